@@ -1,0 +1,37 @@
+"""The errors a user can act on."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, table or argument is broken or ambiguous. The message says where and why."""
+
+
+class SolverError(RuntimeError):
+    """The solver is missing, unlicensed, out of memory or in numerical trouble."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f' (did you mean "{by_folded[nearest[0]]}"?)' if nearest else ""
+    return InputError(f'unknown {what} "{name}"{hint}')
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """A list short enough for a message."""
+    listed = [str(name) for name in names]
+    rest = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest

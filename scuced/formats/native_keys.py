@@ -1,0 +1,140 @@
+"""The keys of UnitCommitment.jl's JSON, with our extensions, and the fields they stand for."""
+
+from typing import Any, NamedTuple
+
+from scuced.instance import (
+    Bus,
+    Contingency,
+    Line,
+    PriceSensitiveLoad,
+    ProfiledUnit,
+    Reserve,
+    Storage,
+    ThermalUnit,
+)
+
+
+class Schema(NamedTuple):
+    section: str
+    kind: str  # the field of Instance
+    element: type[Any]
+    keys: dict[str, str]  # key -> field
+    required: tuple[str, ...] = ()  # fields
+    type_name: str | None = None
+    defaults: tuple[tuple[str, float], ...] = ()  # where the format's differ from the element's
+    unused: tuple[str, ...] = ()  # keys that cannot affect the answer
+    refused: tuple[str, ...] = ()  # keys of features that are not modelled
+
+
+SCHEMAS = (
+    Schema(
+        "Buses", "buses", Bus, {"Load (MW)": "load"}, ("load",), unused=("Latitude", "Longitude")
+    ),
+    Schema(
+        "Generators",
+        "units",
+        ThermalUnit,
+        {
+            "Bus": "bus",
+            "Production cost curve (MW)": "curve_mw",
+            "Production cost curve ($)": "curve_cost",
+            "Startup costs ($)": "startup_costs",
+            "Startup delays (h)": "startup_delays",
+            "Shutdown cost ($)": "shutdown_cost",
+            "Minimum uptime (h)": "min_uptime",
+            "Minimum downtime (h)": "min_downtime",
+            "Ramp up limit (MW)": "ramp_up",
+            "Ramp down limit (MW)": "ramp_down",
+            "Startup limit (MW)": "startup_limit",
+            "Shutdown limit (MW)": "shutdown_limit",
+            "Initial status (h)": "initial_status",
+            "Initial power (MW)": "initial_power",
+            "Must run?": "must_run",
+            "Commitment status": "fixed_status",
+            "Reserve eligibility": "reserves",
+            "Gas turbines": "gas_turbines",
+            "Steam ratio": "steam_ratio",
+        },
+        ("bus", "curve_mw", "curve_cost"),
+        "Thermal",
+        defaults=(("min_uptime", 1.0), ("min_downtime", 1.0)),
+        unused=("Provides non-spinning reserves?",),
+        refused=("Maximum daily energy (MWh)", "Maximum daily starts"),
+    ),
+    Schema(
+        "Generators",
+        "profiled",
+        ProfiledUnit,
+        {
+            "Bus": "bus",
+            "Cost ($/MW)": "cost",
+            "Minimum power (MW)": "min_power",
+            "Maximum power (MW)": "max_power",
+        },
+        ("bus", "cost", "max_power"),
+        "Profiled",
+    ),
+    Schema(
+        "Storage units",
+        "storage",
+        Storage,
+        {
+            "Bus": "bus",
+            "Minimum level (MWh)": "min_level",
+            "Maximum level (MWh)": "max_level",
+            "Allow simultaneous charging and discharging": "simultaneous",
+            "Charge cost ($/MW)": "charge_cost",
+            "Discharge cost ($/MW)": "discharge_cost",
+            "Charge efficiency": "charge_efficiency",
+            "Discharge efficiency": "discharge_efficiency",
+            "Loss factor": "loss",
+            "Minimum charge rate (MW)": "min_charge",
+            "Maximum charge rate (MW)": "max_charge",
+            "Minimum discharge rate (MW)": "min_discharge",
+            "Maximum discharge rate (MW)": "max_discharge",
+            "Initial level (MWh)": "initial_level",
+            "Last period minimum level (MWh)": "min_final_level",
+            "Last period maximum level (MWh)": "max_final_level",
+        },
+        ("bus", "max_level", "charge_cost", "discharge_cost", "max_charge", "max_discharge"),
+    ),
+    Schema(
+        "Price-sensitive loads",
+        "flexible_loads",
+        PriceSensitiveLoad,
+        {"Bus": "bus", "Revenue ($/MW)": "revenue", "Demand (MW)": "demand"},
+        ("bus", "revenue", "demand"),
+    ),
+    Schema(
+        "Transmission lines",
+        "lines",
+        Line,
+        {
+            "Source bus": "source",
+            "Target bus": "target",
+            "Susceptance (S)": "susceptance",
+            "Normal flow limit (MW)": "normal_limit",
+            "Emergency flow limit (MW)": "emergency_limit",
+            "Flow limit penalty ($/MW)": "penalty",
+            "Phase shift flow (MW)": "shift_flow",
+        },
+        ("source", "target", "susceptance"),
+        defaults=(("penalty", 5000.0),),
+        unused=("Reactance (ohms)",),
+    ),
+    Schema(
+        "Reserves",
+        "reserves",
+        Reserve,
+        {"Amount (MW)": "amount", "Shortfall penalty ($/MW)": "penalty"},
+        ("amount",),
+        "spinning",
+    ),
+    Schema(
+        "Contingencies",
+        "contingencies",
+        Contingency,
+        {"Affected lines": "lines"},
+        refused=("Affected generators", "Affected units"),
+    ),
+)

@@ -1,0 +1,86 @@
+"""JSON in which a repeated key, a NaN or an unknown key is an error."""
+
+import json
+import logging
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from scuced.errors import InputError, unknown
+from scuced.formats.text import read_text
+
+log = logging.getLogger("scuced")
+
+MAX_NESTING = 32
+
+
+class _Repeating(dict[str, Any]):
+    """An object that had this key twice."""
+
+    repeated: str
+
+
+def _to_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        result = _Repeating(result)
+        result.repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    return result
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    decoder = json.JSONDecoder(object_pairs_hook=_to_object)
+    try:
+        document, end = decoder.raw_decode(text, len(text) - len(text.lstrip()))
+        if re.fullmatch(r"\s*\}\s*", text[end:]):  # UnitCommitment.jl has shipped such a file
+            log.warning("%s: skipping a spare closing brace at the end", path)
+        elif text[end:].strip():
+            raise json.JSONDecodeError("text after the end of the document", text, end)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}, column {error.colno}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"is nested more than {MAX_NESTING} deep") from None
+    except ValueError:
+        raise InputError("holds a number with thousands of digits") from None
+    _check(document, ())
+    return as_object(document)
+
+
+def _check(value: Any, place: tuple[str, ...]) -> None:
+    if len(place) > MAX_NESTING:
+        raise InputError(f"is nested more than {MAX_NESTING} deep")
+    if isinstance(value, _Repeating):
+        raise InputError(f'{_path(place)}the name "{value.repeated}" appears twice')
+    if isinstance(value, float) and value - value != 0:
+        raise InputError(f"{_path(place)}{value} is not a number that JSON allows")
+    if isinstance(value, dict):
+        for key, item in value.items():
+            _check(item, (*place, f'"{key}"'))
+    elif isinstance(value, list):
+        for position, item in enumerate(value, 1):
+            if type(item) is not float or item - item != 0:
+                _check(item, (*place, f"item {position}"))
+
+
+def _path(place: tuple[str, ...]) -> str:
+    return "".join(f"{part}: " for part in place)
+
+
+def as_object(
+    value: Any, known: Collection[str] | None = None, required: Collection[str] = ()
+) -> dict[str, Any]:
+    """`value` as an object with only `known` keys. A null counts as a key left out."""
+    if not isinstance(value, dict):
+        raise InputError(f"expected an object in braces, not {value!r:.40}")
+    if known is None:
+        return value
+    for key in value:
+        if key not in known:
+            raise unknown("key", key, known)
+    for key in required:
+        if value.get(key) is None:
+            raise InputError(f'"{key}" is missing')
+    return {key: item for key, item in value.items() if item is not None}

@@ -1,0 +1,68 @@
+"""The one place where files become bytes and bytes become text."""
+
+import codecs
+import gzip
+import logging
+import zlib
+from pathlib import Path
+
+from scuced.errors import InputError
+
+log = logging.getLogger("scuced")
+
+MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def extension(path: Path) -> str:
+    """The extension in lower case, looking through a final .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_BYTES >> 20} MB, packed or unpacked")
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    try:
+        check_bytes(path.stat().st_size)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged gzip file ({error})") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    check_bytes(len(data))
+    if not data.strip():
+        raise InputError("is empty")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with Unix line ends and no byte-order mark."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:4]:  # UTF-16 without its mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"byte {error.start}: is not valid {encoding.upper()}") from None
+        # Numbers read the same in every code page. Only a name can come out wrong.
+        line = data.count(b"\n", 0, error.start) + 1
+        log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("is not a text file")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -1,0 +1,87 @@
+"""The whole model of an instance. Line limits are left for each method to add in its own way."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from scuced.arrays import Floats, Ints, Mask
+from scuced.formulation import commitment, output, storage, system
+from scuced.formulation.fleet import Fleet
+from scuced.formulation.program import Builder, values
+from scuced.instance import Instance
+from scuced.network import Network, screen
+from scuced.network.screen import TOLERANCE, Limits
+
+
+class Problem:
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.network = Network(instance)
+        self.fleet = fleet = Fleet(instance)
+        model = Builder(instance.periods)
+
+        on, start, stop = commitment.switching(model, fleet)
+        commitment.minimum_times(model, fleet, on, start, stop)
+        commitment.startup_categories(model, fleet, start, stop)
+        power, segment = output.production(model, fleet, on)
+        output.segment_limits(model, fleet, segment)
+        held = system.reserves(model, fleet)
+        output.capacity(model, fleet, power, held)
+        output.ramps(model, fleet, power, held)
+        output.combined_cycles(model, fleet, on, power)
+        storage.storage_modes(model, instance)
+        storage.storage_levels(model, instance)
+        self.injectors = system.injectors(model, instance)
+        system.balance(model, self.network, self.injectors)
+        system.overflows(model, self.network)
+
+        self.program = model.program()
+        self.columns = self.program.column_blocks
+
+    @cached_property
+    def load_flows(self) -> Floats:
+        """The flows if each island's reference bus served all its load."""
+        return self.network.flows(-self.instance.load)
+
+    @cached_property
+    def _connection(self) -> sparse.csr_array:
+        """The report's V: bus × injector."""
+        bus, sign, _ = self.injectors
+        shape = len(self.instance.buses), len(bus)
+        return sparse.csr_array((sign, (bus, np.arange(len(bus)))), shape=shape)
+
+    def flows(self, x: Floats, periods: Ints | slice = slice(None)) -> Floats:
+        """Base-case flows at a point of the program, line × period."""
+        injection = self._connection @ x[self.injectors.columns[:, periods]]
+        injection += values(x, self.columns["shed"][:, periods])
+        return self.network.flows(injection - self.instance.load[:, periods])
+
+    def violated(
+        self,
+        x: Floats,
+        periods: Ints | None = None,
+        worst_only: bool = True,
+        margin: float = 0.0,
+        tolerance: float = TOLERANCE,
+    ) -> Limits:
+        """The limits that a point breaks, or comes within a share `margin` of, worst first."""
+        periods = np.arange(self.instance.periods) if periods is None else periods
+        allowance = values(x, self.columns["overflow"][:, periods])
+        if margin:
+            rating = np.minimum(self.network.normal_limit, self.network.emergency_limit)
+            allowance -= margin * np.nan_to_num(rating[:, periods], posinf=0)
+        flows = self.flows(x, periods)
+        limits, excess = screen(self.network, flows, allowance, periods, worst_only)
+        return limits[excess > tolerance]
+
+    @cached_property
+    def seldom_binding(self) -> Mask:
+        """Rows worth leaving out of an LP until they are violated."""
+        blocks = self.program.row_blocks
+        rows = self.program.rows_named(
+            "minimum uptime", "minimum downtime", "ramp up", "ramp down", "total shed"
+        )
+        for name in ("segment", "segment before a stop"):  # the capacity row says nearly as much
+            rows[blocks[name][(blocks[name] >= 0) & (blocks["capacity"] >= 0)]] = True
+        return rows

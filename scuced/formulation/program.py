@@ -1,0 +1,135 @@
+"""A mixed-integer program as sparse arrays, and the means to write one a block at a time."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from scuced.arrays import Floats, Ints, Mask
+
+ABSENT = -1  # in an array of column numbers: no such column, so its term is zero
+Term = tuple[Any, Ints]  # coefficients and column numbers
+
+
+class Rows(NamedTuple):
+    """lower ≤ matrix @ x ≤ upper."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+
+    def take(self, which: Ints | Mask) -> "Rows":
+        return Rows(self.matrix[which], self.lower[which], self.upper[which])
+
+    def violation(self, x: Floats) -> Floats:
+        activity = self.matrix @ x
+        return np.maximum(self.lower - activity, activity - self.upper)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost @ x within the bounds and rows. Every column carries its period."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    period: Ints
+    rows: Rows
+    column_blocks: dict[str, Ints]  # by name: column numbers, element × period
+    row_blocks: dict[str, Ints]
+
+    def rows_named(self, *names: str) -> Mask:
+        chosen = np.zeros(len(self.rows.lower), dtype=bool)
+        for name in names:
+            block = self.row_blocks[name]
+            chosen[block[block != ABSENT]] = True
+        return chosen
+
+
+def values(x: Floats, columns: Ints) -> Floats:
+    """The values of a block of columns, zero where a column is absent."""
+    return np.append(x, 0.0)[columns]
+
+
+def lag(table: Any, periods: int = 1, fill: Any = ABSENT) -> Any:
+    """What stood `periods` earlier (later, if negative); `fill` beyond the horizon."""
+    shifted = np.roll(table, periods, axis=-1)
+    shifted[..., slice(0, periods) if periods >= 0 else slice(periods, None)] = fill
+    return shifted
+
+
+def window(columns: Ints, first: Any, stop: Ints) -> Ints:
+    """The columns from `first` up to `stop` periods ago, per element: lag × element × period."""
+    horizon = columns.shape[-1]
+    lags = np.arange(min(horizon, stop.max(initial=0)))[:, None, None]
+    earlier = np.arange(horizon) - lags
+    inside = (lags >= first) & (lags < stop) & (earlier >= 0)
+    return np.where(inside, columns[np.arange(len(columns))[:, None], earlier], ABSENT)
+
+
+def _number(where: Mask, first: int) -> Ints:
+    numbers = np.full(where.shape, ABSENT)
+    numbers[where] = first + np.arange(where.sum())
+    return numbers
+
+
+class Builder:
+    """Collects named blocks of columns and rows. The last axis of every block is the period."""
+
+    def __init__(self, periods: int) -> None:
+        self.periods = periods
+        self.column_blocks: dict[str, Ints] = {}
+        self.row_blocks: dict[str, Ints] = {}
+        self._columns: list[list[Any]] = []
+        self._sides: list[list[Floats]] = []
+        self._entries: list[list[Any]] = []
+        self._width = self._height = 0
+
+    def columns(
+        self,
+        name: str,
+        where: Mask,
+        lower: Any = 0.0,
+        upper: Any = np.inf,
+        cost: Any = 0.0,
+        integer: bool = False,
+        period: Ints | None = None,
+    ) -> Ints:
+        """Add a column at each true place of `where`, and return their numbers in its shape."""
+        period = np.arange(self.periods) if period is None else period
+        parts = (cost, lower, upper, integer, period)
+        self._columns.append([np.broadcast_to(part, where.shape)[where] for part in parts])
+        self.column_blocks[name] = _number(where, self._width)
+        self._width += int(where.sum())
+        return self.column_blocks[name]
+
+    def rows(
+        self, name: str, where: Mask, terms: list[Term], lower: Any = -np.inf, upper: Any = np.inf
+    ) -> None:
+        """Add lower ≤ Σ terms ≤ upper at each true place. A term's extra first axes are summed."""
+        self.row_blocks[name] = numbers = _number(where, self._height)
+        self._height += int(where.sum())
+        self._sides.append([np.broadcast_to(side, where.shape)[where] for side in (lower, upper)])
+        if where.any():
+            for coefficient, columns in terms:
+                self._add_entries(numbers, columns, coefficient)
+
+    def add_to_rows(self, name: str, elements: Ints, term: Term) -> None:
+        """Add each element of a term to the row of block `name` that `elements` gives for it."""
+        self._add_entries(self.row_blocks[name][elements], term[1], term[0])
+
+    def _add_entries(self, rows: Ints, columns: Ints, coefficients: Any) -> None:
+        rows, columns, coefficients = np.broadcast_arrays(rows, columns, coefficients)
+        present = (rows != ABSENT) & (columns != ABSENT) & (coefficients != 0)
+        self._entries.append([coefficients[present], rows[present], columns[present]])
+
+    def program(self) -> Program:
+        cost, lower, upper, integer, period = map(np.concatenate, zip(*self._columns))
+        data, rows, columns = map(np.concatenate, zip(*self._entries))
+        matrix = sparse.csr_array((data, (rows, columns)), (self._height, self._width), dtype=float)
+        matrix.eliminate_zeros()
+        constraints = Rows(matrix, *map(np.concatenate, zip(*self._sides)))
+        blocks = self.column_blocks, self.row_blocks
+        return Program(cost, lower, upper, integer, period, constraints, *blocks)

@@ -1,0 +1,45 @@
+"""A smaller program that says the same, once some columns are fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scuced.arrays import Floats, Ints, Mask
+from scuced.formulation.program import Program
+
+_TOLERANCE = 1e-7
+
+
+def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, Mask]:
+    """The program with `columns` fixed and bounds tightened to match, and the rows still needed.
+
+    A row left with one free column becomes a bound on it, which may fix that column in turn.
+    The balance rows always stay, since their duals are the prices.
+    """
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[columns] = np.maximum(lower[columns], values)
+    upper[columns] = np.minimum(upper[columns], values)
+    matrix, row_lower, row_upper = program.rows
+    pattern = matrix.astype(bool).astype(float)
+    protected = program.rows_named("balance")
+    needed = np.ones(len(row_lower), dtype=bool)
+    while True:
+        free = lower < upper
+        single = np.flatnonzero(needed & ~protected & (pattern @ free == 1))
+        if not len(single):
+            break
+        rows = matrix[single]
+        constant, entry = rows @ np.where(free, 0, lower), free[rows.indices]
+        ends = (np.array([row_lower[single], row_upper[single]]) - constant) / rows.data[entry]
+        np.maximum.at(lower, rows.indices[entry], ends.min(axis=0))
+        np.minimum.at(upper, rows.indices[entry], ends.max(axis=0))
+        needed[single] = False
+        lower[program.integer] = np.ceil(lower[program.integer] - _TOLERANCE)
+        upper[program.integer] = np.floor(upper[program.integer] + _TOLERANCE)
+        touching = np.abs(upper - lower) < _TOLERANCE
+        upper[touching] = lower[touching]
+
+    positive, negative = matrix.maximum(0), matrix.minimum(0)
+    least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
+    always_holds = (least >= row_lower - _TOLERANCE) & (most <= row_upper + _TOLERANCE)
+    return replace(program, lower=lower, upper=upper), (needed & ~always_holds) | protected

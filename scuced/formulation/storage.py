@@ -1,0 +1,42 @@
+"""Pumped hydro and other storage."""
+
+import numpy as np
+
+from scuced.formulation.program import Builder, lag
+from scuced.instance import Instance
+
+
+def storage_modes(model: Builder, instance: Instance) -> None:
+    """Rates lie within their limits in a mode and are zero outside it. Modes may be exclusive."""
+    units = instance.storage
+    exclusive = instance.series(units, "simultaneous") == 0
+    modes = []
+    for name in ("charge", "discharge"):
+        low, high = instance.series(units, f"min_{name}"), instance.series(units, f"max_{name}")
+        cost = instance.series(units, f"{name}_cost")
+        rate = model.columns(name, np.ones_like(exclusive), upper=high, cost=cost)
+        matters = exclusive | (low > 0)
+        mode = model.columns(f"{name} mode", matters, upper=1, integer=True)
+        model.rows(f"most {name}", matters, [(1, rate), (-high, mode)], upper=0)
+        model.rows(f"least {name}", low > 0, [(1, rate), (-low, mode)], lower=0)
+        modes.append((1, mode))
+    model.rows("one mode", exclusive, modes, upper=1)
+
+
+def storage_levels(model: Builder, instance: Instance) -> None:
+    """The level is what was kept of the last one, plus what came in, less what went out."""
+    units, hours = instance.storage, instance.step_hours
+    low, high = instance.series(units, "min_level"), instance.series(units, "max_level")
+    kept, before = 1 - instance.series(units, "loss"), np.zeros_like(low)
+    for row, unit in enumerate(units):
+        low[row, -1], high[row, -1] = unit.final_range()
+        before[row, 0] = unit.initial_level
+    everywhere = np.ones(low.shape, dtype=bool)
+    level = model.columns("level", everywhere, low, high)
+    terms = [
+        (1, level),
+        (-kept, lag(level)),
+        (-hours * instance.series(units, "charge_efficiency"), model.column_blocks["charge"]),
+        (hours / instance.series(units, "discharge_efficiency"), model.column_blocks["discharge"]),
+    ]
+    model.rows("level", everywhere, terms, kept * before, kept * before)

@@ -1,0 +1,230 @@
+"""One study: a grid, its load over a horizon, and the outages it must survive."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from scuced.arrays import Floats, Ints
+from scuced.errors import InputError, located, unknown
+from scuced.instance.elements import (
+    HARD,
+    Bus,
+    Contingency,
+    Element,
+    FieldError,
+    Line,
+    PriceSensitiveLoad,
+    ProfiledUnit,
+    Reserve,
+    Storage,
+    ThermalUnit,
+)
+from scuced.instance.values import CONVERTERS, Series, collapse
+
+MAX_BUSES = 200_000
+MAX_PERIODS = 20_000
+MAX_BUS_PERIODS = 50_000_000
+
+KINDS: dict[str, type[Element]] = {
+    "buses": Bus,
+    "lines": Line,
+    "units": ThermalUnit,
+    "profiled": ProfiledUnit,
+    "storage": Storage,
+    "flexible_loads": PriceSensitiveLoad,
+    "reserves": Reserve,
+    "contingencies": Contingency,
+}
+
+
+def check_size(buses: int, periods: int) -> None:
+    """Refuse an instance far beyond real use before any memory is spent on it."""
+    for count, most, what in (
+        (buses, MAX_BUSES, "buses"),
+        (periods, MAX_PERIODS, "periods"),
+        (buses * periods, MAX_BUS_PERIODS, "buses × periods"),
+    ):
+        if not 1 <= count <= most:
+            raise InputError(f"the number of {what} must be from 1 to {most:,}, not {count:,}")
+
+
+@dataclass(frozen=True, repr=False)
+class Instance:
+    """Frozen and validated. `replace`, `change` and `first_periods` make altered copies."""
+
+    buses: tuple[Bus, ...]
+    units: tuple[ThermalUnit, ...] = ()
+    lines: tuple[Line, ...] = ()
+    contingencies: tuple[Contingency, ...] = ()
+    profiled: tuple[ProfiledUnit, ...] = ()
+    storage: tuple[Storage, ...] = ()
+    flexible_loads: tuple[PriceSensitiveLoad, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
+    periods: int = 1
+    step_minutes: int = 60
+    balance_penalty: Series = HARD
+    name: str = field(default="instance", compare=False)
+
+    def __post_init__(self) -> None:
+        for count in ("periods", "step_minutes"):
+            if not isinstance(getattr(self, count), int | np.integer):
+                raise InputError(f"{count} must be a whole number")
+            object.__setattr__(self, count, int(getattr(self, count)))
+        check_size(len(self.buses), self.periods)
+        if self.step_minutes < 1 or 60 % self.step_minutes:
+            raise InputError(f"the time step must divide 60 minutes, not {self.step_minutes}")
+        with located("power balance penalty"):
+            penalty = self._fit(CONVERTERS["Series"](self.balance_penalty))
+            object.__setattr__(self, "balance_penalty", penalty)
+        for kind, expected in KINDS.items():
+            elements = tuple(self._checked(element, expected) for element in getattr(self, kind))
+            object.__setattr__(self, kind, elements)
+            _refuse_repeats(elements)
+        _refuse_repeats(self.units + self.profiled)
+        self._check_references()
+
+    def _fit(self, series: Any) -> Any:
+        if isinstance(series, tuple) and len(series) != self.periods:
+            raise InputError(f"has {len(series)} values for {self.periods} periods")
+        return collapse(series)
+
+    def _checked(self, element: Element, expected: type[Element]) -> Element:
+        if not isinstance(element, expected):
+            raise InputError(f"expected a {expected.__name__}, not {element!r:.40}")
+
+        def fit(name: str, series: tuple[Any, ...]) -> Any:
+            try:
+                return self._fit(series)
+            except InputError as error:
+                raise FieldError(element, name, str(error)) from None
+
+        element = element.replace(**element.changed_series(fit))
+        element.check()
+        return element
+
+    def _check_references(self) -> None:
+        connected = self.units + self.profiled + self.storage + self.flexible_loads
+        for elements, name, kind in (
+            (connected, "bus", "buses"),
+            (self.lines, "source", "buses"),
+            (self.lines, "target", "buses"),
+            (self.units, "reserves", "reserves"),
+            (self.units, "gas_turbines", "units"),
+            (self.contingencies, "lines", "lines"),
+        ):
+            known = self.index(kind)
+            for element in elements:
+                value = getattr(element, name)
+                targets = (value,) if isinstance(value, str) else value
+                if len(set(targets)) < len(targets):
+                    raise FieldError(element, name, "lists a name twice")
+                for target in targets:
+                    if target not in known:
+                        cause = unknown(KINDS[kind].label, target, known)
+                        raise FieldError(element, name, str(cause))
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def load(self) -> Floats:
+        """Fixed load in MW, bus × period."""
+        load = self.series(self.buses, "load")
+        load.flags.writeable = False
+        return load
+
+    def names(self, kind: str) -> list[str]:
+        """The names of the "buses", "lines", "units", ... in order."""
+        return [element.name for element in getattr(self, kind)]
+
+    def index(self, kind: str) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names(kind))}
+
+    def bus_numbers(self, elements: Sequence[Element], name: str = "bus") -> Ints:
+        """The position of the bus of each element."""
+        index = self.index("buses")
+        return np.array([index[getattr(element, name)] for element in elements], dtype=int)
+
+    def series(self, elements: Sequence[Element], name: str) -> Floats:
+        """One field of several elements, element × period. None becomes NaN."""
+        table = np.empty((len(elements), self.periods))
+        for row, element in enumerate(elements):
+            table[row] = getattr(element, name)
+        return table
+
+    def curves(self, name: str) -> Floats:
+        """`curve_mw` or `curve_cost`, point × unit × period. Short curves repeat their end."""
+        points = max((len(unit.curve_mw) for unit in self.units), default=1)
+        table = np.empty((points, len(self.units), self.periods))
+        for row, unit in enumerate(self.units):
+            for point, value in enumerate(getattr(unit, name)):
+                table[point:, row] = value
+        return table
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with whole fields replaced: `instance.replace(contingencies=())`."""
+        _refuse_unknown_fields(changes, self)
+        return replace(self, **changes)
+
+    def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
+        """A copy with one element changed: `instance.change("lines", "l2", normal_limit=65)`."""
+        if kind not in KINDS:
+            raise unknown("kind of element", kind, KINDS)
+        elements, index = list(getattr(self, kind)), self.index(kind)
+        if name not in index:
+            raise unknown(KINDS[kind].label, name, index)
+        _refuse_unknown_fields(changes, elements[index[name]])
+        elements[index[name]] = elements[index[name]].replace(**changes)
+        return self.replace(**{kind: elements})
+
+    def first_periods(self, periods: int) -> Instance:
+        """A copy cut to its first periods."""
+        cut = {
+            kind: [
+                element.replace(**element.changed_series(lambda _, series: series[:periods]))
+                for element in getattr(self, kind)
+            ]
+            for kind in KINDS
+        }
+        penalty = np.broadcast_to(self.balance_penalty, self.periods)[:periods]
+        return self.replace(periods=periods, balance_penalty=penalty, **cut)
+
+    def _facts(self) -> dict[str, str]:
+        counts = {kind.replace("_", " "): len(getattr(self, kind)) for kind in KINDS}
+        return {
+            **{kind: f"{count:,}" for kind, count in counts.items() if count},
+            "periods": f"{self.periods} × {self.step_minutes} min",
+            "peak load": f"{self.load.sum(axis=0).max():,.1f} MW",
+        }
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{key}: {value}" for key, value in self._facts().items())
+        return f"<Instance {self.name}; {facts}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"instance": self.name, **self._facts()}
+        head = "".join(f"<th>{key}</th>" for key in facts)
+        body = "".join(f"<td>{escape(value)}</td>" for value in facts.values())
+        return f'<table class="tex2jax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
+
+
+def _refuse_repeats(elements: Sequence[Element]) -> None:
+    counts = Counter(element.name for element in elements)
+    for element in elements:
+        if counts[element.name] > 1:
+            raise InputError(f'the {element.label} name "{element.name}" is used twice')
+
+
+def _refuse_unknown_fields(names: Collection[str], target: Element | Instance) -> None:
+    known = [field.name for field in fields(target)]
+    for name in names:
+        if name not in known:
+            raise unknown("field", name, known)

@@ -1,0 +1,95 @@
+"""The kinds of value an element holds, each with one checked, hashable form.
+
+A series is one number, or a tuple with one per period. A constant tuple collapses to its number,
+so that equal data compares equal however it was written.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from scuced.errors import InputError
+
+Series: TypeAlias = float | tuple[float, ...]
+Limit: TypeAlias = float  # infinite where there is none
+LimitSeries: TypeAlias = Series
+Flags: TypeAlias = bool | tuple[bool, ...]
+Statuses: TypeAlias = bool | tuple[bool | None, ...] | None
+Curve: TypeAlias = tuple[Series, ...]
+Numbers: TypeAlias = tuple[float, ...]
+Names: TypeAlias = tuple[str, ...]
+
+LARGEST = 1e12  # solvers read much larger numbers as infinite
+
+
+def number(value: Any, unlimited: bool = False) -> float:
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
+        raise InputError(f"expected a number, not {value!r:.40}")
+    if unlimited and value >= LARGEST:
+        return math.inf
+    if not -LARGEST < float(max(min(value, LARGEST), -LARGEST)) < LARGEST:
+        raise InputError(f"expected a finite number under {LARGEST:g} in size, not {value!s:.40}")
+    return float(value)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise InputError(f"expected true or false, not {value!r:.40}")
+    return bool(value)
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"expected a name, not {value!r:.40}")
+    if not value.isprintable() and any(c < " " or "\ud800" <= c <= "\udfff" for c in value):
+        raise InputError(f"the name {value!a:.40} holds a control character")
+    return str(value)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def _list_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def convert_all(values: Any) -> tuple[Any, ...]:
+        if not _is_list(values):
+            raise InputError(f"expected a list, not {values!r:.40}")
+        return tuple(map(convert, values.tolist() if hasattr(values, "tolist") else values))
+
+    return convert_all
+
+
+def _series_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: _list_of(convert)(value) if _is_list(value) else convert(value)
+
+
+def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda value: None if value is None else convert(value)
+
+
+def collapse(series: Any) -> Any:
+    """A constant series as its one value."""
+    return series[0] if isinstance(series, tuple) and len(set(series)) == 1 else series
+
+
+_limit = partial(number, unlimited=True)
+
+# By the annotation of the field.
+CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "str": _name,
+    "float": number,
+    "float | None": _optional(number),
+    "Limit": _limit,
+    "Series": _series_of(number),
+    "LimitSeries": _series_of(_limit),
+    "Flags": _series_of(_flag),
+    "Statuses": _series_of(_optional(_flag)),
+    "Curve": _list_of(_series_of(number)),
+    "Numbers": _list_of(number),
+    "Names": _list_of(_name),
+}
+SERIES_KINDS = ("Series", "LimitSeries", "Flags", "Statuses")

@@ -1,0 +1,56 @@
+"""The report's benchmark: one MIP with every limit of every scenario written out."""
+
+import numpy as np
+import psutil
+
+from scuced.arrays import Floats
+from scuced.errors import SolverError
+from scuced.formulation import Problem
+from scuced.formulation.limits import scenario_limits, sparse_limit_rows, with_flow_columns
+from scuced.methods.model import Model
+from scuced.methods.search import Search
+from scuced.network import BASE_CASE
+from scuced.solvers import Callbacks
+
+# What HiGHS needs at its peak, roughly, as seen on the report's 118- and 145-bus rows.
+BYTES_PER_ROW, BYTES_PER_ENTRY = 1500, 150
+
+
+def extensive(search: Search) -> None:
+    problem = search.problem
+    _refuse_if_too_large(problem)
+    model = Model(problem, search.solver, with_flow_columns(problem))
+    scenarios = np.arange(BASE_CASE, len(problem.instance.contingencies))
+    for period in range(problem.instance.periods):
+        search.clock.check()
+        limits = scenario_limits(problem, scenarios, np.array([period]))
+        model.add_rows(sparse_limit_rows(problem, limits))
+
+    def found(x: Floats, objective: float) -> None:
+        if objective < search.cost:
+            search.dispatch(x)
+            search.record("incumbent")
+
+    answer = model.solve_mip(search.clock, search.gap, None, Callbacks(found, search.raise_bound))
+    search.raise_bound(answer.bound)
+    if answer.x is not None and not search.closed:
+        search.dispatch(answer.x)
+    search.record("branch and bound")
+
+
+def estimated_bytes(problem: Problem) -> float:
+    network, instance = problem.network, problem.instance
+    sides = 1 + (problem.columns["overflow"] >= 0)
+    rows = (np.isfinite(network.normal_limit) * sides).sum()
+    rows += (np.isfinite(network.emergency_limit) * sides).sum() * len(instance.contingencies)
+    injections = problem.injectors.columns.size + (problem.columns["shed"] >= 0).sum()
+    return float(rows) * BYTES_PER_ROW + float(injections) * len(instance.lines) * BYTES_PER_ENTRY
+
+
+def _refuse_if_too_large(problem: Problem) -> None:
+    needed, available = estimated_bytes(problem), psutil.virtual_memory().available
+    if needed > available:
+        raise SolverError(
+            f"extensive would need about {needed / 1e9:,.1f} GB and {available / 1e9:,.1f} GB "
+            "is free: use --method screening, which finds the same optimum"
+        )

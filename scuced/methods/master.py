@@ -1,0 +1,110 @@
+"""Layer one of Algorithm 1: the commitment master, which asks each period for a cut."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from scuced.arrays import Floats
+from scuced.formulation import Problem, Rows
+from scuced.instance import Instance
+from scuced.methods.model import Model
+from scuced.methods.partition import MASTER
+from scuced.methods.search import Search
+from scuced.methods.subproblem import Cut, Subproblems
+from scuced.network import LIMIT, make_limits
+from scuced.network.screen import Limits
+from scuced.remote import Shared
+from scuced.solvers import Clock
+
+
+class Master:
+    def __init__(self, search: Search, threads: ThreadPoolExecutor, whole: bool, share: bool):
+        """`whole`: subproblems add whole scenarios. `share`: they learn each other's limits."""
+        self.search, self.share, self._threads = search, share, threads
+        problem = search.problem
+        self.subproblems = Subproblems(problem, search.solver, whole)
+        partition = self.subproblems.partition
+        self.links = [partition.links(period) for period in range(problem.instance.periods)]
+        self.mu = len(problem.program.cost) + np.arange(problem.instance.periods)
+        rows = partition.row_owner == MASTER
+        self.model = Model(problem, search.solver, partition.master_program(), rows)
+        self.model.include(np.concatenate([*self.links, self.mu]))
+        self.known: Limits = np.zeros(0, dtype=LIMIT)
+        self._remote = search.executor and Shared(
+            search.executor, _remote_subproblems, problem.instance, search.solver, whole
+        )
+
+    def ask(self, x: Floats) -> list[Cut]:
+        """Each period's cut at the master's point `x`."""
+        tasks = [(t, x[links], self._limits_for(t)) for t, links in enumerate(self.links)]
+        clock = self.search.clock
+        if self._remote:
+            cuts = self._remote.map(partial(_remote_cut, seconds=clock.remaining()), tasks, clock)
+        else:
+            spread = self._threads.map if self.search.jobs > 1 else map
+            cuts = list(spread(lambda task: self.subproblems.cut(*task, clock), tasks))
+        self.known = np.concatenate([self.known, *(cut.found for cut in cuts)])
+        return cuts
+
+    def _limits_for(self, period: int) -> Limits:
+        """Sent with every task, so that a worker that takes over a period loses nothing."""
+        known, network = self.known, self.search.problem.network
+        if not self.share:
+            return known[known["period"] == period]
+        near = known[np.abs(known["period"] - period) <= 1]
+        near = near[np.isfinite(network.ratings(near["line"], near["outage"], period))]
+        return make_limits(near["line"], near["outage"], period, near["side"])
+
+    def cost(self, x: Floats, cuts: list[Cut]) -> float:
+        """What the master's point really costs: an upper bound, if it is integral."""
+        if not all(cut.feasible for cut in cuts):
+            return np.inf
+        own = (self.model.program.cost * x)[: self.mu[0]].sum()
+        return float(own + sum(cut.value for cut in cuts))
+
+    def add(self, cuts: list[Cut], x: Floats | None = None) -> dict[str, int]:
+        """Add the cuts, or those that cut `x` off, and count them by kind."""
+        cuts = [cut for cut in cuts if x is None or self._cuts_off(cut, x)]
+        if cuts:
+            data, columns, upper = zip(*map(self._row, cuts))
+            starts = np.append(0, np.cumsum([len(row) for row in data]))
+            shape = len(cuts), len(self.model.program.cost)
+            matrix = sparse.csr_array((np.hstack(data), np.hstack(columns), starts), shape)
+            matrix.eliminate_zeros()
+            self.model.add_rows(Rows(matrix, np.full(len(cuts), -np.inf), np.array(upper)))
+        optimality = sum(cut.feasible for cut in cuts)
+        return {"optimality cuts": optimality, "feasibility cuts": len(cuts) - optimality}
+
+    def _cuts_off(self, cut: Cut, x: Floats) -> bool:
+        height = cut.value + cut.slope @ (x[self.links[cut.period]] - cut.point)
+        if cut.feasible:
+            return bool(height > x[self.mu[cut.period]] + 1e-6 + 1e-10 * abs(height))
+        return bool(height > 0)
+
+    def _row(self, cut: Cut) -> tuple[Floats, Floats, float]:
+        # A slight feasibility cut is scaled up, or the master would meet it within its tolerance.
+        scale = 1.0 if cut.feasible else float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e5))
+        slope = np.where(np.abs(cut.slope) > 1e-10, cut.slope, 0)
+        columns = np.append(self.links[cut.period], self.mu[cut.period])
+        bound = scale * (slope @ cut.point - cut.value)
+        return np.append(scale * slope, -float(cut.feasible)), columns, bound
+
+
+@contextmanager
+def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[Master]:
+    with ThreadPoolExecutor(search.jobs) as threads:
+        yield Master(search, threads, whole, share)
+
+
+def _remote_subproblems(instance: Instance, solver: str, whole: bool) -> Subproblems:
+    return Subproblems(Problem(instance), solver, whole)
+
+
+def _remote_cut(
+    subproblems: Subproblems, period: int, point: Floats, known: Limits, seconds: float
+) -> Cut:
+    return subproblems.cut(period, point, known, Clock(seconds))

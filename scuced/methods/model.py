@@ -1,0 +1,171 @@
+"""Part of a problem, live in a solver, that grows as more of it turns out to matter."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from scuced.arrays import Floats, Ints, Mask
+from scuced.formulation import Problem, Program, Rows
+from scuced.formulation.limits import limit_rows
+from scuced.formulation.program import ABSENT, values
+from scuced.network import LIMIT
+from scuced.network.screen import Limits
+from scuced.solvers import Answer, Callbacks, Clock, Stopped, open_solver
+
+LIMITS_PER_PERIOD = 15
+_TOLERANCE = 1e-6
+
+
+class Model:
+    """Speaks in the program's column numbers, whichever of them the solver holds.
+
+    A column enters the solver with the first row that needs it, unless its bounds fix it. Until
+    then it rests at whichever bound is cheaper, so the model is always a relaxation of `program`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: str,
+        program: Program | None = None,
+        rows: Mask | None = None,
+        held_back: Mask | None = None,
+    ) -> None:
+        self.problem, self.solver = problem, open_solver(solver)
+        self.program = program = program or problem.program
+        self.resting = np.where(program.cost < 0, program.upper, program.lower)
+        self.columns = np.zeros(0, dtype=int)  # in the solver's order
+        self.position = np.full(len(program.cost), ABSENT)
+        self.limits: Limits = np.zeros(0, dtype=LIMIT)
+        self.limit_positions = np.zeros(0, dtype=int)
+        self._known: set[tuple[object, bool]] = set()
+        self._height = 0
+
+        rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
+        held_back = np.zeros_like(rows) if held_back is None else held_back & rows
+        self.row_numbers = np.flatnonzero(rows & ~held_back)
+        self._waiting = program.rows.take(held_back)
+        self.include(np.flatnonzero(program.lower > program.upper))  # so the solver sees it
+        self.add_rows(program.rows.take(self.row_numbers))
+
+    def include(self, columns: Ints) -> Ints:
+        """Hand the solver any of these columns it lacks and that can move; give their places."""
+        program = self.program
+        wanted = np.zeros(len(self.position), dtype=bool)
+        wanted[columns] = True
+        new = np.flatnonzero(wanted & (self.position == ABSENT) & (program.lower != program.upper))
+        if len(new):
+            self.position[new] = len(self.columns) + np.arange(len(new))
+            self.columns = np.append(self.columns, new)
+            self.resting[new] = 0
+            self.solver.add_columns(program.cost[new], program.lower[new], program.upper[new])
+        return self.position[columns]
+
+    def translate(self, rows: Rows) -> Rows:
+        """The rows in the solver's columns, with the fixed ones moved into the bounds."""
+        matrix = rows.matrix
+        positions = self.include(matrix.indices)
+        kept, constant = positions != ABSENT, matrix @ self.resting
+        starts = np.append(0, np.cumsum(kept))[matrix.indptr]
+        shape = len(constant), len(self.columns)
+        matrix = sparse.csr_array((matrix.data[kept], positions[kept], starts), shape=shape)
+        return Rows(matrix, rows.lower - constant, rows.upper - constant)
+
+    def add_rows(self, rows: Rows) -> None:
+        if len(rows.lower):
+            self.solver.add_rows(self.translate(rows))
+            self._height += len(rows.lower)
+
+    def lacks(self, limits: Limits, pooled: Mask) -> bool:
+        return not self._known.issuperset(zip(limits.tolist(), pooled.tolist()))
+
+    def add_limits(self, limits: Limits, pooled: Mask | bool = False) -> int:
+        """Add those of the limits that are new in that form, and say how many."""
+        pooled = np.broadcast_to(pooled, len(limits))
+        keys = {key: number for number, key in enumerate(zip(limits.tolist(), pooled.tolist()))}
+        if new := [number for key, number in keys.items() if key not in self._known]:
+            self._known.update(keys)
+            self.limits = np.append(self.limits, limits[new])
+            positions = self._height + np.arange(len(new))
+            self.limit_positions = np.append(self.limit_positions, positions)
+            self.add_rows(limit_rows(self.problem, limits[new], pooled[new]))
+        return len(new)
+
+    def add_violated(self, x: Floats) -> int:
+        """Add the held-back rows that `x` breaks, and its worst broken limits. Say how many."""
+        broken = self._waiting.violation(x) > _TOLERANCE
+        if broken.any():
+            self.add_rows(self._waiting.take(broken))
+            self._waiting = self._waiting.take(~broken)
+        limits = worst_per_period(self.problem.violated(x))
+        return int(broken.sum()) + self.add_limits(limits, self.can_pool(x, limits))
+
+    def can_pool(self, x: Floats, limits: Limits) -> Mask:
+        """The pooled form of a limit cuts `x` off only if `x` sheds nothing in that period."""
+        return values(x, self.problem.columns["total shed"]).sum(axis=0)[limits["period"]] < 1e-9
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        positions = self.include(columns)
+        live = positions != ABSENT
+        self.solver.set_bounds(positions[live], lower[live], upper[live])
+
+    def _resting_cost(self) -> float:
+        return float((self.program.cost * self.resting).sum())
+
+    def expand(self, point: Floats) -> Floats:
+        """A point of the solver as a point of the program."""
+        x = self.resting.copy()
+        x[self.columns] = point
+        return x
+
+    def _expanded(self, answer: Answer) -> Answer:
+        return answer if answer.x is None else answer._replace(x=self.expand(answer.x))
+
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        self.solver.set_offset(self._resting_cost())
+        return self._expanded(self.solver.solve_lp(clock, cutoff))
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        gap: float,
+        start: Floats | None = None,
+        callbacks: Callbacks | None = None,
+        heuristics: bool = True,
+    ) -> Answer:
+        integers = np.flatnonzero(self.program.integer[self.columns])
+        if not len(integers):
+            return self.solve_lp(clock)
+        self.solver.set_integer(integers)
+        self.solver.set_offset(self._resting_cost())
+        inner = callbacks and self._translated(callbacks)
+        start = None if start is None else start[self.columns]
+        return self._expanded(self.solver.solve_mip(clock, gap, start, inner, heuristics))
+
+    def _translated(self, callbacks: Callbacks) -> Callbacks:
+        def found(x: Floats, objective: float) -> Rows | None:
+            rows = None
+            with suppress(Stopped):  # the solver sees the clock for itself
+                rows = callbacks.found(self.expand(x), objective)
+            return None if rows is None else self.translate(rows)
+
+        def suggest() -> Floats | None:
+            x = callbacks.suggest()
+            return None if x is None else x[self.columns]
+
+        return Callbacks(found, callbacks.progress, suggest)
+
+    def solve_secure_lp(self, clock: Clock) -> Answer:
+        """Solve, add what is violated, and repeat until nothing is."""
+        while (answer := self.solve_lp(clock)).x is not None and self.add_violated(answer.x):
+            pass
+        return answer
+
+
+def worst_per_period(limits: Limits, most: int = LIMITS_PER_PERIOD) -> Limits:
+    """The first few of each period, from limits that come worst first."""
+    limits = limits[np.argsort(limits["period"], kind="stable")]
+    rank = np.arange(len(limits)) - np.searchsorted(limits["period"], limits["period"])
+    return limits[rank < most]

@@ -1,0 +1,72 @@
+"""Benders partitions the one formulation; it does not restate it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scuced.arrays import Ints
+from scuced.formulation import Problem, Program
+from scuced.formulation.program import ABSENT
+
+MASTER = -1  # in place of a period
+
+
+class Partition:
+    """A column is the master's if it is integer, fixed, or in a row that spans periods. A row is
+    the master's if all its columns are. Everything else falls apart by period."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        program = problem.program
+        entries = program.rows.matrix.tocoo()
+        row, column, height = entries.row, entries.col, entries.shape[0]
+
+        latest = np.full(height, MASTER)
+        np.maximum.at(latest, row, program.period[column])
+        spans = np.bincount(row, program.period[column] < latest[row], height) > 0
+        self.in_master = program.integer | (program.lower == program.upper)
+        self.in_master[column[spans[row]]] = True
+        has_own_column = np.bincount(row, ~self.in_master[column], height) > 0
+        self.column_owner = np.where(self.in_master, MASTER, program.period)
+        self.row_owner = np.where(has_own_column, latest, MASTER)
+
+        # The master's columns that a subproblem sees, in its rows or through the line limits.
+        self._linked = np.zeros(len(program.cost), dtype=bool)
+        self._linked[column[has_own_column[row]]] = True
+        self._linked[problem.injectors.columns] = True
+        self._linked &= self.in_master & (program.lower < program.upper)
+
+    def links(self, period: int) -> Ints:
+        return np.flatnonzero(self._linked & (self.problem.program.period == period))
+
+    def master_program(self) -> Program:
+        """The master's columns, then one for each period's dispatch cost: the report's μ."""
+        program, periods = self.problem.program, self.problem.instance.periods
+        own = ~self.in_master
+        # The least a period could cost. The report's 0 is wrong when offers are negative.
+        cheapest = program.cost * np.where(program.cost < 0, program.upper, program.lower)
+        floor = np.bincount(program.period[own], cheapest[own], periods)
+        matrix = program.rows.matrix.copy()
+        matrix.resize(matrix.shape[0], matrix.shape[1] + periods)
+        return replace(
+            program,
+            cost=np.append(program.cost * self.in_master, np.ones(periods)),
+            lower=np.append(program.lower, floor),
+            upper=np.append(program.upper, np.full(periods, np.inf)),
+            integer=np.append(program.integer, np.zeros(periods, dtype=bool)),
+            period=np.append(program.period, np.arange(periods)),
+            rows=program.rows._replace(matrix=matrix),
+        )
+
+    def subproblem_program(self) -> Program:
+        """The program without the master's costs, and without the bounds that Eq. (3) and (6)
+        imply: a dual that lands on such a bound, and not on its row, is lost to the cut."""
+        program = self.problem.program
+        lower, upper = program.lower.copy(), program.upper.copy()
+        segment, output = (self._own(name) for name in ("segment", "output"))
+        upper[segment], lower[output], upper[output] = np.inf, -np.inf, np.inf
+        return replace(program, cost=program.cost * ~self.in_master, lower=lower, upper=upper)
+
+    def _own(self, block: str) -> Ints:
+        columns = self.problem.columns[block]
+        return columns[(columns != ABSENT) & ~self.in_master[columns]]

@@ -1,0 +1,123 @@
+"""What every method shares: the best secure schedule, the best bound, and the clock."""
+
+import logging
+import math
+import threading
+import time
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import SolverError
+from scuced.formulation import Problem
+from scuced.formulation.restriction import restrict
+from scuced.methods.model import Model
+from scuced.network import LIMIT
+from scuced.network.screen import TOLERANCE, Limits
+from scuced.solvers import Clock
+
+log = logging.getLogger("scuced")
+
+
+class Incumbent(NamedTuple):
+    """A secure schedule, with the duals of its dispatch."""
+
+    x: Floats
+    cost: float
+    balance_duals: Floats  # island × period
+    limits: Limits
+    limit_duals: Floats
+
+
+class Search:
+    """A method reports bounds and offers schedules here, from any thread.
+
+    `offer` is the only way to become the incumbent, and it checks every limit first. Once the gap
+    is closed the clock stops, which ends the work of all threads.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: str = "highs",
+        gap: float = 1e-4,
+        clock: Clock | None = None,
+        jobs: int = 1,
+        executor: Executor | None = None,
+    ) -> None:
+        self.problem, self.solver, self.gap = problem, solver, gap
+        self.jobs, self.executor = jobs, executor
+        self.clock = Clock(parent=clock)
+        self.best: Incumbent | None = None
+        self.bound = -math.inf  # infinite once infeasibility is proven
+        self.limits: Limits = np.zeros(0, dtype=LIMIT)  # those that have mattered so far
+        self.history: list[dict[str, Any]] = []
+        self._began, self._lock = time.perf_counter(), threading.Lock()
+
+    @property
+    def cost(self) -> float:
+        return self.best.cost if self.best else math.inf
+
+    @property
+    def closed(self) -> bool:
+        if self.best is None:
+            return self.bound == math.inf
+        round_off = 1e-4 + 1e-9 * abs(self.cost)
+        return self.cost - self.bound <= max(self.gap * abs(self.cost), round_off)
+
+    def raise_bound(self, bound: float) -> None:
+        with self._lock:
+            self.bound = max(self.bound, bound)
+            self._stop_if_closed()
+
+    def _stop_if_closed(self) -> None:
+        if self.closed:
+            self.clock.stop()
+
+    def remember(self, limits: Limits) -> None:
+        with self._lock:
+            self.limits = np.unique(np.append(self.limits, limits).view("V16")).view(LIMIT)
+
+    def record(self, step: str, **counts: float) -> None:
+        seconds = time.perf_counter() - self._began
+        bounds = {"lower bound": self.bound, "upper bound": self.cost}
+        self.history.append({"step": step, "seconds": seconds, **bounds, **counts})
+
+    def dispatch(self, x: Floats) -> None:
+        """Offer the cheapest secure dispatch of the commitment in `x`, if it has one."""
+        integers = np.flatnonzero(self.problem.program.integer)
+        model = self.restricted_model(integers, x[integers].round())
+        if (secure := model.solve_secure_lp(self.clock).x) is not None:
+            self.offer(model, secure)
+        self.remember(model.limits)
+
+    def restricted_model(self, columns: Floats, values: Floats) -> Model:
+        """A small LP for the problem with some columns fixed, holding the limits known so far."""
+        program, rows = restrict(self.problem.program, columns, values)
+        held_back = program.rows_named("ramp up", "ramp down", "total shed")
+        model = Model(self.problem, self.solver, program, rows, held_back)
+        model.add_limits(self.limits, pooled=True)
+        return model
+
+    def offer(self, model: Model, x: Floats) -> None:
+        """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
+        cost = float((self.problem.program.cost * x).sum())
+        if cost >= self.cost:
+            return
+        if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
+            raise SolverError(
+                "the solver cannot meet the line limits accurately: "
+                "look for extreme limits or susceptances in the input"
+            )
+        duals, program = model.solver.row_duals(), model.program
+        balance = program.row_blocks["balance"]
+        balance_duals = duals[np.searchsorted(model.row_numbers, balance)]
+        can_move = abs(program.rows.matrix[balance.ravel()]) @ (program.lower < program.upper)
+        balance_duals[can_move.reshape(balance.shape) == 0] = np.nan  # no price exists there
+        incumbent = Incumbent(x, cost, balance_duals, model.limits, duals[model.limit_positions])
+        with self._lock:
+            if cost < self.cost:
+                self.best = incumbent
+                self._stop_if_closed()

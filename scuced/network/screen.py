@@ -1,0 +1,94 @@
+"""The search for violated limits, over all lines, outages and periods, in blocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scuced.arrays import Floats, Ints
+from scuced.network.factors import BASE_CASE, BLOCK_ENTRIES, Network
+
+TOLERANCE = 1e-5  # MW
+
+# One limit: `side` × the flow on `line` after `outage` in `period` is at most the rating.
+# Side 0 stands for both directions at once.
+LIMIT = np.dtype([("line", "i4"), ("outage", "i4"), ("period", "i4"), ("side", "i4")])
+Limits = NDArray[Any]
+
+
+def make_limits(line: Any, outage: Any, period: Any, side: Any) -> Limits:
+    """Limits from arrays that broadcast together."""
+    parts = np.broadcast_arrays(line, outage, period, side)
+    return np.stack(parts, axis=-1).astype("i4", order="C").reshape(-1, 4).view(LIMIT)[:, 0]
+
+
+def screen(
+    network: Network,
+    flows: Floats,
+    allowance: Floats | float = 0.0,
+    periods: Ints | None = None,
+    worst_only: bool = True,
+) -> tuple[Limits, Floats]:
+    """The limits that base-case `flows` break, and by how many MW, worst first.
+
+    `allowance` is added to every rating but a tie's. `periods` says which period each column of
+    `flows` is. With `worst_only`, a line and period gives its worst outage and no other.
+    """
+    periods = np.arange(flows.shape[1]) if periods is None else periods
+    found, excesses = [], []
+    for lines, outages, flow, rating in _suspects(network, flows, allowance, periods):
+        excess = np.abs(flow) - rating
+        row, column = np.nonzero(excess > TOLERANCE)
+        side = np.sign(flow[row, column])
+        found.append(make_limits(lines[row], outages[row], periods[column], side))
+        excesses.append(excess[row, column])
+        if worst_only and sum(map(len, found)) > BLOCK_ENTRIES:
+            limits, excess = _ranked(found, excesses, worst_only)
+            found, excesses = [limits], [excess]
+    return _ranked(found, excesses, worst_only)
+
+
+def _ranked(found: list[Limits], excesses: list[Floats], worst_only: bool) -> tuple[Limits, Floats]:
+    limits, excess = np.concatenate(found), np.concatenate(excesses)
+    order = np.argsort(-excess, kind="stable")
+    if worst_only:
+        place = (limits["line"].astype(np.int64) << 32) + limits["period"]
+        order = order[np.sort(np.unique(place[order], return_index=True)[1])]
+    return limits[order], excess[order]
+
+
+def _suspects(
+    network: Network, flows: Floats, allowance: Floats | float, periods: Ints
+) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+    """Batches of (lines, outages, flows, ratings) that include every violated limit."""
+    every_line, size = np.arange(len(flows)), np.abs(flows)
+    normal = network.normal_limit[:, periods] + allowance
+    yield every_line, np.full(len(flows), BASE_CASE), flows, normal
+
+    if len(network.ties):
+        lines, outages = network.ties.T
+        yield lines, outages, network.weights(lines, outages) @ flows, np.zeros(1)
+
+    # An outage moves a flow by at most |factor| × the lost line's peak. Few moves exceed a line's
+    # least margin, and only those are worked out period by period.
+    emergency = network.emergency_limit[:, periods] + allowance
+    margin, peak = (emergency - size).min(axis=1), size.max(axis=1)
+    step = max(1, BLOCK_ENTRIES // len(periods))
+    for block in network.outage_blocks():
+        reach = np.einsum("okl,ok->ol", np.abs(block.factors), peak[block.lost])
+        suspects = np.flatnonzero(reach > margin)
+        for first in range(0, len(suspects), step):
+            rows, lines = np.divmod(suspects[first : first + step], len(flows))
+            moved = np.einsum("sk,skt->st", block.factors[rows, :, lines], flows[block.lost[rows]])
+            yield lines, block.outages[rows], flows[lines] + moved, emergency[lines]
+
+
+def worst_flows(network: Network, flows: Floats) -> Floats:
+    """The largest flow on each line after any outage, line × period; zero if there is none."""
+    worst = np.zeros_like(flows)
+    for block in network.outage_blocks():
+        for period, base in enumerate(flows.T):
+            after = base + np.einsum("okl,ok->ol", block.factors, base[block.lost])
+            worst[:, period] = np.maximum(worst[:, period], np.abs(after).max(axis=0))
+    return worst

@@ -1,0 +1,146 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from scuced.errors import some
+
+STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
+NEGLIGIBLE_MW = 1e-4
+
+
+def _table() -> Any:
+    return field(default_factory=pd.DataFrame)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A schedule and its proof. Tables are period × name, with periods counted from 1.
+
+    `status` is "optimal" (within the gap, by a valid bound), "feasible" (a schedule, gap not
+    reached), "infeasible" or "time_limit". The last two have no schedule: their cost is infinite
+    and their tables are empty.
+    """
+
+    status: str
+    cost: float = math.inf  # $
+    bound: float = -math.inf  # $, proven
+
+    commitment: pd.DataFrame = _table()  # 0 or 1, thermal units
+    dispatch: pd.DataFrame = _table()  # MW, thermal and then profiled units
+    flows: pd.DataFrame = _table()  # MW, base case, from source to target
+    prices: pd.DataFrame = _table()  # $/MWh at each bus, with the commitment fixed
+    energy_prices: pd.DataFrame = _table()  # $/MWh, the load-weighted price of each bus's island
+    reserve: pd.DataFrame = _table()  # MW, by (reserve, unit)
+    charge: pd.DataFrame = _table()  # MW
+    discharge: pd.DataFrame = _table()  # MW
+    level: pd.DataFrame = _table()  # MWh after each period
+    served: pd.DataFrame = _table()  # MW of each price-sensitive load
+    shed: pd.DataFrame = _table()  # MW at each bus
+    overflow: pd.DataFrame = _table()  # MW on each line
+    shortfall: pd.DataFrame = _table()  # MW of each reserve
+    costs: pd.DataFrame = _table()  # $, by kind
+
+    binding: pd.DataFrame = _table()  # a row for each limit with a price
+    history: pd.DataFrame = _table()  # a row for each step of the method, with its bounds
+    diagnosis: tuple[str, ...] = ()  # why there is no schedule
+    settings: dict[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    @property
+    def has_schedule(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.bound)
+
+    @property
+    def congestion_prices(self) -> pd.DataFrame:
+        """The part of each price that is due to line limits, in $/MWh."""
+        return self.prices - self.energy_prices
+
+    @property
+    def cuts(self) -> int:
+        """The cuts added to the Benders master, which is what the report counts."""
+        return int(self.history.filter(like="cuts").sum().sum())
+
+    @property
+    def concessions(self) -> list[str]:
+        """What the schedule pays a penalty for instead of meeting."""
+        found = []
+        for what, table in (
+            ("load is shed", self.shed),
+            ("lines overflow", self.overflow),
+            ("reserve is short", self.shortfall),
+        ):
+            if (used := table > NEGLIGIBLE_MW).any(axis=None):
+                found.append(
+                    f"{what}, by up to {table.max(axis=None):,.4g} MW "
+                    f"({some(table.columns[used.any()])}; "
+                    f"period {some(table.index[used.any(axis=1)])})"
+                )
+        return found
+
+    @property
+    def verdict(self) -> str:
+        if self.status == "infeasible":
+            return "infeasible: no schedule meets every constraint"
+        if self.status == "time_limit":
+            return "time_limit: stopped before any secure schedule was found"
+        quality = "within the gap" if self.status == "optimal" else "gap not reached"
+        security = "NOT SECURE WITHOUT PENALTIES" if self.concessions else "secure"
+        return f"{self.status} ({quality}), {security}"
+
+    def replace(self, **changes: Any) -> Solution:
+        return replace(self, **changes)
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The summary, as labelled lines."""
+        facts = [("Status", self.verdict)]
+        facts += [("WARNING", concession) for concession in self.concessions]
+        facts += [("Cause", line) for line in self.diagnosis]
+        if self.has_schedule:
+            facts.append(("Cost", f"${self.cost:,.2f}"))
+        if math.isfinite(self.bound):
+            gap = f" (gap {self.gap:.3%})" if self.has_schedule else ""
+            facts.append(("Lower bound", f"${self.bound:,.2f}{gap}"))
+        if self.commitment.size:
+            on = self.commitment.sum(axis=1)
+            facts.append(("Units on", f"{on.min()} to {on.max()} of {self.commitment.shape[1]}"))
+        if self.prices.size:
+            low, high = self.prices.min(axis=None), self.prices.max(axis=None)
+            facts.append(("Prices", f"{low:,.2f} to {high:,.2f} $/MWh"))
+        if len(self.binding):
+            outages = self.binding["outage"].dropna().unique()
+            after = f", after {some(outages)}" if len(outages) else ""
+            facts.append(("Binding", f"limits on {some(self.binding['line'].unique())}{after}"))
+        return facts
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{label:<12} {text}" for label, text in self.facts())
+
+    def _repr_html_(self) -> str:
+        # The classes keep MathJax from reading the text between two $ signs as mathematics.
+        row = '<tr><th>{}</th><td style="text-align: left">{}</td></tr>'
+        rows = "".join(row.format(label, escape(text)) for label, text in self.facts())
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """How far a cost may be from the optimum, as a share of itself."""
+    if not math.isfinite(cost - bound):
+        return math.inf
+    return max(0.0, cost - bound) / max(abs(cost), 1.0)
+
+
+def by_period(values: Any, names: Any) -> pd.DataFrame:
+    """A labelled table from an array of name × period."""
+    periods = pd.RangeIndex(1, values.shape[1] + 1, name="period")
+    return pd.DataFrame(values.T, index=periods, columns=names)

@@ -1,0 +1,21 @@
+"""One small protocol for LP and MIP solvers, met by HiGHS and Gurobi."""
+
+from scuced.errors import SolverError
+from scuced.solvers.protocol import Answer, Callbacks, Clock, Solver, Stopped
+
+SOLVERS = ("highs", "gurobi")
+
+__all__ = ["SOLVERS", "Answer", "Callbacks", "Clock", "Solver", "Stopped", "open_solver"]
+
+
+def open_solver(name: str) -> Solver:
+    """An empty model. A solver's package is imported only when it is asked for."""
+    if name == "highs":
+        from scuced.solvers.highs import Highs
+
+        return Highs()
+    try:
+        from scuced.solvers.gurobi import Gurobi
+    except ImportError:
+        raise SolverError("gurobipy is not installed: install it, or use --solver highs") from None
+    return Gurobi()

@@ -1,0 +1,172 @@
+"""Gurobi, through the matrix calls of gurobipy."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from scuced.arrays import Floats, Ints
+from scuced.errors import SolverError
+from scuced.formulation.program import Rows
+from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
+
+_INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)  # every model here is bounded
+_CUT_SHORT = (GRB.TIME_LIMIT, GRB.INTERRUPTED)
+
+
+@contextmanager
+def _one_line_errors() -> Iterator[None]:
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
+        cause = "the model is too large for its licence" if too_large else str(error)
+        cause = " ".join(cause.split())
+        raise SolverError(f"Gurobi cannot run ({cause}): use --solver highs") from None
+
+
+class Gurobi:
+    has_lazy_rows = True
+    version = ".".join(map(str, gurobipy.gurobi.version()))
+
+    @_one_line_errors()
+    def __init__(self) -> None:
+        # An environment must not be shared between threads, so each model has its own.
+        self._model: Any = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+        self._columns: list[Any] = []
+        # A row with two finite bounds is two constraints. `_row_of` gives each one's row.
+        self._constraints: list[Any] = []
+        self._row_of = np.zeros(0, dtype=int)
+        self._height = 0
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        self._columns += self._model.addMVar(len(cost), lower, upper, cost).tolist()
+
+    def add_rows(self, rows: Rows) -> None:
+        which, sense, bound = _one_sided(rows)
+        self._model.update()
+        if rows.matrix.shape[1]:
+            matrix = rows.matrix[which]
+            columns = self._columns[: matrix.shape[1]]
+            added = self._model.addMConstr(matrix, columns, sense, bound).tolist()
+        else:
+            added = [self._model.addLConstr(gurobipy.LinExpr(), *row) for row in zip(sense, bound)]
+        self._constraints += added
+        self._row_of = np.append(self._row_of, self._height + which)
+        self._height += len(rows.lower)
+
+    def _set(self, attribute: str, columns: Ints, values: Any) -> None:
+        self._model.update()
+        self._model.setAttr(attribute, [self._columns[column] for column in columns], list(values))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._set("LB", columns, lower)
+        self._set("UB", columns, upper)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._set("Obj", columns, cost)
+
+    def set_offset(self, constant: float) -> None:
+        self._model.ObjCon = constant
+
+    def set_integer(self, columns: Ints) -> None:
+        self._set("VType", columns, [GRB.INTEGER] * len(columns))
+
+    @_one_line_errors()
+    def _optimize(self, clock: Clock, callbacks: Callbacks | None = None) -> int:
+        model, errors = self._model, []
+
+        def watch(_: Any, where: int) -> None:
+            try:
+                if callbacks:
+                    self._steer(callbacks, where)
+            except Exception as error:  # gurobipy would print it and carry on
+                errors.append(error)
+            if errors or not clock.remaining():
+                model.terminate()
+
+        clock.check()
+        model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
+        model.optimize(watch)
+        if model.Status == GRB.INF_OR_UNBD:  # presolve's verdict; ask again without it
+            model.Params.DualReductions = 0
+            model.optimize(watch)
+        if errors:
+            raise errors[0]
+        if model.Status not in (GRB.OPTIMAL, *_INFEASIBLE, *_CUT_SHORT):
+            raise SolverError(
+                f"Gurobi ended with status {model.Status}: "
+                "look for extreme costs, limits or susceptances in the input"
+            )
+        return int(model.Status)
+
+    def _get(self, attribute: str) -> Floats:
+        return np.array(self._model.getAttr(attribute, self._columns))
+
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        status = self._optimize(clock)
+        if status in _CUT_SHORT:
+            raise Stopped
+        if status in _INFEASIBLE:
+            return INFEASIBLE
+        return Answer(self._get("X"), self._model.ObjVal, self._model.ObjVal)
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        gap: float,
+        start: Floats | None = None,
+        callbacks: Callbacks | None = None,
+        heuristics: bool = True,
+    ) -> Answer:
+        model = self._model
+        model.Params.MIPGap = gap
+        model.Params.Heuristics = 0.05 * heuristics
+        model.Params.LazyConstraints = int(callbacks is not None)
+        if start is not None:
+            self._set("Start", np.arange(len(start)), start)
+        status = self._optimize(clock, callbacks)
+        if status in _INFEASIBLE:
+            return INFEASIBLE
+        bound = _proven(getattr(model, "ObjBound", -math.inf))
+        if not model.SolCount:
+            return Answer(None, math.inf, bound)
+        return Answer(self._get("X"), model.ObjVal, bound)
+
+    def _steer(self, callbacks: Callbacks, where: int) -> None:
+        model, event = self._model, GRB.Callback
+        if where == event.MIPSOL:
+            x = np.array(model.cbGetSolution(self._columns))
+            if (rows := callbacks.found(x, model.cbGet(event.MIPSOL_OBJ))) is not None:
+                for number, sense, bound in zip(*_one_sided(rows)):
+                    row = rows.matrix[[number]]
+                    terms = gurobipy.LinExpr(row.data, [self._columns[j] for j in row.indices])
+                    model.cbLazy(terms, sense, bound)
+        elif where == event.MIPNODE and (suggestion := callbacks.suggest()) is not None:
+            model.cbSetSolution(self._columns, suggestion.tolist())
+        elif where == event.MIP:
+            callbacks.progress(_proven(model.cbGet(event.MIP_OBJBND)))
+
+    def row_duals(self) -> Floats:
+        duals = self._model.getAttr("Pi", self._constraints)
+        return np.bincount(self._row_of, duals, self._height)
+
+    def column_duals(self) -> Floats:
+        return self._get("RC")
+
+
+def _one_sided(rows: Rows) -> tuple[Ints, Any, Floats]:
+    """The rows as constraints with one sense each: their row, sense and bound."""
+    equal = rows.lower == rows.upper
+    sides = equal, np.isfinite(rows.lower) & ~equal, np.isfinite(rows.upper) & ~equal
+    side, which = np.nonzero(sides)
+    bound = np.where(side == 2, rows.upper[which], rows.lower[which])
+    return which, np.array(["=", ">", "<"])[side], bound
+
+
+def _proven(bound: float) -> float:
+    return bound if abs(bound) < GRB.INFINITY else -math.inf

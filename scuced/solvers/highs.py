@@ -1,0 +1,176 @@
+"""HiGHS, through the matrix calls of highspy."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+
+from scuced.arrays import Floats, Ints
+from scuced.errors import SolverError
+from scuced.formulation.program import Rows
+from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
+
+Status = highspy.HighsModelStatus
+# Every model here is bounded, so "unbounded or infeasible" means infeasible.
+_INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+_CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt)
+_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+
+
+class Highs:
+    has_lazy_rows = False
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()
+        self._set(output_flag=False, small_matrix_value=1e-12)
+        self._offset = 0.0
+        self.version: str = self._highs.version()
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _accepted(self._highs.setOptionValue(name, value))
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
+        _accepted(self._highs.addCols(len(cost), cost, lower, upper, 0, [], [], []))
+
+    def add_rows(self, rows: Rows) -> None:
+        matrix = rows.matrix
+        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries))
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _accepted(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _accepted(self._highs.changeColsCost(len(columns), columns, cost))
+
+    def set_offset(self, constant: float) -> None:
+        self._offset = constant
+        _accepted(self._highs.changeObjectiveOffset(constant))
+
+    def set_integer(self, columns: Ints) -> None:
+        kinds = np.ones(len(columns), dtype=np.uint8)
+        _accepted(self._highs.changeColsIntegrality(len(columns), columns, kinds))
+
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        highs = self._highs
+        if not highs.getNumCol():
+            return self._without_columns()
+
+        def interrupt(event: Any) -> None:
+            event.interrupt(not clock.remaining())
+
+        highs.cbSimplexInterrupt.subscribe(interrupt)
+        try:
+            clock.check()
+            # HiGHS's own time limit would count every earlier solve of this model too.
+            self._set(time_limit=math.inf, objective_bound=cutoff)
+            was_warm = highs.getBasis().valid
+            highs.run()
+            status = highs.getModelStatus()
+            if status == Status.kObjectiveBound:
+                return INFEASIBLE
+            confirmed = was_warm and status == Status.kInfeasible  # a warm start skips presolve
+            if status != Status.kOptimal and status not in _CUT_SHORT and not confirmed:
+                highs.clearSolver()
+                status = self._run_without_presolve()
+        finally:
+            highs.cbSimplexInterrupt.clear()
+        if status in _INFEASIBLE:
+            return INFEASIBLE
+        if status in _CUT_SHORT:
+            raise Stopped
+        if status != Status.kOptimal:
+            raise self._trouble(status)
+        objective = highs.getObjectiveValue()
+        return Answer(np.array(highs.getSolution().col_value), objective, objective)
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        gap: float,
+        start: Floats | None = None,
+        callbacks: Callbacks | None = None,
+        heuristics: bool = True,
+    ) -> Answer:
+        highs = self._highs
+        clock.check()
+        self._set(mip_rel_gap=gap, time_limit=clock.remaining(), objective_bound=math.inf)
+        self._set(**{f"mip_heuristic_run_{name}": heuristics for name in _HEURISTICS})
+        self._set(mip_heuristic_effort=0.05 * heuristics)
+        highs.clearSolver()
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start)), start)
+        self._subscribe(clock, callbacks or Callbacks())
+        try:
+            highs.run()
+            status = highs.getModelStatus()
+            if status in _INFEASIBLE:
+                self._set(time_limit=clock.remaining())
+                status = self._run_without_presolve()
+        finally:
+            highs.clearCallbacks()
+        if status in _INFEASIBLE:
+            return INFEASIBLE
+        if status != Status.kOptimal and status not in _CUT_SHORT:
+            raise self._trouble(status)
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            if status == Status.kOptimal:
+                raise self._trouble(Status.kUnknown)
+            return Answer(None, math.inf, _proven(info.mip_dual_bound))
+        x = np.array(highs.getSolution().col_value)
+        return Answer(x, info.objective_function_value, _proven(info.mip_dual_bound))
+
+    def _subscribe(self, clock: Clock, callbacks: Callbacks) -> None:
+        def interrupt(event: Any) -> None:
+            callbacks.progress(_proven(event.data_out.mip_dual_bound))
+            event.interrupt(not clock.remaining())
+
+        def found(event: Any) -> None:
+            report = event.data_out
+            callbacks.found(np.array(report.mip_solution), report.objective_function_value)
+
+        def suggest(event: Any) -> None:
+            if (x := callbacks.suggest()) is not None:
+                event.data_in.setSolution(x)
+
+        self._highs.cbMipInterrupt.subscribe(interrupt)
+        self._highs.cbMipImprovingSolution.subscribe(found)
+        self._highs.cbMipUserSolution.subscribe(suggest)
+
+    def _run_without_presolve(self) -> Any:
+        """A second opinion: presolve has been known to call a feasible model infeasible."""
+        self._set(presolve="off")
+        self._highs.run()
+        self._set(presolve="choose")
+        return self._highs.getModelStatus()
+
+    def _without_columns(self) -> Answer:
+        model = self._highs.getLp()
+        holds = all(low <= 0 <= high for low, high in zip(model.row_lower_, model.row_upper_))
+        return Answer(np.zeros(0), self._offset, self._offset) if holds else INFEASIBLE
+
+    def _trouble(self, status: Any) -> SolverError:
+        return SolverError(
+            f'HiGHS ended with "{self._highs.modelStatusToString(status)}": '
+            "look for extreme costs, limits or susceptances in the input"
+        )
+
+    def row_duals(self) -> Floats:
+        duals = np.array(self._highs.getSolution().row_dual)
+        return duals if len(duals) else np.zeros(self._highs.getNumRow())
+
+    def column_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+
+def _accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS rejected the model: look for extreme numbers in the input")
+
+
+def _proven(bound: float) -> float:
+    """Only a finished search may claim the infinite bound that means infeasible."""
+    return bound if bound < math.inf else -math.inf

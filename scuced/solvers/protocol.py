@@ -1,0 +1,93 @@
+"""What a method may ask of a solver."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from scuced.arrays import Floats, Ints
+from scuced.formulation.program import Rows
+
+
+class Stopped(Exception):
+    """The clock ran out, or was stopped. Whatever was found before stands."""
+
+
+class Clock:
+    """A deadline that any thread can bring forward. It also ends when its parent does."""
+
+    def __init__(self, seconds: float = math.inf, parent: "Clock | None" = None) -> None:
+        self._deadline, self._parent = time.monotonic() + seconds, parent
+
+    def remaining(self) -> float:
+        own = max(0.0, self._deadline - time.monotonic())
+        return min(own, self._parent.remaining()) if self._parent else own
+
+    def stop(self) -> None:
+        self._deadline = -math.inf
+
+    def check(self) -> None:
+        if not self.remaining():
+            raise Stopped
+
+
+class Answer(NamedTuple):
+    """The best point found, and a proven bound. Infeasible is `x` None and `bound` infinite."""
+
+    x: Floats | None
+    objective: float
+    bound: float
+
+
+INFEASIBLE = Answer(None, math.inf, math.inf)
+
+
+@dataclass
+class Callbacks:
+    """How a running MIP reports, and is steered."""
+
+    # Told each new solution. Rows it returns cut that solution off, if the solver has lazy rows.
+    found: Callable[[Floats, float], Rows | None] = lambda x, objective: None
+    # Told the proven bound now and then.
+    progress: Callable[[float], None] = lambda bound: None
+    # Asked for a solution found elsewhere.
+    suggest: Callable[[], Floats | None] = lambda: None
+
+
+class Solver(Protocol):
+    """A live minimisation model. After a change, an LP starts from its last basis."""
+
+    version: str
+    has_lazy_rows: bool
+
+    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None: ...
+
+    def add_rows(self, rows: Rows) -> None: ...
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
+    def set_offset(self, constant: float) -> None: ...
+
+    def set_integer(self, columns: Ints) -> None: ...
+
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        """Solve, or raise Stopped. An LP that costs more than `cutoff` may be called infeasible."""
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        gap: float,
+        start: Floats | None = None,
+        callbacks: Callbacks | None = None,
+        heuristics: bool = True,
+    ) -> Answer:
+        """Search until the gap is reached or the clock ends."""
+
+    def row_duals(self) -> Floats:
+        """The rate at which the last LP's optimum moves with each row's bounds."""
+
+    def column_duals(self) -> Floats:
+        """The same for each column's bounds: its reduced cost."""

@@ -1,0 +1,32 @@
+"""Checks a schedule against its instance. Shares no code with `formulation` or `network`."""
+
+from scuced.instance import Instance
+from scuced.solution import Solution
+from scuced.verify.costs import check_cost
+from scuced.verify.grid import check_grid
+from scuced.verify.schedule import Schedule, Verification, Violation
+from scuced.verify.units import check_units
+
+__all__ = ["Verification", "Violation", "verify", "verify_units_and_cost"]
+
+
+def verify(instance: Instance, solution: Solution) -> Verification:
+    """Check every constraint, with a fresh power flow for each outage, and add up the cost.
+
+    The result is true if nothing is violated.
+    """
+    schedule = Schedule(instance, solution)
+    if not schedule.violations:
+        check_units(schedule)
+        check_grid(schedule)
+        check_cost(schedule)
+    return schedule.verification()
+
+
+def verify_units_and_cost(instance: Instance, solution: Solution) -> Verification:
+    """All of `verify` but the power flows, which on a large grid take longer than the solve."""
+    schedule = Schedule(instance, solution)
+    if not schedule.violations:
+        check_units(schedule)
+        check_cost(schedule)
+    return schedule.verification()

@@ -1,0 +1,49 @@
+"""The cost of a schedule, added up again from the instance."""
+
+import numpy as np
+
+from scuced.verify.schedule import Schedule, Violation
+from scuced.verify.units import switches
+
+
+def check_cost(schedule: Schedule) -> None:
+    solution, terms = schedule.solution, cost_terms(schedule)
+    slack = 1e-6 * sum(map(abs, terms)) + 1e-3
+    if not abs(solution.cost - sum(terms)) <= slack:
+        claim = f"the schedule costs ${sum(terms):,.2f}, not ${solution.cost:,.2f}"
+        schedule.violations.append(Violation("cost", claim))
+    if solution.bound > sum(terms) + slack:
+        schedule.violations.append(Violation("bound", "it is above the schedule's own cost"))
+
+
+def cost_terms(schedule: Schedule) -> list[float]:
+    instance = schedule.instance
+    priced = (
+        (instance.profiled, "cost", schedule.profiled),
+        (instance.storage, "charge_cost", schedule.charge),
+        (instance.storage, "discharge_cost", schedule.discharge),
+        (instance.flexible_loads, "revenue", -schedule.served),
+        (instance.lines, "penalty", schedule.overflow),
+        (instance.reserves, "penalty", schedule.shortfall),
+    )
+    terms = [(instance.series(elements, name) * mw).sum() for elements, name, mw in priced]
+    terms.append((np.array(instance.balance_penalty) * schedule.shed).sum())
+    return [*terms, _production_cost(schedule), _switching_cost(schedule)]
+
+
+def _production_cost(schedule: Schedule) -> float:
+    """Each output's height on its unit's cost curve."""
+    mw, dollars = schedule.instance.curves("curve_mw"), schedule.instance.curves("curve_cost")
+    width = np.diff(mw, axis=0)
+    covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
+    height = dollars[0] + (covered * np.diff(dollars, axis=0)).sum(axis=0)
+    return float(height[schedule.on > 0.5].sum())
+
+
+def _switching_cost(schedule: Schedule) -> float:
+    total = 0.0
+    for unit, states in zip(schedule.instance.units, schedule.on):
+        for _, is_start, hours in switches(unit, states, schedule.instance.step_hours):
+            reached = sum(delay <= hours for delay in unit.startup_delays)
+            total += unit.startup_costs[max(reached - 1, 0)] if is_start else unit.shutdown_cost
+    return total

@@ -1,0 +1,111 @@
+"""A solution's tables, lined up with the instance, and the record of what is wrong with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scuced.arrays import Floats
+from scuced.errors import some
+from scuced.instance import Instance
+from scuced.solution import Solution
+
+TOLERANCE = 1e-4  # MW or MWh
+_SHOWN = 20
+
+
+class Violation(NamedTuple):
+    kind: str
+    name: str
+    period: int | None = None
+    amount: float | None = None
+
+    def __str__(self) -> str:
+        when = f"period {self.period}: " if self.period else ""
+        size = f", by {self.amount:,.6g}" if self.amount else ""
+        return f"{when}{self.kind}: {self.name}{size}"
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """True if the schedule meets every constraint, given the penalties it pays."""
+
+    violations: tuple[Violation, ...]
+    concessions: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        if self.violations:
+            shown = [f"  {violation}" for violation in self.violations[:_SHOWN]]
+            more = ["  ..."] if len(self.violations) > _SHOWN else []
+            return "\n".join([f"Rejected, with {len(self.violations)} violation(s):", *shown, *more])
+        if self.concessions:
+            heading = "Verified, but NOT SECURE WITHOUT PENALTIES:"
+            return "\n  ".join([heading, *self.concessions])
+        return "Verified: the schedule is secure and its cost adds up."
+
+
+class Schedule:
+    """Each table as an array, element × period, in the instance's order."""
+
+    def __init__(self, instance: Instance, solution: Solution) -> None:
+        self.instance, self.solution = instance, solution
+        self.violations: list[Violation] = []
+        if not solution.has_schedule:
+            self.violations.append(Violation("no schedule", f"the status is {solution.status}"))
+            return
+        names = instance.names
+        self.holders = [(name, unit.name) for unit in instance.units for name in unit.reserves]
+        self.on = self._array("commitment", names("units"))
+        dispatch = self._array("dispatch", names("units") + names("profiled"))
+        self.output, self.profiled = np.split(dispatch, [len(instance.units)])
+        self.charge = self._array("charge", names("storage"))
+        self.discharge = self._array("discharge", names("storage"))
+        self.level = self._array("level", names("storage"))
+        self.served = self._array("served", names("flexible_loads"))
+        self.reserve = self._array("reserve", self.holders, optional=True)
+        self.shed = self._array("shed", names("buses"), optional=True)
+        self.overflow = self._array("overflow", names("lines"), optional=True)
+        self.shortfall = self._array("shortfall", names("reserves"), optional=True)
+        self.flows = self._array("flows", names("lines")) if solution.flows.size else None
+
+    def _array(self, table: str, names: Sequence[Any], optional: bool = False) -> Floats:
+        frame: pd.DataFrame = getattr(self.solution, table)
+        array = np.zeros((len(names), self.instance.periods))
+        if not frame.size and (optional or not names):
+            return array
+        position = {name: number for number, name in enumerate(frame.columns.tolist())}
+        fault = None
+        if strangers := position.keys() ^ set(names):
+            fault = f"{table} and the instance differ in {some(sorted(map(str, strangers)))}"
+        elif frame.shape != array.T.shape:
+            fault = f"{table} is {frame.shape}, not {array.T.shape}, in periods and names"
+        elif not np.isfinite(numbers := frame.to_numpy(dtype=float).T).all():
+            fault = f"{table} has an entry that is not a number"
+        if fault:
+            self.violations.append(Violation("wrong shape", fault))
+            return array
+        return numbers[[position[name] for name in names]]
+
+    def at_most(
+        self, kind: str, names: Sequence[str], value: Any, limit: Any, slack: Any = TOLERANCE
+    ) -> None:
+        """Record each place where `value`, name × period, exceeds `limit`."""
+        excess = np.atleast_2d(np.subtract(value, limit, dtype=float))
+        for row, period in zip(*np.nonzero(excess > slack)):
+            self.violations.append(Violation(kind, names[row], int(period) + 1, excess[row, period]))
+
+    def between(self, kind: str, names: Sequence[str], low: Any, value: Any, high: Any) -> None:
+        self.at_most(f"{kind} too low", names, low, value)
+        self.at_most(f"{kind} too high", names, value, high)
+
+    def verification(self) -> Verification:
+        return Verification(tuple(self.violations), tuple(self.solution.concessions))
