@@ -22,7 +22,7 @@ _OLD_PENALTY = "Reserve shortfall penalty ($/MW)"
 _PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, _OLD_PENALTY, "Version", "Scenario name")
 
 
-def from_document(document: dict[str, Any]) -> Instance:
+def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
     sections = dict.fromkeys(schema.section for schema in SCHEMAS)
     document = as_object(document, ["Parameters", "SOURCE", *sections], ["Parameters", "Buses"])
     is_copper_plate = "Transmission lines" not in document
@@ -39,12 +39,12 @@ def from_document(document: dict[str, Any]) -> Instance:
     elements: dict[str, Any] = {schema.kind: [] for schema in SCHEMAS}
     try:
         for section in sections:
-            for name, entry in document[section].items():
-                with located(f'"{section}": "{name}"'):
+            for key, entry in document[section].items():
+                with located(f'"{section}": "{key}"'):
                     schema, arguments = _arguments(section, entry)
-                elements[schema.kind].append(schema.element(name, **arguments))
+                elements[schema.kind].append(schema.element(key, **arguments))
         penalty = parameters.get(_PENALTY, 1000.0)
-        instance = Instance(periods=periods, step_minutes=step, balance_penalty=penalty, **elements)
+        instance = Instance(periods=periods, step_minutes=step, balance_penalty=penalty, name=name, **elements)
     except FieldError as error:
         schema = next(schema for schema in SCHEMAS if isinstance(error.element, schema.element))
         key = next((key for key, field in schema.keys.items() if field == error.field), "name")

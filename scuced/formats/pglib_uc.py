@@ -28,15 +28,15 @@ def is_pglib_uc(document: dict[str, Any]) -> bool:
     return any(key in document for key in _REQUIRED)
 
 
-def from_document(document: dict[str, Any]) -> Instance:
+def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
     document = as_object(document, [*_REQUIRED, "reserves", "renewable_generators"], _REQUIRED)
     elements: dict[str, list[Any]] = {}
     for section, build in (("thermal_generators", _thermal), ("renewable_generators", _renewable)):
         with located(f'"{section}"'):
             elements[section] = []
-            for name, entry in as_object(document.get(section, {})).items():
-                with located(f'"{name}"'):
-                    elements[section].append(build(name, entry))
+            for key, entry in as_object(document.get(section, {})).items():
+                with located(f'"{key}"'):
+                    elements[section].append(build(key, entry))
     if type(document["time_periods"]) is not int:
         raise InputError('"time_periods" must be a whole number')
     return Instance(
@@ -45,6 +45,7 @@ def from_document(document: dict[str, Any]) -> Instance:
         profiled=tuple(elements["renewable_generators"]),
         reserves=(Reserve(_RESERVE, document.get("reserves", 0.0)),),
         periods=document["time_periods"],
+        name=name,
     )
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation.problem import Problem
-from scuced.formulation.program import ABSENT, Program, Rows
+from scuced.formulation.program import ABSENT, Program, Rows, values
 from scuced.network import BASE_CASE, make_limits
 from scuced.network.screen import Limits
 
@@ -57,6 +57,16 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
     return _bounded(problem, limits, matrix, (weights @ problem.load_flows)[which, period])
 
 
+def limit_excess(problem: Problem, limits: Limits, x: Floats) -> Floats:
+    """By how many MW a point of the program breaks each limit, which are all of one period."""
+    if not len(limits):
+        return np.zeros(0)
+    flows = problem.flows(x, limits["period"][:1]).ravel()
+    flow = problem.network.weights(limits["line"], limits["outage"]) @ flows
+    size = np.where(limits["side"], limits["side"] * flow, np.abs(flow))
+    return size - _ratings(problem, limits) - values(x, _overflow(problem, limits))
+
+
 def with_flow_columns(problem: Problem) -> Program:
     """The program with a column for each base-case flow, and the rows that define them."""
     program, (lines, periods) = problem.program, problem.load_flows.shape
@@ -67,15 +77,8 @@ def with_flow_columns(problem: Problem) -> Program:
         [limit_rows(problem, places).matrix, -sparse.eye_array(count)],
     ]
     sides = (np.append(side, constant) for side in (program.rows.lower, program.rows.upper))
-    return replace(
-        program,
-        cost=np.append(program.cost, np.zeros(count)),
-        lower=np.append(program.lower, np.full(count, -np.inf)),
-        upper=np.append(program.upper, np.full(count, np.inf)),
-        integer=np.append(program.integer, np.zeros(count, dtype=bool)),
-        period=np.append(program.period, places["period"]),
-        rows=Rows(sparse.block_array(blocks, format="csr"), *sides),
-    )
+    wider = program.with_columns(np.zeros(count), -np.inf, np.inf, places["period"])
+    return replace(wider, rows=Rows(sparse.block_array(blocks, format="csr"), *sides))
 
 
 def sparse_limit_rows(problem: Problem, limits: Limits) -> Rows:

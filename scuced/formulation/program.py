@@ -1,6 +1,6 @@
 """A mixed-integer program as sparse arrays, and the means to write one a block at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,17 @@ class Program:
     rows: Rows
     column_blocks: dict[str, Ints]  # by name: column numbers, element × period
     row_blocks: dict[str, Ints]
+
+    def with_columns(self, cost: Floats, lower: Any, upper: Any, period: Any = 0) -> "Program":
+        """The program with continuous columns added at the end, in no row yet."""
+        matrix = self.rows.matrix.copy()
+        matrix.resize(matrix.shape[0], matrix.shape[1] + len(cost))
+        new = {"cost": cost, "lower": lower, "upper": upper, "integer": False, "period": period}
+        grown: dict[str, Any] = {
+            name: np.append(getattr(self, name), np.broadcast_to(value, len(cost)))
+            for name, value in new.items()
+        }
+        return replace(self, rows=self.rows._replace(matrix=matrix), **grown)
 
     def rows_named(self, *names: str) -> Mask:
         chosen = np.zeros(len(self.rows.lower), dtype=bool)

@@ -11,6 +11,9 @@
 
 from scuced.methods.master import Master, open_master
 from scuced.methods.search import Search
+from scuced.solution import relative_gap
+
+FIRST_MASTER_GAP = 0.05
 
 
 def benders(search: Search) -> None:
@@ -20,12 +23,14 @@ def benders(search: Search) -> None:
 
 def iterate(search: Search, master: Master) -> None:
     integer, visited = master.model.program.integer, set()
+    loosest = FIRST_MASTER_GAP
     while not search.closed:
-        answer = master.model.solve_mip(search.clock, search.gap / 2)
+        # While the bounds are far apart, a nearly optimal commitment makes as good a cut.
+        gap = max(search.gap / 2, min(loosest, relative_gap(search.cost, search.bound) / 10))
+        answer = master.model.solve_mip(search.clock, gap)
         search.raise_bound(answer.bound)
         if answer.x is None or search.closed:
-            search.record("master")
-            return
+            return search.record("master")
         x = answer.x
         x[integer] = x[integer].round()
 
@@ -35,6 +40,9 @@ def iterate(search: Search, master: Master) -> None:
             search.remember(master.known)
             search.dispatch(x)
         search.record("master", **counts)
-        if (point := hash(x.tobytes())) in visited:
-            return  # the cuts no longer move the master: only round-off is left
+
+        if (point := hash(x.tobytes())) in visited:  # the cuts did not move the master
+            if not loosest:
+                return  # only round-off is left between the bounds
+            loosest = 0.0
         visited.add(point)

@@ -46,7 +46,7 @@ class Model:
         rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
         held_back = np.zeros_like(rows) if held_back is None else held_back & rows
         self.row_numbers = np.flatnonzero(rows & ~held_back)
-        self._waiting = program.rows.take(held_back)
+        self._held, self._waiting = program.rows.take(held_back), held_back[held_back]
         self.include(np.flatnonzero(program.lower > program.upper))  # so the solver sees it
         self.add_rows(program.rows.take(self.row_numbers))
 
@@ -95,12 +95,12 @@ class Model:
 
     def add_violated(self, x: Floats) -> int:
         """Add the held-back rows that `x` breaks, and its worst broken limits. Say how many."""
-        broken = self._waiting.violation(x) > _TOLERANCE
-        if broken.any():
-            self.add_rows(self._waiting.take(broken))
-            self._waiting = self._waiting.take(~broken)
         limits = worst_per_period(self.problem.violated(x))
-        return int(broken.sum()) + self.add_limits(limits, self.can_pool(x, limits))
+        broken = np.flatnonzero(self._waiting & (self._held.violation(x) > _TOLERANCE))
+        if len(broken):
+            self.add_rows(self._held.take(broken))
+            self._waiting[broken] = False
+        return len(broken) + self.add_limits(limits, self.can_pool(x, limits))
 
     def can_pool(self, x: Floats, limits: Limits) -> Mask:
         """The pooled form of a limit cuts `x` off only if `x` sheds nothing in that period."""

@@ -46,17 +46,8 @@ class Partition:
         # The least a period could cost. The report's 0 is wrong when offers are negative.
         cheapest = program.cost * np.where(program.cost < 0, program.upper, program.lower)
         floor = np.bincount(program.period[own], cheapest[own], periods)
-        matrix = program.rows.matrix.copy()
-        matrix.resize(matrix.shape[0], matrix.shape[1] + periods)
-        return replace(
-            program,
-            cost=np.append(program.cost * self.in_master, np.ones(periods)),
-            lower=np.append(program.lower, floor),
-            upper=np.append(program.upper, np.full(periods, np.inf)),
-            integer=np.append(program.integer, np.zeros(periods, dtype=bool)),
-            period=np.append(program.period, np.arange(periods)),
-            rows=program.rows._replace(matrix=matrix),
-        )
+        master = replace(program, cost=program.cost * self.in_master)
+        return master.with_columns(np.ones(periods), floor, np.inf, np.arange(periods))
 
     def subproblem_program(self) -> Program:
         """The program without the master's costs, and without the bounds that Eq. (3) and (6)
@@ -66,6 +57,11 @@ class Partition:
         segment, output = (self._own(name) for name in ("segment", "output"))
         upper[segment], lower[output], upper[output] = np.inf, -np.inf, np.inf
         return replace(program, cost=program.cost * ~self.in_master, lower=lower, upper=upper)
+
+    def highest_cost(self, period: int) -> float:
+        program = self.problem.program
+        priced = (self.column_owner == period) & (program.cost > 0)
+        return float((program.cost[priced] * program.upper[priced]).sum())
 
     def _own(self, block: str) -> Ints:
         columns = self.problem.columns[block]

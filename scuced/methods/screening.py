@@ -18,6 +18,7 @@ from scuced.methods.search import Search
 from scuced.methods.threads import Helpers
 from scuced.solvers import Clock
 
+FEW_FRACTIONAL = 50
 SLOW_SECONDS = 2.0  # a relaxation that takes longer is worth insuring against
 
 
@@ -33,15 +34,17 @@ def screening(search: Search) -> None:
         if relaxed is None:
             return
 
-        nearby = _unsettled_units(search, relaxed)
-        if not dive(search, nearby):
+        # The warm root rounds a few columns sooner than a smaller LP can start.
+        few = is_fractional(relaxed[problem.program.integer]).sum() <= FEW_FRACTIONAL
+        nearby = root if few else _unsettled_units(search, relaxed)
+        if not dive(search, nearby) and not few:
             dive(search, root)
         search.remember(nearby.limits)
         search.record("dive", limits=len(search.limits))
         search.clock.check()
 
-        if search.jobs > 1:
-            helpers.start(branch_and_bound, search, search.best is None)
+        if search.jobs > 1 and search.best:
+            helpers.start(branch_and_bound, search, False)  # without heuristics: for the bound
         improve(search, nearby, relaxed, reach=0, patience=10)
         improve(search, nearby, relaxed, reach=2, patience=10)
         root.add_limits(search.limits, pooled=True)

@@ -94,6 +94,9 @@ class Network:
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
+        if len(lines := np.unique(weights.indices)) < weights.shape[0]:  # fewer solves this way
+            of_lines = self.shift_factors(sparse.eye_array(len(self.source), format="csr")[lines])
+            return weights[:, lines] @ of_lines
         factors = np.zeros((weights.shape[0], len(self.island)))
         factors[:, self._free] = self._solve((weights @ self._angles_to_flows).toarray().T).T
         return factors

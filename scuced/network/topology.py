@@ -1,5 +1,6 @@
 """Islands and bridges, found from the graph and never by a numerical tolerance."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,9 +68,15 @@ def ties(buses: int, source: Ints, target: Ints, lost: Sequence[int]) -> list[in
     return kept
 
 
+def outage_of(*lines: str) -> Contingency:
+    """The loss of some lines, named after them: c7 for l7."""
+    numbered = len(lines) == 1 and re.fullmatch(r"l\d+", lines[0])
+    return Contingency("c" + lines[0][1:] if numbered else "loss of " + " + ".join(lines), lines)
+
+
 def single_outages(instance: Instance) -> tuple[list[Contingency], list[Contingency]]:
     """An outage for each line: those that keep the grid whole, and those of the bridges."""
     groups: tuple[list[Contingency], list[Contingency]] = ([], [])
     for line, splits in zip(instance.lines, bridges(len(instance.buses), *line_ends(instance))):
-        groups[int(splits)].append(Contingency(line.name, (line.name,)))
+        groups[int(splits)].append(outage_of(line.name))
     return groups

@@ -15,6 +15,14 @@ Status = highspy.HighsModelStatus
 # Every model here is bounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt)
+_SETTLED = (Status.kOptimal, Status.kObjectiveBound, *_CUT_SHORT)
+# Presolve has called feasible models infeasible (HiGHS issue 3090), and the dual simplex can
+# diverge on an infeasible one.
+_SECOND_OPINIONS: tuple[dict[str, Any], ...] = (
+    {"presolve": "off"},
+    {"presolve": "off", "simplex_strategy": 4},
+    {"presolve": "off", "solver": "ipm"},
+)
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
@@ -67,17 +75,17 @@ class Highs:
             # HiGHS's own time limit would count every earlier solve of this model too.
             self._set(time_limit=math.inf, objective_bound=cutoff)
             was_warm = highs.getBasis().valid
-            highs.run()
-            status = highs.getModelStatus()
-            if status == Status.kObjectiveBound:
-                return INFEASIBLE
-            confirmed = was_warm and status == Status.kInfeasible  # a warm start skips presolve
-            if status != Status.kOptimal and status not in _CUT_SHORT and not confirmed:
+            status = self._run()
+            # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
+            settled = (*_SETTLED, *_INFEASIBLE) if was_warm else _SETTLED
+            for options in _SECOND_OPINIONS:
+                if status in settled:
+                    break
                 highs.clearSolver()
-                status = self._run_without_presolve()
+                status, settled = self._run(**options), (*_SETTLED, *_INFEASIBLE)
         finally:
             highs.cbSimplexInterrupt.clear()
-        if status in _INFEASIBLE:
+        if status in _INFEASIBLE or status == Status.kObjectiveBound:
             return INFEASIBLE
         if status in _CUT_SHORT:
             raise Stopped
@@ -104,11 +112,9 @@ class Highs:
             highs.setSolution(len(start), np.arange(len(start)), start)
         self._subscribe(clock, callbacks or Callbacks())
         try:
-            highs.run()
-            status = highs.getModelStatus()
-            if status in _INFEASIBLE:
-                self._set(time_limit=clock.remaining())
-                status = self._run_without_presolve()
+            status = self._run()
+            if status != Status.kOptimal and status not in _CUT_SHORT:
+                status = self._run(presolve="off", time_limit=clock.remaining())
         finally:
             highs.clearCallbacks()
         if status in _INFEASIBLE:
@@ -140,12 +146,14 @@ class Highs:
         self._highs.cbMipImprovingSolution.subscribe(found)
         self._highs.cbMipUserSolution.subscribe(suggest)
 
-    def _run_without_presolve(self) -> Any:
-        """A second opinion: presolve has been known to call a feasible model infeasible."""
-        self._set(presolve="off")
+    def _run(self, **options: Any) -> Any:
+        """Solve with these options in force, this once."""
+        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self._set(**options)
         self._highs.run()
-        self._set(presolve="choose")
-        return self._highs.getModelStatus()
+        status = self._highs.getModelStatus()
+        self._set(**usual)
+        return status
 
     def _without_columns(self) -> Answer:
         model = self._highs.getLp()

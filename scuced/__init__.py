@@ -1,0 +1,28 @@
+"""Security-constrained unit commitment and economic dispatch."""
+
+from scuced.batch import solve_many
+from scuced.errors import InputError, SolverError
+from scuced.formats import read, write
+from scuced.formats.output import write_csv
+from scuced.formats.result import read_solution, write_solution
+from scuced.instance import Instance
+from scuced.solution import Solution
+from scuced.solving import solve
+from scuced.verify import verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "Solution",
+    "SolverError",
+    "read",
+    "read_solution",
+    "solve",
+    "solve_many",
+    "verify",
+    "write",
+    "write_csv",
+    "write_solution",
+]

@@ -1,0 +1,40 @@
+"""Many instances at once: many days, or many scenarios."""
+
+import os
+from collections.abc import Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from scuced.instance import Instance
+from scuced.remote import Shared
+from scuced.solution import Solution
+from scuced.solving import solve
+
+
+def solve_many(
+    instances: Iterable[Instance], executor: Executor | None = None, **options: Any
+) -> list[Solution]:
+    """Solve each instance with `solve`'s options, and return the solutions in order.
+
+    They run on `executor`, or else on a thread per core. A network that instances share is sent
+    to each worker once. A time limit applies to each instance.
+    """
+    if executor is None:
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            return solve_many(instances, threads, **options)
+    networks: dict[tuple[Any, ...], int] = {}
+    tasks = [
+        (
+            networks.setdefault((instance.lines, instance.contingencies), len(networks)),
+            instance.replace(lines=(), contingencies=()),
+        )
+        for instance in instances
+    ]
+    work = partial(_solve_one, **{**options, "jobs": options.get("jobs") or 1})
+    return Shared(executor, list, list(networks)).map(work, tasks)
+
+
+def _solve_one(networks: list[Any], number: int, rest: Instance, **options: Any) -> Solution:
+    lines, contingencies = networks[number]
+    return solve(rest.replace(lines=lines, contingencies=contingencies), **options)

@@ -1,0 +1,125 @@
+"""One reader per format, and `read`, which picks among them."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from scuced.errors import InputError, located, some
+from scuced.formats import native, pglib_uc
+from scuced.formats.matlab import run_case
+from scuced.formats.matpower import Case
+from scuced.formats.outages import Choice, choose_outages
+from scuced.formats.output import write_json
+from scuced.formats.profile import read_profile
+from scuced.formats.sheet import Source
+from scuced.formats.strict_json import read_json
+from scuced.formats.text import extension, read_bytes, read_text
+from scuced.formats.units import UnitTable
+from scuced.instance import Instance
+
+log = logging.getLogger("scuced")
+
+DEFAULT_SEGMENTS, MAX_SEGMENTS = 10, 1000
+
+
+def read(
+    path: str | os.PathLike[str],
+    profile: Source | None = None,
+    units: Source | None = None,
+    contingencies: Choice | None = None,
+    segments: int | None = None,
+) -> Instance:
+    """Read an instance (.json) or a network (.m, .mat, .raw, .cdf), gzipped or not.
+
+    `profile` gives the load over the horizon and `units` the data of each unit, each as a CSV or
+    .xlsx file or a DataFrame. `contingencies` is "all", "none", a file, or a list of lines or of
+    lists of lines; by default a JSON file keeps its own and a network gets "all". `segments` is
+    the number of chords for a polynomial cost, 10 by default.
+
+    Raises InputError, which names the file, the place and the cause.
+    """
+    path, table = Path(path), UnitTable(units)
+    if segments is not None and segments not in range(1, MAX_SEGMENTS + 1):
+        raise InputError(f"segments is a whole number from 1 to {MAX_SEGMENTS}, not {segments!r}")
+    chords = int(segments or DEFAULT_SEGMENTS)
+    if extension(path) == ".json":
+        instance = _read_instance(path, profile)
+        if segments is not None and units is None:
+            log.warning("%s: its costs are piecewise already, so segments has no effect", path)
+    else:
+        instance = _read_network(path, profile, table, chords)
+        contingencies = "all" if contingencies is None else contingencies
+
+    changes: dict[str, Any] = {}
+    if units is not None:
+        changes["units"] = table.apply(list(instance.units), chords, instance.step_hours)
+    if contingencies is not None:
+        changes["contingencies"] = choose_outages(instance, contingencies)
+    if changes:
+        with located(path):
+            instance = instance.replace(**changes)
+    if free := [unit.name for unit in instance.units if unit.initial_status is None]:
+        message = "%s: %s: no initial state, so free in the first period, with no start cost"
+        log.warning(message, path.name, some(free))
+    return instance
+
+
+def write(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Write an instance as native JSON (.json or .json.gz), which reads back equal."""
+    write_json(Path(path), native.to_document(instance))
+
+
+def _read_instance(path: Path, profile: Source | None) -> Instance:
+    with located(path):
+        document = read_json(path)
+        reader = pglib_uc if pglib_uc.is_pglib_uc(document) else native
+        instance = reader.from_document(document, path.name)
+    if profile is None:
+        return instance
+    load = read_profile(profile, instance.names("buses"), instance.load)
+    with located(f"{path} with {load.source}"):
+        if load.step_minutes not in (None, instance.step_minutes):
+            steps = f"{instance.step_minutes} and {load.step_minutes} minutes"
+            raise InputError(f"their time steps differ: {steps}")
+        buses = [bus.replace(load=series) for bus, series in zip(instance.buses, load.loads)]
+        return instance.replace(buses=buses, periods=load.loads.shape[1])
+
+
+def _read_network(path: Path, profile: Source | None, table: UnitTable, segments: int) -> Instance:
+    with located(path):
+        case = Case(read_tables(path), path.name)
+        bare = Instance(tuple(case.buses()))
+    loads, step = bare.load, 60
+    if profile is not None:
+        load = read_profile(profile, bare.names("buses"), bare.load)
+        loads, step = load.loads, load.step_minutes or 60
+        if load.step_minutes is None and loads.shape[1] > 25:
+            log.warning("%s: gives no times, so each row is taken as an hour", load.source)
+    with located(path):
+        loads = loads + case.shunt_load()[:, None]
+        return Instance(
+            buses=tuple(bus.replace(load=series) for bus, series in zip(bare.buses, loads)),
+            units=tuple(case.units(segments, step / 60, table)),
+            lines=tuple(case.lines()),
+            periods=loads.shape[1],
+            step_minutes=step,
+            name=path.name,
+        )
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """A network file as MATPOWER's tables. Each heavy library is imported only for its format."""
+    match extension(path):
+        case ".m":
+            return run_case(read_text(path))
+        case ".mat":
+            from scuced.formats.mat import read_case
+
+            return read_case(read_bytes(path))
+        case ".raw" | ".cdf" | ".txt" as kind:
+            from scuced.formats.exchange import read_exchange
+
+            return read_exchange(read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name)
+    read_bytes(path)  # a missing file is the likelier fault
+    raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")

@@ -1,0 +1,29 @@
+"""MATPOWER's named constants, counted from 1, in the order its idx_ functions return them."""
+
+
+def _counted(names: str, first: int = 1) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+BUS = _counted(
+    "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
+)
+GEN = (
+    _counted("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _counted("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _counted("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11)
+)
+BRANCH = (
+    _counted("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _counted("PF QF PT QT MU_SF MU_ST", 14)
+    | _counted("ANGMIN ANGMAX", 12)
+    | _counted("MU_ANGMIN MU_ANGMAX", 20)
+)
+COST = _counted("MODEL STARTUP SHUTDOWN NCOST COST")
+
+INDEX_FUNCTIONS = {
+    "idx_bus": _counted("PQ PV REF NONE") | BUS,
+    "idx_gen": GEN,
+    "idx_brch": BRANCH,
+    "idx_cost": _counted("PW_LINEAR POLYNOMIAL") | COST,
+}

@@ -1,0 +1,143 @@
+"""A MATPOWER case is a program. Each statement is applied, or refused with its line number."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError
+from scuced.formats.columns import INDEX_FUNCTIONS
+from scuced.formats.matlab_expressions import (
+    CONTINUATION,
+    NAME,
+    STRING,
+    Expressions,
+    checked_shape,
+    numbers,
+)
+
+_END_OF_STATEMENT = r"[;,\n]|\Z"
+_ONLY_PRINTS = rf"(?:disp|fprintf|warning)\s*\((?:{STRING}|[^\n;'\"])*\)|clc\b"
+
+
+def run_case(text: str) -> dict[str, Any]:
+    """The fields of the case that this program returns."""
+    program = _Program(_without_comments(text))
+    try:
+        with np.errstate(all="ignore"):
+            program.run()
+    except InputError as error:
+        raise InputError(f"line {program.line()}: {error}") from None
+    except RecursionError:
+        raise InputError(f"line {program.line()}: is nested too deeply") from None
+    prefix = program.prefix
+    return {n.removeprefix(prefix): v for n, v in program.variables.items() if n.startswith(prefix)}
+
+
+def _without_comments(text: str) -> str:
+    lines, depth = [], 0
+    for line in text.replace(CONTINUATION, " ").split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        lines.append("" if depth else line)
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
+
+    def blank(match: re.Match[str]) -> str:
+        return {"%": "", "#": "", ".": CONTINUATION}.get(match.group()[0], match.group())
+
+    return re.sub(rf"[%#].*|\.\.\..*\n|{STRING}", blank, "\n".join(lines))
+
+
+class _Program(Expressions):
+    prefix = "mpc."  # of the variables that make up the result
+
+    def run(self) -> None:
+        self.take(r"\s*")
+        if self.take(r"function\b"):
+            outputs = self.expect(r"[^=\n]+=")[:-1].strip("[] \t")
+            # Version 1 returns its tables one by one.
+            self.prefix = outputs + "." if re.fullmatch(r"\w+", outputs) else ""
+            self.expect(r"[^\n;]*")
+        open_ifs = 0
+        while self.take(r"[\s;,]*(?:\Z|return\b|function\b)") is None:
+            self.take(r"[\s;,]*")
+            if self.take(r"if\b"):
+                condition = numbers(self.expression())
+                open_ifs += bool(condition.size and condition.all()) or self._skip_branch()
+            elif open_ifs and self.take(r"else\b"):
+                open_ifs -= not self._skip_branch()
+            elif self.take(r"end(?:if|function)?\b"):
+                open_ifs = max(0, open_ifs - 1)
+            else:
+                self._statement()
+                self.expect(_END_OF_STATEMENT)
+
+    def _skip_branch(self) -> bool:
+        """Skip to this if's `else` (True) or its `end` (False)."""
+        blocks = brackets = 0
+        words = rf"{STRING}|[(\[{{}}\])]|\b(?:if|for|while|switch|try|elseif|else|end|endif)\b"
+        for match in re.compile(words).finditer(self.text, self.position):
+            word, self.position = match.group(), match.end()
+            brackets += (word in "([{") - (word in ")]}")
+            if brackets or not word.isalpha():
+                continue
+            if word.startswith("e") and not blocks:
+                if word == "elseif":
+                    raise InputError('"elseif" cannot be applied')
+                return word == "else"
+            blocks += -1 if word.startswith("end") else not word.startswith("else")
+        raise InputError('an "if" has no "end"')
+
+    def _statement(self) -> None:
+        if self.take(_ONLY_PRINTS):
+            return
+        if self.take(r"define_constants\b"):
+            for constants in INDEX_FUNCTIONS.values():
+                self._define(list(constants), list(constants.values()))
+        elif names := self.take(r"\[[\w\s,~]*\]\s*=\s*(?=idx_(?:bus|gen|brch|cost)\b)"):
+            constants = INDEX_FUNCTIONS[self.expect(r"\w+")]
+            self.take(r"\(\)")
+            self._define(re.findall(r"[\w~]+", names), list(constants.values()))
+        else:
+            self._assignment()
+
+    def _define(self, names: list[str], values: list[int]) -> None:
+        self.variables |= {name: np.array([[float(value)]]) for name, value in zip(names, values)}
+
+    def _assignment(self) -> None:
+        name = self.expect(NAME)
+        if self.take("=(?!=)"):
+            is_result = f"{name}." == self.prefix
+            if is_result and self.take(r"struct\b(?:\(\))?(?=\s*[;\n])"):
+                self.variables = {n: v for n, v in self.variables.items() if "." not in n}
+                return
+            self.variables[name] = self.expression()
+            if is_result:
+                raise InputError(f"replacing all of {name} cannot be applied")
+        elif name in self.variables and self.take(r"\("):
+            table = numbers(self.variables[name])
+            rows, columns = self.subscripts(table)
+            self.expect("=")
+            if self.take(r"\[\s*\]"):
+                self.variables[name] = _without(table, rows, columns)
+            else:
+                self.variables[name] = _with(table, rows, columns, numbers(self.expression()))
+        else:
+            raise InputError(f'the statement that begins with "{name}" cannot be applied')
+
+
+def _without(table: Floats, rows: Floats, columns: Floats) -> Floats:
+    if len(set(columns)) != table.shape[1] or rows.max(initial=-1) >= len(table):
+        raise InputError("only whole rows that exist can be deleted")
+    return np.delete(table, rows, axis=0)
+
+
+def _with(table: Floats, rows: Floats, columns: Floats, value: Floats) -> Floats:
+    shape = len(rows), len(columns)
+    if value.size != 1 and value.shape != shape and not (1 in shape and value.T.shape == shape):
+        raise InputError(f"{value.shape} values do not fit {shape} places")
+    needed = rows.max(initial=-1) + 1, columns.max(initial=-1) + 1
+    grown = np.zeros(checked_shape(*np.maximum(table.shape, needed)))
+    grown[: len(table), : table.shape[1]] = table
+    grown[np.ix_(rows, columns)] = value.reshape(shape) if value.size != 1 else value
+    return grown

@@ -1,0 +1,81 @@
+"""Writing files so that a failure never damages an earlier one."""
+
+import gzip
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scuced.errors import InputError
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    scratch = Path(os.path.realpath(path)).with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be written: it is a folder or a device")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise InputError(f"{path}: cannot be written: it is read-only")
+        yield scratch
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        if os.path.exists(scratch):
+            scratch.unlink()
+
+
+def check_writable(path: Path, others: Iterable[Path] = ()) -> None:
+    """Refuse a path that cannot be written, or that is the same file as one of `others`."""
+    with _scratch_beside(path) as scratch:
+        scratch.touch()
+        for other in others:
+            both_exist = path.exists() and other.exists()
+            if path.samefile(other) if both_exist else path.resolve() == other.resolve():
+                raise InputError(f"{path}: would overwrite {other}: choose another name")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Write beside the file, then swap. A name that ends in .gz is packed."""
+    if path.suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    with _scratch_beside(path) as scratch:
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
+        scratch.replace(path.resolve())
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    """Strict JSON, with a line for each key and each list on one line."""
+    write_bytes(path, (_indented(document, "\n") + "\n").encode(errors="replace"))
+
+
+def _indented(value: Any, newline: str) -> str:
+    if not isinstance(value, dict) or not value:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    inner = newline + "  "
+    items = (f"{_indented(key, inner)}: {_indented(item, inner)}" for key, item in value.items())
+    return "{" + inner + f",{inner}".join(items) + newline + "}"
+
+
+def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], index: bool = True) -> None:
+    """A CSV in which no name is a formula to a spreadsheet: such a name gets a leading '."""
+
+    def as_text(cell: Any) -> Any:
+        return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+    safe = table.map(as_text).rename(index=as_text, columns=as_text)
+    text = safe.to_csv(index=index, lineterminator="\n")
+    # Without the mark, Excel reads accents in its own code page.
+    write_bytes(Path(path), text.encode("utf-8" if text.isascii() else "utf-8-sig"))

@@ -1,0 +1,149 @@
+"""The result file: UnitCommitment.jl's solution keys, with the status, bound and prices."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuced.errors import InputError, located, unknown
+from scuced.formats.output import write_json
+from scuced.formats.strict_json import as_object, read_json
+from scuced.solution import STATUSES, Solution, by_period
+
+FORMAT_VERSION = 1
+
+_TABLES = {
+    "Is on": "commitment",
+    "Line flow (MW)": "flows",
+    "LMP ($/MWh)": "prices",
+    "Energy price ($/MWh)": "energy_prices",
+    "Storage charging rates (MW)": "charge",
+    "Storage discharging rates (MW)": "discharge",
+    "Storage level (MWh)": "level",
+    "Price-sensitive loads (MW)": "served",
+    "Load curtail (MW)": "shed",
+    "Line overflow (MW)": "overflow",
+    "Spinning reserve shortfall (MW)": "shortfall",
+    "Cost by kind ($)": "costs",
+}
+_RECORDS = {"Binding limits": "binding", "History": "history"}
+_THERMAL, _PROFILED = "Thermal production (MW)", "Profiled production (MW)"
+_RESERVE = "Spinning reserve (MW)"
+_SCALARS = ("Objective ($)", "Lower bound ($)", "Solve time (s)")
+_OTHERS = ("Format version", "Status", "Warnings", "Diagnosis", "Settings")
+_KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
+
+
+def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Write a result file, which `read_solution` reads back."""
+    document: dict[str, Any] = {
+        "Format version": FORMAT_VERSION,
+        "Status": solution.status,
+        **dict(zip(_SCALARS, map(_finite, (solution.cost, solution.bound, solution.seconds)))),
+        "Warnings": solution.concessions,
+        "Diagnosis": list(solution.diagnosis),
+        "Settings": solution.settings,
+    }
+    if solution.has_schedule:
+        thermal = solution.dispatch.columns.isin(solution.commitment.columns)
+        document[_THERMAL] = _columns(solution.dispatch.loc[:, thermal])
+        document[_PROFILED] = _columns(solution.dispatch.loc[:, ~thermal])
+        document |= {key: _columns(getattr(solution, name)) for key, name in _TABLES.items()}
+        document[_RESERVE] = {}
+        for (reserve, unit), series in _columns(solution.reserve).items():
+            document[_RESERVE].setdefault(reserve, {})[unit] = series
+    for key, name in _RECORDS.items():
+        document[key] = {column: series.tolist() for column, series in getattr(solution, name).items()}
+        document[key] = {c: list(map(_finite, cells)) for c, cells in document[key].items()}
+    write_json(Path(path), document)
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _columns(table: pd.DataFrame) -> dict[Any, list[Any]]:
+    array = table.to_numpy().T
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        array = np.where(np.isfinite(array), array, np.array(None))
+    return dict(zip(table.columns, array.tolist()))
+
+
+def read_solution(path: str | os.PathLike[str]) -> Solution:
+    """Read a result file. Raises InputError if it is not one."""
+    with located(path):
+        document = read_json(Path(path))
+        if (version := document.get("Format version")) != FORMAT_VERSION:
+            raise InputError(f'is not a result file of "Format version" 1 (it has {version!r:.20})')
+        document = as_object(document, _KEYS, ["Status"])
+        if (status := document["Status"]) not in STATUSES:
+            raise unknown('"Status"', status, STATUSES)
+        defaults = math.inf, math.inf if status == "infeasible" else -math.inf, 0.0
+        cost, bound, seconds = (
+            float(_typed(document, key, int | float, default))
+            for key, default in zip(_SCALARS, defaults)
+        )
+        solution = Solution(
+            status,
+            cost,
+            bound,
+            diagnosis=tuple(map(str, _typed(document, "Diagnosis", list, []))),
+            settings=_typed(document, "Settings", dict, {}),
+            seconds=seconds,
+            **{name: _records(document, key) for key, name in _RECORDS.items()},
+        )
+        return solution.replace(**_schedule(document)) if solution.has_schedule else solution
+
+
+def _typed(document: dict[str, Any], key: str, kind: Any, default: Any) -> Any:
+    value = document.get(key, default)
+    if not isinstance(value, kind) or (isinstance(value, int) and abs(value) > 1e300):
+        raise InputError(f'"{key}" cannot be {value!r:.40}')
+    return value
+
+
+def _records(document: dict[str, Any], key: str) -> pd.DataFrame:
+    columns = _typed(document, key, dict, {})
+    lengths = {len(cells) if isinstance(cells, list) else -1 for cells in columns.values()}
+    if len(lengths) > 1 or -1 in lengths:
+        raise InputError(f'"{key}" needs lists of one length')
+    ends = {"lower bound": -math.inf, "upper bound": math.inf}  # JSON has no infinity
+    return pd.DataFrame(
+        {name: [ends.get(name) if c is None else c for c in cells] for name, cells in columns.items()}
+    )
+
+
+def _schedule(document: dict[str, Any]) -> dict[str, Any]:
+    as_object(document, _KEYS, ["Objective ($)", "Is on", _THERMAL])
+    series = {key: _typed(document, key, dict, {}) for key in (*_TABLES, _THERMAL, _PROFILED)}
+    with located(f'"{_RESERVE}"'):
+        series[_RESERVE] = {
+            (reserve, unit): held
+            for reserve, holders in as_object(document.get(_RESERVE, {})).items()
+            for unit, held in as_object(holders).items()
+        }
+    lists = [cells for table in series.values() for cells in table.values()]
+    periods = next((len(cells) for cells in lists if isinstance(cells, list)), 0)
+
+    def table(key: str) -> pd.DataFrame:
+        for name, cells in series[key].items():
+            is_list = isinstance(cells, list) and len(cells) == periods
+            if not is_list or not all(map(_is_number, cells)):
+                raise InputError(f'"{key}": "{name}": expected a list of {periods} numbers')
+        array = np.array(list(series[key].values()), dtype=float).reshape(len(series[key]), periods)
+        if key == "Is on" and np.isin(array, (0, 1)).all():
+            array = array.astype(int)
+        if key == _RESERVE:
+            return by_period(array, pd.MultiIndex.from_tuples(series[key], names=["reserve", "unit"]))
+        return by_period(array, list(series[key]))
+
+    series[_THERMAL] = series[_THERMAL] | series[_PROFILED]
+    keys = {**_TABLES, _THERMAL: "dispatch", _RESERVE: "reserve"}
+    return {name: table(key) for key, name in keys.items()}
+
+
+def _is_number(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, int | float) and abs(cell) < 1e300)
