@@ -1,7 +1,7 @@
 """Many instances at once: many days, or many scenarios."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
@@ -13,16 +13,23 @@ from scuced.solving import solve
 
 
 def solve_many(
-    instances: Iterable[Instance], executor: Executor | None = None, **options: Any
+    instances: Iterable[Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
 ) -> list[Solution]:
     """Solve each instance with `solve`'s options, and return the solutions in order.
 
     They run on `executor`, or else on a thread per core. A network that instances share is sent
-    to each worker once. A time limit applies to each instance.
+    to each worker once. A time limit applies to each instance. `on_solved` is told each position
+    and solution as it arrives.
     """
     if executor is None:
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            return solve_many(instances, threads, **options)
+        threads = ThreadPoolExecutor(os.cpu_count())
+        try:
+            return solve_many(instances, threads, on_solved, **options)
+        finally:
+            threads.shutdown(wait=False)  # so that Ctrl-C need not wait
     networks: dict[tuple[Any, ...], int] = {}
     tasks = [
         (
@@ -32,7 +39,7 @@ def solve_many(
         for instance in instances
     ]
     work = partial(_solve_one, **{**options, "jobs": options.get("jobs") or 1})
-    return Shared(executor, list, list(networks)).map(work, tasks)
+    return Shared(executor, list, list(networks)).map(work, tasks, on_result=on_solved)
 
 
 def _solve_one(networks: list[Any], number: int, rest: Instance, **options: Any) -> Solution:

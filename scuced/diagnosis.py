@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from scuced.arrays import Floats
-from scuced.errors import SolverError
+from scuced.errors import SolverError, some
 from scuced.formulation import Problem
 from scuced.formulation.program import values
 from scuced.instance import Bus, Instance, ProfiledUnit
@@ -80,14 +80,20 @@ def _findings(instance: Instance, elastic: Problem, x: Floats) -> list[tuple[int
         return values(x * (elastic.program.cost != 0), elastic.columns[block])
 
     findings = []
-    slack = paid_for("profiled")
-    short = paid_for("total shed").sum(axis=0) + slack.clip(min=0).sum(axis=0)
-    totals = [("supply is {} MW short", short), ("{} MW cannot be used", -slack.clip(max=0).sum(0))]
+
+    def note(subject: str, mw: Floats, places: list[str], fault: str) -> None:
+        """`mw` is place × period."""
+        for period in np.flatnonzero(mw.sum(axis=0) > _NOTABLE):
+            where = [place for place, part in zip(places, mw[:, period]) if part > _NOTABLE]
+            at = f" at {some(dict.fromkeys(where))}" if where and len(instance.buses) > 1 else ""
+            findings.append((period, f"{subject} is {_megawatts(mw[:, period].sum())} MW {fault}{at}"))
+
+    slack, buses = paid_for("profiled"), [unit.bus for unit in elastic.instance.profiled]
+    shed = values(x, elastic.columns["shed"]) * (np.array(instance.balance_penalty) < 0)
+    note("supply", np.vstack([shed, slack.clip(min=0)]), instance.names("buses") + buses, "short")
+    note("supply", -slack.clip(max=0), buses, "too high")
     for reserve, mw in zip(instance.names("reserves"), paid_for("shortfall")):
-        totals.append((f"reserve {reserve} is {{}} MW short", mw))
-    for text, mw in totals:
-        for period in np.flatnonzero(mw > _NOTABLE):
-            findings.append((period, _megawatts(mw[period]).join(text.rsplit("{}", 1))))
+        note(f"reserve {reserve}", mw[None], [], "short")
 
     is_hard = instance.series(instance.lines, "penalty") < 0
     limits, excess = screen(elastic.network, elastic.flows(x), np.where(is_hard, 0, np.inf))

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -34,29 +35,39 @@ class Shared:
         self._on_cluster = client.submit(bytes, self._parcel, key=self._key) if client else None
 
     def map(
-        self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], clock: Clock | None = None
+        self,
+        work: Callable[..., Any],
+        tasks: Sequence[tuple[Any, ...]],
+        clock: Clock | None = None,
+        on_result: Callable[[int, Any], None] | None = None,
     ) -> list[Any]:
         """`work(value, *task)` for each task, in order."""
         results: list[Any] = [None] * len(tasks)
         running: dict[Future[Any], int] = {}
 
-        def submit(number: int, parcel: Any) -> None:
-            arguments = f"value {self._key}", parcel, work, tasks[number]
-            running[self._executor.submit(_run, *arguments)] = number
+        def submit(number: int, parcel: Any) -> Future[Any]:
+            future = self._executor.submit(_run, f"value {self._key}", parcel, work, tasks[number])
+            running[future] = number
+            return future
 
         try:
             for number in range(len(tasks)):
                 submit(number, self._on_cluster)
             unanswered: list[int] = []
-            while running:
+            carrier, patience = None, 0.0
+            while running or unanswered:
                 (clock or Clock()).check()
                 for future in wait(running, 0.05, FIRST_COMPLETED).done:
                     number = running.pop(future)
                     results[number] = future.result()
                     if isinstance(results[number], _NotHere):
                         unanswered.append(number)
-                if not running and unanswered:  # every worker is idle: send one parcel more
-                    submit(unanswered.pop(), self._parcel)
+                    elif on_result:
+                        on_result(number, results[number])
+                # Some worker still lacks the value. Send one parcel at a time, so that none is
+                # sent to a worker that is about to have it.
+                if unanswered and (carrier not in running or patience < time.monotonic()):
+                    carrier, patience = submit(unanswered.pop(), self._parcel), time.monotonic() + 1
                     while unanswered:
                         submit(unanswered.pop(), None)
         except BrokenExecutor as error:

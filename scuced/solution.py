@@ -101,11 +101,14 @@ class Solution:
     def replace(self, **changes: Any) -> Solution:
         return replace(self, **changes)
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self, most_causes: int = 24) -> list[tuple[str, str]]:
         """The summary, as labelled lines."""
         facts = [("Status", self.verdict)]
         facts += [("WARNING", concession) for concession in self.concessions]
-        facts += [("Cause", line) for line in self.diagnosis]
+        facts += [("Cause", line) for line in self.diagnosis[:most_causes]]
+        if len(self.diagnosis) > most_causes:
+            more = len(self.diagnosis) - most_causes
+            facts.append(("", f"and {more} more, in the diagnosis of the result"))
         if self.has_schedule:
             facts.append(("Cost", f"${self.cost:,.2f}"))
         if math.isfinite(self.bound):

@@ -205,15 +205,17 @@ class Instance:
             "peak load": f"{self.load.sum(axis=0).max():,.1f} MW",
         }
 
+    def summary(self) -> str:
+        return "; ".join([self.name, *(f"{key} {value}" for key, value in self._facts().items())])
+
     def __repr__(self) -> str:
-        facts = ", ".join(f"{key}: {value}" for key, value in self._facts().items())
-        return f"<Instance {self.name}; {facts}>"
+        return f"<Instance {self.summary()}>"
 
     def _repr_html_(self) -> str:
         facts = {"instance": self.name, **self._facts()}
         head = "".join(f"<th>{key}</th>" for key in facts)
         body = "".join(f"<td>{escape(value)}</td>" for value in facts.values())
-        return f'<table class="tex2jax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
+        return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
 
 
 def _refuse_repeats(elements: Sequence[Element]) -> None:

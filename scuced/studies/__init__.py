@@ -1,0 +1,1 @@
+"""What `make reproduce` and `make benchmark` run. Nothing else in scuced imports from here."""

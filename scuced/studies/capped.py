@@ -1,0 +1,104 @@
+"""One timed solve in a child process, stopped at a cap on time or before it exhausts memory."""
+
+import importlib
+import json
+import logging
+import math
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import scuced
+from scuced.instance import Instance
+
+# Each has solve(instance, gap) -> dict. Any other contender is a method of scuced.
+OTHERS = {"lazy loop": "lazy_loop", "pypsa": "peer_pypsa", "egret": "peer_egret"}
+MEMORY_SHARE = 0.75  # of what is free at the start
+
+Measurement = dict[str, Any]
+
+
+def measure(instance: Instance, contender: str, gap: float, cap: float) -> Measurement:
+    """`seconds` runs from the instance in memory to the answer; a stopped run is given the cap.
+
+    `status` is the solver's own, or "over time" or "over memory".
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
+        job.write_bytes(pickle.dumps((instance, contender, gap)))
+        began = time.perf_counter()
+        with errors.open("wb") as log:
+            command = [sys.executable, "-m", __name__, str(job), str(notes)]
+            child = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
+        try:
+            stopped, peak = _watch(child, notes, cap)
+        finally:
+            child.kill()
+            child.wait()
+        found: Measurement = {"process seconds": time.perf_counter() - began, "cap": cap}
+        for line in notes.read_text().splitlines() if notes.exists() else ():
+            found |= json.loads(line)
+        if "status" not in found and not stopped:
+            raise RuntimeError(f"{contender} failed:\n{errors.read_text()[-3000:]}")
+    if "status" not in found:
+        found |= {"status": stopped, "seconds": cap}
+    return found | {"peak MB": max(peak, found.get("peak MB", 0))}
+
+
+def _watch(child: subprocess.Popen[bytes], notes: Path, cap: float) -> tuple[str | None, float]:
+    most = MEMORY_SHARE * psutil.virtual_memory().available
+    process, deadline, peak = psutil.Process(child.pid), math.inf, 0
+    while child.poll() is None:
+        if deadline == math.inf and notes.exists():  # the imports are over
+            deadline = time.perf_counter() + cap
+        with suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+        if peak > most or time.perf_counter() > deadline:
+            return "over memory" if peak > most else "over time", peak / 1e6
+        time.sleep(0.02)
+    return None, peak / 1e6
+
+
+def _peak_megabytes() -> float:
+    """Linux's exact figure. Elsewhere the parent's samples have to do."""
+    with suppress(OSError, IndexError):
+        return float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 976.5625
+    return 0.0
+
+
+def _child(job: Path, notes: Path) -> None:
+    def note(**facts: Any) -> None:
+        with notes.open("a") as file:
+            print(json.dumps(facts), file=file)
+
+    def ours(instance: Instance, gap: float, note: Any) -> Measurement:
+        solution = scuced.solve(instance, contender, gap=gap)
+        answer = {"status": solution.status, "cost": solution.cost, "bound": solution.bound}
+        return answer | {"cuts": solution.cuts, "steps": len(solution.history), "solution": solution}
+
+    logging.disable(logging.WARNING)
+    instance, contender, gap = pickle.loads(job.read_bytes())
+    importlib.import_module("highspy")
+    solve = ours
+    if contender in OTHERS:
+        solve = importlib.import_module(f"scuced.studies.{OTHERS[contender]}").solve
+    note()
+    began = time.perf_counter()
+    answer = solve(instance, gap, note)
+    seconds = time.perf_counter() - began
+    if (solution := answer.pop("solution", None)) is not None:
+        answer["penalised"] = bool(solution.concessions)
+    note(**answer, seconds=seconds, **{"peak MB": _peak_megabytes()})
+
+
+if __name__ == "__main__":
+    _child(Path(sys.argv[1]), Path(sys.argv[2]))
+    os._exit(0)
