@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from scuced.arrays import Floats
 from scuced.formulation import Problem
@@ -39,7 +38,7 @@ def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
     reserves, units = instance.index("reserves"), instance.index("units")
     held = block("reserve")[[reserves[r] for r, _ in holders], [units[u] for _, u in holders]]
     output = np.vstack([block("output"), block("profiled")])
-    flows, prices = problem.flows(x), _prices(problem, best)
+    flows, prices = problem.flows(x), best.duals.prices(problem) / instance.step_hours + 0.0
     return {
         "commitment": by_period(block("on").round().astype(int), names("units")),
         "dispatch": by_period(output, names("units") + names("profiled")),
@@ -67,19 +66,6 @@ def _costs(problem: Problem, x: Floats) -> pd.DataFrame:
     return by_period(np.array(by_kind) + 0.0, list(COST_KINDS))
 
 
-def _prices(problem: Problem, best: Incumbent) -> Floats:
-    """One more MW at a bus moves the balance row, and each limit row by its shift factor."""
-    instance, network, limits = problem.instance, problem.network, best.limits
-    places = limits["period"], np.arange(len(limits))
-    duals = sparse.csr_array((best.limit_duals, places), (instance.periods, len(limits)))
-    congestion = network.shift_factors(duals @ network.weights(limits["line"], limits["outage"]))
-    prices = best.balance_duals[network.island] + congestion.T
-    # Where the balance is soft, the extra MW would be shed sooner than bought dearer.
-    penalty = np.array(instance.balance_penalty)
-    prices = np.where((penalty >= 0) & (instance.load >= 0), np.minimum(prices, penalty), prices)
-    return prices / instance.step_hours + 0.0
-
-
 def _load_weighted(problem: Problem, prices: Floats) -> Floats:
     """Each island's average price. Unlike a slack bus's, it does not depend on the bus order."""
     island, weight = problem.network.island, np.maximum(problem.instance.load, 1e-12)
@@ -92,10 +78,9 @@ def _load_weighted(problem: Problem, prices: Floats) -> Floats:
 def _binding(problem: Problem, best: Incumbent, flows: Floats) -> pd.DataFrame:
     """The limits with a shadow price, which is what one more MW of rating would save."""
     instance, network = problem.instance, problem.network
-    priced = np.abs(best.limit_duals) > 1e-6
-    places = np.array([best.limits[priced][name] for name in ("period", "line", "outage")])
+    places = np.array([best.duals.binding[name] for name in ("period", "line", "outage")])
     (period, line, outage), which = np.unique(places, axis=1, return_inverse=True)
-    price = np.bincount(which.ravel(), np.abs(best.limit_duals[priced]), len(line))
+    price = np.bincount(which.ravel(), np.abs(best.duals.of_binding), len(line))
     lines, outages = instance.names("lines"), instance.names("contingencies")
     return pd.DataFrame(
         {

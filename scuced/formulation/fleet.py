@@ -37,6 +37,11 @@ class Fleet:
         self.initial_power = self.column("initial_power")
         self.has_past = self.was_on | self.was_off | (self.period > 0)
 
+    def profit(self, price: Floats) -> Floats:
+        """What each unit would earn in a period on, at its best output for that price."""
+        above_minimum = (np.maximum(price - self.slope, 0) * self.width).sum(axis=0)
+        return price * self.p_min - self.min_cost + above_minimum
+
     def column(self, name: str) -> Floats:
         """A field that is constant in time, unit × 1."""
         return np.array([getattr(unit, name) for unit in self.units], dtype=float)[:, None]

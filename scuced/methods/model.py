@@ -9,6 +9,7 @@ from scipy import sparse
 from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.limits import limit_rows
+from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT, values
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
@@ -39,16 +40,16 @@ class Model:
         self.columns = np.zeros(0, dtype=int)  # in the solver's order
         self.position = np.full(len(program.cost), ABSENT)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
-        self.limit_positions = np.zeros(0, dtype=int)
+        self._limit_rows = np.zeros(0, dtype=int)
         self._known: set[tuple[object, bool]] = set()
         self._height = 0
 
         rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
         held_back = np.zeros_like(rows) if held_back is None else held_back & rows
-        self.row_numbers = np.flatnonzero(rows & ~held_back)
+        self._first_rows = np.flatnonzero(rows & ~held_back)
         self._held, self._waiting = program.rows.take(held_back), held_back[held_back]
         self.include(np.flatnonzero(program.lower > program.upper))  # so the solver sees it
-        self.add_rows(program.rows.take(self.row_numbers))
+        self.add_rows(program.rows.take(self._first_rows))
 
     def include(self, columns: Ints) -> Ints:
         """Hand the solver any of these columns it lacks and that can move; give their places."""
@@ -89,7 +90,7 @@ class Model:
             self._known.update(keys)
             self.limits = np.append(self.limits, limits[new])
             positions = self._height + np.arange(len(new))
-            self.limit_positions = np.append(self.limit_positions, positions)
+            self._limit_rows = np.append(self._limit_rows, positions)
             self.add_rows(limit_rows(self.problem, limits[new], pooled[new]))
         return len(new)
 
@@ -156,6 +157,16 @@ class Model:
             return None if x is None else x[self.columns]
 
         return Callbacks(found, callbacks.progress, suggest)
+
+    def duals(self) -> Duals:
+        """Those of the last LP."""
+        duals, program = self.solver.row_duals(), self.program
+        rows = program.row_blocks["balance"]
+        can_move = abs(program.rows.matrix[rows.ravel()]) @ (program.lower < program.upper) > 0
+        balance = duals[np.searchsorted(self._first_rows, rows)]
+        balance[~can_move.reshape(rows.shape)] = np.nan
+        binds = np.abs(duals[self._limit_rows]) > 1e-9
+        return Duals(balance, self.limits[binds], duals[self._limit_rows[binds]])
 
     def solve_secure_lp(self, clock: Clock) -> Answer:
         """Solve, add what is violated, and repeat until nothing is."""

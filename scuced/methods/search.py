@@ -1,6 +1,5 @@
 """What every method shares: the best secure schedule, the best bound, and the clock."""
 
-import logging
 import math
 import threading
 import time
@@ -9,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scuced.arrays import Floats
+from scuced.arrays import Floats, Ints
 from scuced.errors import SolverError
 from scuced.formulation import Problem
+from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
 from scuced.methods.model import Model
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.solvers import Clock
 
-log = logging.getLogger("scuced")
 
 
 class Incumbent(NamedTuple):
@@ -26,9 +25,7 @@ class Incumbent(NamedTuple):
 
     x: Floats
     cost: float
-    balance_duals: Floats  # island × period
-    limits: Limits
-    limit_duals: Floats
+    duals: Duals
 
 
 class Search:
@@ -93,7 +90,7 @@ class Search:
             self.offer(model, secure)
         self.remember(model.limits)
 
-    def restricted_model(self, columns: Floats, values: Floats) -> Model:
+    def restricted_model(self, columns: Ints, values: Floats) -> Model:
         """A small LP for the problem with some columns fixed, holding the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
         held_back = program.rows_named("ramp up", "ramp down", "total shed")
@@ -111,12 +108,7 @@ class Search:
                 "the solver cannot meet the line limits accurately: "
                 "look for extreme limits or susceptances in the input"
             )
-        duals, program = model.solver.row_duals(), model.program
-        balance = program.row_blocks["balance"]
-        balance_duals = duals[np.searchsorted(model.row_numbers, balance)]
-        can_move = abs(program.rows.matrix[balance.ravel()]) @ (program.lower < program.upper)
-        balance_duals[can_move.reshape(balance.shape) == 0] = np.nan  # no price exists there
-        incumbent = Incumbent(x, cost, balance_duals, model.limits, duals[model.limit_positions])
+        incumbent = Incumbent(x, cost, model.duals())
         with self._lock:
             if cost < self.cost:
                 self.best = incumbent

@@ -1,0 +1,66 @@
+"""The LP whose optimum bounds the cost from below, and guides the search for schedules."""
+
+import math
+
+import numpy as np
+
+from scuced.arrays import Floats, Mask
+from scuced.formulation.prices import Duals
+from scuced.formulation.rounding import rounding_cuts
+from scuced.methods.dive import is_fractional
+from scuced.methods.model import Model
+from scuced.methods.search import Search
+
+IDLE_SHARE = 0.15
+STALL = 0.1  # a round that gains less than this share of the gap is the last
+
+
+class Relaxation:
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.model = Model(search.problem, search.solver, held_back=search.problem.seldom_binding)
+        self.x: Floats = np.zeros(0)  # the latest optimum
+        self.duals = Duals(np.zeros(0), self.model.limits, np.zeros(0))
+        self._bound = -math.inf
+        self._added = 0
+
+    def screen(self) -> None:
+        """Solve, and add the violated rows and limits, until none is left or the bound stalls."""
+        while self._round("relaxation") and self._added:
+            pass
+
+    def cut(self) -> None:
+        """Add rounding cuts until none is left or the bound stalls."""
+        while len((cuts := rounding_cuts(self.search.problem, self.x, self.duals.binding)).lower):
+            self.model.add_rows(cuts)
+            if not self._round("rounding cuts"):
+                return
+
+    def doubtful_units(self) -> Mask:
+        """The units it leaves partly on, and those of the idle ones that come nearest to paying."""
+        problem, fleet = self.search.problem, self.search.problem.fleet
+        on = self.x[problem.columns["on"]]
+        doubtful = is_fractional(on).any(axis=1)
+        price = self.duals.prices(problem)[problem.injectors.bus[: len(on)]]
+        profit = fleet.profit(price) / np.maximum(fleet.p_max, 1e-9)
+        best_idle_hour = np.where(on < 0.5, profit, -np.inf).max(axis=1)
+        idle = np.flatnonzero(~doubtful & (best_idle_hour > -np.inf))
+        count = math.ceil(IDLE_SHARE * len(idle))
+        doubtful[idle[np.argsort(-best_idle_hour[idle], kind="stable")[:count]]] = True
+        return doubtful
+
+    def _round(self, step: str) -> bool:
+        """One solve. Says whether it raised the bound enough to be worth another."""
+        search, model = self.search, self.model
+        # The dual simplex may stop as soon as it has proven enough.
+        enough = search.cost - 0.999 * search.gap * abs(search.cost) if search.best else math.inf
+        answer = model.solve_lp(search.clock, enough)
+        search.raise_bound(min(answer.bound, enough))
+        if answer.x is not None:
+            self.x, self.duals = answer.x, model.duals()
+            self._added = model.add_violated(answer.x)
+            search.remember(model.limits)
+        search.record(step, limits=len(model.limits))
+        search.clock.check()
+        gain, self._bound = answer.bound - self._bound, answer.bound
+        return gain > STALL * search.gap * abs(answer.bound)

@@ -1,0 +1,84 @@
+import itertools
+
+import numpy as np
+import pytest
+from grids import dense_flows, every_feature, random_grid
+from pytest import approx
+
+import scuced
+from scuced import paper
+from scuced.instance import Bus, Contingency, Instance, Line
+from scuced.network import BASE_CASE, Network, factors, screen, topology
+
+
+def balanced(instance, seed=0):
+    injection = np.random.RandomState(seed).normal(0, 40, instance.load.shape)
+    return injection - injection.mean(axis=0)
+
+
+def flows_after(network, flows, outage):
+    lines = np.arange(len(flows))
+    return network.weights(lines, np.full(len(lines), outage)) @ flows
+
+
+@pytest.mark.parametrize("instance", [paper.instance(145, 12, 24), every_feature()])
+def test_outage_flows_equal_a_fresh_power_flow(instance):
+    """With negative reactances, a phase shifter that trips, and two lines lost at once."""
+    network, injection = Network(instance), balanced(instance)
+    flows = network.flows(injection)
+    assert flows == approx(dense_flows(instance, injection), abs=1e-6)
+    for number, outage in enumerate(instance.contingencies):
+        fresh = dense_flows(instance, injection, outage.lines)
+        assert flows_after(network, flows, number) == approx(fresh, abs=1e-6)
+
+
+def test_every_pair_and_triple_of_lines():
+    grid = random_grid(3, buses=6)
+    groups = [g for size in (2, 3) for g in itertools.combinations(grid.names("lines"), size)]
+    grid = grid.replace(contingencies=[Contingency("+".join(group), group) for group in groups])
+    network, injection = Network(grid), balanced(grid)
+    flows = network.flows(injection)
+    assert len(network.ties)
+    for number, group in enumerate(groups):
+        ties = {grid.lines[line].name for line, outage in network.ties if outage == number}
+        fresh = dense_flows(grid, injection, set(group) - ties)
+        assert flows_after(network, flows, number) == approx(fresh, abs=1e-6)
+
+
+@pytest.mark.parametrize("cached", [0, 10**9])
+def test_the_screen_finds_exactly_the_violated_limits(monkeypatch, cached):
+    monkeypatch.setattr(factors, "BLOCK_ENTRIES", 100)
+    monkeypatch.setattr(factors, "CACHED_ENTRIES", cached)
+    instance = paper.instance(30, 39, 24)
+    network, injection = Network(instance), balanced(instance)
+    expected = set()
+    for number, lost in enumerate([(), *(c.lines for c in instance.contingencies)], BASE_CASE):
+        over = np.abs(dense_flows(instance, injection, lost)) > network.normal_limit
+        expected |= {(line, number, period) for line, period in np.argwhere(over).tolist()}
+    limits, excess = screen(network, network.flows(injection), worst_only=False)
+    assert {limit[:3] for limit in limits.tolist()} == expected != set()
+    assert (np.diff(excess) <= 0).all()
+    worst, _ = screen(network, network.flows(injection))
+    assert len(worst) == len({(line, period) for line, _, period in expected})
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_bridges_are_the_lines_whose_loss_adds_an_island(seed):
+    source, target = np.random.RandomState(seed).randint(0, 14, (2, 16))
+    count = topology.islands(14, source, target).max()
+    expected = [
+        topology.islands(14, np.delete(source, line), np.delete(target, line)).max() > count
+        for line in range(16)
+    ]
+    assert topology.bridges(14, source, target).tolist() == expected
+
+
+def test_cancelling_susceptances_are_refused():
+    lines = [Line("one", "a", "b", 2), Line("two", "a", "b", -2)]
+    grid = Instance((Bus("a"), Bus("b")), lines=lines)
+    with pytest.raises(scuced.InputError, match="cancel"):
+        scuced.solve(grid)
+    outage = Contingency("loss", ("three",))
+    grid = grid.replace(lines=[*lines, Line("three", "a", "b", 1)], contingencies=[outage])
+    with pytest.raises(scuced.InputError, match='"loss"'):
+        scuced.solve(grid)
