@@ -1,4 +1,4 @@
-"""The command line. The summary goes to standard output; progress and warnings to standard error."""
+"""The command line. The summary goes to standard output, all else to standard error."""
 
 import argparse
 import logging
@@ -24,8 +24,8 @@ EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "time_limit": 4}
 REPORT_SECONDS = 2.0  # set aside from a time limit, to draw the page
 EXAMPLES = Path(__file__).with_name("examples")
 
-_EPILOG = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or an unusable
-solver; 3 infeasible; 4 out of time with no secure schedule"""
+_EPILOG = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or an
+unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -164,7 +164,9 @@ def _batch(given: argparse.Namespace) -> int:
 
 def _example(given: argparse.Namespace) -> int:
     """copy a small grid, load profile and table of units into a folder"""
-    copies = {given.folder / source.name: source.read_bytes() for source in sorted(EXAMPLES.iterdir())}
+    copies = {
+        given.folder / source.name: source.read_bytes() for source in sorted(EXAMPLES.iterdir())
+    }
     for path, content in copies.items():
         if path.exists() and path.read_bytes() != content:
             raise InputError(f"{path}: exists already: choose another folder")

@@ -34,7 +34,9 @@ def diagnose(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
             "the solver calls the problem infeasible, but a second model finds nothing violated: "
             "look for extreme costs, limits or susceptances in the input"
         )
-    lines = [f"period {period + 1}: {text}" for period, text in sorted(findings, key=lambda f: f[0])]
+    lines = [
+        f"period {period + 1}: {text}" for period, text in sorted(findings, key=lambda f: f[0])
+    ]
     return tuple(lines if search.closed else [*lines, "(smaller violations may be possible)"])
 
 
@@ -79,14 +81,16 @@ def _findings(instance: Instance, elastic: Problem, x: Floats) -> list[tuple[int
     def paid_for(block: str) -> Floats:
         return values(x * (elastic.program.cost != 0), elastic.columns[block])
 
-    findings = []
+    findings: list[tuple[int, str]] = []
 
     def note(subject: str, mw: Floats, places: list[str], fault: str) -> None:
         """`mw` is place × period."""
-        for period in np.flatnonzero(mw.sum(axis=0) > _NOTABLE):
+        for period in np.flatnonzero(mw.sum(axis=0) > _NOTABLE).tolist():
             where = [place for place, part in zip(places, mw[:, period]) if part > _NOTABLE]
             at = f" at {some(dict.fromkeys(where))}" if where and len(instance.buses) > 1 else ""
-            findings.append((period, f"{subject} is {_megawatts(mw[:, period].sum())} MW {fault}{at}"))
+            findings.append(
+                (period, f"{subject} is {_megawatts(mw[:, period].sum())} MW {fault}{at}")
+            )
 
     slack, buses = paid_for("profiled"), [unit.bus for unit in elastic.instance.profiled]
     shed = values(x, elastic.columns["shed"]) * (np.array(instance.balance_penalty) < 0)
@@ -102,7 +106,9 @@ def _findings(instance: Instance, elastic: Problem, x: Floats) -> list[tuple[int
         if outage != BASE_CASE:
             lost = instance.contingencies[outage].lines
             when = f"after {' and '.join(lost)} trip{'s' * (len(lost) == 1)}"
-        findings.append((period, f"{when}, {instance.lines[line].name} is {_megawatts(mw)} MW over"))
+        findings.append(
+            (period, f"{when}, {instance.lines[line].name} is {_megawatts(mw)} MW over")
+        )
     return findings
 
 

@@ -8,15 +8,12 @@ from html import escape
 from typing import Any
 
 import pandas as pd
+from pandas import DataFrame as Table
 
 from scuced.errors import some
 
 STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
 NEGLIGIBLE_MW = 1e-4
-
-
-def _table() -> Any:
-    return field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,23 +29,23 @@ class Solution:
     cost: float = math.inf  # $
     bound: float = -math.inf  # $, proven
 
-    commitment: pd.DataFrame = _table()  # 0 or 1, thermal units
-    dispatch: pd.DataFrame = _table()  # MW, thermal and then profiled units
-    flows: pd.DataFrame = _table()  # MW, base case, from source to target
-    prices: pd.DataFrame = _table()  # $/MWh at each bus, with the commitment fixed
-    energy_prices: pd.DataFrame = _table()  # $/MWh, the load-weighted price of each bus's island
-    reserve: pd.DataFrame = _table()  # MW, by (reserve, unit)
-    charge: pd.DataFrame = _table()  # MW
-    discharge: pd.DataFrame = _table()  # MW
-    level: pd.DataFrame = _table()  # MWh after each period
-    served: pd.DataFrame = _table()  # MW of each price-sensitive load
-    shed: pd.DataFrame = _table()  # MW at each bus
-    overflow: pd.DataFrame = _table()  # MW on each line
-    shortfall: pd.DataFrame = _table()  # MW of each reserve
-    costs: pd.DataFrame = _table()  # $, by kind
+    commitment: Table = field(default_factory=Table)  # 0 or 1, thermal units
+    dispatch: Table = field(default_factory=Table)  # MW, thermal and then profiled units
+    flows: Table = field(default_factory=Table)  # MW, base case, from source to target
+    prices: Table = field(default_factory=Table)  # $/MWh by bus, with the commitment fixed
+    energy_prices: Table = field(default_factory=Table)  # $/MWh, the island's load-weighted price
+    reserve: Table = field(default_factory=Table)  # MW, by (reserve, unit)
+    charge: Table = field(default_factory=Table)  # MW
+    discharge: Table = field(default_factory=Table)  # MW
+    level: Table = field(default_factory=Table)  # MWh after each period
+    served: Table = field(default_factory=Table)  # MW of each price-sensitive load
+    shed: Table = field(default_factory=Table)  # MW at each bus
+    overflow: Table = field(default_factory=Table)  # MW on each line
+    shortfall: Table = field(default_factory=Table)  # MW of each reserve
+    costs: Table = field(default_factory=Table)  # $, by kind
 
-    binding: pd.DataFrame = _table()  # a row for each limit with a price
-    history: pd.DataFrame = _table()  # a row for each step of the method, with its bounds
+    binding: Table = field(default_factory=Table)  # a row for each limit with a price
+    history: Table = field(default_factory=Table)  # a row for each of the method's steps
     diagnosis: tuple[str, ...] = ()  # why there is no schedule
     settings: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
@@ -62,7 +59,7 @@ class Solution:
         return relative_gap(self.cost, self.bound)
 
     @property
-    def congestion_prices(self) -> pd.DataFrame:
+    def congestion_prices(self) -> Table:
         """The part of each price that is due to line limits, in $/MWh."""
         return self.prices - self.energy_prices
 
@@ -143,7 +140,7 @@ def relative_gap(cost: float, bound: float) -> float:
     return max(0.0, cost - bound) / max(abs(cost), 1.0)
 
 
-def by_period(values: Any, names: Any) -> pd.DataFrame:
+def by_period(values: Any, names: Any) -> Table:
     """A labelled table from an array of name × period."""
     periods = pd.RangeIndex(1, values.shape[1] + 1, name="period")
-    return pd.DataFrame(values.T, index=periods, columns=names)
+    return Table(values.T, index=periods, columns=names)

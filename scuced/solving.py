@@ -93,7 +93,7 @@ def check_options(
 
 
 class _Run(threading.Thread):
-    """The method runs on its own thread, so that the deadline and Ctrl-C never wait for a solver."""
+    """The method has its own thread, so that the deadline and Ctrl-C never wait for a solver."""
 
     def __init__(self, instance: Instance, method: str | Method, clock: Clock, **options: Any):
         super().__init__(name="scuced")
@@ -108,7 +108,11 @@ class _Run(threading.Thread):
         try:
             with located(self.instance.name), suppress(Stopped):
                 self.search = Search(Problem(self.instance), clock=self.clock, **self.options)
-                self.method(self.search)
+                program = self.search.problem.program
+                if (program.lower > program.upper).any():  # a unit must be both on and off
+                    self.search.raise_bound(math.inf)
+                else:
+                    self.method(self.search)
             if (search := self.search) and search.best is None:
                 if search.bound == math.inf:
                     self.diagnosis = diagnose(self.instance, search.solver, self.clock)
@@ -131,7 +135,9 @@ class _Run(threading.Thread):
         history = pd.DataFrame(list(search.history))
         if best is None:
             if bound == math.inf:
-                return Solution("infeasible", bound=bound, history=history, diagnosis=self.diagnosis)
+                return Solution(
+                    "infeasible", bound=bound, history=history, diagnosis=self.diagnosis
+                )
             return Solution("time_limit", bound=bound, history=history)
         if error:
             log.warning("stopped early, with the best schedule so far: %s", error)

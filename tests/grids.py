@@ -53,7 +53,10 @@ def random_grid(seed, buses=4, units=3, periods=2):
         mw = np.cumsum(random.uniform((5, 20, 20), (25, 60, 60)))
         slopes = np.sort(random.uniform(-15, 40, 2))
         cost = random.uniform(-100, 300) + np.append(0, np.cumsum(slopes * np.diff(mw)))
-        fields = {"startup_costs": (random.uniform(0, 200),), "shutdown_cost": random.uniform(0, 80)}
+        fields = {
+            "startup_costs": (random.uniform(0, 200),),
+            "shutdown_cost": random.uniform(0, 80),
+        }
         fleet.append(ThermalUnit(f"g{i}", str(random.choice(names)), mw, cost, **fields, **OFF))
     return Instance(
         tuple(Bus(name, random.uniform(5, 160 / buses + 10, periods)) for name in names),
@@ -95,7 +98,7 @@ def every_feature(seed=0, periods=4):
     )
     lake = {"min_charge": 8, "charge_efficiency": 0.9, "discharge_efficiency": 0.85, "loss": 0.01}
     return Instance(
-        (Bus("a", 10), Bus("b", series(20, 50)), Bus("c", series(70, 140)), Bus("d", series(10, 40))),
+        tuple(map(Bus, "abcd", (10, series(20, 50), series(70, 140), series(10, 40)))),
         units,
         (
             Line("ab", "a", "b", 10, 80, 95),
@@ -129,7 +132,10 @@ def dense_flows(instance, injection, lost=()):
             incidence[row, [index[line.source], index[line.target]]] = 1, -1
     weighted = incidence * np.array([[line.susceptance] for line in instance.lines])
     shift = np.array([[line.shift_flow * (line.name not in lost)] for line in instance.lines])
-    return weighted @ np.linalg.pinv(incidence.T @ weighted) @ (injection - incidence.T @ shift) + shift
+    return (
+        weighted @ np.linalg.pinv(incidence.T @ weighted) @ (injection - incidence.T @ shift)
+        + shift
+    )
 
 
 def brute_force(instance):
@@ -155,11 +161,16 @@ def _dispatch_cost(instance, period, on):
     if not points:
         return np.inf
     load = instance.load[:, [period]]
-    output = np.array([[mw * (u.bus == bus) for u, mw, _ in points] for bus in instance.names("buses")])
+    output = np.array(
+        [[mw * (u.bus == bus) for u, mw, _ in points] for bus in instance.names("buses")]
+    )
     rows, room = [], []
     for lost in [(), *(outage.lines for outage in instance.contingencies)]:
         rating = np.array([x.emergency_limit if lost else x.normal_limit for x in instance.lines])
-        factors, offset = dense_flows(instance, output, lost), dense_flows(instance, load, lost)[:, 0]
+        factors, offset = (
+            dense_flows(instance, output, lost),
+            dense_flows(instance, load, lost)[:, 0],
+        )
         rows += [factors, -factors]
         room += [rating + offset, rating - offset]
     equal = [output.sum(axis=0), *([float(u is v) for v, _, _ in points] for u in running)]

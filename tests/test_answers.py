@@ -90,7 +90,9 @@ def test_one_overflow_serves_the_base_case_and_every_outage(method):
             "unit g cannot meet its own limits from its initial state",
         ),
         (
-            one_bus([0], unit("g", 0, 60, 1), storage=[Storage("s", "a", 90, 5, 5, min_final_level=50)]),
+            one_bus(
+                [0], unit("g", 0, 60, 1), storage=[Storage("s", "a", 90, 5, 5, min_final_level=50)]
+            ),
             "storage unit s cannot meet its own limits from its initial state",
         ),
     ],

@@ -13,6 +13,8 @@ from scuced.instance import Bus, Contingency, Instance, Line, ProfiledUnit
 from scuced.methods.accelerated import Steps, accelerated_benders
 from scuced.methods.partition import MASTER, Partition
 
+SEEDS = range(18, 30)
+
 
 def test_figure_3(method, solver):
     solution = solved(paper.figure_3(), method=method, solver=solver)
@@ -20,7 +22,7 @@ def test_figure_3(method, solver):
     assert [float(f"{mw:.6g}") for mw in solution.dispatch.loc[1]] == [200.789, 42, 0, 10, 6.21121]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_every_method_equals_brute_force(seed, method, solver):
     instance = random_grid(seed, periods=3)
     optimum = brute_force(instance)
@@ -31,7 +33,7 @@ def test_every_method_equals_brute_force(seed, method, solver):
 
 
 def test_those_seeds_cover_what_they_should():
-    grids = [random_grid(seed, periods=3) for seed in range(12)]
+    grids = [random_grid(seed, periods=3) for seed in SEEDS]
     optima = [brute_force(grid) for grid in grids]
     unsecured = [brute_force(grid.replace(contingencies=())) for grid in grids]
     assert math.inf in optima
@@ -103,7 +105,9 @@ def test_no_integer_column(method, solver):
 
 def test_nothing_to_decide(method, solver):
     assert solved(one_bus([0]), method=method, solver=solver).cost == 0
-    assert scuced.solve(one_bus([5]), method, solver).diagnosis == ("period 1: supply is 5 MW short",)
+    assert scuced.solve(one_bus([5]), method, solver).diagnosis == (
+        "period 1: supply is 5 MW short",
+    )
 
 
 def test_gurobi_takes_limits_as_lazy_constraints(gurobi):

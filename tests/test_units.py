@@ -67,7 +67,9 @@ def test_a_startup_limit_under_the_minimum_forbids_a_start():
     ],
 )
 def test_a_stop_in_the_first_period(limits, expected):
-    assert output(one_bus([60] * 3, unit("g", 20, 60, 500, **ON, **limits), BACKUP)) == approx(expected)
+    assert output(one_bus([60] * 3, unit("g", 20, 60, 500, **ON, **limits), BACKUP)) == approx(
+        expected
+    )
 
 
 def test_a_run_of_one_period_obeys_both_limits():
@@ -98,7 +100,9 @@ def test_must_run_and_fixed_status():
 
 
 def test_limits_and_costs_that_vary_in_time():
-    varying = unit("g", 0, 1, 0).replace(curve_mw=(10, (30, 40, 40)), curve_cost=(0, (20, 30, 9000)))
+    varying = unit("g", 0, 1, 0).replace(
+        curve_mw=(10, (30, 40, 40)), curve_cost=(0, (20, 30, 9000))
+    )
     assert output(one_bus([50] * 3, varying, BACKUP)) == approx([30, 40, 10])
 
 
@@ -112,7 +116,9 @@ def test_reserve_counts_against_capacity_and_upward_limits(fields, expected):
 
 
 def test_a_reserve_shortfall_is_paid_for_and_said():
-    grid = one_bus([100], unit("g", 0, 100, 1, reserves=("r",)), BACKUP, reserves=[Reserve("r", 30, 5)])
+    grid = one_bus(
+        [100], unit("g", 0, 100, 1, reserves=("r",)), BACKUP, reserves=[Reserve("r", 30, 5)]
+    )
     solution = solved(grid)
     assert solution.cost == approx(100 + 150)
     assert "NOT SECURE WITHOUT PENALTIES" in str(solution) and "reserve is short" in str(solution)
@@ -139,7 +145,9 @@ def test_a_steam_turbine_needs_its_gas_turbine(method):
 
 
 def test_storage_loses_energy_and_scales_with_the_step(method):
-    lake = Storage("lake", "a", 100, 40, 40, charge_efficiency=0.9, discharge_efficiency=0.8, loss=0.5)
+    lake = Storage(
+        "lake", "a", 100, 40, 40, charge_efficiency=0.9, discharge_efficiency=0.8, loss=0.5
+    )
     wind = ProfiledUnit("wind", "a", 0, (40, 0))
     grid = one_bus([0, 50], BACKUP, profiled=[wind], storage=[lake], step_minutes=30)
     solution = solved(grid, method=method)
@@ -170,7 +178,10 @@ def test_the_tight_rows_cut_off_nothing_that_verify_accepts(seed):
 
     def cost_if_valid(mw):
         mw, cost = np.array(mw, dtype=float), 3 * np.count_nonzero(mw) + prices @ (4 - np.array(mw))
-        commitment, dispatch = best.commitment.assign(g=1 * (mw > 0)), best.dispatch.assign(g=mw, market=4 - mw)
+        commitment, dispatch = (
+            best.commitment.assign(g=1 * (mw > 0)),
+            best.dispatch.assign(g=mw, market=4 - mw),
+        )
         trial = best.replace(commitment=commitment, dispatch=dispatch, cost=cost, bound=-np.inf)
         return cost if cost < best.cost + 1e-6 and scuced.verify(grid, trial) else np.inf
 

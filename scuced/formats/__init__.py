@@ -120,6 +120,8 @@ def read_tables(path: Path) -> dict[str, Any]:
         case ".raw" | ".cdf" | ".txt" as kind:
             from scuced.formats.exchange import read_exchange
 
-            return read_exchange(read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name)
+            return read_exchange(
+                read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name
+            )
     read_bytes(path)  # a missing file is the likelier fault
     raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")

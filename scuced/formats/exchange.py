@@ -25,8 +25,12 @@ def read_exchange(text: str, kind: str, source: str) -> dict[str, Any]:
 
     network = module.value
     if closed := [switch for switch in network.switches if switch.get("closed", True)]:
-        raise InputError(f"has {len(closed)} closed switch(es), of zero reactance: merge their buses")
-    buses = {bus["id"]: [bus["id"], 4 * (bus["kind"] == "ISOLATED"), 0, 0, 0] for bus in network.buses}
+        raise InputError(
+            f"has {len(closed)} closed switch(es), of zero reactance: merge their buses"
+        )
+    buses = {
+        bus["id"]: [bus["id"], 4 * (bus["kind"] == "ISOLATED"), 0, 0, 0] for bus in network.buses
+    }
     # powerio's own tables would count loads and shunts that are out of service.
     for elements, quantity, column in ((network.loads, "p", 2), (network.shunts, "g", 4)):
         for element in elements:

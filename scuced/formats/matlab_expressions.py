@@ -184,7 +184,9 @@ class Expressions:
         parts = []
         while self.take(r"(?=[;\n\]])") is None:
             parts.append(numbers(self.expression()))
-            if not self.take(r",|(?=[;\n\]])") and re.match(r"[\w.]", self.text[self.position :][:1]):
+            if not self.take(r",|(?=[;\n\]])") and re.match(
+                r"[\w.]", self.text[self.position :][:1]
+            ):
                 self.expect(",")  # 1.2.3 is no pair of numbers
         parts = [part for part in parts if part.size]
         if len({len(part) for part in parts}) > 1:

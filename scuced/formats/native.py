@@ -44,7 +44,9 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
                     schema, arguments = _arguments(section, entry)
                 elements[schema.kind].append(schema.element(key, **arguments))
         penalty = parameters.get(_PENALTY, 1000.0)
-        instance = Instance(periods=periods, step_minutes=step, balance_penalty=penalty, name=name, **elements)
+        instance = Instance(
+            periods=periods, step_minutes=step, balance_penalty=penalty, name=name, **elements
+        )
     except FieldError as error:
         schema = next(schema for schema in SCHEMAS if isinstance(error.element, schema.element))
         key = next((key for key, field in schema.keys.items() if field == error.field), "name")
@@ -134,7 +136,9 @@ def _on_one_bus(instance: Instance) -> Instance:
 
 def to_document(instance: Instance) -> dict[str, Any]:
     minutes = instance.periods * instance.step_minutes
-    horizon = {"Time horizon (min)": minutes} if minutes % 60 else {"Time horizon (h)": minutes // 60}
+    horizon = (
+        {"Time horizon (min)": minutes} if minutes % 60 else {"Time horizon (h)": minutes // 60}
+    )
     parameters = {_STEP: instance.step_minutes, _PENALTY: instance.balance_penalty}
     document: dict[str, Any] = {"Parameters": {"Version": "0.4", **horizon, **parameters}}
     for schema in SCHEMAS:

@@ -15,8 +15,9 @@ from scuced.instance.instance import check_size
 
 log = logging.getLogger("scuced")
 
-_TIME = ("hour", "hours", "hr", "he", "hour ending", "hour beginning", "period", "t", "step",
-         "interval", "time", "timestamp", "time stamp", "datetime", "date time", "date/time")  # fmt: skip
+_COUNTERS = ("period", "t", "step", "interval")
+_STAMPS = ("time", "timestamp", "time stamp", "datetime", "date time", "date/time")
+_TIME = ("hour", "hours", "hr", "he", "hour ending", "hour beginning", *_COUNTERS, *_STAMPS)
 _DATE = ("date", "day")
 _LOAD = ("load", "demand", "system load", "total load", "system demand", "total demand", "total")
 _FACTOR = ("factor", "load factor", "scale", "multiplier", "shape", "profile")
@@ -77,7 +78,7 @@ def _timeline(sheet: Sheet) -> tuple[int | None, list[int]]:
         cells = [row[column] for _, row in sheet.rows]
         days = [row[dates[0]] for _, row in sheet.rows] if times and dates else None
         step = step_minutes(rows, cells, days)
-        is_counter = words[column] in ("period", "t", "step", "interval") or not sheet.header[column]
+        is_counter = words[column] in _COUNTERS or not sheet.header[column]
         if not (is_counter and all(re.fullmatch(r"\d+(\.0)?", str(cell)) for cell in cells)):
             steps.add(step)
     if len(steps) > 1:
@@ -92,7 +93,9 @@ def _scaled(title: str, values: Floats, base: Floats) -> Floats:
     if unit in _SHARES or (words in _FACTOR and not unit):
         return base * values * _SHARES.get(unit, 1.0)
     if not unit and values.max() <= _COULD_BE_A_FACTOR:
-        raise InputError(f'column "{title}" could be MW or factors: head it "load (MW)" or "factor"')
+        raise InputError(
+            f'column "{title}" could be MW or factors: head it "load (MW)" or "factor"'
+        )
     total, megawatts = base.sum(axis=0), values * _megawatts(title, unit)
     if len(base) == 1:
         return megawatts[None]

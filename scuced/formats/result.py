@@ -56,7 +56,9 @@ def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
         for (reserve, unit), series in _columns(solution.reserve).items():
             document[_RESERVE].setdefault(reserve, {})[unit] = series
     for key, name in _RECORDS.items():
-        document[key] = {column: series.tolist() for column, series in getattr(solution, name).items()}
+        document[key] = {
+            column: series.tolist() for column, series in getattr(solution, name).items()
+        }
         document[key] = {c: list(map(_finite, cells)) for c, cells in document[key].items()}
     write_json(Path(path), document)
 
@@ -112,7 +114,10 @@ def _records(document: dict[str, Any], key: str) -> pd.DataFrame:
         raise InputError(f'"{key}" needs lists of one length')
     ends = {"lower bound": -math.inf, "upper bound": math.inf}  # JSON has no infinity
     return pd.DataFrame(
-        {name: [ends.get(name) if c is None else c for c in cells] for name, cells in columns.items()}
+        {
+            name: [ends.get(name) if c is None else c for c in cells]
+            for name, cells in columns.items()
+        }
     )
 
 
@@ -137,7 +142,9 @@ def _schedule(document: dict[str, Any]) -> dict[str, Any]:
         if key == "Is on" and np.isin(array, (0, 1)).all():
             array = array.astype(int)
         if key == _RESERVE:
-            return by_period(array, pd.MultiIndex.from_tuples(series[key], names=["reserve", "unit"]))
+            return by_period(
+                array, pd.MultiIndex.from_tuples(series[key], names=["reserve", "unit"])
+            )
         return by_period(array, list(series[key]))
 
     series[_THERMAL] = series[_THERMAL] | series[_PROFILED]

@@ -141,7 +141,9 @@ def _from_frame(table: pd.DataFrame | pd.Series, is_heading: IsHeading) -> Sheet
     if name or not pd.api.types.is_integer_dtype(frame.index):
         header = [name if is_heading(name) else "", *header]
         rows = [[label, *cells] for label, cells in zip(frame.index, rows)]
-    numbered = [(number, [_cleaned(cell) for cell in cells]) for number, cells in enumerate(rows, 1)]
+    numbered = [
+        (number, [_cleaned(cell) for cell in cells]) for number, cells in enumerate(rows, 1)
+    ]
     return _aligned(header, numbered, ",")
 
 
@@ -152,7 +154,9 @@ def _workbook(data: bytes) -> dict[str, Grid]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values_only)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly
-        return {s.title: _grid(enumerate(s.iter_rows(values_only=True), 1)) for s in book.worksheets}
+        return {
+            s.title: _grid(enumerate(s.iter_rows(values_only=True), 1)) for s in book.worksheets
+        }
 
     try:
         check_bytes(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()))
@@ -166,5 +170,7 @@ def _workbook(data: bytes) -> dict[str, Grid]:
         computed = dict(values[title])
         for number, row in grid:
             if _filled(row) > _filled(computed.get(number, [])):
-                raise InputError(f"row {number}: a formula has no saved value: recalculate and save")
+                raise InputError(
+                    f"row {number}: a formula has no saved value: recalculate and save"
+                )
     return values

@@ -73,7 +73,9 @@ def _minutes(
     shift = 0.0  # hours numbered 1 to 23, or 1 to 25, move the start of the next day
     for position in range(len(rows)):
         if position and days[position] - days[position - 1] == _DAY and None not in counts:
-            extra = minutes[position - 1] - shift - days[position - 1] + 60 - minutes[position] - _DAY
+            extra = (
+                minutes[position - 1] - shift - days[position - 1] + 60 - minutes[position] - _DAY
+            )
             if abs(extra) == 60 and _clocks_change_on(days[position - 1]):
                 shift += extra
         minutes[position] += days[position] + shift
@@ -113,7 +115,8 @@ def _moment(row: int, cell: Any, day_first: bool) -> float:
             text, extra = re.subn(r"(?<=[ T])24:00", "00:00", text)
             offsets = {name: 3600 * hours for name, hours in _OFFSETS.items()}
             day_first = day_first and not re.match(r"\d{4}", text)
-            moment = parser.parse(text, datetime(2000, 1, 1), dayfirst=day_first, tzinfos=offsets)
+            some_day = datetime(2000, 1, 1)
+            moment = parser.parse(text, default=some_day, dayfirst=day_first, tzinfos=offsets)
         moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
         return (moment - _EPOCH).total_seconds() / 60 + extra * _DAY
     except (ValueError, ArithmeticError):

@@ -75,7 +75,9 @@ class UnitTable:
                 raise InputError(f"row {number}: {cause}")
             if "must_run" in text:
                 if (flag := _YES_OR_NO.get(text["must_run"].lower())) is None:
-                    raise InputError(f'row {number}: must run is yes or no, not "{text["must_run"]}"')
+                    raise InputError(
+                        f'row {number}: must run is yes or no, not "{text["must_run"]}"'
+                    )
                 row["must_run"] = flag
             self._rows[name], self._numbers[name] = text | row, number
 
@@ -109,9 +111,10 @@ class UnitTable:
     def apply(self, units: list[ThermalUnit], segments: int, hours: float) -> list[ThermalUnit]:
         """The units with their rows applied, for periods of that many hours."""
         keys = [self._key(unit.name) for unit in units]
-        for key in self._rows.keys() - set(keys):
-            error = unknown("unit", key, [unit.name for unit in units])
-            raise InputError(f"{self.source}: row {self._numbers[key]}: {error}")
+        for name in self._rows:
+            if name not in keys:
+                error = unknown("unit", name, [unit.name for unit in units])
+                raise InputError(f"{self.source}: row {self._numbers[name]}: {error}")
         changed = []
         for unit, key in zip(units, keys):
             if key:
@@ -124,7 +127,9 @@ class UnitTable:
 
     def _changed(self, unit: ThermalUnit, segments: int, hours: float) -> ThermalUnit:
         row = dict(self._row(unit.name))
-        if (bus := row.pop("bus", unit.bus)) != unit.bus and f"b{bus}".removesuffix(".0") != unit.bus:
+        if (bus := row.pop("bus", unit.bus)) != unit.bus and f"b{bus}".removesuffix(
+            ".0"
+        ) != unit.bus:
             raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
         curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
         if curve:
@@ -137,7 +142,9 @@ class UnitTable:
         row |= {name: row[name] * hours for name in ("ramp_up", "ramp_down") if name in row}
         return unit.replace(**row)
 
-    def _curve(self, unit: ThermalUnit, given: dict[str, float], segments: int, hours: float) -> Any:
+    def _curve(
+        self, unit: ThermalUnit, given: dict[str, float], segments: int, hours: float
+    ) -> Any:
         if any(np.ndim(point) for point in unit.curve_mw + unit.curve_cost):
             raise InputError(f"unit {unit.name} has a curve that varies in time: edit the instance")
         mw, cost = np.array([unit.curve_mw, unit.curve_cost], dtype=float)
@@ -153,7 +160,9 @@ def _fields(sheet: Sheet) -> list[str]:
     fields: list[str] = []
     for title in sheet.header:
         if (field := _field(title or "unit")) is None:
-            raise unknown("column", title, [name for _, *names in COLUMNS.values() for name in names])
+            raise unknown(
+                "column", title, [name for _, *names in COLUMNS.values() for name in names]
+            )
         stated, expected = heading(title)[1].replace("²", "2").replace("^", ""), COLUMNS[field][0]
         if re.sub("usd|eur|€|£", "$", stated) not in ("", expected):
             spelt = expected.replace("mw", "MW")

@@ -60,4 +60,6 @@ def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) ->
         terms = [(1, columns), (-1, window(stop, np.maximum(first, 1), end))]
         where = exists & ~(fleet.was_off & off_from_before)
         model.rows(f"warm start {category + 1}", where, terms, upper=0)
-    model.rows("one category", (warm >= 0).any(axis=0), [(1, warm), (-1, start)], upper=0)
+    model.rows(
+        "one category", np.asarray((warm >= 0).any(axis=0)), [(1, warm), (-1, start)], upper=0
+    )

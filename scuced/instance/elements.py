@@ -157,11 +157,15 @@ class ThermalUnit(Element):
     def _check_curve(self) -> None:
         points = len(self.curve_mw)
         self._require(points == len(self.curve_cost) > 0, "curve_cost", "needs one cost per point")
-        both = np.array(np.broadcast_arrays(*self.curve_mw, *self.curve_cost)).reshape(2, points, -1)
+        both = np.array(np.broadcast_arrays(*self.curve_mw, *self.curve_cost)).reshape(
+            2, points, -1
+        )
         widths, rises = np.diff(both, axis=1)
         self._require(widths >= 0, "curve_mw", "must not decrease")
         noise = 1e-7 * np.abs(both[1]).max() + 1e-9  # published curves are rounded
-        self._require((widths > 0) | (abs(rises) <= noise), "curve_cost", "has two costs at a point")
+        self._require(
+            (widths > 0) | (abs(rises) <= noise), "curve_cost", "has two costs at a point"
+        )
         for width, rise in zip(widths.T, rises.T):
             width, slope = width[width > 0], rise[width > 0] / width[width > 0]
             dent = (np.maximum.accumulate(slope) - slope) @ width

@@ -215,7 +215,9 @@ class Instance:
         facts = {"instance": self.name, **self._facts()}
         head = "".join(f"<th>{key}</th>" for key in facts)
         body = "".join(f"<td>{escape(value)}</td>" for value in facts.values())
-        return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
+        )
 
 
 def _refuse_repeats(elements: Sequence[Element]) -> None:

@@ -29,9 +29,10 @@ LARGEST = 1e12  # solvers read much larger numbers as infinite
 def number(value: Any, unlimited: bool = False) -> float:
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         raise InputError(f"expected a number, not {value!r:.40}")
-    if unlimited and value >= LARGEST:
+    size: Any = value
+    if unlimited and size >= LARGEST:
         return math.inf
-    if not -LARGEST < float(max(min(value, LARGEST), -LARGEST)) < LARGEST:
+    if not abs(size) < LARGEST:
         raise InputError(f"expected a finite number under {LARGEST:g} in size, not {value!s:.40}")
     return float(value)
 

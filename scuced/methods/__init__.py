@@ -2,17 +2,14 @@
 
 from collections.abc import Callable
 
-from scuced.methods.accelerated import accelerated_benders
-from scuced.methods.benders import benders
-from scuced.methods.extensive import extensive
-from scuced.methods.screening import screening
+from scuced.methods import accelerated, benders, extensive, screening
 from scuced.methods.search import Search
 
 Method = Callable[[Search], None]
 
 METHODS: dict[str, Method] = {
-    "screening": screening,
-    "benders": benders,
-    "accelerated-benders": accelerated_benders,
-    "extensive": extensive,
+    "screening": screening.screening,
+    "benders": benders.benders,
+    "accelerated-benders": accelerated.accelerated_benders,
+    "extensive": extensive.extensive,
 }

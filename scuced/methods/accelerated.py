@@ -1,9 +1,9 @@
 """Algorithm 1 with a better-informed master and lighter subproblems. Each step can be left out.
 
-    give the master the adequacy rows, and cuts at several prices along the merit order
-    gather cuts on the relaxed master, which is only an LP
-    try the relaxed commitment, rounded up
-    go on as Algorithm 1 does
+give the master the adequacy rows, and cuts at several prices along the merit order
+gather cuts on the relaxed master, which is only an LP
+try the relaxed commitment, rounded up
+go on as Algorithm 1 does
 """
 
 from dataclasses import dataclass
@@ -66,8 +66,9 @@ def _relax(search: Search, master: Master, stabilised: bool) -> None:
     for _ in range(MOST_RELAXED_ROUNDS):
         answer = master.model.solve_lp(search.clock)
         search.raise_bound(answer.bound)
-        if (x := answer.x) is None:
+        if answer.x is None:
             return search.record("relaxed master")
+        x = answer.x
         if upper - answer.bound <= search.gap / 4 * abs(answer.bound):
             break
         point = core + STEP_FROM_CORE * (x - core) if stabilised else x

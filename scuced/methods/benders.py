@@ -1,12 +1,12 @@
 """Algorithm 1 of the report.
 
-    repeat
-        solve the master for a commitment; if there is none, the problem is infeasible
-        for each period
-            dispatch that commitment, adding each scenario that the dispatch violates
-            infeasible: give the master a feasibility cut
-            dearer than the master's estimate μ: give it an optimality cut
-    until the bounds meet
+repeat
+    solve the master for a commitment; if there is none, the problem is infeasible
+    for each period
+        dispatch that commitment, adding each scenario that the dispatch violates
+        infeasible: give the master a feasibility cut
+        dearer than the master's estimate μ: give it an optimality cut
+until the bounds meet
 """
 
 from scuced.methods.master import Master, open_master

@@ -1,10 +1,10 @@
 """From a fractional commitment to a secure schedule, by rounding up a few columns at a time.
 
-    repeat
-        solve the LP, and add the limits it violates
-        switch on the fractional columns that are nearest to on
-        if that is infeasible, switch on fewer; if even one is, switch that one off
-    until the LP is integral and secure
+repeat
+    solve the LP, and add the limits it violates
+    switch on the fractional columns that are nearest to on
+    if that is infeasible, switch on fewer; if even one is, switch that one off
+until the LP is integral and secure
 """
 
 import math

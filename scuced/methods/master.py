@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -45,8 +46,8 @@ class Master:
         if self._remote:
             cuts = self._remote.map(partial(_remote_cut, seconds=clock.remaining()), tasks, clock)
         else:
-            spread = self._threads.map if self.search.jobs > 1 else map
-            cuts = list(spread(lambda task: self.subproblems.cut(*task, clock), tasks))
+            spread: Any = self._threads.map if self.search.jobs > 1 else map
+            cuts = list(spread(partial(self.subproblems.cut, clock=clock), *zip(*tasks)))
         self.known = np.concatenate([self.known, *(cut.found for cut in cuts)])
         return cuts
 
@@ -90,7 +91,7 @@ class Master:
         scale = 1.0 if cut.feasible else float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e5))
         slope = np.where(np.abs(cut.slope) > 1e-10, cut.slope, 0)
         columns = np.append(self.links[cut.period], self.mu[cut.period])
-        bound = scale * (slope @ cut.point - cut.value)
+        bound = scale * float(slope @ cut.point - cut.value)
         return np.append(scale * slope, -float(cut.feasible)), columns, bound
 
 

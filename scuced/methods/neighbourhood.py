@@ -1,7 +1,7 @@
 """Better schedules near the best one, each move costing a few warm LPs.
 
-    for each run of a unit, or end of a run, that the relaxation wanted least
-        forbid it, free every unit in the periods around it, and dive
+for each run of a unit, or end of a run, that the relaxation wanted least
+    forbid it, free every unit in the periods around it, and dive
 """
 
 from collections.abc import Iterator

@@ -36,11 +36,20 @@ class Relaxation:
             if not self._round("rounding cuts"):
                 return
 
-    def doubtful_units(self) -> Mask:
-        """The units it leaves partly on, and those of the idle ones that come nearest to paying."""
+    def doubtful_part(self) -> Model:
+        """A smaller LP, in which only the doubtful units may change their commitment."""
+        x = self.x
+        settled = self.search.problem.columns["on"][~self._doubtful_units(x)].ravel()
+        return self.search.restricted_model(settled, x[settled].round())
+
+    def _doubtful_units(self, x: Floats) -> Mask:
+        """The units left partly on, and those of the idle ones that come nearest to paying."""
         problem, fleet = self.search.problem, self.search.problem.fleet
-        on = self.x[problem.columns["on"]]
-        doubtful = is_fractional(on).any(axis=1)
+        on = x[problem.columns["on"]]
+        doubtful = is_fractional(on).sum(axis=1) > 0
+        broken = np.append(problem.program.rows.violation(x) > 1e-6, False)
+        for name in ("minimum uptime", "minimum downtime"):  # rows the last round had yet to see
+            doubtful |= broken[problem.program.row_blocks[name]].any(axis=1)
         price = self.duals.prices(problem)[problem.injectors.bus[: len(on)]]
         profit = fleet.profit(price) / np.maximum(fleet.p_max, 1e-9)
         best_idle_hour = np.where(on < 0.5, profit, -np.inf).max(axis=1)
@@ -57,7 +66,7 @@ class Relaxation:
         answer = model.solve_lp(search.clock, enough)
         search.raise_bound(min(answer.bound, enough))
         if answer.x is not None:
-            self.x, self.duals = answer.x, model.duals()
+            self.duals, self.x = model.duals(), answer.x
             self._added = model.add_violated(answer.x)
             search.remember(model.limits)
         search.record(step, limits=len(model.limits))

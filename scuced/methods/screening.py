@@ -8,8 +8,6 @@ It ends as soon as the two meet, which on a large grid is often right after the 
 jobs, the schedule and the bound have a core each.
 """
 
-import time
-
 import numpy as np
 
 from scuced.methods.branching import branch_and_bound
@@ -31,18 +29,17 @@ def screening(search: Search) -> None:
     with Helpers(search.clock) as helpers:
         insurance = Clock(parent=search.clock)
         if side_by_side:
-            helpers.start(_insure, search, insurance)
+            helpers.start(_insure, search, relaxation, insurance)
         relaxation.screen()
         insurance.stop()
-        relaxed, on = relaxation.x, search.problem.columns["on"]
+
+        relaxed = relaxation.x
         few = is_fractional(relaxed[search.problem.program.integer]).sum() <= FEW_FRACTIONAL
-        settled = on[~relaxation.doubtful_units()].ravel()
+        nearby = relaxation.model if few else relaxation.doubtful_part()
         # On a small model the threads would mostly wait for each other in Python.
         cut_aside = side_by_side and not few and len(relaxation.model.columns) > SMALL_COLUMNS
         if cut_aside:
             helpers.start(_prove, search, relaxation)
-
-        nearby = relaxation.model if few else search.restricted_model(settled, relaxed[settled].round())
         _dive(search, nearby)
         if not cut_aside:
             relaxation.cut()
@@ -70,18 +67,18 @@ def _dive(search: Search, model: Model) -> None:
 def _prove(search: Search, relaxation: Relaxation | None) -> None:
     if relaxation:
         relaxation.cut()
-    while search.best is None:  # without heuristics, the MIP needs a schedule to prune against
-        search.clock.check()
-        time.sleep(0.005)
+    # Without its heuristics, the MIP needs a schedule to prune against.
+    search.clock.wait_until(lambda: search.best is not None)
     branch_and_bound(search, heuristics=False)
 
 
-def _insure(search: Search, clock: Clock) -> None:
-    """While a slow relaxation runs, find some schedule to return if time runs out."""
-    waiting = Clock(SLOW_SECONDS, parent=clock)
-    while waiting.remaining():
-        time.sleep(0.02)
-    clock.check()
+def _insure(search: Search, relaxation: Relaxation, clock: Clock) -> None:
+    """While a slow relaxation runs, find schedules to return if time runs out."""
+    delay = Clock(SLOW_SECONDS)
+    clock.wait_until(lambda: not delay.remaining())
     on = search.problem.columns["on"].ravel()
     if dive(search, search.restricted_model(on, search.problem.program.upper[on]), clock):
         search.record("all units on")
+    clock.wait_until(lambda: len(relaxation.x) > 0)
+    if dive(search, relaxation.doubtful_part(), clock):
+        search.record("early dive")

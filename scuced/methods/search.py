@@ -19,7 +19,6 @@ from scuced.network.screen import TOLERANCE, Limits
 from scuced.solvers import Clock
 
 
-
 class Incumbent(NamedTuple):
     """A secure schedule, with the duals of its dispatch."""
 

@@ -69,11 +69,15 @@ class Subproblem:
                 violated = worst_per_period(violated)
             found = np.append(found, violated)
             if not self._add(violated):
-                return Cut(self.period, True, answer.objective, self._dispatch.slope(), point, found)
+                return Cut(
+                    self.period, True, answer.objective, self._dispatch.slope(), point, found
+                )
 
         if self._elastic is None:
             program = elastic_program(self.family.program, self._rows)
-            self._elastic = _LP(self, Model(self.problem, self.family.solver, program), elastic=True)
+            self._elastic = _LP(
+                self, Model(self.problem, self.family.solver, program), elastic=True
+            )
         if (answer := self._elastic.solve(point, clock)).x is None:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
         return Cut(self.period, False, answer.objective, self._elastic.slope(), point, found)

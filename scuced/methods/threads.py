@@ -8,8 +8,8 @@ from scuced.solvers import Clock, Stopped
 
 
 class Helpers:
-    """An error in a helper stops the clock and is raised on leaving. Leaving stops the clock too, but
-    never waits: HiGHS can take seconds to notice a stop, and the answer should not."""
+    """An error in a helper stops the clock and is raised on leaving. Leaving stops the clock too,
+    but never waits: HiGHS can take seconds to notice, and the answer should not."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self._pool = clock, ThreadPoolExecutor(3)

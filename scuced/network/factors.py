@@ -148,7 +148,7 @@ class Network:
         count = len(self.source)
         return np.isin(outages * count + lines, self.ties[:, 1] * count + self.ties[:, 0])
 
-    def ratings(self, lines: Ints, outages: Ints, periods: Ints) -> Floats:
+    def ratings(self, lines: Ints, outages: Ints, periods: Ints | int) -> Floats:
         """The normal rating in the base case, the emergency one after an outage, zero on a tie."""
         after = np.where(self.is_tie(lines, outages), 0.0, self.emergency_limit[lines, periods])
         return np.where(outages == BASE_CASE, self.normal_limit[lines, periods], after)

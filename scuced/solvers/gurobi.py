@@ -144,7 +144,9 @@ class Gurobi:
             if (rows := callbacks.found(x, model.cbGet(event.MIPSOL_OBJ))) is not None:
                 for number, sense, bound in zip(*_one_sided(rows)):
                     row = rows.matrix[[number]]
-                    terms = gurobipy.LinExpr(row.data, [self._columns[j] for j in row.indices])
+                    terms = gurobipy.LinExpr(
+                        list(row.data), [self._columns[j] for j in row.indices]
+                    )
                     model.cbLazy(terms, sense, bound)
         elif where == event.MIPNODE and (suggestion := callbacks.suggest()) is not None:
             model.cbSetSolution(self._columns, suggestion.tolist())

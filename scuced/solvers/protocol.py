@@ -31,6 +31,12 @@ class Clock:
         if not self.remaining():
             raise Stopped
 
+    def wait_until(self, ready: Callable[[], bool]) -> None:
+        while not ready():
+            self.check()
+            time.sleep(0.01)
+        self.check()
+
 
 class Answer(NamedTuple):
     """The best point found, and a proven bound. Infeasible is `x` None and `bound` infinite."""

@@ -18,6 +18,8 @@ import psutil
 
 import scuced
 from scuced.instance import Instance
+from scuced.methods import Method
+from scuced.solvers import open_solver
 
 # Each has solve(instance, gap) -> dict. Any other contender is a method of scuced.
 OTHERS = {"lazy loop": "lazy_loop", "pypsa": "peer_pypsa", "egret": "peer_egret"}
@@ -26,7 +28,7 @@ MEMORY_SHARE = 0.75  # of what is free at the start
 Measurement = dict[str, Any]
 
 
-def measure(instance: Instance, contender: str, gap: float, cap: float) -> Measurement:
+def measure(instance: Instance, contender: str | Method, gap: float, cap: float) -> Measurement:
     """`seconds` runs from the instance in memory to the answer; a stopped run is given the cap.
 
     `status` is the solver's own, or "over time" or "over memory".
@@ -82,11 +84,11 @@ def _child(job: Path, notes: Path) -> None:
     def ours(instance: Instance, gap: float, note: Any) -> Measurement:
         solution = scuced.solve(instance, contender, gap=gap)
         answer = {"status": solution.status, "cost": solution.cost, "bound": solution.bound}
-        return answer | {"cuts": solution.cuts, "steps": len(solution.history), "solution": solution}
+        return answer | {"cuts": solution.cuts, "steps": len(solution.history)}
 
     logging.disable(logging.WARNING)
     instance, contender, gap = pickle.loads(job.read_bytes())
-    importlib.import_module("highspy")
+    open_solver("highs")  # an import, which no contender is timed for
     solve = ours
     if contender in OTHERS:
         solve = importlib.import_module(f"scuced.studies.{OTHERS[contender]}").solve
@@ -94,8 +96,6 @@ def _child(job: Path, notes: Path) -> None:
     began = time.perf_counter()
     answer = solve(instance, gap, note)
     seconds = time.perf_counter() - began
-    if (solution := answer.pop("solution", None)) is not None:
-        answer["penalised"] = bool(solution.concessions)
     note(**answer, seconds=seconds, **{"peak MB": _peak_megabytes()})
 
 

@@ -60,14 +60,18 @@ def day_ahead(kind: str, buses: int, periods: int = 24, seed: int = 0) -> Instan
     )
     lines = rated_lines(grid, RATING_MARGIN, least=1.0)
     if rich:
-        lines = [x.replace(normal_limit=0.9 * np.max(x.normal_limit), penalty=5000.0) for x in lines]
+        lines = [
+            x.replace(normal_limit=0.9 * np.max(x.normal_limit), penalty=5000.0) for x in lines
+        ]
         grid = grid.replace(balance_penalty=1000.0)
     return grid.replace(lines=lines, contingencies=single_outages(grid)[0])
 
 
 def _unit(sized: ThermalUnit, rich: bool, random: np.random.RandomState) -> ThermalUnit:
     size = float(np.max(sized.curve_mw))
-    least, price, no_load, start, ramp = random.uniform((0.2, 15, 1, 10, 0.3), (0.4, 60, 8, 50, 0.7))
+    least, price, no_load, start, ramp = random.uniform(
+        (0.2, 15, 1, 10, 0.3), (0.4, 60, 8, 50, 0.7)
+    )
     hours, is_on = float(random.choice([1, 2, 4, 8])), random.uniform() < 0.5
     mw = np.linspace(least * size, size, 5 if rich else 2)
     slopes = price * (1 + 0.08 * np.arange(len(mw) - 1))

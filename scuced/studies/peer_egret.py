@@ -8,8 +8,6 @@ from pyomo.opt import OptSolver, SolverFactory
 
 from scuced.instance import Instance, ThermalUnit
 
-OPTIONS: dict[str, Any] = {}
-PTDF_OPTIONS: dict[str, Any] = {}
 AS_IF_HARD = 1e6  # $/MWh
 
 
@@ -19,7 +17,7 @@ class _Highs(OptSolver):
     def __init__(self, gap: float) -> None:
         super().__init__(type="highs")
         self._inner = SolverFactory("appsi_highs")  # stays alive, and is sent only what changed
-        self._settings = {"mip_rel_gap": gap, **OPTIONS}
+        self._settings = {"mip_rel_gap": gap}
         self.last: Any = None
 
     def solve(self, model: Any, **_: Any) -> Any:
@@ -69,7 +67,7 @@ def solve(instance: Instance, gap: float, note: object) -> dict[str, Any]:
         "contingency": {c.name: {"branch_contingency": c.lines[0]} for c in instance.contingencies},
     }
     solver, data = _Highs(gap), ModelData({"system": system, "elements": elements})
-    result = solve_unit_commitment(data, solver, solver_tee=False, ptdf_options=dict(PTDF_OPTIONS))
+    result = solve_unit_commitment(data, solver, solver_tee=False)
     cost = result.data["system"]["total_cost"]
     return {"status": "optimal", "cost": cost, "bound": solver.last.problem.lower_bound}
 

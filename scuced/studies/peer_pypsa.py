@@ -9,8 +9,6 @@ import pypsa
 from scuced.formulation.fleet import Fleet
 from scuced.instance import Instance
 
-OPTIONS: dict[str, Any] = {"output_flag": False}
-
 
 def solve(instance: Instance, gap: float, note: object) -> dict[str, Any]:
     grid, fleet, lines = pypsa.Network(), Fleet(instance), instance.lines
@@ -44,7 +42,8 @@ def solve(instance: Instance, gap: float, note: object) -> dict[str, Any]:
     _, condition = grid.optimize.optimize_security_constrained(
         branch_outages=pd.Index([outage.lines[0] for outage in instance.contingencies]),
         solver_name="highs",
-        solver_options={"mip_rel_gap": gap, **OPTIONS},
+        solver_options={"mip_rel_gap": gap, "output_flag": False},
+        model_kwargs={"include_objective_constant": False},
         io_api="direct",  # no model file on disk
     )
     info = grid.model.solver_model.getInfo()

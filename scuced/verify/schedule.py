@@ -46,7 +46,9 @@ class Verification:
         if self.violations:
             shown = [f"  {violation}" for violation in self.violations[:_SHOWN]]
             more = ["  ..."] if len(self.violations) > _SHOWN else []
-            return "\n".join([f"Rejected, with {len(self.violations)} violation(s):", *shown, *more])
+            return "\n".join(
+                [f"Rejected, with {len(self.violations)} violation(s):", *shown, *more]
+            )
         if self.concessions:
             heading = "Verified, but NOT SECURE WITHOUT PENALTIES:"
             return "\n  ".join([heading, *self.concessions])
@@ -101,7 +103,9 @@ class Schedule:
         """Record each place where `value`, name × period, exceeds `limit`."""
         excess = np.atleast_2d(np.subtract(value, limit, dtype=float))
         for row, period in zip(*np.nonzero(excess > slack)):
-            self.violations.append(Violation(kind, names[row], int(period) + 1, excess[row, period]))
+            self.violations.append(
+                Violation(kind, names[row], int(period) + 1, excess[row, period])
+            )
 
     def between(self, kind: str, names: Sequence[str], low: Any, value: Any, high: Any) -> None:
         self.at_most(f"{kind} too low", names, low, value)

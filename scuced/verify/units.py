@@ -58,7 +58,9 @@ def _check_output(schedule: Schedule) -> None:
     for (_, unit), held in zip(schedule.holders, schedule.reserve):
         with_reserve[index[unit]] += held
     schedule.between("output", names, lowest * on, output, highest * on)
-    schedule.at_most("reserve beyond capacity", names, with_reserve, np.maximum(highest * on, output))
+    schedule.at_most(
+        "reserve beyond capacity", names, with_reserve, np.maximum(highest * on, output)
+    )
 
     # The period before the first is NaN where it is unknown, which passes every comparison.
     status, power = of_units("initial_status")[:, :1], of_units("initial_power")[:, :1]
@@ -75,7 +77,9 @@ def _check_output(schedule: Schedule) -> None:
     schedule.at_most("ramp down", names, was_above - above, of_units("ramp_down"))
     starts, stops = on & ~was_on, was_on & ~on
     schedule.at_most("start-up limit", names, with_reserve, limit_where(starts, "startup_limit"))
-    schedule.at_most("shut-down limit", names, was_with_reserve, limit_where(stops, "shutdown_limit"))
+    schedule.at_most(
+        "shut-down limit", names, was_with_reserve, limit_where(stops, "shutdown_limit")
+    )
 
 
 def _check_combined_cycles(schedule: Schedule) -> None:
@@ -91,7 +95,9 @@ def _check_combined_cycles(schedule: Schedule) -> None:
 def _check_reserves(schedule: Schedule) -> None:
     instance = schedule.instance
     names, amount = instance.names("reserves"), instance.series(instance.reserves, "amount")
-    schedule.at_most("negative reserve", [unit for _, unit in schedule.holders], 0, schedule.reserve)
+    schedule.at_most(
+        "negative reserve", [unit for _, unit in schedule.holders], 0, schedule.reserve
+    )
     is_soft = instance.series(instance.reserves, "penalty") >= 0
     schedule.between("reserve shortfall", names, 0, schedule.shortfall, amount * is_soft)
     covered = schedule.shortfall.copy()

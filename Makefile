@@ -1,0 +1,104 @@
+# make reproduce    every figure, table and notebook output, from the raw IEEE data
+# make benchmark    the comparison with PyPSA, Egret and the plain lazy loop
+# make test         ruff, mypy, pytest and nbval
+# make lab          JupyterLab
+# make clean        forget what was made, so that the next run starts afresh
+
+PYTHON ?= python3
+BENCHMARK_SECONDS ?= 240
+PEER_SECONDS ?= 120
+SEED ?= 0
+
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
+EXECUTE := $(BIN)/python -m scuced.studies.execute
+ENVIRONMENT := .venv/installed
+RAW := data/raw/checked
+
+ROWS := 30-39-24 39-21-24 39-38-24 39-21-48 118-47-24 118-62-24 118-93-24 118-93-48 \
+        145-56-24 145-75-24 145-110-24 145-110-48
+SERIES := $(basename $(notdir $(wildcard notebooks/[0-9]*.ipynb)))
+TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation)
+
+SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
+# What a timing depends on. A change to a plot or to the command line re-times nothing.
+SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
+            scuced/methods/% scuced/verify/% scuced/formats/matpower.py \
+            scuced/formats/matlab% scuced/formats/cost_curves.py scuced/solving.py \
+            scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper.py \
+            scuced/studies/capped.py,$(SOURCES)) pins.txt
+CONTENDERS := $(addprefix scuced/studies/,benchmark.py day_ahead.py lazy_loop.py \
+                peer_egret.py peer_pypsa.py)
+
+.PHONY: install reproduce benchmark test lab clean $(ROWS)
+.NOTPARALLEL:  # timed runs must have the machine to themselves
+.DELETE_ON_ERROR:
+
+install: $(ENVIRONMENT)
+reproduce: $(TIMED) $(ROWS) $(addprefix .make/run/,$(SERIES)) .make/readme
+$(ROWS): %: .make/rows/%
+
+$(ENVIRONMENT): pyproject.toml pins.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) '.[test]'
+	@touch $@
+
+.venv/peers: $(ENVIRONMENT)
+	$(INSTALL) '.[benchmark]'
+	@touch $@
+
+$(RAW): scuced/raw.sha256 | $(ENVIRONMENT)
+	$(BIN)/python -c 'from scuced import paper; paper.copy_raw_cases()'
+	@touch $@
+
+# Stamps in .make say what is up to date: the results are committed, so their own dates say nothing.
+STAMP = @mkdir -p $(@D) && touch $@
+
+# A new cap re-times the rows.
+.make/cap/$(BENCHMARK_SECONDS):
+	@rm -rf $(@D)
+	$(STAMP)
+
+$(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(BENCHMARK_SECONDS)
+	$(BIN)/python -m scuced.studies.timings $* $(BENCHMARK_SECONDS)
+	$(STAMP)
+
+.make/rows/%: .make/timed/% .make/run/05-one-row
+	$(EXECUTE) notebooks/05-one-row.ipynb $*
+	$(STAMP)
+
+.make/run/%: notebooks/%.ipynb $(SOURCES) $(RAW)
+	$(EXECUTE) $<
+	$(STAMP)
+
+.make/run/05-one-row: .make/timed/$(firstword $(ROWS))
+.make/run/06-results .make/run/10-faster-benders .make/run/11-benchmark: $(TIMED)
+
+.make/readme: .make/run/06-results .make/run/11-benchmark
+	$(BIN)/python -m scuced.studies.readme
+	$(STAMP)
+
+.make/benchmark/begun: $(SOLVER) $(CONTENDERS)
+	@rm -rf $(@D)
+	$(STAMP)
+
+benchmark: .venv/peers $(RAW) .make/benchmark/begun
+	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED)
+	$(EXECUTE) notebooks/11-benchmark.ipynb
+	$(BIN)/python -m scuced.studies.readme
+
+test: $(RAW)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env \
+	  --nbval-sanitize-with notebooks/nbval.cfg tests $(wildcard notebooks/[0-9]*.ipynb)
+
+lab: $(RAW)
+	$(BIN)/jupyter lab notebooks
+
+# The benchmark's measurements stay: only `make benchmark` can make them again.
+clean:
+	rm -rf .make data/raw notebooks/rows
+	find figures -type f ! -path 'figures/measured/benchmark*' -delete

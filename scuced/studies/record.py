@@ -1,0 +1,73 @@
+"""Where results are kept, and the record of the machine that made them."""
+
+import json
+import platform
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import psutil
+
+from scuced.formats.output import write_bytes
+from scuced.studies.capped import Measurement
+
+ROOT = Path(__file__).parents[2]
+FIGURES = ROOT / "figures"
+MEASURED = FIGURES / "measured"
+COLUMNS = [
+    "status",
+    "cost",
+    "bound",
+    "cuts",
+    "steps",
+    "seconds",
+    "process seconds",
+    "peak MB",
+    "cap",
+]
+
+
+def save_runs(name: str, runs: list[Measurement]) -> None:
+    """Write figures/measured/<name>.csv, one row per timed run."""
+    table = pd.DataFrame(runs)
+    labels = [column for column in table if column not in COLUMNS]
+    table = (
+        table.reindex(columns=labels + COLUMNS)
+        .round(3)
+        .round({"cost": 2, "bound": 2, "peak MB": 0})
+    )
+    MEASURED.mkdir(parents=True, exist_ok=True)
+    write_bytes(MEASURED / f"{name}.csv", table.to_csv(index=False, lineterminator="\n").encode())
+
+
+def load_runs(name: str) -> pd.DataFrame:
+    return pd.read_csv(MEASURED / f"{name}.csv")
+
+
+def save_machine(name: str, packages: tuple[str, ...], **facts: Any) -> None:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, IndexError):
+        processor = (
+            Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip("\t :")
+        )
+    versions = {"python": platform.python_version()}
+    for package in ("scuced", "highspy", "numpy", "scipy", *packages):
+        with suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    memory = round(psutil.virtual_memory().total / 2**30)
+    record = {"CPU": processor, "cores": psutil.cpu_count(), "memory (GiB)": memory, **facts}
+    MEASURED.mkdir(parents=True, exist_ok=True)
+    text = json.dumps(record | {"versions": versions}, indent=2) + "\n"
+    write_bytes(MEASURED / f"{name}.json", text.encode())
+
+
+def describe_machine(name: str) -> str:
+    record = json.loads((MEASURED / f"{name}.json").read_text())
+    return f"{record['cores']} cores of an {record['CPU']}, HiGHS {record['versions']['highspy']}"
+
+
+def announce(run: Measurement, *labels: object) -> Measurement:
+    print(*labels, f"{run['status']}, {run['seconds']:.2f} s, {run['peak MB']:.0f} MB", flush=True)
+    return run
