@@ -100,5 +100,5 @@ lab: $(RAW)
 
 # The benchmark's measurements stay: only `make benchmark` can make them again.
 clean:
-	rm -rf .make data/raw notebooks/rows
-	find figures -type f ! -path 'figures/measured/benchmark*' -delete
+	rm -rf .make data/raw figures notebooks/rows
+	find data/measured -type f ! -name 'benchmark*' -delete

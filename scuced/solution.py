@@ -64,6 +64,17 @@ class Solution:
         return self.prices - self.energy_prices
 
     @property
+    def binding_outages(self) -> Table:
+        """`binding` summed up: a row for each outage and line, the one worth most first."""
+        price = "shadow price ($/MWh)"
+        binding = self.binding.reindex(columns=["outage", "line", price]).astype({price: float})
+        binding["outage"] = binding["outage"].astype(object).fillna("(none)")
+        groups = binding.groupby(["outage", "line"])[price]
+        columns = {"periods": groups.size(), f"mean {price}": groups.mean()}
+        order = groups.sum().round(6).sort_values(ascending=False, kind="stable").index
+        return Table(columns).loc[order].reset_index()
+
+    @property
     def cuts(self) -> int:
         """The cuts added to the Benders master, which is what the report counts."""
         return int(self.history.filter(like="cuts").sum().sum())

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ log = logging.getLogger("scuced")
 
 
 def read_exchange(text: str, kind: str, source: str) -> dict[str, Any]:
+    if kind == "psse":
+        # powerio drops all that follows a section end whose comment it does not recognise.
+        text = re.sub(r"(?mi)^ *0 */(?!.*\bBEGIN\b).*$", "0", text)
     try:
         module: Any = powerio.parse(io.StringIO(text), format=kind)
     except powerio.PowerIOError as error:

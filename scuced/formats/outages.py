@@ -24,9 +24,9 @@ _LINE = re.compile(r"(affected )?(lines?|branch(es)?)[ _]?\d*", re.IGNORECASE)
 
 def choose_outages(instance: Instance, choice: Choice) -> list[Contingency]:
     lines = instance.index("lines")
-    if choice == "none":
+    if str(choice) == "none":
         return []
-    if choice == "all":
+    if str(choice) == "all":
         outages, bridges = single_outages(instance)
         if bridges:
             message = "%s: skipping the outages of %d bridge(s), which would split the grid"

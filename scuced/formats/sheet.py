@@ -111,12 +111,12 @@ def _delimited(text: str, is_heading: IsHeading) -> tuple[Grid, str]:
 
 
 def _header_position(grid: Grid, is_heading: IsHeading) -> int | None:
-    """The first row with a known heading, unless the next has more: a title can hold one too."""
-    known = [sum(isinstance(c, str) and is_heading(c) for c in cells) for _, cells in grid[:50]]
-    for position, (count, following) in enumerate(zip(known, [*known[1:], 0])):
-        if count > following:
-            return position
-    return None
+    """The row with the most known headings. Not the first with any: a title can hold one too."""
+    scores = [
+        (sum(isinstance(cell, str) and is_heading(cell) for cell in cells), _filled(cells))
+        for _, cells in grid[:50]
+    ]
+    return scores.index(max(scores)) if scores and max(scores)[0] else None
 
 
 def _aligned(header: list[Any], rows: Grid, delimiter: str) -> Sheet:

@@ -7,7 +7,7 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.errors import SolverError
 from scuced.formulation import Problem
-from scuced.formulation.limits import limit_excess, limit_rows, scenario_limits
+from scuced.formulation.limits import PeriodLimits, limit_rows, scenario_limits
 from scuced.methods.elastic import elastic_program, giving_way
 from scuced.methods.model import LIMITS_PER_PERIOD, Model, worst_per_period
 from scuced.methods.partition import Partition
@@ -51,8 +51,8 @@ class Subproblem:
     def __init__(self, family: Subproblems, period: int) -> None:
         self.family, self.problem, self.period = family, family.problem, period
         self.links = family.partition.links(period)
-        self.limits: Limits = np.zeros(0, dtype=LIMIT)
-        self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
+        self.held = PeriodLimits(self.problem, period)
+        self._members: set[object] = set()  # the scenarios, or single limits, in `held`
         self._rows = family.partition.row_owner == period
         self._dispatch = _LP(self, Model(self.problem, family.solver, family.program, self._rows))
         self._elastic: _LP | None = None
@@ -93,7 +93,7 @@ class Subproblem:
             limits = scenario_limits(self.problem, np.array(new), np.array([self.period]))
         else:
             limits = np.array(new, dtype=LIMIT)
-        self.limits = np.append(self.limits, limits)
+        self.held.add(limits)
         return True
 
 
@@ -109,20 +109,20 @@ class _LP:
         self._cutoff = np.inf if elastic else 1 + 2 * highest
 
     def solve(self, point: Floats, clock: Clock) -> Answer:
-        model, limits = self.model, self.subproblem.limits
+        model, held = self.model, self.subproblem.held
         model.set_bounds(self.subproblem.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = limit_excess(model.problem, limits, x) - self.elastic * answer.objective
+            excess = held.excess(x) - self.elastic * answer.objective
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
                 return answer._replace(x=x)
             broken = broken[np.argsort(-excess[broken], kind="stable")]
-            one_per_line = np.sort(np.unique(limits["line"][broken], return_index=True)[1])
+            one_per_line = np.sort(np.unique(held.limits["line"][broken], return_index=True)[1])
             new = broken[one_per_line[:LIMITS_PER_PERIOD]]
             self._handed.update(new.tolist())
-            rows = limit_rows(model.problem, limits[new])
+            rows = limit_rows(model.problem, held.limits[new])
             model.add_rows(giving_way(rows) if self.elastic else rows)
         return answer
 

@@ -15,7 +15,7 @@ from scuced.studies.capped import Measurement
 
 ROOT = Path(__file__).parents[2]
 FIGURES = ROOT / "figures"
-MEASURED = FIGURES / "measured"
+MEASURED = ROOT / "data" / "measured"
 COLUMNS = [
     "status",
     "cost",
@@ -30,7 +30,7 @@ COLUMNS = [
 
 
 def save_runs(name: str, runs: list[Measurement]) -> None:
-    """Write figures/measured/<name>.csv, one row per timed run."""
+    """Write data/measured/<name>.csv, one row per timed run."""
     table = pd.DataFrame(runs)
     labels = [column for column in table if column not in COLUMNS]
     table = (

@@ -3,10 +3,12 @@
 import sys
 from functools import partial
 
+import pandas as pd
+
 from scuced import paper
 from scuced.methods.accelerated import Steps, accelerated_benders
 from scuced.studies.capped import Measurement, measure
-from scuced.studies.record import announce, save_machine, save_runs
+from scuced.studies.record import MEASURED, announce, load_runs, save_machine, save_runs
 
 GAP = 1e-4
 METHODS = ("screening", "accelerated-benders", "benders", "extensive")
@@ -25,6 +27,14 @@ def time_row(
         | {"method": method}
         for method in methods
     ]
+
+
+def runs_of_row(size: tuple[int, ...]) -> pd.DataFrame:
+    """The stored runs of a row of the table, or fresh ones for any other size."""
+    name = "-".join(map(str, size))
+    if (MEASURED / f"{name}.csv").exists():
+        return load_runs(name)
+    return pd.DataFrame(time_row(size, cap=240))
 
 
 def time_sweep(cap: float) -> list[Measurement]:

@@ -1,0 +1,71 @@
+"""One style. Colours are Okabe and Ito's, and never the only thing that tells two marks apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from scuced.errors import InputError
+from scuced.solution import Solution
+
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PINK, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY)
+MARKERS = "os^Dv"
+MOST_LABELS = 60  # rows of a picture that still have room for a name each
+
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (7.0, 3.4),
+    "figure.dpi": 100,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS[:4], linestyle=["-", "--", "-.", ":"]),
+    "legend.frameon": False,
+    "hatch.linewidth": 0.5,
+    "pdf.fonttype": 42,
+}
+
+
+def use_style() -> None:
+    """Make the project's style matplotlib's default."""
+    matplotlib.rcParams.update(STYLE)
+
+
+def axes(ax: Axes | None, height: float = 3.4) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.0, height), layout="constrained")[1]
+    return ax
+
+
+def rows_height(rows: int) -> float:
+    return 1.1 + 0.135 * rows if rows <= MOST_LABELS else 5.0
+
+
+def plain(name: object) -> str:
+    """A name as a label: short, and never read as mathematics."""
+    text = str(name)
+    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+
+
+def period_axis(ax: Axes, periods: int) -> None:
+    ax.set(xlabel="period", xlim=(0.5, periods + 0.5))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def legend_beside(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[str] = ()) -> None:
+    given = (handles, labels) if handles else ()
+    ax.legend(*given, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+
+
+def require_schedule(solution: Solution) -> None:
+    if not solution.has_schedule:
+        raise InputError(f"there is no schedule to draw: the status is {solution.status}")

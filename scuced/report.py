@@ -1,0 +1,100 @@
+"""One self-contained page about a solution."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from pathlib import Path
+from string import Template
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scuced import plots
+from scuced.formats.output import write_bytes
+from scuced.instance import Instance
+from scuced.plots.style import STYLE, rows_height
+from scuced.solution import Solution
+
+
+def write_report(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Write the verdict, cost, schedule, dispatch, line loading, prices and binding outages."""
+    mood = "secure" if solution.has_schedule and not solution.concessions else ""
+    parts = [f'<div class="verdict {mood}">{solution._repr_html_()}</div>']
+    if solution.has_schedule:
+        parts += _schedule_sections(instance, solution)
+    elif solution.diagnosis:
+        causes = _table(pd.DataFrame({"cause": solution.diagnosis}))
+        parts.append(
+            _section("Why", "The smallest violations that would allow a schedule.", causes)
+        )
+    how = [f"{key} {value}" for key, value in solution.settings.items() if value is not None]
+    page = Template(Path(__file__).with_suffix(".html").read_text()).substitute(
+        title=escape(instance.name),
+        subtitle=escape(instance.summary().removeprefix(f"{instance.name}; "))
+        + f"<br>{escape('; '.join(how))}",
+        body="\n".join(parts),
+    )
+    write_bytes(Path(path), page.encode(errors="replace"))
+
+
+def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
+    by_kind = solution.costs.sum()
+    by_kind = pd.concat([by_kind[by_kind.abs() >= 0.005], pd.Series({"total": solution.cost})])
+    sections = [_section("Cost", "", _table(by_kind.rename_axis("kind").reset_index(name="$")))]
+
+    def picture(title: str, note: str, draw: Callable[..., object], height: float) -> None:
+        sections.append(_section(title, note, _image(draw, title, height)))
+
+    if instance.units:
+        height = rows_height(len(instance.units))
+        picture(
+            "Schedule", "Which thermal units are on.", partial(plots.schedule, solution), height
+        )
+    picture("Dispatch", "Storage counts net of charging.", partial(plots.dispatch, solution), 3.4)
+    sections.append(_section("Units", "By energy produced.", _table(_units(instance, solution))))
+    if instance.lines:
+        note = "The most loaded lines, each at its worst over the base case and every outage."
+        picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
+    note = "The cost of one more MWh, with the commitment fixed."
+    picture("Prices", note, partial(plots.prices, solution), 2.8)
+    if len(solution.binding):
+        note = "The shadow price is what one more MW of rating would save."
+        sections.append(_section("Binding outages", note, _table(solution.binding_outages)))
+    else:
+        sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))
+    return sections
+
+
+def _units(instance: Instance, solution: Solution) -> pd.DataFrame:
+    output, hours = solution.dispatch, instance.step_hours
+    columns = {
+        "energy (MWh)": output.sum() * hours,
+        "peak (MW)": output.max(),
+        "hours on": solution.commitment.sum().reindex(output.columns) * hours,
+    }
+    table = pd.DataFrame(columns).sort_values("energy (MWh)", ascending=False, kind="stable")
+    return table.rename_axis("unit").reset_index()
+
+
+def _section(title: str, note: str, content: str) -> str:
+    return f'<h2>{title}</h2>\n<p class="aside">{note}</p>\n{content}'
+
+
+def _table(table: pd.DataFrame) -> str:
+    cells = table.to_html(index=False, border=0, na_rep="", float_format="{:,.2f}".format)
+    return f'<div class="scroll" tabindex="0">{cells}</div>'
+
+
+def _image(draw: Callable[..., object], title: str, height: float) -> str:
+    # A name in a script that the font lacks is still whole in the tables.
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
+        figure, png = Figure(figsize=(7.5, height)), io.BytesIO()
+        draw(ax=figure.subplots())
+        figure.savefig(png, dpi=150)
+    encoded = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{title}" src="data:image/png;base64,{encoded}">'

@@ -1,0 +1,51 @@
+"""How the notebooks print numbers, and save figures and tables."""
+
+import os
+
+import pandas as pd
+from matplotlib import pyplot
+
+from scuced.formats.output import write_bytes, write_csv
+from scuced.solution import Solution
+from scuced.studies.record import FIGURES
+
+SAVE_FIGURES = "SCUCED_SAVE_FIGURES"  # set by make, so that reading or testing changes no file
+
+
+def show(name: str | None = None) -> None:
+    """Show the current figure. Under make, also save a named one as PNG and PDF."""
+    if name and os.environ.get(SAVE_FIGURES):
+        FIGURES.mkdir(exist_ok=True)
+        pyplot.savefig(FIGURES / f"{name}.png", dpi=160, metadata={"Software": None})
+        no_stamps = dict.fromkeys(("CreationDate", "Creator", "Producer"))
+        pyplot.savefig(FIGURES / f"{name}.pdf", metadata=no_stamps)
+    pyplot.show()
+
+
+def keep(name: str, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> None:
+    """Under make, save a table as Markdown, and it or its `numbers` as CSV."""
+    if os.environ.get(SAVE_FIGURES):
+        FIGURES.mkdir(exist_ok=True)
+        write_bytes(FIGURES / f"{name}.md", markdown(table).encode())
+        write_csv(table if numbers is None else numbers, FIGURES / f"{name}.csv", index=False)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
+    return "".join("| " + " | ".join(map(str, row)) + " |\n" for row in rows).replace("$", r"\$")
+
+
+def dollars(solution: Solution, digits: int = 5) -> str:
+    """The cost to a few significant digits, which any solve to a gap of 1e-6 gives alike."""
+    if not solution.has_schedule:
+        return solution.status
+    return f"{float(f'{solution.cost:.{digits}g}'):,.0f}"
+
+
+def seconds(run: pd.Series) -> str:
+    """A timed run's time, or why it has none."""
+    if run["status"] == "over time":
+        return f"over {run['cap']:g} s"
+    if run["status"] == "over memory":
+        return "out of memory"
+    return f"{run['seconds']:.{2 if run['seconds'] < 1 else 1}f} s"

@@ -1,0 +1,62 @@
+"""Run a notebook with papermill, and keep nothing that differs from run to run.
+
+python -m scuced.studies.execute NOTEBOOK        in place
+python -m scuced.studies.execute NOTEBOOK ROW    as notebooks/rows/ROW.ipynb
+"""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+
+from scuced.errors import InputError
+from scuced.formats.output import write_bytes
+from scuced.studies.display import SAVE_FIGURES
+
+PARAMETERS = ("nodes", "scenarios", "periods")
+
+
+def execute(source: Path, row: str | None = None) -> None:
+    target, parameters = source, None
+    if row:
+        cells = nbformat.read(source, as_version=4).cells
+        # papermill would only warn, and every row would come out the same.
+        if not any("parameters" in cell.metadata.get("tags", ()) for cell in cells):
+            raise InputError(f'{source}: no cell is tagged "parameters"')
+        target = source.parent / "rows" / f"{row}.ipynb"
+        parameters = dict(zip(PARAMETERS, map(int, row.split("-"))))
+    os.environ[SAVE_FIGURES] = "1"
+    notebook = papermill.execute_notebook(
+        str(source), None, parameters, kernel_name="python3", progress_bar=False, cwd=source.parent
+    )
+    target.parent.mkdir(exist_ok=True)
+    write_bytes(target, (nbformat.writes(scrubbed(notebook)) + "\n").encode())
+
+
+def scrubbed(notebook: Any) -> Any:
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+        if cell.cell_type == "code":
+            cell.outputs = _merged(cell.outputs)
+    return notebook
+
+
+def _merged(outputs: list[Any]) -> list[Any]:
+    """Where a stream is split depends on timing."""
+    merged: list[Any] = []
+    for output in outputs:
+        if merged and output.output_type == "stream" and merged[-1].get("name") == output.name:
+            merged[-1].text += output.text
+        else:
+            merged.append(output)
+    return merged
+
+
+if __name__ == "__main__":
+    execute(Path(sys.argv[1]), *sys.argv[2:])

@@ -1,0 +1,31 @@
+"""Write the README's tables and figures from the measurements."""
+
+import re
+
+from scuced.formats.output import write_bytes
+from scuced.studies import comparison, table
+from scuced.studies.display import markdown
+from scuced.studies.record import ROOT, describe_machine, load_runs
+
+README = ROOT / "README.md"
+
+
+def updated(text: str) -> str:
+    """The text with what stands between each <!-- name --> and <!-- end --> made afresh."""
+    rows, benchmark = table.measured(), load_runs("benchmark")
+    parts = {
+        "table": markdown(table.readable(rows, "notebooks/"))
+        + f"\nOne run on {describe_machine('machine')}.\n",
+        "speed-ups": markdown(table.speed_ups(rows)),
+        "benchmark": markdown(comparison.ratios(benchmark))
+        + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
+        + "\n",
+    }
+    pattern = rf"<!-- ({'|'.join(parts)}) -->\n.*?<!-- end -->"
+    return re.sub(
+        pattern, lambda m: f"<!-- {m[1]} -->\n{parts[m[1]]}<!-- end -->", text, flags=re.S
+    )
+
+
+if __name__ == "__main__":
+    write_bytes(README, updated(README.read_text(encoding="utf-8")).encode())

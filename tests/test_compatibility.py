@@ -1,0 +1,82 @@
+"""What released programs and files rely on. Add to these lists; never take from them."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+from grids import every_feature
+
+import scuced
+from scuced import paper, plots
+from scuced.cli import build_parser
+from scuced.report import write_report
+
+FIXTURES = Path(__file__).parent / "fixtures"
+INPUT = "--profile --units --contingencies --segments"
+SOLVE = "--method --solver --gap --time-limit --jobs --scheduler --out"
+
+
+def test_format_version_1_still_opens():
+    instance = scuced.read(FIXTURES / "instance-1.json")
+    solution = scuced.read_solution(FIXTURES / "result-1.json")
+    assert instance == every_feature()
+    assert round(solution.cost, 2) == 13563.27 and scuced.verify(instance, solution)
+    assert solution.prices.shape == (4, 4) and len(solution.binding) and len(solution.history)
+
+
+def test_public_names():
+    names = "InputError Instance Solution SolverError read read_solution solve solve_many verify"
+    assert scuced.__all__ == [*names.split(), "write", "write_csv", "write_solution"]
+    tables = (
+        "commitment dispatch flows prices energy_prices congestion_prices reserve charge discharge"
+    )
+    rest = "level served shed overflow shortfall costs binding binding_outages history diagnosis"
+    facts = "status cost bound gap cuts concessions has_schedule settings seconds"
+    solution = scuced.read_solution(FIXTURES / "result-1.json")
+    assert all(hasattr(solution, name) for name in f"{tables} {rest} {facts}".split())
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (scuced.read, "path profile units contingencies segments"),
+        (scuced.solve, "instance method solver gap time_limit jobs executor"),
+        (scuced.solve_many, "instances executor on_solved"),
+        (scuced.verify, "instance solution"),
+        (scuced.write, "instance path"),
+        (scuced.write_solution, "solution path"),
+        (scuced.read_solution, "path"),
+        (scuced.write_csv, "table path index"),
+        (
+            scuced.Instance,
+            "buses units lines contingencies profiled storage flexible_loads reserves",
+        ),
+        (write_report, "instance solution path"),
+        (paper.instance, "nodes scenarios periods"),
+        (plots.schedule, "solution ax"),
+        (plots.dispatch, "solution ax most"),
+        (plots.prices, "solution ax"),
+        (plots.convergence, "solution ax"),
+        (plots.line_loading, "instance solution ax most"),
+        (plots.network, "instance solution period outage ax"),
+    ],
+)
+def test_arguments(function, arguments):
+    expected = arguments.split()
+    assert list(inspect.signature(function).parameters)[: len(expected)] == expected
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("solve", f"{INPUT} {SOLVE} --report"),
+        ("batch", f"{INPUT} {SOLVE}"),
+        ("verify", INPUT),
+        ("convert", INPUT),
+        ("example", "--help"),
+    ],
+)
+def test_flags(command, flags, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args([command, "--help"])
+    assert set(flags.split()) <= set(capsys.readouterr().out.split())

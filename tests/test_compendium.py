@@ -1,0 +1,98 @@
+"""The notebooks, the Makefile and the README keep their promises."""
+
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from grids import random_grid
+
+import scuced
+from scuced import paper
+from scuced.formulation import Problem
+from scuced.studies import capped, execute, readme
+from scuced.studies.day_ahead import day_ahead
+from scuced.studies.display import seconds
+from scuced.studies.record import ROOT
+
+NOTEBOOKS = ROOT / "notebooks"
+SERIES = sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))
+
+
+def read(path):
+    return nbformat.read(path, as_version=4)
+
+
+def nbval(notebook, path):
+    nbformat.write(notebook, path)
+    options = "--nbval", "--nbval-current-env", "--nbval-sanitize-with", NOTEBOOKS / "nbval.cfg"
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
+    return subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+
+
+def test_nbval_rejects_one_changed_digit(tmp_path):
+    notebook = read(NOTEBOOKS / "03-formulation.ipynb")
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    (stored,) = [output for output in outputs if "$590,850" in output.get("text", "")]
+    stored.text = stored.text.replace("$590,850", "$590,860")
+    done = nbval(notebook, tmp_path / "changed.ipynb")
+    assert done.returncode == 1 and "1 failed" in done.stdout and "590,860" in done.stdout
+
+
+def test_the_row_notebook_has_its_parameters(tmp_path):
+    notebook = read(NOTEBOOKS / "05-one-row.ipynb")
+    (cell,) = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
+    assert tuple(re.findall(r"(\w+) =", cell.source)) == execute.PARAMETERS
+    cell.metadata.tags = []
+    nbformat.write(notebook, tmp_path / "untagged.ipynb")
+    with pytest.raises(scuced.InputError, match="parameters"):
+        execute.execute(tmp_path / "untagged.ipynb", "30-39-24")
+
+
+def test_every_row_has_a_target_and_its_own_copy():
+    targets = re.search(r"ROWS := ([-\d\s\\]+)", (ROOT / "Makefile").read_text())[1]
+    assert targets.replace("\\", "").split() == [row.name for row in paper.ROWS]
+    for row in paper.ROWS:
+        assert f"Row {row.name} " in (NOTEBOOKS / "rows" / f"{row.name}.ipynb").read_text()
+
+
+@pytest.mark.parametrize("path", [*SERIES, *sorted(NOTEBOOKS.glob("rows/*"))], ids=lambda p: p.stem)
+def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
+    notebook = read(path)
+    assert notebook == execute.scrubbed(read(path))
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in code)
+    assert not [o for cell in code for o in cell.outputs if o.get("name") == "stderr"]
+    assert not re.search(r"site-packages|/tmp/|/home/| at 0x", path.read_text())
+    assert "## Exercises" in notebook.cells[-1].source
+
+
+def test_the_index_lists_the_series():
+    index = (NOTEBOOKS / "README.md").read_text()
+    assert re.findall(r"\((\d\d-.*?\.ipynb)\)", index) == [path.name for path in SERIES]
+
+
+def test_the_readmes_figures_are_the_measured_ones():
+    text = readme.README.read_text(encoding="utf-8")
+    emptied = re.sub(r"(<!-- (?!end)[\w-]+ -->\n).*?(<!-- end -->)", r"\1\2", text, flags=re.S)
+    assert emptied != text == readme.updated(emptied)
+
+
+def test_a_child_is_measured_or_stopped(monkeypatch):
+    instance = random_grid(1)
+    for contender in ("screening", "lazy loop"):
+        run = capped.measure(instance, contender, 1e-6, cap=100)
+        assert (
+            run["cost"] == pytest.approx(scuced.solve(instance, gap=0).cost) and run["peak MB"] > 30
+        )
+    large = paper.instance(118, 93, 48)
+    assert seconds(capped.measure(large, "extensive", 1e-4, cap=0.5)) == "over 0.5 s"
+    monkeypatch.setattr(capped, "MEMORY_SHARE", 1e-4)
+    assert seconds(capped.measure(large, "extensive", 1e-4, cap=100)) == "out of memory"
+
+
+def test_the_benchmarks_instances_are_seeded():
+    assert day_ahead("rich", 57, seed=1) == day_ahead("rich", 57, seed=1) != day_ahead("rich", 57)
+    plain, rich = (Problem(day_ahead(kind, 57, periods=48)) for kind in ("plain", "rich"))
+    assert (len(plain.fleet.width), len(rich.fleet.width), rich.instance.periods) == (1, 4, 48)
