@@ -72,7 +72,7 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(EXECUTE) $<
 	$(STAMP)
 
-.make/run/05-one-row: .make/timed/$(firstword $(ROWS))
+.make/run/05-one-row: .make/timed/39-21-24
 .make/run/06-results .make/run/10-faster-benders .make/run/11-benchmark: $(TIMED)
 
 .make/readme: .make/run/06-results .make/run/11-benchmark

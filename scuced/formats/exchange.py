@@ -12,11 +12,16 @@ from scuced.errors import InputError
 
 log = logging.getLogger("scuced")
 
+_SECTIONS = (
+    "BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA", "TWO-TERMINAL DC",
+    "VSC DC LINE", "IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE",
+    "INTER-AREA TRANSFER", "OWNER", "FACTS DEVICE", "SWITCHED SHUNT", "GNE", "INDUCTION MACHINE",
+)  # fmt: skip
+
 
 def read_exchange(text: str, kind: str, source: str) -> dict[str, Any]:
     if kind == "psse":
-        # powerio drops all that follows a section end whose comment it does not recognise.
-        text = re.sub(r"(?mi)^ *0 */(?!.*\bBEGIN\b).*$", "0", text)
+        text = _with_named_sections(text)
     try:
         module: Any = powerio.parse(io.StringIO(text), format=kind)
     except powerio.PowerIOError as error:
@@ -54,6 +59,22 @@ def read_exchange(text: str, kind: str, source: str) -> dict[str, Any]:
     tables = {"bus": list(buses.values()), "gen": units, "branch": branches, "dcline": links}
     tables["baseMVA"] = [[network.base_mva]]
     return {name: np.array(rows, dtype=float, ndmin=2) for name, rows in tables.items()}
+
+
+def _with_named_sections(text: str) -> str:
+    """powerio finds a section by the comment on the line before it, and skips it without a word if
+    that is missing. In the format, only the order counts."""
+    if all(f"BEGIN {name} DATA" in text.upper() for name in _SECTIONS[1:6]):
+        return text
+    *header, body = text.split("\n", 3)
+    if not re.match(r"[^,]*,[^,]*, *3[23]\b", text):
+        raise InputError('line 1: needs revision 32 or 33, or "BEGIN ... DATA" on each section end')
+    names = iter(zip(_SECTIONS, _SECTIONS[1:]))
+
+    def named(_: re.Match[str]) -> str:
+        return "0 / END OF {} DATA, BEGIN {} DATA".format(*next(names))
+
+    return "\n".join([*header, re.sub(r"(?m)^ *0 *(/.*)?$", named, body, count=len(_SECTIONS) - 1)])
 
 
 def _branch(from_id: int, to_id: int, x: float, **data: Any) -> list[float]:

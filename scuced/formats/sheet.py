@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from scuced.formats.text import check_bytes, extension, read_bytes, read_text
 
 log = logging.getLogger("scuced")
 
-Source = str | os.PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 Grid = list[tuple[int, list[Any]]]  # the rows that are not empty, each with its number
 IsHeading = Callable[[str], bool]
 

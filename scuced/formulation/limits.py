@@ -8,7 +8,7 @@ from scipy import sparse
 from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import ABSENT, Program, Rows, values
-from scuced.network import BASE_CASE, LIMIT, make_limits
+from scuced.network import BASE_CASE, make_limits
 from scuced.network.screen import Limits
 
 ROUND_OFF = 1e-12  # a factor this small is the arithmetic's noise on an exact zero
@@ -57,27 +57,14 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
     return _bounded(problem, limits, matrix, (weights @ problem.load_flows)[which, period])
 
 
-class PeriodLimits:
-    """A growing list of one period's limits, which can be checked all at once."""
-
-    def __init__(self, problem: Problem, period: int) -> None:
-        self.problem, self.period = problem, period
-        self.limits: Limits = np.zeros(0, dtype=LIMIT)
-        self._weights = sparse.csr_array((0, len(problem.instance.lines)))
-        self._ratings, self._overflow = np.zeros(0), np.zeros(0, dtype=int)
-
-    def add(self, limits: Limits) -> None:
-        weights = self.problem.network.weights(limits["line"], limits["outage"])
-        self.limits = np.append(self.limits, limits)
-        self._weights = sparse.vstack([self._weights, weights], format="csr")
-        self._ratings = np.append(self._ratings, _ratings(self.problem, limits))
-        self._overflow = np.append(self._overflow, _overflow(self.problem, limits))
-
-    def excess(self, x: Floats) -> Floats:
-        """By how many MW a point of the program breaks each."""
-        flow = self._weights @ self.problem.flows(x, np.array([self.period])).ravel()
-        size = np.where(self.limits["side"], self.limits["side"] * flow, np.abs(flow))
-        return size - self._ratings - values(x, self._overflow)
+def limit_excess(problem: Problem, limits: Limits, x: Floats) -> Floats:
+    """By how many MW a point of the program breaks each limit, which are all of one period."""
+    if not len(limits):
+        return np.zeros(0)
+    flows = problem.flows(x, limits["period"][:1]).ravel()
+    flow = problem.network.weights(limits["line"], limits["outage"]) @ flows
+    size = np.where(limits["side"], limits["side"] * flow, np.abs(flow))
+    return size - _ratings(problem, limits) - values(x, _overflow(problem, limits))
 
 
 def with_flow_columns(problem: Problem) -> Program:

@@ -7,13 +7,14 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.errors import SolverError
 from scuced.formulation import Problem
-from scuced.formulation.limits import PeriodLimits, limit_rows, scenario_limits
+from scuced.formulation.limits import limit_excess, limit_rows, scenario_limits
 from scuced.methods.elastic import elastic_program, giving_way
 from scuced.methods.model import LIMITS_PER_PERIOD, Model, worst_per_period
 from scuced.methods.partition import Partition
 from scuced.network import BASE_CASE, LIMIT
 from scuced.network.screen import Limits
 from scuced.solvers import Answer, Clock
+from scuced.solvers.protocol import INFEASIBLE
 
 
 class Cut(NamedTuple):
@@ -51,8 +52,8 @@ class Subproblem:
     def __init__(self, family: Subproblems, period: int) -> None:
         self.family, self.problem, self.period = family, family.problem, period
         self.links = family.partition.links(period)
-        self.held = PeriodLimits(self.problem, period)
-        self._members: set[object] = set()  # the scenarios, or single limits, in `held`
+        self.limits: Limits = np.zeros(0, dtype=LIMIT)
+        self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
         self._rows = family.partition.row_owner == period
         self._dispatch = _LP(self, Model(self.problem, family.solver, family.program, self._rows))
         self._elastic: _LP | None = None
@@ -61,7 +62,7 @@ class Subproblem:
         """Lines 7 to 23 of Algorithm 1."""
         whole, found = self.family.whole, known[:0]
         self._add(known)
-        while (answer := self._dispatch.solve(point, clock)).x is not None:
+        while (answer := self._try_dispatch(point, clock)).x is not None:
             violated = self.problem.violated(answer.x, np.array([self.period]), not whole)
             if whole:
                 violated = violated[np.unique(violated["outage"], return_index=True)[1]]
@@ -82,6 +83,12 @@ class Subproblem:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
         return Cut(self.period, False, answer.objective, self._elastic.slope(), point, found)
 
+    def _try_dispatch(self, point: Floats, clock: Clock) -> Answer:
+        try:
+            return self._dispatch.solve(point, clock)
+        except SolverError:  # undecided at the edge of feasibility: the elastic cut still holds
+            return INFEASIBLE
+
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or their whole scenarios, and say whether any was new."""
         whole = self.family.whole
@@ -93,7 +100,7 @@ class Subproblem:
             limits = scenario_limits(self.problem, np.array(new), np.array([self.period]))
         else:
             limits = np.array(new, dtype=LIMIT)
-        self.held.add(limits)
+        self.limits = np.append(self.limits, limits)
         return True
 
 
@@ -109,20 +116,20 @@ class _LP:
         self._cutoff = np.inf if elastic else 1 + 2 * highest
 
     def solve(self, point: Floats, clock: Clock) -> Answer:
-        model, held = self.model, self.subproblem.held
+        model, limits = self.model, self.subproblem.limits
         model.set_bounds(self.subproblem.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = held.excess(x) - self.elastic * answer.objective
+            excess = limit_excess(model.problem, limits, x) - self.elastic * answer.objective
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
                 return answer._replace(x=x)
             broken = broken[np.argsort(-excess[broken], kind="stable")]
-            one_per_line = np.sort(np.unique(held.limits["line"][broken], return_index=True)[1])
+            one_per_line = np.sort(np.unique(limits["line"][broken], return_index=True)[1])
             new = broken[one_per_line[:LIMITS_PER_PERIOD]]
             self._handed.update(new.tolist())
-            rows = limit_rows(model.problem, held.limits[new])
+            rows = limit_rows(model.problem, limits[new])
             model.add_rows(giving_way(rows) if self.elastic else rows)
         return answer
 

@@ -43,9 +43,13 @@ def dispatch(solution: Solution, ax: Axes | None = None, most: int = 7) -> Axes:
     sources = pd.concat([solution.dispatch, solution.discharge - solution.charge], axis=1)
     energy = sources.abs().sum().to_numpy()
     order = [j for j in np.argsort(-energy, kind="stable") if energy[j] > NEGLIGIBLE_MW]
+    # In a small fleet each source keeps its place and look from one picture to the next.
+    looks = (
+        {j: j for j in sorted(order[:most])} if len(energy) <= 7 else dict(zip(order, range(most)))
+    )
     layers = [
         (style.plain(sources.columns[j]), sources.iloc[:, j], _FILLS[n % 7], _HATCHES[n % 8])
-        for n, j in enumerate(order[:most])
+        for j, n in looks.items()
     ]
     if rest := order[most:]:
         layers.append((f"{len(rest)} more", sources.iloc[:, rest].sum(axis=1), "#CCCCCC", ""))

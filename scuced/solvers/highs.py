@@ -23,7 +23,6 @@ _SECOND_OPINIONS: tuple[dict[str, Any], ...] = (
     {"presolve": "off", "simplex_strategy": 4},
     {"presolve": "off", "solver": "ipm"},
 )
-_SMALL_ROWS = 1000
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
@@ -75,10 +74,10 @@ class Highs:
             clock.check()
             # HiGHS's own time limit would count every earlier solve of this model too.
             self._set(time_limit=math.inf, objective_bound=cutoff)
-            # Presolve pays only on a large, cold LP. Its "infeasible" needs a second opinion.
-            presolve = highs.getNumRow() > _SMALL_ROWS and not highs.getBasis().valid
-            status = self._run() if presolve else self._run(presolve="off")
-            settled = _SETTLED if presolve else (*_SETTLED, *_INFEASIBLE)
+            was_warm = highs.getBasis().valid
+            status = self._run()
+            # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
+            settled = (*_SETTLED, *_INFEASIBLE) if was_warm else _SETTLED
             for options in _SECOND_OPINIONS:
                 if status in settled:
                     break
