@@ -19,7 +19,7 @@ from scuced.remote import cluster
 from scuced.solvers import SOLVERS
 from scuced.solving import check_options
 
-VIOLATION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+VIOLATION, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "time_limit": 4}
 REPORT_SECONDS = 2.0  # set aside from a time limit, to draw the page
 EXAMPLES = Path(__file__).with_name("examples")
@@ -195,7 +195,7 @@ def main(arguments: Sequence[str] | None = None, began: float | None = None) -> 
     except (InputError, SolverError) as error:
         print(f"error: {error}", file=sys.stderr)
     except BrokenPipeError:
-        return 0  # the reader of the summary has seen enough
+        return BROKEN_PIPE
     except OSError as error:
         print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
     except MemoryError:

@@ -215,6 +215,11 @@ def test_statements_are_applied(case, program, loads):
     assert case(program).load.ravel() == approx(loads)
 
 
+def test_unused_ramp_columns_are_told_when_there_is_a_horizon(case, save, caplog):
+    case("mpc.gen(1, 19) = 5;", profile=save("p.csv", "factor\n1\n0.9\n"))
+    assert "ramp columns of mpc.gen are not used" in caplog.text
+
+
 def test_a_row_can_be_deleted_and_a_limit_changed(case):
     instance = case("mpc.branch(1, :) = []; mpc.gen(1, 9) = 150;")
     assert (len(instance.lines), instance.units[0].curve_mw[-1]) == (2, 150)

@@ -94,6 +94,7 @@ def _read_network(path: Path, profile: Source | None, table: UnitTable, segments
     if profile is not None:
         load = read_profile(profile, bare.names("buses"), bare.load)
         loads, step = load.loads, load.step_minutes or 60
+        case.tell_of_ramps()
         if load.step_minutes is None and loads.shape[1] > 25:
             log.warning("%s: gives no times, so each row is taken as an hour", load.source)
     with located(path):

@@ -96,6 +96,12 @@ class Case:
         """Shunt conductance, which the DC model counts as load, in MW."""
         return np.array([row["GS"] for row in self._live.values()])
 
+    def tell_of_ramps(self) -> None:
+        """MATPOWER's own power flow ignores its ramp columns, but over a horizon they matter."""
+        ramps = self._table("gen", 10)[:, columns.GEN["RAMP_AGC"] - 1 : columns.GEN["RAMP_30"]]
+        if ramps.any():
+            self._warn("the ramp columns of mpc.gen are not used: give ramps with --units")
+
     def lines(self) -> list[Line]:
         lines, by_angle = [], []
         angles = self._table("branch", 11)[:, 11:13].tolist()
