@@ -154,6 +154,7 @@ def test_tables_apply_to_a_json_instance_too(example, save, tmp_path):
         ("hour,load\n1,400\n2,\n", 'row 3, column "load": is empty'),
         ("load\n400\n\n400\n", "row 3 is empty"),
         ("hour,load\n1,400\n2,n/a\n", 'row 3, column "load": "n/a" is not a number'),
+        ("load\n400\n#N/A\n", 'row 3, column "load": "#N/A" is not a number'),
         ("hour,load\n1,400\nTotal,400\n", 'row 3: "Total"'),
         ("hour;load\n1;1.200\n2;950\n", r'"1.200" could be 1.2 or 1200'),
         ("hour;load\n1;950,5\n2;960.5\n", "decimal comma, but other cells"),

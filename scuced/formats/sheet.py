@@ -85,7 +85,8 @@ def _filled(cells: list[Any]) -> int:
 
 def _grid(numbered_rows: Any) -> Grid:
     rows = ((number, [_cleaned(cell) for cell in cells]) for number, cells in numbered_rows)
-    return [(n, cells) for n, cells in rows if _filled(cells) and not str(cells[0]).startswith("#")]
+    # "# " begins a comment. "#N/A" and "#1" are cells.
+    return [(n, row) for n, row in rows if _filled(row) and not str(row[0]).startswith("# ")]
 
 
 def _delimited(text: str, is_heading: IsHeading) -> tuple[Grid, str]:

@@ -55,7 +55,7 @@ def ratios(runs: pd.DataFrame) -> pd.DataFrame:
                 "`screening` against": label,
                 "Times faster": f"{geometric_mean(ratio):.1f}",
                 "Least": f"{ratio.min():.1f} ({ratio.idxmin()})",
-                "Its runs stopped": f"{(status[contender] != 'optimal').sum()} of {len(ratio)}",
+                "Opponent's runs stopped": f"{(status[contender] != 'optimal').sum()} of {len(ratio)}",
             }
         )
     return pd.DataFrame(rows)
