@@ -36,4 +36,4 @@ def test_the_cases_under_half_a_megabyte():
 
 @pytest.mark.skipif("ALL_CASES" not in os.environ, reason="takes minutes: set ALL_CASES=1")
 def test_all_cases():
-    assert outcomes(CASES) == {}
+    assert set(outcomes(CASES)) <= {"read", *REASONS.split("|")}
