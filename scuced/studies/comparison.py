@@ -50,12 +50,13 @@ def ratios(runs: pd.DataFrame) -> pd.DataFrame:
     for label, contender, chosen in groups:
         time, status = side_by_side(chosen, "seconds"), side_by_side(chosen, "status")
         ratio = time[contender] / time["screening"]
+        stopped = (status[contender] != "optimal").sum()
         rows.append(
             {
                 "`screening` against": label,
                 "Times faster": f"{geometric_mean(ratio):.1f}",
                 "Least": f"{ratio.min():.1f} ({ratio.idxmin()})",
-                "Opponent's runs stopped": f"{(status[contender] != 'optimal').sum()} of {len(ratio)}",
+                "Opponent's runs stopped": f"{stopped} of {len(ratio)}",
             }
         )
     return pd.DataFrame(rows)
