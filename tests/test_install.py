@@ -38,7 +38,7 @@ def test_a_clean_install(origin, tmp_path):
         author = "-c", "user.name=test", "-c", "user.email=test@example.org"
         for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "test"]):
             run("git", *command, cwd=source)
-        requirement = f"scuced[paper] @ git+{source.as_uri()}"
+        requirement = f"scuced[paper] @ git+file://localhost{source}"
     run(sys.executable, "-m", "venv", programs.parent, cwd=tmp_path)
     pins = "--constraint", ROOT / "pins.txt"
     run(programs / "pip", "install", "--no-compile", *pins, requirement, cwd=tmp_path)
