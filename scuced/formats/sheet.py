@@ -23,6 +23,9 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 Grid = list[tuple[int, list[Any]]]  # the rows that are not empty, each with its number
 IsHeading = Callable[[str], bool]
 
+_REMARKS = re.compile(r"(note|remark|comment|description)s?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?((?:[kmg]w|[$€£]|usd|eur)(?:/\w+)?|h|p\.?u\.?|%)[)\]]?", re.IGNORECASE)
+
 
 @dataclass
 class Sheet:
@@ -51,7 +54,7 @@ def heading(cell: str) -> tuple[str, str]:
 def read_sheet(source: Source, is_heading: IsHeading) -> Sheet:
     """The table under the first row of headings. Titles and empty rows and columns are skipped."""
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_frame(source, is_heading)
+        return _without_remarks(_from_frame(source, is_heading), is_heading)
     grids, delimiter = read_grids(Path(source), is_heading)
     starts = {name: _header_position(grid, is_heading) for name, grid in grids.items()}
     tables = [name for name, start in starts.items() if start is not None] or list(grids)
@@ -60,7 +63,33 @@ def read_sheet(source: Source, is_heading: IsHeading) -> Sheet:
     grid, start = grids[tables[0]], starts[tables[0]]
     if start is None:  # let the caller say which heading it does not know
         start = max(range(min(len(grid), 10)), key=lambda row: _filled(grid[row][1]))
-    return _aligned(grid[start][1], grid[start + 1 :], delimiter)
+    sheet = _aligned(grid[start][1], grid[start + 1 :], delimiter)
+    return _with_units_in_header(_without_remarks(sheet, is_heading))
+
+
+def _without_remarks(sheet: Sheet, is_heading: IsHeading) -> Sheet:
+    titles = enumerate(sheet.header)
+    kept = [j for j, title in titles if is_heading(title) or not _REMARKS.fullmatch(title)]
+    for j in set(range(len(sheet.header))) - set(kept):
+        for number, cells in sheet.rows:
+            if sheet.delimiter == "," and re.fullmatch(r"[\d.]+", str(cells[j])):
+                cause = f'"{cells[j]}" could be the end of a number that holds a comma'
+                raise InputError(f"{sheet.place(number, j)}: {cause}")
+    rows = [(number, [cells[j] for j in kept]) for number, cells in sheet.rows]
+    return Sheet([sheet.header[j] for j in kept], rows, sheet.delimiter)
+
+
+def _with_units_in_header(sheet: Sheet) -> Sheet:
+    """A row of units under the headings, such as "h, MW", becomes part of them."""
+    cells = sheet.rows[0][1]
+    units = [_UNIT.fullmatch(str(cell)) for cell in cells]
+    if len(sheet.rows) == 1 or not 0 < sum(map(bool, units)) == _filled(cells):
+        return sheet
+    header = [
+        f"{title} ({unit[1]})" if unit and heading(title)[1] != unit[1].casefold() else title
+        for title, unit in zip(sheet.header, units)
+    ]
+    return Sheet(header, sheet.rows[1:], sheet.delimiter)
 
 
 def read_grids(path: Path, is_heading: IsHeading) -> tuple[dict[str, Grid], str]:
