@@ -25,7 +25,7 @@ SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
             scuced/methods/% scuced/verify/% scuced/formats/matpower.py \
             scuced/formats/matlab% scuced/formats/cost_curves.py scuced/solving.py \
-            scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper.py \
+            scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
             scuced/studies/capped.py,$(SOURCES)) pins.txt
 CONTENDERS := $(addprefix scuced/studies/,benchmark.py day_ahead.py lazy_loop.py \
                 peer_egret.py peer_pypsa.py)
@@ -48,7 +48,7 @@ $(ENVIRONMENT): pyproject.toml pins.txt
 	$(INSTALL) '.[benchmark]'
 	@touch $@
 
-$(RAW): scuced/raw.sha256 | $(ENVIRONMENT)
+$(RAW): scuced/paper/raw.sha256 | $(ENVIRONMENT)
 	$(BIN)/python -c 'from scuced import paper; paper.copy_raw_cases()'
 	@touch $@
 

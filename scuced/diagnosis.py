@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from scuced.arrays import Floats
-from scuced.errors import SolverError, some
+from scuced.errors import SolverError, numerical_trouble, some
 from scuced.formulation import Problem
 from scuced.formulation.program import values
 from scuced.instance import Bus, Instance, ProfiledUnit
@@ -30,9 +30,8 @@ def diagnose(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
     if search.best is None:
         return ("not found in the time allowed",)
     if not (findings := _findings(instance, search.problem, search.best.x)):
-        raise SolverError(
-            "the solver calls the problem infeasible, but a second model finds nothing violated: "
-            "look for extreme costs, limits or susceptances in the input"
+        raise numerical_trouble(
+            "the solver calls the problem infeasible, but a second model finds nothing violated"
         )
     lines = [
         f"period {period + 1}: {text}" for period, text in sorted(findings, key=lambda f: f[0])

@@ -13,6 +13,10 @@ class SolverError(RuntimeError):
     """The solver is missing, unlicensed, out of memory or in numerical trouble."""
 
 
+def numerical_trouble(symptom: str) -> SolverError:
+    return SolverError(f"{symptom}: look for extreme costs, limits or susceptances in the input")
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of any InputError raised inside."""

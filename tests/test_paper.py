@@ -65,6 +65,6 @@ def test_half_hours_interpolate_round_the_clock():
 
 def test_a_changed_raw_file_is_refused(tmp_path, monkeypatch):
     (tmp_path / "case14.m").write_bytes(paper.raw_case(14).read_bytes() + b"%")
-    monkeypatch.setattr(paper, "RAW_FOLDER", tmp_path)
+    monkeypatch.setattr(paper.raw, "RAW_FOLDER", tmp_path)
     with pytest.raises(scuced.InputError, match="SHA-256"):
         paper.figure_3()

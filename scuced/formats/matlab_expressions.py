@@ -63,7 +63,7 @@ class Expressions:
 
     def expect(self, pattern: str) -> str:
         if (found := self.take(pattern)) is None:
-            rest = self.text[self._after_space() :][:30].split("\n")[0]
+            rest = self.text[self._after_space() : self._after_space() + 30].split("\n")[0]
             raise InputError(f'cannot read "{rest}"' if rest else "ends too early")
         return found
 
@@ -184,9 +184,8 @@ class Expressions:
         parts = []
         while self.take(r"(?=[;\n\]])") is None:
             parts.append(numbers(self.expression()))
-            if not self.take(r",|(?=[;\n\]])") and re.match(
-                r"[\w.]", self.text[self.position :][:1]
-            ):
+            follows = self.text[self.position : self.position + 1]
+            if not self.take(r",|(?=[;\n\]])") and re.match(r"[\w.]", follows):
                 self.expect(",")  # 1.2.3 is no pair of numbers
         parts = [part for part in parts if part.size]
         if len({len(part) for part in parts}) > 1:

@@ -110,10 +110,8 @@ class Case:
                 if self._connected(row["F_BUS"], row["T_BUS"]) and row["BR_STATUS"] > 0:
                     lines.append(line := self._line(f"l{number}", row))
                     limits = [abs(a - row["SHIFT"]) for a in angles[number - 1] if 0 < abs(a) < 360]
-                    reach = abs(line.susceptance) * self.base_mva
-                    if reach * math.radians(min(limits, default=math.inf)) < np.min(
-                        line.normal_limit
-                    ):
+                    angle = math.radians(min(limits, default=math.inf))
+                    if abs(line.susceptance) * self.base_mva * angle < np.min(line.normal_limit):
                         by_angle.append(line.name)
         if by_angle:
             self._warn(f"angle limits are not modelled, and could bind on {some(by_angle)}")

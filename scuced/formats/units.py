@@ -127,9 +127,8 @@ class UnitTable:
 
     def _changed(self, unit: ThermalUnit, segments: int, hours: float) -> ThermalUnit:
         row = dict(self._row(unit.name))
-        if (bus := row.pop("bus", unit.bus)) != unit.bus and f"b{bus}".removesuffix(
-            ".0"
-        ) != unit.bus:
+        bus = row.pop("bus", unit.bus)
+        if unit.bus not in (bus, f"b{bus}".removesuffix(".0")):
             raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
         curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
         if curve:

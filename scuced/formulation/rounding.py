@@ -15,7 +15,7 @@ This is a mixed-integer rounding cut (Marchand and Wolsey 2001) on a row made fo
 import numpy as np
 from scipy import sparse
 
-from scuced.arrays import Floats, Ints, Mask
+from scuced.arrays import Floats, Ints, Mask, rank_in_group
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import ABSENT, Rows, values
@@ -53,7 +53,7 @@ def rounding_cuts(problem: Problem, x: Floats, binding: Limits) -> Rows:
     depth = cuts.violation(x) / fleet.p_max[unit, period]
     depth[abs(weights).max(axis=1).toarray().ravel() > LARGEST_WEIGHT] = 0
     order = np.lexsort((-depth * fleet.min_cost[unit, period], period))
-    rank = np.arange(len(order)) - np.searchsorted(period[order], period[order])
+    rank = rank_in_group(period[order])
     return cuts.take(order[(rank < PER_PERIOD) & (depth[order] > LEAST_DEPTH)])
 
 

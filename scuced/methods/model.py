@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from scuced.arrays import Floats, Ints, Mask
+from scuced.arrays import Floats, Ints, Mask, rank_in_group
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.prices import Duals
@@ -178,5 +178,4 @@ class Model:
 def worst_per_period(limits: Limits, most: int = LIMITS_PER_PERIOD) -> Limits:
     """The first few of each period, from limits that come worst first."""
     limits = limits[np.argsort(limits["period"], kind="stable")]
-    rank = np.arange(len(limits)) - np.searchsorted(limits["period"], limits["period"])
-    return limits[rank < most]
+    return limits[rank_in_group(limits["period"]) < most]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scuced.arrays import Floats, Ints
-from scuced.errors import SolverError
+from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
 from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
@@ -103,10 +103,7 @@ class Search:
         if cost >= self.cost:
             return
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
-            raise SolverError(
-                "the solver cannot meet the line limits accurately: "
-                "look for extreme limits or susceptances in the input"
-            )
+            raise numerical_trouble("the solver cannot meet the line limits accurately")
         incumbent = Incumbent(x, cost, model.duals())
         with self._lock:
             if cost < self.cost:

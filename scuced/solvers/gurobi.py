@@ -10,7 +10,7 @@ import numpy as np
 from gurobipy import GRB
 
 from scuced.arrays import Floats, Ints
-from scuced.errors import SolverError
+from scuced.errors import SolverError, numerical_trouble
 from scuced.formulation.program import Rows
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
 
@@ -67,9 +67,6 @@ class Gurobi:
         self._set("LB", columns, lower)
         self._set("UB", columns, upper)
 
-    def set_costs(self, columns: Ints, cost: Floats) -> None:
-        self._set("Obj", columns, cost)
-
     def set_offset(self, constant: float) -> None:
         self._model.ObjCon = constant
 
@@ -98,10 +95,7 @@ class Gurobi:
         if errors:
             raise errors[0]
         if model.Status not in (GRB.OPTIMAL, *_INFEASIBLE, *_CUT_SHORT):
-            raise SolverError(
-                f"Gurobi ended with status {model.Status}: "
-                "look for extreme costs, limits or susceptances in the input"
-            )
+            raise numerical_trouble(f"Gurobi ended with status {model.Status}")
         return int(model.Status)
 
     def _get(self, attribute: str) -> Floats:

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from scuced.arrays import Floats, Ints
-from scuced.errors import SolverError
+from scuced.errors import SolverError, numerical_trouble
 from scuced.formulation.program import Rows
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
 
@@ -49,9 +49,6 @@ class Highs:
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _accepted(self._highs.changeColsBounds(len(columns), columns, lower, upper))
-
-    def set_costs(self, columns: Ints, cost: Floats) -> None:
-        _accepted(self._highs.changeColsCost(len(columns), columns, cost))
 
     def set_offset(self, constant: float) -> None:
         self._offset = constant
@@ -161,10 +158,7 @@ class Highs:
         return Answer(np.zeros(0), self._offset, self._offset) if holds else INFEASIBLE
 
     def _trouble(self, status: Any) -> SolverError:
-        return SolverError(
-            f'HiGHS ended with "{self._highs.modelStatusToString(status)}": '
-            "look for extreme costs, limits or susceptances in the input"
-        )
+        return numerical_trouble(f'HiGHS ended with "{self._highs.modelStatusToString(status)}"')
 
     def row_duals(self) -> Floats:
         duals = np.array(self._highs.getSolution().row_dual)
@@ -176,7 +170,7 @@ class Highs:
 
 def _accepted(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError("HiGHS rejected the model: look for extreme numbers in the input")
+        raise numerical_trouble("HiGHS rejected the model")
 
 
 def _proven(bound: float) -> float:

@@ -14,7 +14,7 @@ from scuced.formats.matpower import Case
 from scuced.formats.units import UnitTable
 from scuced.instance import Instance, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
-from scuced.paper import load_shape, rated_lines
+from scuced.paper.recipe import load_shape, rated_lines
 
 NETWORKS = {
     57: "case57_ieee",

@@ -75,9 +75,8 @@ class Grid:
         columns = np.concatenate([one, other, other, one, first])
         entries = np.concatenate([b, b, -b, -b, np.ones(len(first))])
         shift = self.shift * in_service
-        pushed = np.bincount(self.source, shift, shape[0]) - np.bincount(
-            self.target, shift, shape[0]
-        )
+        pushed = np.bincount(self.source, shift, shape[0])
+        pushed = pushed - np.bincount(self.target, shift, shape[0])
         try:
             kirchhoff = splu(sparse.csc_array((entries, (rows, columns)), shape), "MMD_AT_PLUS_A")
         except RuntimeError:

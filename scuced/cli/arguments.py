@@ -1,0 +1,58 @@
+"""The commands' arguments and flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import scuced
+from scuced.cli import commands
+from scuced.methods import METHODS
+from scuced.solvers import SOLVERS
+
+_EPILOG = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or an
+unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="scuced", description=scuced.__doc__, epilog=_EPILOG)
+    parser.add_argument("--version", action="version", version=f"scuced {scuced.__version__}")
+    choices = parser.add_subparsers(dest="command", required=True)
+
+    def command(action: Any, **inputs: Any) -> argparse.ArgumentParser:
+        name, text = action.__name__, action.__doc__
+        sub = choices.add_parser(name, help=text, description=text, epilog=_EPILOG)
+        sub.set_defaults(action=action)
+        if inputs:
+            sub.add_argument("input", type=Path, help=".json, .m, .mat, .raw or .cdf", **inputs)
+            _add_input_options(sub.add_argument_group("input options").add_argument)
+        return sub
+
+    solve = command(commands.solve, metavar="INPUT")
+    _add_solve_options(solve.add_argument)
+    solve.add_argument("--out", type=Path, metavar="RESULT.json", help="write the result file")
+    solve.add_argument("--report", type=Path, metavar="PAGE.html", help="write a page to read")
+    command(commands.verify, metavar="INPUT").add_argument(
+        "result", type=Path, metavar="RESULT.json"
+    )
+    command(commands.convert, metavar="INPUT").add_argument("out", type=Path, metavar="OUT.json")
+    batch = command(commands.batch, metavar="INPUT", nargs="+")
+    _add_solve_options(batch.add_argument)
+    batch.add_argument("--out", type=Path, metavar="FOLDER", help="write NAME.result.json there")
+    command(commands.example).add_argument("folder", type=Path, metavar="FOLDER")
+    return parser
+
+
+def _add_input_options(add: Any) -> None:
+    add("--profile", type=Path, metavar="CSV", help="the load in each period (.csv or .xlsx)")
+    add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
+    add("--contingencies", metavar="all|none|FILE", help="default: a JSON file's own, else all")
+    add("--segments", type=int, metavar="N", help="chords per polynomial cost (default: 10)")
+
+
+def _add_solve_options(add: Any) -> None:
+    add("--method", choices=METHODS, default="screening", help="default: screening")
+    add("--solver", choices=SOLVERS, default="highs", help="default: highs")
+    add("--gap", type=float, default=1e-4, metavar="G", help="relative gap (default: 1e-4)")
+    add("--time-limit", type=float, metavar="S", help="then return the best schedule so far")
+    add("--jobs", type=int, metavar="N", help="threads (default: 2 for screening, else 1)")
+    add("--scheduler", metavar="ADDRESS", help="run subproblems or a batch on a dask cluster")

@@ -1,0 +1,125 @@
+"""What each command does. Its docstring is its help, and it returns the exit status."""
+
+import argparse
+import time
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import scuced
+from scuced.errors import InputError
+from scuced.formats.output import check_writable
+from scuced.formats.text import extension
+from scuced.remote import cluster
+from scuced.solving import check_options
+
+VIOLATION = 1
+EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "time_limit": 4}
+REPORT_SECONDS = 2.0  # set aside from a time limit, to draw the page
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def _read(path: Path, given: argparse.Namespace) -> scuced.Instance:
+    return scuced.read(path, given.profile, given.units, given.contingencies, given.segments)
+
+
+def _check_outputs(outputs: list[Path | None], given: argparse.Namespace) -> None:
+    taken = list(given.input) if isinstance(given.input, list) else [given.input]
+    taken += [path for path in (given.profile, given.units) if path]
+    if given.contingencies not in (None, "all", "none"):
+        taken.append(Path(given.contingencies))
+    for output in filter(None, outputs):
+        check_writable(output, taken)
+        taken.append(output)
+
+
+def _options(given: argparse.Namespace, remote: bool = False) -> dict[str, Any]:
+    names = ("method", "solver", "gap", "time_limit", "jobs")
+    options = {name: getattr(given, name) for name in names}
+    check_options(**options, remote=remote)
+    return options
+
+
+def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:
+    return cluster(given.scheduler) if given.scheduler else nullcontext()
+
+
+def solve(given: argparse.Namespace) -> int:
+    """find the cheapest secure schedule"""
+    options = _options(given, remote=bool(given.scheduler))
+    _check_outputs([given.out, given.report], given)
+    instance = _read(given.input, given)
+    if given.report:
+        from scuced.report import write_report
+    with _executor(given) as executor:
+        if given.time_limit is not None:  # it bounds the whole run, not only the search
+            spent = time.monotonic() - given.began + REPORT_SECONDS * bool(given.report)
+            options["time_limit"] = max(given.time_limit - spent, min(given.time_limit, 0.5))
+        solution = scuced.solve(instance, executor=executor, **options)
+    settings = solution.settings
+    if settings["time limit (s)"] is not None:
+        settings["time limit (s)"] = given.time_limit
+    how = f"{settings['method']} on {settings['solver']} {settings['solver version']}"
+    try:
+        if given.out:
+            scuced.write_solution(solution, given.out)
+        if given.report:
+            write_report(instance, solution, given.report)
+    finally:
+        print(f"{'Instance':<12} {instance.summary()}")
+        print(f"{'Method':<12} {how}, {solution.seconds:.2f} s\n{solution}")
+    return EXIT_STATUS[solution.status]
+
+
+def verify(given: argparse.Namespace) -> int:
+    """check a result against its input, independently of the solver"""
+    verification = scuced.verify(_read(given.input, given), scuced.read_solution(given.result))
+    print(verification)
+    return 0 if verification else VIOLATION
+
+
+def convert(given: argparse.Namespace) -> int:
+    """write any input as native JSON"""
+    if extension(given.out) != ".json":
+        raise InputError(f"{given.out}: the name must end in .json or .json.gz")
+    _check_outputs([given.out], given)
+    instance = _read(given.input, given)
+    scuced.write(instance, given.out)
+    print(f"Wrote {given.out}: {instance.summary()}")
+    return 0
+
+
+def batch(given: argparse.Namespace) -> int:
+    """solve several inputs side by side, and exit with the highest status"""
+    options, outputs = _options(given), []
+    if given.out:
+        given.out.mkdir(parents=True, exist_ok=True)
+        stems = (Path(path.name.removesuffix(".gz")).stem for path in given.input)
+        outputs = [given.out / f"{stem}.result.json" for stem in stems]
+        _check_outputs(list(outputs), given)
+    instances = [_read(path, given) for path in given.input]
+
+    def report(number: int, solution: scuced.Solution) -> None:
+        if outputs:
+            scuced.write_solution(solution, outputs[number])
+        cost = f", ${solution.cost:,.2f}" if solution.has_schedule else ""
+        print(f"{given.input[number]}: {solution.verdict}{cost}", flush=True)
+
+    with _executor(given) as executor:
+        solutions = scuced.solve_many(instances, executor, on_solved=report, **options)
+    return max(EXIT_STATUS[solution.status] for solution in solutions)
+
+
+def example(given: argparse.Namespace) -> int:
+    """copy a small grid, load profile and table of units into a folder"""
+    copies = {
+        given.folder / source.name: source.read_bytes() for source in sorted(EXAMPLES.iterdir())
+    }
+    for path, content in copies.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path}: exists already: choose another folder")
+    given.folder.mkdir(parents=True, exist_ok=True)
+    for path, content in copies.items():
+        path.write_bytes(content)
+        print(f"Wrote {path}")
+    return 0
