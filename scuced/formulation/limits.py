@@ -1,5 +1,6 @@
 """Eq. (5), the line limits, as rows for any chosen set of them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -57,14 +58,18 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
     return _bounded(problem, limits, matrix, (weights @ problem.load_flows)[which, period])
 
 
-def limit_excess(problem: Problem, limits: Limits, x: Floats) -> Floats:
-    """By how many MW a point of the program breaks each limit, which are all of one period."""
+def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]:
+    """A function of a point: by how many MW it breaks each limit, which are all of one period."""
     if not len(limits):
-        return np.zeros(0)
-    flows = problem.flows(x, limits["period"][:1]).ravel()
-    flow = problem.network.weights(limits["line"], limits["outage"]) @ flows
-    size = np.where(limits["side"], limits["side"] * flow, np.abs(flow))
-    return size - _ratings(problem, limits) - values(x, _overflow(problem, limits))
+        return lambda x: np.zeros(0)
+    weights, side = problem.network.weights(limits["line"], limits["outage"]), limits["side"]
+    ratings, overflow = _ratings(problem, limits), _overflow(problem, limits)
+
+    def excess(x: Floats) -> Floats:
+        flow = weights @ problem.flows(x, limits["period"][:1]).ravel()
+        return np.where(side, side * flow, np.abs(flow)) - ratings - values(x, overflow)
+
+    return excess
 
 
 def with_flow_columns(problem: Problem) -> Program:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from scuced.arrays import Floats, Ints, Mask
-from scuced.formulation.program import Program
+from scuced.formulation.program import Program, Rows
 
 _TOLERANCE = 1e-7
+_FORCING = ("minimum uptime", "minimum downtime")  # with a status fixed, these rule out switches
 
 
 def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, Mask]:
@@ -19,6 +20,8 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[columns] = np.maximum(lower[columns], values)
     upper[columns] = np.minimum(upper[columns], values)
+    _fix_forced(program.rows.take(program.rows_named(*_FORCING)), lower, upper)
+    matrix, row_lower, row_upper = program.rows
     matrix, row_lower, row_upper = program.rows
     pattern = matrix.astype(bool).astype(float)
     protected = program.rows_named("balance")
@@ -43,3 +46,11 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
     always_holds = (least >= row_lower - _TOLERANCE) & (most <= row_upper + _TOLERANCE)
     return replace(program, lower=lower, upper=upper), (needed & ~always_holds) | protected
+
+
+def _fix_forced(rows: Rows, lower: Floats, upper: Floats) -> None:
+    """Where a row holds only with every column at its more helpful bound, fix them there."""
+    least = rows.matrix.maximum(0) @ lower + rows.matrix.minimum(0) @ upper
+    forced = rows.matrix[np.abs(least - rows.upper) < _TOLERANCE]
+    down, up = forced.indices[forced.data > 0], forced.indices[forced.data < 0]
+    upper[down], lower[up] = lower[down], upper[up]

@@ -98,19 +98,25 @@ def _isolating_weights(
     """For each output, weights on its period's rows that give it coefficient 1 and, by least
     squares, as little as they can to the columns and rows that are not at a bound."""
     distance[outputs] = np.maximum(distance[outputs], 1e-2)
-    blocks = []
+    entries, slack = rows.matrix.tocoo(), rows.upper - rows.matrix @ x
+    entry_period = row_period[entries.row]
+    parts = []
     for period in np.unique(periods):
-        chosen = np.flatnonzero(row_period == period)
-        matrix = rows.matrix[chosen]
-        used = np.unique(matrix.indices)
-        scaled = matrix[:, used].toarray() * (distance[used] + 1e-3)
-        spread = scaled @ scaled.T + np.diag((rows.upper[chosen] - matrix @ x) ** 2 + 1e-9)
+        chosen, wanted = np.flatnonzero(row_period == period), np.flatnonzero(periods == period)
+        inside = entry_period == period
+        # A dense block, since slicing a sparse one costs more than the algebra.
+        used, column = np.unique(entries.col[inside], return_inverse=True)
+        block = np.zeros((len(chosen), len(used)))
+        block[np.searchsorted(chosen, entries.row[inside]), column] = entries.data[inside]
+        scaled = block * (distance[used] + 1e-3)
+        spread = scaled @ scaled.T + np.diag(slack[chosen] ** 2 + 1e-9)
         spread += 1e-12 * np.trace(spread) * np.eye(len(chosen))
-        targets = matrix[:, outputs[periods == period]].toarray()
+        targets = block[:, np.searchsorted(used, outputs[wanted])]
         solved = np.linalg.solve(spread, targets)
         solved /= (solved * targets).sum(axis=0)
-        blocks.append(sparse.csr_array(solved.T) @ _picking(chosen, 1.0, len(row_period)))
-    return sparse.vstack(blocks, format="csr")
+        parts.append([a.ravel() for a in np.broadcast_arrays(solved, wanted, chosen[:, None])])
+    weights, *places = map(np.concatenate, zip(*parts))
+    return sparse.csr_array((weights, places), shape=(len(outputs), len(row_period)))
 
 
 def _picking(columns: Ints, weight: Floats | float, width: int) -> sparse.csr_array:

@@ -53,6 +53,7 @@ class Subproblem:
         self.family, self.problem, self.period = family, family.problem, period
         self.links = family.partition.links(period)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
+        self.excess = limit_excess(self.problem, self.limits)
         self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
         self._rows = family.partition.row_owner == period
         self._dispatch = _LP(self, Model(self.problem, family.solver, family.program, self._rows))
@@ -101,6 +102,7 @@ class Subproblem:
         else:
             limits = np.array(new, dtype=LIMIT)
         self.limits = np.append(self.limits, limits)
+        self.excess = limit_excess(self.problem, self.limits)
         return True
 
 
@@ -120,7 +122,7 @@ class _LP:
         model.set_bounds(self.subproblem.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = limit_excess(model.problem, limits, x) - self.elastic * answer.objective
+            excess = self.subproblem.excess(x) - self.elastic * answer.objective
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
