@@ -9,7 +9,8 @@ from grids import every_feature
 
 import scuced
 from scuced.methods import METHODS, Search
-from scuced.studies.day_ahead import day_ahead
+from scuced.methods.insurance import guess
+from scuced.studies.day_ahead import day_ahead, pglib_path
 
 
 def test_no_time_gives_no_schedule(method, solver):
@@ -53,15 +54,32 @@ def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch):
     assert scuced.verify(instance, solution) and solution.prices.notna().all(axis=None)
 
 
-def test_a_slow_relaxation_is_insured_by_a_schedule_with_all_units_on(example, monkeypatch):
+def test_a_slow_relaxation_is_insured_by_a_guessed_schedule(example, monkeypatch):
     def never_ends(relaxation):
         while relaxation.search.best is None:
             threading.Event().wait(0.01)
         relaxation.search.clock.stop()
         relaxation.search.clock.check()
 
-    monkeypatch.setattr("scuced.methods.screening.SLOW_SECONDS", 0)
+    monkeypatch.setattr("scuced.methods.insurance.SLOW_SECONDS", 0)
     monkeypatch.setattr("scuced.methods.relaxation.Relaxation.screen", never_ends)
     solution = scuced.solve(example, jobs=2, time_limit=60)
-    assert solution.status == "feasible" and solution.commitment.all(axis=None)
+    assert solution.status == "feasible"
     assert scuced.verify(example, solution)
+
+
+@pytest.mark.parametrize("name", ["rts_gmlc/2020-01-27", "ferc/2015-04-01_lw"])
+def test_a_priority_list_gives_a_schedule_where_all_units_cannot_be_on(name):
+    instance = scuced.read(pglib_path(f"uc/{name}.json")).first_periods(30)
+    solution = scuced.solve(instance, lambda search: guess(search, search.clock))
+    assert solution.history["step"].tolist() == ["priority list"]
+    assert solution.status == "feasible" and scuced.verify(instance, solution)
+
+
+def test_with_one_job_and_a_deadline_the_guess_comes_first(example, monkeypatch):
+    monkeypatch.setattr("scuced.methods.screening.LARGE_COLUMNS", 0)
+    steps = [
+        scuced.solve(example, gap=0.01, jobs=1, time_limit=limit).history["step"][0]
+        for limit in (600, None)
+    ]
+    assert steps == ["priority list", "relaxation"]

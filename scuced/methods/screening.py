@@ -8,10 +8,13 @@ It ends as soon as the two meet, which on a large grid is often right after the 
 jobs, the schedule and the bound have a core each.
 """
 
+from threading import Event
+
 import numpy as np
 
 from scuced.methods.branching import branch_and_bound
 from scuced.methods.dive import dive, is_fractional
+from scuced.methods.insurance import guess, insure
 from scuced.methods.model import Model
 from scuced.methods.neighbourhood import improve
 from scuced.methods.relaxation import Relaxation
@@ -21,15 +24,17 @@ from scuced.solvers import Clock
 
 FEW_FRACTIONAL = 50  # the warm relaxation rounds so few sooner than a smaller LP can start
 SMALL_COLUMNS = 5000
-SLOW_SECONDS = 3.0  # a relaxation that takes longer is worth insuring against
+LARGE_COLUMNS = 30_000
 
 
 def screening(search: Search) -> None:
-    side_by_side, relaxation = search.jobs > 1, Relaxation(search)
+    side_by_side, relaxation, dived = search.jobs > 1, Relaxation(search), Event()
     with Helpers(search.clock) as helpers:
         insurance = Clock(parent=search.clock)
         if side_by_side:
-            helpers.start(_insure, search, relaxation, insurance)
+            helpers.start(insure, search, relaxation, insurance)
+        elif search.clock.remaining() < np.inf and len(relaxation.model.columns) > LARGE_COLUMNS:
+            guess(search, search.clock)  # there is a deadline, and no second core to insure it
         relaxation.screen()
         insurance.stop()
 
@@ -39,13 +44,14 @@ def screening(search: Search) -> None:
         # On a small model the threads would mostly wait for each other in Python.
         cut_aside = side_by_side and not few and len(relaxation.model.columns) > SMALL_COLUMNS
         if cut_aside:
-            helpers.start(_prove, search, relaxation)
+            helpers.start(_prove, search, relaxation, dived)
         _dive(search, nearby)
+        dived.set()
         if not cut_aside:
             relaxation.cut()
         improve(search, nearby, relaxed, reach=0, patience=5)
         if side_by_side and not cut_aside:
-            helpers.start(_prove, search, None)
+            helpers.start(_prove, search, None, dived)
         improve(search, nearby, relaxed, reach=2, patience=10)
 
         everything = search.restricted_model(np.zeros(0, dtype=int), np.zeros(0))
@@ -64,21 +70,9 @@ def _dive(search: Search, model: Model) -> None:
     model.set_bounds(integers, model.program.lower[integers], model.program.upper[integers])
 
 
-def _prove(search: Search, relaxation: Relaxation | None) -> None:
+def _prove(search: Search, relaxation: Relaxation | None, dived: Event) -> None:
     if relaxation:
         relaxation.cut()
-    # Without its heuristics, the MIP needs a schedule to prune against.
-    search.clock.wait_until(lambda: search.best is not None)
+    # The MIP takes much memory, and without its heuristics needs a good schedule to prune against.
+    search.clock.wait_until(lambda: dived.is_set() and search.best is not None)
     branch_and_bound(search, heuristics=False)
-
-
-def _insure(search: Search, relaxation: Relaxation, clock: Clock) -> None:
-    """While a slow relaxation runs, find schedules to return if time runs out."""
-    delay = Clock(SLOW_SECONDS)
-    clock.wait_until(lambda: not delay.remaining())
-    on = search.problem.columns["on"].ravel()
-    if dive(search, search.restricted_model(on, search.problem.program.upper[on]), clock):
-        search.record("all units on")
-    clock.wait_until(lambda: len(relaxation.x) > 0)
-    if dive(search, relaxation.doubtful_part(), clock):
-        search.record("early dive")
