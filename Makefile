@@ -6,8 +6,8 @@
 
 PYTHON ?= python3
 BENCHMARK_SECONDS ?= 240
-PEER_SECONDS ?= 120
-SEED ?= 0
+PEER_SECONDS ?= 240
+SEED ?= 2020
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
