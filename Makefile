@@ -26,7 +26,7 @@ SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuce
             scuced/methods/% scuced/verify/% scuced/formats/matpower.py \
             scuced/formats/matlab% scuced/formats/cost_curves.py scuced/solving.py \
             scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
-            scuced/studies/capped.py,$(SOURCES)) pins.txt
+            scuced/arrays.py scuced/studies/capped.py,$(SOURCES)) pins.txt
 CONTENDERS := $(addprefix scuced/studies/,benchmark.py day_ahead.py lazy_loop.py \
                 peer_egret.py peer_pypsa.py)
 

@@ -30,7 +30,13 @@ def execute(source: Path, row: str | None = None) -> None:
         parameters = dict(zip(PARAMETERS, map(int, row.split("-"))))
     os.environ[SAVE_FIGURES] = "1"
     notebook = papermill.execute_notebook(
-        str(source), None, parameters, kernel_name="python3", progress_bar=False, cwd=source.parent
+        str(source),
+        None,
+        parameters,
+        kernel_name="python3",
+        progress_bar=False,
+        cwd=source.parent,
+        extra_arguments=["--IPKernelApp.log_level=ERROR"],  # or it warns of its local socket
     )
     target.parent.mkdir(exist_ok=True)
     write_bytes(target, (nbformat.writes(scrubbed(notebook)) + "\n").encode())
