@@ -25,7 +25,9 @@ def positions(buses: int, source: Ints, target: Ints) -> Floats:
     vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     vectors = vectors[:, :2] * np.sqrt(sizes[:2] / 2)
     points[:, : vectors.shape[1]] += vectors * np.where((vectors**3).sum(axis=0) < 0, -1, 1)
-    return _refined(points, hops) if 1 < buses <= _MOST_REFINED else points
+    if 1 < buses <= _MOST_REFINED:
+        points = _refined(points, hops)
+    return points.round(4)  # the last digits differ between CPUs, and would show in a PDF
 
 
 def _refined(points: Floats, hops: Floats) -> Floats:

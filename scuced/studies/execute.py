@@ -6,11 +6,13 @@ python -m scuced.studies.execute NOTEBOOK ROW    as notebooks/rows/ROW.ipynb
 
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
+from traitlets.config import Config
 
 from scuced.errors import InputError
 from scuced.formats.output import write_bytes
@@ -29,15 +31,18 @@ def execute(source: Path, row: str | None = None) -> None:
         target = source.parent / "rows" / f"{row}.ipynb"
         parameters = dict(zip(PARAMETERS, map(int, row.split("-"))))
     os.environ[SAVE_FIGURES] = "1"
-    notebook = papermill.execute_notebook(
-        str(source),
-        None,
-        parameters,
-        kernel_name="python3",
-        progress_bar=False,
-        cwd=source.parent,
-        extra_arguments=["--IPKernelApp.log_level=ERROR"],  # or it warns of its local socket
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        # Private socket files: by default the kernel listens on unencrypted TCP ports.
+        sockets = Config({"KernelManager": {"transport": "ipc", "ip": f"{folder}/kernel"}})
+        notebook = papermill.execute_notebook(
+            str(source),
+            None,
+            parameters,
+            kernel_name="python3",
+            progress_bar=False,
+            cwd=source.parent,
+            config=sockets,
+        )
     target.parent.mkdir(exist_ok=True)
     write_bytes(target, (nbformat.writes(scrubbed(notebook)) + "\n").encode())
 
