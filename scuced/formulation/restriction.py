@@ -22,7 +22,6 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     upper[columns] = np.minimum(upper[columns], values)
     _fix_forced(program.rows.take(program.rows_named(*_FORCING)), lower, upper)
     matrix, row_lower, row_upper = program.rows
-    matrix, row_lower, row_upper = program.rows
     pattern = matrix.astype(bool).astype(float)
     protected = program.rows_named("balance")
     needed = np.ones(len(row_lower), dtype=bool)
