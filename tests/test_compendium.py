@@ -53,8 +53,11 @@ def test_the_row_notebook_has_its_parameters(tmp_path):
 def test_every_row_has_a_target_and_its_own_copy():
     targets = re.search(r"ROWS := ([-\d\s\\]+)", (ROOT / "Makefile").read_text())[1]
     assert targets.replace("\\", "").split() == [row.name for row in paper.ROWS]
+    sources = {cell.source for cell in read(NOTEBOOKS / "05-one-row.ipynb").cells}
     for row in paper.ROWS:
-        assert f"Row {row.name} " in (NOTEBOOKS / "rows" / f"{row.name}.ipynb").read_text()
+        copy = NOTEBOOKS / "rows" / f"{row.name}.ipynb"
+        assert f"Row {row.name} " in copy.read_text()
+        assert sources <= {cell.source for cell in read(copy).cells}
 
 
 @pytest.mark.parametrize("path", [*SERIES, *sorted(NOTEBOOKS.glob("rows/*"))], ids=lambda p: p.stem)
@@ -66,6 +69,13 @@ def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
     assert not [o for cell in code for o in cell.outputs if o.get("name") == "stderr"]
     assert not re.search(r"site-packages|/tmp/|/home/| at 0x", path.read_text())
     assert "## Exercises" in notebook.cells[-1].source
+
+
+@pytest.mark.parametrize("path", SERIES, ids=lambda p: p.stem)
+def test_prose_spells_out_dollars(path):
+    """In exported HTML, the text between two dollar signs turns to mathematics, escaped or not."""
+    prose = "".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
+    assert r"\$" not in prose and prose.count("$") % 2 == 0
 
 
 def test_the_index_lists_the_series():

@@ -43,10 +43,11 @@ def dispatch(solution: Solution, ax: Axes | None = None, most: int = 7) -> Axes:
     sources = pd.concat([solution.dispatch, solution.discharge - solution.charge], axis=1)
     energy = sources.abs().sum().to_numpy()
     order = [j for j in np.argsort(-energy, kind="stable") if energy[j] > NEGLIGIBLE_MW]
-    # In a small fleet each source keeps its place and look from one picture to the next.
-    looks = (
-        {j: j for j in sorted(order[:most])} if len(energy) <= 7 else dict(zip(order, range(most)))
-    )
+    looks = dict(zip(order, range(most)))
+    if len(energy) <= 7:
+        # Each source keeps its look from one picture to the next, even if a thermal unit is added.
+        thermal = solution.commitment.shape[1]
+        looks = {j: j if j < thermal else 6 + thermal - j for j in sorted(looks)}
     layers = [
         (style.plain(sources.columns[j]), sources.iloc[:, j], _FILLS[n % 7], _HATCHES[n % 8])
         for j, n in looks.items()
