@@ -34,8 +34,16 @@ def test_a_solver_that_overruns_is_not_waited_for(example):
     assert scuced.verify(example.first_periods(3), solution)
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with SIGINT ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @pytest.mark.parametrize("name", METHODS)
-def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch):
+def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch, ctrl_c_is_heard):
     instance, offer = day_ahead("plain", 57), Search.offer
 
     def offer_then_interrupt(search, model, x):
@@ -48,7 +56,7 @@ def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch):
 
     optimum = scuced.solve(instance).cost
     monkeypatch.setattr(Search, "offer", offer_then_interrupt)
-    solution = scuced.solve(instance, name, jobs=1)
+    solution = scuced.solve(instance, name, jobs=1, time_limit=120)
     assert solution.settings["interrupted"] and solution.status == "feasible"
     assert solution.bound <= optimum <= solution.cost * (1 + 1e-4)
     assert scuced.verify(instance, solution) and solution.prices.notna().all(axis=None)
