@@ -27,11 +27,13 @@ def test_solve_verify_and_tamper(cli, tmp_path):
     assert len(document["Is on"]["g1"]) == len(document["LMP ($/MWh)"]["b5"]) == 24
     assert document["Settings"]["solver"] == "highs" and document["Settings"]["solver version"]
     assert cli("verify", GRID, result, *DAY[1:])[0] == 0
+    status, out, _ = cli("verify", GRID, result)
+    assert status == 1 and "same --profile" in out
 
     document["Thermal production (MW)"]["g1"][3] += 1
     result.write_text(json.dumps(document))
     status, out, _ = cli("verify", GRID, result, *DAY[1:])
-    assert status == 1 and "period 4: imbalance" in out
+    assert status == 1 and "period 4: imbalance" in out and "--profile" not in out
 
 
 def test_infeasible_and_out_of_time_still_write_a_result(cli, tmp_path, save):

@@ -75,6 +75,8 @@ def verify(given: argparse.Namespace) -> int:
     """check a result against its input, independently of the solver"""
     verification = scuced.verify(_read(given.input, given), scuced.read_solution(given.result))
     print(verification)
+    if any(violation.kind == "wrong shape" for violation in verification.violations):
+        print("Was it solved from another input? Give the same --profile and --units as then.")
     return 0 if verification else VIOLATION
 
 
