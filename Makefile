@@ -23,8 +23,8 @@ TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation)
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
 SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
-            scuced/methods/% scuced/verify/% scuced/formats/matpower.py \
-            scuced/formats/matlab% scuced/formats/cost_curves.py scuced/solving.py \
+            scuced/methods/% scuced/verify/% scuced/formats/networks/matpower.py \
+            scuced/formats/networks/matlab% scuced/formats/cost_curves.py scuced/solving.py \
             scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
             scuced/arrays.py scuced/studies/capped.py,$(SOURCES)) pins.txt
 CONTENDERS := $(addprefix scuced/studies/,benchmark.py day_ahead.py lazy_loop.py \

@@ -3,8 +3,8 @@
 from scuced.batch import solve_many
 from scuced.errors import InputError, SolverError
 from scuced.formats import read, write
+from scuced.formats.documents.result import read_solution, write_solution
 from scuced.formats.output import write_csv
-from scuced.formats.result import read_solution, write_solution
 from scuced.instance import Instance
 from scuced.solution import Solution
 from scuced.solving import solve

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 
 import scuced
 from scuced.cli import EXAMPLES, main
-from scuced.formats.strict_json import read_json
+from scuced.formats.documents.strict_json import read_json
 from scuced.solvers import Clock, open_solver
 
 settings.register_profile(

@@ -11,7 +11,7 @@ from pytest import approx
 
 import scuced
 from scuced.cli import EXAMPLES
-from scuced.formats import native
+from scuced.formats.documents import native
 from scuced.formulation import Problem
 from scuced.formulation.rounding import rounding_cuts
 from scuced.instance import Contingency

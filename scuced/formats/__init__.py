@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, located, some
-from scuced.formats import native, pglib_uc
-from scuced.formats.matlab import run_case
-from scuced.formats.matpower import Case
-from scuced.formats.outages import Choice, choose_outages
+from scuced.formats.documents import native, pglib_uc
+from scuced.formats.documents.strict_json import read_json
+from scuced.formats.networks.matlab import run_case
+from scuced.formats.networks.matpower import Case
 from scuced.formats.output import write_json
-from scuced.formats.profile import read_profile
-from scuced.formats.sheet import Source
-from scuced.formats.strict_json import read_json
+from scuced.formats.tables.outages import Choice, choose_outages
+from scuced.formats.tables.profile import read_profile
+from scuced.formats.tables.sheet import Source
+from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes, read_text
-from scuced.formats.units import UnitTable
 from scuced.instance import Instance
 
 log = logging.getLogger("scuced")
@@ -115,11 +115,11 @@ def read_tables(path: Path) -> dict[str, Any]:
         case ".m":
             return run_case(read_text(path))
         case ".mat":
-            from scuced.formats.mat import read_case
+            from scuced.formats.networks.mat import read_case
 
             return read_case(read_bytes(path))
         case ".raw" | ".cdf" | ".txt" as kind:
-            from scuced.formats.exchange import read_exchange
+            from scuced.formats.networks.exchange import read_exchange
 
             return read_exchange(
                 read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name

@@ -9,8 +9,8 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.errors import InputError
 from scuced.formats import read_tables
-from scuced.formats.matpower import Case
-from scuced.formats.units import UnitTable
+from scuced.formats.networks.matpower import Case
+from scuced.formats.tables.units import UnitTable
 from scuced.instance import Contingency, Instance, Line
 from scuced.network import Network, worst_flows
 from scuced.network.topology import single_outages

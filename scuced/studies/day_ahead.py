@@ -10,8 +10,8 @@ import numpy as np
 
 from scuced.errors import InputError
 from scuced.formats import read_tables
-from scuced.formats.matpower import Case
-from scuced.formats.units import UnitTable
+from scuced.formats.networks.matpower import Case
+from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
 from scuced.paper.recipe import load_shape, rated_lines

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, unknown
+from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import write_json
-from scuced.formats.strict_json import as_object, read_json
 from scuced.solution import STATUSES, Solution, by_period
 
 FORMAT_VERSION = 1

@@ -13,9 +13,9 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError, located, some
-from scuced.formats import columns
 from scuced.formats.cost_curves import between, chords
-from scuced.formats.units import UnitTable
+from scuced.formats.networks import columns
+from scuced.formats.tables.units import UnitTable
 from scuced.instance import Bus, Line, ThermalUnit
 from scuced.instance.instance import check_size
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.cost_curves import between, chords
-from scuced.formats.numbers import read_numbers
-from scuced.formats.sheet import Sheet, Source, heading, read_sheet, source_name
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
 from scuced.instance import ThermalUnit
 
 log = logging.getLogger("scuced")

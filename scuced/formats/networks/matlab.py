@@ -7,8 +7,8 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
-from scuced.formats.columns import INDEX_FUNCTIONS
-from scuced.formats.matlab_expressions import (
+from scuced.formats.networks.columns import INDEX_FUNCTIONS
+from scuced.formats.networks.matlab_expressions import (
     CONTINUATION,
     NAME,
     STRING,

@@ -10,7 +10,7 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
-from scuced.formats.sheet import Sheet
+from scuced.formats.tables.sheet import Sheet
 
 log = logging.getLogger("scuced")
 

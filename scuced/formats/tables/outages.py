@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.sheet import read_grids
-from scuced.formats.strict_json import as_object, read_json
+from scuced.formats.documents.strict_json import as_object, read_json
+from scuced.formats.tables.sheet import read_grids
 from scuced.formats.text import extension
 from scuced.instance import Contingency, Instance
 from scuced.network.topology import outage_of, single_outages

@@ -7,8 +7,8 @@ from dataclasses import fields
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.native_keys import SCHEMAS, Schema
-from scuced.formats.strict_json import as_object
+from scuced.formats.documents.native_keys import SCHEMAS, Schema
+from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Instance
 from scuced.instance.elements import Element, FieldError
 from scuced.instance.instance import check_size

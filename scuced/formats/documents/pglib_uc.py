@@ -3,7 +3,7 @@
 from typing import Any
 
 from scuced.errors import InputError, located
-from scuced.formats.strict_json import as_object
+from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Bus, Instance, ProfiledUnit, Reserve, ThermalUnit
 from scuced.instance.values import number
 

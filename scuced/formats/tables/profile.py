@@ -8,9 +8,9 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError, located, some, unknown
-from scuced.formats.numbers import read_numbers
-from scuced.formats.sheet import Sheet, Source, heading, read_sheet, source_name
-from scuced.formats.timeline import step_minutes
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
+from scuced.formats.tables.timeline import step_minutes
 from scuced.instance.instance import check_size
 
 log = logging.getLogger("scuced")

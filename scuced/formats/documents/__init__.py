@@ -1,0 +1,1 @@
+"""The JSON documents: instances and results."""

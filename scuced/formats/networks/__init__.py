@@ -1,0 +1,1 @@
+"""Network files: MATPOWER, PSS/E RAW and the IEEE Common Data Format."""
