@@ -111,7 +111,7 @@ def test_nothing_to_decide(method, solver):
 
 
 def test_gurobi_takes_limits_as_lazy_constraints(gurobi):
-    from scuced.methods.branching import branch_and_bound
+    from scuced.methods.screening.branching import branch_and_bound
 
     instance = every_feature()
     solution = solved(instance, method=partial(branch_and_bound, heuristics=True), solver=gurobi)

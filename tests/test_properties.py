@@ -16,7 +16,7 @@ from scuced.formulation import Problem
 from scuced.formulation.rounding import rounding_cuts
 from scuced.instance import Contingency
 from scuced.methods import METHODS, Search
-from scuced.methods.relaxation import Relaxation
+from scuced.methods.screening.relaxation import Relaxation
 
 seeds = st.integers(0, 10**6)
 grids = st.one_of(

@@ -9,7 +9,7 @@ from grids import every_feature
 
 import scuced
 from scuced.methods import METHODS, Search
-from scuced.methods.insurance import guess
+from scuced.methods.screening.insurance import guess
 from scuced.studies.day_ahead import day_ahead, pglib_path
 
 
@@ -69,8 +69,8 @@ def test_a_slow_relaxation_is_insured_by_a_guessed_schedule(example, monkeypatch
         relaxation.search.clock.stop()
         relaxation.search.clock.check()
 
-    monkeypatch.setattr("scuced.methods.insurance.SLOW_SECONDS", 0)
-    monkeypatch.setattr("scuced.methods.relaxation.Relaxation.screen", never_ends)
+    monkeypatch.setattr("scuced.methods.screening.insurance.SLOW_SECONDS", 0)
+    monkeypatch.setattr("scuced.methods.screening.relaxation.Relaxation.screen", never_ends)
     solution = scuced.solve(example, jobs=2, time_limit=60)
     assert solution.status == "feasible"
     assert scuced.verify(example, solution)

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scuced.arrays import Floats
-from scuced.methods.dive import dive
 from scuced.methods.model import Model
+from scuced.methods.screening.dive import dive
 from scuced.methods.search import Search
 
 Move = tuple[int, int, int, int]  # unit, first period, end period, the status forced there

@@ -7,8 +7,8 @@ import numpy as np
 from scuced.arrays import Floats, Mask
 from scuced.formulation.prices import Duals
 from scuced.formulation.rounding import rounding_cuts
-from scuced.methods.dive import is_fractional
 from scuced.methods.model import Model
+from scuced.methods.screening.dive import is_fractional
 from scuced.methods.search import Search
 
 IDLE_SHARE = 0.15

@@ -10,8 +10,8 @@ import numpy as np
 from scuced.arrays import Floats, Mask
 from scuced.formulation import Problem
 from scuced.formulation.fleet import Fleet
-from scuced.methods.dive import dive
-from scuced.methods.relaxation import Relaxation
+from scuced.methods.screening.dive import dive
+from scuced.methods.screening.relaxation import Relaxation
 from scuced.methods.search import Search
 from scuced.solvers import Clock
 

@@ -12,14 +12,14 @@ from threading import Event
 
 import numpy as np
 
-from scuced.methods.branching import branch_and_bound
-from scuced.methods.dive import dive, is_fractional
-from scuced.methods.insurance import guess, insure
 from scuced.methods.model import Model
-from scuced.methods.neighbourhood import improve
-from scuced.methods.relaxation import Relaxation
+from scuced.methods.screening.branching import branch_and_bound
+from scuced.methods.screening.dive import dive, is_fractional
+from scuced.methods.screening.insurance import guess, insure
+from scuced.methods.screening.neighbourhood import improve
+from scuced.methods.screening.relaxation import Relaxation
+from scuced.methods.screening.threads import Helpers
 from scuced.methods.search import Search
-from scuced.methods.threads import Helpers
 from scuced.solvers import Clock
 
 FEW_FRACTIONAL = 50  # the warm relaxation rounds so few sooner than a smaller LP can start
