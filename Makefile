@@ -27,8 +27,7 @@ SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuce
             scuced/formats/networks/matlab% scuced/formats/cost_curves.py scuced/solving.py \
             scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
             scuced/arrays.py scuced/studies/capped.py,$(SOURCES)) pins.txt
-CONTENDERS := $(addprefix scuced/studies/,benchmark.py day_ahead.py lazy_loop.py \
-                peer_egret.py peer_pypsa.py)
+CONTENDERS := $(filter scuced/studies/benchmark/%,$(SOURCES)) scuced/studies/day_ahead.py
 
 .PHONY: install reproduce benchmark test lab clean $(ROWS)
 .NOTPARALLEL:  # timed runs must have the machine to themselves

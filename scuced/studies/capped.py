@@ -91,7 +91,7 @@ def _child(job: Path, notes: Path) -> None:
     open_solver("highs")  # an import, which no contender is timed for
     solve = ours
     if contender in OTHERS:
-        solve = importlib.import_module(f"scuced.studies.{OTHERS[contender]}").solve
+        solve = importlib.import_module(f"scuced.studies.benchmark.{OTHERS[contender]}").solve
     note()
     began = time.perf_counter()
     answer = solve(instance, gap, note)

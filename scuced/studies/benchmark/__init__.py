@@ -1,0 +1,1 @@
+"""The benchmark's timed runs, and the contenders that screening is compared with."""
