@@ -24,6 +24,13 @@ def test_format_version_1_still_opens():
     assert solution.prices.shape == (4, 4) and len(solution.binding) and len(solution.history)
 
 
+@pytest.mark.parametrize("line", (FIXTURES / "notebook-imports-1.txt").read_text().splitlines())
+def test_an_import_line_of_the_released_notebooks(line):
+    defined = {}
+    exec(line, defined)
+    assert set(line.split("import ")[1].split(", ")) <= set(defined)
+
+
 def test_public_names():
     names = "InputError Instance Solution SolverError read read_solution solve solve_many verify"
     assert scuced.__all__ == [*names.split(), "write", "write_csv", "write_solution"]
