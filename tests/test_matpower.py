@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import scuced
 from scuced import paper
-from scuced.formats import read_tables
+from scuced.formats.networks import read_tables
 from scuced.formats.networks.matlab import run_case
 from scuced.network import Network
 from scuced.studies.day_ahead import pglib_path

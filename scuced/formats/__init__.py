@@ -8,14 +8,13 @@ from typing import Any
 from scuced.errors import InputError, located, some
 from scuced.formats.documents import native, pglib_uc
 from scuced.formats.documents.strict_json import read_json
-from scuced.formats.networks.matlab import run_case
-from scuced.formats.networks.matpower import Case
+from scuced.formats.networks import read_network
 from scuced.formats.output import write_json
 from scuced.formats.tables.outages import Choice, choose_outages
 from scuced.formats.tables.profile import read_profile
 from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units import UnitTable
-from scuced.formats.text import extension, read_bytes, read_text
+from scuced.formats.text import extension
 from scuced.instance import Instance
 
 log = logging.getLogger("scuced")
@@ -88,7 +87,7 @@ def _read_instance(path: Path, profile: Source | None) -> Instance:
 
 def _read_network(path: Path, profile: Source | None, table: UnitTable, segments: int) -> Instance:
     with located(path):
-        case = Case(read_tables(path), path.name)
+        case = read_network(path)
         bare = Instance(tuple(case.buses()))
     loads, step = bare.load, 60
     if profile is not None:
@@ -107,22 +106,3 @@ def _read_network(path: Path, profile: Source | None, table: UnitTable, segments
             step_minutes=step,
             name=path.name,
         )
-
-
-def read_tables(path: Path) -> dict[str, Any]:
-    """A network file as MATPOWER's tables. Each heavy library is imported only for its format."""
-    match extension(path):
-        case ".m":
-            return run_case(read_text(path))
-        case ".mat":
-            from scuced.formats.networks.mat import read_case
-
-            return read_case(read_bytes(path))
-        case ".raw" | ".cdf" | ".txt" as kind:
-            from scuced.formats.networks.exchange import read_exchange
-
-            return read_exchange(
-                read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name
-            )
-    read_bytes(path)  # a missing file is the likelier fault
-    raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")

@@ -7,6 +7,8 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.errors import InputError
 
+ROUND_OFF, DEEPEST_DENT = 1e-9, 5e-3  # as shares of a curve's largest cost
+
 
 def chords(coefficients: Sequence[float], low: float, high: float, segments: int) -> Floats:
     """A polynomial, highest power first, as equal-width chords: rows of MW and of cost."""
@@ -32,3 +34,28 @@ def between(mw: Floats, cost: Floats, low: float, high: float) -> Floats:
         heights += slopes[0] * np.minimum(points - mw[0], 0)
         heights += slopes[-1] * np.maximum(points - mw[-1], 0)
     return np.array([points, heights])
+
+
+def without_rounding_dents(mw: Floats, cost: Floats) -> Floats:
+    """The costs on the curve's lower convex hull, if rounding its numbers explains the difference.
+
+    A straight line printed to two decimals is seldom convex. Any other curve comes back as it is.
+    """
+    widths = np.diff(mw)
+    if len(mw) < 3 or (widths <= 0).any():
+        return cost
+    slopes = np.diff(cost) / widths
+    if (np.diff(slopes) >= 0).all():
+        return cost
+    from scipy.optimize import isotonic_regression  # slow to import, and seldom needed
+
+    pooled = isotonic_regression(slopes, weights=widths).x
+    hull = cost[0] + np.append(0, np.cumsum(pooled * widths))
+    rounding = _last_digit(cost) + _last_digit(mw) * np.abs(slopes).max()
+    dent, size = (cost - hull).max(), np.abs(cost).max()
+    return hull if ROUND_OFF * size < dent <= min(rounding, DEEPEST_DENT * size) else cost
+
+
+def _last_digit(numbers: Floats) -> float:
+    """The value of the last decimal place that any of the numbers uses."""
+    return next((10.0**-n for n in range(9) if (numbers.round(n) == numbers).all()), 0.0)

@@ -96,11 +96,15 @@ class Bus(Element):
 
 @dataclass(frozen=True)
 class Line(Element):
-    """Carries `susceptance` × angle difference + `shift_flow`, a phase shifter's push in MW."""
+    """Carries `susceptance` × angle difference + `shift_flow`, a phase shifter's push in MW.
+
+    An infinite susceptance is zero impedance: both ends have one angle, and the line carries
+    whatever that takes. In a loop of such lines, each counts as the same small reactance.
+    """
 
     source: str
     target: str
-    susceptance: float
+    susceptance: Limit
     normal_limit: LimitSeries = math.inf
     emergency_limit: LimitSeries = math.inf
     penalty: Series = HARD
@@ -110,6 +114,8 @@ class Line(Element):
     def check(self) -> None:
         self._require(self.source != self.target, "target", "is the same bus as the source")
         self._require(abs(self.susceptance) > 1e-12, "susceptance", "must not be zero")
+        can_shift = self.susceptance < math.inf or not self.shift_flow
+        self._require(can_shift, "shift_flow", "must be 0 on a line of zero impedance")
         self._not_negative("normal_limit", "emergency_limit")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
-from scuced.formats import read_tables
+from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Contingency, Instance, Line

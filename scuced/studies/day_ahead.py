@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scuced.errors import InputError
-from scuced.formats import read_tables
+from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, Reserve, ThermalUnit

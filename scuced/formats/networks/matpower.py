@@ -15,6 +15,7 @@ from scuced.arrays import Floats
 from scuced.errors import InputError, located, some
 from scuced.formats.cost_curves import between, chords
 from scuced.formats.networks import columns
+from scuced.formats.regions import Region
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Bus, Line, ThermalUnit
 from scuced.instance.instance import check_size
@@ -91,6 +92,15 @@ class Case:
 
     def buses(self) -> list[Bus]:
         return [Bus(_bus(number), row["PD"]) for number, row in self._live.items()]
+
+    def regions(self) -> list[Region]:
+        table = self._table("bus", 5)
+        found: dict[Any, list[str]] = {}
+        for kind, column in (("area", columns.BUS["BUS_AREA"]), ("zone", columns.BUS["ZONE"])):
+            for row in table if table.shape[1] >= column else ():
+                if row[0] in self._live and math.isfinite(row[column - 1]):
+                    found.setdefault((kind, int(row[column - 1])), []).append(_bus(row[0]))
+        return [Region(kind, number, "", tuple(buses)) for (kind, number), buses in found.items()]
 
     def shunt_load(self) -> Floats:
         """Shunt conductance, which the DC model counts as load, in MW."""
