@@ -42,12 +42,21 @@ def method(request):
     return request.param
 
 
+def beside_the_checkout(name, what):
+    folder = Path(__file__).parents[2] / "shared" / name
+    if not folder.is_dir():
+        pytest.skip(f"{what} are not beside this checkout")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def reference():
-    folder = Path(__file__).parents[2] / "shared" / "reference"
-    if not folder.is_dir():
-        pytest.skip("the independently computed reference cases are not beside this checkout")
-    return folder
+    return beside_the_checkout("reference", "the independently computed reference cases")
+
+
+@pytest.fixture(scope="session")
+def field():
+    return beside_the_checkout("field", "the public data sets")
 
 
 @pytest.fixture(scope="session")
