@@ -54,5 +54,6 @@ def _add_solve_options(add: Any) -> None:
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
     add("--gap", type=float, default=1e-4, metavar="G", help="relative gap (default: 1e-4)")
     add("--time-limit", type=float, metavar="S", help="then return the best schedule so far")
-    add("--jobs", type=int, metavar="N", help="threads (default: 2 for screening, else 1)")
+    threads = "threads, the solver's included (default: 2 for screening, else 1)"
+    add("--jobs", type=int, metavar="N", help=threads)
     add("--scheduler", metavar="ADDRESS", help="run subproblems or a batch on a dask cluster")

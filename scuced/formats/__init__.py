@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, located, some
-from scuced.formats.documents import native, pglib_uc
-from scuced.formats.documents.strict_json import read_json
+from scuced.formats.documents import native, read_instance
 from scuced.formats.networks import read_network
 from scuced.formats.output import write_json
 from scuced.formats.tables.outages import Choice, choose_outages
@@ -71,9 +70,7 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
 
 def _read_instance(path: Path, profile: Source | None) -> Instance:
     with located(path):
-        document = read_json(path)
-        reader = pglib_uc if pglib_uc.is_pglib_uc(document) else native
-        instance = reader.from_document(document, path.name)
+        instance = read_instance(path)
     if profile is None:
         return instance
     load = read_profile(profile, instance.names("buses"), instance.load)
