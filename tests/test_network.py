@@ -2,13 +2,15 @@ import itertools
 
 import numpy as np
 import pytest
-from grids import dense_flows, every_feature, random_grid
+from grids import dense_flows, every_feature, random_grid, solved, unit
 from pytest import approx
+from scipy import sparse
 
 import scuced
 from scuced import paper
 from scuced.instance import Bus, Contingency, Instance, Line
 from scuced.network import BASE_CASE, Network, factors, screen, topology
+from scuced.verify.grid import Grid
 
 
 def balanced(instance, seed=0):
@@ -82,3 +84,36 @@ def test_cancelling_susceptances_are_refused():
     grid = grid.replace(lines=[*lines, Line("three", "a", "b", 1)], contingencies=[outage])
     with pytest.raises(scuced.InputError, match='"loss"'):
         scuced.solve(grid)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_zero_impedance_is_the_limit_of_a_small_reactance(seed):
+    """With chains and loops of such lines, a phase shifter, and the loss of any one or two."""
+    grid = random_grid(seed, buses=5).change("lines", "l3", shift_flow=7)
+    twins = [grid.lines[0].replace(name="twin"), Line("across", "b4", "b2", 9)]
+    grid = grid.replace(lines=[*grid.lines, *twins])
+    groups = [g for size in (1, 2) for g in itertools.combinations(grid.names("lines"), size)]
+    exact = nearly = grid.replace(contingencies=[Contingency("+".join(g), g) for g in groups])
+    for name in np.random.RandomState(seed).choice(["l0", "l1", "l2", "l5", "twin"], 4):
+        exact = exact.change("lines", name, susceptance=np.inf)
+        nearly = nearly.change("lines", name, susceptance=1e8)
+    network, injection = Network(exact), balanced(grid)
+    flows = network.flows(injection)
+    factors = network.shift_factors(sparse.eye_array(len(flows), format="csr"))
+    assert factors @ injection == approx(flows - network.flows(0 * injection))
+    for number, group in enumerate([(), *groups], BASE_CASE):
+        ties = {grid.lines[line].name for line, outage in network.ties if outage == number}
+        fresh = dense_flows(nearly, injection, lost := set(group) - ties)
+        assert flows_after(network, flows, number) == approx(fresh, abs=1e-3)
+        in_service = np.array([name not in lost for name in grid.names("lines")])
+        assert Grid(exact).power_flow(injection, in_service)[0] == approx(fresh, abs=1e-3)
+
+
+def test_a_switch_keeps_its_rating(method, solver):
+    buses = Bus("a"), Bus("b", 100)
+    lines = Line("switch", "a", "b", np.inf, 70), Line("line", "a", "b", 5, 50, 60)
+    grid = Instance(buses, (unit("cheap", 0, 200, 10), unit("dear", 0, 200, 50, "b")), lines)
+    solution = solved(grid, method=method, solver=solver)
+    assert solution.flows.loc[1].tolist() == approx([70, 0]) and solution.cost == approx(2200)
+    grid = grid.replace(contingencies=[Contingency("open", ("switch",))])
+    assert solved(grid, method=method, solver=solver).cost == approx(2600)

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from scuced.arrays import Floats, Ints
-from scuced.errors import InputError
+from scuced.errors import InputError, located
 from scuced.instance import Instance
 from scuced.network import topology
+from scuced.network.power_flow import PowerFlow
 
 BASE_CASE = -1  # in place of an outage's number
 BLOCK_ENTRIES = 250_000  # small enough for the processor's cache
 CACHED_ENTRIES = 80_000_000  # beyond 640 MB, outage factors are recomputed on each pass
+LEAST_DETOUR = 1e-6  # of a transfer across a line; under it, round-off spoils the outage formula
+LARGEST_FACTOR = 1e9
 
 
 class OutageBlock(NamedTuple):
@@ -37,27 +39,13 @@ class Network:
         self.instance = instance
         lines, buses = instance.lines, len(instance.buses)
         self.source, self.target = topology.line_ends(instance)
-        self.island = topology.islands(buses, self.source, self.target)
         self.normal_limit = instance.series(lines, "normal_limit")
         self.emergency_limit = instance.series(lines, "emergency_limit")
         self.shift_flow = np.array([line.shift_flow for line in lines])[:, None]
 
-        identity = sparse.eye_array(buses, format="csr")
-        self._incidence = identity[self.source] - identity[self.target]
-        # The first bus of each island is its reference, at angle zero.
-        self.references = np.unique(self.island, return_index=True)[1]
-        self._free = np.delete(np.arange(buses), self.references)
-        self._ends = self._incidence[:, self._free]
-        susceptance = np.array([line.susceptance for line in lines], dtype=float)
-        self._angles_to_flows = sparse.csr_array(self._ends.multiply(susceptance[:, None]))
-        try:
-            self._lu = splu(
-                (self._ends.T @ self._angles_to_flows).tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise InputError("the susceptances cancel, so no power flow exists") from None
+        self._susceptance = np.array([line.susceptance for line in lines], dtype=float)
+        self._intact = PowerFlow(buses, self.source, self.target, self._susceptance)
+        self.island, self.references = self._intact.island, self._intact.references
         self._sort_outages()
 
     def _sort_outages(self) -> None:
@@ -84,22 +72,17 @@ class Network:
                 self._plans.append(plan)
         self._blocks: dict[int, OutageBlock] = {}
 
-    def _solve(self, right: Floats) -> Floats:
-        return self._lu.solve(right) if right.size else right
-
     def flows(self, injection: Floats) -> Floats:
         """Base-case flows, line × period, from net injections, bus × period."""
-        injection = injection - self._incidence.T @ self.shift_flow
-        return self._angles_to_flows @ self._solve(injection[self._free]) + self.shift_flow
+        pushed = self._intact.incidence.T @ self.shift_flow
+        return self._intact.flows(injection - pushed) + self.shift_flow
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
         if len(lines := np.unique(weights.indices)) < weights.shape[0]:  # fewer solves this way
-            of_lines = self.shift_factors(sparse.eye_array(len(self.source), format="csr")[lines])
-            return weights[:, lines] @ of_lines
-        factors = np.zeros((weights.shape[0], len(self.island)))
-        factors[:, self._free] = self._solve((weights @ self._angles_to_flows).toarray().T).T
-        return factors
+            each_line = sparse.eye_array(len(self.source), format="csr")[lines]
+            return weights[:, lines] @ self._intact.shift_factors(each_line)
+        return self._intact.shift_factors(weights)
 
     def outage_blocks(self) -> Iterator[OutageBlock]:
         return map(self._block, range(len(self._plans)))
@@ -116,19 +99,35 @@ class Network:
     def _outage_factors(self, outages: Ints, lost: Ints) -> Floats:
         """H (I - H_lost)^-1, where H is the flow from sending 1 MW across each lost line."""
         count, size = lost.shape
-        angles = self._solve(self._ends[lost.ravel()].toarray().T)
-        transfer = (self._angles_to_flows @ angles).T.reshape(count, size, len(self.source))
+        transfer = self._intact.flows(self._across(lost.ravel())).T
+        transfer = transfer.reshape(count, size, len(self.source))
         if size == 0:
             return transfer
         own = np.broadcast_to(lost[:, None, :], (count, size, size))
         remaining = np.eye(size) - np.take_along_axis(transfer, own, axis=2)
-        singular = np.linalg.svd(remaining, compute_uv=False)[:, -1] < 1e-11
-        if singular.any():
-            name = self.instance.contingencies[outages[singular][0]].name
-            raise InputError(f'after outage "{name}" the susceptances cancel: no power flow exists')
+        # Next to nothing goes round a line of zero or tiny impedance, so the formula is 0 / 0.
+        singular = np.linalg.svd(remaining, compute_uv=False)[:, -1] < LEAST_DETOUR
+        remaining[singular] = np.eye(size)
         inverse = np.linalg.inv(remaining)
         factors = np.multiply(inverse, transfer, order="C") if size == 1 else inverse @ transfer
+        for row in np.flatnonzero(singular):
+            with located(f'after outage "{self.instance.contingencies[outages[row]].name}"'):
+                factors[row] = self._fresh_factors(lost[row])
         np.put_along_axis(factors, own, -np.eye(size), axis=2)  # a lost line carries nothing
+        return factors
+
+    def _across(self, lines: Ints) -> Floats:
+        """The injections that send 1 MW from each line's source to its target: bus × line."""
+        return self._intact.incidence[lines].toarray().T
+
+    def _fresh_factors(self, lost: Ints) -> Floats:
+        """Outage factors by their definition: the same transfers, on the grid that is left."""
+        left = np.delete(np.arange(len(self.source)), lost)
+        lines = self.source[left], self.target[left], self._susceptance[left]
+        factors = np.zeros((len(lost), len(self.source)))
+        factors[:, left] = PowerFlow(len(self.island), *lines).flows(self._across(lost)).T
+        if np.abs(factors).max() > LARGEST_FACTOR:
+            raise InputError("the susceptances cancel, so no power flow exists")
         return factors
 
     def weights(self, lines: Ints, outages: Ints) -> sparse.csr_array:

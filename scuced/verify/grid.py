@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from scuced.arrays import Floats, Mask
+from scuced.arrays import Floats, Ints, Mask
 from scuced.errors import InputError, located
 from scuced.instance import Instance
 from scuced.verify.schedule import TOLERANCE, Schedule
@@ -59,28 +59,53 @@ class Grid:
         self.target = instance.bus_numbers(instance.lines, "target")
         self.susceptance = np.array([line.susceptance for line in instance.lines])
         self.shift = np.array([line.shift_flow for line in instance.lines])
+        bus = sparse.eye_array(len(instance.buses), format="csr")
+        self._outflow = (bus[self.source] - bus[self.target]).T
 
     def power_flow(self, injection: Floats, in_service: Mask) -> tuple[Floats, Floats]:
         """The flows, and each island's surplus, placed at its first bus."""
-        one, other, b = (a[in_service] for a in (self.source, self.target, self.susceptance))
-        shape = (len(injection), len(injection))
-        links = sparse.coo_array((np.ones(len(one)), (one, other)), shape=shape)
-        island = connected_components(links, directed=False)[1]
-        first = np.unique(island, return_index=True)[1]
+        is_short = in_service & np.isinf(self.susceptance)
+        ordinary = in_service & ~is_short
+        island, first = _islands(len(injection), self.source[in_service], self.target[in_service])
         surplus = np.zeros_like(injection)
-        np.add.at(surplus, first[island], injection)
+        surplus[first] = _sums(island, injection)
 
-        # Kirchhoff's law at every bus, with each island's first bus tied to angle zero.
-        rows = np.concatenate([one, other, one, other, first])
-        columns = np.concatenate([one, other, other, one, first])
-        entries = np.concatenate([b, b, -b, -b, np.ones(len(first))])
-        shift = self.shift * in_service
-        pushed = np.bincount(self.source, shift, shape[0])
-        pushed = pushed - np.bincount(self.target, shift, shape[0])
-        try:
-            kirchhoff = splu(sparse.csc_array((entries, (rows, columns)), shape), "MMD_AT_PLUS_A")
-        except RuntimeError:
-            raise InputError("the susceptances cancel, so no power flow exists") from None
-        angle = kirchhoff.solve(injection - surplus - pushed[:, None])
-        across = angle[self.source] - angle[self.target]
-        return (self.susceptance * in_service)[:, None] * across + shift[:, None], surplus
+        flows = np.zeros((len(in_service), injection.shape[1]))
+        flows[ordinary] = self.shift[ordinary, None]
+        # Buses joined by lines of zero impedance are one node to the other lines.
+        node, _ = _islands(len(injection), self.source[is_short], self.target[is_short])
+        at_nodes = _sums(node, injection - surplus - self._outflow @ flows)
+        ends = node[self.source[ordinary]], node[self.target[ordinary]]
+        flows[ordinary] += _kirchhoff(*ends, self.susceptance[ordinary], at_nodes)
+        if is_short.any():  # they carry what is left at each bus, as equal reactances would
+            left = injection - surplus - self._outflow @ flows
+            ends = self.source[is_short], self.target[is_short]
+            flows[is_short] = _kirchhoff(*ends, np.ones(is_short.sum()), left)
+        return flows, surplus
+
+
+def _sums(group: Ints, injection: Floats) -> Floats:
+    members = np.ones(len(group)), (group, np.arange(len(group)))
+    return sparse.csr_array(members) @ injection
+
+
+def _islands(buses: int, one: Ints, other: Ints) -> tuple[Ints, Ints]:
+    """The island of each bus, and the first bus of each island."""
+    links = sparse.coo_array((np.ones(len(one)), (one, other)), shape=(buses, buses))
+    island = connected_components(links, directed=False)[1]
+    return island, np.unique(island, return_index=True)[1]
+
+
+def _kirchhoff(one: Ints, other: Ints, b: Floats, injection: Floats) -> Floats:
+    """The flows that carry a balanced injection, with each island's first bus at angle zero."""
+    _, first = _islands(len(injection), one, other)
+    b = b * (one != other)
+    rows = np.concatenate([one, other, one, other, first])
+    columns = np.concatenate([one, other, other, one, first])
+    entries = np.concatenate([b, b, -b, -b, np.ones(len(first))])
+    matrix = sparse.csc_array((entries, (rows, columns)), (len(injection), len(injection)))
+    try:
+        angle = splu(matrix, "MMD_AT_PLUS_A").solve(injection)
+    except RuntimeError:
+        raise InputError("the susceptances cancel, so no power flow exists") from None
+    return b[:, None] * (angle[one] - angle[other])

@@ -1,0 +1,57 @@
+"""Kirchhoff's laws for one set of lines, factorised once."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scuced.arrays import Floats, Ints
+from scuced.errors import InputError
+from scuced.network import topology
+
+
+class PowerFlow:
+    """Each bus has one unknown, and one equation: what leaves it is what was injected.
+
+    The unknown is the bus's angle. Buses joined by lines of zero impedance share one angle, which
+    is the unknown of the first of them. The others have a potential instead, whose differences are
+    the flows on those lines. That is exactly the limit of equal reactances that shrink to nothing.
+    """
+
+    def __init__(self, buses: int, source: Ints, target: Ints, susceptance: Floats) -> None:
+        self.island = topology.islands(buses, source, target)
+        # The first bus of each island is its reference, at angle zero.
+        self.references = np.unique(self.island, return_index=True)[1]
+        self._free = np.delete(np.arange(buses), self.references)
+
+        is_short = np.isinf(susceptance)
+        group = topology.islands(buses, source[is_short], target[is_short])
+        first = np.unique(group, return_index=True)[1][group]
+        bus = sparse.eye_array(buses, format="csr")
+        self.incidence = bus[source] - bus[target]
+        across = bus[first[source]] - bus[first[target]]
+        to_flows = sparse.diags_array(np.where(is_short, 0, susceptance)) @ across
+        if is_short.any():
+            has_potential = first != np.arange(buses)
+            to_flows += self.incidence.multiply(is_short[:, None]).multiply(has_potential)
+        self._to_flows = sparse.csr_array(to_flows)[:, self._free]
+        try:
+            self._lu = splu(
+                (self.incidence[:, self._free].T @ self._to_flows).tocsc(),
+                permc_spec="MMD_AT_PLUS_A",
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise InputError("the susceptances cancel, so no power flow exists") from None
+
+    def _solve(self, right: Floats, transposed: bool = False) -> Floats:
+        return self._lu.solve(right, "T" if transposed else "N") if right.size else right
+
+    def flows(self, injection: Floats) -> Floats:
+        """Line × case, from bus × case. Each island's reference takes up its imbalance."""
+        return self._to_flows @ self._solve(injection[self._free])
+
+    def shift_factors(self, weights: sparse.csr_array) -> Floats:
+        """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
+        factors = np.zeros((weights.shape[0], len(self.island)))
+        factors[:, self._free] = self._solve((weights @ self._to_flows).toarray().T, True).T
+        return factors
