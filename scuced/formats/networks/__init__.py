@@ -4,29 +4,30 @@ from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError
+from scuced.formats.networks.cdf import read_cdf
+from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.matlab import run_case
 from scuced.formats.networks.matpower import Case
+from scuced.formats.networks.raw import read_raw
 from scuced.formats.text import extension, read_bytes, read_text
 
 
-def read_network(path: Path) -> Case:
-    return Case(read_tables(path), path.name)
+def read_network(path: Path) -> Grid:
+    match extension(path):
+        case ".m" | ".mat":
+            return Case(read_tables(path), path.name)
+        case ".raw":
+            return read_raw(read_text(path), path.name)
+        case ".cdf" | ".txt":
+            return read_cdf(read_text(path), path.name)
+    read_bytes(path)  # a missing file is the likelier fault
+    raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    """A network file as MATPOWER's tables. Each heavy library is imported only for its format."""
-    match extension(path):
-        case ".m":
-            return run_case(read_text(path))
-        case ".mat":
-            from scuced.formats.networks.mat import read_case
+    """The fields of a MATPOWER case."""
+    if extension(path) == ".mat":
+        from scuced.formats.networks.mat import read_case  # SciPy's reader is slow to import
 
-            return read_case(read_bytes(path))
-        case ".raw" | ".cdf" | ".txt" as kind:
-            from scuced.formats.networks.exchange import read_exchange
-
-            return read_exchange(
-                read_text(path), "psse" if kind == ".raw" else "ieee-cdf", path.name
-            )
-    read_bytes(path)  # a missing file is the likelier fault
-    raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")
+        return read_case(read_bytes(path))
+    return run_case(read_text(path))

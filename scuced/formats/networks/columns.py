@@ -20,6 +20,7 @@ BRANCH = (
     | _counted("MU_ANGMIN MU_ANGMAX", 20)
 )
 COST = _counted("MODEL STARTUP SHUTDOWN NCOST COST")
+SWITCH = _counted("F_BUS T_BUS PSW QSW STATE RATING STATUS")  # a table that PowerModels.jl adds
 
 INDEX_FUNCTIONS = {
     "idx_bus": _counted("PQ PV REF NONE") | BUS,

@@ -31,8 +31,10 @@ def run_case(text: str) -> dict[str, Any]:
         raise InputError(f"line {program.line()}: {error}") from None
     except RecursionError:
         raise InputError(f"line {program.line()}: is nested too deeply") from None
-    prefix = program.prefix
-    return {n.removeprefix(prefix): v for n, v in program.variables.items() if n.startswith(prefix)}
+    prefix, variables = program.prefix, program.variables
+    if not prefix:
+        return {name: variables[name] for name in program.outputs if name in variables}
+    return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
 
 
 def _without_comments(text: str) -> str:
@@ -50,16 +52,18 @@ def _without_comments(text: str) -> str:
 
 class _Program(Expressions):
     prefix = "mpc."  # of the variables that make up the result
+    outputs: tuple[str, ...] = ()
 
     def run(self) -> None:
         self.take(r"\s*")
         if self.take(r"function\b"):
             outputs = self.expect(r"[^=\n]+=")[:-1].strip("[] \t")
+            self.outputs = tuple(re.findall(r"\w+", outputs))
             # Version 1 returns its tables one by one.
             self.prefix = outputs + "." if re.fullmatch(r"\w+", outputs) else ""
             self.expect(r"[^\n;]*")
         open_ifs = 0
-        while self.take(r"[\s;,]*(?:\Z|return\b|function\b)") is None:
+        while (last := self.take(r"[\s;,]*(?:\Z|return\b|function\b)")) is None:
             self.take(r"[\s;,]*")
             if self.take(r"if\b"):
                 condition = numbers(self.expression())
@@ -71,6 +75,8 @@ class _Program(Expressions):
             else:
                 self._statement()
                 self.expect(_END_OF_STATEMENT)
+        if open_ifs and not last.endswith("return"):
+            raise InputError('an "if" has no "end"')
 
     def _skip_branch(self) -> bool:
         """Skip to this if's `else` (True) or its `end` (False)."""

@@ -106,9 +106,9 @@ class Expressions:
             return text[1:-1]
         if self.take(r"\["):
             return self._within(True, self._matrix)
-        if self.take(r"\{"):  # names and labels, which the model has no use for
-            self.expect(rf"""(?:{STRING}|[^{{}}'"]++)*+\}}""")
-            return "a cell array"
+        if self.take(r"\{"):  # a cell array: its entries as text, for names and labels
+            cells = self.expect(rf"""(?:{STRING}|[^{{}}'"]++)*+\}}""")
+            return [cell.strip("'\"") for cell in re.findall(rf"{STRING}|[^\s,;}}]+", cells)]
         if self.take(r"\("):
             value = self._within(False, self.expression)
             self.expect(r"\)")
@@ -196,7 +196,8 @@ class Expressions:
 
 def numbers(value: Any) -> Floats:
     if not isinstance(value, np.ndarray):
-        raise InputError(f'expected numbers, not "{value:.30}"')
+        found = f'"{value:.30}"' if isinstance(value, str) else "a cell array"
+        raise InputError(f"expected numbers, not {found}")
     return value
 
 

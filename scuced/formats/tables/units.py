@@ -99,13 +99,17 @@ class UnitTable:
             log.warning("%s: unit %s is out of service, so its row is not used", self.source, name)
             del self._rows[key]
 
-    def has_cost(self, name: str) -> bool:
-        return "marginal" in self._row(name)
+    def gives(self, name: str, field: str) -> bool:
+        """Whether the unit's row has a value for that key of COLUMNS."""
+        return field in self._row(name)
 
     def output_limits(self, name: str, low: float, high: float) -> tuple[float, float]:
         low, high = self._row(name).get("low", low), self._row(name).get("high", high)
         if not -1e12 < low <= high < 1e12:
-            raise InputError(f"needs finite output limits in order, not {low:g} to {high:g} MW")
+            raise InputError(
+                f"needs finite output limits in order, not {low:g} to {high:g} MW: "
+                "give a min output or max output with --units"
+            )
         return low, high
 
     def apply(self, units: list[ThermalUnit], segments: int, hours: float) -> list[ThermalUnit]:

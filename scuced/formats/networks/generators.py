@@ -1,0 +1,117 @@
+"""Generators as thermal units, with the limits and costs that the table of units adds."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, located
+from scuced.formats.cost_curves import between, chords, without_rounding_dents
+from scuced.formats.networks.remarks import Remarks
+from scuced.formats.tables.units import UnitTable
+from scuced.instance import ThermalUnit
+
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+class Generator(NamedTuple):
+    place: str  # where the file has it, for messages
+    bus: str
+    in_service: bool
+    low: float
+    high: float
+    cost: Floats | None = None  # a row of MATPOWER's gencost
+    is_renewable: bool = False
+
+
+def is_placeholder(limit: float) -> bool:
+    """Files write 9999, 9999.9 or 99999, of either sign, where no limit was given."""
+    return bool(re.fullmatch(r"9{4,}(\.9+)?", f"{abs(limit):.15g}"))
+
+
+def as_units(
+    generators: list[Generator], segments: int, hours: float, table: UnitTable, remarks: Remarks
+) -> list[ThermalUnit]:
+    units = []
+    for row, generator in enumerate(generators, 1):
+        name = f"g{row}"
+        with located(f"unit {name} ({generator.place})"):
+            if not generator.in_service:
+                table.skip(name)
+                continue
+            low, high = _output_limits(name, generator, table, remarks)
+            if table.gives(name, "marginal"):
+                mw, dollars = chords([], low, high, 1)
+            elif generator.cost is not None:
+                mw, dollars = _curve(name, generator.cost, low, high, segments, remarks)
+            else:
+                raise InputError("has no cost: give it a marginal cost with --units")
+        startup, shutdown = (0.0, 0.0) if generator.cost is None else generator.cost[1:3]
+        unit = ThermalUnit(
+            name,
+            generator.bus,
+            tuple(mw),
+            tuple(dollars * hours),
+            startup_costs=(startup,),
+            startup_delays=(hours,),
+            shutdown_cost=shutdown,
+            min_uptime=hours,
+            min_downtime=hours,
+        )
+        units.append(unit)
+    return units
+
+
+def _output_limits(
+    name: str, generator: Generator, table: UnitTable, remarks: Remarks
+) -> tuple[float, float]:
+    low, high = generator.low, generator.high
+    if low < 0 and not table.gives(name, "low"):
+        if is_placeholder(low):
+            low = min(0.0, high)
+            remarks.add("{}: no minimum output is given (-9999 or the like), so it is 0 MW", name)
+        elif table.gives(name, "marginal"):
+            remarks.add(
+                "{}: the minimum output is negative, so the unit earns its marginal cost by "
+                "drawing power; if it cannot, give a min output with --units",
+                name,
+            )
+    if not table.gives(name, "high"):
+        if is_placeholder(high):
+            remarks.add(
+                "{}: no maximum output is given (9999 or the like), so that many MW are on offer; "
+                "give a max output with --units",
+                name,
+            )
+        elif generator.is_renewable:
+            remarks.add(
+                "{}: wind or solar, but offered up to its maximum in every period; "
+                "give what is available as its max output with --units",
+                name,
+            )
+    return table.output_limits(name, low, high)
+
+
+def _curve(
+    name: str, cost: Floats, low: float, high: float, segments: int, remarks: Remarks
+) -> Floats:
+    model, count, data = cost[0], cost[3], cost[4:]
+    needed = count * (2 if model == _PIECEWISE else 1)
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise InputError(f"its cost model is {model:g}, not 1 (piecewise) or 2 (polynomial)")
+    if not 0 <= needed <= len(data) or count % 1 or not np.isfinite(data[: int(needed)]).all():
+        raise InputError(f"its row of mpc.gencost does not hold the {needed:g} numbers it promises")
+    data, padding = np.split(data, [int(needed)])
+    if np.nan_to_num(padding).any():
+        remarks.add("{}: mpc.gencost has more numbers than NCOST says; the rest are not used", name)
+    if model == _POLYNOMIAL or not count:
+        return chords(data.tolist(), low, high, segments)
+
+    points = data.reshape(-1, 2)
+    is_new = np.append(True, np.diff(points, axis=0).any(axis=1))
+    mw, dollars = points[is_new].T
+    convex = without_rounding_dents(mw, dollars)
+    if (convex != dollars).any():
+        remarks.add("{}: the cost is convex but for rounding, so its convex hull is used", name)
+    return between(mw, convex, low, high)

@@ -1,0 +1,109 @@
+"""What a DC model needs of a network file, whatever its format.
+
+Buses are named b<number>. Units and lines are g<row> and l<row>, counting rows that are out of
+service too, so that a name always points at a record of the file.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, some
+from scuced.formats.networks.branches import Branch, as_lines
+from scuced.formats.networks.generators import Generator, as_units
+from scuced.formats.networks.remarks import Remarks, warn
+from scuced.formats.regions import Region
+from scuced.formats.tables.units import UnitTable
+from scuced.instance import Bus, Line, ThermalUnit
+
+ISOLATED = 4  # the type of a bus that is out of service
+RegionKind = Literal["area", "zone"]
+
+
+@dataclass
+class Node:
+    """A bus as the file gives it."""
+
+    number: int
+    in_service: bool = True
+    load: float = 0.0
+    shunt: float = 0.0  # MW that conductance draws at nominal voltage
+    area: int | None = None
+    zone: int | None = None
+
+    @property
+    def name(self) -> str:
+        return f"b{self.number}"
+
+
+class Grid:
+    def __init__(self, source: str, base_mva: float) -> None:
+        self.source, self.base_mva = source, base_mva
+        self.nodes: dict[int, Node] = {}
+        self.branches: list[Branch] = []
+        self.generators: list[Generator] = []
+        self.region_names: dict[tuple[RegionKind, int], str] = {}
+        self.horizon_warnings: list[str] = []  # of what matters only under a load profile
+
+    def add_node(self, node: Node) -> None:
+        if node.number in self.nodes:
+            raise InputError(f"bus number {node.number} is used twice")
+        self.nodes[node.number] = node
+
+    def warn(self, message: str) -> None:
+        warn(self.source, message)
+
+    def tell_of_dc_lines(self, scheduled_mw: Iterable[float]) -> None:
+        if flows := [abs(mw) for mw in scheduled_mw]:
+            self.warn(
+                f"DC lines are not modelled: {len(flows)} in service are left out, "
+                f"which were scheduled to carry {sum(flows):,.6g} MW"
+            )
+
+    def tell_of_isolated_load(self) -> None:
+        if cut_off := [n.name for n in self.nodes.values() if n.load and not n.in_service]:
+            self.warn(f"isolated (type 4), so its load is left out: {some(cut_off)}")
+
+    def tell_of_ramps(self) -> None:
+        """Warn of ramps, and of all else that is left out and matters only over a horizon."""
+        for message in self.horizon_warnings:
+            self.warn(message)
+
+    def _live_nodes(self) -> list[Node]:
+        return [node for node in self.nodes.values() if node.in_service]
+
+    def buses(self) -> list[Bus]:
+        return [Bus(node.name, node.load) for node in self._live_nodes()]
+
+    def shunt_load(self) -> Floats:
+        """Shunt conductance, which the DC model counts as load, in MW."""
+        return np.array([node.shunt for node in self._live_nodes()])
+
+    def regions(self) -> list[Region]:
+        members: dict[tuple[RegionKind, int], list[str]] = defaultdict(list)
+        kinds: tuple[RegionKind, ...] = ("area", "zone")
+        for kind in kinds:
+            for node in self._live_nodes():
+                if (number := getattr(node, kind)) is not None:
+                    members[kind, number].append(node.name)
+        return [
+            Region(*key, self.region_names.get(key, ""), tuple(buses))
+            for key, buses in members.items()
+        ]
+
+    def lines(self) -> list[Line]:
+        with Remarks(self.warn) as remarks:
+            return as_lines(self.branches, self.base_mva, remarks)
+
+    def units(self, segments: int, hours: float, table: UnitTable) -> list[ThermalUnit]:
+        """The generators in service, with costs for periods of that many hours."""
+        with Remarks(self.warn) as remarks:
+            return as_units(self.generators, segments, hours, table, remarks)
+
+
+def connected(*nodes: Node) -> bool:
+    return all(node.in_service for node in nodes)
