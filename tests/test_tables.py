@@ -104,7 +104,7 @@ def test_a_workbook(profile):
     rows = [["Forecast"], [], [None, "Time", "Load (MW)"]]
     rows += [[None, dt.datetime(2026, 1, 5, hour), mw] for hour, mw in enumerate(LOADS)]
     assert totals(profile(workbook([["Notes on the forecast"]], rows), "x.XLSX")) == approx(LOADS)
-    with pytest.raises(scuced.InputError, match="needs one sheet"):
+    with pytest.raises(scuced.InputError, match='could be "Sheet1", "Sheet2": name one'):
         profile(workbook(rows, rows), "x.xlsx")
     with pytest.raises(scuced.InputError, match="row 2: a formula has no saved value"):
         profile(workbook([["hour", "load"], [1, "=2*300"]]), "x.xlsx")

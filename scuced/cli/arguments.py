@@ -44,6 +44,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_input_options(add: Any) -> None:
     add("--profile", type=Path, metavar="CSV", help="the load in each period (.csv or .xlsx)")
+    which = 'the profile\'s column or zone of load; or sum, A+B, or "A=area 1,B=area 2"'
+    add("--load-column", metavar="NAME", help=which)
     add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
     add("--contingencies", metavar="all|none|FILE", help="default: a JSON file's own, else all")
     add("--segments", type=int, metavar="N", help="chords per polynomial cost (default: 10)")

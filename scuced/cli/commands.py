@@ -20,7 +20,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def _read(path: Path, given: argparse.Namespace) -> scuced.Instance:
-    return scuced.read(path, given.profile, given.units, given.contingencies, given.segments)
+    names = ("profile", "units", "contingencies", "segments", "load_column")
+    return scuced.read(path, **{name: getattr(given, name) for name in names})
 
 
 def _check_outputs(outputs: list[Path | None], given: argparse.Namespace) -> None:

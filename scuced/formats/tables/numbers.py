@@ -22,17 +22,30 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?\d+)?")
 
 
+_PLAIN = re.compile(r"[0-9]{1,15}(?:\.[0-9]+)?")  # nearly every cell, so it is tried first
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def _value(cell: Any, decimal: str) -> float | None:
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, Real) and math.isfinite(cell) else None
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = cell.replace("\u2212", "-")
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     value = float(re.sub(rf"[^-+0-9eE{decimal}]", "", text).replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def likely_number(cell: Any) -> float | None:
+    """One cell on its own, with a decimal point if that fits. For guesses, not for results."""
+    with_point = _value(cell, ".")
+    return _value(cell, ",") if with_point is None else with_point
+
+
+def is_number(cell: Any) -> bool:
+    return likely_number(cell) is not None
 
 
 def read_numbers(sheet: Sheet, columns: list[int]) -> Floats:

@@ -4,12 +4,14 @@ import logging
 import os
 import re
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
-from scuced.formats.tables.sheet import read_grids
+from scuced.formats.tables.grids import read_grids
+from scuced.formats.tables.sheet import best_known_row
 from scuced.formats.text import extension
 from scuced.instance import Contingency, Instance
 from scuced.network.topology import outage_of, single_outages
@@ -45,7 +47,7 @@ def _from_rows(path: Path, lines: dict[str, int]) -> list[Contingency]:
     def is_heading(cell: Any) -> bool:
         return cell not in lines and bool(_NAME.fullmatch(str(cell)) or _LINE.fullmatch(str(cell)))
 
-    grids = list(read_grids(path, is_heading)[0].values())
+    grids = list(read_grids(path, partial(best_known_row, is_heading))[0].values())
     if len(grids) != 1:
         raise InputError("needs one sheet with an outage on each row")
     rows, name_column = grids[0], None

@@ -1,0 +1,188 @@
+"""The time of each row, in minutes, put together from its time columns."""
+
+import calendar
+from collections import Counter
+from dataclasses import dataclass, field
+
+from scuced.formats.tables.grids import Grid
+from scuced.formats.tables.profile.headings import stated_step, words
+from scuced.formats.tables.profile.moments import (
+    DAY,
+    UTC_OFFSETS,
+    Moment,
+    as_text,
+    count,
+    is_marked_as_repeat,
+    midnight,
+    moment,
+)
+from scuced.formats.tables.profile.roles import Role
+from scuced.formats.tables.profile.time_columns import TimeColumns, says_utc
+
+_MONTHS = {name.casefold(): number for number, name in enumerate(calendar.month_abbr) if name}
+_YES = ("y", "yes", "true", "1")
+# The step of a day with so many periods, the days on which the clocks change included.
+_STEPS = {(DAY + extra) // step: step for step in (5, 10, 15, 30, 60) for extra in (-60, 0, 60)}
+
+
+class TimeFault(Exception):
+    """The times make no sense in one reading of them, which got through `progress` rows."""
+
+    def __init__(self, progress: int, message: str) -> None:
+        super().__init__(message)
+        self.progress = progress
+
+
+@dataclass
+class Clock:
+    """The times of some rows, reading 01/02 with the day first or with the month first."""
+
+    header: list[str]
+    rows: Grid
+    columns: TimeColumns
+    day_first: bool
+    is_calendar: bool = False  # the dates are real ones, with a year
+    is_utc: bool = False
+    knows_step: bool = True  # periods that are merely counted could be of any length
+    days: list[int] = field(default_factory=list)  # empty if there are no dates
+    minutes: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.texts = {
+            role: [as_text(cells[column]) for _, cells in self.rows]
+            for role, column in self.columns.items()
+        }
+        dates = self._dates()
+        self.days = [found.day or 0 for found in dates]
+        self.is_calendar = bool(dates) and all(found.has_year for found in dates)
+        times = dates if Role.STAMP in self.columns else self._times_of_day()
+        days = self.days or [0] * len(times)
+        self.minutes = [
+            day + (found.minute or 0) - offset
+            for day, found, offset in zip(days, times, self._offsets(times))
+        ]
+
+    @property
+    def is_counted(self) -> bool:
+        return not {Role.STAMP, Role.CLOCK} & self.columns.keys()
+
+    def label(self, position: int) -> str:
+        shown = (role for role in self.texts if role is not Role.REPEAT_FLAG)
+        return " ".join(self.texts[role][position] for role in shown).strip()
+
+    def is_marked(self, position: int) -> bool:
+        """Whether the file says that this row's hour comes for the second time."""
+        flags = self.texts.get(Role.REPEAT_FLAG)
+        is_flagged = flags is not None and flags[position].casefold() in _YES
+        return is_flagged or any(is_marked_as_repeat(t[position]) for t in self.texts.values())
+
+    def fault(self, position: int, cause: str) -> TimeFault:
+        return TimeFault(position, f"row {self.rows[position][0]}: {cause}")
+
+    def _title(self, role: Role) -> str:
+        return self.header[self.columns[role]]
+
+    def _unreadable(self, role: Role, position: int) -> TimeFault:
+        return self.fault(position, f'"{self.texts[role][position]:.40}" is not a time or a date')
+
+    def _moments(self, role: Role) -> list[Moment]:
+        moments = []
+        for position, text in enumerate(self.texts[role]):
+            if role is Role.CLOCK and (hour := count(text)) is not None:
+                found: Moment | None = Moment(None, hour * 60)
+            else:
+                found = moment(text, self.day_first)
+            if found is None or (found.minute if role is Role.CLOCK else found.day) is None:
+                raise self._unreadable(role, position)
+            moments.append(found)
+        return moments
+
+    def _counts(self, role: Role) -> list[float]:
+        numbers = []
+        for position, text in enumerate(self.texts[role]):
+            month = _MONTHS.get(text[:3].casefold()) if role is Role.MONTH else None
+            if (number := month or count(text)) is None:
+                raise self._unreadable(role, position)
+            numbers.append(number)
+        return numbers
+
+    def _dates(self) -> list[Moment]:
+        for role in (Role.STAMP, Role.DATE):
+            if role in self.columns:
+                return self._moments(role)
+        if Role.DAY not in self.columns:
+            return []
+        days = self._counts(Role.DAY)
+        if Role.MONTH not in self.columns:
+            return [Moment(int(day) * DAY, None, has_year=False) for day in days]
+        months, has_year = self._counts(Role.MONTH), Role.YEAR in self.columns
+        some_year = 2000 if (2, 29) in zip(months, days) else 2001
+        years = self._counts(Role.YEAR) if has_year else [some_year] * len(days)
+        starts = [midnight(int(y), int(m), int(d)) for y, m, d in zip(years, months, days)]
+        if None in starts:
+            raise self.fault(starts.index(None), f'"{self.label(starts.index(None))}" is no date')
+        return [Moment(start, None, has_year=has_year) for start in starts]
+
+    def _times_of_day(self) -> list[Moment]:
+        if Role.CLOCK in self.columns:
+            return self._moments(Role.CLOCK)
+        minutes = [0.0] * len(self.rows)
+        for role in (Role.HOUR, Role.MINUTE, Role.PERIOD):
+            if role in self.columns:
+                numbers = self._counts(role)
+                if role is Role.HOUR and _are_written_as_hhmm(numbers):
+                    numbers = [number // 100 + number % 100 / 60 for number in numbers]
+                elif not self.days and numbers[0] > 1 and role is self._leading_count():
+                    counted = "hours" if role is Role.HOUR else "periods"
+                    cause = f"the {counted} begin at {numbers[0]:g}, so one before it is missing"
+                    raise self.fault(0, cause)
+                length = self._length(role, numbers)
+                minutes = [minute + number * length for minute, number in zip(minutes, numbers)]
+        return [Moment(None, minute) for minute in minutes]
+
+    def _leading_count(self) -> Role:
+        return Role.HOUR if Role.HOUR in self.columns else Role.PERIOD
+
+    def _length(self, role: Role, numbers: list[float]) -> float:
+        """The minutes for which one count of that column stands."""
+        if role is Role.MINUTE:
+            return 1
+        are_whole = all(number % 1 == 0 for number in numbers)
+        if are_whole and (stated := stated_step(self._title(role))):
+            return stated
+        if role is Role.HOUR or not are_whole:
+            return 60
+        if Role.HOUR in self.columns:
+            return 60 / max(*numbers, 1)
+        from_zero = 0 in numbers
+        periods = [int(number) + from_zero for number in numbers]
+        last_of_day = dict(sorted(zip(self.days, periods)))
+        whole_days = list(last_of_day.values())[:-1]
+        if whole_days and (step := _STEPS.get(Counter(whole_days).most_common(1)[0][0])):
+            return step
+        if self.days and max(periods) > 25 and max(periods) in _STEPS:
+            return _STEPS[max(periods)]
+        if "settlement" in words(self._title(role)):  # Britain's, of half an hour
+            return 30
+        if self.days and max(periods) > 25:
+            example = f"{self._title(role)} (15 min)"
+            raise self.fault(0, f'how long is a period? Say so in its heading, as in "{example}"')
+        self.knows_step = False
+        return 60
+
+    def _offsets(self, times: list[Moment]) -> list[int]:
+        """How far each row is ahead of UTC, if all of them say."""
+        zones = self.texts.get(Role.TIME_ZONE) or [found.zone for found in times]
+        offsets = [found.offset for found in times]
+        # One name throughout may be loosely meant, as "CET" often is in summer.
+        if None in offsets and len(set(zones)) > 1 and set(zones) <= UTC_OFFSETS.keys():
+            offsets = [60 * UTC_OFFSETS[zone] for zone in zones]
+        titles = [self.header[column] for column in self.columns.values()]
+        is_stated = any(map(says_utc, titles)) or set(zones) <= {"UTC", "Z"}
+        self.is_utc = None not in offsets or is_stated
+        return [0] * len(times) if None in offsets else [offset or 0 for offset in offsets]
+
+
+def _are_written_as_hhmm(numbers: list[float]) -> bool:
+    """As in 0030, 0100, 0130. A count of hours would pass through 1, 2, 3."""
+    return 100 <= max(numbers) <= 2500 and all(n % 5 == 0 and n % 100 < 60 for n in numbers)

@@ -1,0 +1,124 @@
+"""What a heading says: its unit, its step, and how much it sounds like the load."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+from functools import lru_cache
+
+from scuced.errors import InputError
+
+MEGAWATTS = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
+MEGAWATT_HOURS = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
+SHARES = {"pu": 1.0, "%": 0.01}
+_UNITS = {*MEGAWATTS, *MEGAWATT_HOURS, *SHARES}
+_SPELLINGS = {
+    r"\bp\.u\b\.?|\bper unit\b": "pu",
+    r"\bper ?cent\b": "%",
+    r"\b([kmg])(?:ilo|ega|iga)watts?[ -]?(?:(h)ours?)?": r"\1w\2",
+    r"\b([kmg]w)h ?(?:/|per) ?h(?:our|r)?\b": r"\1",
+    r"\bquarter[ -]?hour(?:ly)?\b": "15 min period",
+    r"\bhalf[ -]?hour(?:ly)?\b": "30 min period",
+    r"(demand(?!a|e)|load|flag)s?": r" \1 ",  # as in TOTALDEMAND
+}
+_STEP = re.compile(r"\b(\d+) ?min(?:ute)?s?\b|\bpt(\d+)m\b")
+_OTHER_UNIT = re.compile(
+    r"[(\[] *(?:[kmg]?var?|t?wh?|k?a|kv|[mg]j) *[)\]]|\b[kmg]var?\b"
+    r"|\b(?:thousand|million|hundred)|[(\[][^)\]]*(?:000|\b10+ ?[kmg]w|[x×*^] ?10)|万",
+    re.IGNORECASE,
+)
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_LOAD = vocabulary("""load demand consumption consommation charge last netzlast verbrauch
+    stromverbrauch demanda carga consumo carico""")
+_WHOLE = vocabulary("total system rto gesamt sum")
+_MEASURED = vocabulary("""actual actuals current metered integrated instantaneous observed
+    measured real time rt hourly average averaged avg grid electricity power value in""")
+_FACTOR = vocabulary("factor scale multiplier shape profile")
+_FORECAST = vocabulary("""forecast forecasted forecasts fcst ahead da predicted prediction mtlf
+    stlf prevision prevista programada prognose scheduled""")
+_OTHER = vocabulary("""price prices lmp lbmp rrp cost $ € eur usd generation gen production wind
+    solar pv hydro thermal nuclear gas coal biomass fossil ver interchange import imports export
+    exports flow capacity response residual residuallast pumped pumping pumpspeicher temperature
+    temp bulb dew humidity holiday error diff difference reserve reserves losses co2""")
+
+
+class Sounds(Enum):
+    PLAIN = auto()  # "Actual total load", "MW", "factor"
+    QUALIFIED = auto()  # "Ontario demand"
+    UNKNOWN = auto()  # "COAST"
+    FORECAST = auto()
+    OTHER = auto()  # "Wind", "Price"
+
+
+@lru_cache(maxsize=4096)
+def spelt_out(title: str) -> str:
+    """The heading in lower case, with its words apart and one spelling for each unit."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", title)
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    return text
+
+
+def words(title: str) -> list[str]:
+    """The heading's words, without any step that it states."""
+    text = _STEP.sub(" ", spelt_out(title).replace("-", " "))
+    return re.findall(r"[^\W_]+|[%$€]", text)
+
+
+def squeezed(name: str) -> str:
+    """One spelling for "Far West", "FAR_WEST" and "FarWest (MW)"."""
+    return "".join(word for word in words(name) if word not in _UNITS)
+
+
+def subject(title: str) -> str:
+    """What a heading names, besides the load: "north" for "Actual load, North (MW)"."""
+    return "".join(word for word in words(title) if word not in _UNITS | _LOAD | {"actual"})
+
+
+def stated_step(title: str) -> int | None:
+    """The minutes in "interval (15 min)" or "half-hour"."""
+    match = _STEP.search(spelt_out(title).replace("-", " "))
+    return int(match[1] or match[2]) if match else None
+
+
+def units_in(title: str) -> set[str]:
+    return _UNITS.intersection(words(title))
+
+
+def is_unit(text: str) -> bool:
+    return len(words(text)) == 1 and bool(units_in(text))
+
+
+def stated_unit(title: str) -> str:
+    """The one unit of a column of load, or "" if it states none."""
+    units = units_in(title)
+    if len(units) > 1 or _OTHER_UNIT.search(title):
+        raise InputError(f'column "{title}": load must be in MW, kW or GW, or in MWh, kWh or GWh')
+    return units.pop() if units else ""
+
+
+def is_factor(title: str) -> bool:
+    return bool(_FACTOR.intersection(words(title))) and sounds(title) is Sounds.PLAIN
+
+
+def is_total(name: str) -> bool:
+    """Whether it says that it is the whole system's load, and not one zone's."""
+    said = set(words(name)) - _UNITS
+    return "rto" in said or (sounds(name) is Sounds.PLAIN and bool(said & (_WHOLE | _LOAD)))
+
+
+@lru_cache(maxsize=4096)
+def sounds(title: str) -> Sounds:
+    said = set(words(title))
+    if said & _OTHER:
+        return Sounds.OTHER
+    if said & _FORECAST:
+        return Sounds.FORECAST
+    if said and said <= _LOAD | _WHOLE | _MEASURED | _FACTOR | _UNITS:
+        return Sounds.PLAIN
+    return Sounds.QUALIFIED if said & _LOAD else Sounds.UNKNOWN

@@ -1,0 +1,133 @@
+"""Finds the table in a download, and brings it into one shape: headings, then a row for a time."""
+
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+from scuced.errors import InputError
+from scuced.formats.tables.grids import Grid, filled
+from scuced.formats.tables.numbers import is_number
+from scuced.formats.tables.profile.headings import Sounds, is_unit, sounds, units_in
+from scuced.formats.tables.profile.moments import (
+    as_text,
+    count,
+    is_marked_as_repeat,
+    is_time,
+    moment,
+)
+from scuced.formats.tables.profile.roles import Role, find_roles, is_missing, time_named
+from scuced.formats.tables.profile.time_columns import has_several_times_of_day
+from scuced.formats.tables.sheet import IsHeading, Sheet, Source, best_known_row, read_sheets
+
+_FEWEST_HOURS = 23
+_TITLE_ROWS = 50
+
+
+def read_tables(source: Source, buses: Collection[str]) -> dict[str, Sheet]:
+    """Each sheet that holds a table, by its name."""
+
+    def is_heading(cell: str) -> bool:
+        is_load = sounds(cell) is Sounds.PLAIN or bool(units_in(cell))
+        return bool(cell) and (cell in buses or is_load or time_named(cell) is not None)
+
+    sheets = read_sheets(source, is_heading, partial(_header_position, is_heading), _untagged)
+    return {name: _hours_down(_without_asides(sheet), buses) for name, sheet in sheets.items()}
+
+
+def _header_position(is_heading: IsHeading, grid: Grid) -> int | None:
+    """The fullest row just above the first readings, or else the one with most known headings."""
+
+    def merit(texts: list[str]) -> tuple[int, int]:
+        titles = [text for text in texts if not is_unit(text)]  # units may have a row of their own
+        return filled(texts), sum(map(is_heading, titles))
+
+    rows = [[as_text(cell) for cell in cells] for _, cells in grid[:_TITLE_ROWS]]
+    times = [{j for j, text in enumerate(texts[:30]) if is_time(text)} for texts in rows]
+    for position, texts in enumerate(rows):
+        if not any(map(is_number, texts)):
+            if len(_hour_columns(texts)) >= _FEWEST_HOURS:
+                return position
+            continue
+        goes_on = position + 1 == len(rows) or times[position] & times[position + 1]
+        if times[position] and goes_on:
+            above = [row for row in range(position) if not times[row] & times[position]][-3:]
+            if above:
+                return max(above, key=lambda row: merit(rows[row]))
+            break
+    return best_known_row(is_heading, grid)
+
+
+def _untagged(grid: Grid) -> Grid:
+    """Some reports tag each row: C for a comment, H or I for headings, D for data, T at the end."""
+    if not all(cells[0] in ("C", "H", "I", "D", "T") for _, cells in grid):
+        return grid
+    headers = [(number, cells[1:]) for number, cells in grid if cells[0] in ("H", "I")]
+    if not headers:
+        return grid
+    (number, titles), *others = headers
+    for row, cells in others:
+        if len(cells) != len(titles) or (row != number + 1 and cells != titles):
+            raise InputError(f"row {row}: a second table begins here: keep only one")
+    for _, types in others[:1]:
+        titles = [f"{a} ({b})" if a != b and is_unit(b) else a for a, b in zip(titles, types)]
+    return [(number, titles), *((row, cells[1:]) for row, cells in grid if cells[0] == "D")]
+
+
+def _without_asides(sheet: Sheet) -> Sheet:
+    """Without the headings of files that were joined, and without sentences under the table."""
+    rows = [row for row in sheet.rows if row[1] != sheet.header] or sheet.rows
+    while len(rows) > 1 and len(sheet.header) > 1 and _is_sentence(rows[-1][1]):
+        rows.pop()
+    return Sheet(sheet.header, rows, sheet.delimiter)
+
+
+def _is_sentence(cells: list[Any]) -> bool:
+    text = as_text(cells[0])
+    return filled(cells[1:]) == 0 and " " in text and not (text[0].isdigit() or is_time(text))
+
+
+def _hour_columns(titles: list[str]) -> list[int]:
+    def is_hour(title: str) -> bool:
+        found = moment(title, False) if ":" in title else None
+        return found.day is None if found else count(title) is not None
+
+    return [column for column, title in enumerate(titles) if is_hour(title)]
+
+
+def _hours_down(sheet: Sheet, buses: Collection[str]) -> Sheet:
+    """A table with a column for each hour, turned into one with a row for each."""
+    hours = _hour_columns(sheet.header)
+    if len(hours) < _FEWEST_HOURS:
+        return sheet
+    others = sorted(set(range(len(sheet.header))) - set(hours))
+    margin = sheet.only(others)
+    roles = find_roles(margin, buses)
+    if not all(":" in sheet.header[column] for column in hours):
+        has_dates = {Role.DATE, Role.DAY, Role.STAMP} & set(roles)
+        is_named = all(sheet.header[column][:1].casefold() == "h" for column in hours)
+        is_daily = len({tuple(map(as_text, cells)) for _, cells in margin.rows}) == len(sheet.rows)
+        if not (has_dates or is_named) or not is_daily or _has_times_of_day(margin, roles):
+            return sheet  # the numbers are buses
+
+    # A day's total or peak is no reading. Nor is hour 25, on the days that have none.
+    kept = [column for column, role in zip(others, roles) if role is not Role.VALUE]
+    rows = [
+        (number, [*(cells[j] for j in kept), sheet.header[hour], cells[hour]])
+        for number, cells in sheet.rows
+        for hour in hours
+        if not (is_missing(cells[hour]) and _is_spare_hour(sheet.header[hour]))
+    ]
+    titles = [sheet.header[j] or "name" for j in kept]
+    return Sheet([*titles, "hour", "load"], rows, sheet.delimiter)
+
+
+def _has_times_of_day(margin: Sheet, roles: list[Role]) -> bool:
+    named = {role for role, title in zip(roles, margin.header) if title or role is Role.CLOCK}
+    if named & {Role.CLOCK, Role.HOUR, Role.MINUTE, Role.PERIOD}:
+        return True
+    stamps = [column for column, role in enumerate(roles) if role is Role.STAMP]
+    return any(has_several_times_of_day(margin, column) for column in stamps)
+
+
+def _is_spare_hour(title: str) -> bool:
+    return count(title) == 25 or is_marked_as_repeat(title)

@@ -1,0 +1,99 @@
+"""The numbers of the chosen series, period by period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, located
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.profile.headings import stated_step
+from scuced.formats.tables.profile.order import Timeline
+from scuced.formats.tables.profile.roles import is_missing
+from scuced.formats.tables.profile.series import Block, Series
+from scuced.formats.tables.profile.timeline import find_timeline
+from scuced.formats.tables.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Readings:
+    values: dict[Series, Floats]  # in the unit of each one's heading
+    step: int | None
+    notes: list[str]
+
+
+def take_readings(series: list[Series]) -> Readings:
+    blocks: dict[Block, list[Series]] = {}
+    for one in series:
+        blocks.setdefault(one.block, []).append(one)
+    values: dict[Series, Floats] = {}
+    timelines: dict[Block, Timeline] = {}
+    for block, members in blocks.items():
+        try:
+            timelines[block], table = _read_block(block, [one.column for one in members])
+        except InputError:
+            if not block.name:
+                raise
+            with located(f'"{block.name}"'):
+                raise
+        values |= dict(zip(members, table.T))
+    _check_same_periods(timelines)
+    notes = [note for timeline in timelines.values() for note in timeline.notes]
+    step = _agreed_step(series, timelines[series[0].block].step)
+    return Readings(values, step, list(dict.fromkeys(notes)))
+
+
+def _read_block(block: Block, columns: list[int]) -> tuple[Timeline, Floats]:
+    sheet = block.sheet
+    cells = [(n, ["" if is_missing(row[j]) else row[j] for j in columns]) for n, row in block.rows]
+    chosen = Sheet([sheet.header[j] for j in columns], cells, sheet.delimiter)
+    table = read_numbers(chosen, list(range(len(columns))))
+    empty = [all(row) for row in np.isnan(table).tolist()]
+    zero = [not any(row) for row in table.tolist()]
+    timeline = find_timeline(sheet.header, block.rows, block.times, empty, zero)
+    table = table[timeline.order]
+    for period, j in np.argwhere(np.isnan(table)):
+        number, row = block.rows[timeline.order[period]]
+        cell = row[columns[j]]
+        cause = f'"{cell}" is not a number' if cell else "is empty"
+        raise InputError(f"{sheet.place(number, columns[j])}: {cause}: give that period's load")
+    return timeline, table
+
+
+def _check_same_periods(timelines: dict[Block, Timeline]) -> None:
+    def periods(block: Block) -> list[float]:
+        timeline = timelines[block]
+        if not timeline.minutes:
+            return list(timeline.order)
+        return [round(timeline.minutes[position]) for position in timeline.order]
+
+    def span(block: Block) -> str:
+        order = timelines[block].order
+        first, last = (" ".join(block.time_of(block.rows[p][1])) for p in (order[0], order[-1]))
+        return f'"{block.name}" has {len(order)}, from "{first}" to "{last}"'
+
+    first, *others = timelines
+    for other in others:
+        if periods(other) != periods(first):
+            raise InputError(f"each zone needs the same periods: {span(first)}; {span(other)}")
+
+
+def _agreed_step(series: list[Series], by_times: int | None) -> int | None:
+    """The step of the times. A heading may state it instead, but may not contradict them."""
+    block = series[0].block
+    titles = [block.sheet.header[j] for j in block.times.values()] + [s.heading for s in series]
+    step = by_times
+    for title in titles:
+        if (stated := stated_step(title)) is None:
+            continue
+        if stated == 0 or 60 % stated:
+            raise InputError(
+                f'column "{title}": a step of {stated} minutes does not divide an hour'
+            )
+        if step not in (None, stated):
+            raise InputError(
+                f'column "{title}" says {stated} minutes, but the periods are {step} minutes '
+                "apart: correct the heading or the times"
+            )
+        step = stated
+    return step

@@ -1,0 +1,146 @@
+"""Every series of numbers in a file that might be load: a column, or one zone's rows of it."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from scuced.errors import InputError, some
+from scuced.formats.tables.grids import Grid
+from scuced.formats.tables.profile.headings import is_unit, units_in, words
+from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.profile.roles import Role, find_roles
+from scuced.formats.tables.profile.time_columns import TimeColumns, choose_time_columns
+from scuced.formats.tables.sheet import Sheet
+
+_WORTH_SPLITTING = 1.2  # a column names zones if it tells apart this many times more rows
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The rows of one zone, or all the rows of a sheet that has no zones in its rows."""
+
+    sheet: Sheet
+    sheet_name: str  # empty unless the workbook has several tables
+    times: TimeColumns
+    rows: Grid
+    name: str
+    labels: tuple[str, ...]  # every text that all its rows share, and the name of its sheet
+
+    def time_of(self, cells: list[Any]) -> tuple[str, ...]:
+        return tuple(as_text(cells[column]) for column in self.times.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    block: Block
+    column: int
+
+    @property
+    def heading(self) -> str:
+        return self.block.sheet.header[self.column]
+
+    @property
+    def title(self) -> str:
+        """The heading, with the unit if another column holds it."""
+        units = [] if units_in(self.heading) else list(filter(is_unit, self.block.labels))
+        return f"{self.heading} ({units[0]})" if units else self.heading
+
+
+def find_series(sheets: dict[str, Sheet], buses: Collection[str]) -> list[Series]:
+    tables = {name: (sheet, find_roles(sheet, buses)) for name, sheet in sheets.items()}
+    tables = {name: table for name, table in tables.items() if Role.VALUE in table[1]}
+    if not tables:
+        raise InputError(_why_no_load(sheets))
+    found = []
+    for name, (sheet, roles) in tables.items():
+        values = [column for column, role in enumerate(roles) if role is Role.VALUE]
+        for block in _blocks(sheet, name if len(tables) > 1 else "", roles):
+            found += [Series(block, column) for column in values]
+    return found
+
+
+def names(series: list[Series]) -> list[str]:
+    """The shortest names that tell these series apart, as --load-column takes them."""
+    if len({one.block for one in series}) == 1:
+        return [one.heading for one in series]
+    if len({one.heading for one in series}) == 1:
+        return [one.block.name for one in series]
+    return [f"{one.block.name}, {one.heading}" for one in series]
+
+
+def quoted(titles: Iterable[str], most: int = 8) -> str:
+    return some((f'"{title}"' for title in titles), most)
+
+
+def _why_no_load(sheets: dict[str, Sheet]) -> str:
+    for sheet in sheets.values():
+        number, cells = sheet.rows[0]
+        for column, title in enumerate(sheet.header):
+            if units_in(title) or words(title) in (["load"], ["demand"], ["factor"]):
+                return f'{sheet.place(number, column)}: "{cells[column]!s:.40}" is not a number'
+    return 'has no column of load: head one "load (MW)", "factor", or with a bus'
+
+
+def _blocks(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[Block]:
+    times = choose_time_columns(sheet, roles)
+    labels = {
+        column: [_label(sheet.header[column], cells[column]) for _, cells in sheet.rows]
+        for column, role in enumerate(roles)
+        if role is Role.LABEL
+    }
+    keys = _zone_columns(sheet, times, labels) if times and labels else []
+    if times.keys() <= {Role.PERIOD}:
+        _check_no_times_among(sheet, {j: texts for j, texts in labels.items() if j not in keys})
+    groups = defaultdict(list)
+    for position in range(len(sheet.rows)):
+        groups[tuple(labels[column][position] for column in keys)].append(position)
+
+    blocks = []
+    for key, positions in groups.items():
+        seen = [{texts[position] for position in positions} for texts in labels.values()]
+        shared = [texts.pop() for texts in seen if len(texts) == 1]
+        name = ", ".join(filter(None, (sheet_name, *key)))
+        every = tuple(dict.fromkeys(filter(None, (sheet_name, *key, *shared))))
+        rows = [sheet.rows[position] for position in positions]
+        blocks.append(Block(sheet, sheet_name, times, rows, name, every))
+    return blocks
+
+
+def _check_no_times_among(sheet: Sheet, labels: dict[int, list[str]]) -> None:
+    """Rows with no times are taken as hours, which times that we failed to read may belie."""
+    for column, texts in labels.items():
+        if len(set(texts)) > 1 and any(character.isdigit() for character in texts[0]):
+            raise InputError(
+                f'{sheet.place(sheet.rows[0][0], column)}: "{texts[0]:.40}" is neither a number '
+                "nor a time: write times as 2031-01-05 13:30, or remove the column"
+            )
+
+
+def _label(title: str, cell: Any) -> str:
+    """A bare 3 under "Area" is "area 3"."""
+    text = as_text(cell)
+    kinds = (
+        [kind for kind in words(title) if kind in ("bus", "area", "zone")] if text.isdigit() else []
+    )
+    return f"{kinds[0]} {text}" if kinds else text
+
+
+def _zone_columns(sheet: Sheet, times: TimeColumns, labels: dict[int, list[str]]) -> list[int]:
+    """The fewest columns of labels that tell apart the rows of one time."""
+    identities: list[Any] = [tuple(cells[j] for j in times.values()) for _, cells in sheet.rows]
+    # A label that is new in nearly every row is a remark or a serial number.
+    variety = {column: len(set(texts)) for column, texts in labels.items()}
+    distinct, keys = len(set(identities)), []
+    options = [
+        c for c in labels if variety[c] > 1 and (variety[c] < len(identities) or distinct == 1)
+    ]
+    while options and distinct < len(identities):
+        told_apart = {column: len(set(zip(identities, labels[column]))) for column in options}
+        best = max(options, key=lambda column: (told_apart[column], -variety[column]))
+        if told_apart[best] < _WORTH_SPLITTING * distinct:
+            break
+        keys.append(best)
+        options.remove(best)
+        identities, distinct = list(zip(identities, labels[best])), told_apart[best]
+    return sorted(keys)

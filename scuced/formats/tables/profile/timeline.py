@@ -1,0 +1,141 @@
+"""Which rows are the periods, in what order and of what step. None may be missing or repeated."""
+
+from collections import Counter
+from itertools import groupby
+
+from scuced.errors import InputError
+from scuced.formats.tables.grids import Grid
+from scuced.formats.tables.profile.clock import Clock, TimeFault
+from scuced.formats.tables.profile.clock_changes import day_can_last, is_clock_change
+from scuced.formats.tables.profile.moments import DAY
+from scuced.formats.tables.profile.order import Timeline, as_written, by_time
+from scuced.formats.tables.profile.time_columns import TimeColumns
+
+_SECOND = 1 / 60
+
+
+def find_timeline(
+    header: list[str], rows: Grid, columns: TimeColumns, empty: list[bool], zero: list[bool]
+) -> Timeline:
+    """`empty` and `zero` tell the rows whose load is so. Empty ones in the middle are kept."""
+    if not columns:
+        for (earlier, _), (later, _) in zip(rows, rows[1:]):
+            if later > earlier + 1:
+                raise InputError(f'row {earlier + 1} is empty: fill it, or add an "hour" column')
+        return Timeline(list(range(len(rows))))
+
+    faults = []
+    for arrange in (as_written, by_time):
+        # 01/02 may be either month. Only the spacing matters, and at most one reading is regular.
+        for day_first in (False, True):
+            try:
+                clock = Clock(header, rows, columns, day_first)
+                timeline = arrange(clock)
+                _trim_empty_ends(timeline, clock, empty)
+                _drop_every_other_row(timeline, clock, empty)
+                step = _usual_step(timeline, clock)
+                _drop_extra_readings(timeline, clock, step)
+                _check_spacing(timeline, clock, step)
+            except TimeFault as fault:
+                faults.append(fault)
+                continue
+            _drop_skipped_hour(timeline, clock, step, [a or b for a, b in zip(empty, zero)])
+            timeline.step = step if clock.knows_step and len(timeline.order) > 1 else None
+            return timeline
+    raise InputError(str(max(faults, key=lambda fault: fault.progress)))
+
+
+def _trim_empty_ends(timeline: Timeline, clock: Clock, empty: list[bool]) -> None:
+    """A download often runs on into hours that have no reading yet."""
+    filled = [i for i, position in enumerate(timeline.order) if not empty[position]]
+    if not filled or (clock.is_counted and not clock.days):
+        return
+    kept = timeline.order[filled[0] : filled[-1] + 1]
+    if left_out := len(timeline.order) - len(kept):
+        span = f'from "{clock.label(kept[0])}" to "{clock.label(kept[-1])}"'
+        timeline.notes.append(f"has load only {span}, so {left_out} empty row(s) are left out")
+    timeline.order = kept
+
+
+def _drop_every_other_row(timeline: Timeline, clock: Clock, empty: list[bool]) -> None:
+    """A table by quarter hours may give its load by half hours."""
+    kept, between = timeline.order[::2], timeline.order[1::2]
+    alternates = all(empty[p] for p in between) and not any(empty[p] for p in kept)
+    if alternates and len(between) > 1 and _usual_step(timeline, clock) == 15:
+        timeline.order = kept
+        timeline.notes.append("has load only every 30 minutes, so that is the step")
+
+
+def _jumps(timeline: Timeline, clock: Clock) -> list[int]:
+    minutes = [timeline.minutes[position] for position in timeline.order]
+    jumps = [round(later - earlier) for earlier, later in zip(minutes, minutes[1:])]
+    if clock.days:
+        return jumps
+    return [jump + DAY if -DAY < jump <= 60 - DAY else jump for jump in jumps]  # a new day
+
+
+def _usual_step(timeline: Timeline, clock: Clock) -> int:
+    usual = Counter(jump for jump in _jumps(timeline, clock) if 0 < jump <= 60).most_common(1)
+    return usual[0][0] if usual else 60
+
+
+def _drop_extra_readings(timeline: Timeline, clock: Clock, step: int) -> None:
+    """A five-minute market may run again between its usual times, and log a reading."""
+    if step != 5 or not clock.is_calendar:
+        return
+    minutes = timeline.minutes
+    extra = [p for p in timeline.order if _SECOND / 2 < minutes[p] % step < step - _SECOND / 2]
+    is_irregular = len(set(_jumps(timeline, clock))) > 1
+    if extra and is_irregular and 2 * len(extra) < len(timeline.order):
+        dropped = set(extra)
+        timeline.order = [position for position in timeline.order if position not in dropped]
+        which = f'{len(extra)} reading(s) such as "{clock.label(extra[0])}"'
+        timeline.notes.append(f"{which} fall between the steps of 5 minutes, and are left out")
+
+
+def _check_spacing(timeline: Timeline, clock: Clock, step: int) -> None:
+    order = timeline.order
+    for done, (earlier, later, jump) in enumerate(zip(order, order[1:], _jumps(timeline, clock))):
+        if jump == step:
+            continue
+        here = f'"{clock.label(later)}" follows "{clock.label(earlier)}"'
+        if _clocks_change(clock, earlier, later, jump, step):
+            timeline.notes.append(f"{here}, which is read as a change of the clocks")
+            continue
+        if jump == DAY and done == 0:
+            cause = f"{here}: give a row for each hour or less, with its time"
+        elif jump > step:
+            cause = f"{here}, so a period of {step} minutes is missing"
+        else:
+            cause = f"{here}: it is repeated or out of order"
+        raise TimeFault(done + 1, f"row {clock.rows[later][0]}: {cause}")
+    if 60 % step:
+        raise clock.fault(order[1], f"a step of {step} minutes does not divide an hour")
+
+
+def _clocks_change(clock: Clock, earlier: int, later: int, jump: int, step: int) -> bool:
+    if abs(jump - step) != 60 or clock.is_utc:
+        return False
+    if jump < step and clock.is_marked(later) and not clock.is_marked(earlier):
+        return True
+    if not clock.is_calendar:
+        return False
+    if clock.is_counted and clock.days[later] - clock.days[earlier] == DAY:
+        return day_can_last(clock.days[earlier], DAY + step - jump)
+    return is_clock_change(clock.minutes[earlier], jump, step)
+
+
+def _drop_skipped_hour(timeline: Timeline, clock: Clock, step: int, vacant: list[bool]) -> None:
+    """Some files keep a row, empty or zero, for the hour that spring leaves out."""
+    runs = [list(run) for _, run in groupby(timeline.order, key=vacant.__getitem__)]
+    for before, run, after in zip(runs, runs[1:], runs[2:]):
+        is_a_vacant_hour = vacant[run[0]] and len(run) * step == 60
+        jump = round(timeline.minutes[after[0]] - timeline.minutes[before[-1]])
+        if (
+            is_a_vacant_hour
+            and jump > step
+            and _clocks_change(clock, before[-1], after[0], jump, step)
+        ):
+            timeline.order = [position for position in timeline.order if position not in run]
+            hour = f'"{clock.label(run[0])}" has no load'
+            timeline.notes.append(f"{hour}, which is read as a change of the clocks")
