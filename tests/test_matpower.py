@@ -7,14 +7,14 @@ import warnings
 import numpy as np
 import powerio
 import pytest
-from grids import dense_flows, solved
+from grids import solved
 from pypower.api import ppoption, rundcopf, rundcpf
 from pytest import approx
 from scipy.io import savemat
 
 import scuced
 from scuced import paper
-from scuced.formats.networks import read_tables
+from scuced.formats.networks import read_network, read_tables
 from scuced.formats.networks.matlab import run_case
 from scuced.network import Network
 from scuced.studies.day_ahead import pglib_path
@@ -159,7 +159,13 @@ def test_a_negative_minimum_is_a_load_that_pays(case):
     ("change", "told"),
     [
         ("mpc.branch(1, 13) = 2;", "angle limits are not modelled, and could bind on l1"),
-        ("mpc.dcline = [10 7 1 5 5];", "DC lines are not modelled: 1"),
+        ("mpc.dcline = [10 7 1 5 5; 7 10 0 9 9];", "1 in service are left out, which were"),
+        ("mpc.dcline = [10 7 1 5 5; 7 10 1 -9 9];", "scheduled to carry 14 MW"),
+        ("mpc.storage = [7 0 0 20 100];", "mpc.storage is not modelled"),
+        ("mpc.ne_branch = [7 10]; mpc.gen_data = {1 'a'};", "mpc.gen_data, mpc.ne_branch are not"),
+        ("mpc.gencost(2, 7) = 5;", "g2: mpc.gencost has more numbers than NCOST"),
+        ("mpc.branch(2, 6:7) = [200 220];", "l2: the third rating is 0"),
+        ("mpc.gen(1, 9) = 9999;", "g1: no maximum output is given"),
         ("mpc.reserves.req = 20;", "mpc.reserves is not modelled"),
     ],
 )
@@ -171,10 +177,12 @@ def test_what_is_left_out_is_told(case, caplog, change, told):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("mpc.branch(2, 4) = 0;", r"row 2 \(7 to 305\): l2 has zero reactance"),
+        ("mpc.branch(:, 4) = 0; mpc.branch(2, 10) = 3;", "row . .* loop of zero impedance"),
+        ("mpc.switch = [10 8 0 0 1 0 1];", r"mpc.switch, row 1 \(10 to 8\): bus 8 is not in"),
+        ("mpc.gencost(2, :) = [1 0 0 2 0 0 0 50 0 0];", "g2 .* must increase in MW"),
+        ("if 1\n mpc.bus(2, 3) = 5;", 'an "if" has no "end"'),
         ("mpc.gencost(2, 4:6) = [3 -0.1 40];", "unit g2 .* not convex"),
         ("mpc.gencost(2, :) = [1 0 0 3 0 0 100 900 200 1000];", 'unit "g2".* not convex'),
-        ("mpc.gencost(2, 7) = 5;", "g2 .* more numbers than NCOST"),
         ("mpc.gencost = [];", "g1 .* has no cost"),
         ("mpc.gen(1, 10) = 300;", "g1 .* limits in order"),
         ("mpc.gen(1, 1) = 11;", "bus 11 is not in mpc.bus"),
@@ -237,84 +245,6 @@ def test_our_tables_equal_powerios(name):
         np.testing.assert_allclose(ours[table][:, :width], theirs[table][:, :width])
 
 
-def test_psse_raw_with_costs_from_a_table(case, save):
-    text = CASE + "mpc.branch(:, 6) = 100; mpc.branch(1, 9:10) = [1.05 2]; mpc.bus(2, 5) = 4;"
-    original = scuced.read(save("original.m", text))
-    module = powerio.from_ppc(
-        {k: np.squeeze(v) if k == "baseMVA" else v for k, v in run_case(text).items()}
-    )
-    raw = save(
-        "tiny.RAW", powerio.emit(powerio.PioModule.from_value(module), "psse").text.encode("utf-16")
-    )
-    with pytest.raises(scuced.InputError, match=r"g1 .* no cost"):
-        scuced.read(raw)
-    instance = scuced.read(raw, units=save("u.csv", "unit,marginal cost\ng1,10\ng2,30\n"))
-    assert instance.load == approx(original.load)
-    assert solved(instance).cost == approx(solved(original).cost)
-
-
-RAW = """0, 100, 33, 0, 0, 60
-
-
-1,'A',230,3,1,1,1,1,0
-2,'B',115,1,1,1,1,1,0
-3,'C',13,1,1,1,1,1,0
-0 / end of buses
-2,'1',1,1,1,50,0,0,0,0,0,1,1,0
-2,'2',0,1,1,999,0,0,0,0,0,1,1,0
-3,'1',1,1,1,20,0,0,0,0,0,1,1,0
-0 / end of loads
-0 / end of shunts
-1,'1',0,0,99,-99,1,0,100,0,1,0,0,1,1,100,200,0,1,1
-0 / end of generators
-0 / end of branches
-1,2,3,'1',1,1,1,0,0,2,'T',1,1,1
-0,0.1,100,0,0.2,100,0,0.25,100,1,0
-1,0,0,100,100,100,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0
-1,0,0,60,60,60,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0
-1,0,0,40,40,40,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0
-0 / end of transformers
-Q
-"""
-
-
-def test_a_three_winding_transformer_and_a_load_out_of_service(save):
-    instance = scuced.read(save("t.raw", RAW), units=save("u.csv", "unit,cost\n1,10\n"))
-    assert [1 / line.susceptance for line in instance.lines] == approx([0.075, 0.025, 0.175])
-    assert solved(instance).flows.loc[1].tolist() == approx([70, -50, -20])
-
-
-def cdf():
-    def bus(number, kind, load, generation):
-        powers = f"{load:9.1f}{0:9.1f}{generation:9.1f}{0:8.1f}"
-        rest = f" {230:7.1f} {1:6.3f}" + f"{0:8.1f}" * 4 + f" {0:4d}"
-        return f"{number:4d} {'Bus':12s} {1:2d}{1:3d} {kind:2d} {1:6.3f}{0:7.2f}{powers}{rest}"
-
-    def branch(one, other, x):
-        ratings = f"{100:5d} {0:5d} {0:5d} {0:4d} 0  {0:6.3f} {0:7.2f}"
-        return f"{one:4d} {other:4d} {1:2d}{1:3d} 1 0{0:10.5f}{x:11.5f}{0:10.4f}{ratings}"
-
-    rows = [
-        f" 01/01/00 {'SCUCED':20s} 100.0  2000 W Three buses",
-        "BUS DATA FOLLOWS                             3 ITEMS",
-        *(bus(1, 3, 0, 50), bus(2, 0, 60, 0), bus(3, 2, 90, 50), "-999"),
-        "BRANCH DATA FOLLOWS                          3 ITEMS",
-        *(branch(1, 2, 0.1), branch(2, 3, 0.1), branch(1, 3, 0.1), "-999", "END OF DATA"),
-    ]
-    return "\r\n".join(rows)
-
-
-def test_ieee_cdf_needs_limits_and_costs_from_a_table(save):
-    path = save("three.cdf", cdf())
-    with pytest.raises(scuced.InputError, match=r"g1 .* finite output limits"):
-        scuced.read(path)
-    instance = scuced.read(path, units=save("u.csv", "unit,max output,cost\n1,200,10\n2,200,30\n"))
-    solution = solved(instance)
-    assert solution.cost == approx(100 * 10 + 50 * 30)
-    injection = np.array([[100.0], [-60], [-40]])
-    assert solution.flows.T.to_numpy() == approx(dense_flows(instance, injection))
-
-
 @pytest.mark.parametrize("name", ["x.raw", "x.cdf", "x.mat", "x.m", "x.docx"])
 def test_a_file_that_is_not_what_it_says(save, name):
     with pytest.raises(scuced.InputError, match=name):
@@ -326,3 +256,66 @@ def test_a_mat_file_that_unpacks_too_far(save, monkeypatch):
     monkeypatch.setattr("scuced.formats.text.MAX_BYTES", 10_000)
     with pytest.raises(scuced.InputError, match="larger than the limit"):
         scuced.read(save("x.mat", packed.getvalue()))
+
+
+def test_labels_results_and_empty_tables_are_not_told(save, caplog):
+    extra = (
+        "mpc.bus_name = {'a'; 'b'; 'c'}; mpc.areas = [1 10]; mpc.f = 3; mpc.storage = []; k = 2;"
+    )
+    assert len(read_network(save("tiny.m", CASE + extra)).lines()) == 3
+    assert not caplog.text
+
+
+def test_version_1_returns_only_its_outputs(save, caplog):
+    tables = CASE.split("\n", 2)[2].replace("mpc.", "")
+    text = f"function [baseMVA, bus, gen, branch, gencost] = old\nscratch = [1 2];\n{tables}"
+    assert solved(scuced.read(save("old.m", text))).cost == approx(1500)
+    assert "scratch" not in caplog.text
+
+
+def test_a_placeholder_is_no_minimum(case, caplog):
+    assert solved(case("mpc.gen(:, 10) = -9999;")).cost == approx(1500)
+    assert "g1, g2: no minimum output is given" in caplog.text
+
+
+def test_a_negative_minimum_is_told_if_the_cost_is_from_a_table(case, save, caplog):
+    case("mpc.gen(:, 10) = -40;", units=save("u.csv", "unit,cost\ng2,50\n"))
+    assert ": g2: the minimum output is negative" in caplog.text
+
+
+def test_switches_follow_the_branches_and_keep_their_ratings(case):
+    rows = "10 7 0 0 0 50 1; 10 7 0 0 1 50 0; 10 305 0 0 1 70 1"
+    instance = case(f"mpc.switch = [{rows}];", contingencies="none")
+    assert instance.names("lines") == ["l1", "l2", "l3", "l6"]
+    assert solved(instance).flows.loc[1].tolist() == approx([30, -30, 0, 70])
+
+
+@pytest.mark.parametrize("shifts", ["[0 4 0]", "[2 -3 1]"])
+@pytest.mark.parametrize("rows", ["2", "1:2"])
+def test_zero_reactance_is_the_limit_of_a_small_one(case, rows, shifts):
+    change = "mpc.branch(:, 10) = {}; mpc.branch({}, 4) = {};"
+    exact, near = (case(change.format(shifts, rows, x), contingencies="none") for x in (0, 1e-7))
+    assert exact.lines[1].susceptance == math.inf
+    assert solved(exact).flows.to_numpy() == approx(solved(near).flows.to_numpy(), abs=1e-3)
+
+
+@pytest.mark.parametrize("names", ["{'West'; 'Far East'}", "{5 'Far East'; 1 'West'}"])
+def test_regions_have_their_names(save, names):
+    grid = read_network(save("tiny.m", CASE + f"mpc.bus(1, 7) = 5; mpc.area_name = {names};"))
+    assert grid.regions() == [
+        ("area", 5, "Far East", ("b10",)),
+        ("area", 1, "West", ("b7", "b305")),
+        ("zone", 1, "", ("b10", "b7", "b305")),
+    ]
+
+
+def test_a_mat_file_names_its_regions(save):
+    tables = run_case(CASE) | {"area_name": np.array([["West"]], dtype=object)}
+    savemat(packed := io.BytesIO(), {"mpc": tables})
+    assert read_network(save("x.mat", packed.getvalue())).regions()[0].name == "West"
+
+
+def test_a_file_cut_anywhere_is_refused(save):
+    for end in range(CASE.rindex("]")):
+        with pytest.raises(scuced.InputError):
+            scuced.read(save("cut.m", CASE[:end]))

@@ -12,7 +12,7 @@ from scuced.formats.networks.grid import ISOLATED, Grid, Node, connected
 from scuced.formats.networks.remarks import Remarks
 from scuced.instance.instance import check_size
 
-_HEADING = re.compile(r"\s*(BUS|BRANCH|LOSS ZONE|INTERCHANGE|TIE LINE)[A-Z ]*FOLLOWS?\D*(\d{0,9})")
+_HEADING = re.compile(r"(BUS|BRANCH|LOSS ZONE|INTERCHANGE|TIE LINE)[A-Z ]*FOLLOWS?\D*(\d{0,9})")
 _TERMINATOR = re.compile(r"\s*-9+\b")
 _PHASE_SHIFTER = 4
 
@@ -49,13 +49,14 @@ def _split(text: str) -> tuple[str, dict[str, _Section]]:
     title, kind = "", ""
     sections: dict[str, _Section] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if line.strip().upper().startswith("END OF DATA"):
+        words = " ".join(line.upper().split())
+        if words.startswith("END OF DATA"):
             break
-        if heading := _HEADING.match(line.upper()):
+        if heading := _HEADING.match(words):
             if (kind := heading[1]) in sections:
                 raise InputError(f"line {number}: the {kind.lower()} data begins a second time")
             sections[kind] = _Section(int(heading[2] or 0))
-        elif not line.strip():
+        elif not words:
             continue
         elif not kind:
             title = line

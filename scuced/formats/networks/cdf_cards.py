@@ -32,6 +32,7 @@ _WHOLE = {
     "control bus",
     "side",
 }
+_BLANK_FIELD = 12
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?")
 _WHOLE_NUMBER = re.compile(r"\d{1,9}")
 # A name may hold blanks and digits. It ends where an area, a zone, a type and a voltage follow.
@@ -52,12 +53,17 @@ def base_mva(title: str) -> float:
 
 def bus_card(line: str) -> Card:
     parts = _AROUND_THE_NAME.match(line.replace(",", " "))
-    words = [parts[1], "name", *parts[2].split()] if parts else []
+    words = [parts[1], "name", *_words(parts[2])] if parts else []
     return _card(line, words, _BUS, required="generation")
 
 
 def branch_card(line: str) -> Card:
-    return _card(line, line.replace(",", " ").split(), _BRANCH, required="reactance")
+    return _card(line, _words(line.replace(",", " ")), _BRANCH, required="reactance")
+
+
+def _words(text: str) -> list[str]:
+    """Nothing if a gap is wide enough to be a blank field, since words cannot be counted then."""
+    return [] if " " * _BLANK_FIELD in text.strip() else text.split()
 
 
 def _card(line: str, words: list[str], layout: dict[str, int], required: str) -> Card:
