@@ -19,7 +19,7 @@ BYTES_PER_ROW, BYTES_PER_ENTRY = 1500, 150
 def extensive(search: Search) -> None:
     problem = search.problem
     _refuse_if_too_large(problem)
-    model = Model(problem, search.solver, with_flow_columns(problem))
+    model = Model(problem, search.solver, with_flow_columns(problem), threads=search.jobs)
     scenarios = np.arange(BASE_CASE, len(problem.instance.contingencies))
     for period in range(problem.instance.periods):
         search.clock.check()

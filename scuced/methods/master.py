@@ -32,7 +32,8 @@ class Master:
         self.links = [partition.links(period) for period in range(problem.instance.periods)]
         self.mu = len(problem.program.cost) + np.arange(problem.instance.periods)
         rows = partition.row_owner == MASTER
-        self.model = Model(problem, search.solver, partition.master_program(), rows)
+        program = partition.master_program()
+        self.model = Model(problem, search.solver, program, rows, threads=search.jobs)
         self.model.include(np.concatenate([*self.links, self.mu]))
         self.known: Limits = np.zeros(0, dtype=LIMIT)
         self._remote = search.executor and Shared(
@@ -89,10 +90,9 @@ class Master:
     def _row(self, cut: Cut) -> tuple[Floats, Floats, float]:
         # A slight feasibility cut is scaled up, or the master would meet it within its tolerance.
         scale = 1.0 if cut.feasible else float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e5))
-        slope = np.where(np.abs(cut.slope) > 1e-10, cut.slope, 0)
         columns = np.append(self.links[cut.period], self.mu[cut.period])
-        bound = scale * float(slope @ cut.point - cut.value)
-        return np.append(scale * slope, -float(cut.feasible)), columns, bound
+        bound = scale * float(cut.slope @ cut.point - cut.value)
+        return np.append(scale * cut.slope, -float(cut.feasible)), columns, bound
 
 
 @contextmanager

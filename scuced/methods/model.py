@@ -14,6 +14,7 @@ from scuced.formulation.program import ABSENT, values
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
 from scuced.solvers import Answer, Callbacks, Clock, Stopped, open_solver
+from scuced.solvers.conditioning import FOR_MIP, Precision, conditioned
 
 LIMITS_PER_PERIOD = 15
 _TOLERANCE = 1e-6
@@ -24,6 +25,7 @@ class Model:
 
     A column enters the solver with the first row that needs it, unless its bounds fix it. Until
     then it rests at whichever bound is cheaper, so the model is always a relaxation of `program`.
+    A model that gives a dispatch or a cut, and never branches, needs the precision `FOR_LP`.
     """
 
     def __init__(
@@ -33,8 +35,11 @@ class Model:
         program: Program | None = None,
         rows: Mask | None = None,
         held_back: Mask | None = None,
+        precision: Precision = FOR_MIP,
+        threads: int = 1,
     ) -> None:
-        self.problem, self.solver = problem, open_solver(solver)
+        self.problem, self.solver = problem, open_solver(solver, threads)
+        self.precision = precision
         self.program = program = program or problem.program
         self.resting = np.where(program.cost < 0, program.upper, program.lower)
         self.columns = np.zeros(0, dtype=int)  # in the solver's order
@@ -65,14 +70,16 @@ class Model:
         return self.position[columns]
 
     def translate(self, rows: Rows) -> Rows:
-        """The rows in the solver's columns, with the fixed ones moved into the bounds."""
+        """The rows in the solver's columns, with the fixed ones moved into the bounds, and safe."""
         matrix = rows.matrix
         positions = self.include(matrix.indices)
         kept, constant = positions != ABSENT, matrix @ self.resting
         starts = np.append(0, np.cumsum(kept))[matrix.indptr]
         shape = len(constant), len(self.columns)
         matrix = sparse.csr_array((matrix.data[kept], positions[kept], starts), shape=shape)
-        return Rows(matrix, rows.lower - constant, rows.upper - constant)
+        rows = Rows(matrix, rows.lower - constant, rows.upper - constant)
+        bounds = self.program.lower[self.columns], self.program.upper[self.columns]
+        return conditioned(rows, *bounds, self.precision)
 
     def add_rows(self, rows: Rows) -> None:
         if len(rows.lower):

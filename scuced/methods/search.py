@@ -17,6 +17,7 @@ from scuced.methods.model import Model
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.solvers import Clock
+from scuced.solvers.conditioning import FOR_LP
 
 
 class Incumbent(NamedTuple):
@@ -93,7 +94,7 @@ class Search:
         """A small LP for the problem with some columns fixed, holding the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
         held_back = program.rows_named("ramp up", "ramp down", "total shed")
-        model = Model(self.problem, self.solver, program, rows, held_back)
+        model = Model(self.problem, self.solver, program, rows, held_back, FOR_LP)
         model.add_limits(self.limits, pooled=True)
         return model
 

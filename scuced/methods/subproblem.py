@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scuced.arrays import Floats
+from scuced.arrays import Floats, Ints
 from scuced.errors import SolverError
 from scuced.formulation import Problem
 from scuced.formulation.limits import limit_excess, limit_rows, scenario_limits
@@ -14,6 +14,7 @@ from scuced.methods.partition import Partition
 from scuced.network import BASE_CASE, LIMIT
 from scuced.network.screen import Limits
 from scuced.solvers import Answer, Clock
+from scuced.solvers.conditioning import FOR_LP
 from scuced.solvers.protocol import INFEASIBLE
 
 
@@ -50,18 +51,22 @@ class Subproblem:
     """Stays alive between iterations, so that each solve starts from the last basis."""
 
     def __init__(self, family: Subproblems, period: int) -> None:
-        self.family, self.problem, self.period = family, family.problem, period
+        # No reference leads back to an owner, so the solvers are freed as soon as the method ends.
+        self.problem, self.solver, self.program = family.problem, family.solver, family.program
+        self.period, self.whole = period, family.whole
         self.links = family.partition.links(period)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
         self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
         self._rows = family.partition.row_owner == period
-        self._dispatch = _LP(self, Model(self.problem, family.solver, family.program, self._rows))
+        model = Model(self.problem, self.solver, self.program, self._rows, precision=FOR_LP)
+        # Only an infeasible dispatch gets this dear, so the dual simplex may give up there.
+        self._dispatch = _LP(model, self.links, 1 + 2 * family.partition.highest_cost(period))
         self._elastic: _LP | None = None
 
     def cut(self, point: Floats, known: Limits, clock: Clock) -> Cut:
         """Lines 7 to 23 of Algorithm 1."""
-        whole, found = self.family.whole, known[:0]
+        whole, found = self.whole, known[:0]
         self._add(known)
         while (answer := self._try_dispatch(point, clock)).x is not None:
             violated = self.problem.violated(answer.x, np.array([self.period]), not whole)
@@ -76,23 +81,22 @@ class Subproblem:
                 )
 
         if self._elastic is None:
-            program = elastic_program(self.family.program, self._rows)
-            self._elastic = _LP(
-                self, Model(self.problem, self.family.solver, program), elastic=True
-            )
-        if (answer := self._elastic.solve(point, clock)).x is None:
+            program = elastic_program(self.program, self._rows)
+            model = Model(self.problem, self.solver, program, precision=FOR_LP)
+            self._elastic = _LP(model, self.links, elastic=True)
+        if (answer := self._elastic.solve(self, point, clock)).x is None:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
         return Cut(self.period, False, answer.objective, self._elastic.slope(), point, found)
 
     def _try_dispatch(self, point: Floats, clock: Clock) -> Answer:
         try:
-            return self._dispatch.solve(point, clock)
+            return self._dispatch.solve(self, point, clock)
         except SolverError:  # undecided at the edge of feasibility: the elastic cut still holds
             return INFEASIBLE
 
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or their whole scenarios, and say whether any was new."""
-        whole = self.family.whole
+        whole = self.whole
         wanted = {BASE_CASE, *limits["outage"].tolist()} if whole else set(limits.tolist())
         if not (new := sorted(wanted - self._members)):
             return False
@@ -110,19 +114,16 @@ class _LP:
     """An LP over all of a subproblem's limits. The solver is handed a limit only once it is
     violated: the optimum is the same, and whole scenarios would otherwise take gigabytes."""
 
-    def __init__(self, subproblem: Subproblem, model: Model, elastic: bool = False) -> None:
-        self.subproblem, self.model, self.elastic = subproblem, model, elastic
+    def __init__(self, model: Model, links: Ints, cutoff: float = np.inf, elastic: bool = False):
+        self.model, self.links, self._cutoff, self.elastic = model, links, cutoff, elastic
         self._handed: set[int] = set()
-        # Only an infeasible dispatch gets this dear, so the dual simplex may give up there.
-        highest = subproblem.family.partition.highest_cost(subproblem.period)
-        self._cutoff = np.inf if elastic else 1 + 2 * highest
 
-    def solve(self, point: Floats, clock: Clock) -> Answer:
-        model, limits = self.model, self.subproblem.limits
-        model.set_bounds(self.subproblem.links, point, point)
+    def solve(self, subproblem: Subproblem, point: Floats, clock: Clock) -> Answer:
+        model, limits = self.model, subproblem.limits
+        model.set_bounds(self.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = self.subproblem.excess(x) - self.elastic * answer.objective
+            excess = subproblem.excess(x) - self.elastic * answer.objective
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
@@ -137,4 +138,4 @@ class _LP:
 
     def slope(self) -> Floats:
         """How the optimum moves with the master's point: the reduced costs of the links."""
-        return self.model.solver.column_duals()[self.model.position[self.subproblem.links]]
+        return self.model.solver.column_duals()[self.model.position[self.links]]

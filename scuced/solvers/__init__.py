@@ -8,14 +8,14 @@ SOLVERS = ("highs", "gurobi")
 __all__ = ["SOLVERS", "Answer", "Callbacks", "Clock", "Solver", "Stopped", "open_solver"]
 
 
-def open_solver(name: str) -> Solver:
+def open_solver(name: str, threads: int = 1) -> Solver:
     """An empty model. A solver's package is imported only when it is asked for."""
     if name == "highs":
         from scuced.solvers.highs import Highs
 
-        return Highs()
+        return Highs(threads)
     try:
         from scuced.solvers.gurobi import Gurobi
     except ImportError:
         raise SolverError("gurobipy is not installed: install it, or use --solver highs") from None
-    return Gurobi()
+    return Gurobi(threads)

@@ -1,51 +1,57 @@
 """Gurobi, through the matrix calls of gurobipy."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
 
 from scuced.arrays import Floats, Ints
-from scuced.errors import SolverError, numerical_trouble
+from scuced.errors import numerical_trouble
 from scuced.formulation.program import Rows
+from scuced.solvers.gurobi_environment import shared_environment
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
 
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)  # every model here is bounded
 _CUT_SHORT = (GRB.TIME_LIMIT, GRB.INTERRUPTED)
+_MOST_THREADS = 1024
 
 
-@contextmanager
-def _one_line_errors() -> Iterator[None]:
-    try:
-        yield
-    except gurobipy.GurobiError as error:
-        too_large = error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
-        cause = "the model is too large for its licence" if too_large else str(error)
-        cause = " ".join(cause.split())
-        raise SolverError(f"Gurobi cannot run ({cause}): use --solver highs") from None
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _in_turn(method: Method) -> Method:
+    @wraps(method)
+    def in_turn(solver: "Gurobi", *arguments: Any, **options: Any) -> Any:
+        with solver.environment.in_turn():
+            return method(solver, *arguments, **options)
+
+    return cast(Method, in_turn)
 
 
 class Gurobi:
     has_lazy_rows = True
     version = ".".join(map(str, gurobipy.gurobi.version()))
 
-    @_one_line_errors()
-    def __init__(self) -> None:
-        # An environment must not be shared between threads, so each model has its own.
-        self._model: Any = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+    def __init__(self, threads: int = 1) -> None:
+        self.environment = shared_environment()
+        self._model = self.environment.model_for(self)
+        with self.environment.in_turn():
+            self._model.Params.Threads = min(threads, _MOST_THREADS)
         self._columns: list[Any] = []
         # A row with two finite bounds is two constraints. `_row_of` gives each one's row.
         self._constraints: list[Any] = []
         self._row_of = np.zeros(0, dtype=int)
         self._height = 0
 
+    @_in_turn
     def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         self._columns += self._model.addMVar(len(cost), lower, upper, cost).tolist()
 
+    @_in_turn
     def add_rows(self, rows: Rows) -> None:
         which, sense, bound = _one_sided(rows)
         self._model.update()
@@ -63,17 +69,19 @@ class Gurobi:
         self._model.update()
         self._model.setAttr(attribute, [self._columns[column] for column in columns], list(values))
 
+    @_in_turn
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self._set("LB", columns, lower)
         self._set("UB", columns, upper)
 
+    @_in_turn
     def set_offset(self, constant: float) -> None:
         self._model.ObjCon = constant
 
+    @_in_turn
     def set_integer(self, columns: Ints) -> None:
         self._set("VType", columns, [GRB.INTEGER] * len(columns))
 
-    @_one_line_errors()
     def _optimize(self, clock: Clock, callbacks: Callbacks | None = None) -> int:
         model, errors = self._model, []
 
@@ -101,6 +109,7 @@ class Gurobi:
     def _get(self, attribute: str) -> Floats:
         return np.array(self._model.getAttr(attribute, self._columns))
 
+    @_in_turn
     def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
         status = self._optimize(clock)
         if status in _CUT_SHORT:
@@ -109,6 +118,7 @@ class Gurobi:
             return INFEASIBLE
         return Answer(self._get("X"), self._model.ObjVal, self._model.ObjVal)
 
+    @_in_turn
     def solve_mip(
         self,
         clock: Clock,
@@ -147,10 +157,12 @@ class Gurobi:
         elif where == event.MIP:
             callbacks.progress(_proven(model.cbGet(event.MIP_OBJBND)))
 
+    @_in_turn
     def row_duals(self) -> Floats:
         duals = self._model.getAttr("Pi", self._constraints)
         return np.bincount(self._row_of, duals, self._height)
 
+    @_in_turn
     def column_duals(self) -> Floats:
         return self._get("RC")
 

@@ -29,9 +29,9 @@ _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 class Highs:
     has_lazy_rows = False
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
         self._highs: Any = highspy.Highs()
-        self._set(output_flag=False, small_matrix_value=1e-12)
+        self._set(output_flag=False, small_matrix_value=1e-12, threads=threads)
         self._offset = 0.0
         self.version: str = self._highs.version()
 
@@ -104,6 +104,7 @@ class Highs:
         self._set(mip_rel_gap=gap, time_limit=clock.remaining(), objective_bound=math.inf)
         self._set(**{f"mip_heuristic_run_{name}": heuristics for name in _HEURISTICS})
         self._set(mip_heuristic_effort=0.05 * heuristics)
+        self._set(small_matrix_value=1e-9)  # the MIP solver takes it for its measure of round-off
         highs.clearSolver()
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
@@ -147,10 +148,15 @@ class Highs:
         """Solve with these options in force, this once."""
         usual = {name: self._highs.getOptionValue(name)[1] for name in options}
         self._set(**options)
-        self._highs.run()
-        status = self._highs.getModelStatus()
+        if self._highs.run() == highspy.HighsStatus.kError and self._status() == Status.kNotset:
+            self._set(threads=0)  # the first solve on a thread fixes the count: take that one
+            self._highs.run()
+        status = self._status()
         self._set(**usual)
         return status
+
+    def _status(self) -> Any:
+        return self._highs.getModelStatus()
 
     def _without_columns(self) -> Answer:
         model = self._highs.getLp()

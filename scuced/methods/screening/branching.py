@@ -22,7 +22,7 @@ MARGIN = 0.02  # a limit this near to binding is likely to bind in another sched
 
 def branch_and_bound(search: Search, heuristics: bool) -> None:
     problem = search.problem
-    model = Model(problem, search.solver)
+    model = Model(problem, search.solver, threads=max(1, search.jobs // 2))  # two may run at once
     if model.solver.has_lazy_rows:
         model.include(np.arange(len(problem.program.cost)))  # a callback cannot add columns
     gap = search.gap

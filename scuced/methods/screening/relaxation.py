@@ -10,6 +10,7 @@ from scuced.formulation.rounding import rounding_cuts
 from scuced.methods.model import Model
 from scuced.methods.screening.dive import is_fractional
 from scuced.methods.search import Search
+from scuced.solvers.conditioning import FOR_LP
 
 IDLE_SHARE = 0.15
 STALL = 0.1  # a round that gains less than this share of the gap is the last
@@ -18,7 +19,8 @@ STALL = 0.1  # a round that gains less than this share of the gap is the last
 class Relaxation:
     def __init__(self, search: Search) -> None:
         self.search = search
-        self.model = Model(search.problem, search.solver, held_back=search.problem.seldom_binding)
+        held_back = search.problem.seldom_binding
+        self.model = Model(search.problem, search.solver, held_back=held_back, precision=FOR_LP)
         self.x: Floats = np.zeros(0)  # the latest optimum
         self.duals = Duals(np.zeros(0), self.model.limits, np.zeros(0))
         self._bound = -math.inf

@@ -1,0 +1,68 @@
+"""Every method on both solvers against the plain MIP: python tests/differential.py COUNT [FIRST]"""
+
+import logging
+import math
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+from plain_mip import PlainMip
+from random_instances import random_instance
+
+import scuced
+from scuced.methods import METHODS
+
+GAP, SECONDS = 1e-6, 60
+
+
+def fault(instance, optimum, **options):
+    """What is wrong with one method's answer, if anything. WRONG marks a false claim."""
+    try:
+        solution = scuced.solve(instance, gap=GAP, time_limit=SECONDS, **options)
+    except scuced.SolverError as error:
+        return f"no answer: {error}"
+    if solution.status == "infeasible":
+        return None if optimum == math.inf else "WRONG: called infeasible"
+    slack = 1e-6 * abs(optimum) + 1e-4 if optimum < math.inf else 0
+    if solution.bound > optimum + slack:
+        return f"WRONG: a bound of {solution.bound}"
+    if not solution.has_schedule:
+        return "no answer: out of time"
+    if not (verification := scuced.verify(instance, solution)):
+        return f"WRONG: {verification.violations[0]}"
+    if solution.cost < optimum - slack:
+        return f"WRONG: a cost of {solution.cost}"
+    if solution.status != "optimal":
+        return f"unproven: {solution.bound} to {solution.cost}"
+    return None
+
+
+def compare(seed, solvers=("highs", "gurobi")):
+    """The optimum of a seed's instance, and the faults of the methods on it."""
+    instance = random_instance(seed)
+    plain = PlainMip(instance)
+    # The plain MIP's solver can be fooled too, so it has two tries.
+    optimum = min(plain.optimum(presolve) for presolve in (False, True))
+    faults = {
+        f"{method} on {solver}": fault(instance, optimum, method=method, solver=solver)
+        for method in METHODS
+        for solver in solvers
+    }
+    return optimum, {who: what for who, what in faults.items() if what}
+
+
+def main(count, first=0):
+    seeds, tally = range(first, first + count), Counter()
+    with ProcessPoolExecutor(initializer=partial(logging.disable, logging.WARNING)) as pool:
+        for seed, (optimum, faults) in zip(seeds, pool.map(compare, seeds)):
+            tally["feasible" if optimum < math.inf else "infeasible"] += 1
+            for who, what in faults.items():
+                print(f"seed {seed}, optimum {optimum}: {who}: {what}", flush=True)
+                tally[what.split(":")[0]] += 1
+    print(f"{count} instances, {8 * count} solves:", dict(tally))
+    return bool(tally.keys() - {"feasible", "infeasible"})
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
