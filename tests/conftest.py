@@ -60,6 +60,12 @@ def field():
 
 
 @pytest.fixture(scope="session")
+def faults():
+    """Small inputs, each of a kind that is easy to get wrong."""
+    return Path(__file__).parent / "faults"
+
+
+@pytest.fixture(scope="session")
 def example():
     return scuced.read(EXAMPLES / "grid.m", EXAMPLES / "load.csv", EXAMPLES / "units.csv")
 

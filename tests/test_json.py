@@ -15,7 +15,7 @@ INSTANCE = every_feature()
     [
         ("Generators/coal/Ramp up limt (MW)", 5, r'did you mean "Ramp up limit \(MW\)"'),
         ("Generator", {}, 'did you mean "Generators"'),
-        ("Parameters/Version", "0.5", "only 0.2 to 0.4"),
+        ("Parameters/Version", "0.6", "only 0.2 to 0.5"),
         ("Parameters/Time step (min)", 7, "must divide 60"),
         ("Parameters/Time horizon (h)", 10**6, "number of periods must be from 1 to 20,000"),
         ("Buses/b/Load (MW)", [1, 2], r'"b": "Load \(MW\)": has 2 values for 4 periods'),

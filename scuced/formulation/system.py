@@ -26,6 +26,7 @@ def reserves(model: Builder, fleet: Fleet) -> Ints:
     penalty = instance.series(instance.reserves, "penalty")
     eligible = [[r.name in unit.reserves for unit in fleet.units] for r in instance.reserves]
     where = np.array(eligible, dtype=bool).reshape(len(amount), len(fleet.units), 1)
+    where = where & (instance.series(fleet.units, "reserve_available") == 1)
     held = model.columns("reserve", where & (amount[:, None] > 0), upper=fleet.span)
     short = model.columns("shortfall", (penalty >= 0) & (amount > 0), upper=amount, cost=penalty)
     model.rows("reserve", amount > 0, [(1, held.swapaxes(0, 1)), (1, short)], lower=amount)

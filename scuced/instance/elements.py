@@ -142,6 +142,7 @@ class ThermalUnit(Element):
     reserves: Names = ()
     gas_turbines: Names = ()
     steam_ratio: float | None = None
+    reserve_available: Flags = True  # in the other periods it holds none of its `reserves`
     label = "unit"
 
     def check(self) -> None:

@@ -62,6 +62,9 @@ def _check_output(schedule: Schedule) -> None:
         "reserve beyond capacity", names, with_reserve, np.maximum(highest * on, output)
     )
 
+    may_hold = np.where(of_units("reserve_available"), np.inf, 0)
+    schedule.at_most("reserve while unavailable", names, with_reserve - output, may_hold)
+
     # The period before the first is NaN where it is unknown, which passes every comparison.
     status, power = of_units("initial_status")[:, :1], of_units("initial_power")[:, :1]
     was_on = np.hstack([np.where(np.isnan(status), on[:, :1], status > 0), on[:, :-1]])

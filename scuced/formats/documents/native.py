@@ -1,63 +1,80 @@
-"""The native instance file: UnitCommitment.jl's JSON, versions 0.2 to 0.4."""
+"""The native instance file: UnitCommitment.jl's JSON, versions 0.2 to 0.5."""
 
 import logging
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
+from scuced.formats.documents import version_02, version_05
 from scuced.formats.documents.native_keys import SCHEMAS, Schema
+from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Instance
 from scuced.instance.elements import Element, FieldError
 from scuced.instance.instance import check_size
-from scuced.instance.values import number
+from scuced.instance.values import LARGEST, number
 
 log = logging.getLogger("scuced")
 
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
 _STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"
-_OLD_PENALTY = "Reserve shortfall penalty ($/MW)"
-_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, _OLD_PENALTY, "Version", "Scenario name")
+_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, "Version", "Scenario name", "Scenario weight")
+_UNMODELLED_RESERVES = ("flexiramp", "up-frp", "down-frp", "non-spinning")
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
-    sections = dict.fromkeys(schema.section for schema in SCHEMAS)
-    document = as_object(document, ["Parameters", "SOURCE", *sections], ["Parameters", "Buses"])
-    is_copper_plate = "Transmission lines" not in document
+    is_05 = _version(document) == "0.5"
+    schemas, parameter_keys = SCHEMAS, (*_PARAMETERS, *version_02.PARAMETERS)
+    if is_05:
+        schemas, parameter_keys = version_05.SCHEMAS, (*_PARAMETERS, *version_05.PARAMETERS)
+    section_of = {schema.kind: schema.section for schema in schemas}
+    sections = dict.fromkeys([*section_of.values(), *version_05.SECTIONS])
+    document = as_object(document, ["Parameters", *sections], ["Parameters", "Buses"])
+    is_copper_plate = section_of["lines"] not in document
     for section in sections:
         with located(f'"{section}"'):
             as_object(document.setdefault(section, {}))
     with located('"Parameters"'):
-        parameters = as_object(document["Parameters"], [*_PARAMETERS, "Scenario weight"])
-        _check_version(parameters.get("Version", "0.2"))
+        parameters = as_object(document["Parameters"], parameter_keys)
         periods, step = _horizon(parameters)
     check_size(len(document["Buses"]), periods)
-    _upgrade_reserves(document, parameters)
+    version_02.upgrade_reserves(document, parameters, name)
+    version_05.reduce_to_dc(document, parameters, periods, name)
 
-    elements: dict[str, Any] = {schema.kind: [] for schema in SCHEMAS}
     try:
-        for section in sections:
-            for key, entry in document[section].items():
-                with located(f'"{section}": "{key}"'):
-                    schema, arguments = _arguments(section, entry)
-                elements[schema.kind].append(schema.element(key, **arguments))
-        penalty = parameters.get(_PENALTY, 1000.0)
+        elements = _elements(document, schemas)
+        elements["units"] = without_rounding(elements["units"], name)
         instance = Instance(
-            periods=periods, step_minutes=step, balance_penalty=penalty, name=name, **elements
+            periods=periods,
+            step_minutes=step,
+            balance_penalty=parameters.get(_PENALTY, 1000.0),
+            name=name,
+            **elements,
         )
     except FieldError as error:
-        schema = next(schema for schema in SCHEMAS if isinstance(error.element, schema.element))
+        schema = next(schema for schema in schemas if isinstance(error.element, schema.element))
         key = next((key for key, field in schema.keys.items() if field == error.field), "name")
         place = f'"{schema.section}": "{error.element.name}": "{key}"'
         raise InputError(f"{place}: {error.cause}") from None
-    return _on_one_bus(instance) if is_copper_plate and len(instance.buses) > 1 else instance
+    if is_copper_plate and len(instance.buses) > 1:
+        message = '%s: there are no "%s", so every bus is merged into "%s"'
+        log.warning(message, name, section_of["lines"], instance.buses[0].name)
+        return _on_one_bus(instance)
+    return instance
 
 
-def _check_version(version: Any) -> None:
-    if not re.fullmatch(r"0\.[234](\.\d+)?", str(version)):
-        raise InputError(f'"Version" is {version!r:.20}, and only 0.2 to 0.4 can be read')
+def _version(document: dict[str, Any]) -> str:
+    """A file that does not say is of version 0.2, which had no such key."""
+    with located('"Parameters"'):
+        stated = as_object(document.get("Parameters") or {}).get("Version")
+        if stated is None and "Branches" in document:
+            raise InputError('a file with "Branches" needs "Version": "0.5"')
+        if not (match := re.fullmatch(r"v?(0\.[2-5])(\.\d+)?", str(stated or "0.2"))):
+            raise InputError(f'"Version" is {stated!r:.20}, and only 0.2 to 0.5 can be read')
+    return match[1]
 
 
 def _horizon(parameters: dict[str, Any]) -> tuple[int, int]:
@@ -74,41 +91,30 @@ def _horizon(parameters: dict[str, Any]) -> tuple[int, int]:
     return int(minutes // step), int(step)
 
 
-def _upgrade_reserves(document: dict[str, Any], parameters: dict[str, Any]) -> None:
-    """Version 0.2 has one unnamed reserve, with its penalty among the parameters."""
-    reserves = document["Reserves"]
-    is_old = "Spinning (MW)" in reserves
-    if is_old:
-        with located('"Reserves"'):
-            amount = as_object(reserves, ["Spinning (MW)"]).get("Spinning (MW)", 0)
-        penalty = parameters.get(_OLD_PENALTY)
-        document["Reserves"] = {"r1": {"Amount (MW)": amount, "Shortfall penalty ($/MW)": penalty}}
-    elif _OLD_PENALTY in parameters and reserves:
-        log.warning('"%s" is a version 0.2 key: each reserve keeps its own penalty', _OLD_PENALTY)
-    for name, unit in document["Generators"].items():
-        with located(f'"Generators": "{name}"'):
-            provides = as_object(unit).pop("Provides spinning reserves?", None)
-            if provides not in (None, True, False):
-                raise InputError('"Provides spinning reserves?" must be true or false')
-            if provides and is_old:
-                unit["Reserve eligibility"] = ["r1"]
-            elif provides and reserves and "Reserve eligibility" not in unit:
-                raise InputError('named reserves need "Reserve eligibility" on their units')
+def _elements(document: dict[str, Any], schemas: Sequence[Schema]) -> dict[str, Any]:
+    elements: dict[str, Any] = {schema.kind: [] for schema in schemas}
+    for section in dict.fromkeys(schema.section for schema in schemas):
+        by_type = {str(s.type_name).lower(): s for s in schemas if s.section == section}
+        for key, entry in document[section].items():
+            with located(f'"{section}": "{key}"'):
+                schema, arguments = _arguments(by_type, entry)
+            elements[schema.kind].append(schema.element(key, **arguments))
+    return elements
 
 
-def _arguments(section: str, entry: Any) -> tuple[Schema, dict[str, Any]]:
+def _arguments(schemas: dict[str, Schema], entry: Any) -> tuple[Schema, dict[str, Any]]:
     """The schema of an entry, and the fields of its element."""
-    schemas = {str(s.type_name).lower(): s for s in SCHEMAS if s.section == section}
     schema, entry = next(iter(schemas.values())), dict(as_object(entry))
     if schema.type_name and (type_name := entry.pop("Type", None)) is not None:
-        if str(type_name).lower() == "flexiramp":
-            raise InputError("flexiramp reserves are not modelled")
+        if str(type_name).lower() in _UNMODELLED_RESERVES:
+            raise InputError(f"{type_name.lower()} reserves are not modelled")
         if str(type_name).lower() not in schemas:
             raise unknown('"Type"', type_name, schemas)
         schema = schemas[type_name.lower()]
     for key in schema.refused:
-        if entry.pop(key, None) not in (None, []):
-            note = " (generator outages)" if section == "Contingencies" else ""
+        is_free = key.endswith("($)") and entry.get(key) == 0
+        if entry.pop(key, None) not in (None, []) and not is_free:
+            note = " (generator outages)" if schema.section == "Contingencies" else ""
             raise InputError(f'"{key}"{note} is not modelled')
 
     required = [key for key, field in schema.keys.items() if field in schema.required]
@@ -116,7 +122,7 @@ def _arguments(section: str, entry: Any) -> tuple[Schema, dict[str, Any]]:
     entry = as_object(entry, known, required)
     arguments = dict(schema.defaults)
     for key, value in entry.items():
-        if key.endswith("flow limit (MW)") and isinstance(value, list):
+        if "flow limit (" in key and isinstance(value, list):
             value = [math.inf if limit is None else limit for limit in value]
         if key in schema.keys:
             arguments[schema.keys[key]] = value
@@ -126,7 +132,6 @@ def _arguments(section: str, entry: Any) -> tuple[Schema, dict[str, Any]]:
 def _on_one_bus(instance: Instance) -> Instance:
     """A file with no section of lines is a copper plate, however many buses it lists."""
     bus = instance.buses[0].replace(load=instance.load.sum(axis=0))
-    log.warning('there are no "Transmission lines", so every bus is merged into "%s"', bus.name)
     moved = {
         kind: [element.replace(bus=bus.name) for element in getattr(instance, kind)]
         for kind in ("units", "profiled", "storage", "flexible_loads")
@@ -160,5 +165,5 @@ def _entry(schema: Schema, element: Element, periods: int) -> dict[str, Any]:
             continue
         if isinstance(value, tuple):
             value = [None if item == math.inf else item for item in value]
-        entry[key] = value
+        entry[key] = LARGEST if value == math.inf else value  # a line of zero impedance
     return entry

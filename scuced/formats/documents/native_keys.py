@@ -54,11 +54,12 @@ SCHEMAS = (
             "Reserve eligibility": "reserves",
             "Gas turbines": "gas_turbines",
             "Steam ratio": "steam_ratio",
+            "Reserve available?": "reserve_available",
         },
         ("bus", "curve_mw", "curve_cost"),
         "Thermal",
         defaults=(("min_uptime", 1.0), ("min_downtime", 1.0)),
-        unused=("Provides non-spinning reserves?",),
+        unused=("Provides non-spinning reserves?", "Provides flexible capacity?"),
         refused=("Maximum daily energy (MWh)", "Maximum daily starts"),
     ),
     Schema(

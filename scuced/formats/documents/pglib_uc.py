@@ -3,6 +3,7 @@
 from typing import Any
 
 from scuced.errors import InputError, located
+from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Bus, Instance, ProfiledUnit, Reserve, ThermalUnit
 from scuced.instance.values import number
@@ -41,7 +42,7 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
         raise InputError('"time_periods" must be a whole number')
     return Instance(
         buses=(Bus(_BUS, document["demand"]),),
-        units=tuple(elements["thermal_generators"]),
+        units=without_rounding(elements["thermal_generators"], name),
         profiled=tuple(elements["renewable_generators"]),
         reserves=(Reserve(_RESERVE, document.get("reserves", 0.0)),),
         periods=document["time_periods"],

@@ -1,0 +1,46 @@
+"""Unit data that is valid, but seldom means what its author intended."""
+
+import logging
+import math
+
+import numpy as np
+
+from scuced.errors import some
+from scuced.instance import Instance, ThermalUnit
+
+log = logging.getLogger("scuced")
+
+_ROUND_OFF = 1e-6  # MW
+
+
+def tell_of_surprises(instance: Instance, source: str) -> None:
+    by_caution: dict[str, list[str]] = {}
+    for unit in instance.units:
+        for caution in _cautions(unit):
+            by_caution.setdefault(caution, []).append(unit.name)
+    for caution, names in by_caution.items():
+        log.warning("%s: %s: %s", source, some(names), caution)
+
+
+def _cautions(unit: ThermalUnit) -> list[str]:
+    minimum = np.ravel(unit.curve_mw[0])
+    has_ramp = min(unit.ramp_up, unit.ramp_down) < math.inf
+    was_on, power = (unit.initial_status or 0) > 0, unit.initial_power or 0
+    applies = {
+        "no initial state, so free in the first period, with no start cost": (
+            unit.initial_status is None
+        ),
+        "the minimum output varies, and ramps limit only the output above it": (
+            has_ramp and np.ptp(minimum) > 0
+        ),
+        "the start-up limit is under the minimum output, so the unit cannot start": (
+            unit.startup_limit < minimum.max() - _ROUND_OFF
+        ),
+        "the shut-down limit is under the minimum output, so the unit cannot stop": (
+            unit.shutdown_limit < minimum.max() - _ROUND_OFF
+        ),
+        "the initial power is under the minimum output, and the first ramp starts from there": (
+            was_on and has_ramp and power < minimum[0] - _ROUND_OFF
+        ),
+    }
+    return [caution for caution, holds in applies.items() if holds]

@@ -1,0 +1,160 @@
+"""Version 0.5 describes an AC grid. This takes from it what a DC model needs."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, located, some, unknown
+from scuced.formats.documents import native_keys
+from scuced.formats.documents.native_keys import Schema
+from scuced.formats.documents.strict_json import as_object
+from scuced.instance.values import CONVERTERS
+
+log = logging.getLogger("scuced")
+
+PARAMETERS = ("Base MVA", "Investment cost weight")
+_UNMODELLED = ("Interfaces", "Virtual transactions")
+SECTIONS = ("Shunt devices", *_UNMODELLED)
+
+_RENAMED = {
+    "Transmission lines": "Branches",
+    "Normal flow limit (MW)": "Normal flow limit (MVA)",
+    "Emergency flow limit (MW)": "Emergency flow limit (MVA)",
+    "Affected lines": "Affected branches",
+    "Susceptance (S)": "Reactance (p.u.)",  # which `_Grid.branch` turns into a susceptance
+    "Phase shift flow (MW)": "Phase shift (rad)",  # and into MW
+}
+_REACTIVE = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
+_APPARENT = "Apparent power limit (MVA)"
+# The format's guide and its reader spell some keys differently.
+_ANGLES = (
+    "Angle difference min (rad)",
+    "Angle difference max (rad)",
+    "Minimum angle difference (rad)",
+    "Maximum angle difference (rad)",
+)
+_CIRCUITS = ("Max number of parallel circuits", "Maximum parallel circuits")
+_UNUSED = {
+    "buses": ("Load (MVAr)", "Minimum voltage (p.u.)", "Maximum voltage (p.u.)", "Bus type"),
+    "units": (*_REACTIVE, "Non-spinning reserve capacity (MW)"),
+    "profiled": _REACTIVE,
+    "storage": (*_REACTIVE, _APPARENT),
+    "lines": ("Shunt susceptance (p.u.)", "Susceptance (S)", "Transformer", *_CIRCUITS),
+}
+_REFUSED = dict.fromkeys(("units", "profiled", "storage", "lines"), ("Investment cost ($)",))
+_REFUSED["reserves"] = ("Parent",)
+
+
+def _in_version_05(schema: Schema) -> Schema:
+    return schema._replace(
+        section=_RENAMED.get(schema.section, schema.section),
+        keys={_RENAMED.get(key, key): field for key, field in schema.keys.items()},
+        unused=schema.unused + _UNUSED.get(schema.kind, ()),
+        refused=schema.refused + _REFUSED.get(schema.kind, ()),
+    )
+
+
+SCHEMAS = tuple(map(_in_version_05, native_keys.SCHEMAS))
+
+
+def reduce_to_dc(
+    document: dict[str, Any], parameters: dict[str, Any], periods: int, source: str
+) -> None:
+    """Rewrite the document so that `SCHEMAS` can read it."""
+    for section in _UNMODELLED:
+        if document[section]:
+            raise InputError(f'"{section}" are not modelled')
+    grid = _Grid(document["Buses"], parameters, periods)
+    for section, reduce in (
+        ("Branches", grid.branch),
+        ("Shunt devices", grid.shunt),
+        ("Storage units", grid.storage),
+    ):
+        for name, entry in document.get(section, {}).items():
+            with located(f'"{section}": "{name}"'):
+                reduce(name, as_object(entry))
+    for message, names in grid.remarks.items():
+        log.warning("%s: %s: %s", source, some(names), message)
+
+
+class _Grid:
+    def __init__(self, buses: dict[str, Any], parameters: dict[str, Any], periods: int) -> None:
+        self.buses, self.parameters, self.periods = buses, parameters, periods
+        self.remarks: dict[str, list[str]] = {}
+
+    def _remark(self, name: str, message: str) -> None:
+        self.remarks.setdefault(message, []).append(name)
+
+    def _in_mw(self, per_unit: float) -> float:
+        if not per_unit:
+            return 0.0
+        if (base := _number(self.parameters, "Base MVA", 0)) <= 0:
+            raise InputError('needs a positive "Base MVA" among the "Parameters"')
+        return per_unit * base
+
+    def branch(self, name: str, entry: dict[str, Any]) -> None:
+        def take(key: str, default: float | None) -> float:
+            value = _number(entry, key, default)
+            entry.pop(key, None)
+            return value
+
+        x, r = take("Reactance (p.u.)", None), take("Resistance (p.u.)", 0)
+        tap, shift = take("Tap ratio (p.u.)", 1) or 1, take("Phase shift (rad)", 0)
+        conductance = take("Shunt conductance (p.u.)", 0)
+        angle = min(abs(take(key, math.inf) - shift) for key in _ANGLES)
+        susceptance = 1 / (x + r * r / x) / tap if x else math.inf
+        entry["Reactance (p.u.)"] = susceptance
+        entry["Phase shift (rad)"] = -self._in_mw(shift) * susceptance if shift else 0.0
+        if shift and not x:
+            raise InputError('"Phase shift (rad)" needs a reactance that is not zero')
+        for end in ("Source bus", "Target bus") if conductance else ():
+            self._add_load(entry.get(end), self._in_mw(conductance / 2))
+        if tap != 1 or shift or conductance:
+            self._remark(name, "taps, phase shifts and conductances are applied, which "
+                         "UnitCommitment.jl's own DC model does not do")  # fmt: skip
+        if x and angle < math.inf:
+            rating = _series(entry, "Normal flow limit (MVA)", math.inf, "LimitSeries")
+            if abs(susceptance) * self._in_mw(angle) < rating.max(initial=0):
+                self._remark(name, "angle limits are not modelled, and could bind")
+
+    def shunt(self, name: str, entry: dict[str, Any]) -> None:
+        keys = ("Bus", "Conductance (p.u.)", "Susceptance (p.u.)", "Status")
+        entry = as_object(entry, keys, ["Bus"])
+        mw = self._in_mw(_number(entry, "Conductance (p.u.)", 0))
+        self._add_load(entry["Bus"], mw * self._by_period(entry, "Status", True, "Flags"))
+
+    def storage(self, name: str, entry: dict[str, Any]) -> None:
+        limit = _number(entry, _APPARENT, math.inf)
+        for key in ("Maximum charge rate (MW)", "Maximum discharge rate (MW)"):
+            if limit < math.inf and (rate := _series(entry, key, 0)).max(initial=0) > limit:
+                entry[key] = np.minimum(rate, limit).tolist()
+                self._remark(name, f'"{key}" is cut to "{_APPARENT}"')
+
+    def _add_load(self, bus: Any, mw: Floats | float) -> None:
+        if not isinstance(bus, str) or bus not in self.buses:
+            raise unknown("bus", bus, self.buses)
+        with located(f'bus "{bus}"'):
+            entry = as_object(self.buses[bus])
+            entry["Load (MW)"] = (self._by_period(entry, "Load (MW)", None) + mw).tolist()
+
+    def _by_period(self, entry: dict[str, Any], key: str, *default_and_kind: Any) -> Floats:
+        series = _series(entry, key, *default_and_kind)
+        if series.ndim and len(series) != self.periods:
+            raise InputError(f'"{key}": has {len(series)} values for {self.periods} periods')
+        return series
+
+
+def _number(entry: dict[str, Any], key: str, default: float | None) -> float:
+    return float(_series(entry, key, default, "float"))
+
+
+def _series(entry: dict[str, Any], key: str, default: Any, kind: str = "Series") -> Floats:
+    if entry.get(key) is None:
+        if default is None:
+            raise InputError(f'"{key}" is missing')
+        return np.array(default)
+    with located(f'"{key}"'):
+        return np.array(CONVERTERS[kind](entry[key]))
