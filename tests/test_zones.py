@@ -88,6 +88,8 @@ def test_numbers_that_are_both_buses_and_areas(loads, caplog):
     dated = "Year,Month,Day,Period,1,2\n2031,1,1,1,100,60"
     with pytest.raises(scuced.InputError, match="could be buses or areas"):
         loads(dated, None, areas, buses)
+    with pytest.raises(scuced.InputError, match="could be buses or areas: say --load-column sum"):
+        loads(dated, None, [], buses)
     assert loads(dated, "1=area 1, 2=area 2", areas, buses) == BY_AREA
     assert loads(dated, "1=bus 1, 2=bus 2", areas, buses) == [100, 60, 20, 20]
 

@@ -54,7 +54,8 @@ def _grid(numbered_rows: Iterable[tuple[int, Any]]) -> Grid:
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))  # lazily: the file may be large
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             row = list(map(str.strip, cells))

@@ -22,15 +22,13 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?\d+)?")
 
 
-_PLAIN = re.compile(r"[0-9]{1,15}(?:\.[0-9]+)?")  # nearly every cell, so it is tried first
+_PLAIN = re.compile(r"[0-9]{1,15}(?:\.[0-9]+)?")
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def _value(cell: Any, decimal: str) -> float | None:
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, Real) and math.isfinite(cell) else None
-    if decimal == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
     text = cell.replace("\u2212", "-")
     if not _PATTERNS[decimal].fullmatch(text):
         return None
@@ -50,6 +48,12 @@ def is_number(cell: Any) -> bool:
 
 def read_numbers(sheet: Sheet, columns: list[int]) -> Floats:
     """These columns as an array, row × column, with NaN for an empty cell."""
+    flat = [row[column] for _, row in sheet.rows for column in columns]
+    are_plain = all(isinstance(c, str) and (not c or _PLAIN.fullmatch(c)) for c in flat)
+    if are_plain and sheet.delimiter != ";":  # the usual case, with nothing to decide
+        numbers = np.array([float(cell or "nan") for cell in flat])
+        return numbers.reshape(len(sheet.rows), len(columns))
+
     cells = [
         ((position, j), number, row[column])
         for position, (number, row) in enumerate(sheet.rows)

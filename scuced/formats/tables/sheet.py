@@ -134,7 +134,8 @@ def _aligned(header: list[Any], rows: Grid, delimiter: str) -> Sheet:
     width = max(len(header), *(len(cells) for _, cells in rows))
     names = [f"{c:.0f}" if isinstance(c, float) and c % 1 == 0 else str(c) for c in header]
     names += [""] * (width - len(names))
-    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    for _, cells in rows:
+        cells += [""] * (width - len(cells))
     used = [j for j in range(width) if names[j] or filled([cells[j] for _, cells in rows])]
     for column in used[1:]:  # the first may be an index that pandas wrote without a heading
         if not names[column]:

@@ -31,6 +31,9 @@ def read_tables(source: Source, buses: Collection[str]) -> dict[str, Sheet]:
         return bool(cell) and (cell in buses or is_load or time_named(cell) is not None)
 
     sheets = read_sheets(source, is_heading, partial(_header_position, is_heading), _untagged)
+    for sheet in sheets.values():
+        if is_time(sheet.header[0]) and any(map(is_number, sheet.header[1:])):
+            raise InputError('has no headings: add a first row, such as "time,load (MW)"')
     return {name: _hours_down(_without_asides(sheet), buses) for name, sheet in sheets.items()}
 
 

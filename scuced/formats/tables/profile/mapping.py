@@ -78,30 +78,30 @@ def _is_numbered(title: str) -> bool:
 def _meant(
     readings: dict[str, list[Place]], zones: list[Series], titles: list[str], places: Places
 ) -> tuple[list[Place], list[str]]:
-    """Names that fit both buses and regions are buses, unless the layout is that of regions."""
+    """Names that fit both buses and regions are buses, unless the layout suggests areas."""
     if "bus" not in readings:
         regions = places.regions_meant(readings) or []
         pairs = some(f'"{title}" is {place.name}' for title, place in zip(titles, regions))
         is_explicit = all(_LIKE_A_REGION.fullmatch(heading(title)[0]) for title in titles)
         return regions, [] if is_explicit else [f"the load goes by {regions[0].kind}: {pairs}"]
 
+    def option(found: list[Place]) -> str:
+        pairs = (f"{title}={place.name}" for title, place in zip(titles, found))
+        return f'--load-column "{some(pairs, 30)}"'
+
     buses = readings.pop("bus")
-    whole = [regions for regions in readings.values() if not places.left_out(regions)]
-    if len(zones) == 1 or not whole or not places.left_out(buses):
+    if not places.left_out(buses) or not all(title.isdigit() for title in titles):
         return buses, []
-    as_regions, as_buses = (
-        some((f"{title}={place.name}" for title, place in zip(titles, found)), 3)
-        for found in (whole[0], buses)
-    )
-    kind = whole[0][0].kind
+    whole = [found for found in readings.values() if len(found) > 1 and not places.left_out(found)]
     if Role.YEAR in zones[0].block.times:  # RTS-GMLC's layout, whose numbers are areas
+        as_areas = option(whole[0]) if whole else "--load-column sum"
         raise InputError(
-            f"{quoted(titles)} could be buses or {kind}s: "
-            f'say --load-column "{as_regions}" or "{as_buses}"'
+            f"{quoted(titles)} could be buses or areas: say {as_areas}, or {option(buses)}"
         )
-    return buses, [
-        f'{quoted(titles)} are read as buses: for {kind}s, say --load-column "{as_regions}"'
-    ]
+    if not whole:
+        return buses, []
+    otherwise = f"for {whole[0][0].kind}s, say {option(whole[0])}"
+    return buses, [f"{quoted(titles)} are read as buses: {otherwise}"]
 
 
 def _unplaced(fitting: list[str], strays: list[str], places: Places) -> InputError:

@@ -110,7 +110,10 @@ def moment(text: str, day_first: bool) -> Moment | None:
     if found is None:
         return None
     zone = next((word for word in re.findall("[A-Z]+", after) if word in UTC_OFFSETS), "")
-    offset = _offset(after, start) if found.day is not None else None
+    offset = _offset(after) if found.day is not None else None
+    if offset and not clock["second"] and re.fullmatch(r"-\d\d?:\d\d", after):
+        ends_an_interval = 0 < (-offset - start) % DAY <= 60  # as in 00:00-00:15
+        offset = None if ends_an_interval else offset
     return found._replace(minute=start, offset=offset, zone=zone)
 
 
@@ -131,14 +134,11 @@ def _from_number(number: float) -> Moment | None:
     return None
 
 
-def _offset(text: str, start: float) -> int | None:
+def _offset(text: str) -> int | None:
     if not (match := _OFFSET.search(text)):
         return None
     minutes = int(match[2]) * 60 + int(match[3] or 0)
-    if match[1] == "+":
-        return minutes
-    ends_an_interval = match.start() == 0 and 0 < (minutes - start) % DAY <= 60
-    return None if ends_an_interval else -minutes
+    return minutes if match[1] == "+" else -minutes
 
 
 @lru_cache(maxsize=4096)

@@ -1,5 +1,7 @@
 """The numbers of the chosen series, period by period."""
 
+from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,7 @@ from scuced.arrays import Floats
 from scuced.errors import InputError, located
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.profile.headings import stated_step
+from scuced.formats.tables.profile.moments import as_text
 from scuced.formats.tables.profile.order import Timeline
 from scuced.formats.tables.profile.roles import is_missing
 from scuced.formats.tables.profile.series import Block, Series
@@ -28,14 +31,10 @@ def take_readings(series: list[Series]) -> Readings:
         blocks.setdefault(one.block, []).append(one)
     values: dict[Series, Floats] = {}
     timelines: dict[Block, Timeline] = {}
+    known: dict[Hashable, Timeline] = {}
     for block, members in blocks.items():
-        try:
-            timelines[block], table = _read_block(block, [one.column for one in members])
-        except InputError:
-            if not block.name:
-                raise
-            with located(f'"{block.name}"'):
-                raise
+        with located(f'"{block.name}"') if block.name else nullcontext():
+            timelines[block], table = _read_block(block, [one.column for one in members], known)
         values |= dict(zip(members, table.T))
     _check_same_periods(timelines)
     notes = [note for timeline in timelines.values() for note in timeline.notes]
@@ -43,14 +42,24 @@ def take_readings(series: list[Series]) -> Readings:
     return Readings(values, step, list(dict.fromkeys(notes)))
 
 
-def _read_block(block: Block, columns: list[int]) -> tuple[Timeline, Floats]:
+def _read_block(
+    block: Block, columns: list[int], known: dict[Hashable, Timeline]
+) -> tuple[Timeline, Floats]:
+    """`known` holds the timelines found so far: a file's zones mostly have the same one."""
     sheet = block.sheet
     cells = [(n, ["" if is_missing(row[j]) else row[j] for j in columns]) for n, row in block.rows]
     chosen = Sheet([sheet.header[j] for j in columns], cells, sheet.delimiter)
     table = read_numbers(chosen, list(range(len(columns))))
-    empty = [all(row) for row in np.isnan(table).tolist()]
-    zero = [not any(row) for row in table.tolist()]
-    timeline = find_timeline(sheet.header, block.rows, block.times, empty, zero)
+    empty = list(map(bool, np.isnan(table).sum(axis=1) == len(columns)))
+    zero = list(map(bool, np.abs(table).sum(axis=1) == 0))
+    if all(empty) and len(empty) > 1:
+        cause = "has no numbers: fill it, or name another with --load-column"
+        raise InputError(f'column "{chosen.header[0]}" {cause}')
+    times = tuple(tuple(as_text(row[j]) for _, row in block.rows) for j in block.times.values())
+    key = (block.sheet_name, times, tuple(empty), tuple(zero))
+    if key not in known:
+        known[key] = find_timeline(sheet.header, block.rows, block.times, empty, zero)
+    timeline = known[key]
     table = table[timeline.order]
     for period, j in np.argwhere(np.isnan(table)):
         number, row = block.rows[timeline.order[period]]
@@ -74,7 +83,7 @@ def _check_same_periods(timelines: dict[Block, Timeline]) -> None:
 
     first, *others = timelines
     for other in others:
-        if periods(other) != periods(first):
+        if timelines[other] is not timelines[first] and periods(other) != periods(first):
             raise InputError(f"each zone needs the same periods: {span(first)}; {span(other)}")
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 from scuced.errors import InputError, some
@@ -85,16 +86,15 @@ def _why_no_load(sheets: dict[str, Sheet]) -> str:
 def _blocks(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[Block]:
     times = choose_time_columns(sheet, roles)
     labels = {
-        column: [_label(sheet.header[column], cells[column]) for _, cells in sheet.rows]
-        for column, role in enumerate(roles)
-        if role is Role.LABEL
+        column: _labels(sheet, column) for column, role in enumerate(roles) if role is Role.LABEL
     }
     keys = _zone_columns(sheet, times, labels) if times and labels else []
     if times.keys() <= {Role.PERIOD}:
         _check_no_times_among(sheet, {j: texts for j, texts in labels.items() if j not in keys})
     groups = defaultdict(list)
-    for position in range(len(sheet.rows)):
-        groups[tuple(labels[column][position] for column in keys)].append(position)
+    zones = zip(*(labels[column] for column in keys)) if keys else [()] * len(sheet.rows)
+    for position, key in enumerate(zones):
+        groups[key].append(position)
 
     blocks = []
     for key, positions in groups.items():
@@ -117,18 +117,19 @@ def _check_no_times_among(sheet: Sheet, labels: dict[int, list[str]]) -> None:
             )
 
 
-def _label(title: str, cell: Any) -> str:
-    """A bare 3 under "Area" is "area 3"."""
-    text = as_text(cell)
-    kinds = (
-        [kind for kind in words(title) if kind in ("bus", "area", "zone")] if text.isdigit() else []
-    )
-    return f"{kinds[0]} {text}" if kinds else text
+def _labels(sheet: Sheet, column: int) -> list[str]:
+    """A column's texts. A bare 3 under "Area" is "area 3"."""
+    texts = [as_text(cells[column]) for _, cells in sheet.rows]
+    for kind in ("bus", "area", "zone"):
+        if kind in words(sheet.header[column]):
+            return [f"{kind} {text}" if text.isdigit() else text for text in texts]
+    return texts
 
 
 def _zone_columns(sheet: Sheet, times: TimeColumns, labels: dict[int, list[str]]) -> list[int]:
     """The fewest columns of labels that tell apart the rows of one time."""
-    identities: list[Any] = [tuple(cells[j] for j in times.values()) for _, cells in sheet.rows]
+    time_of = itemgetter(*times.values())
+    identities: list[Any] = [time_of(cells) for _, cells in sheet.rows]
     # A label that is new in nearly every row is a remark or a serial number.
     variety = {column: len(set(texts)) for column, texts in labels.items()}
     distinct, keys = len(set(identities)), []
