@@ -354,7 +354,7 @@ def test_a_workbook_with_a_sheet_for_each_zone(read):
         rows = [[day, f"{hour:02}", 9, mw * share, 30.5] for hour, mw in enumerate(LOADS, 1)]
         return [["Date", "Hr_End", "DA_Demand", "RT_Demand", "RT_LMP"], *rows]
 
-    notes = [["Date", "The day"], ["RT_Demand", "Metered load"]]
+    notes = [["Date", "The day"], ["RT_Demand", "Metered load"], [None, None, 2031], ["Hr_End"]]
     book = workbook(Notes=notes, ISO=sheet(1), ME=sheet(0.25), NH=sheet(0.75))
     assert read(book, "ISO", "smd.xlsx") == (LOADS, 60)
     assert read(book, "sum", "smd.xlsx") == (LOADS, 60)
@@ -385,6 +385,8 @@ def test_a_workbook_whose_times_are_a_little_off_or_text(read):
         ("when", "2031-01-05 00:00-00:15|2031-01-05 00:15-00:30|2031-01-05 00:30-00:45", 15),
         ("when", "2031-01-05T00:00Z/2031-01-05T01:00Z|2031-01-05T01Z|2031-01-05T02:00Z", 60),
         ("when", "Jan 5 2031 11:00 PM|Jan 6 2031 12:00 AM|Jan 6 2031 1:00 AM", 60),
+        ("time", "2031-01-05 00h|2031-01-05 01h|2031-01-05 02h", 60),
+        ("t,period", "1,0|2,0.5|3,1", 30),
         ("timestamp", "1925000100|1925000400|1925000700", 5),
         ("time (min)", "0|20|40", 20),
         ("15-minute interval", "1|2|3", 15),
@@ -439,6 +441,11 @@ def test_a_zero_in_the_hour_that_spring_skips_is_no_period(read):
     rows = "date,HE,load\n{0},1,400\n{0},2,0\n{0},3,420\n"
     assert read(rows.format("2031-03-09")) == ([400, 420], 60)
     assert read(rows.format("2031-03-10")) == ([400, 0, 420], 60)
+
+
+def test_too_many_periods_are_refused(read):
+    with pytest.raises(scuced.InputError, match=r"has 20,001 periods.* keep only the days"):
+        read("load\n" + "400\n" * 20_001)
 
 
 def test_files_that_were_joined(read):

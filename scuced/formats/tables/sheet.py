@@ -80,7 +80,7 @@ def read_sheets(
     grids = {name: prepare(grid) for name, grid in grids.items()}
     starts = {name: find_header(grid) for name, grid in grids.items()}
     headed = [name for name, start in starts.items() if start is not None] or list(grids)
-    # A sheet of notes may list the headings, but it has no rows of numbers under them.
+    # A sheet of notes may list the headings, but it has few numbers under them.
     tables = [name for name in headed if _has_numbers(grids[name][(starts[name] or 0) + 1 :])]
     if len(names := tables or headed) == 1:
         return {names[0]: table(grids[names[0]], starts[names[0]])}
@@ -101,7 +101,9 @@ def best_known_row(is_heading: IsHeading, grid: Grid) -> int | None:
 
 
 def _has_numbers(rows: Grid) -> bool:
-    return any(re.fullmatch(r"-?[\d., ]+", str(cell)) for _, cells in rows for cell in cells)
+    top = [cells for _, cells in rows[:50]]
+    numeric = sum(any(re.fullmatch(r"-?[\d., ]+", str(cell)) for cell in cells) for cells in top)
+    return 2 * numeric > len(top)
 
 
 def _without_remarks(sheet: Sheet, is_heading: IsHeading) -> Sheet:

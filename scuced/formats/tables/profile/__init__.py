@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scuced.arrays import Floats
-from scuced.errors import located
+from scuced.errors import InputError, located
 from scuced.formats.regions import Region
 from scuced.formats.tables.profile.choice import choose
 from scuced.formats.tables.profile.layout import read_tables
@@ -21,7 +21,7 @@ from scuced.formats.tables.profile.request import parse_request
 from scuced.formats.tables.profile.series import find_series
 from scuced.formats.tables.profile.sharing import share_out
 from scuced.formats.tables.sheet import Source, source_name
-from scuced.instance.instance import check_size
+from scuced.instance.instance import MAX_PERIODS, check_size
 
 log = logging.getLogger("scuced")
 
@@ -49,6 +49,9 @@ def read_profile(
         parts, notes = choose(series, parse_request(load_column, series), places)
         readings = take_readings([one for part in parts for one in part.series])
         periods = len(readings.values[parts[0].series[0]])
+        if periods > MAX_PERIODS:
+            limit = f"has {periods:,} periods, and the limit is {MAX_PERIODS:,}"
+            raise InputError(f"{limit}: keep only the days that you need")
         check_size(len(buses), periods)
         if base.shape[1] != periods:
             base = np.repeat(base.mean(axis=1, keepdims=True), periods, axis=1)

@@ -40,9 +40,10 @@ def read_tables(source: Source, buses: Collection[str]) -> dict[str, Sheet]:
 def _header_position(is_heading: IsHeading, grid: Grid) -> int | None:
     """The fullest row just above the first readings, or else the one with most known headings."""
 
-    def merit(texts: list[str]) -> tuple[int, int]:
-        titles = [text for text in texts if not is_unit(text)]  # units may have a row of their own
-        return filled(texts), sum(map(is_heading, titles))
+    def merit(row: int, readings: list[str]) -> tuple[int, bool, int]:
+        covered = sum(bool(title and cell) for title, cell in zip(rows[row][1:], readings[1:]))
+        titles = [text for text in rows[row] if not is_unit(text)]  # units may have their own row
+        return covered, not times[row], sum(map(is_heading, titles))
 
     rows = [[as_text(cell) for cell in cells] for _, cells in grid[:_TITLE_ROWS]]
     times = [{j for j, text in enumerate(texts[:30]) if is_time(text)} for texts in rows]
@@ -55,7 +56,7 @@ def _header_position(is_heading: IsHeading, grid: Grid) -> int | None:
         if times[position] and goes_on:
             above = [row for row in range(position) if not times[row] & times[position]][-3:]
             if above:
-                return max(above, key=lambda row: merit(rows[row]))
+                return max(above, key=lambda row: merit(row, texts))
             break
     return best_known_row(is_heading, grid)
 
@@ -78,7 +79,8 @@ def _untagged(grid: Grid) -> Grid:
 
 def _without_asides(sheet: Sheet) -> Sheet:
     """Without the headings of files that were joined, and without sentences under the table."""
-    rows = [row for row in sheet.rows if row[1] != sheet.header] or sheet.rows
+    could_be_data = all(map(is_number, sheet.header))
+    rows = [row for row in sheet.rows if could_be_data or row[1] != sheet.header] or sheet.rows
     while len(rows) > 1 and len(sheet.header) > 1 and _is_sentence(rows[-1][1]):
         rows.pop()
     return Sheet(sheet.header, rows, sheet.delimiter)

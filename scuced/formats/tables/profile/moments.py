@@ -36,7 +36,7 @@ _COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d)?(?::?\d\d)?(Z)?)?"
 )
 _BARE_HOUR = re.compile(
-    rf"^({_NUMERIC_DATE.pattern})[T ]+(?:HE ?)?(?P<hour>\d\d?)(?:\.(?P<minute>\d\d))?"
+    rf"^({_NUMERIC_DATE.pattern})[T ]+(?:HE ?)?(?P<hour>\d\d?)(?:\.(?P<minute>\d\d)|h)?"
     r"(?![\d:.h]|\s?[aApP]\.?[mM])"
 )
 

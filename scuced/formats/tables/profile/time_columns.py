@@ -16,7 +16,7 @@ def says_utc(title: str) -> bool:
 
 def choose_time_columns(sheet: Sheet, roles: list[Role]) -> TimeColumns:
     first: TimeColumns = {}
-    for column in sorted(range(len(roles)), key=lambda column: _is_row_number(sheet, column)):
+    for column in sorted(range(len(roles)), key=lambda column: _vagueness(sheet, roles, column)):
         first.setdefault(roles[column], column)
 
     def those(*wanted: Role) -> TimeColumns:
@@ -34,6 +34,14 @@ def choose_time_columns(sheet: Sheet, roles: list[Role]) -> TimeColumns:
         first.setdefault(Role.DATE, best)
     date = those(Role.DATE) or (those(Role.YEAR, Role.MONTH, Role.DAY) if Role.DAY in first else {})
     return date | time_of_day | hints if date or time_of_day else {}
+
+
+def _vagueness(sheet: Sheet, roles: list[Role], column: int) -> tuple[bool, bool]:
+    """Of two columns that count periods, one may tell how long they are."""
+    if roles[column] is not Role.PERIOD:
+        return False, _is_row_number(sheet, column)
+    has_fractions = any((count(text) or 0) % 1 for text in _distinct(sheet, column))
+    return not (has_fractions or stated_step(sheet.header[column])), _is_row_number(sheet, column)
 
 
 def _is_row_number(sheet: Sheet, column: int) -> bool:
