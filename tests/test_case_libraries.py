@@ -10,7 +10,7 @@ import scuced
 from scuced import paper
 from scuced.studies.day_ahead import pglib_path
 
-REASONS = "has no cost|zero reactance|finite output limits"
+REASONS = "has no cost|finite output limits"
 CASES = [
     *paper.packaged_case("case14.m").parent.glob("case*.m"),
     *pglib_path("opf").rglob("*.m"),
@@ -36,5 +36,4 @@ def test_the_cases_under_half_a_megabyte():
 
 @pytest.mark.skipif("ALL_CASES" not in os.environ, reason="takes minutes: set ALL_CASES=1")
 def test_all_cases():
-    refused = {"has no cost": 4, "finite output limits": 2, "zero reactance": 4}
-    assert outcomes(CASES) == {"read": 272, **refused}
+    assert outcomes(CASES) == {"read": 276, "has no cost": 4, "finite output limits": 2}
