@@ -54,6 +54,7 @@ def workbook(*sheets):
         'hour,load\n1,950.5\n2,"1,200"\n3,"1,100.25"\n',
         "hour;load\n1;950,5\n2;1\u00a0200\n3;1 100,25\n",
         "Load\nWinter, 2026,,\n,,\n, HOUR , Load_MW ,\n,1,950.5,\n\n,2,1200,\n,3,1100.25,\n,,,\n",
+        "hour;load\n1;950,500\n2;1 200,000\n3;1 100,250\n",
         "load\n950,5\n1200\n1100,25\n",
         "hour,load,Remarks\n1,950.5,\n2,1200,cold snap\n3,1100.25,\n",
         "hour,load\n[h],[GW]\n1,0.9505\n2,1.2\n3,1.10025\n",

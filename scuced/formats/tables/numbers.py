@@ -18,7 +18,8 @@ _SPACES = " \u00a0\u202f\u2009'’"
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
+    groups = rf"([{thousands}{_SPACES}])[0-9]{{3}}(?:\1[0-9]{{3}})*"  # one mark throughout
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}{groups})"
     return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?\d+)?")
 
 
