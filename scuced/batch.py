@@ -9,7 +9,7 @@ from typing import Any
 from scuced.instance import Instance
 from scuced.remote import Shared
 from scuced.solution import Solution
-from scuced.solving import solve
+from scuced.solving import check_jobs, solve
 
 
 def solve_many(
@@ -20,12 +20,13 @@ def solve_many(
 ) -> list[Solution]:
     """Solve each instance with `solve`'s options, and return the solutions in order.
 
-    They run on `executor`, or else on a thread per core. A network that instances share is sent
-    to each worker once. A time limit applies to each instance. `on_solved` is told each position
-    and solution as it arrives.
+    They run on `executor`, or else `jobs` at a time with a thread each, by default one per core.
+    A network that instances share is sent to each worker once. A time limit applies to each
+    instance. `on_solved` is told each position and solution as it arrives.
     """
     if executor is None:
-        threads = ThreadPoolExecutor(os.cpu_count())
+        check_jobs(options.get("jobs"))
+        threads = ThreadPoolExecutor(options.pop("jobs", None) or os.cpu_count())
         try:
             return solve_many(instances, threads, on_solved, **options)
         finally:

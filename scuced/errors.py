@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from textwrap import shorten
 
 
 class InputError(ValueError):
@@ -10,11 +11,16 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """The solver is missing, unlicensed, out of memory or in numerical trouble."""
+    """The solver is missing, unlicensed, out of memory or in trouble, or its cluster failed."""
 
 
 def numerical_trouble(symptom: str) -> SolverError:
     return SolverError(f"{symptom}: look for extreme costs, limits or susceptances in the input")
+
+
+def one_line(error: BaseException) -> str:
+    """Another library's error, short enough for a message."""
+    return f"{type(error).__name__}: {shorten(str(error), 200)}".removesuffix(": ")
 
 
 @contextmanager

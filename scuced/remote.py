@@ -4,13 +4,16 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
-from scuced.errors import InputError, SolverError
-from scuced.solvers import Clock
+from scuced.cluster import RollCall, cluster
+from scuced.errors import InputError, SolverError, one_line
+from scuced.solvers import Clock, Stopped
+
+__all__ = ["Shared", "cluster"]
 
 _KEPT = 4  # values per worker; older ones belong to solves that have ended
 _values: dict[str, Any] = {}
@@ -32,7 +35,23 @@ class Shared:
         self._executor, self._key = executor, uuid.uuid4().hex
         self._parcel = pickle.dumps((build, arguments))
         client = getattr(executor, "_client", None)  # dask's executor has no public handle on it
-        self._on_cluster = client.submit(bytes, self._parcel, key=self._key) if client else None
+        self._roll_call = RollCall(client) if client else None
+        with self._failures_in_one_line():
+            self._on_cluster = client.submit(bytes, self._parcel, key=self._key) if client else None
+
+    @contextmanager
+    def _failures_in_one_line(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, SolverError, Stopped, MemoryError):
+            raise
+        except BrokenExecutor as error:
+            raise SolverError(f"the executor lost a worker and cannot go on: {error}") from None
+        except Exception as error:  # dask has no single error type
+            if self._roll_call is None:
+                raise
+            advice = "its scheduler and workers must be running, with this scuced installed"
+            raise SolverError(f"the dask cluster failed ({one_line(error)}): {advice}") from error
 
     def map(
         self,
@@ -43,6 +62,16 @@ class Shared:
     ) -> list[Any]:
         """`work(value, *task)` for each task, in order."""
         results: list[Any] = [None] * len(tasks)
+        with closing(self._as_completed(work, tasks, clock or Clock())) as completed:
+            for number, result in completed:
+                results[number] = result
+                if on_result:
+                    on_result(number, result)
+        return results
+
+    def _as_completed(
+        self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], clock: Clock
+    ) -> Generator[tuple[int, Any], None, None]:
         running: dict[Future[Any], int] = {}
 
         def submit(number: int, parcel: Any) -> Future[Any]:
@@ -50,32 +79,36 @@ class Shared:
             running[future] = number
             return future
 
-        try:
+        with self._failures_in_one_line(), _cancelled_on_leaving(running):
             for number in range(len(tasks)):
                 submit(number, self._on_cluster)
             unanswered: list[int] = []
             carrier, patience = None, 0.0
             while running or unanswered:
-                (clock or Clock()).check()
+                clock.check()
+                if self._roll_call:
+                    self._roll_call.check()
                 for future in wait(running, 0.05, FIRST_COMPLETED).done:
-                    number = running.pop(future)
-                    results[number] = future.result()
-                    if isinstance(results[number], _NotHere):
+                    number, result = running.pop(future), future.result()
+                    if isinstance(result, _NotHere):
                         unanswered.append(number)
-                    elif on_result:
-                        on_result(number, results[number])
+                    else:
+                        yield number, result
                 # Some worker still lacks the value. Send one parcel at a time, so that none is
                 # sent to a worker that is about to have it.
                 if unanswered and (carrier not in running or patience < time.monotonic()):
                     carrier, patience = submit(unanswered.pop(), self._parcel), time.monotonic() + 1
                     while unanswered:
                         submit(unanswered.pop(), None)
-        except BrokenExecutor as error:
-            raise SolverError(f"the executor lost a worker and cannot go on: {error}") from None
-        finally:
-            for future in running:
-                future.cancel()
-        return results
+
+
+@contextmanager
+def _cancelled_on_leaving(futures: Iterable[Future[Any]]) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def _run(key: str, parcel: bytes | None, work: Callable[..., Any], task: tuple[Any, ...]) -> Any:
@@ -89,18 +122,3 @@ def _run(key: str, parcel: bytes | None, work: Callable[..., Any], task: tuple[A
                 del _values[old]
         value = _values[key]
     return work(value, *task)
-
-
-@contextmanager
-def cluster(address: str) -> Iterator[Executor]:
-    """The executor of the dask scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs the dask extra: pip install '.[dask]'") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)

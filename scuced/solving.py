@@ -42,9 +42,9 @@ def solve(
 
     `method` is "screening", "benders", "accelerated-benders" or "extensive"; `solver` is "highs"
     or "gurobi". After `time_limit` seconds, or on Ctrl-C, the best secure schedule so far is
-    returned with its proven bound. `jobs` is the number of threads: by default two for screening
-    and one otherwise. With one, every run gives the same schedule. `executor` runs the Benders
-    subproblems elsewhere, such as on a dask cluster.
+    returned with its proven bound. `jobs` is the number of threads, the solver's own included: by
+    default two for screening and one otherwise. With one, every run gives the same schedule.
+    `executor` runs the Benders subproblems elsewhere, such as on a dask cluster.
 
     Raises InputError for a bad argument and SolverError for an unusable solver.
     """
@@ -86,10 +86,14 @@ def check_options(
         raise InputError(f"the gap is a share from 0 up to 1 (0.01 is 1%), not {gap!r}")
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
         raise InputError(f"the time limit is a number of seconds, not {time_limit!r}")
-    if jobs is not None and not (isinstance(jobs, Integral) and int(jobs) >= 1):
-        raise InputError(f"jobs is a whole number from 1 up, not {jobs!r}")
+    check_jobs(jobs)
     if remote and method in ("screening", "extensive"):
         raise InputError(f"{method} has no subproblems to send out: use a Benders method")
+
+
+def check_jobs(jobs: Any) -> None:
+    if jobs is not None and not (isinstance(jobs, Integral) and int(jobs) >= 1):
+        raise InputError(f"jobs is a whole number from 1 up, not {jobs!r}")
 
 
 class _Run(threading.Thread):

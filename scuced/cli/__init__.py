@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from scuced.cli.arguments import build_parser
 from scuced.cli.commands import EXAMPLES, EXIT_STATUS
-from scuced.errors import InputError, SolverError
+from scuced.errors import InputError, SolverError, one_line
 
 __all__ = ["EXAMPLES", "EXIT_STATUS", "build_parser", "main", "run"]
 
@@ -36,12 +36,15 @@ def main(arguments: Sequence[str] | None = None, began: float | None = None) -> 
     except BrokenPipeError:
         return BROKEN_PIPE
     except OSError as error:
-        print(f"error: {error.filename}: {error.strerror}", file=sys.stderr)
+        cause = f"{error.filename}: {error.strerror}" if error.filename else one_line(error)
+        print(f"error: {cause}", file=sys.stderr)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
+    except Exception as error:  # Python would exit with 1, which means that verify found a fault
+        print(f"error: scuced failed unexpectedly ({one_line(error)})", file=sys.stderr)
     finally:
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)

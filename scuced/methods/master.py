@@ -97,7 +97,7 @@ class Master:
 
 @contextmanager
 def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[Master]:
-    with ThreadPoolExecutor(search.jobs) as threads:
+    with ThreadPoolExecutor(search.jobs, "scuced") as threads:
         yield Master(search, threads, whole, share)
 
 

@@ -1,6 +1,7 @@
 """Gurobi, through the matrix calls of gurobipy."""
 
 import math
+import weakref
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -94,12 +95,14 @@ class Gurobi:
             if errors or not clock.remaining():
                 model.terminate()
 
+        # The model keeps its last callback, which must not keep this solver and its licence.
+        weak_watch = weakref.proxy(watch)
         clock.check()
         model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
-        model.optimize(watch)
+        model.optimize(weak_watch)
         if model.Status == GRB.INF_OR_UNBD:  # presolve's verdict; ask again without it
             model.Params.DualReductions = 0
-            model.optimize(watch)
+            model.optimize(weak_watch)
         if errors:
             raise errors[0]
         if model.Status not in (GRB.OPTIMAL, *_INFEASIBLE, *_CUT_SHORT):

@@ -26,7 +26,7 @@ class Schema(NamedTuple):
     refused: tuple[str, ...] = ()  # keys of features that are not modelled
 
 
-SCHEMAS = (
+SCHEMAS: tuple[Schema, ...] = (
     Schema(
         "Buses", "buses", Bus, {"Load (MW)": "load"}, ("load",), unused=("Latitude", "Longitude")
     ),

@@ -12,7 +12,7 @@ class Helpers:
     but never waits: HiGHS can take seconds to notice, and the answer should not."""
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._pool = clock, ThreadPoolExecutor(3)
+        self._clock, self._pool = clock, ThreadPoolExecutor(3, "scuced")
         self._errors: list[Exception] = []
 
     def start(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
