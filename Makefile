@@ -1,6 +1,7 @@
 # make reproduce    every figure, table and notebook output, from the raw IEEE data
 # make benchmark    the comparison with PyPSA, Egret and the plain lazy loop
 # make test         ruff, mypy, pytest and nbval
+# make differential every method and solver against a plain MIP, on thousands of random instances
 # make lab          JupyterLab
 # make clean        forget what was made, so that the next run starts afresh
 
@@ -8,6 +9,8 @@ PYTHON ?= python3
 BENCHMARK_SECONDS ?= 240
 PEER_SECONDS ?= 240
 SEED ?= 2020
+INSTANCES ?= 3000
+FIRST_SEED ?= 0
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
@@ -23,13 +26,13 @@ TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation)
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
 SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
-            scuced/methods/% scuced/verify/% scuced/formats/networks/matpower.py \
-            scuced/formats/networks/matlab% scuced/formats/cost_curves.py scuced/solving.py \
+            scuced/methods/% scuced/verify/% scuced/formats/networks/% \
+            scuced/formats/cost_curves.py scuced/solving.py \
             scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
             scuced/arrays.py scuced/studies/capped.py,$(SOURCES)) pins.txt
 CONTENDERS := $(filter scuced/studies/benchmark/%,$(SOURCES)) scuced/studies/day_ahead.py
 
-.PHONY: install reproduce benchmark test lab clean $(ROWS)
+.PHONY: install reproduce benchmark test differential lab clean $(ROWS)
 .NOTPARALLEL:  # timed runs must have the machine to themselves
 .DELETE_ON_ERROR:
 
@@ -93,6 +96,9 @@ test: $(RAW)
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env \
 	  --nbval-sanitize-with notebooks/nbval.cfg tests $(wildcard notebooks/[0-9]*.ipynb)
+
+differential: $(ENVIRONMENT)
+	$(BIN)/python tests/differential.py $(INSTANCES) $(FIRST_SEED)
 
 lab: $(RAW)
 	$(BIN)/jupyter lab notebooks

@@ -31,7 +31,8 @@ def fault(instance, optimum, **options):
         return "no answer: out of time"
     if not (verification := scuced.verify(instance, solution)):
         return f"WRONG: {verification.violations[0]}"
-    if solution.cost < optimum - slack:
+    # A limit may be missed by 1e-5 MW. Costs and revenues can cancel, and what that saves cannot.
+    if solution.cost < optimum - 1e-6 * solution.costs.abs().sum().sum() - 1e-4:
         return f"WRONG: a cost of {solution.cost}"
     if solution.status != "optimal":
         return f"unproven: {solution.bound} to {solution.cost}"

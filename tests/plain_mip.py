@@ -72,7 +72,8 @@ class PlainMip:
             self.row([(-1, on[t]), *((1, weight) for weight in weights)], 0, 0)
             output = [(at(mw, t), weight) for mw, weight in zip(unit.curve_mw, weights)]
             above[t] = [*output, (-at(unit.curve_mw[0], t), on[t])]
-            reserve[t] = [(1, self.column()) for _ in unit.reserves]
+            most = INF if at(unit.reserve_available, t) else 0
+            reserve[t] = [(1, self.column(high=most)) for _ in unit.reserves]
             for name, term in zip(unit.reserves, reserve[t]):
                 self.held[name, t].append(term)
             self.row([*output, *reserve[t], (-at(unit.curve_mw[-1], t), on[t])], high=0)

@@ -32,6 +32,9 @@ class _Draw:
         self.whole = self.chance(0.5)  # whole numbers make ties, and so degenerate LPs
         self.mw = self.pick(1, 1, self.decades(-1.5, 2.5))
         self.price = self.pick(1, 1, self.decades(-2.5, 3))
+        if seed % 4 == 0:  # the corners of the ranges
+            self.mw = self.decades(*self.pick((-1.5, -1), (1.5, 2.5), (1.5, 2.5)))
+            self.price = self.decades(*self.pick((-2.5, -1.5), (0, 1), (2, 3)))
         self.uneven = self.chance(0.25)  # sizes and costs also differ widely within the grid
         self.periods = self.count(1, 6)
         self.step = self.pick(60, 60, 30, 20)
@@ -90,7 +93,11 @@ class _Draw:
             balance_penalty=self.penalty(hard=0.25),
             name=self.name,
         )
-        return grid.replace(contingencies=self.outages(grid))
+        grid = grid.replace(contingencies=self.outages(grid))
+        if self.chance(0.15):
+            available = [self.chance(0.6) for _ in range(self.periods)]
+            grid = grid.change("units", "g1", reserve_available=available)
+        return grid
 
     def load(self, most):
         least = self.pick(0.3, 0.3, 0.3, 0, -0.15) * most

@@ -17,7 +17,7 @@ INSTANCE = every_feature()
         ("Generator", {}, 'did you mean "Generators"'),
         ("Parameters/Version", "0.6", "only 0.2 to 0.5"),
         ("Parameters/Time step (min)", 7, "must divide 60"),
-        ("Parameters/Time horizon (h)", 10**6, "number of periods must be from 1 to 20,000"),
+        ("Parameters/Time horizon (h)", 10**6, "number of periods must be from 1 to 110,000"),
         ("Buses/b/Load (MW)", [1, 2], r'"b": "Load \(MW\)": has 2 values for 4 periods'),
         ("Buses/b/Load (MW)", [1], "has 1 values for 4 periods"),
         ("Buses/b/Load (MW)", [1, 2, float("nan"), 4], "item 3: nan is not a number"),

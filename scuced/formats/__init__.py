@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from scuced.errors import InputError, located, some
+from scuced.errors import InputError, located
+from scuced.formats.cautions import tell_of_surprises
 from scuced.formats.documents import native, read_instance
 from scuced.formats.networks import read_network
 from scuced.formats.output import write_json
@@ -63,9 +64,7 @@ def read(
     if changes:
         with located(path):
             instance = instance.replace(**changes)
-    if free := [unit.name for unit in instance.units if unit.initial_status is None]:
-        message = "%s: %s: no initial state, so free in the first period, with no start cost"
-        log.warning(message, path.name, some(free))
+    tell_of_surprises(instance, path.name)
     return instance
 
 

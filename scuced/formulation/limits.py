@@ -77,12 +77,12 @@ def with_flow_columns(problem: Problem) -> Program:
     program, (lines, periods) = problem.program, problem.load_flows.shape
     places = make_limits(np.arange(lines)[:, None], BASE_CASE, np.arange(periods), 0)
     count, constant = len(places), -problem.load_flows.ravel()
-    blocks = [
-        [program.rows.matrix, None],
-        [limit_rows(problem, places).matrix, -sparse.eye_array(count)],
-    ]
+    factors = limit_rows(problem, places).matrix
+    blocks = [[program.rows.matrix, None], [factors, -sparse.eye_array(count)]]
+    # Never reached, but a row can be made safe only if its columns have bounds.
+    most = 1 + abs(constant) + abs(factors) @ np.maximum(-program.lower, program.upper)
     sides = (np.append(side, constant) for side in (program.rows.lower, program.rows.upper))
-    wider = program.with_columns(np.zeros(count), -np.inf, np.inf, places["period"])
+    wider = program.with_columns(np.zeros(count), -most, most, places["period"])
     return replace(wider, rows=Rows(sparse.block_array(blocks, format="csr"), *sides))
 
 

@@ -29,7 +29,7 @@ from scuced.instance.elements import (
 from scuced.instance.values import CONVERTERS, Series, collapse
 
 MAX_BUSES = 200_000
-MAX_PERIODS = 20_000
+MAX_PERIODS = 110_000  # a year of five-minute steps
 MAX_BUS_PERIODS = 50_000_000
 
 KINDS: dict[str, type[Element]] = {

@@ -64,7 +64,7 @@ def _relax(search: Search, master: Master, stabilised: bool) -> None:
     they are deeper and swing less (the in-out scheme of Ben-Ameur and Neto 2007)."""
     core, upper = _partly_on(master, 1.0), np.inf
     for _ in range(MOST_RELAXED_ROUNDS):
-        answer = master.model.solve_lp(search.clock)
+        answer = master.model.solve_lp(search.clock, as_proof=True)
         search.raise_bound(answer.bound)
         if answer.x is None:
             return search.record("relaxed master")

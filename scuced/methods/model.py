@@ -131,9 +131,9 @@ class Model:
     def _expanded(self, answer: Answer) -> Answer:
         return answer if answer.x is None else answer._replace(x=self.expand(answer.x))
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         self.solver.set_offset(self._resting_cost())
-        return self._expanded(self.solver.solve_lp(clock, cutoff))
+        return self._expanded(self.solver.solve_lp(clock, cutoff, as_proof))
 
     def solve_mip(
         self,
@@ -145,7 +145,7 @@ class Model:
     ) -> Answer:
         integers = np.flatnonzero(self.program.integer[self.columns])
         if not len(integers):
-            return self.solve_lp(clock)
+            return self.solve_lp(clock, as_proof=True)
         self.solver.set_integer(integers)
         self.solver.set_offset(self._resting_cost())
         inner = callbacks and self._translated(callbacks)

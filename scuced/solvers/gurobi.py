@@ -113,7 +113,7 @@ class Gurobi:
         return np.array(self._model.getAttr(attribute, self._columns))
 
     @_in_turn
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         status = self._optimize(clock)
         if status in _CUT_SHORT:
             raise Stopped

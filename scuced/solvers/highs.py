@@ -16,9 +16,10 @@ Status = highspy.HighsModelStatus
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt)
 _SETTLED = (Status.kOptimal, Status.kObjectiveBound, *_CUT_SHORT)
-# Presolve has called feasible models infeasible (HiGHS issue 3090), and the dual simplex can
-# diverge on an infeasible one.
+# Presolve has called feasible models infeasible (HiGHS issue 3090), and so has the dual simplex,
+# which can also diverge on an infeasible one.
 _SECOND_OPINIONS: tuple[dict[str, Any], ...] = (
+    {"presolve": "on"},
     {"presolve": "off"},
     {"presolve": "off", "simplex_strategy": 4},
     {"presolve": "off", "solver": "ipm"},
@@ -58,7 +59,7 @@ class Highs:
         kinds = np.ones(len(columns), dtype=np.uint8)
         _accepted(self._highs.changeColsIntegrality(len(columns), columns, kinds))
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         highs = self._highs
         if not highs.getNumCol():
             return self._without_columns()
@@ -74,12 +75,16 @@ class Highs:
             was_warm = highs.getBasis().valid
             status = self._run()
             # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
-            settled = (*_SETTLED, *_INFEASIBLE) if was_warm else _SETTLED
-            for options in _SECOND_OPINIONS:
-                if status in settled:
+            is_trusted = was_warm and not as_proof
+            verdicts = [status]
+            for options in _SECOND_OPINIONS[0 if was_warm else 1 :]:
+                if status in _SETTLED or (status in _INFEASIBLE and is_trusted):
                     break
                 highs.clearSolver()
-                status, settled = self._run(**options), (*_SETTLED, *_INFEASIBLE)
+                verdicts.append(status := self._run(**options))
+                is_trusted = not as_proof and options["presolve"] == "off"
+            if status not in _SETTLED and sum(map(verdicts.count, _INFEASIBLE)) > 1:
+                status = Status.kInfeasible
         finally:
             highs.cbSimplexInterrupt.clear()
         if status in _INFEASIBLE or status == Status.kObjectiveBound:

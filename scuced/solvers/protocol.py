@@ -77,8 +77,11 @@ class Solver(Protocol):
 
     def set_integer(self, columns: Ints) -> None: ...
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf) -> Answer:
-        """Solve, or raise Stopped. An LP that costs more than `cutoff` may be called infeasible."""
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
+        """Solve, or raise Stopped. An LP that costs more than `cutoff` may be called infeasible.
+
+        With `as_proof`, the answer will be a bound, so "infeasible" is worth a second opinion.
+        """
 
     def solve_mip(
         self,

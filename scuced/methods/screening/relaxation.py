@@ -65,7 +65,7 @@ class Relaxation:
         search, model = self.search, self.model
         # The dual simplex may stop as soon as it has proven enough.
         enough = search.cost - 0.999 * search.gap * abs(search.cost) if search.best else math.inf
-        answer = model.solve_lp(search.clock, enough)
+        answer = model.solve_lp(search.clock, enough, as_proof=True)
         search.raise_bound(min(answer.bound, enough))
         if answer.x is not None:
             self.duals, self.x = model.duals(), answer.x

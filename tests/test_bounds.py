@@ -1,0 +1,78 @@
+"""A bound is a proof. `make differential` runs the random comparison at full length."""
+
+import itertools
+
+import numpy as np
+import pytest
+from differential import compare, fault
+from grids import brute_force, random_grid, solved
+from plain_mip import PlainMip
+from pytest import approx
+from random_instances import random_instance
+from scipy import sparse
+
+import scuced
+from scuced.formulation import Rows
+from scuced.methods.search import Search
+from scuced.solvers.conditioning import FOR_MIP, conditioned
+
+QUICK_SLICE = range(24)
+HARD_SEEDS = (27, 42, 49, 117, 310, 691)  # each gives a wrong bound or none without some safeguard
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [
+        ("case", 3435),
+        ("bound-dropped-1", 3893),
+        ("bound-dropped-2", 12_419.54),
+        ("bound-dropped-3", 1160),
+    ],
+)
+def test_cuts_with_tiny_slopes(faults, method, solver, name, cost):
+    instance = scuced.read(faults / "highs-false-optimal" / f"{name}.json")
+    assert solved(instance, method=method, solver=solver).cost == approx(cost, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", [*QUICK_SLICE, *HARD_SEEDS])
+def test_every_method_against_the_plain_mip(seed, solver):
+    assert compare(seed, [solver])[1] == {}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_plain_mip_against_brute_force(seed):
+    assert PlainMip(random_grid(seed)).optimum() == approx(brute_force(random_grid(seed)))
+
+
+def test_the_comparison_sees_a_false_bound(monkeypatch):
+    instance, raise_bound = random_instance(27), Search.raise_bound
+    optimum = PlainMip(instance).optimum()
+    monkeypatch.setattr(Search, "raise_bound", lambda search, b: raise_bound(search, b + 500))
+    monkeypatch.setattr("scuced.methods.search.Search.closed", property(lambda s: bool(s.best)))
+    assert fault(instance, optimum, method="benders").startswith(("WRONG", "unproven"))
+
+
+def test_conditioned_rows_keep_every_point():
+    random = np.random.RandomState(0)
+    lower, upper = random.uniform(-1e4, 0, 6), random.uniform(0, 1e4, 6)
+    matrix = random.choice([-1, 1], (200, 6)) * 10 ** random.uniform(-12, 5, (200, 6))
+    for corner in itertools.product(*zip(lower, upper)):
+        activity = matrix @ corner
+        safe = conditioned(Rows(sparse.csr_array(matrix), activity, activity), lower, upper, FOR_MIP)
+        assert (safe.violation(np.array(corner)) <= 1e-9 + 1e-14 * abs(matrix) @ abs(np.array(corner))).all()
+    assert abs(safe.matrix.data).min() >= 1e-6 and 400 < safe.matrix.nnz < 900
+
+
+def test_no_mip_is_handed_a_tiny_entry(faults, method, monkeypatch):
+    from scuced.solvers.highs import Highs
+
+    solve_mip, smallest = Highs.solve_mip, []
+
+    def noting(solver, *arguments):
+        smallest.append(np.abs(solver._highs.getLp().a_matrix_.value_).min())
+        return solve_mip(solver, *arguments)
+
+    monkeypatch.setattr(Highs, "solve_mip", noting)
+    instance = scuced.read(faults / "highs-false-optimal/case.json")
+    solved(instance.change("lines", "l0", susceptance=1e-6), method=method, gap=1e-5, jobs=1)
+    assert min(smallest) >= 1e-6
