@@ -5,6 +5,7 @@ It has one binary per unit and period, big-M rows, and bus angles for every outa
 
 import math
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -53,15 +54,12 @@ class PlainMip:
         matrix = sparse.csr_array((weights, places), shape=(len(self.sides), len(cost)))
         rows = LinearConstraint(matrix, *np.array(self.sides).T)
         options = {"presolve": presolve, "mip_rel_gap": 0}
-        for binaries in (integer, None):
-            bounds = Bounds(low, high)
-            found = milp(
-                cost, integrality=binaries, bounds=bounds, constraints=rows, options=options
-            )
-            if found.x is None:
-                return INF
-            low, high = (np.where(integer, found.x.round(), bound) for bound in (low, high))
-        return found.fun
+        solve = partial(milp, cost, constraints=rows, options=options)
+        found = solve(integrality=integer, bounds=Bounds(low, high))
+        if found.x is None:
+            return INF
+        rounded = solve(bounds=Bounds(*np.where(integer, found.x.round(), [low, high])))
+        return rounded.fun if rounded.success else found.fun
 
     def unit(self, unit):
         on, above, reserve = {}, {}, {}

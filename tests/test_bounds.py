@@ -17,7 +17,8 @@ from scuced.methods.search import Search
 from scuced.solvers.conditioning import FOR_MIP, conditioned
 
 QUICK_SLICE = range(24)
-HARD_SEEDS = (27, 42, 49, 117, 310, 691)  # each gives a wrong bound or none without some safeguard
+# Each of these gives a wrong bound, or none, without one of the safeguards.
+HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820)
 
 
 @pytest.mark.parametrize(

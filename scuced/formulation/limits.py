@@ -40,7 +40,11 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
     pair = (limits["outage"].astype(np.int64) << 32) + limits["line"]
     _, first, which = np.unique(pair, return_index=True, return_inverse=True)
     weights = network.weights(limits["line"][first], limits["outage"][first])
-    factors = network.shift_factors(weights)
+    factors, constant = network.shift_factors(weights), weights @ problem.load_flows
+    # A tie carries exactly what one side injects, and its equation has no room for round-off.
+    ties = network.is_tie(limits["line"][first], limits["outage"][first])
+    factors[ties] = factors[ties].round()
+    constant[ties] = -factors[ties] @ problem.instance.load
 
     bus, sign, columns = problem.injectors
     parts = [((factors[:, bus] * sign)[which], columns.T[period])]
@@ -55,7 +59,7 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
         exact = np.flatnonzero(~pooled)
         by_bus = _matrix([(at_loads[which[exact]], shed[loads].T[period[exact]])], matrix.shape[1])
         matrix = matrix + sparse.eye_array(len(limits), format="csr")[:, exact] @ by_bus
-    return _bounded(problem, limits, matrix, (weights @ problem.load_flows)[which, period])
+    return _bounded(problem, limits, matrix, constant[which, period])
 
 
 def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]:

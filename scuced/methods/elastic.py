@@ -21,6 +21,12 @@ def elastic_program(program: Program, rows: Mask) -> Program:
     return replace(elastic, rows=giving_way(costless.rows, give))
 
 
+def lenient_program(program: Program, rows: Mask, slack: float) -> Program:
+    """The program at its own costs, with the common amount fixed at `slack`: a relaxation."""
+    elastic = elastic_program(program, rows)
+    return replace(program.with_columns(np.zeros(1), slack, slack), rows=elastic.rows)
+
+
 def giving_way(rows: Rows, give: Floats | float = 1.0) -> Rows:
     """Each finite side as a row of its own, relaxed by `give` × a new last column."""
     side, which = np.nonzero(np.isfinite([rows.upper, rows.lower]))

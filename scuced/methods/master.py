@@ -29,6 +29,7 @@ class Master:
         problem = search.problem
         self.subproblems = Subproblems(problem, search.solver, whole)
         partition = self.subproblems.partition
+        self.money_unit = partition.money_unit
         self.links = [partition.links(period) for period in range(problem.instance.periods)]
         self.mu = len(problem.program.cost) + np.arange(problem.instance.periods)
         rows = partition.row_owner == MASTER
@@ -84,12 +85,14 @@ class Master:
     def _cuts_off(self, cut: Cut, x: Floats) -> bool:
         height = cut.value + cut.slope @ (x[self.links[cut.period]] - cut.point)
         if cut.feasible:
+            height /= self.money_unit
             return bool(height > x[self.mu[cut.period]] + 1e-6 + 1e-10 * abs(height))
         return bool(height > 0)
 
     def _row(self, cut: Cut) -> tuple[Floats, Floats, float]:
-        # A slight feasibility cut is scaled up, or the master would meet it within its tolerance.
-        scale = 1.0 if cut.feasible else float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e5))
+        scale = 1 / self.money_unit
+        if not cut.feasible:  # a slight one is scaled up, or the master's tolerance would hide it
+            scale = float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e3))
         columns = np.append(self.links[cut.period], self.mu[cut.period])
         bound = scale * float(cut.slope @ cut.point - cut.value)
         return np.append(scale * cut.slope, -float(cut.feasible)), columns, bound

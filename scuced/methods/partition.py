@@ -1,6 +1,7 @@
 """Benders partitions the one formulation; it does not restate it."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from scuced.formulation import Problem, Program
 from scuced.formulation.program import ABSENT
 
 MASTER = -1  # in place of a period
+LARGEST_MU = 1e5  # without penalties
 
 
 class Partition:
@@ -47,7 +49,15 @@ class Partition:
         cheapest = program.cost * np.where(program.cost < 0, program.upper, program.lower)
         floor = np.bincount(program.period[own], cheapest[own], periods)
         master = replace(program, cost=program.cost * self.in_master)
-        return master.with_columns(np.ones(periods), floor, np.inf, np.arange(periods))
+        unit = self.money_unit
+        return master.with_columns(np.full(periods, unit), floor / unit, np.inf, np.arange(periods))
+
+    @cached_property
+    def money_unit(self) -> float:
+        """How many $ μ is counted in. A solver's tolerances are absolute, and lost on billions."""
+        fleet = self.problem.fleet
+        flat_out = np.abs(fleet.min_cost).sum(axis=0) + np.abs(fleet.slope * fleet.width).sum((0, 1))
+        return float(2 ** np.ceil(np.log2(max(1, flat_out.max() / LARGEST_MU))))
 
     def subproblem_program(self) -> Program:
         """The program without the master's costs, and without the bounds that Eq. (3) and (6)

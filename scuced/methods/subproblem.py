@@ -1,14 +1,16 @@
 """Layers two and three of Algorithm 1: one period's dispatch, and its check against each outage."""
 
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scuced.arrays import Floats, Ints
+from scuced.arrays import Floats, Ints, Mask
 from scuced.errors import SolverError
-from scuced.formulation import Problem
+from scuced.formulation import Problem, Program
 from scuced.formulation.limits import limit_excess, limit_rows, scenario_limits
-from scuced.methods.elastic import elastic_program, giving_way
+from scuced.methods.elastic import elastic_program, giving_way, lenient_program
 from scuced.methods.model import LIMITS_PER_PERIOD, Model, worst_per_period
 from scuced.methods.partition import Partition
 from scuced.network import BASE_CASE, LIMIT
@@ -16,6 +18,9 @@ from scuced.network.screen import Limits
 from scuced.solvers import Answer, Clock
 from scuced.solvers.conditioning import FOR_LP
 from scuced.solvers.protocol import INFEASIBLE
+
+# MW. A miss this small is round-off. No master could see a cut against it, so it is let pass.
+HAIR = 1e-6
 
 
 class Cut(NamedTuple):
@@ -59,40 +64,52 @@ class Subproblem:
         self.excess = limit_excess(self.problem, self.limits)
         self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
         self._rows = family.partition.row_owner == period
-        model = Model(self.problem, self.solver, self.program, self._rows, precision=FOR_LP)
         # Only an infeasible dispatch gets this dear, so the dual simplex may give up there.
-        self._dispatch = _LP(model, self.links, 1 + 2 * family.partition.highest_cost(period))
-        self._elastic: _LP | None = None
+        cutoff = 1 + 2 * family.partition.highest_cost(period)
+        self._dispatch = _LP(self._model(self.program, self._rows), self.links, cutoff)
+
+    def _model(self, program: Program, rows: Mask | None = None) -> Model:
+        return Model(self.problem, self.solver, program, rows, precision=FOR_LP)
+
+    @cached_property
+    def _elastic(self) -> "_LP":
+        return _LP(self._model(elastic_program(self.program, self._rows)), self.links)
+
+    @cached_property
+    def _lenient(self) -> "_LP":
+        return _LP(self._model(lenient_program(self.program, self._rows, 2 * HAIR)), self.links)
 
     def cut(self, point: Floats, known: Limits, clock: Clock) -> Cut:
         """Lines 7 to 23 of Algorithm 1."""
-        whole, found = self.whole, known[:0]
         self._add(known)
-        while (answer := self._try_dispatch(point, clock)).x is not None:
-            violated = self.problem.violated(answer.x, np.array([self.period]), not whole)
-            if whole:
-                violated = violated[np.unique(violated["outage"], return_index=True)[1]]
-            else:
-                violated = worst_per_period(violated)
-            found = np.append(found, violated)
-            if not self._add(violated):
-                return Cut(
-                    self.period, True, answer.objective, self._dispatch.slope(), point, found
-                )
+        found = [known[:0]]
 
-        if self._elastic is None:
-            program = elastic_program(self.program, self._rows)
-            model = Model(self.problem, self.solver, program, precision=FOR_LP)
-            self._elastic = _LP(model, self.links, elastic=True)
-        if (answer := self._elastic.solve(self, point, clock)).x is None:
+        def cut_from(lp: _LP, answer: Answer, feasible: bool) -> Cut:
+            return Cut(self.period, feasible, answer.objective, lp.slope(), point, np.hstack(found))
+
+        if (answer := self._secure(self._dispatch, point, found, clock)).x is not None:
+            return cut_from(self._dispatch, answer, feasible=True)
+        if (miss := self._elastic.solve(self, point, clock)).x is None:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
-        return Cut(self.period, False, answer.objective, self._elastic.slope(), point, found)
+        if miss.objective < HAIR:
+            answer = self._secure(self._lenient, point, found, clock)
+            if answer.x is not None:
+                return cut_from(self._lenient, answer, feasible=True)
+        return cut_from(self._elastic, miss, feasible=False)
 
-    def _try_dispatch(self, point: Floats, clock: Clock) -> Answer:
-        try:
-            return self._dispatch.solve(self, point, clock)
-        except SolverError:  # undecided at the edge of feasibility: the elastic cut still holds
-            return INFEASIBLE
+    def _secure(self, lp: "_LP", point: Floats, found: list[Limits], clock: Clock) -> Answer:
+        """Dispatch, and add what that violates, to `found` too, until it violates nothing."""
+        with suppress(SolverError):  # undecided at the edge of feasibility: the elastic cut holds
+            while (answer := lp.solve(self, point, clock)).x is not None:
+                violated = self.problem.violated(answer.x, np.array([self.period]), not self.whole)
+                if self.whole:
+                    violated = violated[np.unique(violated["outage"], return_index=True)[1]]
+                else:
+                    violated = worst_per_period(violated)
+                found.append(violated)
+                if not self._add(violated):
+                    return answer
+        return INFEASIBLE
 
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or their whole scenarios, and say whether any was new."""
@@ -114,8 +131,9 @@ class _LP:
     """An LP over all of a subproblem's limits. The solver is handed a limit only once it is
     violated: the optimum is the same, and whole scenarios would otherwise take gigabytes."""
 
-    def __init__(self, model: Model, links: Ints, cutoff: float = np.inf, elastic: bool = False):
-        self.model, self.links, self._cutoff, self.elastic = model, links, cutoff, elastic
+    def __init__(self, model: Model, links: Ints, cutoff: float = np.inf) -> None:
+        self.model, self.links, self._cutoff = model, links, cutoff
+        self._gives_way = len(model.program.cost) > len(model.problem.program.cost)
         self._handed: set[int] = set()
 
     def solve(self, subproblem: Subproblem, point: Floats, clock: Clock) -> Answer:
@@ -123,7 +141,7 @@ class _LP:
         model.set_bounds(self.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = subproblem.excess(x) - self.elastic * answer.objective
+            excess = subproblem.excess(x) - self._gives_way * x[-1]
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
@@ -133,7 +151,7 @@ class _LP:
             new = broken[one_per_line[:LIMITS_PER_PERIOD]]
             self._handed.update(new.tolist())
             rows = limit_rows(model.problem, limits[new])
-            model.add_rows(giving_way(rows) if self.elastic else rows)
+            model.add_rows(giving_way(rows) if self._gives_way else rows)
         return answer
 
     def slope(self) -> Floats:

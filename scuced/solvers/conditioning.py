@@ -1,8 +1,9 @@
 """Rows that a solver can be trusted with. Every row of every method passes through here.
 
 A MIP solver reasons about single entries: it divides by them, and fixes columns by what it finds.
-With an entry that is mere round-off beside large ones, HiGHS has proved wrong costs optimal. So
-such an entry is left out, and the row's sides move by the most that it could have contributed.
+With an entry that is mere round-off, or so large that the row's round-off exceeds the tolerance,
+HiGHS has proved wrong costs optimal. So a large row is scaled down. Then each tiny entry is left
+out, and the row's sides move by the most that it could have contributed.
 Every point that met the row still does, so a bound on the result is a bound on the original.
 """
 
@@ -11,41 +12,55 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.arrays import Floats
+from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation.program import Rows
 
 ROUND_OFF = 1e-10  # an equation that gives way by less is still an equation
-LARGEST_ENTRY = 1e6
 
 
 class Precision(NamedTuple):
-    """The smallest entry that is kept: in itself, and as a share of its row's largest."""
+    """The range of the entries that a solver is given."""
 
-    absolute: float
-    relative: float
+    smallest: float
+    largest: float
 
 
 # The simplex method checks its answer against the rows, and a dispatch has to meet them exactly.
-FOR_LP = Precision(2e-12, 0.0)
-FOR_MIP = Precision(1e-6, 1e-9)
+FOR_LP = Precision(2e-12, np.inf)
+FOR_MIP = Precision(1e-6, 1e5)
 
 
 def conditioned(rows: Rows, lower: Floats, upper: Floats, precision: Precision) -> Rows:
-    """Rows with no tiny entry, which `rows` imply for columns between `lower` and `upper`."""
-    matrix, height = rows.matrix, len(rows.lower)
-    size = np.abs(matrix.data)
-    if size.min(initial=1) >= max(precision.absolute, precision.relative * size.max(initial=1)):
+    """Rows of moderate entries, which `rows` imply for columns between `lower` and `upper`."""
+    size = np.abs(rows.matrix.data)
+    if precision.smallest <= size.min(initial=1) and size.max(initial=1) <= precision.largest:
         return rows
-    row = np.repeat(np.arange(height), np.diff(matrix.indptr))
-    largest = np.zeros(height)
-    np.maximum.at(largest, row, size)
-    smallest = np.maximum(precision.absolute, precision.relative * largest)
-    is_bounded = np.isfinite(upper - lower)
-    tiny = (size < smallest[row]) & is_bounded[matrix.indices]
+    is_bounded = np.isfinite(upper - lower)[rows.matrix.indices]
+    rows = _scaled_down(rows, is_bounded, precision)
+    return _without(rows, is_bounded & (np.abs(rows.matrix.data) < precision.smallest), lower, upper)
 
-    ends = matrix.data[tiny] * np.array([lower[matrix.indices[tiny]], upper[matrix.indices[tiny]]])
-    least = np.bincount(row[tiny], ends.min(axis=0), height)
-    most = np.bincount(row[tiny], ends.max(axis=0), height)
+
+def _row_of_each_entry(matrix: sparse.csr_array) -> Ints:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _scaled_down(rows: Rows, is_bounded: Mask, precision: Precision) -> Rows:
+    """By a power of two, which is exact. The entry of an unbounded column must not get tiny."""
+    matrix, row, size = rows.matrix, _row_of_each_entry(rows.matrix), np.abs(rows.matrix.data)
+    divisor = np.ones(matrix.shape[0])
+    np.maximum.at(divisor, row, size / precision.largest)
+    np.minimum.at(divisor, row[~is_bounded], size[~is_bounded] / precision.smallest / 2)
+    divisor = 2 ** np.ceil(np.log2(np.maximum(divisor, 1)))
+    entries = matrix.data / divisor[row], matrix.indices, matrix.indptr
+    return Rows(sparse.csr_array(entries, matrix.shape), rows.lower / divisor, rows.upper / divisor)
+
+
+def _without(rows: Rows, tiny: Mask, lower: Floats, upper: Floats) -> Rows:
+    matrix, height = rows.matrix, len(rows.lower)
+    row, column = _row_of_each_entry(matrix)[tiny], matrix.indices[tiny]
+    ends = matrix.data[tiny] * np.array([lower[column], upper[column]])
+    least = np.bincount(row, ends.min(axis=0), height)
+    most = np.bincount(row, ends.max(axis=0), height)
     most = np.where((rows.lower == rows.upper) & (most - least < ROUND_OFF), least, most)
     starts = np.append(0, np.cumsum(~tiny))[matrix.indptr]
     kept = sparse.csr_array((matrix.data[~tiny], matrix.indices[~tiny], starts), matrix.shape)
