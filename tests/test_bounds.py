@@ -18,7 +18,7 @@ from scuced.solvers.conditioning import FOR_MIP, conditioned
 
 QUICK_SLICE = range(24)
 # Each of these gives a wrong bound, or none, without one of the safeguards.
-HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820)
+HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820, 4876, 4968)
 
 
 @pytest.mark.parametrize(

@@ -21,10 +21,10 @@ def elastic_program(program: Program, rows: Mask) -> Program:
     return replace(elastic, rows=giving_way(costless.rows, give))
 
 
-def lenient_program(program: Program, rows: Mask, slack: float) -> Program:
-    """The program at its own costs, with the common amount fixed at `slack`: a relaxation."""
-    elastic = elastic_program(program, rows)
-    return replace(program.with_columns(np.zeros(1), slack, slack), rows=elastic.rows)
+def lenient_program(program: Program, rows: Mask) -> Program:
+    """A relaxation at the program's own costs: every row may miss by the last column's bound."""
+    wider = program.with_columns(cost=np.zeros(1), lower=0.0, upper=1.0)
+    return replace(wider, rows=giving_way(program.rows.take(rows)))
 
 
 def giving_way(rows: Rows, give: Floats | float = 1.0) -> Rows:

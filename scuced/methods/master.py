@@ -21,6 +21,8 @@ from scuced.network.screen import Limits
 from scuced.remote import Shared
 from scuced.solvers import Clock
 
+ROUND_OFF = 1e-13  # of a cut's terms. Two cuts that meet exactly could otherwise leave no room.
+
 
 class Master:
     def __init__(self, search: Search, threads: ThreadPoolExecutor, whole: bool, share: bool):
@@ -92,9 +94,10 @@ class Master:
     def _row(self, cut: Cut) -> tuple[Floats, Floats, float]:
         scale = 1 / self.money_unit
         if not cut.feasible:  # a slight one is scaled up, or the master's tolerance would hide it
-            scale = float(np.clip(1e-3 / max(cut.value, 1e-12), 1, 1e3))
+            scale = float(np.clip(1e-5 / max(cut.value, 1e-12), 1, 100))
         columns = np.append(self.links[cut.period], self.mu[cut.period])
-        bound = scale * float(cut.slope @ cut.point - cut.value)
+        round_off = ROUND_OFF * np.abs(cut.slope) @ np.maximum(np.abs(cut.point), 1)
+        bound = scale * float(cut.slope @ cut.point - cut.value + round_off)
         return np.append(scale * cut.slope, -float(cut.feasible)), columns, bound
 
 

@@ -19,8 +19,9 @@ from scuced.solvers import Answer, Clock
 from scuced.solvers.conditioning import FOR_LP
 from scuced.solvers.protocol import INFEASIBLE
 
-# MW. A miss this small is round-off. No master could see a cut against it, so it is let pass.
-HAIR = 1e-6
+# A dispatch that misses by this share of the fleet's size is let pass: that is round-off, and no
+# master could see a cut against it.
+HAIR = 1e-9
 
 
 class Cut(NamedTuple):
@@ -60,6 +61,7 @@ class Subproblem:
         self.problem, self.solver, self.program = family.problem, family.solver, family.program
         self.period, self.whole = period, family.whole
         self.links = family.partition.links(period)
+        self._hair = HAIR * max(1e4, self.problem.fleet.p_max[:, period].sum())
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
         self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
@@ -77,25 +79,28 @@ class Subproblem:
 
     @cached_property
     def _lenient(self) -> "_LP":
-        return _LP(self._model(lenient_program(self.program, self._rows, 2 * HAIR)), self.links)
+        return _LP(self._model(lenient_program(self.program, self._rows)), self.links)
 
     def cut(self, point: Floats, known: Limits, clock: Clock) -> Cut:
         """Lines 7 to 23 of Algorithm 1."""
         self._add(known)
         found = [known[:0]]
 
-        def cut_from(lp: _LP, answer: Answer, feasible: bool) -> Cut:
-            return Cut(self.period, feasible, answer.objective, lp.slope(), point, np.hstack(found))
+        def cut_from(lp: _LP, answer: Answer, feasible: bool, weight: float = 1.0) -> Cut:
+            value, slope = answer.objective / weight, lp.slope() / weight
+            return Cut(self.period, feasible, value, slope, point, np.hstack(found))
 
         if (answer := self._secure(self._dispatch, point, found, clock)).x is not None:
             return cut_from(self._dispatch, answer, feasible=True)
         if (miss := self._elastic.solve(self, point, clock)).x is None:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
-        if miss.objective < HAIR:
-            answer = self._secure(self._lenient, point, found, clock)
-            if answer.x is not None:
+        # As an average of rows, the cut is in MW, and the master's tolerance means what ours does.
+        weight = max(1.0, np.abs(self._elastic.model.solver.row_duals()).sum())
+        if miss.objective / weight < self._hair:
+            self._lenient.allow(np.clip(2 * miss.objective, 2e-7, 4 * self._hair))
+            if (answer := self._secure(self._lenient, point, found, clock)).x is not None:
                 return cut_from(self._lenient, answer, feasible=True)
-        return cut_from(self._elastic, miss, feasible=False)
+        return cut_from(self._elastic, miss, feasible=False, weight=weight)
 
     def _secure(self, lp: "_LP", point: Floats, found: list[Limits], clock: Clock) -> Answer:
         """Dispatch, and add what that violates, to `found` too, until it violates nothing."""
@@ -153,6 +158,11 @@ class _LP:
             rows = limit_rows(model.problem, limits[new])
             model.add_rows(giving_way(rows) if self._gives_way else rows)
         return answer
+
+    def allow(self, miss: float) -> None:
+        """Fix the amount by which every row gives way."""
+        amount = np.array([miss])
+        self.model.set_bounds(np.array([len(self.model.program.cost) - 1]), amount, amount)
 
     def slope(self) -> Floats:
         """How the optimum moves with the master's point: the reduced costs of the links."""
