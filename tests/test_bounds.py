@@ -18,7 +18,7 @@ from scuced.solvers.conditioning import FOR_MIP, conditioned
 
 QUICK_SLICE = range(24)
 # Each of these gives a wrong bound, or none, without one of the safeguards.
-HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820, 4876, 4968)
+HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820, 4044, 4876, 4968, 6088)
 
 
 @pytest.mark.parametrize(
@@ -59,8 +59,12 @@ def test_conditioned_rows_keep_every_point():
     matrix = random.choice([-1, 1], (200, 6)) * 10 ** random.uniform(-12, 5, (200, 6))
     for corner in itertools.product(*zip(lower, upper)):
         activity = matrix @ corner
-        safe = conditioned(Rows(sparse.csr_array(matrix), activity, activity), lower, upper, FOR_MIP)
-        assert (safe.violation(np.array(corner)) <= 1e-9 + 1e-14 * abs(matrix) @ abs(np.array(corner))).all()
+        safe = conditioned(
+            Rows(sparse.csr_array(matrix), activity, activity), lower, upper, FOR_MIP
+        )
+        assert (
+            safe.violation(np.array(corner)) <= 1e-9 + 1e-14 * abs(matrix) @ abs(np.array(corner))
+        ).all()
     assert abs(safe.matrix.data).min() >= 1e-6 and 400 < safe.matrix.nnz < 900
 
 

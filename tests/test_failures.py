@@ -86,7 +86,12 @@ def test_a_scheduler_that_goes_away_from_a_batch(start_cluster, tmp_path):
 def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, lost):
     monkeypatch.setattr("scuced.cluster.DESERTED_SECONDS", 0)
     ask, instance = Master.ask, paper.instance(39, 21, 24)
-    options = {"processes": False, "protocol": "tcp", "dashboard_address": None, "host": "127.0.0.1"}
+    options = {
+        "processes": False,
+        "protocol": "tcp",
+        "dashboard_address": None,
+        "host": "127.0.0.1",
+    }
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, timeout=1) as client:
 
         def ask_after_the_loss(master, x):

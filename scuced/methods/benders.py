@@ -36,12 +36,13 @@ def iterate(search: Search, master: Master) -> None:
 
         cuts = master.ask(x)
         counts = master.add(cuts, x)
-        if master.cost(x, cuts) < search.cost:
+        is_stuck = (point := hash(x.tobytes())) in visited  # the cuts did not move the master
+        if is_stuck or master.cost(x, cuts) < search.cost:
             search.remember(master.known)
             search.dispatch(x)
         search.record("master", **counts)
 
-        if (point := hash(x.tobytes())) in visited:  # the cuts did not move the master
+        if is_stuck:
             if not loosest:
                 return  # only round-off is left between the bounds
             loosest = 0.0

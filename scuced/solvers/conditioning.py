@@ -37,7 +37,9 @@ def conditioned(rows: Rows, lower: Floats, upper: Floats, precision: Precision) 
         return rows
     is_bounded = np.isfinite(upper - lower)[rows.matrix.indices]
     rows = _scaled_down(rows, is_bounded, precision)
-    return _without(rows, is_bounded & (np.abs(rows.matrix.data) < precision.smallest), lower, upper)
+    return _without(
+        rows, is_bounded & (np.abs(rows.matrix.data) < precision.smallest), lower, upper
+    )
 
 
 def _row_of_each_entry(matrix: sparse.csr_array) -> Ints:
