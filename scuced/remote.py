@@ -9,11 +9,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import closing, contextmanager
 from typing import Any
 
-from scuced.cluster import RollCall, cluster
+from scuced.cluster import RollCall
 from scuced.errors import InputError, SolverError, one_line
 from scuced.solvers import Clock, Stopped
-
-__all__ = ["Shared", "cluster"]
 
 _KEPT = 4  # values per worker; older ones belong to solves that have ended
 _values: dict[str, Any] = {}
@@ -35,9 +33,12 @@ class Shared:
         self._executor, self._key = executor, uuid.uuid4().hex
         self._parcel = pickle.dumps((build, arguments))
         client = getattr(executor, "_client", None)  # dask's executor has no public handle on it
-        self._roll_call = RollCall(client) if client else None
-        with self._failures_in_one_line():
-            self._on_cluster = client.submit(bytes, self._parcel, key=self._key) if client else None
+        self._roll_call, self._on_cluster = None, None
+        if client:
+            self._roll_call = RollCall(client)
+            with self._failures_in_one_line():
+                self._roll_call.check()  # before a task can kill the only worker
+                self._on_cluster = client.submit(bytes, self._parcel, key=self._key)
 
     @contextmanager
     def _failures_in_one_line(self) -> Iterator[None]:

@@ -188,3 +188,9 @@ def test_case1354pegase_from_the_command_line(field, cli, tmp_path):
     path, result = field / "ucjl/matpower/case1354pegase/2017-02-01.json.gz", tmp_path / "r.json"
     assert cli("solve", path, "--gap", 0.01, "--out", result)[0] == 0
     assert cli("verify", path, result)[0] == 0
+
+
+def test_the_outages_of_a_version_05_file(faults, save):
+    outages = save("c.json", '{"Contingencies": {"c": {"Affected branches": ["l1"]}}}')
+    instance = scuced.read(faults / "ucjl-0.5/case.json", contingencies=outages)
+    assert [outage.lines for outage in instance.contingencies] == [("l1",)]

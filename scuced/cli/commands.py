@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import scuced
+from scuced.cluster import cluster
 from scuced.errors import InputError
 from scuced.formats.output import check_writable
 from scuced.formats.text import extension
-from scuced.remote import cluster
 from scuced.solving import check_options
 
 VIOLATION = 1

@@ -146,7 +146,7 @@ class _LP:
         model.set_bounds(self.links, point, point)
         while (answer := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(answer.x)
-            excess = subproblem.excess(x) - self._gives_way * x[-1]
+            excess = subproblem.excess(x) - (x[-1] if self._gives_way else 0)
             excess[list(self._handed)] = 0
             broken = np.flatnonzero(excess > 1e-7)
             if not len(broken):
