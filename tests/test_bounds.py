@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from differential import compare, fault
-from grids import brute_force, random_grid, solved
+from grids import brute_force, one_bus, random_grid, solved, unit
 from plain_mip import PlainMip
 from pytest import approx
 from random_instances import random_instance
@@ -13,8 +13,8 @@ from scipy import sparse
 
 import scuced
 from scuced.formulation import Rows
-from scuced.methods.search import Search
 from scuced.solvers.conditioning import FOR_MIP, conditioned
+from scuced.solvers.highs import Highs
 
 QUICK_SLICE = range(24)
 # Each of these gives a wrong bound, or none, without one of the safeguards.
@@ -45,32 +45,27 @@ def test_the_plain_mip_against_brute_force(seed):
     assert PlainMip(random_grid(seed)).optimum() == approx(brute_force(random_grid(seed)))
 
 
-def test_the_comparison_sees_a_false_bound(monkeypatch):
-    instance, raise_bound = random_instance(27), Search.raise_bound
+def test_the_comparison_can_fail():
+    instance = random_instance(27)
     optimum = PlainMip(instance).optimum()
-    monkeypatch.setattr(Search, "raise_bound", lambda search, b: raise_bound(search, b + 500))
-    monkeypatch.setattr("scuced.methods.search.Search.closed", property(lambda s: bool(s.best)))
-    assert fault(instance, optimum, method="benders").startswith(("WRONG", "unproven"))
+    assert fault(instance, optimum * 0.9999).startswith("WRONG: a bound")
+    assert fault(instance, optimum * 1.0001).startswith("WRONG: a cost")
+    assert fault(one_bus([50], unit("g", 0, 10, 1)), optimum) == "WRONG: called infeasible"
 
 
 def test_conditioned_rows_keep_every_point():
     random = np.random.RandomState(0)
     lower, upper = random.uniform(-1e4, 0, 6), random.uniform(0, 1e4, 6)
-    matrix = random.choice([-1, 1], (200, 6)) * 10 ** random.uniform(-12, 5, (200, 6))
-    for corner in itertools.product(*zip(lower, upper)):
-        activity = matrix @ corner
-        safe = conditioned(
-            Rows(sparse.csr_array(matrix), activity, activity), lower, upper, FOR_MIP
-        )
-        assert (
-            safe.violation(np.array(corner)) <= 1e-9 + 1e-14 * abs(matrix) @ abs(np.array(corner))
-        ).all()
-    assert abs(safe.matrix.data).min() >= 1e-6 and 400 < safe.matrix.nnz < 900
+    matrix = random.choice([-1, 1], (200, 6)) * 10 ** random.uniform(-12, 8, (200, 6))
+    for corner in map(np.array, itertools.product(*zip(lower, upper))):
+        through_it = Rows(sparse.csr_array(matrix), matrix @ corner, matrix @ corner)
+        safe = conditioned(through_it, lower, upper, FOR_MIP)
+        assert (safe.violation(corner) <= 1e-9 + 1e-14 * abs(safe.matrix) @ abs(corner)).all()
+    size = abs(safe.matrix.data)
+    assert size.min() >= 1e-6 and size.max() <= 1e5 and 400 < len(size) < 900
 
 
 def test_no_mip_is_handed_a_tiny_entry(faults, method, monkeypatch):
-    from scuced.solvers.highs import Highs
-
     solve_mip, smallest = Highs.solve_mip, []
 
     def noting(solver, *arguments):

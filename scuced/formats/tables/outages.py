@@ -71,9 +71,8 @@ def _from_json(path: Path, lines: dict[str, int]) -> list[Contingency]:
     document, outages = read_json(path), []
     for name, entry in as_object(document.get("Contingencies", document)).items():
         with located(f'"{name}"'):
-            key = (
-                "Affected branches" if "Affected branches" in as_object(entry) else "Affected lines"
-            )
+            is_version_05 = "Affected branches" in as_object(entry)
+            key = "Affected branches" if is_version_05 else "Affected lines"
             lost = as_object(entry, [key], [key])[key]
             outages.append(Contingency(name, _lines(Contingency(name, lost).lines, lines)))
     return outages

@@ -111,7 +111,9 @@ def _the_load(zones: list[Series], places: Places) -> Series:
     totals = find_totals(rivals)
     example = titles[zones.index((totals or found)[0])]
     message = f"the load could be {quoted(names(rivals), 40)}: name one, as in "
-    message += f'--load-column "{example}"' + " (the total of the others)" * bool(totals)
+    message += f'--load-column "{example}"'
+    if len(totals) == 1 and len(rivals) > 2:
+        message += " (the total of the others)"
     if not totals:
         message += '; if they are zones, "sum" adds them up'
     if regions := places.describe():
