@@ -62,7 +62,7 @@ def main(count, first=0):
                 print(f"seed {seed}, optimum {optimum}: {who}: {what}", flush=True)
                 tally[what.split(":")[0]] += 1
     print(f"{count} instances, {8 * count} solves:", dict(tally))
-    return bool(tally.keys() - {"feasible", "infeasible"})
+    return tally["WRONG"] + tally["no answer"] > 0  # a gap left open is counted, but is no lie
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from scuced.solvers.highs import Highs
 
 QUICK_SLICE = range(24)
 # Each of these gives a wrong bound, or none, without one of the safeguards.
-HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 3400, 3436, 3820, 4044, 4876, 4968, 6088)
+HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 1108, 3400, 3436, 3820, 4044, 4876, 4968, 6088)
 
 
 @pytest.mark.parametrize(

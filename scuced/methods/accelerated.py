@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scuced.arrays import Floats
+from scuced.errors import SolverError
 from scuced.formulation.adequacy import adequacy_rows
 from scuced.methods.benders import iterate
 from scuced.methods.master import Master, open_master
@@ -64,7 +65,10 @@ def _relax(search: Search, master: Master, stabilised: bool) -> None:
     they are deeper and swing less (the in-out scheme of Ben-Ameur and Neto 2007)."""
     core, upper = _partly_on(master, 1.0), np.inf
     for _ in range(MOST_RELAXED_ROUNDS):
-        answer = master.model.solve_lp(search.clock, as_proof=True)
+        try:
+            answer = master.model.solve_lp(search.clock, as_proof=True)
+        except SolverError:  # nearly parallel cuts can defeat the LP, and it is only a head start
+            return
         search.raise_bound(answer.bound)
         if answer.x is None:
             return search.record("relaxed master")
