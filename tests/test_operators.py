@@ -444,8 +444,8 @@ def test_a_zero_in_the_hour_that_spring_skips_is_no_period(read):
 
 
 def test_too_many_periods_are_refused(read):
-    with pytest.raises(scuced.InputError, match=r"has 20,001 periods.* keep only the days"):
-        read("load\n" + "400\n" * 20_001)
+    with pytest.raises(scuced.InputError, match=r"has 110,001 periods.* keep only the days"):
+        read("load\n" + "400\n" * 110_001)
 
 
 def test_files_that_were_joined(read):

@@ -69,7 +69,7 @@ def test_the_other_files_of_unit_commitment_jl(reference, caplog, tmp_path):
     with pytest.raises(scuced.InputError, match="flexiramp"):
         scuced.read(reference / "ucjl/case14-flex.json.gz")
     old = scuced.read(reference / "ucjl/ucjl-0.2.json.gz")
-    assert [unit.name for unit in old.units if unit.reserves] == ["g2", "g3"]
+    assert [unit.reserves for unit in old.units] == [("r1",)] * 6  # two say so, four by default
     assert solved(old).reserve.sum(axis=1)[1] >= 57.3
     caplog.clear()
     stateless = scuced.read(reference / "ucjl/case118-initcond.json.gz")
