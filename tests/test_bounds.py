@@ -76,3 +76,10 @@ def test_no_mip_is_handed_a_tiny_entry(faults, method, monkeypatch):
     instance = scuced.read(faults / "highs-false-optimal/case.json")
     solved(instance.change("lines", "l0", susceptance=1e-6), method=method, gap=1e-5, jobs=1)
     assert min(smallest) >= 1e-6
+
+
+def test_an_equation_with_a_small_entry_stays_one():
+    equation = Rows(sparse.csr_array([[1.0, 3e-8]]), np.ones(1), np.ones(1))
+    safe = conditioned(equation, np.zeros(2), np.full(2, 500.0), FOR_MIP)
+    assert safe.lower == safe.upper and safe.matrix.data.min() >= 1e-6
+    assert (safe.matrix.data / safe.upper).tolist() == [1.0, 3e-8]

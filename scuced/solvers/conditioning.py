@@ -16,6 +16,7 @@ from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation.program import Rows
 
 ROUND_OFF = 1e-10  # an equation that gives way by less is still an equation
+MOST_SCALING, LARGEST_SIDE = 1024, 1e7  # beyond them, the solver's tolerance is under round-off
 
 
 class Precision(NamedTuple):
@@ -36,7 +37,8 @@ def conditioned(rows: Rows, lower: Floats, upper: Floats, precision: Precision) 
     if precision.smallest <= size.min(initial=1) and size.max(initial=1) <= precision.largest:
         return rows
     is_bounded = np.isfinite(upper - lower)[rows.matrix.indices]
-    rows = _scaled_down(rows, is_bounded, precision)
+    if precision.largest < np.inf:  # scaling would change an LP's duals
+        rows = _scaled_down(_equations_scaled_up(rows, precision), is_bounded, precision)
     return _without(
         rows, is_bounded & (np.abs(rows.matrix.data) < precision.smallest), lower, upper
     )
@@ -46,14 +48,28 @@ def _row_of_each_entry(matrix: sparse.csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def _equations_scaled_up(rows: Rows, precision: Precision) -> Rows:
+    """So that most keep their small entries, and stay equations, which presolve can substitute."""
+    smallest = np.ones(len(rows.lower))
+    np.minimum.at(smallest, _row_of_each_entry(rows.matrix), np.abs(rows.matrix.data))
+    most = np.clip(LARGEST_SIDE / np.maximum(np.abs(rows.upper), 1), 1, MOST_SCALING)
+    divisor = np.maximum(smallest / precision.smallest / 2, 1 / most)
+    return _divided(rows, np.where(rows.lower == rows.upper, np.minimum(divisor, 1), 1))
+
+
 def _scaled_down(rows: Rows, is_bounded: Mask, precision: Precision) -> Rows:
-    """By a power of two, which is exact. The entry of an unbounded column must not get tiny."""
+    """The entry of an unbounded column must not get tiny."""
     matrix, row, size = rows.matrix, _row_of_each_entry(rows.matrix), np.abs(rows.matrix.data)
     divisor = np.ones(matrix.shape[0])
     np.maximum.at(divisor, row, size / precision.largest)
     np.minimum.at(divisor, row[~is_bounded], size[~is_bounded] / precision.smallest / 2)
-    divisor = 2 ** np.ceil(np.log2(np.maximum(divisor, 1)))
-    entries = matrix.data / divisor[row], matrix.indices, matrix.indptr
+    return _divided(rows, np.maximum(divisor, 1))
+
+
+def _divided(rows: Rows, divisor: Floats) -> Rows:
+    """By the next power of two, which is exact."""
+    matrix, divisor = rows.matrix, 2 ** np.ceil(np.log2(divisor))
+    entries = matrix.data / divisor[_row_of_each_entry(matrix)], matrix.indices, matrix.indptr
     return Rows(sparse.csr_array(entries, matrix.shape), rows.lower / divisor, rows.upper / divisor)
 
 
