@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from scuced.answers import tables
+from scuced.blas import single_threaded
 from scuced.diagnosis import diagnose
 from scuced.errors import InputError, SolverError, located, unknown
 from scuced.formulation import Problem
@@ -65,8 +66,9 @@ def solve(
     clock = Clock(math.inf if time_limit is None else time_limit)
     run = _Run(instance, method, clock, solver=solver, gap=gap, jobs=jobs, executor=executor)
     try:
-        run.start()
-        _watch(run)
+        with single_threaded():
+            run.start()
+            _watch(run)
     except KeyboardInterrupt:
         log.warning("interrupted: returning the best schedule so far")
         settings["interrupted"] = True

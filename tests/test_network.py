@@ -81,7 +81,8 @@ def test_cancelling_susceptances_are_refused():
     with pytest.raises(scuced.InputError, match="cancel"):
         scuced.solve(grid)
     outage = Contingency("loss", ("three",))
-    grid = grid.replace(lines=[*lines, Line("three", "a", "b", 1)], contingencies=[outage])
+    third = Line("three", "a", "b", 1, emergency_limit=10)
+    grid = grid.replace(lines=[*lines, third], contingencies=[outage])
     with pytest.raises(scuced.InputError, match='"loss"'):
         scuced.solve(grid)
 

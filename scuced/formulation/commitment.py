@@ -20,11 +20,13 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
 
     on = model.columns("on", fleet.everywhere, lower, upper, fleet.min_cost, integer=True)
     coldest = np.array([unit.startup_costs[-1] for unit in fleet.units])[:, None]
-    start = model.columns("start", fleet.has_past, upper=1, cost=coldest)
+    # A unit whose start-up or shut-down limit is under its minimum can never do so.
+    can_start, can_stop = fleet.first_room >= 0, lag(fleet.last_room >= 0, fill=True)
+    start = model.columns("start", fleet.has_past, upper=can_start, cost=coldest)
     # A stop is dated by the last period on, whose output it limits. That keeps those rows
     # within one period, and so out of the Benders master.
     cost = fleet.column("shutdown_cost")
-    stop = model.columns("stop", fleet.has_past, upper=1, cost=cost, period=fleet.period - 1)
+    stop = model.columns("stop", fleet.has_past, upper=can_stop, cost=cost, period=fleet.period - 1)
 
     before = 1.0 * (fleet.was_on & (fleet.period == 0))
     terms = [(1, on), (-1, lag(on)), (-1, start), (1, stop)]
@@ -66,6 +68,12 @@ def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) ->
     at_most("matched initial stop", warm[0].T[:, :, None], [], upper=1)
 
 
+def start_cost(fleet: Fleet, hours_off: Floats) -> Floats:
+    """What a start costs after that long, which may be for ever."""
+    coldest = np.array([unit.startup_costs[-1] for unit in fleet.units])[:, None]
+    return coldest - _saving(fleet, hours_off)
+
+
 def _saving(fleet: Fleet, hours_off: Floats) -> Floats:
     """How much less than the coldest price a start costs after that long."""
     count = max((len(unit.startup_costs) for unit in fleet.units), default=1)
@@ -75,5 +83,5 @@ def _saving(fleet: Fleet, hours_off: Floats) -> Floats:
             delays[category:, row], costs[category:, row] = delay, cost
     saving = np.zeros(np.broadcast_shapes(hours_off.shape, costs[0].shape))
     for delay, rise in zip(delays[1:], np.diff(costs, axis=0)):
-        saving += rise * (fleet.in_periods(delay - hours_off) > 0)
+        saving += rise * (delay - hours_off > 1e-6 * fleet.instance.step_hours)
     return saving

@@ -27,9 +27,8 @@ class Fleet:
 
         # The most a unit holds above its minimum in its first and in its last period on.
         # Reserve counts against all but `last_output`, which the ramp down limits too.
-        self.first_room = np.minimum(self.column("startup_limit") - self.p_min, self.span)
-        self.first_room = np.minimum(self.first_room, self.ramp_up)
-        self.last_room = np.minimum(self.column("shutdown_limit") - self.p_min, self.span)
+        self.first_room = np.minimum(self._room_under("startup_limit"), self.ramp_up)
+        self.last_room = self._room_under("shutdown_limit")
         self.last_output = np.minimum(self.last_room, self.ramp_down)
 
         self.status = self.column("initial_status")  # NaN if unknown
@@ -37,10 +36,20 @@ class Fleet:
         self.initial_power = self.column("initial_power")
         self.has_past = self.was_on | self.was_off | (self.period > 0)
 
+    def _room_under(self, limit: str) -> Floats:
+        """Negative if the limit is under the minimum output by more than round-off."""
+        room = np.minimum(self.column(limit) - self.p_min, self.span)
+        return np.where(room > -1e-7, np.maximum(room, 0), room)
+
     def profit(self, price: Floats) -> Floats:
         """What each unit would earn in a period on, at its best output for that price."""
         above_minimum = (np.maximum(price - self.slope, 0) * self.width).sum(axis=0)
         return price * self.p_min - self.min_cost + above_minimum
+
+    def full_load_price(self) -> Floats:
+        """Each unit's cost per MW at its maximum, over all periods."""
+        cost = self.min_cost + (self.slope * self.width).sum(axis=0)
+        return cost.sum(axis=1) / np.maximum(self.p_max.sum(axis=1), 1e-9)
 
     def column(self, name: str) -> Floats:
         """A field that is constant in time, unit × 1."""

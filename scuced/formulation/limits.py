@@ -20,15 +20,18 @@ def scenario_limits(problem: Problem, outages: Ints, periods: Ints) -> Limits:
     network = problem.network
     lines = np.arange(len(network.source))
     limits = make_limits(lines, outages[:, None], periods[:, None, None], 0)
-    limits = limits[np.isfinite(_ratings(problem, limits))]
-    soft = _overflow(problem, limits) != ABSENT
+    limits = limits[np.isfinite(limit_ratings(problem, limits))]
+    soft = overflow_columns(problem, limits) != ABSENT
     forward, backward = limits[soft], limits[soft]
     forward["side"], backward["side"] = 1, -1
     return np.concatenate([limits[~soft], forward, backward])
 
 
-def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> Rows:
-    """Limits written on the injections, as the report writes them.
+def limit_rows(
+    problem: Problem, limits: Limits, pooled: Mask | None = None, among: Mask | None = None
+) -> Rows:
+    """Limits written on the injections, as the report writes them. With `among`, only those
+    columns get their entries.
 
     Shed load would put an entry for every bus in every row. A `pooled` row has one instead, which
     credits all shed load as if it lay where it helps most. That is implied by the exact row, and
@@ -39,18 +42,24 @@ def limit_rows(problem: Problem, limits: Limits, pooled: Mask | None = None) -> 
     network, period = problem.network, limits["period"]
     pair = (limits["outage"].astype(np.int64) << 32) + limits["line"]
     _, first, which = np.unique(pair, return_index=True, return_inverse=True)
-    weights = network.weights(limits["line"][first], limits["outage"][first])
-    factors, constant = network.shift_factors(weights), weights @ problem.load_flows
-    # A tie carries exactly what one side injects, and its equation has no room for round-off.
-    ties = network.is_tie(limits["line"][first], limits["outage"][first])
-    factors[ties] = factors[ties].round()
-    constant[ties] = -factors[ties] @ problem.instance.load
-
+    lines, outages = limits["line"][first], limits["outage"][first]
     bus, sign, columns = problem.injectors
-    parts = [((factors[:, bus] * sign)[which], columns.T[period])]
     shed = problem.columns["shed"]
-    if len(loads := np.flatnonzero((shed != ABSENT).any(axis=1))):
-        at_loads, island = factors[:, loads], network.island[network.source[limits["line"]]]
+    if among is not None:
+        columns, shed = (np.where(among[block], block, ABSENT) for block in (columns, shed))
+    used, loads = (np.flatnonzero((block != ABSENT).any(axis=1)) for block in (columns, shed))
+    factors = network.limit_factors(lines, outages, np.append(bus[used], loads))
+    constant = network.weights(lines, outages) @ problem.load_flows
+    # A tie carries exactly what one side injects, and its equation has no room for round-off.
+    if (ties := network.is_tie(lines, outages)).any():
+        factors[ties] = factors[ties].round()
+        is_beyond = network.shift_factors(network.weights(lines[ties], outages[ties])).round()
+        constant[ties] = -is_beyond @ problem.instance.load
+
+    at_injectors, at_loads = np.hsplit(factors, [len(used)])
+    parts = [((at_injectors * sign[used])[which], columns[used].T[period])]
+    if len(loads):
+        island = network.island[network.source[limits["line"]]]
         lowest, highest = at_loads.min(axis=1)[which], at_loads.max(axis=1)[which]
         best = np.where(limits["side"] > 0, lowest, highest) * pooled
         parts.append((best[:, None], problem.columns["total shed"][island, period][:, None]))
@@ -67,7 +76,7 @@ def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]
     if not len(limits):
         return lambda x: np.zeros(0)
     weights, side = problem.network.weights(limits["line"], limits["outage"]), limits["side"]
-    ratings, overflow = _ratings(problem, limits), _overflow(problem, limits)
+    ratings, overflow = limit_ratings(problem, limits), overflow_columns(problem, limits)
 
     def excess(x: Floats) -> Floats:
         flow = weights @ problem.flows(x, limits["period"][:1]).ravel()
@@ -105,19 +114,19 @@ def sparse_limit_rows(problem: Problem, limits: Limits) -> Rows:
 
 def _bounded(problem: Problem, limits: Limits, matrix: sparse.csr_array, constant: Floats) -> Rows:
     """Keep `matrix @ x + constant` within the ratings, plus the overflow where there is one."""
-    side, rating = limits["side"], _ratings(problem, limits)
-    overflow = _overflow(problem, limits)
+    side, rating = limits["side"], limit_ratings(problem, limits)
+    overflow = overflow_columns(problem, limits)
     if (overflow != ABSENT).any():
         matrix = matrix + _matrix([(-1.0 * side[:, None], overflow[:, None])], matrix.shape[1])
     lower = np.where(side > 0, -np.inf, -rating - constant)
     return Rows(matrix, lower, np.where(side < 0, np.inf, rating - constant))
 
 
-def _ratings(problem: Problem, limits: Limits) -> Floats:
+def limit_ratings(problem: Problem, limits: Limits) -> Floats:
     return problem.network.ratings(limits["line"], limits["outage"], limits["period"])
 
 
-def _overflow(problem: Problem, limits: Limits) -> Ints:
+def overflow_columns(problem: Problem, limits: Limits) -> Ints:
     """The overflow column of each limit. A tie has none: an island cannot buy its balance."""
     columns = problem.columns["overflow"][limits["line"], limits["period"]]
     return np.where(problem.network.is_tie(limits["line"], limits["outage"]), ABSENT, columns)

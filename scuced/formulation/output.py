@@ -6,6 +6,8 @@ from scuced.arrays import Floats, Ints, Mask
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import Builder, Term, lag
 
+LONGEST_TRAJECTORY = 6  # periods from a start or a stop; more would lengthen rows for little
+
 
 def production(model: Builder, fleet: Fleet, on: Ints) -> tuple[Ints, Ints]:
     """Eq. (3), corrected: output is the minimum, if the unit is on, plus its segments."""
@@ -18,19 +20,42 @@ def production(model: Builder, fleet: Fleet, on: Ints) -> tuple[Ints, Ints]:
 
 
 def segment_limits(model: Builder, fleet: Fleet, segment: Ints) -> None:
-    """Eq. (6), tightened in the periods of a start and a stop (Knueven et al. 2018)."""
+    """Eq. (6), tightened in the periods after a start and before a stop (Knueven et al. 2018)."""
     below = fleet.points[:-1] - fleet.p_min
-    first = np.clip(fleet.first_room - below, 0, fleet.width)
-    last = np.clip(fleet.last_output - below, 0, fleet.width)
-    _room(model, fleet, "segment", fleet.width > 0, [(1, segment)], fleet.width, first, last)
+    rising, falling = (
+        [np.clip(reach - below, 0, fleet.width) for reach in side]
+        for side in (_after_start(fleet), _before_stop(fleet))
+    )
+    _room(model, fleet, "segment", fleet.width > 0, [(1, segment)], fleet.width, rising, falling)
 
 
 def capacity(model: Builder, fleet: Fleet, output: Ints, held: Ints) -> None:
     """Output and reserve fit the unit, and its start-up and shut-down limits."""
     terms = [(1, output), (-fleet.p_min, model.column_blocks["on"]), (1, held)]
-    # Elsewhere the segment limits say as much.
-    where = (held >= 0).any(axis=0) | (fleet.first_room < 0) | (fleet.last_room < 0)
-    _room(model, fleet, "capacity", where, terms, fleet.span, fleet.first_room, fleet.last_room)
+    where = (held >= 0).sum(axis=0) > 0  # elsewhere the segment limits say as much
+    _room(
+        model, fleet, "capacity", where, terms, fleet.span, _after_start(fleet), [fleet.last_room]
+    )
+
+
+def _after_start(fleet: Fleet) -> list[Floats]:
+    """The most above the minimum, if the unit started 0, 1, 2... periods ago."""
+    return _trajectory(fleet, fleet.first_room, fleet.ramp_up, 1)
+
+
+def _before_stop(fleet: Fleet) -> list[Floats]:
+    """The same, if its last period on is 0, 1, 2... periods ahead."""
+    return _trajectory(fleet, fleet.last_output, fleet.ramp_down, -1)
+
+
+def _trajectory(fleet: Fleet, at_switch: Floats, ramp: Floats, direction: int) -> list[Floats]:
+    reaches = [at_switch]
+    for _ in range(1, LONGEST_TRAJECTORY):
+        reach = np.minimum(lag(reaches[-1], direction, np.inf) + ramp, fleet.span)
+        if (reach == fleet.span).all():
+            break
+        reaches.append(reach)
+    return reaches
 
 
 def _room(
@@ -40,39 +65,64 @@ def _room(
     where: Mask,
     terms: list[Term],
     full: Floats,
-    first: Floats,
-    last: Floats,
+    rising: list[Floats],
+    falling: list[Floats],
 ) -> None:
-    """Terms are at most `full` while on, `first` at a start and `last` before a stop
-    (Gentile, Morales-España and Ramos 2017)."""
+    """Terms are at most `full` while on, `rising[i]` i periods after a start and `falling[j]` j
+    before a stop (Gentile, Morales-España and Ramos 2017; Pan and Guan 2016).
+
+    One row can count a start and a stop only if no run is short enough to have both. Where that
+    leaves some out, the first row favours the starts and a second the stops.
+    """
     on, start, stop = (model.column_blocks[block] for block in ("on", "start", "stop"))
-    terms, stops_next = [*terms, (-full, on)], lag(stop, -1)
-    # A unit that may run for a single period can start and stop at once, and needs two rows.
-    twice = (fleet.min_up == 1) & (first < full) & (last < full)
-    at_stop = np.where(twice, np.maximum(first - last, 0), full - last)
-    model.rows(name, where, [*terms, (full - first, start), (at_stop, stops_next)], upper=0)
-    mirrored = [*terms, (np.maximum(last - first, 0), start), (full - last, stops_next)]
-    model.rows(f"{name} before a stop", where & twice, mirrored, upper=0)
+    after, before = (sum(reach < full for reach in side) for side in (rising, falling))
+    is_brief = (fleet.min_up == 1) & (after > 0) & (before > 0)  # it may start and stop at once
+
+    def row(starts: Ints, stops: Ints, at_start: Floats, at_stop: Floats) -> list[Term]:
+        lost = [(at_start, start), (at_stop, lag(stop, -1))]
+        for i, reach in enumerate(rising[1:], 1):
+            lost.append(((full - reach) * (i < starts), lag(start, i)))
+        for j, reach in enumerate(falling[1:], 1):
+            lost.append(((full - reach) * (j < stops), lag(stop, -1 - j)))
+        return [*terms, (-full, on), *lost]
+
+    first, last = rising[0], falling[0]
+    starts = np.clip(after, 1, np.maximum(fleet.min_up - 1, 1))
+    at_stop = np.where(is_brief, np.maximum(first - last, 0), full - last)
+    model.rows(name, where, row(starts, fleet.min_up - starts, full - first, at_stop), upper=0)
+
+    stops = np.clip(before, 1, np.maximum(fleet.min_up - 1, 1))
+    at_start = np.where(is_brief, np.maximum(last - first, 0), full - first)
+    mirrored = row(fleet.min_up - stops, stops, at_start, full - last)
+    differs = is_brief | (stops > np.maximum(fleet.min_up - starts, 1))
+    model.rows(f"{name} before a stop", where & differs, mirrored, upper=0)
 
 
 def ramps(model: Builder, fleet: Fleet, output: Ints, held: Ints) -> None:
-    """Output above the minimum moves by at most the ramp (Damcı-Kurt et al. 2016)."""
+    """Output above the minimum moves by at most the ramp (Damcı-Kurt et al. 2016), and by less
+    next to a start or a stop (Ostrowski, Anjos and Vannelli 2012)."""
     on, start, stop = (model.column_blocks[block] for block in ("on", "start", "stop"))
     initial = np.where(fleet.was_on & (fleet.period == 0), fleet.initial_power - fleet.p_min, 0)
     known = fleet.was_on | (fleet.period > 0)  # after an initial stop, `_room` holds the ramp
     rise = [(1, output), (-fleet.p_min, on), (-1, lag(output)), (lag(fleet.p_min), lag(on))]
 
+    lasts = fleet.min_up > 1  # so no period is both its first and its last
+
     up = fleet.ramp_up + initial
     where = known & (up < fleet.span)
     up = np.where(where, up, 0)
     at_start = np.where(fleet.period > 0, up - fleet.first_room, 0)
-    model.rows("ramp up", where, [*rise, (1, held), (-up, on), (at_start, start)], upper=0)
+    near_stop = np.maximum(up - fleet.last_room, 0) * lasts * (fleet.period > 0)
+    less = [(at_start, start), (near_stop, lag(stop, -1))]
+    model.rows("ramp up", where, [*rise, (1, held), (-up, on), *less], upper=0)
 
     where = known & (fleet.ramp_down < np.where(fleet.period > 0, lag(fleet.span), initial))
     down = np.where(where, fleet.ramp_down, 0)
     at_stop = np.where(fleet.period > 0, down - lag(fleet.last_output), 0)
     least = np.where(fleet.period > 0, 0, initial - down)
-    model.rows("ramp down", where, [*rise, (down, lag(on)), (-at_stop, stop)], lower=least)
+    near_start = np.maximum(down - lag(fleet.first_room), 0) * lasts
+    less = [(-at_stop, stop), (-near_start, lag(start))]
+    model.rows("ramp down", where, [*rise, (down, lag(on)), *less], lower=least)
 
 
 def combined_cycles(model: Builder, fleet: Fleet, on: Ints, output: Ints) -> None:

@@ -5,9 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.arrays import Floats
+from scuced.arrays import Floats, Mask
 from scuced.formulation.problem import Problem
+from scuced.formulation.program import Program
 from scuced.network.screen import Limits
+
+
+def can_move(program: Program) -> Mask:
+    """Island × period: whether anything there can change its injection, and so set a price."""
+    rows = program.row_blocks["balance"]
+    free_entries = abs(program.rows.matrix[rows.ravel()]) @ (program.lower < program.upper)
+    return free_entries.reshape(rows.shape) > 0
 
 
 class Duals(NamedTuple):

@@ -26,9 +26,13 @@ class Problem:
         commitment.startup_categories(model, fleet, start, stop)
         power, segment = output.production(model, fleet, on)
         output.segment_limits(model, fleet, segment)
-        held = system.reserves(model, fleet)
+        held = system.held_reserves(model, fleet)
         output.capacity(model, fleet, power, held)
         output.ramps(model, fleet, power, held)
+        # `pricing` keeps these rows in each unit's own programme, and puts a price on all others.
+        self.unit_rows = tuple(model.row_blocks)
+
+        system.reserve_requirements(model, instance, held)
         output.combined_cycles(model, fleet, on, power)
         storage.storage_modes(model, instance)
         storage.storage_levels(model, instance)
@@ -43,6 +47,11 @@ class Problem:
     def load_flows(self) -> Floats:
         """The flows if each island's reference bus served all its load."""
         return self.network.flows(-self.instance.load)
+
+    @cached_property
+    def by_column(self) -> sparse.csc_array:
+        """The program's matrix, stored so that a column's rows are quick to find."""
+        return self.program.rows.matrix.tocsc()
 
     @cached_property
     def _connection(self) -> sparse.csr_array:

@@ -22,9 +22,18 @@ class Rows(NamedTuple):
     def take(self, which: Ints | Mask) -> "Rows":
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
+    def entries(self) -> Ints:
+        return np.diff(self.matrix.indptr)
+
     def violation(self, x: Floats) -> Floats:
         activity = self.matrix @ x
         return np.maximum(self.lower - activity, activity - self.upper)
+
+    def always_hold(self, lower: Floats, upper: Floats) -> Mask:
+        """The rows that no point between these bounds can break."""
+        positive, negative = self.matrix.maximum(0), self.matrix.minimum(0)
+        least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
+        return (least >= self.lower - 1e-7) & (most <= self.upper + 1e-7)
 
 
 @dataclass(frozen=True)
@@ -52,11 +61,17 @@ class Program:
         return replace(self, rows=self.rows._replace(matrix=matrix), **grown)
 
     def rows_named(self, *names: str) -> Mask:
-        chosen = np.zeros(len(self.rows.lower), dtype=bool)
-        for name in names:
-            block = self.row_blocks[name]
-            chosen[block[block != ABSENT]] = True
-        return chosen
+        return _members([self.row_blocks[name] for name in names], len(self.rows.lower))
+
+    def columns_named(self, *names: str) -> Mask:
+        return _members([self.column_blocks[name] for name in names], len(self.cost))
+
+
+def _members(blocks: list[Ints], count: int) -> Mask:
+    chosen = np.zeros(count, dtype=bool)
+    for block in blocks:
+        chosen[block[block != ABSENT]] = True
+    return chosen
 
 
 def values(x: Floats, columns: Ints) -> Floats:

@@ -41,10 +41,8 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
         touching = np.abs(upper - lower) < _TOLERANCE
         upper[touching] = lower[touching]
 
-    positive, negative = matrix.maximum(0), matrix.minimum(0)
-    least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
-    always_holds = (least >= row_lower - _TOLERANCE) & (most <= row_upper + _TOLERANCE)
-    return replace(program, lower=lower, upper=upper), (needed & ~always_holds) | protected
+    needed &= ~program.rows.always_hold(lower, upper)
+    return replace(program, lower=lower, upper=upper), needed | protected
 
 
 def _fix_forced(rows: Rows, lower: Floats, upper: Floats) -> None:

@@ -19,18 +19,20 @@ class Injectors(NamedTuple):
     columns: Ints  # injector × period
 
 
-def reserves(model: Builder, fleet: Fleet) -> Ints:
-    """Eligible units hold each reserve. Returns what they hold: reserve × unit × period."""
+def held_reserves(model: Builder, fleet: Fleet) -> Ints:
+    """What the eligible units hold: reserve × unit × period."""
     instance = fleet.instance
     amount = instance.series(instance.reserves, "amount")
-    penalty = instance.series(instance.reserves, "penalty")
     eligible = [[r.name in unit.reserves for unit in fleet.units] for r in instance.reserves]
     where = np.array(eligible, dtype=bool).reshape(len(amount), len(fleet.units), 1)
     where = where & (instance.series(fleet.units, "reserve_available") == 1)
-    held = model.columns("reserve", where & (amount[:, None] > 0), upper=fleet.span)
+    return model.columns("reserve", where & (amount[:, None] > 0), upper=fleet.span)
+
+
+def reserve_requirements(model: Builder, instance: Instance, held: Ints) -> None:
+    amount, penalty = (instance.series(instance.reserves, name) for name in ("amount", "penalty"))
     short = model.columns("shortfall", (penalty >= 0) & (amount > 0), upper=amount, cost=penalty)
     model.rows("reserve", amount > 0, [(1, held.swapaxes(0, 1)), (1, short)], lower=amount)
-    return held
 
 
 def injectors(model: Builder, instance: Instance) -> Injectors:

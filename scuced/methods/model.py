@@ -9,8 +9,9 @@ from scipy import sparse
 from scuced.arrays import Floats, Ints, Mask, rank_in_group
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.limits import limit_rows
-from scuced.formulation.prices import Duals
+from scuced.formulation.prices import Duals, can_move
 from scuced.formulation.program import ABSENT, values
+from scuced.methods.lp import LP
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
 from scuced.solvers import Answer, Callbacks, Clock, Stopped, open_solver
@@ -20,7 +21,7 @@ LIMITS_PER_PERIOD = 15
 _TOLERANCE = 1e-6
 
 
-class Model:
+class Model(LP):
     """Speaks in the program's column numbers, whichever of them the solver holds.
 
     A column enters the solver with the first row that needs it, unless its bounds fix it. Until
@@ -142,6 +143,7 @@ class Model:
         start: Floats | None = None,
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
+        nodes: int | None = None,
     ) -> Answer:
         integers = np.flatnonzero(self.program.integer[self.columns])
         if not len(integers):
@@ -150,7 +152,7 @@ class Model:
         self.solver.set_offset(self._resting_cost())
         inner = callbacks and self._translated(callbacks)
         start = None if start is None else start[self.columns]
-        return self._expanded(self.solver.solve_mip(clock, gap, start, inner, heuristics))
+        return self._expanded(self.solver.solve_mip(clock, gap, start, inner, heuristics, nodes))
 
     def _translated(self, callbacks: Callbacks) -> Callbacks:
         def found(x: Floats, objective: float) -> Rows | None:
@@ -168,18 +170,10 @@ class Model:
     def duals(self) -> Duals:
         """Those of the last LP."""
         duals, program = self.solver.row_duals(), self.program
-        rows = program.row_blocks["balance"]
-        can_move = abs(program.rows.matrix[rows.ravel()]) @ (program.lower < program.upper) > 0
-        balance = duals[np.searchsorted(self._first_rows, rows)]
-        balance[~can_move.reshape(rows.shape)] = np.nan
+        balance = duals[np.searchsorted(self._first_rows, program.row_blocks["balance"])]
+        balance[~can_move(program)] = np.nan
         binds = np.abs(duals[self._limit_rows]) > 1e-9
         return Duals(balance, self.limits[binds], duals[self._limit_rows[binds]])
-
-    def solve_secure_lp(self, clock: Clock) -> Answer:
-        """Solve, add what is violated, and repeat until nothing is."""
-        while (answer := self.solve_lp(clock)).x is not None and self.add_violated(answer.x):
-            pass
-        return answer
 
 
 def worst_per_period(limits: Limits, most: int = LIMITS_PER_PERIOD) -> Limits:

@@ -13,11 +13,12 @@ from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
 from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
+from scuced.methods.lp import LP
 from scuced.methods.model import Model
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.solvers import Clock
-from scuced.solvers.conditioning import FOR_LP
+from scuced.solvers.conditioning import FOR_LP, Precision
 
 
 class Incumbent(NamedTuple):
@@ -58,6 +59,11 @@ class Search:
         return self.best.cost if self.best else math.inf
 
     @property
+    def enough(self) -> float:
+        """A bound this high would close the gap."""
+        return self.cost - 0.999 * self.gap * abs(self.cost) if self.best else math.inf
+
+    @property
     def closed(self) -> bool:
         if self.best is None:
             return self.bound == math.inf
@@ -90,15 +96,20 @@ class Search:
             self.offer(model, secure)
         self.remember(model.limits)
 
-    def restricted_model(self, columns: Ints, values: Floats) -> Model:
-        """A small LP for the problem with some columns fixed, holding the limits known so far."""
+    def restricted_model(
+        self, columns: Ints, values: Floats, precision: Precision = FOR_LP
+    ) -> Model:
+        """A small model for the problem with some columns fixed, holding the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
-        held_back = program.rows_named("ramp up", "ramp down", "total shed")
-        model = Model(self.problem, self.solver, program, rows, held_back, FOR_LP)
+        ramps = (
+            ("ramp up", "ramp down") if precision == FOR_LP else ()
+        )  # a MIP cannot add them later
+        held_back = program.rows_named("total shed", *ramps)
+        model = Model(self.problem, self.solver, program, rows, held_back, precision)
         model.add_limits(self.limits, pooled=True)
         return model
 
-    def offer(self, model: Model, x: Floats) -> None:
+    def offer(self, model: LP, x: Floats) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
         cost = float((self.problem.program.cost * x).sum())
         if cost >= self.cost:

@@ -14,18 +14,19 @@ from scuced.network.power_flow import PowerFlow
 
 BASE_CASE = -1  # in place of an outage's number
 BLOCK_ENTRIES = 250_000  # small enough for the processor's cache
-CACHED_ENTRIES = 80_000_000  # beyond 640 MB, outage factors are recomputed on each pass
+CACHED_ENTRIES = 100_000_000  # beyond 800 MB, outage factors are recomputed on each pass
 LEAST_DETOUR = 1e-6  # of a transfer across a line; under it, round-off spoils the outage formula
 LARGEST_FACTOR = 1e9
 
 
 class OutageBlock(NamedTuple):
-    """Outages that lose equally many lines. After outage i the flows are
-    `flows + factors[i].T @ flows[lost[i]]`."""
+    """Outages that lose equally many lines. After outage i the flows on some `lines` are
+    `flows[lines] + factors[:, i] @ flows[lost[i]]`."""
 
     outages: Ints  # outage
     lost: Ints  # outage × lost line
-    factors: Floats  # outage × lost line × line
+    factors: Floats  # line × outage × lost line
+    largest: Floats  # line: the size of its largest factor
 
 
 class Network:
@@ -46,6 +47,7 @@ class Network:
         self._susceptance = np.array([line.susceptance for line in lines], dtype=float)
         self._intact = PowerFlow(buses, self.source, self.target, self._susceptance)
         self.island, self.references = self._intact.island, self._intact.references
+        self._line_factors: dict[int, Floats] = {}
         self._sort_outages()
 
     def _sort_outages(self) -> None:
@@ -61,10 +63,14 @@ class Network:
             by_size.setdefault(len(lost), []).append([outage, *lost])
         self.ties = np.array(tied, dtype=int).reshape(-1, 2)  # (line, outage)
 
+        # Factors are kept only for the lines that can be overloaded after an outage.
+        is_rated = np.isfinite(self.emergency_limit).sum(axis=1) > 0
+        self.watched = np.union1d(np.flatnonzero(is_rated), self.ties[:, 0])
+
         self._plans: list[Ints] = []  # per block, rows of [outage, lost lines...]
         self._place = np.zeros((len(self.instance.contingencies), 2), dtype=int)  # (block, row)
         for size, members in by_size.items():
-            step = max(16, BLOCK_ENTRIES // max(1, size * len(index)))
+            step = max(16, BLOCK_ENTRIES // max(1, size * len(self.watched), len(self.island) // 2))
             for first in range(0, len(members), step):
                 plan = np.array(members[first : first + step])
                 self._place[plan[:, 0], 0] = len(self._plans)
@@ -84,37 +90,58 @@ class Network:
             return weights[:, lines] @ self._intact.shift_factors(each_line)
         return self._intact.shift_factors(weights)
 
-    def outage_blocks(self) -> Iterator[OutageBlock]:
-        return map(self._block, range(len(self._plans)))
+    def limit_factors(self, lines: Ints, outages: Ints, buses: Ints) -> Floats:
+        """How each line's flow, after its outage, responds to these buses: line × bus."""
+        weights = self.weights(lines, outages)
+        involved = np.unique(weights.indices).tolist()
+        known = self._line_factors
+        if len(known) * len(self.island) > CACHED_ENTRIES // 4:
+            known = self._line_factors = {}
+        if new := [line for line in involved if line not in known]:
+            each_line = sparse.eye_array(len(self.source), format="csr")[new]
+            known.update(zip(new, self._intact.shift_factors(each_line)))
+        factors = np.array([known[line][buses] for line in involved])
+        return weights[:, involved] @ factors.reshape(len(involved), len(buses))
+
+    def outage_blocks(self, lines: Ints | None = None) -> Iterator[OutageBlock]:
+        """The factors of these lines, or else of the watched ones."""
+        for number, plan in enumerate(self._plans):
+            yield self._block(number) if lines is None else self._outage_factors(plan, lines)
 
     def _block(self, number: int) -> OutageBlock:
         if number in self._blocks:
             return self._blocks[number]
-        outages, lost = self._plans[number][:, 0], self._plans[number][:, 1:]
-        block = OutageBlock(outages, lost, self._outage_factors(outages, lost))
+        block = self._outage_factors(self._plans[number], self.watched)
         if (number + 1) * block.factors.size <= CACHED_ENTRIES:
             self._blocks[number] = block
         return block
 
-    def _outage_factors(self, outages: Ints, lost: Ints) -> Floats:
+    def _outage_factors(self, plan: Ints, lines: Ints) -> OutageBlock:
         """H (I - H_lost)^-1, where H is the flow from sending 1 MW across each lost line."""
+        outages, lost = plan[:, 0], plan[:, 1:]
         count, size = lost.shape
-        transfer = self._intact.flows(self._across(lost.ravel())).T
-        transfer = transfer.reshape(count, size, len(self.source))
         if size == 0:
-            return transfer
-        own = np.broadcast_to(lost[:, None, :], (count, size, size))
-        remaining = np.eye(size) - np.take_along_axis(transfer, own, axis=2)
+            return OutageBlock(
+                outages, lost, np.zeros((len(lines), count, 0)), np.zeros(len(lines))
+            )
+        transfer = self._intact.transfers(lost.ravel(), np.append(lines, lost))
+        on_lines = transfer[: len(lines)].reshape(len(lines), count, size)
+        on_lost = transfer[len(lines) :].reshape(count, size, count, size)
+        remaining = np.eye(size) - np.einsum("oiok->oik", on_lost)
         # Next to nothing goes round a line of zero or tiny impedance, so the formula is 0 / 0.
         singular = np.linalg.svd(remaining, compute_uv=False)[:, -1] < LEAST_DETOUR
         remaining[singular] = np.eye(size)
         inverse = np.linalg.inv(remaining)
-        factors = np.multiply(inverse, transfer, order="C") if size == 1 else inverse @ transfer
+        factors = (
+            on_lines * inverse[:, 0] if size == 1 else np.einsum("loi,oik->lok", on_lines, inverse)
+        )
         for row in np.flatnonzero(singular):
             with located(f'after outage "{self.instance.contingencies[outages[row]].name}"'):
-                factors[row] = self._fresh_factors(lost[row])
-        np.put_along_axis(factors, own, -np.eye(size), axis=2)  # a lost line carries nothing
-        return factors
+                factors[:, row] = self._fresh_factors(lost[row])[lines]
+        outage, which = np.nonzero(np.isin(lost, lines, kind="table"))
+        own = np.searchsorted(lines, lost[outage, which])
+        factors[own, outage] = -np.eye(size)[which]  # a lost line carries nothing
+        return OutageBlock(outages, lost, factors, np.abs(factors).max(axis=(1, 2)))
 
     def _across(self, lines: Ints) -> Floats:
         """The injections that send 1 MW from each line's source to its target: bus × line."""
@@ -124,8 +151,8 @@ class Network:
         """Outage factors by their definition: the same transfers, on the grid that is left."""
         left = np.delete(np.arange(len(self.source)), lost)
         lines = self.source[left], self.target[left], self._susceptance[left]
-        factors = np.zeros((len(lost), len(self.source)))
-        factors[:, left] = PowerFlow(len(self.island), *lines).flows(self._across(lost)).T
+        factors = np.zeros((len(self.source), len(lost)))
+        factors[left] = PowerFlow(len(self.island), *lines).flows(self._across(lost))
         if np.abs(factors).max() > LARGEST_FACTOR:
             raise InputError("the susceptances cancel, so no power flow exists")
         return factors
@@ -135,11 +162,19 @@ class Network:
         rows, columns, values = [np.arange(len(lines))], [lines], [np.ones(len(lines))]
         after = np.flatnonzero(outages != BASE_CASE)
         block_numbers, positions = self._place[outages[after]].T
+        all_watched = np.isin(lines[after], self.watched).all()
+        among = self.watched if all_watched else np.unique(lines[after])
+        line_places = np.searchsorted(among, lines[after])
         for number in np.unique(block_numbers):
-            block, inside = self._block(number), block_numbers == number
+            block = (
+                self._block(number)
+                if all_watched
+                else self._outage_factors(self._plans[number], among)
+            )
+            inside = block_numbers == number
             rows.append(np.repeat(after[inside], block.lost.shape[1]))
             columns.append(block.lost[positions[inside]].ravel())
-            values.append(block.factors[positions[inside], :, lines[after[inside]]].ravel())
+            values.append(block.factors[line_places[inside], positions[inside]].ravel())
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=(len(lines), len(self.source)))
 

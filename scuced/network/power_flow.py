@@ -8,6 +8,8 @@ from scuced.arrays import Floats, Ints
 from scuced.errors import InputError
 from scuced.network import topology
 
+LARGE_GRID = 4000  # buses, from which compiled solves repay the time to load them
+
 
 class PowerFlow:
     """Each bus has one unknown, and one equation: what leaves it is what was injected.
@@ -34,14 +36,19 @@ class PowerFlow:
             has_potential = first != np.arange(buses)
             to_flows += self.incidence.multiply(is_short[:, None]).multiply(has_potential)
         self._to_flows = sparse.csr_array(to_flows)[:, self._free]
+        self._leaving = self.incidence[:, self._free]
         try:
             self._lu = splu(
-                (self.incidence[:, self._free].T @ self._to_flows).tocsc(),
+                (self._leaving.T @ self._to_flows).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
             raise InputError("the susceptances cancel, so no power flow exists") from None
+        if buses >= LARGE_GRID:
+            from scuced.network.substitution import Substitution  # loads Numba
+
+            self._lu = Substitution(self._lu)
 
     def _solve(self, right: Floats, transposed: bool = False) -> Floats:
         return self._lu.solve(right, "T" if transposed else "N") if right.size else right
@@ -49,6 +56,10 @@ class PowerFlow:
     def flows(self, injection: Floats) -> Floats:
         """Line × case, from bus × case. Each island's reference takes up its imbalance."""
         return self._to_flows @ self._solve(injection[self._free])
+
+    def transfers(self, across: Ints, lines: Ints) -> Floats:
+        """The flow on each of `lines` when 1 MW is sent between the ends of each of `across`."""
+        return self._to_flows[lines] @ self._solve(self._leaving[across].T.toarray(order="C"))
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """How each weighted sum of flows responds to an injection at each bus: sum × bus."""

@@ -23,6 +23,10 @@ def make_limits(line: Any, outage: Any, period: Any, side: Any) -> Limits:
     return np.stack(parts, axis=-1).astype("i4", order="C").reshape(-1, 4).view(LIMIT)[:, 0]
 
 
+def without(limits: Limits, known: Limits) -> Limits:
+    return limits[~np.isin(limits.view("V16"), known.view("V16"))]
+
+
 def screen(
     network: Network,
     flows: Floats,
@@ -36,16 +40,19 @@ def screen(
     `flows` is. With `worst_only`, a line and period gives its worst outage and no other.
     """
     periods = np.arange(flows.shape[1]) if periods is None else periods
+    to_beat = np.full(flows.shape, TOLERANCE)  # with `worst_only`, the worst excess so far
     found, excesses = [], []
-    for lines, outages, flow, rating in _suspects(network, flows, allowance, periods):
+    for lines, outages, flow, rating in _suspects(network, flows, allowance, periods, to_beat):
         excess = np.abs(flow) - rating
-        row, column = np.nonzero(excess > TOLERANCE)
+        row, column = np.nonzero(excess > to_beat[lines])
+        if worst_only:
+            place = lines[row] * len(periods) + column
+            np.maximum.at(to_beat.ravel(), place, excess[row, column])
+            is_worst = excess[row, column] == to_beat.ravel()[place]
+            row, column = row[is_worst], column[is_worst]
         side = np.sign(flow[row, column])
         found.append(make_limits(lines[row], outages[row], periods[column], side))
         excesses.append(excess[row, column])
-        if worst_only and sum(map(len, found)) > BLOCK_ENTRIES:
-            limits, excess = _ranked(found, excesses, worst_only)
-            found, excesses = [limits], [excess]
     return _ranked(found, excesses, worst_only)
 
 
@@ -59,9 +66,10 @@ def _ranked(found: list[Limits], excesses: list[Floats], worst_only: bool) -> tu
 
 
 def _suspects(
-    network: Network, flows: Floats, allowance: Floats | float, periods: Ints
+    network: Network, flows: Floats, allowance: Floats | float, periods: Ints, to_beat: Floats
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-    """Batches of (lines, outages, flows, ratings) that include every violated limit."""
+    """Batches of (lines, outages, flows, ratings) that include every excess above `to_beat`,
+    which the caller may raise as they come."""
     every_line, size = np.arange(len(flows)), np.abs(flows)
     normal = network.normal_limit[:, periods] + allowance
     yield every_line, np.full(len(flows), BASE_CASE), flows, normal
@@ -70,25 +78,33 @@ def _suspects(
         lines, outages = network.ties.T
         yield lines, outages, network.weights(lines, outages) @ flows, np.zeros(1)
 
+    if not len(watched := network.watched):
+        return
     # An outage moves a flow by at most |factor| × the lost line's peak. Few moves exceed a line's
     # least margin, and only those are worked out period by period.
     emergency = network.emergency_limit[:, periods] + allowance
-    margin, peak = (emergency - size).min(axis=1), size.max(axis=1)
+    room, peak = emergency - size, size.max(axis=1)
+    margin = (room + to_beat)[watched].min(axis=1)
     step = max(1, BLOCK_ENTRIES // len(periods))
     for block in network.outage_blocks():
-        reach = np.einsum("okl,ok->ol", np.abs(block.factors), peak[block.lost])
-        suspects = np.flatnonzero(reach > margin)
+        near = np.flatnonzero(block.largest * peak[block.lost].sum(axis=1).max() > margin)
+        reach = np.einsum("lok,ok->lo", np.abs(block.factors[near]), peak[block.lost])
+        suspects = np.flatnonzero(reach > margin[near, None])
         for first in range(0, len(suspects), step):
-            rows, lines = np.divmod(suspects[first : first + step], len(flows))
-            moved = np.einsum("sk,skt->st", block.factors[rows, :, lines], flows[block.lost[rows]])
+            among_near, rows = np.divmod(suspects[first : first + step], len(block.outages))
+            places = near[among_near]
+            lines = watched[places]
+            moved = np.einsum("sk,skt->st", block.factors[places, rows], flows[block.lost[rows]])
             yield lines, block.outages[rows], flows[lines] + moved, emergency[lines]
+            places = np.unique(places)
+            margin[places] = (room[watched[places]] + to_beat[watched[places]]).min(axis=1)
 
 
 def worst_flows(network: Network, flows: Floats) -> Floats:
     """The largest flow on each line after any outage, line × period; zero if there is none."""
     worst = np.zeros_like(flows)
-    for block in network.outage_blocks():
+    for block in network.outage_blocks(np.arange(len(flows))):
         for period, base in enumerate(flows.T):
-            after = base + np.einsum("okl,ok->ol", block.factors, base[block.lost])
-            worst[:, period] = np.maximum(worst[:, period], np.abs(after).max(axis=0))
+            after = base[:, None] + np.einsum("lok,ok->lo", block.factors, base[block.lost])
+            worst[:, period] = np.maximum(worst[:, period], np.abs(after).max(axis=1))
     return worst

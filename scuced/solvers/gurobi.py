@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import gurobipy
 import numpy as np
 from gurobipy import GRB
+from scipy import sparse
 
 from scuced.arrays import Floats, Ints
 from scuced.errors import numerical_trouble
@@ -17,7 +18,7 @@ from scuced.solvers.gurobi_environment import shared_environment
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stopped
 
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)  # every model here is bounded
-_CUT_SHORT = (GRB.TIME_LIMIT, GRB.INTERRUPTED)
+_CUT_SHORT = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT)
 _MOST_THREADS = 1024
 
 
@@ -49,8 +50,15 @@ class Gurobi:
         self._height = 0
 
     @_in_turn
-    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
-        self._columns += self._model.addMVar(len(cost), lower, upper, cost).tolist()
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array | None = None
+    ) -> None:
+        new = self._model.addMVar(len(cost), lower, upper, cost).tolist()
+        self._columns += new
+        if entries is not None:
+            by_constraint = entries[:, self._row_of].tocoo()
+            for column, constraint, value in zip(*by_constraint.coords, by_constraint.data):
+                self._model.chgCoeff(self._constraints[constraint], new[column], value)
 
     @_in_turn
     def add_rows(self, rows: Rows) -> None:
@@ -76,12 +84,23 @@ class Gurobi:
         self._set("UB", columns, upper)
 
     @_in_turn
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._set("Obj", columns, cost)
+
+    @_in_turn
     def set_offset(self, constant: float) -> None:
         self._model.ObjCon = constant
 
     @_in_turn
     def set_integer(self, columns: Ints) -> None:
         self._set("VType", columns, [GRB.INTEGER] * len(columns))
+
+    def expect_many_changes(self) -> None:
+        """Gurobi's own choices serve."""
+
+    @_in_turn
+    def prefer_interior(self, wanted: bool) -> None:
+        self._model.Params.Method = GRB.METHOD_BARRIER if wanted else GRB.METHOD_AUTO
 
     def _optimize(self, clock: Clock, callbacks: Callbacks | None = None) -> int:
         model, errors = self._model, []
@@ -129,9 +148,11 @@ class Gurobi:
         start: Floats | None = None,
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
+        nodes: int | None = None,
     ) -> Answer:
         model = self._model
         model.Params.MIPGap = gap
+        model.Params.NodeLimit = nodes or GRB.INFINITY
         model.Params.Heuristics = 0.05 * heuristics
         model.Params.LazyConstraints = int(callbacks is not None)
         if start is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from scuced.arrays import Floats, Ints
 from scuced.errors import SolverError, numerical_trouble
@@ -14,7 +15,7 @@ from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks, Clock, Stoppe
 Status = highspy.HighsModelStatus
 # Every model here is bounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-_CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt)
+_CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)  # the last is for nodes
 _SETTLED = (Status.kOptimal, Status.kObjectiveBound, *_CUT_SHORT)
 # Presolve has called feasible models infeasible (HiGHS issue 3090), and so has the dual simplex,
 # which can also diverge on an infeasible one.
@@ -40,16 +41,21 @@ class Highs:
         for name, value in options.items():
             _accepted(self._highs.setOptionValue(name, value))
 
-    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None:
-        _accepted(self._highs.addCols(len(cost), cost, lower, upper, 0, [], [], []))
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array | None = None
+    ) -> None:
+        packed = (0, [], [], []) if entries is None else _packed(entries)
+        _accepted(self._highs.addCols(len(cost), cost, lower, upper, *packed))
 
     def add_rows(self, rows: Rows) -> None:
-        matrix = rows.matrix
-        entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *entries))
+        packed = _packed(rows.matrix)
+        _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *packed))
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         _accepted(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        _accepted(self._highs.changeColsCost(len(columns), columns, cost))
 
     def set_offset(self, constant: float) -> None:
         self._offset = constant
@@ -58,6 +64,13 @@ class Highs:
     def set_integer(self, columns: Ints) -> None:
         kinds = np.ones(len(columns), dtype=np.uint8)
         _accepted(self._highs.changeColsIntegrality(len(columns), columns, kinds))
+
+    def expect_many_changes(self) -> None:
+        # Devex weights, since exact ones are worked out afresh after each new row.
+        self._set(simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
+
+    def prefer_interior(self, wanted: bool) -> None:
+        self._set(solver="ipx" if wanted else "choose")
 
     def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         highs = self._highs
@@ -68,6 +81,7 @@ class Highs:
             event.interrupt(not clock.remaining())
 
         highs.cbSimplexInterrupt.subscribe(interrupt)
+        highs.cbIpmInterrupt.subscribe(interrupt)
         try:
             clock.check()
             # HiGHS's own time limit would count every earlier solve of this model too.
@@ -87,6 +101,7 @@ class Highs:
                 status = Status.kInfeasible
         finally:
             highs.cbSimplexInterrupt.clear()
+            highs.cbIpmInterrupt.clear()
         if status in _INFEASIBLE or status == Status.kObjectiveBound:
             return INFEASIBLE
         if status in _CUT_SHORT:
@@ -103,12 +118,13 @@ class Highs:
         start: Floats | None = None,
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
+        nodes: int | None = None,
     ) -> Answer:
         highs = self._highs
         clock.check()
         self._set(mip_rel_gap=gap, time_limit=clock.remaining(), objective_bound=math.inf)
         self._set(**{f"mip_heuristic_run_{name}": heuristics for name in _HEURISTICS})
-        self._set(mip_heuristic_effort=0.05 * heuristics)
+        self._set(mip_heuristic_effort=0.05 * heuristics, mip_max_nodes=nodes or highspy.kHighsIInf)
         self._set(small_matrix_value=1e-9)  # the MIP solver takes it for its measure of round-off
         highs.clearSolver()
         if start is not None:
@@ -177,6 +193,10 @@ class Highs:
 
     def column_duals(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
+
+
+def _packed(matrix: sparse.csr_array) -> tuple[Any, ...]:
+    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
 def _accepted(status: Any) -> None:

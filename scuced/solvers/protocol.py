@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from scipy import sparse
+
 from scuced.arrays import Floats, Ints
 from scuced.formulation.program import Rows
 
@@ -67,15 +69,26 @@ class Solver(Protocol):
     version: str
     has_lazy_rows: bool
 
-    def add_columns(self, cost: Floats, lower: Floats, upper: Floats) -> None: ...
+    def add_columns(
+        self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array | None = None
+    ) -> None:
+        """`entries` is new column × row, for the rows that the model has already."""
 
     def add_rows(self, rows: Rows) -> None: ...
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
 
+    def set_costs(self, columns: Ints, cost: Floats) -> None: ...
+
     def set_offset(self, constant: float) -> None: ...
 
     def set_integer(self, columns: Ints) -> None: ...
+
+    def expect_many_changes(self) -> None:
+        """A hint: this LP is well scaled, and will be solved again after each of many changes."""
+
+    def prefer_interior(self, wanted: bool) -> None:
+        """A hint: for now, an interior point method would beat even a warm simplex method."""
 
     def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         """Solve, or raise Stopped. An LP that costs more than `cutoff` may be called infeasible.
@@ -90,8 +103,9 @@ class Solver(Protocol):
         start: Floats | None = None,
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
+        nodes: int | None = None,
     ) -> Answer:
-        """Search until the gap is reached or the clock ends."""
+        """Search until the gap is reached, the clock ends, or that many `nodes` are done."""
 
     def row_duals(self) -> Floats:
         """The rate at which the last LP's optimum moves with each row's bounds."""

@@ -1,5 +1,6 @@
 """Checks a schedule against its instance. Shares no code with `formulation` or `network`."""
 
+from scuced.blas import single_threaded
 from scuced.instance import Instance
 from scuced.solution import Solution
 from scuced.verify.costs import check_cost
@@ -11,20 +12,21 @@ __all__ = ["Verification", "Violation", "verify", "verify_units_and_cost"]
 
 
 def verify(instance: Instance, solution: Solution) -> Verification:
-    """Check every constraint, with a fresh power flow for each outage, and add up the cost.
+    """Check every constraint, before and after each outage, and add up the cost.
 
     The result is true if nothing is violated.
     """
     schedule = Schedule(instance, solution)
     if not schedule.violations:
         check_units(schedule)
-        check_grid(schedule)
+        with single_threaded():
+            check_grid(schedule)
         check_cost(schedule)
     return schedule.verification()
 
 
 def verify_units_and_cost(instance: Instance, solution: Solution) -> Verification:
-    """All of `verify` but the power flows, which on a large grid take longer than the solve."""
+    """All of `verify` but the power flows, which on a large grid take seconds."""
     schedule = Schedule(instance, solution)
     if not schedule.violations:
         check_units(schedule)

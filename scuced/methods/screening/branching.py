@@ -8,6 +8,8 @@ A MIP that lacks limits is a relaxation, so its bound always holds. Gurobi takes
 as lazy constraints. HiGHS cannot, so it starts again once an insecure incumbent misleads it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scuced.arrays import Floats
@@ -20,19 +22,22 @@ from scuced.solvers import Callbacks, Clock
 MARGIN = 0.02  # a limit this near to binding is likely to bind in another schedule
 
 
-def branch_and_bound(search: Search, heuristics: bool) -> None:
+def branch_and_bound(search: Search, cuts: Sequence[Rows] = ()) -> None:
+    search.clock.check()
     problem = search.problem
-    model = Model(problem, search.solver, threads=max(1, search.jobs // 2))  # two may run at once
+    model = Model(problem, search.solver, threads=max(1, search.jobs - 1))  # the tree has one
     if model.solver.has_lazy_rows:
         model.include(np.arange(len(problem.program.cost)))  # a callback cannot add columns
     gap = search.gap
+    for rows in cuts:
+        model.add_rows(rows)
     while not search.closed:
         if search.best:
             search.remember(worst_per_period(problem.violated(search.best.x, margin=MARGIN)))
         model.add_limits(search.limits, pooled=True)
         run = _Run(search, model)
         callbacks = Callbacks(run.found, search.raise_bound, run.suggest)
-        answer = model.solve_mip(run.clock, gap, run.suggest(), callbacks, heuristics)
+        answer = model.solve_mip(run.clock, gap, run.suggest(), callbacks)
         search.raise_bound(answer.bound)
         if answer.x is not None and not search.closed:
             search.dispatch(answer.x)

@@ -1,61 +1,122 @@
-"""From a fractional commitment to a secure schedule, by rounding up a few columns at a time.
+"""From a fractional commitment to a secure schedule, by rounding a few units at a time.
 
-repeat
-    solve the LP, and add the limits it violates
-    switch on the fractional columns that are nearest to on
-    if that is infeasible, switch on fewer; if even one is, switch that one off
-until the LP is integral and secure
+    until the LP is integral
+        in the units that are most in doubt, switch on the periods that are nearest to on
+        solve again, adding what is violated
+        if the cost jumps, or there is no answer, that is a setback: try fewer units
+        if even one is a setback, try it both off and on, allowing ever larger jumps
+    dispatch that commitment
+
+Large units go first, so that the small ones are still free to make up for them.
 """
 
 import math
-from typing import Any
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from scuced.arrays import Floats, Ints
-from scuced.methods.model import Model
+from scuced.arrays import Floats, Ints, Mask
+from scuced.formulation import Problem
+from scuced.methods.lp import LP
 from scuced.methods.search import Search
-from scuced.solvers import Clock
+from scuced.solvers.protocol import INFEASIBLE, Answer
 
-SHARE, AT_LEAST = 0.3, 2  # of the fractional columns, per step
-SETBACKS = 4  # allowed in a dive that only tries to beat a schedule
+JUMP = 5e-4  # as a share of the cost
+ALLOWANCES = (1, 4, 16, 64, 256, math.inf)  # in jumps
+LAST_STEPS = 4  # round every unit; after them, what is on stays on
 _INTEGRAL = 1e-6
 
 
-def is_fractional(values: Floats) -> Floats:
+class Pace(NamedTuple):
+    steps: int  # in which only a share of the fractional units is rounded
+    share: float
+    band: float  # statuses this near to a unit's highest are rounded with it
+
+
+CAREFUL, QUICK = Pace(8, 0.3, 0.05), Pace(4, 0.5, 0.3)
+
+
+def is_fractional(values: Floats) -> Mask:
     return np.abs(values - values.round()) > _INTEGRAL
 
 
-def dive(search: Search, model: Model, clock: Clock | None = None) -> bool:
-    """Dive within the model's present bounds. Say whether that gave the best schedule yet."""
-    clock, integers = clock or search.clock, np.flatnonzero(model.program.integer)
-    to_beat = search.cost - 1e-7 * abs(search.cost) if search.best else math.inf
-    setbacks_left = SETBACKS if search.best else math.inf
+def switches(problem: Problem) -> tuple[Ints, Floats]:
+    """The integer columns as a table, unit or store × period, and the MW that each switches.
+    That is zero only where the table has no column."""
+    columns, upper = problem.columns, problem.program.upper
+    pairs = (("on", "output"), ("charge mode", "charge"), ("discharge mode", "discharge"))
+    table = np.vstack([columns[switch] for switch, _ in pairs])
+    size = np.vstack([upper[columns[power]] for _, power in pairs])
+    return table, np.where(table >= 0, size + 1e-6, 0)
 
-    def solve_with(columns: Ints, lower: Any, upper: Any) -> Floats | None:
-        model.set_bounds(columns, *np.broadcast_arrays(lower, upper, columns)[:2])
-        answer = model.solve_lp(clock, to_beat)
-        return answer.x if answer.objective < to_beat else None
 
-    x, all_fixed = solve_with(integers[:0], 0, 0), False
-    while x is not None:
-        fractional, added = integers[is_fractional(x[integers])], model.add_violated(x)
-        if len(fractional):
-            nearest_first = fractional[np.argsort(-x[fractional], kind="stable")]
-            chosen = nearest_first[: max(AT_LEAST, math.ceil(SHARE * len(fractional)))]
-            while (x := solve_with(chosen, 1, 1)) is None:
-                if (setbacks_left := setbacks_left - 1) < 0:
-                    return False
-                if len(chosen) == 1:
-                    x = solve_with(chosen, 0, 0)
-                    break
-                model.set_bounds(chosen, np.zeros(len(chosen)), np.ones(len(chosen)))
-                chosen = chosen[: len(chosen) // 2]
-        elif added:
-            x = solve_with(integers[:0], 0, 0)
-        elif not all_fixed:  # so that the duals are prices
-            x, all_fixed = solve_with(integers, x[integers].round(), x[integers].round()), True
-        else:
-            search.offer(model, x)
-            return True
-    return False
+def dive(
+    search: Search, model: LP, pace: Pace = CAREFUL, step: str = "dive", to_beat: float = math.inf
+) -> Floats | None:
+    """Dive within the model's present bounds, and offer the schedule. Returns its commitment, as a
+    point of the program, unless the dive failed or could not come under `to_beat`."""
+    table, size = switches(search.problem)
+    answer = top = model.solve_secure_lp(search.clock, to_beat)
+    for steps in count():
+        if answer.x is None or not (groups := _groups(answer.x, table, size, pace.band)):
+            break
+        if steps >= pace.steps + LAST_STEPS:  # or each unit switched on lets another go half off
+            _hold(model, table[(size > 0) & (answer.x[table] > 1 - _INTEGRAL)], 1, 1)
+        if steps < pace.steps:
+            groups = groups[: math.ceil(pace.share * len(groups))]
+        # Where whole units are dear, a jump that is small beside the loss so far is no setback.
+        loss = answer.objective - top.objective
+        jump = max(max(JUMP, search.gap / 4) * abs(answer.objective), loss / 2, 1e-6)
+        cutoffs = {min(answer.objective + allowance * jump, to_beat) for allowance in ALLOWANCES}
+        answer = _round(search, model, groups, sorted(cutoffs))
+    if answer.x is not None:
+        dispatch(search, model, answer.x, step)
+    return answer.x
+
+
+def _round(search: Search, model: LP, groups: list[Ints], cutoffs: list[float]) -> Answer:
+    def attempt(columns: Ints, status: int, cutoff: float) -> Answer:
+        _hold(model, columns, status, status)
+        answer = model.solve_secure_lp(search.clock, cutoff)
+        if answer.x is not None and answer.objective <= cutoff:
+            return answer
+        _hold(model, columns, 0, 1)
+        return INFEASIBLE
+
+    first = groups[0]
+    while groups:
+        if (answer := attempt(np.concatenate(groups), 1, cutoffs[0])).x is not None:
+            return answer
+        groups = groups[: len(groups) // 2]
+    for columns in [first] if len(first) == 1 else [first, first[:1]]:
+        for cutoff in cutoffs:
+            for status in (0, 1):
+                if (answer := attempt(columns, status, cutoff)).x is not None:
+                    return answer
+    return INFEASIBLE
+
+
+def _hold(model: LP, columns: Ints, lower: float, upper: float) -> None:
+    ones = np.ones(len(columns))
+    model.set_bounds(columns, lower * ones, upper * ones)
+
+
+def _groups(x: Floats, table: Ints, size: Floats, band: float) -> list[Ints]:
+    """For each fractional unit, its statuses nearest to on. The most MW in doubt come first."""
+    status = np.where(is_fractional(x[table]) & (size > 0), x[table], 0)
+    doubt = (np.minimum(status, 1 - status) * size).sum(axis=1)
+    nearest = (status > 0) & (status > status.max(axis=1, keepdims=True) - band)
+    order = np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt)]
+    return [table[unit, nearest[unit]] for unit in order]
+
+
+def dispatch(search: Search, model: LP, x: Floats, step: str) -> None:
+    """Offer the best dispatch of the commitment in `x`, if that could be the best schedule yet."""
+    integers = np.flatnonzero(model.program.integer)
+    model.set_bounds(integers, x[integers].round(), x[integers].round())
+    if (secure := model.solve_dispatch(search.clock, search.cost).x) is not None:
+        search.offer(model, secure)
+    search.remember(model.limits)
+    search.record(step, limits=len(search.limits))
+    search.clock.check()

@@ -1,23 +1,28 @@
 """Helper threads that share a clock. The solvers release Python's lock while they work."""
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 from scuced.solvers import Clock, Stopped
 
 
 class Helpers:
-    """An error in a helper stops the clock and is raised on leaving. Leaving stops the clock too,
-    but never waits: HiGHS can take seconds to notice, and the answer should not."""
+    """With one job there are none, and the caller does the work at once.
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self._pool = clock, ThreadPoolExecutor(3, "scuced")
+    An error in a helper stops the clock and is raised on leaving. Leaving stops the clock too, but
+    never waits: HiGHS can take seconds to notice, and the answer should not.
+    """
+
+    def __init__(self, clock: Clock, jobs: int) -> None:
+        self._clock = clock
+        self._pool = ThreadPoolExecutor(jobs - 1, "scuced") if jobs > 1 else None
         self._errors: list[Exception] = []
 
-    def start(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
+    def start(self, work: Callable[..., object], *arguments: Any) -> None:
         def run() -> None:
             try:
+                self._clock.check()
                 work(*arguments)
             except Stopped:
                 pass
@@ -25,18 +30,17 @@ class Helpers:
                 self._errors.append(error)
                 self._clock.stop()
 
-        return self._pool.submit(run)
-
-    def wait_for(self, helper: Future[None]) -> None:
-        """Until it has ended, or the clock has."""
-        while self._clock.remaining() and wait([helper], timeout=0.005).not_done:
-            pass
+        if self._pool:
+            self._pool.submit(run)
+        else:
+            work(*arguments)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._clock.stop()
-        self._pool.shutdown(wait=False)
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
         if self._errors:
             raise self._errors[0]

@@ -1,0 +1,32 @@
+"""Keeps BLAS to one thread during a solve.
+
+Our dense algebra is in small pieces. BLAS's threads gain nothing on them, and when the cores are
+busy they wait for each other: a large grid's power flows then take five times as long.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each solve under way: the setting belongs to the whole process
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    with _lock:
+        _limits.append(_libraries().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _limits.pop().restore_original_limits()  # the first in is the last out

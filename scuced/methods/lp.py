@@ -1,0 +1,47 @@
+"""What the steps of a method ask of an LP, however it is held."""
+
+import math
+from abc import ABC, abstractmethod
+
+from scuced.arrays import Floats, Ints
+from scuced.formulation import Program, Rows
+from scuced.formulation.prices import Duals
+from scuced.network.screen import Limits
+from scuced.solvers import Answer, Clock
+
+
+class LP(ABC):
+    """A relaxation that a dive or a tree can work on: a `Model`, or the core of a large fleet."""
+
+    program: Program
+    limits: Limits
+
+    @abstractmethod
+    def add_rows(self, rows: Rows) -> None: ...
+
+    @abstractmethod
+    def add_violated(self, x: Floats) -> int: ...
+
+    @abstractmethod
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def solve_lp(
+        self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False
+    ) -> Answer: ...
+
+    @abstractmethod
+    def duals(self) -> Duals: ...
+
+    def solve_secure_lp(
+        self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False
+    ) -> Answer:
+        """Solve, add what is violated, and repeat until nothing is."""
+        while True:
+            answer = self.solve_lp(clock, cutoff, as_proof)
+            if answer.x is None or not self.add_violated(answer.x):
+                return answer
+
+    def solve_dispatch(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        """The same, for a point that is to be offered: it meets every row, and its duals are prices."""
+        return self.solve_secure_lp(clock, cutoff)

@@ -1,0 +1,41 @@
+"""The relaxation of a large fleet, which never needs the LP of all its units.
+
+    ascent: estimate the prices, letting each unit answer them alone
+    regret: meanwhile, turn those answers into early schedules
+    core: solve an LP on the few columns that the prices leave in doubt
+    neighbourhood: later, solve MIPs on the few statuses that are still in doubt
+
+Each answer of the units gives a bound on the whole problem: see `scuced.pricing`.
+"""
+
+from scuced.methods.screening.branching import branch_and_bound
+from scuced.methods.screening.priced.ascent import estimate_prices
+from scuced.methods.screening.priced.core import Core
+from scuced.methods.screening.priced.neighbourhood import Neighbourhood
+from scuced.methods.screening.priced.regret import start_early_schedules
+from scuced.methods.screening.relaxation import Relaxation
+from scuced.methods.screening.threads import Helpers
+from scuced.methods.search import Search
+
+LARGEST_MIP = 400_000  # entries; on more, HiGHS takes gigabytes and minutes to reach our bound
+
+
+class PricedRelaxation(Relaxation):
+    def __init__(self, search: Search, helpers: Helpers) -> None:
+        estimate = estimate_prices(search)
+        start_early_schedules(search, helpers, estimate)
+        self._core = Core(search, estimate)
+        super().__init__(search, helpers, self._core)
+
+    def start_early_schedule(self) -> None:
+        """That needed no LP, so it has begun already."""
+
+    def cut(self) -> None:
+        super().cut()
+        root = self._core.estimate(self.x)
+        self._neighbourhood = Neighbourhood(self.search, root, self._core.frozen, self.cuts)
+
+    def start_mip(self) -> None:
+        self.helpers.start(self._neighbourhood.improve)
+        if self.search.problem.program.rows.matrix.nnz <= LARGEST_MIP:
+            self.helpers.start(branch_and_bound, self.search, self.cuts)

@@ -1,0 +1,114 @@
+"""Good prices without any LP: move each price the way that its row pulls.
+
+repeat
+    let every unit answer the prices, which gives a bound
+    raise the price of what is short, and lower that of what is in surplus
+    now and then, give a price to the limits that the recent answers break
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.formulation import Problem
+from scuced.methods.model import worst_per_period
+from scuced.methods.screening.priced.congestion import Congestion
+from scuced.methods.search import Search
+from scuced.pricing import Lagrangian, Prices, Response
+
+LEAST_STEPS, MOST_STEPS = 20, 80
+STALL = 2e-4  # a bound that gains less than this share over the recent answers is good enough
+KEPT_TIME = 0.7  # the share of a time limit that is left for finding schedules
+SCREEN_EVERY = 3
+NEW_LIMITS = 10  # in each period
+RECENT = 6  # answers, between which the optimum probably lies
+LONGER, SHORTER = 1.3, 0.6
+
+
+class Estimate(NamedTuple):
+    lagrangian: Lagrangian
+    prices: Prices
+    points: list[Floats]  # the answer to those prices, then other points near the optimum
+    scale: float  # a typical price of energy
+
+
+def estimate_prices(search: Search) -> Estimate:
+    problem, program = search.problem, search.problem.program
+    lagrangian = Lagrangian(problem)
+    marginal, scale = merit_order_prices(problem)
+    rows, congestion = _RowPrices(lagrangian, marginal, scale), Congestion(problem, scale)
+    recent: deque[tuple[Response, Prices]] = deque(maxlen=RECENT)
+    bounds, time_to_keep = [], KEPT_TIME * search.clock.remaining()
+    for step in range(1, MOST_STEPS + 1):
+        prices = Prices(rows.with_balance_less(congestion.average()), congestion.prices)
+        response = lagrangian.respond(prices, program.lower, program.upper)
+        search.raise_bound(response.bound)
+        search.clock.check()
+        recent.append((response, prices))
+        bounds.append(response.bound)
+        is_late = step > RECENT and search.clock.remaining() < time_to_keep
+        if is_late or (step >= LEAST_STEPS and _has_settled(bounds)):
+            break
+
+        short = rows.move(response.dispatch)
+        congestion.move(response, short)
+        if step % SCREEN_EVERY == 0 and problem.instance.lines:
+            congestion.add(worst_per_period(congestion.unknown_violated(), NEW_LIMITS))
+            lagrangian = lagrangian.with_limits(congestion.limits)
+
+    ranked = sorted(recent, key=lambda pair: -pair[0].bound)
+    of_rows, of_limits = ranked[0][1]
+    priced = congestion.limits[np.flatnonzero(of_limits)]
+    search.remember(priced)
+    search.record("prices", limits=len(priced))
+    prices, points = Prices(of_rows, of_limits[of_limits != 0]), [pair[0].x for pair in ranked]
+    return Estimate(lagrangian.with_limits(priced), prices, points, scale)
+
+
+def _has_settled(bounds: list[float]) -> bool:
+    """The recent answers are as good as any before, but hardly better."""
+    before, lately = max(bounds[:-RECENT]), max(bounds[-RECENT:])
+    return abs(lately - before) <= STALL * abs(lately)
+
+
+class _RowPrices:
+    """The prices of the balance, the reserves and the other shared rows. Each has its own step,
+    which grows while its direction holds and shrinks when it turns (Riedmiller and Braun 1993)."""
+
+    def __init__(self, lagrangian: Lagrangian, marginal: Floats, scale: float) -> None:
+        self._rows = rows = lagrangian.rows
+        self._balance = lagrangian.balance_rows
+        self._price, self._direction = np.zeros((2, len(rows.lower)))
+        self._step = np.full(len(rows.lower), 0.02 * scale)
+        self._price[self._balance], self._step[self._balance] = marginal, 0.1 * scale
+        self._side = np.where(rows.lower > -np.inf, rows.lower, rows.upper)
+        self._least = np.where(rows.upper < np.inf, -np.inf, 0)
+        self._most = np.where(rows.lower > -np.inf, np.inf, 0)
+
+    def with_balance_less(self, congestion: Floats) -> Floats:
+        prices = self._price.copy()
+        prices[self._balance] -= congestion
+        return prices
+
+    def move(self, x: Floats) -> Floats:
+        """Take one step from the answer `x`. Returns the MW that it lacks, island × period."""
+        short = self._side - self._rows.matrix @ x
+        is_at_end = self._price == np.where(short > 0, self._most, self._least)
+        direction = np.sign(short) * ~is_at_end
+        agreement, self._direction = direction * self._direction, direction
+        self._step *= np.select([agreement > 0, agreement < 0], [LONGER, SHORTER], 1)
+        self._price = np.clip(self._price + direction * self._step, self._least, self._most)
+        return short[self._balance]
+
+
+def merit_order_prices(problem: Problem) -> tuple[Floats, float]:
+    """In each period, the full-load cost of the last unit needed. And a typical price."""
+    instance, fleet = problem.instance, problem.fleet
+    per_mw = fleet.full_load_price()
+    need = instance.load.sum(axis=0) - instance.series(instance.profiled, "max_power").sum(axis=0)
+    order = np.argsort(per_mw, kind="stable")
+    last_needed = (fleet.p_max[order].cumsum(axis=0) < need).sum(axis=0).clip(max=len(order) - 1)
+    marginal = per_mw[order[last_needed]]
+    return marginal, max(np.abs(marginal).mean(), 0.1 * np.median(np.abs(per_mw))) or 1.0

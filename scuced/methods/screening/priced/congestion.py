@@ -1,0 +1,131 @@
+"""The prices of the line limits, during the ascent.
+
+Neighbouring limits have nearly the same row, so separate steps would undo each other. A period's
+limits take one Newton step together instead, on a model of how strongly each unit answers a price.
+
+Any imbalance is shared among an island's units by size, not left to its reference bus. So a limit's
+price leaves their average price as it was, and does not disturb the balance.
+"""
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.formulation import Problem
+from scuced.formulation.program import ABSENT
+from scuced.network.screen import Limits, without
+from scuced.pricing import PricedLimits, Response
+
+MEMORY = 0.7  # the weight that the past keeps at each step
+CAUTION = 1.2  # units are taken to answer this much more strongly than they were seen to
+LATENT = 0.2  # and by this share of their size, for a typical price, even if they never moved
+RIDGE = 1e-3  # keeps the step finite between limits with equal rows
+
+
+class Congestion:
+    def __init__(self, problem: Problem, scale: float) -> None:
+        self.problem, self._scale = problem, scale
+        self._output = problem.columns["output"]
+        self._bus = problem.injectors.bus[: len(self._output)]
+        self._island = problem.network.island[self._bus]
+        self._size = np.maximum(problem.fleet.p_max.max(axis=1, keepdims=True), 1e-9)
+        self._share = self._size / np.bincount(self._island, self._size[:, 0])[self._island, None]
+        self._full_load_price = problem.fleet.full_load_price()[:, None]
+
+        self._rows, self.prices = PricedLimits(problem), np.zeros(0)
+        self._factors = np.zeros((0, len(self._bus)))  # limit × unit, less the mean
+        self._mean_factor, self._pull, self._radius, self._boldness = np.zeros((4, 0))
+        self._recent: Floats | None = None  # the answers so far, balanced and averaged
+        self._last: Floats | None = None  # outputs and prices
+        # How far each output and its price have lately moved, starting from a guess.
+        self._moved = 0.1 * np.array([self._size + 0 * self._output, scale + 0 * self._output])
+
+    @property
+    def limits(self) -> Limits:
+        return self._rows.limits
+
+    def _islands(self, limits: Limits) -> Floats:
+        return self.problem.network.island[self.problem.network.source[limits["line"]]]
+
+    def average(self) -> Floats:
+        """What the limits add to the units' average price, island × period."""
+        added = np.zeros(self.problem.program.row_blocks["balance"].shape)
+        places = self._islands(self.limits), self.limits["period"]
+        np.add.at(added, places, self.prices * self._mean_factor)
+        return added
+
+    def unknown_violated(self) -> Limits:
+        assert self._recent is not None
+        return without(self.problem.violated(self._recent), self.limits)
+
+    def add(self, limits: Limits) -> None:
+        network = self.problem.network
+        factors = network.limit_factors(limits["line"], limits["outage"], self._bus)
+        mean = factors @ self._share[:, 0]
+        is_in_island = self._islands(limits)[:, None] == self._island
+        self._factors = np.vstack([self._factors, (factors - mean[:, None]) * is_in_island])
+        self._mean_factor = np.append(self._mean_factor, mean)
+        self._rows = PricedLimits(self.problem, np.append(self.limits, limits))
+        more = (0, len(limits))
+        self.prices, self._pull = np.pad(self.prices, more), np.pad(self._pull, more)
+        self._radius = np.pad(self._radius, more, constant_values=2 * self._scale)
+        self._boldness = np.pad(self._boldness, more, constant_values=1)
+
+    def move(self, response: Response, short: Floats) -> None:
+        """Take one step from an answer that lacks `short` MW, island × period."""
+        if not self.problem.instance.lines:
+            return
+        x = response.dispatch.copy()
+        x[self._output] += self._share * short[self._island]
+        self._recent = x if self._recent is None else 0.6 * self._recent + 0.4 * x
+        answers = self._responsiveness(response)
+        side, excess = self.limits["side"], self._rows.violation(x)
+        worth = -side * self.prices
+        pull = np.sign(excess) * ((worth > 0) | (excess > 0))
+        self._adapt_steps(pull)
+        damping, wanted = np.abs(excess * pull) / self._radius, worth.copy()
+        for period in np.unique(self.limits["period"]):
+            own = np.flatnonzero(self.limits["period"] == period)
+            factors = side[own, None] * self._factors[own]
+            relief = (factors * answers[:, period]) @ factors.T + np.diag(damping[own])
+            wanted[own] = _newton_step(worth[own], excess[own], relief)
+        step = np.clip(self._boldness * (wanted - worth), -self._radius, self._radius)
+        self.prices = -side * self._within_penalties(np.maximum(worth + step, 0))
+
+    def _adapt_steps(self, pull: Floats) -> None:
+        """The model knows nothing of shed load, or of units at their limits. So each price also has
+        a boldness and a radius, which grow while its pull keeps its sign."""
+        agreement, self._pull = pull * self._pull, pull
+        self._radius *= np.select([agreement > 0, agreement < 0], [1.5, 0.6], 1)
+        self._boldness = np.clip(self._boldness * np.where(agreement > 0, 1.3, 0.3), 1, 100)
+
+    def _responsiveness(self, response: Response) -> Floats:
+        """The MW by which each unit answers a change of 1 in its price, unit × period."""
+        now = np.array([response.dispatch[self._output], -response.cost[self._output]])
+        if self._last is not None:
+            self._moved = MEMORY * self._moved + np.abs(now - self._last)
+        self._last, (mw, price) = now, self._moved
+        from_the_margin = np.abs(now[1] - self._full_load_price)
+        latent = LATENT * self._size / (self._scale + from_the_margin)
+        return CAUTION * mw / np.maximum(price, 1e-9 * self._scale) + latent
+
+    def _within_penalties(self, worth: Floats) -> Floats:
+        """The limits that share an overflow are together worth no more than its penalty."""
+        is_soft = self._rows.overflow != ABSENT
+        overflow, which = np.unique(self._rows.overflow[is_soft], return_inverse=True)
+        together = np.maximum(np.bincount(which, worth[is_soft]), 1e-12)
+        worth[is_soft] *= np.minimum(self.problem.program.cost[overflow] / together, 1)[which]
+        return worth
+
+
+def _newton_step(worth: Floats, excess: Floats, relief: Floats) -> Floats:
+    """The prices, none negative, at which the model leaves no excess. `relief` is the MW that each
+    limit loses for a rise of 1 in each price."""
+    from scipy.optimize import nnls  # slow to import, and most fleets have no lines
+
+    scale = np.sqrt(np.diag(relief) + 1e-3)
+    root = np.linalg.cholesky(relief / np.outer(scale, scale) + RIDGE * np.eye(len(scale)))
+    target = root.T @ (scale * worth) + np.linalg.solve(root, excess / scale)
+    try:
+        return nnls(root.T, target, maxiter=30 * len(scale))[0] / scale
+    except RuntimeError:  # any prices give a bound, so it is safe to stay
+        return worth

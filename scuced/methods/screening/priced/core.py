@@ -1,0 +1,159 @@
+"""The relaxation of a large fleet, as a small LP on the columns that prices leave in doubt.
+
+    solve the LP, with every other column resting where the units' own answers put it
+    let every unit answer its duals, which gives a bound on the whole problem
+    hand the LP the columns that a unit with a better answer would move
+
+This is column generation on the compact rows (Sadykov and Vanderbeck 2013).
+"""
+
+import math
+
+import numpy as np
+
+from scuced.arrays import Floats, Ints, Mask, rank_in_group
+from scuced.formulation import Rows
+from scuced.formulation.prices import Duals, can_move
+from scuced.methods.lp import LP
+from scuced.methods.model import worst_per_period
+from scuced.methods.screening.dive import is_fractional
+from scuced.methods.screening.priced.ascent import Estimate
+from scuced.methods.screening.priced.core_lp import CoreLP
+from scuced.methods.search import Search
+from scuced.network.screen import without
+from scuced.pricing import NO_UNIT, PricedLimits, Prices, Response
+from scuced.solvers import Answer, Clock
+
+STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level")
+# How far a row's price may first stray from its estimate: see `Offers`.
+ROW_MARKUP, LIMIT_MARKUP, NEW_LIMIT_MARKUP, CUT_MARKUP = 0.03, 0.05, 0.3, 1.0
+SLACK = 2e-4  # the share of the cost that an answer may leave unsettled, unless it is a dispatch
+UNMET_PRICE = 3  # times the typical price: what a MW that a row still lacks is reckoned to cost
+# Passing prices would flood the LP, so few columns enter at once: this many, or this share more.
+INFLUX, INFLUX_SHARE = 400, 0.1
+SHEDDING_BUSES = 5  # in each period, at first: each lengthens every limit's row
+TANGLED = 15_000  # fractional units × binding limits, from which the simplex method crawls
+
+
+class Core(LP):
+    """An answer's bound holds for the whole problem, within the bounds that were set."""
+
+    response: Response  # to the last LP's duals
+
+    def __init__(self, search: Search, estimate: Estimate, dive_slack: float = SLACK) -> None:
+        self.problem, self.program = problem, program = search.problem, search.problem.program
+        self.lagrangian, self._prices, points, self._scale = estimate
+        self.limits = self.lagrangian.limits.limits
+        self._dive_slack, self._proof_slack = dive_slack, min(search.gap / 5, SLACK)
+        self._slack, self._objective = dive_slack, math.inf
+
+        self._is_shed, is_total_shed = map(program.columns_named, ("shed", "total shed"))
+        self._is_ordinary = ~(self._is_shed | is_total_shed)
+        self.lp = lp = CoreLP(problem, search.solver, points[0] * self._is_ordinary, self._scale)
+        doubtful = np.any([lp.differs(x) for x in points], axis=0) & self._is_ordinary
+        lp.free(doubtful | is_total_shed | program.columns_named(*STORAGE))
+        lp.add_shared(self.lagrangian.rows, self._prices.of_rows, ROW_MARKUP)
+        lp.add_limits(self.lagrangian.limits, self._prices.of_limits, LIMIT_MARKUP)
+
+    @property
+    def frozen(self) -> Mask:
+        return ~self.lp.is_free
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.lp.set_bounds(columns, lower, upper)
+
+    def add_rows(self, rows: Rows) -> None:
+        self.lagrangian = self.lagrangian.with_cuts(rows)
+        self.lp.add_shared(rows, np.zeros(len(rows.lower)), CUT_MARKUP)
+
+    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
+        """With no point, the bound says whether that is proven or the LP merely gave up."""
+        lp, owner = self.lp, self.lagrangian.units.owner
+        self._slack = self._proof_slack if as_proof else self._dive_slack
+        while (answer := lp.solve(clock)).x is None:
+            # Only a unit's own rows can fail: its new bounds need columns that still rest.
+            response = self.respond(lp.lower, lp.upper)
+            is_stuck = np.isin(owner, owner[lp.is_excluded], kind="table") & self._is_ordinary
+            if response.bound == math.inf or not lp.free(is_stuck & lp.differs(response.x)):
+                return Answer(None, math.inf, response.bound)
+        self._prices, self._objective = lp.prices(), answer.objective
+        self._fractional = is_fractional(answer.x[self.problem.columns["on"]]).any(axis=1).sum()
+        tangle = self._fractional * np.count_nonzero(self._prices.of_limits)
+        lp.solver.prefer_interior(tangle > TANGLED)
+
+        self.response = self.respond(lp.lower, lp.upper)
+        if self.response.bound > cutoff or lp.offers.are_hopeless:
+            return Answer(None, math.inf, self.response.bound)
+        return answer._replace(bound=self.response.bound)
+
+    def solve_dispatch(self, clock: Clock, cutoff: float = math.inf) -> Answer:
+        while (answer := self.solve_lp(clock, cutoff)).x is not None:
+            self._slack = 0.0
+            if not self.add_violated(answer.x):
+                break
+        return answer
+
+    def add_violated(self, x: Floats) -> int:
+        """Mend what keeps the last answer, `x`, from being the relaxation's optimum. Say how many
+        things that took, or none if all of them together are within the slack."""
+        lp, enough = self.lp, self._slack * abs(self._objective)
+        violated = worst_per_period(without(self.problem.violated(x), self.limits))
+        new = PricedLimits(self.problem, violated)
+        unpriced = self._objective - self.response.bound
+        unmet = UNMET_PRICE * self._scale * (new.violation(x).sum() + lp.offers.taken.sum())
+
+        broken, mended = lp.add_broken_rows(x), len(violated) + lp.offers.raise_taken()
+        if len(violated):
+            lp.add_limits(new, np.zeros(len(violated)), NEW_LIMIT_MARKUP)
+            self.limits = np.append(self.limits, violated)
+            self.lagrangian = self.lagrangian.with_limits(self.limits)
+        if unpriced > enough / 2 or not enough:
+            mended += lp.free(self._better_columns(x))
+        return broken + (mended if unpriced + unmet > enough or not enough else 0)
+
+    def respond(self, lower: Floats, upper: Floats) -> Response:
+        """The units' answer to the last prices."""
+        return self.lagrangian.respond(self._all_prices(), lower, upper)
+
+    def _all_prices(self) -> Prices:
+        """A row that was added since the last LP has the price zero."""
+        counts = len(self.lagrangian.rows.lower), len(self.limits)
+        return Prices(*(np.pad(part, (0, n - len(part))) for part, n in zip(self._prices, counts)))
+
+    def _better_columns(self, x: Floats) -> Mask:
+        """The resting columns that would gain most by moving, each with all that its unit moves."""
+        response, owner = self.response, self.lagrangian.units.owner
+        gain, moves = response.cost * (x - response.x), self.lp.differs(response.x) & self.frozen
+        gain_of_unit, moves_of_unit = (np.bincount(owner + 1, part) for part in (gain, moves))
+        moving = np.flatnonzero(moves)
+        unit = owner[moving] + 1
+        shared_gain = gain_of_unit[unit] / moves_of_unit[unit]
+        merit = np.where(owner[moving] == NO_UNIT, gain[moving], shared_gain)
+        best_first = np.argsort(-merit, kind="stable")[: np.sum(merit > 1e-8 * self._scale)]
+        moving, merit = moving[best_first], merit[best_first]
+
+        wanted, is_shed = np.zeros(len(x), dtype=bool), self._is_shed[moving]
+        share = INFLUX_SHARE if self._fractional else 1  # an LP with no fractional unit is quick
+        most = int(max(INFLUX, share * self.lp.is_free.sum()))
+        wanted[moving[~is_shed & (merit >= merit[~is_shed][:most].min(initial=np.inf))]] = True
+        wanted[self._first_in_each_period(moving[is_shed])] = True
+        return wanted
+
+    def _first_in_each_period(self, shed: Ints) -> Ints:
+        """As many more as are free already, so that a real shortage is soon met."""
+        period = self.program.period
+        shed = shed[np.argsort(period[shed], kind="stable")]
+        free = period[self._is_shed & self.lp.is_free]
+        allowed = SHEDDING_BUSES + np.bincount(free, minlength=self.problem.instance.periods)
+        return shed[rank_in_group(period[shed]) < allowed[period[shed]]]
+
+    def duals(self) -> Duals:
+        """Those of the last LP."""
+        of_rows, of_limits = self._prices
+        balance = np.where(can_move(self.program), of_rows[self.lagrangian.balance_rows], np.nan)
+        binds = np.flatnonzero(np.abs(of_limits) > 1e-9)
+        return Duals(balance, self.limits[binds], of_limits[binds])
+
+    def estimate(self, x: Floats) -> Estimate:
+        """The start for another core, at the last answer `x`."""
+        return Estimate(self.lagrangian, self._all_prices(), [self.response.x, x], self._scale)
