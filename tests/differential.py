@@ -12,8 +12,11 @@ from random_instances import random_instance
 
 import scuced
 from scuced.methods import METHODS
+from scuced.methods.screening import screening
 
 GAP, SECONDS = 1e-6, 60
+BY_PRICES = partial(screening, by_prices=True)  # as if the fleet were large
+ALL_WAYS = {**{name: name for name in METHODS}, "screening by prices": BY_PRICES}
 
 
 def fault(instance, optimum, **options):
@@ -46,8 +49,8 @@ def compare(seed, solvers=("highs", "gurobi")):
     # The plain MIP's solver can be fooled too, so it has two tries.
     optimum = min(plain.optimum(presolve) for presolve in (False, True))
     faults = {
-        f"{method} on {solver}": fault(instance, optimum, method=method, solver=solver)
-        for method in METHODS
+        f"{name} on {solver}": fault(instance, optimum, method=method, solver=solver)
+        for name, method in ALL_WAYS.items()
         for solver in solvers
     }
     return optimum, {who: what for who, what in faults.items() if what}
@@ -61,7 +64,7 @@ def main(count, first=0):
             for who, what in faults.items():
                 print(f"seed {seed}, optimum {optimum}: {who}: {what}", flush=True)
                 tally[what.split(":")[0]] += 1
-    print(f"{count} instances, {8 * count} solves:", dict(tally))
+    print(f"{count} instances, {2 * len(ALL_WAYS) * count} solves:", dict(tally))
     return tally["WRONG"] + tally["no answer"] > 0  # a gap left open is counted, but is no lie
 
 

@@ -23,6 +23,26 @@ def random_instance(seed):
     return _Draw(seed).instance()
 
 
+def random_lone_unit(seed):
+    """One unit, often a slow one, and prices that swing about its costs: for energy, by period,
+    and for two reserves."""
+    draw = _Draw(seed)
+    draw.mw, draw.price, draw.uneven, draw.buses = 1, 1, False, ["b0"]
+    draw.periods = periods = draw.count(1, 16)
+    reserves = [Reserve(f"r{n}", 1.0) for n in range(2)]
+    unit = draw.unit("g", reserves).replace(
+        **draw.some(0.6, min_uptime=draw.hours(7), min_downtime=draw.hours(4)),
+        **draw.some(0.6, ramp_up=draw.number(0, 25), ramp_down=draw.number(0, 25)),
+        **draw.some(0.15, reserve_available=[draw.chance(0.6) for _ in range(periods)]),
+    )
+    instance = Instance(
+        [Bus("b0")], [unit], reserves=reserves, periods=periods, step_minutes=draw.step
+    )
+    wave = np.sin(draw.number(0, 6) + np.arange(periods) * draw.pick(0.5, 0.9, 1.5))
+    energy = 40 + 70 * wave + draw.number(-20, 20, periods)
+    return instance, energy, np.maximum(draw.number(-30, 30, (2, periods)), 0)
+
+
 class _Draw:
     """Figures are drawn for a grid of 50 MW units at 30 $/MWh, and then scaled."""
 

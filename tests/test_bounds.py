@@ -73,6 +73,7 @@ def test_no_mip_is_handed_a_tiny_entry(faults, method, monkeypatch):
         return solve_mip(solver, *arguments)
 
     monkeypatch.setattr(Highs, "solve_mip", noting)
+    monkeypatch.setattr("scuced.methods.screening.NODES_ALONE", 0)  # or it needs no MIP
     instance = scuced.read(faults / "highs-false-optimal/case.json")
     solved(instance.change("lines", "l0", susceptance=1e-6), method=method, gap=1e-5, jobs=1)
     assert min(smallest) >= 1e-6

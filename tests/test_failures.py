@@ -154,8 +154,9 @@ def test_jobs_bounds_the_solvers_threads(method, solver, jobs, monkeypatch):
         return opened
 
     monkeypatch.setattr("scuced.methods.model.open_solver", noting)
+    monkeypatch.setattr("scuced.methods.screening.tree.Tree.grow", lambda *_: None)  # needs no MIP
     solved(random_grid(1), method=method, solver=solver, jobs=jobs)
-    assert min(counts) == 1 and max(counts) == (1 if method == "screening" else jobs)
+    assert min(counts) == 1 and max(counts) == (max(1, jobs - 1) if method == "screening" else jobs)
 
 
 def test_highs_on_a_thread_whose_count_is_already_fixed():

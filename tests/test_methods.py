@@ -85,8 +85,8 @@ def test_the_partition_gives_the_reports_three_layers():
 
 def test_linking_columns_move_into_the_master():
     moved = blocks_in_master(every_feature())
-    assert {"output", "reserve", "level", "charge"} <= moved
-    assert not {"segment", "shed", "overflow", "served"} & moved
+    assert {"output", "segment", "reserve", "level", "charge"} <= moved
+    assert not {"shed", "overflow", "served"} & moved
 
 
 def test_a_listed_bridge_must_carry_nothing(method, solver):
@@ -114,7 +114,7 @@ def test_gurobi_takes_limits_as_lazy_constraints(gurobi):
     from scuced.methods.screening.branching import branch_and_bound
 
     instance = every_feature()
-    solution = solved(instance, method=partial(branch_and_bound, heuristics=True), solver=gurobi)
+    solution = solved(instance, method=branch_and_bound, solver=gurobi)
     assert solution.cost == approx(solved(instance).cost)
     # One solve sufficed, and it began without a single limit.
     assert solution.history.query("step == 'branch and bound'")["limits"].tolist() == [0]

@@ -10,7 +10,7 @@ import scuced
 from scuced import paper
 from scuced.instance import Bus, Contingency, Instance, Line
 from scuced.network import BASE_CASE, Network, factors, screen, topology
-from scuced.verify.grid import Grid
+from scuced.verify.circuit import Circuit, Grid
 
 
 def balanced(instance, seed=0):
@@ -107,7 +107,7 @@ def test_zero_impedance_is_the_limit_of_a_small_reactance(seed):
         fresh = dense_flows(nearly, injection, lost := set(group) - ties)
         assert flows_after(network, flows, number) == approx(fresh, abs=1e-3)
         in_service = np.array([name not in lost for name in grid.names("lines")])
-        assert Grid(exact).power_flow(injection, in_service)[0] == approx(fresh, abs=1e-3)
+        assert Circuit(Grid(exact), in_service).power_flow(injection)[0] == approx(fresh, abs=1e-3)
 
 
 def test_a_switch_keeps_its_rating(method, solver):
@@ -118,3 +118,14 @@ def test_a_switch_keeps_its_rating(method, solver):
     assert solution.flows.loc[1].tolist() == approx([70, 0]) and solution.cost == approx(2200)
     grid = grid.replace(contingencies=[Contingency("open", ("switch",))])
     assert solved(grid, method=method, solver=solver).cost == approx(2600)
+
+
+def test_compiled_solves_agree_with_superlu(monkeypatch):
+    grid = paper.instance(118, 47, 24).change("lines", "l5", susceptance=np.inf)
+    usual = Network(grid)
+    monkeypatch.setattr("scuced.network.power_flow.LARGE_GRID", 0)
+    compiled, injection = Network(grid), balanced(grid)
+    assert compiled.flows(injection) == approx(usual.flows(injection), abs=1e-8)
+    lines, outages, buses = np.arange(47) * 3, np.arange(BASE_CASE, 46), np.arange(118)
+    factors = (network.limit_factors(lines, outages, buses) for network in (compiled, usual))
+    assert next(factors) == approx(next(factors), abs=1e-10)

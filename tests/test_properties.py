@@ -16,7 +16,8 @@ from scuced.formulation import Problem
 from scuced.formulation.rounding import rounding_cuts
 from scuced.instance import Contingency
 from scuced.methods import METHODS, Search
-from scuced.methods.screening.relaxation import Relaxation
+from scuced.methods.screening.threads import Helpers
+from scuced.methods.screening.whole import WholeRelaxation
 
 seeds = st.integers(0, 10**6)
 grids = st.one_of(
@@ -107,7 +108,7 @@ def test_rounding_cuts_cut_off_the_relaxation_and_no_schedule():
         search = Search(problem := Problem(instance), gap=0)
         if optimum(instance) == math.inf:
             continue
-        relaxation = Relaxation(search)
+        relaxation = WholeRelaxation(search, Helpers(search.clock, jobs=1))
         relaxation.screen()
         cuts = rounding_cuts(problem, relaxation.x, relaxation.duals.binding)
         assert (cuts.violation(relaxation.x) > 0).all()

@@ -5,11 +5,11 @@ import threading
 
 import numpy as np
 import pytest
+from differential import BY_PRICES
 from grids import every_feature
 
 import scuced
 from scuced.methods import METHODS, Search
-from scuced.methods.screening.insurance import guess
 from scuced.studies.day_ahead import day_ahead, pglib_path
 
 
@@ -62,32 +62,31 @@ def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch, ctrl
     assert scuced.verify(instance, solution) and solution.prices.notna().all(axis=None)
 
 
-def test_a_slow_relaxation_is_insured_by_a_guessed_schedule(example, monkeypatch):
+def test_a_schedule_comes_while_the_relaxation_is_still_being_solved(example, monkeypatch):
     def never_ends(relaxation):
-        while relaxation.search.best is None:
-            threading.Event().wait(0.01)
+        relaxation.search.clock.wait_until(lambda: relaxation.search.best is not None)
         relaxation.search.clock.stop()
         relaxation.search.clock.check()
 
-    monkeypatch.setattr("scuced.methods.screening.insurance.SLOW_SECONDS", 0)
     monkeypatch.setattr("scuced.methods.screening.relaxation.Relaxation.screen", never_ends)
-    solution = scuced.solve(example, jobs=2, time_limit=60)
-    assert solution.status == "feasible"
+    solution = scuced.solve(example, BY_PRICES, jobs=2, time_limit=60)
+    assert solution.status == "feasible" and 0 < solution.gap < 0.1
     assert scuced.verify(example, solution)
 
 
 @pytest.mark.parametrize("name", ["rts_gmlc/2020-01-27", "ferc/2015-04-01_lw"])
-def test_a_priority_list_gives_a_schedule_where_all_units_cannot_be_on(name):
+def test_with_one_job_a_schedule_comes_first_even_where_all_limits_are_hard(name):
     instance = scuced.read(pglib_path(f"uc/{name}.json")).first_periods(30)
-    solution = scuced.solve(instance, lambda search: guess(search, search.clock))
-    assert solution.history["step"].tolist() == ["priority list"]
-    assert solution.status == "feasible" and scuced.verify(instance, solution)
+    solution = scuced.solve(instance, gap=0.5, jobs=1)
+    assert solution.history["step"].tolist() == ["prices", "early dive"]
+    assert scuced.verify(instance, solution)
 
 
-def test_with_one_job_and_a_deadline_the_guess_comes_first(example, monkeypatch):
-    monkeypatch.setattr("scuced.methods.screening.LARGE_COLUMNS", 0)
-    steps = [
-        scuced.solve(example, gap=0.01, jobs=1, time_limit=limit).history["step"][0]
-        for limit in (600, None)
-    ]
-    assert steps == ["priority list", "relaxation"]
+@pytest.mark.parametrize(("kind", "first"), [("rich", "first schedule"), ("plain", "regrets")])
+def test_a_congested_grid_gets_a_schedule_before_any_relaxation(kind, first, monkeypatch):
+    """With hard limits, the units' answers cannot be dispatched as they are."""
+    monkeypatch.setattr("scuced.methods.screening.priced.CONGESTED", 0)
+    instance = day_ahead(kind, 500)
+    solution = scuced.solve(instance, BY_PRICES, gap=0.01, jobs=1)
+    found = solution.history.query("`upper bound` < inf")["step"].tolist()
+    assert found[0] == first and "regrets" in found and scuced.verify(instance, solution)

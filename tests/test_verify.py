@@ -3,11 +3,16 @@
 import ast
 from pathlib import Path
 
+import numpy as np
 import pytest
 from grids import every_feature, solved
+from random_instances import random_instance
 
 import scuced
 from scuced.instance import Contingency
+from scuced.studies.day_ahead import day_ahead
+from scuced.verify import grid as grid_checks
+from scuced.verify.circuit import Circuit
 
 INSTANCE = every_feature()
 
@@ -91,4 +96,36 @@ def test_it_shares_no_code_with_the_model():
     for path in (Path(scuced.__file__).parent / "verify").glob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text()))
         imported = {n.module.split(".")[1] for n in nodes if "scuced." in getattr(n, "module", "")}
-        assert imported <= {"arrays", "errors", "instance", "solution", "verify"}
+        assert imported <= {"arrays", "blas", "errors", "instance", "solution", "verify"}
+
+
+def violations_of_outages(instance, solution, monkeypatch, few):
+    monkeypatch.setattr(grid_checks, "FEW_OUTAGES", few)
+    return scuced.verify(instance, solution).violations
+
+
+@pytest.mark.parametrize("is_rated", [True, False])
+def test_superposition_clears_no_outage_that_a_power_flow_would_not(is_rated, monkeypatch):
+    with_violations = 0
+    for seed in range(60):
+        grid = random_instance(seed)
+        if not is_rated:
+            grid = grid.replace(lines=[x.replace(emergency_limit=np.inf) for x in grid.lines])
+        careless = scuced.solve(grid.replace(contingencies=()), gap=0.01, jobs=1)
+        if careless.has_schedule and grid.lines:
+            grid = grid.replace(contingencies=[Contingency(n, (n,)) for n in grid.names("lines")])
+            fresh = violations_of_outages(grid, careless, monkeypatch, few=100)
+            assert violations_of_outages(grid, careless, monkeypatch, few=0) == fresh
+            with_violations += bool(fresh)
+    assert with_violations > 10
+
+
+def test_a_large_secure_grid_needs_no_power_flow_for_each_outage(monkeypatch):
+    grid, circuits = day_ahead("plain", 300, periods=2), []
+    solution = solved(grid, gap=0.01)
+    monkeypatch.setattr(grid_checks, "Circuit", lambda *a: circuits.append(a) or Circuit(*a))
+    assert scuced.verify(grid, solution) and len(circuits) < 10 < 300 < len(grid.contingencies)
+    line, outage = solution.binding.dropna().iloc[0][["line", "outage"]]
+    rating = np.array(grid.lines[grid.index("lines")[line]].emergency_limit)
+    tighter = grid.change("lines", line, emergency_limit=rating - 1e-3)
+    assert f"after outage {outage}" in kinds(tighter, solution)

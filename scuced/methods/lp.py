@@ -43,5 +43,5 @@ class LP(ABC):
                 return answer
 
     def solve_dispatch(self, clock: Clock, cutoff: float = math.inf) -> Answer:
-        """The same, for a point that is to be offered: it meets every row, and its duals are prices."""
+        """The same, for a point to offer: it meets every row, and its duals are prices."""
         return self.solve_secure_lp(clock, cutoff)

@@ -99,7 +99,7 @@ class Search:
     def restricted_model(
         self, columns: Ints, values: Floats, precision: Precision = FOR_LP
     ) -> Model:
-        """A small model for the problem with some columns fixed, holding the limits known so far."""
+        """The problem with some columns fixed, as a small model with the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
         ramps = (
             ("ramp up", "ramp down") if precision == FOR_LP else ()

@@ -1,4 +1,4 @@
-"""A unit's best output through one run, with its ramps and its reserve (Frangioni and Gentile 2006).
+"""A unit's best output through one run, with ramps and reserve (Frangioni and Gentile 2006).
 
 The least cost of a run so far is a convex curve in the output of its latest period. Outputs are
 counted above the unit's minimum. `spare` is room for three curves.

@@ -5,8 +5,8 @@ Each row that ties units together leaves the problem, and enters the cost instea
     bound(prices) = prices @ sides + the least that (cost - prices @ rows) @ x can be
 
 No schedule that meets those rows costs less. What is left falls apart: each thermal unit finds its
-best schedule alone, and every other column goes to its cheaper bound. So nothing is ignored: a row is
-kept by a unit's programme, or it has a price. A line limit that is not known yet has the price zero.
+best schedule alone, and every other column goes to its cheaper bound. So nothing is ignored. A row
+is kept by a unit's programme, or it has a price, which is zero for a limit that is not yet known.
 """
 
 import copy

@@ -15,7 +15,7 @@ LEAST_DETOUR = 1e-4  # the share of a transfer that must go round the lost line
 
 
 def are_harmless(intact: Circuit, flows: Floats, ratings: Floats, lost: Ints) -> Mask:
-    """Whether the loss of each of these lines, alone, leaves the grid whole and within `ratings`."""
+    """Whether losing each of these lines, alone, leaves the grid whole and within `ratings`."""
     outflow = intact.grid.outflow
     if not len(rated := np.flatnonzero(np.isfinite(ratings).any(axis=1))):
         # Nothing can circulate through a line whose loss would split the grid.

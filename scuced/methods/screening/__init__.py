@@ -5,8 +5,8 @@
     dive for a schedule
     branch, while a MIP solver searches too
 
-It ends as soon as the schedule and the bound meet. On a large fleet, prices stand in for most of the
-relaxation, and the MIPs are small ones: see `priced`.
+It ends as soon as the schedule and the bound meet. On a large fleet, prices stand in for most of
+the relaxation, and the MIPs are small ones: see `priced`.
 """
 
 import math
@@ -20,13 +20,15 @@ from scuced.methods.screening.tree import Tree
 from scuced.methods.screening.whole import WholeRelaxation
 from scuced.methods.search import Search
 
-LARGE_FLEET = 100_000  # entries in the units' own rows; with fewer, their LP is quicker than Numba
+# Prices pay from this many units, with this many entries in their own rows.
+MANY_UNITS, MANY_ENTRIES = 30, 100_000
 NODES_ALONE = 60  # with one job, before the MIP solver has its turn
 
 
-def screening(search: Search) -> None:
+def screening(search: Search, by_prices: bool | None = None) -> None:
+    """`by_prices` overrules the choice that the fleet's size would make."""
     with Helpers(search.clock, search.jobs) as helpers:
-        if is_large(search.problem):
+        if is_large(search.problem) if by_prices is None else by_prices:
             from scuced.methods.screening.priced import PricedRelaxation  # loads Numba
 
             relaxation: Relaxation = PricedRelaxation(search, helpers)
@@ -47,5 +49,5 @@ def screening(search: Search) -> None:
 
 
 def is_large(problem: Problem) -> bool:
-    own_rows = problem.program.rows_named(*problem.unit_rows)
-    return bool(problem.program.rows.entries()[own_rows].sum() >= LARGE_FLEET)
+    entries = problem.program.rows.entries()[problem.program.rows_named(*problem.unit_rows)]
+    return len(problem.fleet.units) >= MANY_UNITS and entries.sum() >= MANY_ENTRIES

@@ -1,4 +1,4 @@
-"""Branch and bound on the relaxation itself, so that limits, cuts and columns come as they are needed.
+"""Branch and bound on the relaxation itself, which adds limits and columns as they are needed.
 
     repeat
         take the open node with the lowest bound, which is the bound of the whole problem

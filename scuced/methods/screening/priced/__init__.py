@@ -1,34 +1,39 @@
 """The relaxation of a large fleet, which never needs the LP of all its units.
 
     ascent: estimate the prices, letting each unit answer them alone
-    regret: meanwhile, turn those answers into early schedules
     core: solve an LP on the few columns that the prices leave in doubt
+    meanwhile, find an early schedule: by a quick dive, or on a congested grid by regret
     neighbourhood: later, solve MIPs on the few statuses that are still in doubt
 
 Each answer of the units gives a bound on the whole problem: see `scuced.pricing`.
 """
 
 from scuced.methods.screening.branching import branch_and_bound
+from scuced.methods.screening.dive import QUICK, dive
 from scuced.methods.screening.priced.ascent import estimate_prices
-from scuced.methods.screening.priced.core import Core
+from scuced.methods.screening.priced.core import ROUGH, Core
 from scuced.methods.screening.priced.neighbourhood import Neighbourhood
-from scuced.methods.screening.priced.regret import start_early_schedules
+from scuced.methods.screening.priced.regret import start_following_regrets
 from scuced.methods.screening.relaxation import Relaxation
 from scuced.methods.screening.threads import Helpers
 from scuced.methods.search import Search
 
+CONGESTED = 12  # limits with a price, in a period
 LARGEST_MIP = 400_000  # entries; on more, HiGHS takes gigabytes and minutes to reach our bound
 
 
 class PricedRelaxation(Relaxation):
     def __init__(self, search: Search, helpers: Helpers) -> None:
         estimate = estimate_prices(search)
-        start_early_schedules(search, helpers, estimate)
+        if estimate.limits_per_period > CONGESTED:
+            start_following_regrets(search, helpers, estimate)
+        else:
+            helpers.start(lambda: dive(search, Core(search, estimate, ROUGH), QUICK, "early dive"))
         self._core = Core(search, estimate)
         super().__init__(search, helpers, self._core)
 
     def start_early_schedule(self) -> None:
-        """That needed no LP, so it has begun already."""
+        """That needed only the prices, so it has begun already."""
 
     def cut(self) -> None:
         super().cut()

@@ -33,6 +33,10 @@ class Estimate(NamedTuple):
     points: list[Floats]  # the answer to those prices, then other points near the optimum
     scale: float  # a typical price of energy
 
+    @property
+    def limits_per_period(self) -> float:
+        return len(self.prices.of_limits) / self.lagrangian.problem.instance.periods
+
 
 def estimate_prices(search: Search) -> Estimate:
     problem, program = search.problem, search.problem.program

@@ -28,11 +28,12 @@ STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level")
 # How far a row's price may first stray from its estimate: see `Offers`.
 ROW_MARKUP, LIMIT_MARKUP, NEW_LIMIT_MARKUP, CUT_MARKUP = 0.03, 0.05, 0.3, 1.0
 SLACK = 2e-4  # the share of the cost that an answer may leave unsettled, unless it is a dispatch
+ROUGH = 1e-3  # the same, on the way to an early schedule
 UNMET_PRICE = 3  # times the typical price: what a MW that a row still lacks is reckoned to cost
 # Passing prices would flood the LP, so few columns enter at once: this many, or this share more.
 INFLUX, INFLUX_SHARE = 400, 0.1
 SHEDDING_BUSES = 5  # in each period, at first: each lengthens every limit's row
-TANGLED = 15_000  # fractional units × binding limits, from which the simplex method crawls
+TANGLED = 300  # fractional units × binding limits in a period, from which the simplex method crawls
 
 
 class Core(LP):
@@ -77,9 +78,9 @@ class Core(LP):
             if response.bound == math.inf or not lp.free(is_stuck & lp.differs(response.x)):
                 return Answer(None, math.inf, response.bound)
         self._prices, self._objective = lp.prices(), answer.objective
-        self._fractional = is_fractional(answer.x[self.problem.columns["on"]]).any(axis=1).sum()
+        self._fractional = is_fractional(answer.x[self.problem.columns["on"]]).sum()
         tangle = self._fractional * np.count_nonzero(self._prices.of_limits)
-        lp.solver.prefer_interior(tangle > TANGLED)
+        lp.solver.prefer_interior(tangle > TANGLED * self.problem.instance.periods**2)
 
         self.response = self.respond(lp.lower, lp.upper)
         if self.response.bound > cutoff or lp.offers.are_hopeless:

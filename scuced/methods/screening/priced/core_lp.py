@@ -1,13 +1,16 @@
 """The core's LP, live in a solver.
 
-Its columns are moves away from a point of rest, so that freeing one changes no row's sides. It gives
-prices and schedules, and never a bound.
+Its columns are moves away from a point of rest, so that freeing one changes no row's sides. It
+gives prices and schedules, and never a bound.
 """
+
+import math
 
 import numpy as np
 from scipy import sparse
 
 from scuced.arrays import Floats, Ints, Mask
+from scuced.errors import SolverError
 from scuced.formulation import Problem, Rows
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.program import ABSENT
@@ -118,7 +121,10 @@ class CoreLP:
 
     def solve(self, clock: Clock) -> Answer:
         """The objective includes what was paid for offers."""
-        answer = self.solver.solve_lp(clock)
+        try:
+            answer = self.solver.solve_lp(clock)
+        except SolverError:  # very dear offers can defeat it; the whole model then decides
+            return Answer(None, math.inf, -math.inf)
         if answer.x is None:
             return answer
         self.offers.taken = answer.x[self.offers.columns]

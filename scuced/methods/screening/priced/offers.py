@@ -1,8 +1,8 @@
 """A way out of each shared row, at a price.
 
-The core's few columns may be unable to meet a row. So the LP can buy what the row lacks, at a little
-over its estimated price. That also keeps the duals near the estimate (du Merle et al. 1999). An
-offer gets dearer whenever it is taken, until the units undercut it.
+The core's few columns may be unable to meet a row. So the LP can buy what the row lacks, at a
+little over its estimated price. That also keeps the duals near the estimate (du Merle et al. 1999).
+An offer gets dearer whenever it is taken, until the units undercut it.
 """
 
 import numpy as np

@@ -1,61 +1,61 @@
-"""Early schedules for a large fleet, from the units' own answers to the estimated prices.
+"""Early schedules on a congested grid, from the units' own answers to the estimated prices.
 
-    hold every unit to its answer
+    hold every unit to its answer, and offer that schedule, penalties and all
     repeat
-        solve for the dispatch, and free the units that most regret their status at its prices
+        free the few units that most regret their status, at the prices of its dispatch
         dive, offer the schedule, and hold every unit to it
 
-A fractional unit ties the periods together, which slows the simplex method in proportion to the
-number of binding limits. So on a congested grid only a few are free at a time.
+A fractional unit ties the periods together, and that slows the simplex method in proportion to the
+number of binding limits. With few units free, an LP takes a tenth of the time.
 """
+
+import math
 
 import numpy as np
 
 from scuced.arrays import Floats, Mask, widened
 from scuced.methods.screening.dive import QUICK, dispatch, dive
 from scuced.methods.screening.priced.ascent import Estimate
-from scuced.methods.screening.priced.core import Core
+from scuced.methods.screening.priced.core import ROUGH, TANGLED, Core
 from scuced.methods.screening.threads import Helpers
 from scuced.methods.search import Search
 
 REGRET = 1e-4  # as a share of the cost: less is not worth freeing a unit for
-UNITS_TIMES_LIMITS = 12_000
-FEW = 20  # at a time: then the answers are first dispatched as they are, penalties and all
-ROUGH = 1e-3
 
 
-def start_early_schedules(search: Search, helpers: Helpers, estimate: Estimate) -> None:
+def start_following_regrets(search: Search, helpers: Helpers, estimate: Estimate) -> None:
     core = Core(search, estimate, ROUGH)
-    at_a_time = max(1, UNITS_TIMES_LIMITS // max(1, len(core.limits)))
-    if at_a_time < FEW:  # every later step is slow, so this one has the machine to itself
-        dispatch(search, core, estimate.points[0], "first schedule")
+    dispatch(search, core, estimate.points[0], "first schedule")  # with the machine to itself
     if core.lp.offers.are_hopeless:
         core = Core(search, estimate, ROUGH)
-    helpers.start(_follow_regrets, search, core, estimate.points[0], at_a_time)
+    helpers.start(_follow_regrets, search, core, estimate)
 
 
-def _follow_regrets(search: Search, core: Core, x: Floats | None, at_a_time: int) -> None:
-    on = search.problem.columns["on"]
-    may_go = np.ones(len(on), dtype=bool)
-    while x is not None:
-        status = x[on].round()
+def _follow_regrets(search: Search, core: Core, estimate: Estimate) -> None:
+    on, at_a_time = search.problem.columns["on"], math.ceil(TANGLED / estimate.limits_per_period)
+    status, may_go = estimate.points[0][on], np.ones(len(on), dtype=bool)
+    while True:
         core.set_bounds(on.ravel(), status.ravel(), status.ravel())
         freed = _free_regrets(search, core, status, may_go, at_a_time)
         may_go &= ~freed
-        x = dive(search, core, QUICK, "regrets")
-        if freed.sum() < at_a_time:
+        if (x := dive(search, core, QUICK, "regrets", search.cost)) is not None:
+            status = x[on].round()
+        if search.best is None or freed.sum() < at_a_time:
             return
 
 
 def _free_regrets(search: Search, core: Core, status: Floats, may_go: Mask, most: int) -> Mask:
-    """Free up to `most` units, around the periods that they regret. Returns which."""
+    """Free up to `most` units around the periods that they regret, and say which. A unit whose
+    regret exceeds the whole cost is freed in any case: a hard limit cannot be met without it."""
     program, on = core.program, search.problem.columns["on"]
     freed = np.zeros(len(on), dtype=bool)
-    while freed.sum() < most and (answer := core.solve_lp(search.clock)).x is not None:
+    while (answer := core.solve_lp(search.clock)).x is not None:
         at_will = core.respond(program.lower, program.upper).schedules
-        regret = (core.response.schedules.value - at_will.value) * (may_go & ~freed)
-        units = np.argsort(-regret, kind="stable")[: most - freed.sum()]
-        units = units[regret[units] > REGRET * abs(answer.objective)]
+        regret = (core.response.schedules.value - at_will.value) * ~freed
+        is_needed, regret = regret > abs(search.bound), regret * may_go
+        worst = np.argsort(-regret, kind="stable")[: max(0, most - freed.sum())]
+        worst = worst[regret[worst] > REGRET * abs(answer.objective)]
+        units = np.union1d(worst, np.flatnonzero(is_needed & (search.best is None)))
         columns = on[units][widened(at_will.on[units] != status[units], 1)]
         is_unsettled = core.add_violated(answer.x)
         core.set_bounds(columns, program.lower[columns], program.upper[columns])

@@ -1,0 +1,129 @@
+"""`screening` by prices: on small instances with known answers, and on the field's own."""
+
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+from differential import BY_PRICES
+from grids import every_feature, one_bus, solved, unit
+from pytest import approx
+
+import scuced
+from scuced.instance import Bus, Instance, Line
+from scuced.methods.screening import screening
+from scuced.studies.day_ahead import day_ahead, pglib_path
+
+
+@pytest.fixture
+def no_whole_model(monkeypatch):
+    """Neither the LP nor the MIP of the whole fleet may help."""
+
+    def refuse(*_):
+        raise AssertionError("the whole model was needed")
+
+    monkeypatch.setattr("scuced.methods.screening.WholeRelaxation", refuse)
+    monkeypatch.setattr("scuced.methods.screening.priced.LARGEST_MIP", 0)
+    monkeypatch.setattr("scuced.methods.screening.branching.Model", refuse)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_prices_alone_prove_the_optimum_with_every_feature(seed, solver, no_whole_model):
+    instance = every_feature(seed)
+    ours = solved(instance, method=BY_PRICES, solver=solver, gap=1e-6, jobs=1)
+    assert ours.cost == approx(solved(instance, method="extensive").cost, rel=2e-6)
+
+
+def test_the_prices_of_a_core_are_those_of_the_whole_dispatch(example, no_whole_model):
+    ours = solved(example, method=BY_PRICES, gap=1e-3, jobs=1)
+    fixed = example.replace(
+        units=[
+            u.replace(fixed_status=(ours.commitment[u.name] == 1).tolist()) for u in example.units
+        ]
+    )
+    whole = solved(fixed, method="extensive")
+    assert ours.cost == approx(whole.cost, rel=1e-9) and len(ours.binding)
+    # Where they differ, the cost has a kink, and any price between its two slopes is right.
+    differences = np.argwhere(np.abs(ours.prices - whole.prices).to_numpy() > 1e-4)
+    assert len(differences) < 8
+    for period, bus in differences:
+        for mw in (-0.01, 0.01):
+            load = fixed.load[bus] + mw * (np.arange(fixed.periods) == period)
+            moved = solved(
+                fixed.change("buses", fixed.buses[bus].name, load=load), method="extensive"
+            )
+            assert moved.cost - ours.cost >= mw * ours.prices.iloc[period, bus] - 1e-6
+
+
+def test_a_real_shortage_is_shed_at_many_buses(no_whole_model):
+    grid = day_ahead("rich", 118, periods=3)
+    grid = grid.replace(buses=[bus.replace(load=4 * np.array(bus.load)) for bus in grid.buses])
+    ours = solved(grid, method=BY_PRICES, gap=1e-4, jobs=1)
+    assert (ours.shed > 0).sum(axis=1).min() > 20
+    assert ours.cost == approx(solved(grid, method="accelerated-benders", gap=1e-4).cost, rel=2e-4)
+
+
+def test_an_infeasible_instance_is_explained():
+    solution = scuced.solve(one_bus([5, 50], unit("g", 0, 10, 1)), BY_PRICES)
+    assert solution.diagnosis == ("period 2: supply is 40 MW short",)
+
+
+def test_a_tangled_core_takes_the_interior_point_method(solver, monkeypatch):
+    monkeypatch.setattr("scuced.methods.screening.priced.core.TANGLED", -1)
+    ours = solved(every_feature(), method=BY_PRICES, solver=solver, gap=1e-6, jobs=1)
+    assert ours.cost == approx(solved(every_feature()).cost, rel=2e-6)
+
+
+def test_a_mip_on_the_doubtful_statuses_improves_the_dives(monkeypatch):
+    monkeypatch.setattr("scuced.methods.screening.tree.Tree.grow", lambda *_: None)
+    monkeypatch.setattr("scuced.methods.screening.priced.neighbourhood.REACHES", (2,))
+    monkeypatch.setattr("scuced.methods.screening.priced.LARGEST_MIP", 0)
+    monkeypatch.setattr(
+        "scuced.methods.screening.branch_and_bound", lambda search: search.clock.stop()
+    )
+    instance = scuced.read(pglib_path("uc/rts_gmlc/2020-04-03.json")).first_periods(24)
+    solution = scuced.solve(instance, BY_PRICES, jobs=1)
+    best_after = solution.history.groupby("step")["upper bound"].min()
+    assert best_after["neighbourhood"] < best_after["dive"]
+    assert scuced.verify(instance, solution)
+
+
+@pytest.mark.parametrize("by_prices", [False, True])
+def test_a_dive_takes_a_penalty_for_a_setback(by_prices):
+    """The relaxation has `far` nearly on, but its minimum is more than its line can carry."""
+    units = unit("far", 100, 100, 10, "b"), unit("near", 0, 300, 11, "a")
+    line = Line("ab", "a", "b", 1, normal_limit=90, penalty=5000)
+    grid = Instance((Bus("a", 200), Bus("b")), units, (line,))
+    solution = solved(grid, method=partial(screening, by_prices=by_prices), jobs=1)
+    costs = solution.history["upper bound"]
+    assert costs[np.isfinite(costs)].iloc[0] == approx(200 * 11)
+
+
+def test_one_job_gives_the_same_schedule_every_time(example):
+    first, second = (scuced.solve(example, BY_PRICES, gap=1e-3, jobs=1) for _ in range(2))
+    assert np.array_equal(first.dispatch, second.dispatch)
+
+
+def test_a_small_solve_never_loads_numba():
+    program = "import sys, scuced, scuced.paper as p; scuced.solve(p.instance(30, 39, 24))"
+    check = "; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program + check]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [
+        ("ca/2014-09-01_reserves_3", 48_402.14, 48_408.90),
+        ("ferc/2015-01-01_hw", 41_396_276, 41_487_679),
+    ],
+)
+def test_pglib_uc_against_argonnes_bound_and_cost(name, least, most, no_whole_model):
+    solution = solved(scuced.read(pglib_path(f"uc/{name}.json")), gap=1e-3)
+    assert solution.bound <= most and least <= solution.cost <= most * 1.0015
+
+
+@pytest.mark.parametrize(("name", "argonne"), [("1888rte", 26_398_413), ("6468rte", 66_465_556)])
+def test_a_network_against_argonnes_cost(field, name, argonne, no_whole_model):
+    instance = scuced.read(field / f"ucjl/matpower/case{name}/2017-02-01.json.gz")
+    assert solved(instance, gap=1e-3).cost <= argonne * 1.0015
