@@ -1,5 +1,5 @@
 # make reproduce    every figure, table and notebook output, from the raw IEEE data
-# make benchmark    the comparison with PyPSA, Egret and the plain lazy loop
+# make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop
 # make test         ruff, mypy, pytest and nbval
 # make differential every method and solver against a plain MIP, on thousands of random instances
 # make lab          JupyterLab
@@ -9,12 +9,14 @@ PYTHON ?= python3
 BENCHMARK_SECONDS ?= 240
 PEER_SECONDS ?= 240
 SEED ?= 2020
+FIELD ?=
 INSTANCES ?= 2000
 FIRST_SEED ?= 0
 
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
 EXECUTE := $(BIN)/python -m scuced.studies.execute
+WARM_UP := $(BIN)/python -m scuced.studies.warm_up
 ENVIRONMENT := .venv/installed
 RAW := data/raw/checked
 
@@ -26,10 +28,11 @@ TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation)
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
 SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
-            scuced/methods/% scuced/verify/% scuced/formats/networks/% \
+            scuced/pricing/% scuced/methods/% scuced/verify/% scuced/formats/networks/% \
             scuced/formats/cost_curves.py scuced/solving.py \
             scuced/answers.py scuced/diagnosis.py scuced/solution.py scuced/paper/% \
-            scuced/arrays.py scuced/studies/capped.py,$(SOURCES)) pins.txt
+            scuced/arrays.py scuced/blas.py scuced/compiling.py \
+            scuced/studies/capped.py,$(SOURCES)) pins.txt
 CONTENDERS := $(filter scuced/studies/benchmark/%,$(SOURCES)) scuced/studies/day_ahead.py
 
 .PHONY: install reproduce benchmark test differential lab clean $(ROWS)
@@ -44,6 +47,7 @@ $(ENVIRONMENT): pyproject.toml pins.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) '.[test]'
+	$(WARM_UP)
 	@touch $@
 
 .venv/peers: $(ENVIRONMENT)
@@ -86,7 +90,7 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(STAMP)
 
 benchmark: .venv/peers $(RAW) .make/benchmark/begun
-	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED)
+	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
 	$(EXECUTE) notebooks/11-benchmark.ipynb
 	$(BIN)/python -m scuced.studies.readme
 

@@ -23,6 +23,7 @@ from scuced.network.screen import Limits
 
 PER_PERIOD = 4
 LEAST_DEPTH = 0.02  # as a share of the unit's size
+SMALLEST_WEIGHT = 1e-6
 LARGEST_WEIGHT = 1e3  # beyond it, round-off in the rows could make a cut wrong
 
 
@@ -46,15 +47,22 @@ def rounding_cuts(problem: Problem, x: Floats, binding: Limits) -> Rows:
     more = abs(others) @ rise - on_fall - on_slack @ rows.matrix
     more_at_zero = abs(others) @ rise_at_zero + on_fall @ base + on_slack @ rows.upper
     matrix = sparse.csr_array(own - _picking(on, beta, len(x)) - more)
-    matrix.data[np.abs(matrix.data) < 1e-11] = 0
-    matrix.eliminate_zeros()
-    cuts = Rows(matrix, np.full(len(unit), -np.inf), more_at_zero + 1e-5)
+    cuts = _without_round_off(problem, matrix, more_at_zero + 1e-5)
 
     depth = cuts.violation(x) / fleet.p_max[unit, period]
     depth[abs(weights).max(axis=1).toarray().ravel() > LARGEST_WEIGHT] = 0
     order = np.lexsort((-depth * fleet.min_cost[unit, period], period))
     rank = rank_in_group(period[order])
     return cuts.take(order[(rank < PER_PERIOD) & (depth[order] > LEAST_DEPTH)])
+
+
+def _without_round_off(problem: Problem, matrix: sparse.csr_array, upper: Floats) -> Rows:
+    """matrix @ x ≤ upper, less the noise that would make it dense, and relaxed to match."""
+    size = np.maximum(-problem.program.lower, problem.program.upper)
+    noise = matrix.copy()
+    noise.data *= (np.abs(noise.data) < 1e-11) & np.isfinite(size[noise.indices])
+    noise.eliminate_zeros()
+    return Rows(matrix - noise, np.full(len(upper), -np.inf), upper + abs(noise) @ size)
 
 
 def _binding_rows(problem: Problem, limits: Limits) -> tuple[Rows, Ints]:
@@ -114,6 +122,7 @@ def _isolating_weights(
         targets = block[:, np.searchsorted(used, outputs[wanted])]
         solved = np.linalg.solve(spread, targets)
         solved /= (solved * targets).sum(axis=0)
+        solved[np.abs(solved) < SMALLEST_WEIGHT] = 0  # any weights give a valid cut
         parts.append([a.ravel() for a in np.broadcast_arrays(solved, wanted, chosen[:, None])])
     weights, *places = map(np.concatenate, zip(*parts))
     return sparse.csr_array((weights, places), shape=(len(outputs), len(row_period)))

@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -18,20 +19,24 @@ import psutil
 
 import scuced
 from scuced.instance import Instance
-from scuced.methods import Method
+from scuced.methods import METHODS, Method, Search
 from scuced.solvers import open_solver
 
 # Each has solve(instance, gap) -> dict. Any other contender is a method of scuced.
 OTHERS = {"lazy loop": "lazy_loop", "pypsa": "peer_pypsa", "egret": "peer_egret"}
 MEMORY_SHARE = 0.75  # of what is free at the start
 
+STOPPED = ("over time", "over memory")
+REPORT_SECONDS = 0.5
+
 Measurement = dict[str, Any]
 
 
 def measure(instance: Instance, contender: str | Method, gap: float, cap: float) -> Measurement:
-    """`seconds` runs from the instance in memory to the answer; a stopped run is given the cap.
+    """`seconds` runs from the instance in memory to the answer, or to when the run was stopped.
 
-    `status` is the solver's own, or "over time" or "over memory".
+    `status` is the solver's own, or one of `STOPPED`. A stopped run keeps the cost and the bound
+    that it had reported by then.
     """
     with tempfile.TemporaryDirectory() as folder:
         job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
@@ -41,21 +46,26 @@ def measure(instance: Instance, contender: str | Method, gap: float, cap: float)
             command = [sys.executable, "-m", __name__, str(job), str(notes)]
             child = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
         try:
-            stopped, peak = _watch(child, notes, cap)
+            stopped, ran, peak = _watch(child, notes, cap)
         finally:
             child.kill()
             child.wait()
         found: Measurement = {"process seconds": time.perf_counter() - began, "cap": cap}
-        for line in notes.read_text().splitlines() if notes.exists() else ():
+        for line in notes.read_text().split("\n")[:-1] if notes.exists() else ():  # whole lines
             found |= json.loads(line)
+        so_far = {name: found.pop(f"{name} so far", math.inf) for name in ("cost", "bound")}
+        reached = {name: value for name, value in so_far.items() if math.isfinite(value)}
         if "status" not in found and not stopped:
             raise RuntimeError(f"{contender} failed:\n{errors.read_text()[-3000:]}")
     if "status" not in found:
-        found |= {"status": stopped, "seconds": cap}
+        found |= reached | {"status": stopped, "seconds": min(ran, cap)}
     return found | {"peak MB": max(peak, found.get("peak MB", 0))}
 
 
-def _watch(child: subprocess.Popen[bytes], notes: Path, cap: float) -> tuple[str | None, float]:
+def _watch(
+    child: subprocess.Popen[bytes], notes: Path, cap: float
+) -> tuple[str | None, float, float]:
+    """Why the child had to be stopped, if it had; for how long it solved; and its peak in MB."""
     most = MEMORY_SHARE * psutil.virtual_memory().available
     process, deadline, peak = psutil.Process(child.pid), math.inf, 0
     while child.poll() is None:
@@ -64,9 +74,10 @@ def _watch(child: subprocess.Popen[bytes], notes: Path, cap: float) -> tuple[str
         with suppress(psutil.Error):
             peak = max(peak, process.memory_info().rss)
         if peak > most or time.perf_counter() > deadline:
-            return "over memory" if peak > most else "over time", peak / 1e6
+            ran = max(0.0, time.perf_counter() - (deadline - cap))
+            return "over memory" if peak > most else "over time", ran, peak / 1e6
         time.sleep(0.02)
-    return None, peak / 1e6
+    return None, 0.0, peak / 1e6
 
 
 def _peak_megabytes() -> float:
@@ -79,10 +90,20 @@ def _peak_megabytes() -> float:
 def _child(job: Path, notes: Path) -> None:
     def note(**facts: Any) -> None:
         with notes.open("a") as file:
-            print(json.dumps(facts), file=file)
+            file.write(json.dumps(facts) + "\n")
+
+    def report(search: Search) -> None:
+        while search.clock.remaining():
+            time.sleep(REPORT_SECONDS)
+            note(**{"cost so far": search.cost, "bound so far": search.bound})
 
     def ours(instance: Instance, gap: float, note: Any) -> Measurement:
-        solution = scuced.solve(instance, contender, gap=gap)
+        def reported(search: Search) -> None:
+            threading.Thread(target=report, args=[search], daemon=True).start()
+            (METHODS[contender] if isinstance(contender, str) else contender)(search)
+
+        jobs = min(2, os.cpu_count() or 1) if contender == "screening" else 1  # as by default
+        solution = scuced.solve(instance, reported, gap=gap, jobs=jobs)
         answer = {"status": solution.status, "cost": solution.cost, "bound": solution.bound}
         return answer | {"cuts": solution.cuts, "steps": len(solution.history)}
 

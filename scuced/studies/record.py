@@ -53,7 +53,7 @@ def save_machine(name: str, packages: tuple[str, ...], **facts: Any) -> None:
             Path("/proc/cpuinfo").read_text().split("model name")[1].split("\n")[0].strip("\t :")
         )
     versions = {"python": platform.python_version()}
-    for package in ("scuced", "highspy", "numpy", "scipy", *packages):
+    for package in ("scuced", "highspy", "numba", "numpy", "scipy", *packages):
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
     memory = round(psutil.virtual_memory().total / 2**30)

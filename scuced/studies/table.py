@@ -66,7 +66,7 @@ def geometric_mean(ratios: pd.Series) -> float:
 
 
 def speed_ups(runs: pd.DataFrame) -> pd.DataFrame:
-    """Geometric means over the 118- and 145-bus rows, with a stopped run counted at its cap."""
+    """Geometric means over the 118- and 145-bus rows, with a stopped run counted as it ran."""
     large = published()["nodes"] > 100
     time, memory = (by_method(runs, column)[large] for column in ("seconds", "peak MB"))
     pairs = ("benders", "extensive"), ("screening", "extensive"), ("accelerated-benders", "benders")

@@ -1,8 +1,9 @@
 """The default method: start small, and add only what turns out to matter.
 
     solve the relaxation, adding the limits that it violates
-    tighten it with rounding cuts
-    dive for a schedule
+    start on an early schedule
+    tighten the relaxation with rounding cuts
+    dive for a better schedule
     branch, while a MIP solver searches too
 
 It ends as soon as the schedule and the bound meet. On a large fleet, prices stand in for most of
@@ -10,6 +11,7 @@ the relaxation, and the MIPs are small ones: see `priced`.
 """
 
 import math
+from collections.abc import Callable
 
 from scuced.formulation import Problem
 from scuced.methods.screening.branching import branch_and_bound
@@ -28,13 +30,8 @@ NODES_ALONE = 60  # with one job, before the MIP solver has its turn
 def screening(search: Search, by_prices: bool | None = None) -> None:
     """`by_prices` overrules the choice that the fleet's size would make."""
     with Helpers(search.clock, search.jobs) as helpers:
-        if is_large(search.problem) if by_prices is None else by_prices:
-            from scuced.methods.screening.priced import PricedRelaxation  # loads Numba
-
-            relaxation: Relaxation = PricedRelaxation(search, helpers)
-        else:
-            relaxation = WholeRelaxation(search, helpers)
-
+        kind = _relaxation(is_large(search.problem) if by_prices is None else by_prices)
+        relaxation = kind(search, helpers)
         if relaxation.screen():
             relaxation.start_early_schedule()
             relaxation.cut()
@@ -43,9 +40,15 @@ def screening(search: Search, by_prices: bool | None = None) -> None:
             tree.grow(NODES_ALONE if search.jobs == 1 else 0)
             relaxation.start_mip()
             tree.grow(math.inf)
-        branch_and_bound(
-            search
-        )  # has the last word where round-off or infeasibility stopped the LP
+        branch_and_bound(search)  # the last word, if round-off or infeasibility stopped the LPs
+
+
+def _relaxation(by_prices: bool) -> Callable[[Search, Helpers], Relaxation]:
+    if not by_prices:
+        return WholeRelaxation
+    from scuced.methods.screening.priced import PricedRelaxation  # loads Numba
+
+    return PricedRelaxation
 
 
 def is_large(problem: Problem) -> bool:

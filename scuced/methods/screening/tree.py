@@ -61,15 +61,18 @@ class Tree:
                 self._branch(node, self._open)
             else:
                 self._settled = min(self._settled, node.bound)
-            bound = min(self._settled, self._open[0].bound if self._open else math.inf)
-            if bound > search.bound:
-                search.raise_bound(bound)
+            search.raise_bound(min(self._settled, self._open[0].bound if self._open else math.inf))
+            if search.closed or self._is_milestone():
                 search.record("branching", limits=len(self.model.limits))
             search.clock.check()
 
+    def _is_milestone(self) -> bool:
+        """Nodes 4, 9, 16 and so on: ever less often."""
+        return self._branched > 1 and math.isqrt(self._branched) ** 2 == self._branched
+
     def _branch(self, node: Node, heap: list[Node]) -> None:
         self._branched += 1
-        if self._branched > 1 and math.isqrt(self._branched) ** 2 == self._branched:
+        if self._is_milestone():
             self._fix(node.fixed)
             dive(self.search, self.model, QUICK, to_beat=self.search.cost)
         known = [branch for branch in node.branches if self._trials[branch.unit]]
