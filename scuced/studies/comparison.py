@@ -1,7 +1,12 @@
-"""The benchmark's measurements, as the ratios and checks that its notebook shows."""
+"""The benchmark's measurements, as the tables and checks that its notebook and the README show."""
+
+import math
 
 import pandas as pd
 
+from scuced.studies.benchmark.cases import LOOSE, PEERS, TIGHT
+from scuced.studies.benchmark.field import FIELD
+from scuced.studies.capped import STOPPED
 from scuced.studies.display import seconds
 from scuced.studies.table import geometric_mean
 
@@ -14,67 +19,124 @@ NAMES = {
 
 
 def side_by_side(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One column of the runs, as case × contender."""
-    table = runs.pivot(index="case", columns="contender", values=column)
+    """One column of the runs, as case × contender. Of two runs on a case, it takes the first."""
+    first = runs.drop_duplicates(["case", "contender"])
+    table = first.pivot(index="case", columns="contender", values=column)
     return table.reindex(index=runs["case"].unique(), columns=list(NAMES))
 
 
+def _gap_reached(run: pd.Series) -> float:
+    return float((run["cost"] - run["bound"]) / abs(run["cost"]))
+
+
+def _time(run: pd.Series) -> str:
+    if run["status"] == "over memory":
+        return f"out of memory after {run['seconds']:.0f} s"
+    return "skipped" if run["status"] == "skipped" else seconds(run)
+
+
+def _outcome(run: pd.Series) -> str:
+    if math.isnan(run["cost"]):
+        was_watched = run["status"] in STOPPED and run["contender"] not in PEERS
+        return _time(run) + ", no secure schedule" * was_watched
+    gap = "no bound" if math.isnan(run["bound"]) else f"{_gap_reached(run):.2%}"
+    return f"{_time(run)}, ${run['cost']:,.0f}, {gap}"
+
+
 def readable(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each run as: solve time (whole process, peak memory)."""
-    text = [
-        f"{seconds(run)} ({run['process seconds']:.0f} s, {run['peak MB'] / 1000:.1f} GB)"
-        for _, run in runs.iterrows()
-    ]
+    """Each run as: solve time, the cost that it reached, and its proven gap."""
+    text = [_outcome(run) for _, run in runs.iterrows()]
     table = side_by_side(runs.assign(text=text), "text").dropna(axis=1, how="all").fillna("")
     return table.rename(columns=NAMES).rename_axis("Case").reset_index()
 
 
-def disagreements(runs: pd.DataFrame) -> list[str]:
-    """The cases in which one contender's cost is under another's proven bound."""
-    finished = runs[runs["status"] == "optimal"].groupby("case", sort=False)
-    cheapest, highest = finished["cost"].min(), finished["bound"].max()
-    return list(cheapest.index[cheapest < highest * (1 - 1e-6)])
-
-
-def ratios(runs: pd.DataFrame) -> pd.DataFrame:
-    """How many times faster screening is, with a stopped run counted at its cap."""
-    grids = runs[runs["group"].isin(["plain", "rich"])]
-    groups = [
-        ("PyPSA", "pypsa", grids[grids["group"] == "plain"]),
-        ("Egret", "egret", grids[grids["group"] == "plain"]),
-        ("Plain lazy loop, 118 buses and up", "lazy loop", grids[grids["buses"] >= 118]),
-        ("Plain lazy loop, 57 buses", "lazy loop", grids[grids["buses"] < 118]),
-        ("Plain lazy loop, PGLib-UC", "lazy loop", runs[runs["group"] == "pglib-uc"]),
-    ]
+def field(runs: pd.DataFrame) -> pd.DataFrame:
+    """Screening on the field's instances, beside Argonne's own run."""
+    ours = runs.query("group == 'field' and contender == 'screening'").set_index(["case", "gap"])
     rows = []
-    for label, contender, chosen in groups:
-        time, status = side_by_side(chosen, "seconds"), side_by_side(chosen, "status")
-        ratio = time[contender] / time["screening"]
-        stopped = (status[contender] != "optimal").sum()
+    for case in (case for case in FIELD if (case.name, TIGHT) in ours.index):
+        loose, tight = ours.loc[case.name, LOOSE], ours.loc[case.name, TIGHT]
+        reached = f" ({_gap_reached(tight):.2%})" if tight["status"] in STOPPED else ""
+        their_gap = 1 - case.argonne_bound / case.argonne_cost
+        their_time = f"{case.argonne_seconds:,.0f} s" + f" ({their_gap:.2%})" * (their_gap > TIGHT)
+        is_known = not math.isnan(case.argonne_cost)
         rows.append(
             {
-                "`screening` against": label,
-                "Times faster": f"{geometric_mean(ratio):.1f}",
-                "Least": f"{ratio.min():.1f} ({ratio.idxmin()})",
-                "Opponent's runs stopped": f"{stopped} of {len(ratio)}",
+                "Case": case.name,
+                "Buses": f"{tight['buses']:,.0f}",
+                "Units": f"{tight['units']:,.0f}",
+                "To 1%": _time(loose),
+                "To 0.1%": _time(tight) + reached,
+                "Cost ($)": f"{tight['cost']:,.0f}",
+                "Argonne: cost ($)": f"{case.argonne_cost:,.0f}" if is_known else "",
+                "Ours is": f"{tight['cost'] / case.argonne_cost - 1:+.2%}" if is_known else "",
+                "Argonne: time": their_time if is_known else "",
             }
         )
     return pd.DataFrame(rows)
 
 
+def disagreements(runs: pd.DataFrame) -> list[str]:
+    """The cases in which one run's cost is under another's proven bound."""
+    by_case = runs.groupby("case", sort=False)
+    cheapest, highest = by_case["cost"].min(), by_case["bound"].max()
+    return list(cheapest.index[cheapest < highest * (1 - 1e-6)])
+
+
+def ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """How many times faster screening is. A stopped run only says "over", so it enters no mean."""
+    tight, loose = runs[runs["gap"] == TIGHT], runs[runs["gap"] == LOOSE]
+    plain, is_field = loose[loose["group"] == "plain"], tight["group"] == "field"
+    groups = [
+        ("lazy loop", "the field's, to 0.1%", tight[is_field]),
+        ("lazy loop", "ours, to 0.1%", tight[~is_field]),
+        *((contender, "ours, to 1%", plain) for contender in ("lazy loop", "egret", "pypsa")),
+    ]
+    return pd.DataFrame(
+        {"`screening` against": NAMES[contender], "Cases": label, **_against(contender, chosen)}
+        for contender, label, chosen in groups
+    )
+
+
+def _against(contender: str, runs: pd.DataFrame) -> dict[str, str]:
+    time, status = side_by_side(runs, "seconds"), side_by_side(runs, "status")
+    ratio, we_finished = time[contender] / time["screening"], status["screening"] == "optimal"
+    both = ratio[we_finished & (status[contender] == "optimal")]
+    only_ours = ratio[we_finished & status[contender].isin(STOPPED)].sort_values()
+    is_skipped = status[contender] == "skipped"
+    others = {"skipped": is_skipped, "`screening` stopped": ~we_finished & ~is_skipped}
+    return {
+        "Both finished": f"{geometric_mean(both):.1f} times, on {len(both)}" if len(both) else "",
+        "Opponent stopped": _over(only_ours) if len(only_ours) else "",
+        "Other cases": ", ".join(f"{n.sum()} {what}" for what, n in others.items() if n.any()),
+    }
+
+
+def _over(ratios: pd.Series) -> str:
+    *others, last = (str(math.floor(ratio)) for ratio in ratios)
+    return f"over {', '.join(others)}{' and ' * bool(others)}{last} times"
+
+
 def limits(runs: pd.DataFrame) -> list[str]:
-    """Sentences on where screening loses, and on the largest cases tried."""
-    time, ours = side_by_side(runs, "seconds"), runs[runs["contender"] == "screening"]
-    slower = time["screening"] / time.drop(columns="screening").min(axis=1)
-    lost = ", ".join(f"{case} ({ratio:.1f} times)" for case, ratio in slower[slower > 1].items())
-    stopped = ", ".join(ours.loc[ours["status"] != "optimal", "case"])
-    lines = [f"Slower than the best of the others on: {lost or 'no case'}."]
-    if stopped:
-        lines.append(f"Not within 1% after {ours['cap'].max():g} s: {stopped}.")
-    for group, what in (("largest", "The largest network"), ("horizon", "The longest horizon")):
-        run = ours[ours["group"] == group].iloc[-1]
-        size = f"{run['buses']:,} buses and {run['periods']} periods"
-        lines.append(
-            f"{what} tried, {size}, takes {seconds(run)} and {run['peak MB'] / 1000:.1f} GB."
-        )
-    return lines
+    """Sentences on where screening loses, on its spread, and on the largest cases tried."""
+    ours, lost = runs[runs["contender"] == "screening"], []
+    for gap, at_gap in runs.groupby("gap"):
+        time = side_by_side(at_gap, "seconds")
+        finished = time.where(side_by_side(at_gap, "status") == "optimal")
+        slower = time["screening"] / finished.drop(columns="screening").min(axis=1)
+        lost += [f"{c} to {gap * 100:g}% ({r:.1f} times)" for c, r in slower[slower > 1].items()]
+    lines = [f"Slower than another contender on: {', '.join(lost) or 'no case'}."]
+
+    pglib = ours[ours["group"] == "pglib-uc"]
+    least, median, most = pglib["seconds"].quantile([0, 0.5, 1])
+    lines.append(
+        f"Of PGLib-UC's {len(pglib)} cases, {(pglib['status'] == 'optimal').sum()} reach 1%: "
+        f"in {least:.1f} s to {most:.1f} s, and half of them within {median:.1f} s."
+    )
+    largest, longest = ours.loc[ours["peak MB"].idxmax()], ours.loc[ours["periods"].idxmax()]
+    return [
+        *lines,
+        f"The most memory is {largest['peak MB'] / 1000:.1f} GB, on {largest['case']}.",
+        f"The longest horizon, {longest['periods']:.0f} periods on {longest['buses']:,.0f} buses, "
+        f"takes {_time(longest)} to 1%.",
+    ]

@@ -17,6 +17,8 @@ def updated(text: str) -> str:
         "table": markdown(table.readable(rows, "notebooks/"))
         + f"\nOne run on {describe_machine('machine')}.\n",
         "speed-ups": markdown(table.speed_ups(rows)),
+        "field": markdown(comparison.field(benchmark))
+        + f"\nOne run on {describe_machine('benchmark-machine')}.\n",
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
         + "\n",

@@ -1,0 +1,98 @@
+"""The benchmark finds its data, skips what is hopeless, and reports stopped runs as stopped."""
+
+import math
+import shutil
+
+import pandas as pd
+import pytest
+
+import scuced
+from scuced.studies import capped, comparison
+from scuced.studies.benchmark import __main__ as benchmark
+from scuced.studies.benchmark import field as data
+from scuced.studies.benchmark.cases import LOOSE, TIGHT, Case
+from scuced.studies.day_ahead import day_ahead
+from scuced.studies.teaching import three_buses
+
+OR_LIBRARY = data.FIELD[-1]
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    """An empty folder in place of the repository."""
+    monkeypatch.setattr(data, "SOURCE", (tmp_path / "source").as_uri())
+    monkeypatch.setattr(data, "DOWNLOADS", tmp_path / "downloads")
+    return tmp_path / "source"
+
+
+def test_without_the_data_it_says_so_and_keeps_pglibs_cases(source, tmp_path):
+    for folder, reason in ((None, "the download failed"), (tmp_path, f"not in {tmp_path}")):
+        files, left_out = data.field_files(folder)
+        assert {case.family for case in files} == {"ferc", "ca", "rts_gmlc"}
+        assert reason in left_out and "1354pegase" in left_out and "FIELD" in left_out
+    with pytest.raises(scuced.InputError, match="no such folder"):
+        data.field_files(tmp_path / "missing")
+
+
+def test_the_data_is_downloaded_once_or_taken_from_a_folder(field, source):
+    shutil.copytree(field / "ucjl", source, copy_function=shutil.copyfile)
+    downloaded, left_out = data.field_files()
+    assert len(downloaded) == 16 and not left_out
+    source.rename(source.with_name("gone"))
+    assert data.field_files() == (downloaded, "")
+    for folder in (field, field / "ucjl"):
+        assert data.field_files(folder)[0][OR_LIBRARY] == field / "ucjl" / OR_LIBRARY.file
+
+
+def test_a_changed_file_is_refused(source):
+    first = source / data.FIELD[0].file
+    first.parent.mkdir(parents=True)
+    first.write_bytes(b"something else")
+    assert "SHA-256" in data.field_files()[1] and not data.DOWNLOADS.exists()
+    with pytest.raises(scuced.InputError, match=r"2017-02-01.json.gz: its SHA-256"):
+        data.field_files(source)
+
+
+def test_a_stopped_opponent_skips_the_rest_of_its_family(tmp_path, monkeypatch):
+    measured = []
+
+    def always_stopped(instance, contender, gap, cap):
+        measured.append((contender, cap))
+        return {"status": "over time", "seconds": cap, "peak MB": 1}
+
+    monkeypatch.setattr(benchmark, "KEPT", tmp_path)
+    monkeypatch.setattr(benchmark, "measure", always_stopped)
+    contenders = {LOOSE: ("screening", "egret")}
+    cases = [Case("g", name, name[0], three_buses, contenders) for name in ("a/1", "a/2", "b/1")]
+    for _ in range(2):  # the second time, every run is kept
+        runs = list(benchmark.runs(cases, 10, seed=0))
+        assert [run["case"] for run in runs if run["status"] == "skipped"] == ["a/2"]
+    assert measured.count(("screening", 5)) == 3 and measured.count(("egret", 10)) == 2
+
+
+@pytest.mark.parametrize("contender", ["screening", "lazy loop"])
+def test_a_stopped_run_keeps_what_it_reached(contender):
+    run = capped.measure(day_ahead("rich", 300), contender, gap=0, cap=8)
+    assert (run["status"], run["seconds"]) == ("over time", 8)
+    assert 0 < run["bound"] < run.get("cost", math.inf)
+
+
+def test_a_stopped_run_enters_no_mean():
+    pairs = [
+        (1, "optimal", 2, "optimal"),
+        (1, "optimal", 8, "optimal"),
+        (2, "optimal", 69, "over memory"),
+        (120, "over time", 120, "over time"),
+        (1, "optimal", math.nan, "skipped"),
+    ]
+    runs = pd.DataFrame(
+        {"group": "field", "case": case, "gap": TIGHT, "contender": contender}
+        | {"seconds": seconds, "status": status}
+        for case, pair in enumerate(pairs)
+        for contender, (seconds, status) in (("screening", pair[:2]), ("lazy loop", pair[2:]))
+    )
+    assert comparison.ratios(runs).iloc[0, 2:].tolist() == [
+        "4.0 times, on 2",
+        "over 34 times",
+        "1 skipped, 1 `screening` stopped",
+    ]
