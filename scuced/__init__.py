@@ -1,5 +1,6 @@
 """Security-constrained unit commitment and economic dispatch."""
 
+from scuced.after_outage import redispatch
 from scuced.batch import solve_many
 from scuced.errors import InputError, SolverError
 from scuced.formats import read, write
@@ -19,6 +20,7 @@ __all__ = [
     "SolverError",
     "read",
     "read_solution",
+    "redispatch",
     "solve",
     "solve_many",
     "verify",

@@ -7,14 +7,17 @@ import pandas as pd
 
 from scuced.arrays import Floats
 from scuced.formulation import Problem
+from scuced.formulation.combined import Part
+from scuced.formulation.limits import limit_ratings, limit_weights
 from scuced.formulation.program import values
+from scuced.formulation.reserves import HELD
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.solution import by_period
 
 COST_KINDS = {
     "minimum output": ("on",),
-    "output above minimum": ("segment",),
+    "output above minimum": ("segment", "curvature"),
     "start-up": ("start", "warm start"),
     "shut-down": ("stop",),
     "profiled output": ("profiled",),
@@ -23,6 +26,12 @@ COST_KINDS = {
     "shed load": ("total shed",),
     "overflow": ("overflow",),
     "reserve shortfall": ("shortfall",),
+}
+# These are listed only where the instance has them.
+RARER_COST_KINDS = {
+    "DC lines": ("dc flow",),
+    "interface overflow": ("interface overflow",),
+    "shed after an outage": ("outage shortfall",),
 }
 
 
@@ -34,36 +43,57 @@ def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
     def block(name: str) -> Floats:
         return values(x, problem.columns[name])
 
-    holders = [(name, unit.name) for unit in instance.units for name in unit.reserves]
-    reserves, units = instance.index("reserves"), instance.index("units")
-    held = block("reserve")[[reserves[r] for r, _ in holders], [units[u] for _, u in holders]]
     output = np.vstack([block("output"), block("profiled")])
     flows, prices = problem.flows(x), best.duals.prices(problem) / instance.step_hours + 0.0
+    of_stores = ("charge", "discharge", "level", "spill")
+    is_short = block("outage shortfall").max(axis=1) > 0
+    short_after = np.array(names("contingencies"))[problem.network.corrective[is_short]].tolist()
     return {
         "commitment": by_period(block("on").round().astype(int), names("units")),
-        "dispatch": by_period(output, names("units") + names("profiled")),
+        "dispatch": by_period(output, names("generators")),
         "flows": by_period(flows, names("lines")),
+        "dc_flows": by_period(block("dc flow"), names("dc_lines")),
+        "interface_flows": by_period(problem.interfaces.weights @ flows, names("interfaces")),
         "prices": by_period(prices, names("buses")),
         "energy_prices": by_period(_load_weighted(problem, prices), names("buses")),
-        "reserve": by_period(held, pd.MultiIndex.from_tuples(holders, names=["reserve", "unit"])),
-        **{name: by_period(block(name), names("storage")) for name in ("charge", "discharge")},
-        "level": by_period(block("level"), names("storage")),
+        **_reserves(problem, best),
+        **{name: by_period(block(name), names("storage")) for name in of_stores},
         "served": by_period(block("served"), names("flexible_loads")),
         "shed": by_period(block("shed"), names("buses")),
         "overflow": by_period(block("overflow"), names("lines")),
-        "shortfall": by_period(block("shortfall"), names("reserves")),
+        "interface_overflow": by_period(block("interface overflow"), names("interfaces")),
+        "outage_shortfall": by_period(block("outage shortfall")[is_short], short_after),
         "costs": _costs(problem, x),
-        "binding": _binding(problem, best, flows),
+        "binding": binding_limits(problem, best),
+    }
+
+
+def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:
+    instance, x = problem.instance, best.x + 0.0
+    names, holdings = instance.names("reserve_products"), instance.holdings()
+    product = instance.index("reserve_products")
+    holder = {h.name: n for n, h in enumerate(instance.reserve_holders) if h.reserves}
+    columns = np.concatenate([problem.columns[name] for name in HELD], axis=1)
+    held = values(x, columns[[product[p] for p, _ in holdings], [holder[h] for _, h in holdings]])
+    prices = best.duals.reserve_prices(problem) / instance.step_hours + 0.0
+    return {
+        "reserve": by_period(held, pd.MultiIndex.from_tuples(holdings, names=["reserve", "unit"])),
+        "shortfall": by_period(values(x, problem.columns["shortfall"]), names),
+        "reserve_prices": by_period(prices, names),
+        "reserve_clearing_prices": by_period(problem.products.counts.T @ prices, names),
     }
 
 
 def _costs(problem: Problem, x: Floats) -> pd.DataFrame:
-    spent, periods = problem.program.cost * x, problem.instance.periods
+    spent, periods, columns = problem.program.cost * x, problem.instance.periods, problem.columns
+    kinds = COST_KINDS | {
+        kind: names for kind, names in RARER_COST_KINDS.items() if (columns[names[0]] >= 0).any()
+    }
     by_kind = [
-        sum(values(spent, problem.columns[name]).reshape(-1, periods).sum(axis=0) for name in names)
-        for names in COST_KINDS.values()
+        sum(values(spent, columns[name]).reshape(-1, periods).sum(axis=0) for name in names)
+        for names in kinds.values()
     ]
-    return by_period(np.array(by_kind) + 0.0, list(COST_KINDS))
+    return by_period(np.array(by_kind) + 0.0, list(kinds))
 
 
 def _load_weighted(problem: Problem, prices: Floats) -> Floats:
@@ -75,20 +105,25 @@ def _load_weighted(problem: Problem, prices: Floats) -> Floats:
     return (paid / total)[island]
 
 
-def _binding(problem: Problem, best: Incumbent, flows: Floats) -> pd.DataFrame:
-    """The limits with a shadow price, which is what one more MW of rating would save."""
-    instance, network = problem.instance, problem.network
-    places = np.array([best.duals.binding[name] for name in ("period", "line", "outage")])
-    (period, line, outage), which = np.unique(places, axis=1, return_inverse=True)
-    price = np.bincount(which.ravel(), np.abs(best.duals.of_binding), len(line))
-    lines, outages = instance.names("lines"), instance.names("contingencies")
-    return pd.DataFrame(
-        {
-            "period": (period + 1).tolist(),
-            "line": [lines[number] for number in line],
-            "outage": [None if number == BASE_CASE else outages[number] for number in outage],
-            "flow (MW)": (network.weights(line, outage) @ flows)[np.arange(len(line)), period],
-            "rating (MW)": network.ratings(line, outage, period),
-            "shadow price ($/MWh)": price / instance.step_hours,
-        }
-    )
+def binding_limits(problem: Problem, best: Incumbent) -> pd.DataFrame:
+    """The limits with a shadow price, which is what one more MW of rating would save. A cut's price
+    is shared among the limits that made it."""
+    instance, limits, duals = problem.instance, best.duals.binding, np.abs(best.duals.of_binding)
+    order = np.lexsort([limits[name] for name in ("outage", "line", "period")])
+    limits, duals = limits[order], duals[order] / instance.step_hours
+    flows = limit_weights(problem, limits) @ problem.flows(best.x + 0.0)
+    ratings, is_combined = limit_ratings(problem, limits), problem.combined.among(limits)
+
+    found: dict[tuple[int, str, str | None], list[float]] = {}
+    for row, (line, outage, period, _) in enumerate(limits.tolist()):
+        after = None if outage == BASE_CASE else instance.contingencies[outage].name
+        if is_combined[row]:
+            parts = problem.combined[limits[row : row + 1]][0].parts
+        else:
+            parts = (Part(instance.lines[line].name, 1.0, flows[row, period], ratings[row]),)
+        for part in parts:
+            entry = found.setdefault((period + 1, part.name, after), [part.flow, part.rating, 0.0])
+            entry[-1] += duals[row] * part.weight
+    headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", "shadow price ($/MWh)"]
+    cells = list(zip(*((*place, *numbers) for place, numbers in found.items())))
+    return pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))

@@ -58,15 +58,34 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
     picture("Dispatch", "Storage counts net of charging.", partial(plots.dispatch, solution), 3.4)
     sections.append(_section("Units", "By energy produced.", _table(_units(instance, solution))))
     if instance.lines:
-        note = "The most loaded lines, each at its worst over the base case and every outage."
+        note = "The most loaded lines, each at its worst over the base case and preventive outages."
         picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
     note = "The cost of one more MWh, with the commitment fixed."
     picture("Prices", note, partial(plots.prices, solution), 2.8)
+    sections += _corridors_and_reserves(solution)
     if len(solution.binding):
         note = "The shadow price is what one more MW of rating would save."
         sections.append(_section("Binding outages", note, _table(solution.binding_outages)))
     else:
         sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))
+    return sections
+
+
+def _corridors_and_reserves(solution: Solution) -> list[str]:
+    sections = []
+    for title, note, table in (
+        ("DC lines", "Flow at the source, in MW.", solution.dc_flows),
+        ("Interfaces", "Net flow, in MW.", solution.interface_flows),
+        (
+            "Reserve prices",
+            "What one MW earns for an hour, in $.",
+            solution.reserve_clearing_prices,
+        ),
+        ("Shed after outages", "In MW.", solution.outage_shortfall),
+    ):
+        if table.size:
+            ranges = table.agg(["min", "mean", "max"]).T.rename_axis("name").reset_index()
+            sections.append(_section(title, note, _table(ranges)))
     return sections
 
 

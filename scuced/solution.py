@@ -34,7 +34,7 @@ class Solution:
     flows: Table = field(default_factory=Table)  # MW, base case, from source to target
     prices: Table = field(default_factory=Table)  # $/MWh by bus, with the commitment fixed
     energy_prices: Table = field(default_factory=Table)  # $/MWh, the island's load-weighted price
-    reserve: Table = field(default_factory=Table)  # MW, by (reserve, unit)
+    reserve: Table = field(default_factory=Table)  # MW, by (reserve, unit or store)
     charge: Table = field(default_factory=Table)  # MW
     discharge: Table = field(default_factory=Table)  # MW
     level: Table = field(default_factory=Table)  # MWh after each period
@@ -49,6 +49,16 @@ class Solution:
     diagnosis: tuple[str, ...] = ()  # why there is no schedule
     settings: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+
+    dc_flows: Table = field(default_factory=Table)  # MW at each DC line's source
+    interface_flows: Table = field(default_factory=Table)  # MW
+    interface_overflow: Table = field(default_factory=Table)  # MW
+    outage_shortfall: Table = field(
+        default_factory=Table
+    )  # MW shed after each outage that needs it
+    spill: Table = field(default_factory=Table)  # MW of each store's inflow
+    reserve_prices: Table = field(default_factory=Table)  # $/MWh, for one more MW of a requirement
+    reserve_clearing_prices: Table = field(default_factory=Table)  # with those of its parents
 
     @property
     def has_schedule(self) -> bool:
@@ -86,7 +96,9 @@ class Solution:
         for what, table in (
             ("load is shed", self.shed),
             ("lines overflow", self.overflow),
+            ("interfaces overflow", self.interface_overflow),
             ("reserve is short", self.shortfall),
+            ("load is shed after an outage", self.outage_shortfall),
         ):
             if (used := table > NEGLIGIBLE_MW).any(axis=None):
                 found.append(

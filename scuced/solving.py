@@ -118,7 +118,9 @@ class _Run(threading.Thread):
                 if (program.lower > program.upper).any():  # a unit must be both on and off
                     self.search.raise_bound(math.inf)
                 else:
-                    self.method(self.search)
+                    with suppress(Stopped):
+                        self.method(self.search)
+                    self.search.polish(self.clock)
             if (search := self.search) and search.best is None:
                 if search.bound == math.inf:
                     self.diagnosis = diagnose(self.instance, search.solver, self.clock)

@@ -9,6 +9,7 @@ from functools import partial
 
 from plain_mip import PlainMip
 from random_instances import random_instance
+from random_operations import random_operations
 
 import scuced
 from scuced.methods import METHODS
@@ -42,9 +43,13 @@ def fault(instance, optimum, **options):
     return None
 
 
-def compare(seed, solvers=("highs", "gurobi")):
+def either_kind(seed):
+    return random_operations(seed) if seed % 3 else random_instance(seed)
+
+
+def compare(seed, solvers=("highs", "gurobi"), draw=either_kind):
     """The optimum of a seed's instance, and the faults of the methods on it."""
-    instance = random_instance(seed)
+    instance = draw(seed)
     plain = PlainMip(instance)
     # The plain MIP's solver can be fooled too, so it has two tries.
     optimum = min(plain.optimum(presolve) for presolve in (False, True))

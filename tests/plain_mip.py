@@ -22,6 +22,14 @@ def times(factor, terms):
     return [(factor * weight, column) for weight, column in terms]
 
 
+def directions(reserve):
+    return ("spinning", "downward") if reserve.kind == "flexiramp" else (reserve.kind,)
+
+
+def of_kind(held, *kinds):
+    return [term for kind, _, term in held if kind in kinds]
+
+
 class PlainMip:
     """Column 0 is the constant 1. A sum is a list of (coefficient, column)."""
 
@@ -29,7 +37,7 @@ class PlainMip:
         self.instance, self.periods = instance, range(instance.periods)
         self.columns, self.entries, self.sides = [(0, 1, 1, False)], [], []
         self.injection, self.held = defaultdict(list), defaultdict(list)
-        self.on, self.output = {}, {}
+        self.on, self.output, self.shed, self.squares = {}, {}, {}, []
         for unit in instance.units:
             self.unit(unit)
         for store in instance.storage:
@@ -48,18 +56,70 @@ class PlainMip:
         self.sides.append((low, high))
 
     def optimum(self, presolve=False):
-        """Solved again with the binaries rounded, so that no big-M row leaks."""
+        """A quadratic cost gets tangents until the MIP's optimum is a schedule's true cost."""
+        best, last = INF, None
+        while (found := self.solve(presolve)).x is not None:
+            lowest = found.fun if self.squares else INF
+            # With the binaries rounded, no big-M row leaks.
+            while (rounded := self.solve(presolve, found.x.round())).success:
+                if (unpaid := self.add_tangents(rounded.x)) <= 1e-8 * abs(rounded.fun) + 1e-5:
+                    break
+            best = min(best, rounded.fun + unpaid if rounded.success else found.fun)
+            if best - lowest <= 1e-7 * abs(best) + 3e-5 or found.fun == last:
+                break
+            last = found.fun
+        return best
+
+    def add_tangents(self, x):
+        """Returns what `x` leaves unpaid."""
+        unpaid = 0
+        for weight, square, output, on in self.squares:
+            mw = sum(factor * x[column] for factor, column in output)
+            if (missed := weight * mw**2 - x[square]) > 1e-6:
+                self.row([(1, square), *times(-2 * weight * mw, output), (weight * mw**2, on)], 0)
+                unpaid += missed
+        return unpaid
+
+    def solve(self, presolve, fixed=None):
         cost, low, high, integer = np.array(self.columns, dtype=float).T
         weights, *places = zip(*self.entries)
         matrix = sparse.csr_array((weights, places), shape=(len(self.sides), len(cost)))
         rows = LinearConstraint(matrix, *np.array(self.sides).T)
         options = {"presolve": presolve, "mip_rel_gap": 0}
         solve = partial(milp, cost, constraints=rows, options=options)
-        found = solve(integrality=integer, bounds=Bounds(low, high))
-        if found.x is None:
-            return INF
-        rounded = solve(bounds=Bounds(*np.where(integer, found.x.round(), [low, high])))
-        return rounded.fun if rounded.success else found.fun
+        if fixed is None:
+            return solve(integrality=integer, bounds=Bounds(low, high))
+        return solve(bounds=Bounds(*np.where(integer, fixed, [low, high])))
+
+    def hold(self, holder, t, most=INF):
+        """Columns for its reserves: (kind, minutes to deliver, term)."""
+        held = []
+        for reserve in (r for r in self.instance.reserves if r.name in holder.reserves):
+            minutes = reserve.response_minutes
+            if minutes == INF and reserve.kind in ("downward", "flexiramp"):
+                minutes = self.instance.step_minutes
+            for kind in directions(reserve):
+                held.append((kind, minutes, term := (1, self.column(high=most))))
+                above = reserve
+                while above:
+                    self.held[above.name, kind == "downward", t].append(term)
+                    above = next(
+                        (r for r in self.instance.reserves if r.name == above.parent), None
+                    )
+        return held
+
+    def unit_reserves(self, unit, t, on, above):
+        """Returns the upward spinning ones."""
+        held = self.hold(unit, t, INF if at(unit.reserve_available, t) else 0)
+        idle = unit.non_spinning_capacity
+        self.row([*of_kind(held, "non-spinning"), (idle, on)], high=idle)
+        self.row([*of_kind(held, "downward"), *times(-1, above)], high=0)
+        for kind, minutes, _ in held:
+            ramp = {"spinning": unit.ramp_up, "downward": unit.ramp_down}.get(kind, INF)
+            if ramp < INF and minutes < INF:
+                due = [term for k, m, term in held if k == kind and m <= minutes]
+                self.row(due, high=ramp * minutes / self.instance.step_minutes)
+        return of_kind(held, "spinning")
 
     def unit(self, unit):
         on, above, reserve = {}, {}, {}
@@ -70,10 +130,9 @@ class PlainMip:
             self.row([(-1, on[t]), *((1, weight) for weight in weights)], 0, 0)
             output = [(at(mw, t), weight) for mw, weight in zip(unit.curve_mw, weights)]
             above[t] = [*output, (-at(unit.curve_mw[0], t), on[t])]
-            most = INF if at(unit.reserve_available, t) else 0
-            reserve[t] = [(1, self.column(high=most)) for _ in unit.reserves]
-            for name, term in zip(unit.reserves, reserve[t]):
-                self.held[name, t].append(term)
+            reserve[t] = self.unit_reserves(unit, t, on[t], above[t])
+            if unit.quadratic_cost:
+                self.squares.append((unit.quadratic_cost, self.column(1), output, on[t]))
             self.row([*output, *reserve[t], (-at(unit.curve_mw[-1], t), on[t])], high=0)
             self.injection[unit.bus, t] += output
             self.on[unit.name, t], self.output[unit.name, t] = on[t], output
@@ -146,7 +205,17 @@ class PlainMip:
                 hours * at(store.charge_efficiency, t),
                 -hours / at(store.discharge_efficiency, t),
             )
-            self.row([(-1, level), *times(1 - at(store.loss, t), before), *zip(gains, rates)], 0, 0)
+            kept, let_in = (
+                times(1 - at(store.loss, t), before),
+                self.column(high=at(store.inflow, t)),
+            )
+            self.row([(-1, level), *kept, *zip(gains, rates), (hours, let_in)], 0, 0)
+            held = self.hold(store, t)
+            up, down = of_kind(held, "spinning", "non-spinning"), of_kind(held, "downward")
+            self.row([*up, *zip((-1, 1), rates)], high=at(store.max_discharge, t))
+            self.row([*down, *zip((1, -1), rates)], high=at(store.max_charge, t))
+            self.row([(1, level), *times(gains[1], up)], low=at(store.min_level, t))
+            self.row([(1, level), *times(gains[0], down)], high=at(store.max_level, t))
             self.injection[store.bus, t] += zip((-1, 1), rates)
             before = [(1, level)]
         most = INF if store.max_final_level is None else store.max_final_level
@@ -160,24 +229,66 @@ class PlainMip:
         for unit in instance.profiled:
             output = self.column(at(unit.cost, t), at(unit.min_power, t), at(unit.max_power, t))
             self.injection[unit.bus, t].append((1, output))
+            self.output[unit.name, t], held = [(1, output)], self.hold(unit, t)
+            up, down = of_kind(held, "spinning", "non-spinning"), of_kind(held, "downward")
+            self.row([(1, output), *up], high=at(unit.max_power, t))
+            self.row([(1, output), *times(-1, down)], low=at(unit.min_power, t))
+        for link in instance.dc_lines:
+            flow = self.column(at(link.cost, t), at(link.min_flow, t), at(link.max_flow, t))
+            self.injection[link.source, t].append((-1, flow))
+            self.injection[link.target, t].append((1 - link.loss, flow))
         for load in instance.flexible_loads:
             served = self.column(-at(load.revenue, t), 0, at(load.demand, t))
             self.injection[load.bus, t].append((-1, served))
         for bus in instance.buses:
             shed = self.slack(at(instance.balance_penalty, t), max(at(bus.load, t), 0))
             self.injection[bus.name, t] += [(1, shed), (-at(bus.load, t), 0)]
+            self.shed[bus.name, t] = shed
         for reserve in instance.reserves:
-            short = self.slack(at(reserve.penalty, t))
-            self.row([(1, short), *self.held[reserve.name, t]], low=at(reserve.amount, t))
+            for kind in directions(reserve):
+                held = self.held[reserve.name, kind == "downward", t]
+                self.row(
+                    [(1, self.slack(at(reserve.penalty, t))), *held], low=at(reserve.amount, t)
+                )
+
+    def redispatch(self, outage, t, balance):
+        """Put new outputs in the old ones' place, and let each bus shed more."""
+        instance = self.instance
+        for unit in instance.generators:
+            old = self.output[unit.name, t]
+            new = self.column(0, 0, 0) if unit.name in outage.units else self.column(low=-INF)
+            balance[unit.bus] += (move := [(1, new), *times(-1, old)])
+            if unit.name in outage.units:
+                continue
+            if unit in instance.profiled:
+                self.row(move, high=0)
+                self.row([(1, new)], low=at(unit.min_power, t))
+            else:
+                self.row(move, -unit.corrective_limit, unit.corrective_limit)
+                self.row([(1, new), (-at(unit.curve_mw[0], t), self.on[unit.name, t])], low=0)
+                self.row([(1, new), (-at(unit.curve_mw[-1], t), self.on[unit.name, t])], high=0)
+        for bus in instance.buses:
+            balance[bus.name].append((1, more := self.slack(at(instance.balance_penalty, t))))
+            self.row([(1, more), (1, self.shed[bus.name, t])], high=max(at(bus.load, t), 0))
+
+    def interfaces(self, t, flows):
+        for interface in self.instance.interfaces:
+            net = [(weight, flows[line]) for line, weight in interface.branches]
+            over = self.slack(at(interface.penalty, t))
+            self.row([*net, (-1, over)], high=at(interface.upper_limit, t))
+            self.row([*net, (1, over)], low=at(interface.lower_limit, t))
 
     def grid(self, t):
         instance = self.instance
         overflow = {line.name: self.slack(at(line.penalty, t)) for line in instance.lines}
-        for lost in [None, *(outage.lines for outage in instance.contingencies)]:
+        for outage in [None, *instance.contingencies]:
+            lost, flows = outage and outage.lines, {}
             balance = {bus: list(self.injection[bus, t]) for bus in instance.names("buses")}
+            if outage and (outage.corrective or outage.units):
+                self.redispatch(outage, t, balance)
             angle, potential = ({bus: self.column(low=-INF) for bus in balance} for _ in range(2))
             for line in (line for line in instance.lines if line.name not in (lost or ())):
-                flow = self.column(low=-INF)
+                flows[line.name] = flow = self.column(low=-INF)
                 balance[line.source].append((-1, flow))
                 balance[line.target].append((1, flow))
                 across = [(1, angle[line.source]), (-1, angle[line.target])]
@@ -193,3 +304,5 @@ class PlainMip:
                     self.row([(side, flow), (-1, overflow[line.name])], high=rating)
             for terms in balance.values():
                 self.row(terms, 0, 0)
+            if outage is None:
+                self.interfaces(t, flows)

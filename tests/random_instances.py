@@ -20,13 +20,13 @@ from scuced.network.topology import single_outages
 
 
 def random_instance(seed):
-    return _Draw(seed).instance()
+    return Draw(seed).instance()
 
 
 def random_lone_unit(seed):
     """One unit, often a slow one, and prices that swing about its costs: for energy, by period,
     and for two reserves."""
-    draw = _Draw(seed)
+    draw = Draw(seed)
     draw.mw, draw.price, draw.uneven, draw.buses = 1, 1, False, ["b0"]
     draw.periods = periods = draw.count(1, 16)
     reserves = [Reserve(f"r{n}", 1.0) for n in range(2)]
@@ -43,7 +43,7 @@ def random_lone_unit(seed):
     return instance, energy, np.maximum(draw.number(-30, 30, (2, periods)), 0)
 
 
-class _Draw:
+class Draw:
     """Figures are drawn for a grid of 50 MW units at 30 $/MWh, and then scaled."""
 
     def __init__(self, seed):

@@ -9,6 +9,7 @@ from grids import every_feature, one_bus, unit
 from plain_mip import PlainMip
 from pytest import approx
 from random_instances import random_instance, random_lone_unit
+from random_operations import random_operations, with_services
 
 import scuced
 from scuced.formulation import Problem
@@ -30,7 +31,8 @@ class PaidUnit(PlainMip):
 
     def system(self, t):
         earnings = [(self.energy[t], self.injection[self.instance.buses[0].name, t])]
-        earnings += [(self.reserves[n, t], self.held[f"r{n}", t]) for n in range(2)]
+        for reserve, price in zip(self.instance.reserves, self.reserves[:, t]):
+            earnings.append((price, self.held[reserve.name, reserve.kind == "downward", t]))
         for price, terms in earnings:
             self.row([*terms, (-1, self.column(-price, -math.inf))], 0, 0)
 
@@ -55,11 +57,13 @@ def units_alone(problem, response):
     return Model(problem, "highs", program, program.rows_named(*problem.unit_rows))
 
 
-@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 300, 50)])
+@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 600, 50)])
 def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
     switched = 0
     for seed in seeds:
         instance, energy, reserves = random_lone_unit(seed)
+        if seed >= 300:
+            instance, reserves = with_services(instance, seed)
         problem = Problem(instance)
         response, optimum = answer(problem, energy, reserves), PaidUnit(instance, energy, reserves)
         value = response.schedules.value[0]
@@ -89,8 +93,9 @@ def test_a_unit_whose_curves_outgrow_the_first_room():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_any_prices_give_a_bound(seed):
-    instance, random = random_instance(seed), np.random.RandomState(seed)
+@pytest.mark.parametrize("draw", [random_instance, random_operations])
+def test_any_prices_give_a_bound(draw, seed):
+    instance, random = draw(seed), np.random.RandomState(seed)
     problem, optimum = Problem(instance), PlainMip(instance).optimum()
     try:
         estimate = estimate_prices(search := Search(problem))

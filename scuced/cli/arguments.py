@@ -34,6 +34,9 @@ def build_parser() -> argparse.ArgumentParser:
     command(commands.verify, metavar="INPUT").add_argument(
         "result", type=Path, metavar="RESULT.json"
     )
+    redispatch = command(commands.redispatch, metavar="INPUT")
+    redispatch.add_argument("result", type=Path, metavar="RESULT.json")
+    redispatch.add_argument("outage", metavar="OUTAGE", help="its name, such as c7 or 'loss of g3'")
     command(commands.convert, metavar="INPUT").add_argument("out", type=Path, metavar="OUT.json")
     batch = command(commands.batch, metavar="INPUT", nargs="+")
     _add_solve_options(batch.add_argument)
@@ -47,8 +50,22 @@ def _add_input_options(add: Any) -> None:
     which = 'the profile\'s column or zone of load; or sum, A+B, or "A=area 1,B=area 2"'
     add("--load-column", metavar="NAME", help=which)
     add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
-    add("--contingencies", metavar="all|none|FILE", help="default: a JSON file's own, else all")
-    add("--segments", type=int, metavar="N", help="chords per polynomial cost (default: 10)")
+    outages = "all (the lines), generators, none, or a .csv, .xlsx, .json, .m or .con file"
+    add(
+        "--contingencies", metavar="WHICH", help=f"{outages} (default: a JSON file's own, else all)"
+    )
+    add("--generator-outages", action="store_true", help="add the loss of each generator to those")
+    add("--corrective", action="store_true", help="let the units move after the loss of a line")
+    chords = "chords per polynomial cost (default: 10), or exact for quadratic costs as they are"
+    add("--segments", type=_segments, metavar="N|exact", help=chords)
+
+
+def _segments(text: str) -> int | str:
+    """Any other word is left for `read` to refuse."""
+    try:
+        return int(text)
+    except ValueError:
+        return text.lower()
 
 
 def _add_solve_options(add: Any) -> None:

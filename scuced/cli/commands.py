@@ -9,8 +9,10 @@ from typing import Any
 import scuced
 from scuced.cluster import cluster
 from scuced.errors import InputError
+from scuced.formats.outages import WORDS
 from scuced.formats.output import check_writable
 from scuced.formats.text import extension
+from scuced.solution import NEGLIGIBLE_MW
 from scuced.solving import check_options
 
 VIOLATION = 1
@@ -20,14 +22,15 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def _read(path: Path, given: argparse.Namespace) -> scuced.Instance:
-    names = ("profile", "units", "contingencies", "segments", "load_column")
+    names: tuple[str, ...] = ("profile", "units", "contingencies", "segments", "load_column")
+    names += ("generator_outages", "corrective")
     return scuced.read(path, **{name: getattr(given, name) for name in names})
 
 
 def _check_outputs(outputs: list[Path | None], given: argparse.Namespace) -> None:
     taken = list(given.input) if isinstance(given.input, list) else [given.input]
     taken += [path for path in (given.profile, given.units) if path]
-    if given.contingencies not in (None, "all", "none"):
+    if given.contingencies not in (None, *WORDS):
         taken.append(Path(given.contingencies))
     for output in filter(None, outputs):
         check_writable(output, taken)
@@ -79,6 +82,19 @@ def verify(given: argparse.Namespace) -> int:
     if any(violation.kind == "wrong shape" for violation in verification.violations):
         print("Was it solved from another input? Give the same --profile and --units as then.")
     return 0 if verification else VIOLATION
+
+
+def redispatch(given: argparse.Namespace) -> int:
+    """show how the units of a result would move after one outage"""
+    instance, solution = _read(given.input, given), scuced.read_solution(given.result)
+    after = scuced.redispatch(instance, solution, given.outage)
+    changes = after.moves.join(after.shed.add_prefix("shed at "))
+    changes = changes.loc[:, (changes.abs() > NEGLIGIBLE_MW).any()]
+    if changes.size:
+        print(f"Moves after {given.outage}, in MW:\n{(changes.round(2) + 0.0).T.to_string()}")
+    else:
+        print(f"Nothing moves after {given.outage}.")
+    return 0
 
 
 def convert(given: argparse.Namespace) -> int:

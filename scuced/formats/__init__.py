@@ -7,10 +7,12 @@ from typing import Any
 
 from scuced.errors import InputError, located
 from scuced.formats.cautions import tell_of_surprises
+from scuced.formats.cost_curves import Segments, as_chords
 from scuced.formats.documents import native, read_instance
 from scuced.formats.networks import read_network
+from scuced.formats.networks.grid import Grid
+from scuced.formats.outages import Choice, choose_outages, with_generator_outages
 from scuced.formats.output import write_json
-from scuced.formats.tables.outages import Choice, choose_outages
 from scuced.formats.tables.profile import read_profile
 from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units import UnitTable
@@ -27,40 +29,57 @@ def read(
     profile: Source | None = None,
     units: Source | None = None,
     contingencies: Choice | None = None,
-    segments: int | None = None,
+    segments: Segments | None = None,
     load_column: str | None = None,
+    generator_outages: bool = False,
+    corrective: bool = False,
 ) -> Instance:
     """Read an instance (.json) or a network (.m, .mat, .raw, .cdf), gzipped or not.
 
     `profile` gives the load over the horizon and `units` the data of each unit, each as a CSV or
-    .xlsx file or a DataFrame. `contingencies` is "all", "none", a file, or a list of lines or of
-    lists of lines; by default a JSON file keeps its own and a network gets "all". `segments` is
-    the number of chords for a polynomial cost, 10 by default. `load_column` says what the load is,
-    in a profile that holds several things: a column or zone by name, "sum", "A+B", or places in
-    the network, as in "COAST=area 1, EAST=area 2".
+    .xlsx file or a DataFrame. `contingencies` is "all" (the lines), "generators", "none", a file,
+    or a list of lines and units or of lists of them; by default a JSON file keeps its own and a
+    network gets "all". `generator_outages` adds the loss of each generator, and `corrective` lets
+    the units move after every outage. `segments` is the number of chords for a polynomial cost, 10
+    by default, or "exact". `load_column` says what the load is, in a profile that holds several
+    things: a column or zone by name, "sum", "A+B", or places in the network, as in
+    "COAST=area 1, EAST=area 2".
 
     Raises InputError, which names the file, the place and the cause.
     """
     path, table = Path(path), UnitTable(units)
-    if segments is not None and segments not in range(1, MAX_SEGMENTS + 1):
-        raise InputError(f"segments is a whole number from 1 to {MAX_SEGMENTS}, not {segments!r}")
+    if segments not in (None, "exact", *range(1, MAX_SEGMENTS + 1)):
+        allowed = f'"exact" or a whole number from 1 to {MAX_SEGMENTS}'
+        raise InputError(f"segments is {allowed}, not {segments!r}")
     if load_column is not None and profile is None:
         raise InputError("--load-column names a column of the profile, so it needs --profile")
     column = None if load_column is None else str(load_column)  # a DataFrame's may be a number
-    chords = int(segments or DEFAULT_SEGMENTS)
+    chords: Segments = "exact" if segments == "exact" else int(segments or DEFAULT_SEGMENTS)
+    changes: dict[str, Any] = {}
     if extension(path) == ".json":
-        instance = _read_instance(path, profile, column)
-        if segments is not None and units is None:
+        grid, instance = None, _read_instance(path, profile, column)
+        is_curved = any(unit.quadratic_cost for unit in instance.units)
+        if segments is not None and units is None and not is_curved:
             log.warning("%s: its costs are piecewise already, so segments has no effect", path)
     else:
-        instance = _read_network(path, profile, column, table, chords)
+        with located(path):
+            grid = read_network(path)
+        instance = _from_grid(grid, path, profile, column, table, chords)
         contingencies = "all" if contingencies is None else contingencies
-
-    changes: dict[str, Any] = {}
     if units is not None:
         changes["units"] = table.apply(list(instance.units), chords, instance.step_hours)
+    if grid is None and segments is not None and chords != "exact":
+        changes["units"] = [as_chords(u, chords) for u in changes.get("units", instance.units)]
+
+    outages = list(instance.contingencies)
     if contingencies is not None:
-        changes["contingencies"] = choose_outages(instance, contingencies)
+        outages = choose_outages(instance, contingencies, grid)
+    if generator_outages:
+        outages = with_generator_outages(instance, outages)
+    if corrective:
+        outages = [c if c.is_corrective else c.replace(corrective=True) for c in outages]
+    if tuple(outages) != instance.contingencies:
+        changes["contingencies"] = outages
     if changes:
         with located(path):
             instance = instance.replace(**changes)
@@ -88,11 +107,15 @@ def _read_instance(path: Path, profile: Source | None, column: str | None) -> In
         return instance.replace(buses=buses, periods=load.loads.shape[1])
 
 
-def _read_network(
-    path: Path, profile: Source | None, column: str | None, table: UnitTable, segments: int
+def _from_grid(
+    case: Grid,
+    path: Path,
+    profile: Source | None,
+    column: str | None,
+    table: UnitTable,
+    segments: Segments,
 ) -> Instance:
     with located(path):
-        case = read_network(path)
         bare = Instance(tuple(case.buses()))
     loads, step = bare.load, 60
     if profile is not None:
@@ -107,6 +130,7 @@ def _read_network(
             buses=tuple(bus.replace(load=series) for bus, series in zip(bare.buses, loads)),
             units=tuple(case.units(segments, step / 60, table)),
             lines=tuple(case.lines()),
+            dc_lines=tuple(case.dc_lines(step / 60)),
             periods=loads.shape[1],
             step_minutes=step,
             name=path.name,

@@ -1,4 +1,4 @@
-"""Unit data that is valid, but seldom means what its author intended."""
+"""Data that is valid, but seldom means what its author intended."""
 
 import logging
 import math
@@ -18,6 +18,10 @@ def tell_of_surprises(instance: Instance, source: str) -> None:
     for unit in instance.units:
         for caution in _cautions(unit):
             by_caution.setdefault(caution, []).append(unit.name)
+    for link in instance.dc_lines:
+        if link.loss and np.min(link.min_flow) < 0:
+            caution = "a negative flow gains its loss, as in MATPOWER; two one-way lines would not"
+            by_caution.setdefault(caution, []).append(link.name)
     for caution, names in by_caution.items():
         log.warning("%s: %s: %s", source, some(names), caution)
 

@@ -1,27 +1,64 @@
 """Cost functions as the points of a piecewise-linear curve."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
+from scuced.instance import ThermalUnit
 
 ROUND_OFF, DEEPEST_DENT = 1e-9, 5e-3  # as shares of a curve's largest cost
 
+Segments = int | Literal["exact"]
 
-def chords(coefficients: Sequence[float], low: float, high: float, segments: int) -> Floats:
-    """A polynomial, highest power first, as equal-width chords: rows of MW and of cost."""
+
+class Curve(NamedTuple):
+    """Straight lines between points, plus `quadratic` × output²."""
+
+    mw: Floats
+    cost: Floats
+    quadratic: float = 0.0
+
+
+def from_polynomial(
+    coefficients: Sequence[float], low: float, high: float, segments: Segments
+) -> Curve:
+    """A polynomial, highest power first, as equal-width chords or exactly."""
     polynomial = np.polynomial.Polynomial(list(coefficients)[::-1] or [0.0]).trim()
     curvature = polynomial.deriv(2)(np.linspace(low, high, 101))
     if high > low and curvature.min() < -1e-12:
         raise InputError("its cost is not convex: the marginal cost falls as output rises")
-    count = 0 if high == low else segments if polynomial.degree() > 1 else 1
-    mw = np.linspace(low, high, count + 1)
-    return np.array([mw, polynomial(mw)])
+    if high == low or polynomial.degree() < 2:
+        mw = np.unique([low, high])
+    elif segments != "exact":
+        mw = np.linspace(low, high, segments + 1)
+    elif polynomial.degree() == 2:
+        mw = np.array([low, high])
+        return Curve(mw, polynomial.cutdeg(1)(mw), max(0.0, float(polynomial.coef[2])))
+    else:
+        raise InputError(
+            f"its cost is of degree {polynomial.degree()}, and only a quadratic one can be exact: "
+            "give --segments a number"
+        )
+    return Curve(mw, polynomial(mw))
 
 
-def between(mw: Floats, cost: Floats, low: float, high: float) -> Floats:
+def as_chords(unit: ThermalUnit, segments: int) -> ThermalUnit:
+    """A unit's quadratic cost as equal-width chords."""
+    if not unit.quadratic_cost:
+        return unit
+    ends = np.broadcast_arrays(
+        *(c[end] for c in (unit.curve_mw, unit.curve_cost) for end in (0, -1))
+    )
+    mw, cost = (np.linspace(low, high, segments + 1) for low, high in (ends[:2], ends[2:]))
+    return unit.replace(
+        curve_mw=mw, curve_cost=cost + unit.quadratic_cost * mw**2, quadratic_cost=0.0
+    )
+
+
+def between(mw: Floats, cost: Floats, low: float, high: float) -> Curve:
     """A curve cut, or continued in a straight line, to run from `low` to `high`."""
     if (np.diff(mw) <= 0).any():
         raise InputError("the points of its cost curve must increase in MW")
@@ -33,7 +70,7 @@ def between(mw: Floats, cost: Floats, low: float, high: float) -> Floats:
         slopes = np.diff(cost) / np.diff(mw)
         heights += slopes[0] * np.minimum(points - mw[0], 0)
         heights += slopes[-1] * np.maximum(points - mw[-1], 0)
-    return np.array([points, heights])
+    return Curve(points, heights)
 
 
 def without_rounding_dents(mw: Floats, cost: Floats) -> Floats:

@@ -19,10 +19,9 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
     lower, upper = must_run | (fixed == 1) | stays_on, ~((fixed == 0) | stays_off)
 
     on = model.columns("on", fleet.everywhere, lower, upper, fleet.min_cost, integer=True)
-    coldest = np.array([unit.startup_costs[-1] for unit in fleet.units])[:, None]
     # A unit whose start-up or shut-down limit is under its minimum can never do so.
     can_start, can_stop = fleet.first_room >= 0, lag(fleet.last_room >= 0, fill=True)
-    start = model.columns("start", fleet.has_past, upper=can_start, cost=coldest)
+    start = model.columns("start", fleet.has_past, upper=can_start, cost=fleet.coldest_start())
     # A stop is dated by the last period on, whose output it limits. That keeps those rows
     # within one period, and so out of the Benders master.
     cost = fleet.column("shutdown_cost")
@@ -70,8 +69,7 @@ def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) ->
 
 def start_cost(fleet: Fleet, hours_off: Floats) -> Floats:
     """What a start costs after that long, which may be for ever."""
-    coldest = np.array([unit.startup_costs[-1] for unit in fleet.units])[:, None]
-    return coldest - _saving(fleet, hours_off)
+    return fleet.coldest_start() - _saving(fleet, hours_off)
 
 
 def _saving(fleet: Fleet, hours_off: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from scuced.arrays import Floats, Ints
 from scuced.instance import Instance
 
+TANGENTS = 17  # evenly spaced, on a quadratic cost
+
 
 class Fleet:
     def __init__(self, instance: Instance) -> None:
@@ -16,8 +18,12 @@ class Fleet:
         self.period = np.arange(instance.periods)
 
         self.points, costs = instance.curves("curve_mw"), instance.curves("curve_cost")
-        self.p_min, self.p_max, self.min_cost = self.points[0], self.points[-1], costs[0]
-        self.span = self.p_max - self.p_min
+        self.p_min, self.p_max = self.points[0], self.points[-1]
+        self.span, self.quadratic = self.p_max - self.p_min, self.column("quadratic_cost")
+        self.tangent_spacing = self.span / (TANGENTS - 1)
+        if self.quadratic.any():
+            self.points, costs = self._with_tangents(self.points, costs)
+        self.min_cost = costs[0]
         self.width = np.diff(self.points, axis=0)
         self.slope = np.diff(costs, axis=0) / np.where(self.width > 0, self.width, 1)
 
@@ -35,6 +41,21 @@ class Fleet:
         self.was_on, self.was_off = self.status > 0, self.status < 0
         self.initial_power = self.column("initial_power")
         self.has_past = self.was_on | self.was_off | (self.period > 0)
+
+    def _with_tangents(self, points: Floats, costs: Floats) -> tuple[Floats, Floats]:
+        """A quadratic cost becomes the highest of its tangents, which meet half way."""
+        count = max(len(points), TANGENTS + 1)
+        steps = np.clip(np.arange(count) - 0.5, 0, TANGENTS - 1)[:, None, None]
+        share = steps / (TANGENTS - 1)
+        mw = (1 - share) * self.p_min + share * self.p_max
+        mw = np.where(self.span > 0, mw, self.p_min)
+        under_the_curve = (steps % 1 * self.tangent_spacing) ** 2
+        curved = (
+            costs[0] + share * (costs[-1] - costs[0]) + self.quadratic * (mw**2 - under_the_curve)
+        )
+        padded = np.minimum(np.arange(count), len(points) - 1)
+        is_curved = self.quadratic > 0
+        return np.where(is_curved, mw, points[padded]), np.where(is_curved, curved, costs[padded])
 
     def _room_under(self, limit: str) -> Floats:
         """Negative if the limit is under the minimum output by more than round-off."""
@@ -54,6 +75,9 @@ class Fleet:
     def column(self, name: str) -> Floats:
         """A field that is constant in time, unit × 1."""
         return np.array([getattr(unit, name) for unit in self.units], dtype=float)[:, None]
+
+    def coldest_start(self) -> Floats:
+        return np.array([unit.startup_costs[-1] for unit in self.units])[:, None]
 
     def in_periods(self, hours: Any) -> Ints:
         """Hours rounded up to whole periods."""

@@ -1,4 +1,7 @@
-"""Eq. (5), the line limits, as rows for any chosen set of them."""
+"""Eq. (5), the limits, as rows for any chosen set of them.
+
+A limit says that side × (weights @ base-case flows) - relief @ x is at most its rating.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from scuced.arrays import Floats, Ints, Mask
+from scuced.formulation.combined import Sum
 from scuced.formulation.problem import Problem
-from scuced.formulation.program import ABSENT, Program, Rows, values
+from scuced.formulation.program import ABSENT, Program, Rows
 from scuced.network import BASE_CASE, make_limits
 from scuced.network.screen import Limits
 
@@ -16,22 +20,24 @@ ROUND_OFF = 1e-12  # a factor this small is the arithmetic's noise on an exact z
 
 
 def scenario_limits(problem: Problem, outages: Ints, periods: Ints) -> Limits:
-    """Every limit of the given scenarios: one two-sided if it is hard, two one-sided if soft."""
+    """Every limit of the given scenarios, which are not corrective: one two-sided if it is hard,
+    two one-sided if soft."""
     network = problem.network
     lines = np.arange(len(network.source))
     limits = make_limits(lines, outages[:, None], periods[:, None, None], 0)
     limits = limits[np.isfinite(limit_ratings(problem, limits))]
-    soft = overflow_columns(problem, limits) != ABSENT
+    soft = _overflow_columns(problem, limits) != ABSENT
     forward, backward = limits[soft], limits[soft]
     forward["side"], backward["side"] = 1, -1
-    return np.concatenate([limits[~soft], forward, backward])
+    interfaces = problem.interfaces.all_limits(periods) if BASE_CASE in outages else {}
+    return np.concatenate([limits[~soft], forward, backward, problem.combined.add(interfaces)])
 
 
 def limit_rows(
     problem: Problem, limits: Limits, pooled: Mask | None = None, among: Mask | None = None
 ) -> Rows:
     """Limits written on the injections, as the report writes them. With `among`, only those
-    columns get their entries.
+    columns are sure to get their entries.
 
     Shed load would put an entry for every bus in every row. A `pooled` row has one instead, which
     credits all shed load as if it lay where it helps most. That is implied by the exact row, and
@@ -42,28 +48,30 @@ def limit_rows(
     network, period = problem.network, limits["period"]
     pair = (limits["outage"].astype(np.int64) << 32) + limits["line"]
     _, first, which = np.unique(pair, return_index=True, return_inverse=True)
-    lines, outages = limits["line"][first], limits["outage"][first]
     bus, sign, columns = problem.injectors
     shed = problem.columns["shed"]
     if among is not None:
         columns, shed = (np.where(among[block], block, ABSENT) for block in (columns, shed))
     used, loads = (np.flatnonzero((block != ABSENT).any(axis=1)) for block in (columns, shed))
-    factors = network.limit_factors(lines, outages, np.append(bus[used], loads))
-    constant = network.weights(lines, outages) @ problem.load_flows
+    weights = limit_weights(problem, limits[first])
+    factors = network.factors_at(weights, np.append(bus[used], loads))
+    constant = weights @ problem.load_flows
     # A tie carries exactly what one side injects, and its equation has no room for round-off.
-    if (ties := network.is_tie(lines, outages)).any():
+    ties = network.is_tie(limits["line"][first], limits["outage"][first])
+    if (ties := ties & ~problem.combined.among(limits[first])).any():
         factors[ties] = factors[ties].round()
-        is_beyond = network.shift_factors(network.weights(lines[ties], outages[ties])).round()
-        constant[ties] = -is_beyond @ problem.instance.load
+        constant[ties] = -network.shift_factors(weights[ties]).round() @ problem.instance.load
 
     at_injectors, at_loads = np.hsplit(factors, [len(used)])
     parts = [((at_injectors * sign[used])[which], columns[used].T[period])]
     if len(loads):
-        island = network.island[network.source[limits["line"]]]
         lowest, highest = at_loads.min(axis=1)[which], at_loads.max(axis=1)[which]
         best = np.where(limits["side"] > 0, lowest, highest) * pooled
-        parts.append((best[:, None], problem.columns["total shed"][island, period][:, None]))
+        totals = problem.columns["total shed"].T[period]
+        parts.append((np.broadcast_to(best[:, None], totals.shape), totals))
     matrix = _matrix(parts, len(problem.program.cost))
+    if problem.instance.dc_lines:  # each has two ends
+        matrix.sum_duplicates()
     if len(loads) and not pooled.all():
         exact = np.flatnonzero(~pooled)
         by_bus = _matrix([(at_loads[which[exact]], shed[loads].T[period[exact]])], matrix.shape[1])
@@ -75,12 +83,12 @@ def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]
     """A function of a point: by how many MW it breaks each limit, which are all of one period."""
     if not len(limits):
         return lambda x: np.zeros(0)
-    weights, side = problem.network.weights(limits["line"], limits["outage"]), limits["side"]
-    ratings, overflow = limit_ratings(problem, limits), overflow_columns(problem, limits)
+    weights, side = limit_weights(problem, limits), limits["side"]
+    ratings, relief = limit_ratings(problem, limits), limit_relief(problem, limits)
 
     def excess(x: Floats) -> Floats:
         flow = weights @ problem.flows(x, limits["period"][:1]).ravel()
-        return np.where(side, side * flow, np.abs(flow)) - ratings - values(x, overflow)
+        return np.where(side, side * flow, np.abs(flow)) - ratings - relief @ x[: relief.shape[1]]
 
     return excess
 
@@ -101,7 +109,7 @@ def with_flow_columns(problem: Problem) -> Program:
 
 def sparse_limit_rows(problem: Problem, limits: Limits) -> Rows:
     """Limits written on the columns of `with_flow_columns`: two entries for a single outage."""
-    weights = problem.network.weights(limits["line"], limits["outage"])
+    weights = limit_weights(problem, limits)
     weights.data[np.abs(weights.data) < ROUND_OFF] = 0
     weights.eliminate_zeros()
     period = np.repeat(limits["period"], np.diff(weights.indptr))
@@ -113,23 +121,57 @@ def sparse_limit_rows(problem: Problem, limits: Limits) -> Rows:
 
 
 def _bounded(problem: Problem, limits: Limits, matrix: sparse.csr_array, constant: Floats) -> Rows:
-    """Keep `matrix @ x + constant` within the ratings, plus the overflow where there is one."""
+    """Keep `matrix @ x + constant` within the ratings, plus the relief."""
     side, rating = limits["side"], limit_ratings(problem, limits)
-    overflow = overflow_columns(problem, limits)
-    if (overflow != ABSENT).any():
-        matrix = matrix + _matrix([(-1.0 * side[:, None], overflow[:, None])], matrix.shape[1])
+    if (relief := limit_relief(problem, limits)).nnz:
+        relief.data *= np.repeat(side, np.diff(relief.indptr))
+        relief.resize(matrix.shape)
+        matrix = matrix - relief
     lower = np.where(side > 0, -np.inf, -rating - constant)
     return Rows(matrix, lower, np.where(side < 0, np.inf, rating - constant))
 
 
+def limit_weights(problem: Problem, limits: Limits) -> sparse.csr_array:
+    """Limit × line."""
+    is_combined = problem.combined.among(limits)
+    own = limits[~is_combined]
+    sums = [limit.flows for limit in problem.combined[limits[is_combined]]]
+    return _merged(problem.network.weights(own["line"], own["outage"]), sums, is_combined)
+
+
+def limit_relief(problem: Problem, limits: Limits) -> sparse.csr_array:
+    """Limit × column. A line's relief is its overflow."""
+    is_combined = problem.combined.among(limits)
+    overflow = _overflow_columns(problem, limits[~is_combined])[:, None]
+    of_lines = _matrix([(np.ones(overflow.shape), overflow)], len(problem.program.cost))
+    sums = [limit.relief for limit in problem.combined[limits[is_combined]]]
+    return _merged(of_lines, sums, is_combined)
+
+
 def limit_ratings(problem: Problem, limits: Limits) -> Floats:
-    return problem.network.ratings(limits["line"], limits["outage"], limits["period"])
+    is_combined, ratings = problem.combined.among(limits), np.empty(len(limits))
+    own = limits[~is_combined]
+    ratings[~is_combined] = problem.network.ratings(own["line"], own["outage"], own["period"])
+    ratings[is_combined] = [limit.rating for limit in problem.combined[limits[is_combined]]]
+    return ratings
 
 
-def overflow_columns(problem: Problem, limits: Limits) -> Ints:
-    """The overflow column of each limit. A tie has none: an island cannot buy its balance."""
+def _overflow_columns(problem: Problem, limits: Limits) -> Ints:
+    """A tie has none: an island cannot buy its balance."""
     columns = problem.columns["overflow"][limits["line"], limits["period"]]
     return np.where(problem.network.is_tie(limits["line"], limits["outage"]), ABSENT, columns)
+
+
+def _merged(of_lines: sparse.csr_array, sums: list[Sum], is_combined: Mask) -> sparse.csr_array:
+    """The rows of the lines' limits and of the combined ones, back in their order."""
+    if not sums:
+        return of_lines
+    places, weights = map(np.concatenate, zip(*sums))
+    starts = np.cumsum([0, *(len(part.places) for part in sums)])
+    combined = sparse.csr_array((weights, places, starts), (len(sums), of_lines.shape[1]))
+    combined.sum_duplicates()
+    order = np.argsort(np.argsort(is_combined, kind="stable"))
+    return sparse.vstack([of_lines, combined], format="csr")[order]
 
 
 def _matrix(parts: list[tuple[Floats, Ints]], width: int) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""Locational prices from the duals of the balance and the line limits."""
+"""Prices from the duals of the balance, the reserves and the limits."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from scuced.arrays import Floats, Mask
+from scuced.formulation.limits import limit_weights
 from scuced.formulation.problem import Problem
-from scuced.formulation.program import Program
+from scuced.formulation.program import Program, values
 from scuced.network.screen import Limits
 
 
@@ -22,6 +23,20 @@ class Duals(NamedTuple):
     balance: Floats  # island × period; NaN where nothing can move, so no price exists
     binding: Limits
     of_binding: Floats
+    reserves: Floats = np.zeros((0, 0))  # product × period
+
+    @staticmethod
+    def gather(program: Program, of_rows: Floats, limits: Limits, of_limits: Floats) -> "Duals":
+        """From a dual for each of the program's rows, and for each of some limits."""
+        balance, reserves = (values(of_rows, program.row_blocks[n]) for n in ("balance", "reserve"))
+        binds = np.abs(of_limits) > 1e-9
+        balance[~can_move(program)] = np.nan
+        return Duals(balance, limits[binds], of_limits[binds], reserves)
+
+    def reserve_prices(self, problem: Problem) -> Floats:
+        """The cost of requiring one more MW, which is never more than falling short by it."""
+        penalty = problem.products.penalty
+        return np.clip(self.reserves, 0, np.where(penalty >= 0, penalty, np.inf))
 
     def prices(self, problem: Problem) -> Floats:
         """The cost of one more MW for one period, bus × period. It moves the balance row, and each
@@ -29,8 +44,11 @@ class Duals(NamedTuple):
         instance, network, limits = problem.instance, problem.network, self.binding
         places = limits["period"], np.arange(len(limits))
         duals = sparse.csr_array((self.of_binding, places), (instance.periods, len(limits)))
-        weights = duals @ network.weights(limits["line"], limits["outage"])
+        weights = duals @ limit_weights(problem, limits)
         prices = self.balance[network.island] + network.shift_factors(weights).T
+        is_combined = problem.combined.among(limits)
+        for limit, dual in zip(problem.combined[limits[is_combined]], self.of_binding[is_combined]):
+            prices[limit.loads.places, limit.period] += dual * limit.loads.weights
         # Where the balance is soft, the extra MW would be shed sooner than bought dearer.
         penalty = np.array(instance.balance_penalty)
         return np.where((penalty >= 0) & (instance.load >= 0), np.minimum(prices, penalty), prices)

@@ -6,9 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from scuced.arrays import Floats, Ints, Mask
-from scuced.formulation import commitment, output, storage, system
+from scuced.formulation import commitment, curvature, output, reach, reserves, storage, system
+from scuced.formulation.combined import CombinedLimits
 from scuced.formulation.fleet import Fleet
+from scuced.formulation.interfaces import Interfaces
 from scuced.formulation.program import Builder, values
+from scuced.formulation.security import Security, outage_shortfalls
 from scuced.instance import Instance
 from scuced.network import Network, screen
 from scuced.network.screen import TOLERANCE, Limits
@@ -19,6 +22,7 @@ class Problem:
         self.instance = instance
         self.network = Network(instance)
         self.fleet = fleet = Fleet(instance)
+        self.products = products = reserves.Products(instance)
         model = Builder(instance.periods)
 
         on, start, stop = commitment.switching(model, fleet)
@@ -26,22 +30,35 @@ class Problem:
         commitment.startup_categories(model, fleet, start, stop)
         power, segment = output.production(model, fleet, on)
         output.segment_limits(model, fleet, segment)
-        held = system.held_reserves(model, fleet)
+        held = reserves.held_by_units(model, fleet, products)
         output.capacity(model, fleet, power, held)
         output.ramps(model, fleet, power, held)
+        reach.corrective_limits(model, fleet)
         # `pricing` keeps these rows in each unit's own programme, and puts a price on all others.
         self.unit_rows = tuple(model.row_blocks)
 
-        system.reserve_requirements(model, instance, held)
+        curvature.missed_cost(model, fleet)
         output.combined_cycles(model, fleet, on, power)
         storage.storage_modes(model, instance)
         storage.storage_levels(model, instance)
         self.injectors = system.injectors(model, instance)
+        reserves.held_by_profiled(model, products)
+        reserves.held_by_storage(model, products)
+        reserves.requirements(model, products)
         system.balance(model, self.network, self.injectors)
         system.overflows(model, self.network)
+        outage_shortfalls(model, self.network)
+        self.interfaces = Interfaces(model, instance)
 
         self.program = model.program()
         self.columns = self.program.column_blocks
+        self.combined = CombinedLimits(len(instance.lines))
+        is_corrective = len(self.network.corrective) > 0
+        self.security = Security(self.network, fleet, self.columns) if is_corrective else None
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.instance.lines or self.instance.interfaces or self.security)
 
     @cached_property
     def load_flows(self) -> Floats:
@@ -74,7 +91,10 @@ class Problem:
         margin: float = 0.0,
         tolerance: float = TOLERANCE,
     ) -> Limits:
-        """The limits that a point breaks, or comes within a share `margin` of, worst first."""
+        """The limits that a point breaks, or comes within a share `margin` of, worst first.
+
+        Of a period's corrective outages only some failures are given, but none only if all pass.
+        """
         periods = np.arange(self.instance.periods) if periods is None else periods
         allowance = values(x, self.columns["overflow"][:, periods])
         if margin:
@@ -82,7 +102,19 @@ class Problem:
             allowance -= margin * np.nan_to_num(rating[:, periods], posinf=0)
         flows = self.flows(x, periods)
         limits, excess = screen(self.network, flows, allowance, periods, worst_only)
-        return limits[excess > tolerance]
+        limits = limits[excess > tolerance]
+        if not (self.instance.interfaces or self.security):
+            return limits
+        combined = self.interfaces.violated(x, flows, periods, tolerance)
+        if self.security and not margin:
+            is_ready = ~np.isin(periods, limits["period"])
+            combined |= self.security.cuts(x, flows, periods, is_ready, tolerance, not worst_only)
+        return np.append(self.combined.add(combined), limits)
+
+    @cached_property
+    def is_bought_relief(self) -> Mask:
+        """The columns that do nothing but relieve limits, at a penalty."""
+        return self.program.columns_named("overflow", "interface overflow", "outage shortfall")
 
     @cached_property
     def seldom_binding(self) -> Mask:

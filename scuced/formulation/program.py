@@ -22,6 +22,12 @@ class Rows(NamedTuple):
     def take(self, which: Ints | Mask) -> "Rows":
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
+    def widened(self, width: int) -> "Rows":
+        """For a program that has more columns at the end."""
+        matrix = self.matrix.copy()
+        matrix.resize(matrix.shape[0], width)
+        return self._replace(matrix=matrix)
+
     def entries(self) -> Ints:
         return np.diff(self.matrix.indptr)
 
@@ -51,14 +57,12 @@ class Program:
 
     def with_columns(self, cost: Floats, lower: Any, upper: Any, period: Any = 0) -> "Program":
         """The program with continuous columns added at the end, in no row yet."""
-        matrix = self.rows.matrix.copy()
-        matrix.resize(matrix.shape[0], matrix.shape[1] + len(cost))
         new = {"cost": cost, "lower": lower, "upper": upper, "integer": False, "period": period}
         grown: dict[str, Any] = {
             name: np.append(getattr(self, name), np.broadcast_to(value, len(cost)))
             for name, value in new.items()
         }
-        return replace(self, rows=self.rows._replace(matrix=matrix), **grown)
+        return replace(self, rows=self.rows.widened(len(self.cost) + len(cost)), **grown)
 
     def rows_named(self, *names: str) -> Mask:
         return _members([self.row_blocks[name] for name in names], len(self.rows.lower))
@@ -104,14 +108,14 @@ def _number(where: Mask, first: int) -> Ints:
 class Builder:
     """Collects named blocks of columns and rows. The last axis of every block is the period."""
 
-    def __init__(self, periods: int) -> None:
+    def __init__(self, periods: int, first_column: int = 0) -> None:
         self.periods = periods
         self.column_blocks: dict[str, Ints] = {}
         self.row_blocks: dict[str, Ints] = {}
         self._columns: list[list[Any]] = []
         self._sides: list[list[Floats]] = []
         self._entries: list[list[Any]] = []
-        self._width = self._height = 0
+        self._width, self._height = first_column, 0
 
     def columns(
         self,
@@ -142,7 +146,7 @@ class Builder:
             for coefficient, columns in terms:
                 self._add_entries(numbers, columns, coefficient)
 
-    def add_to_rows(self, name: str, elements: Ints, term: Term) -> None:
+    def add_to_rows(self, name: str, elements: Any, term: Term) -> None:
         """Add each element of a term to the row of block `name` that `elements` gives for it."""
         self._add_entries(self.row_blocks[name][elements], term[1], term[0])
 

@@ -15,7 +15,7 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     """The program with `columns` fixed and bounds tightened to match, and the rows still needed.
 
     A row left with one free column becomes a bound on it, which may fix that column in turn.
-    The balance rows always stay, since their duals are the prices.
+    The balance and reserve rows always stay, since their duals are the prices.
     """
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[columns] = np.maximum(lower[columns], values)
@@ -23,7 +23,7 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     _fix_forced(program.rows.take(program.rows_named(*_FORCING)), lower, upper)
     matrix, row_lower, row_upper = program.rows
     pattern = matrix.astype(bool).astype(float)
-    protected = program.rows_named("balance")
+    protected = program.rows_named("balance", "reserve")
     needed = np.ones(len(row_lower), dtype=bool)
     while True:
         free = lower < upper

@@ -24,7 +24,8 @@ def storage_modes(model: Builder, instance: Instance) -> None:
 
 
 def storage_levels(model: Builder, instance: Instance) -> None:
-    """The level is what was kept of the last one, plus what came in, less what went out."""
+    """The level is what was kept of the last one, plus what came in, less what went out.
+    Of an inflow, any part may be spilled."""
     units, hours = instance.storage, instance.step_hours
     low, high = instance.series(units, "min_level"), instance.series(units, "max_level")
     kept, before = 1 - instance.series(units, "loss"), np.zeros_like(low)
@@ -33,10 +34,13 @@ def storage_levels(model: Builder, instance: Instance) -> None:
         before[row, 0] = unit.initial_level
     everywhere = np.ones(low.shape, dtype=bool)
     level = model.columns("level", everywhere, low, high)
+    inflow = instance.series(units, "inflow")
     terms = [
+        (hours, model.columns("spill", inflow > 0, upper=inflow)),
         (1, level),
         (-kept, lag(level)),
         (-hours * instance.series(units, "charge_efficiency"), model.column_blocks["charge"]),
         (hours / instance.series(units, "discharge_efficiency"), model.column_blocks["discharge"]),
     ]
-    model.rows("level", everywhere, terms, kept * before, kept * before)
+    given = kept * before + hours * inflow
+    model.rows("level", everywhere, terms, given, given)

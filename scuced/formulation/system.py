@@ -1,60 +1,55 @@
-"""What ties the units together: reserves, the power balance, and the penalties that soften them."""
+"""What ties the units together: the power balance, and the penalties on it and on the lines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scuced.arrays import Floats, Ints
-from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import Builder
 from scuced.instance import Instance
 from scuced.network import Network
 
 
 class Injectors(NamedTuple):
-    """Everything that puts power into a bus (sign 1) or takes it out (-1), except shed load."""
+    """Everything that puts power into a bus (sign 1) or takes it out (-1), except shed load.
+
+    A DC line is there twice, and its sign at the target is the share that arrives.
+    """
 
     bus: Ints
     sign: Floats
     columns: Ints  # injector × period
 
 
-def held_reserves(model: Builder, fleet: Fleet) -> Ints:
-    """What the eligible units hold: reserve × unit × period."""
-    instance = fleet.instance
-    amount = instance.series(instance.reserves, "amount")
-    eligible = [[r.name in unit.reserves for unit in fleet.units] for r in instance.reserves]
-    where = np.array(eligible, dtype=bool).reshape(len(amount), len(fleet.units), 1)
-    where = where & (instance.series(fleet.units, "reserve_available") == 1)
-    return model.columns("reserve", where & (amount[:, None] > 0), upper=fleet.span)
-
-
-def reserve_requirements(model: Builder, instance: Instance, held: Ints) -> None:
-    amount, penalty = (instance.series(instance.reserves, name) for name in ("amount", "penalty"))
-    short = model.columns("shortfall", (penalty >= 0) & (amount > 0), upper=amount, cost=penalty)
-    model.rows("reserve", amount > 0, [(1, held.swapaxes(0, 1)), (1, short)], lower=amount)
-
-
 def injectors(model: Builder, instance: Instance) -> Injectors:
-    """Add the profiled units and price-sensitive loads, and list them with the rest."""
+    """Add the profiled units, price-sensitive loads and DC lines, and list them with the rest."""
     low, high, cost = (
         instance.series(instance.profiled, name) for name in ("min_power", "max_power", "cost")
     )
     model.columns("profiled", np.ones(low.shape, dtype=bool), low, high, cost)
     demand, revenue = (instance.series(instance.flexible_loads, n) for n in ("demand", "revenue"))
     model.columns("served", np.ones(demand.shape, dtype=bool), upper=demand, cost=-revenue)
-    kinds = [
-        (instance.units, 1.0, "output"),
-        (instance.profiled, 1.0, "profiled"),
-        (instance.storage, 1.0, "discharge"),
-        (instance.storage, -1.0, "charge"),
-        (instance.flexible_loads, -1.0, "served"),
+    links = instance.dc_lines
+    low, high, cost = (instance.series(links, name) for name in ("min_flow", "max_flow", "cost"))
+    model.columns("dc flow", np.ones(low.shape, dtype=bool), low, high, cost)
+    kinds: list[tuple[Any, str, Any, str]] = [
+        (instance.units, "bus", 1.0, "output"),
+        (instance.profiled, "bus", 1.0, "profiled"),
+        (instance.storage, "bus", 1.0, "discharge"),
+        (instance.storage, "bus", -1.0, "charge"),
+        (instance.flexible_loads, "bus", -1.0, "served"),
+        (links, "source", -1.0, "dc flow"),
+        (links, "target", [1 - link.loss for link in links], "dc flow"),
     ]
-    return Injectors(
-        instance.bus_numbers([element for elements, _, _ in kinds for element in elements]),
-        np.concatenate([np.full(len(elements), sign) for elements, sign, _ in kinds]),
-        np.concatenate([model.column_blocks[name] for _, _, name in kinds]),
-    )
+    parts = [
+        (
+            instance.bus_numbers(elements, end),
+            np.full(len(elements), sign),
+            model.column_blocks[name],
+        )
+        for elements, end, sign, name in kinds
+    ]
+    return Injectors(*map(np.concatenate, zip(*parts)))
 
 
 def balance(model: Builder, network: Network, injecting: Injectors) -> None:

@@ -13,19 +13,10 @@ import numpy as np
 
 from scuced.arrays import Floats, Ints
 from scuced.errors import InputError, located, unknown
-from scuced.instance.elements import (
-    HARD,
-    Bus,
-    Contingency,
-    Element,
-    FieldError,
-    Line,
-    PriceSensitiveLoad,
-    ProfiledUnit,
-    Reserve,
-    Storage,
-    ThermalUnit,
-)
+from scuced.instance.element import HARD, Element, FieldError
+from scuced.instance.grid import Bus, Contingency, DCLine, Interface, Line
+from scuced.instance.reserves import Product, Reserve, products
+from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.values import CONVERTERS, Series, collapse
 
 MAX_BUSES = 200_000
@@ -35,6 +26,8 @@ MAX_BUS_PERIODS = 50_000_000
 KINDS: dict[str, type[Element]] = {
     "buses": Bus,
     "lines": Line,
+    "dc_lines": DCLine,
+    "interfaces": Interface,
     "units": ThermalUnit,
     "profiled": ProfiledUnit,
     "storage": Storage,
@@ -71,6 +64,8 @@ class Instance:
     step_minutes: int = 60
     balance_penalty: Series = HARD
     name: str = field(default="instance", compare=False)
+    dc_lines: tuple[DCLine, ...] = ()
+    interfaces: tuple[Interface, ...] = ()
 
     def __post_init__(self) -> None:
         for count in ("periods", "step_minutes"):
@@ -87,8 +82,10 @@ class Instance:
             elements = tuple(self._checked(element, expected) for element in getattr(self, kind))
             object.__setattr__(self, kind, elements)
             _refuse_repeats(elements)
-        _refuse_repeats(self.units + self.profiled)
+        _refuse_repeats(self.generators)
+        _refuse_repeats([holder for holder in self.reserve_holders if holder.reserves])
         self._check_references()
+        products(self.reserves, self.step_minutes)  # which refuses a wrong nesting
 
     def _fit(self, series: Any) -> Any:
         if isinstance(series, tuple) and len(series) != self.periods:
@@ -110,25 +107,26 @@ class Instance:
         return element
 
     def _check_references(self) -> None:
-        connected = self.units + self.profiled + self.storage + self.flexible_loads
-        for elements, name, kind in (
-            (connected, "bus", "buses"),
-            (self.lines, "source", "buses"),
-            (self.lines, "target", "buses"),
-            (self.units, "reserves", "reserves"),
-            (self.units, "gas_turbines", "units"),
-            (self.contingencies, "lines", "lines"),
+        connected = self.reserve_holders + self.flexible_loads
+        for elements, name, kind, label in (
+            (connected, "bus", "buses", "bus"),
+            (self.lines + self.dc_lines, "source", "buses", "bus"),
+            (self.lines + self.dc_lines, "target", "buses", "bus"),
+            (self.interfaces, "branches", "lines", "line"),
+            (self.reserve_holders, "reserves", "reserves", "reserve"),
+            (self.reserves, "parent", "reserves", "reserve"),
+            (self.units, "gas_turbines", "units", "unit"),
+            (self.contingencies, "lines", "lines", "line"),
+            (self.contingencies, "units", "generators", "unit"),
         ):
             known = self.index(kind)
             for element in elements:
-                value = getattr(element, name)
-                targets = (value,) if isinstance(value, str) else value
+                targets = _names_in(getattr(element, name))
                 if len(set(targets)) < len(targets):
                     raise FieldError(element, name, "lists a name twice")
                 for target in targets:
                     if target not in known:
-                        cause = unknown(KINDS[kind].label, target, known)
-                        raise FieldError(element, name, str(cause))
+                        raise FieldError(element, name, str(unknown(label, target, known)))
 
     @property
     def step_hours(self) -> float:
@@ -140,6 +138,29 @@ class Instance:
         load = self.series(self.buses, "load")
         load.flags.writeable = False
         return load
+
+    @property
+    def generators(self) -> tuple[ThermalUnit | ProfiledUnit, ...]:
+        """What an outage can take away, and a redispatch can move."""
+        return self.units + self.profiled
+
+    @property
+    def reserve_holders(self) -> tuple[ThermalUnit | ProfiledUnit | Storage, ...]:
+        return self.units + self.profiled + self.storage
+
+    @cached_property
+    def reserve_products(self) -> tuple[Product, ...]:
+        return products(self.reserves, self.step_minutes)
+
+    def holdings(self) -> list[tuple[str, str]]:
+        """Each reserve product with each unit or store that may hold it, by name."""
+        return [
+            (product.name, holder.name)
+            for holder in self.reserve_holders
+            for name in holder.reserves
+            for product in self.reserve_products
+            if product.reserve.name == name
+        ]
 
     def names(self, kind: str) -> list[str]:
         """The names of the "buses", "lines", "units", ... in order."""
@@ -198,7 +219,7 @@ class Instance:
         return self.replace(periods=periods, balance_penalty=penalty, **cut)
 
     def _facts(self) -> dict[str, str]:
-        counts = {kind.replace("_", " "): len(getattr(self, kind)) for kind in KINDS}
+        counts = {k.replace("dc", "DC").replace("_", " "): len(getattr(self, k)) for k in KINDS}
         return {
             **{kind: f"{count:,}" for kind, count in counts.items() if count},
             "periods": f"{self.periods} × {self.step_minutes} min",
@@ -218,6 +239,12 @@ class Instance:
         return (
             f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
         )
+
+
+def _names_in(value: Any) -> list[str]:
+    """Of a field that holds no name, one, several, or several with weights."""
+    items = (value,) if isinstance(value, str) else value or ()
+    return [item if isinstance(item, str) else item[0] for item in items]
 
 
 def _refuse_repeats(elements: Sequence[Element]) -> None:

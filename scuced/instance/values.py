@@ -5,7 +5,7 @@ so that equal data compares equal however it was written.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
@@ -17,11 +17,13 @@ from scuced.errors import InputError
 Series: TypeAlias = float | tuple[float, ...]
 Limit: TypeAlias = float  # infinite where there is none
 LimitSeries: TypeAlias = Series
+FloorSeries: TypeAlias = Series  # minus infinity where there is none
 Flags: TypeAlias = bool | tuple[bool, ...]
 Statuses: TypeAlias = bool | tuple[bool | None, ...] | None
 Curve: TypeAlias = tuple[Series, ...]
 Numbers: TypeAlias = tuple[float, ...]
 Names: TypeAlias = tuple[str, ...]
+Weights: TypeAlias = tuple[tuple[str, float], ...]
 
 LARGEST = 1e12  # solvers read much larger numbers as infinite
 
@@ -35,6 +37,10 @@ def number(value: Any, unlimited: bool = False) -> float:
     if not abs(size) < LARGEST:
         raise InputError(f"expected a finite number under {LARGEST:g} in size, not {value!s:.40}")
     return float(value)
+
+
+def _floor(value: Any) -> float:
+    return -math.inf if isinstance(value, Real) and value <= -LARGEST else number(value)
 
 
 def _flag(value: Any) -> bool:
@@ -68,6 +74,13 @@ def _series_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda value: _list_of(convert)(value) if _is_list(value) else convert(value)
 
 
+def _weights(value: Any) -> Weights:
+    pairs = list(value.items()) if isinstance(value, Mapping) else value
+    if not _is_list(pairs) or not all(_is_list(pair) and len(pair) == 2 for pair in pairs):
+        raise InputError(f"expected names, each with its weight, not {value!r:.40}")
+    return tuple((_name(name), number(weight)) for name, weight in pairs)
+
+
 def _optional(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda value: None if value is None else convert(value)
 
@@ -82,15 +95,19 @@ _limit = partial(number, unlimited=True)
 # By the annotation of the field.
 CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "str": _name,
+    "str | None": _optional(_name),
+    "bool": _flag,
     "float": number,
     "float | None": _optional(number),
     "Limit": _limit,
     "Series": _series_of(number),
     "LimitSeries": _series_of(_limit),
+    "FloorSeries": _series_of(_floor),
     "Flags": _series_of(_flag),
     "Statuses": _series_of(_optional(_flag)),
     "Curve": _list_of(_series_of(number)),
     "Numbers": _list_of(number),
     "Names": _list_of(_name),
+    "Weights": _weights,
 }
-SERIES_KINDS = ("Series", "LimitSeries", "Flags", "Statuses")
+SERIES_KINDS = ("Series", "LimitSeries", "FloorSeries", "Flags", "Statuses")

@@ -53,9 +53,7 @@ def _partly_on(master: Master, share: float) -> Floats:
 def _inform(search: Search, master: Master) -> None:
     """With every unit partly on, the price climbs the merit order as the share falls. A cut there
     tells the master what each unit would save at that price."""
-    rows = adequacy_rows(search.problem)
-    rows.matrix.resize(len(rows.lower), len(master.model.program.cost))
-    master.model.add_rows(rows)
+    master.model.add_rows(adequacy_rows(search.problem).widened(len(master.model.program.cost)))
     for share in MERIT_ORDER_SHARES:
         search.record("merit order", **master.add(master.ask(_partly_on(master, share))))
 

@@ -6,6 +6,7 @@ import psutil
 from scuced.arrays import Floats
 from scuced.errors import SolverError
 from scuced.formulation import Problem
+from scuced.formulation.copies import with_redispatches
 from scuced.formulation.limits import scenario_limits, sparse_limit_rows, with_flow_columns
 from scuced.methods.model import Model
 from scuced.methods.search import Search
@@ -19,23 +20,30 @@ BYTES_PER_ROW, BYTES_PER_ENTRY = 1500, 150
 def extensive(search: Search) -> None:
     problem = search.problem
     _refuse_if_too_large(problem)
-    model = Model(problem, search.solver, with_flow_columns(problem), threads=search.jobs)
-    scenarios = np.arange(BASE_CASE, len(problem.instance.contingencies))
+    program = with_redispatches(problem, with_flow_columns(problem))
+    model = Model(problem, search.solver, program, threads=search.jobs)
+    scenarios = np.append(BASE_CASE, problem.network.preventive)
     for period in range(problem.instance.periods):
         search.clock.check()
         limits = scenario_limits(problem, scenarios, np.array([period]))
-        model.add_rows(sparse_limit_rows(problem, limits))
+        model.add_rows(sparse_limit_rows(problem, limits).widened(len(program.cost)))
 
     def found(x: Floats, objective: float) -> None:
         if objective < search.cost:
             search.dispatch(x)
             search.record("incumbent")
 
-    answer = model.solve_mip(search.clock, search.gap, None, Callbacks(found, search.raise_bound))
-    search.raise_bound(answer.bound)
-    if answer.x is not None and not search.closed:
-        search.dispatch(answer.x)
-    search.record("branch and bound")
+    # Only a quadratic cost needs a second round, and half the gap for its tangents.
+    gap = search.gap / 2 if problem.fleet.quadratic.any() else search.gap
+    while True:
+        answer = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
+        search.raise_bound(answer.bound)
+        if answer.x is not None and not search.closed:
+            search.dispatch(answer.x)
+        search.record("branch and bound")
+        if answer.x is None or search.best is None or not model.add_tangents(answer.x):
+            return
+        model.touch(search.best.x)
 
 
 def estimated_bytes(problem: Problem) -> float:
@@ -43,6 +51,8 @@ def estimated_bytes(problem: Problem) -> float:
     sides = 1 + (problem.columns["overflow"] >= 0)
     rows = (np.isfinite(network.normal_limit) * sides).sum()
     rows += (np.isfinite(network.emergency_limit) * sides).sum() * len(instance.contingencies)
+    in_a_copy = 2 * (len(instance.buses) + len(instance.generators)) * instance.periods
+    rows += in_a_copy * len(network.corrective)
     injections = problem.injectors.columns.size + (problem.columns["shed"] >= 0).sum()
     return float(rows) * BYTES_PER_ROW + float(injections) * len(instance.lines) * BYTES_PER_ENTRY
 

@@ -3,6 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from scuced.arrays import Floats, Ints
 from scuced.formulation import Program, Rows
 from scuced.formulation.prices import Duals
@@ -32,6 +34,14 @@ class LP(ABC):
 
     @abstractmethod
     def duals(self) -> Duals: ...
+
+    def fix_only(self, statuses: dict[int, int]) -> None:
+        """Hold these integer columns at these values, and free the others."""
+        integers = np.flatnonzero(self.program.integer)
+        lower, upper = self.program.lower[integers], self.program.upper[integers]
+        places = np.searchsorted(integers, list(statuses))
+        lower[places] = upper[places] = list(statuses.values())
+        self.set_bounds(integers, lower, upper)
 
     def solve_secure_lp(
         self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False

@@ -29,7 +29,7 @@ class Master:
         """`whole`: subproblems add whole scenarios. `share`: they learn each other's limits."""
         self.search, self.share, self._threads = search, share, threads
         problem = search.problem
-        self.subproblems = Subproblems(problem, search.solver, whole)
+        self.subproblems = Subproblems(problem, search.solver, whole, search.gap)
         partition = self.subproblems.partition
         self.money_unit = partition.money_unit
         self.links = [partition.links(period) for period in range(problem.instance.periods)]
@@ -40,7 +40,7 @@ class Master:
         self.model.include(np.concatenate([*self.links, self.mu]))
         self.known: Limits = np.zeros(0, dtype=LIMIT)
         self._remote = search.executor and Shared(
-            search.executor, _remote_subproblems, problem.instance, search.solver, whole
+            search.executor, _remote_subproblems, problem.instance, search.solver, whole, search.gap
         )
 
     def ask(self, x: Floats) -> list[Cut]:
@@ -60,7 +60,8 @@ class Master:
         known, network = self.known, self.search.problem.network
         if not self.share:
             return known[known["period"] == period]
-        near = known[np.abs(known["period"] - period) <= 1]
+        is_of_a_line = ~self.search.problem.combined.among(known)
+        near = known[is_of_a_line & (np.abs(known["period"] - period) <= 1)]
         near = near[np.isfinite(network.ratings(near["line"], near["outage"], period))]
         return make_limits(near["line"], near["outage"], period, near["side"])
 
@@ -107,11 +108,13 @@ def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[Ma
         yield Master(search, threads, whole, share)
 
 
-def _remote_subproblems(instance: Instance, solver: str, whole: bool) -> Subproblems:
-    return Subproblems(Problem(instance), solver, whole)
+def _remote_subproblems(instance: Instance, solver: str, whole: bool, gap: float) -> Subproblems:
+    return Subproblems(Problem(instance), solver, whole, gap)
 
 
 def _remote_cut(
     subproblems: Subproblems, period: int, point: Floats, known: Limits, seconds: float
 ) -> Cut:
-    return subproblems.cut(period, point, known, Clock(seconds))
+    """Combined limits are numbered by each process for itself, so they stay here."""
+    cut = subproblems.cut(period, point, known, Clock(seconds))
+    return cut._replace(found=cut.found[~subproblems.problem.combined.among(cut.found)])

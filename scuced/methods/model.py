@@ -8,8 +8,9 @@ from scipy import sparse
 
 from scuced.arrays import Floats, Ints, Mask, rank_in_group
 from scuced.formulation import Problem, Program, Rows
+from scuced.formulation.curvature import Tangents
 from scuced.formulation.limits import limit_rows
-from scuced.formulation.prices import Duals, can_move
+from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT, values
 from scuced.methods.lp import LP
 from scuced.network import LIMIT
@@ -38,7 +39,9 @@ class Model(LP):
         held_back: Mask | None = None,
         precision: Precision = FOR_MIP,
         threads: int = 1,
+        gap: float = 0.0,
     ) -> None:
+        """`gap` says how closely a quadratic cost has to be followed."""
         self.problem, self.solver = problem, open_solver(solver, threads)
         self.precision = precision
         self.program = program = program or problem.program
@@ -49,6 +52,7 @@ class Model(LP):
         self._limit_rows = np.zeros(0, dtype=int)
         self._known: set[tuple[object, bool]] = set()
         self._height = 0
+        self._tangents = Tangents(problem.fleet, program, gap)
 
         rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
         held_back = np.zeros_like(rows) if held_back is None else held_back & rows
@@ -103,13 +107,28 @@ class Model(LP):
         return len(new)
 
     def add_violated(self, x: Floats) -> int:
-        """Add the held-back rows that `x` breaks, and its worst broken limits. Say how many."""
+        """Add the held-back rows and worst limits that `x` breaks, and tangents. Say how many."""
         limits = worst_per_period(self.problem.violated(x))
         broken = np.flatnonzero(self._waiting & (self._held.violation(x) > _TOLERANCE))
         if len(broken):
             self.add_rows(self._held.take(broken))
             self._waiting[broken] = False
-        return len(broken) + self.add_limits(limits, self.can_pool(x, limits))
+        return (
+            len(broken) + self.add_tangents(x) + self.add_limits(limits, self.can_pool(x, limits))
+        )
+
+    def add_tangents(self, x: Floats, period: int | None = None) -> int:
+        """Where `x` pays too little of a quadratic cost. Say how many."""
+        if (rows := self._tangents.wanted(x, period)) is None:
+            return 0
+        self.add_rows(rows)
+        return len(rows.lower)
+
+    def touch(self, schedule: Floats) -> None:
+        """Add the tangents that make this model's cost exact at a schedule."""
+        x = np.zeros(len(self.program.cost))
+        x[: len(schedule)] = np.where(self.problem.program.columns_named("curvature"), 0, schedule)
+        self.add_tangents(x)
 
     def can_pool(self, x: Floats, limits: Limits) -> Mask:
         """The pooled form of a limit cuts `x` off only if `x` sheds nothing in that period."""
@@ -169,11 +188,9 @@ class Model(LP):
 
     def duals(self) -> Duals:
         """Those of the last LP."""
-        duals, program = self.solver.row_duals(), self.program
-        balance = duals[np.searchsorted(self._first_rows, program.row_blocks["balance"])]
-        balance[~can_move(program)] = np.nan
-        binds = np.abs(duals[self._limit_rows]) > 1e-9
-        return Duals(balance, self.limits[binds], duals[self._limit_rows[binds]])
+        duals, of_rows = self.solver.row_duals(), np.zeros(len(self.program.rows.lower))
+        of_rows[self._first_rows] = duals[: len(self._first_rows)]
+        return Duals.gather(self.program, of_rows, self.limits, duals[self._limit_rows])
 
 
 def worst_per_period(limits: Limits, most: int = LIMITS_PER_PERIOD) -> Limits:

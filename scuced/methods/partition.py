@@ -32,10 +32,12 @@ class Partition:
         self.column_owner = np.where(self.in_master, MASTER, program.period)
         self.row_owner = np.where(has_own_column, latest, MASTER)
 
-        # The master's columns that a subproblem sees, in its rows or through the line limits.
+        # The master's columns that a subproblem sees, in its rows or through the limits.
         self._linked = np.zeros(len(program.cost), dtype=bool)
         self._linked[column[has_own_column[row]]] = True
         self._linked[problem.injectors.columns] = True
+        if problem.security or problem.fleet.quadratic.any():  # or through cuts and tangents
+            self._linked |= program.columns_named("on", "segment")
         self._linked &= self.in_master & (program.lower < program.upper)
 
     def links(self, period: int) -> Ints:
@@ -68,6 +70,7 @@ class Partition:
         lower, upper = program.lower.copy(), program.upper.copy()
         segment, output = (self._own(name) for name in ("segment", "output"))
         upper[segment], lower[output], upper[output] = np.inf, -np.inf, np.inf
+        upper[self._own("reach up")] = upper[self._own("reach down")] = np.inf
         return replace(program, cost=program.cost * ~self.in_master, lower=lower, upper=upper)
 
     def highest_cost(self, period: int) -> float:

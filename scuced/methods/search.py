@@ -11,6 +11,7 @@ import numpy as np
 from scuced.arrays import Floats, Ints
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
+from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
 from scuced.methods.lp import LP
@@ -52,6 +53,7 @@ class Search:
         self.bound = -math.inf  # infinite once infeasibility is proven
         self.limits: Limits = np.zeros(0, dtype=LIMIT)  # those that have mattered so far
         self.history: list[dict[str, Any]] = []
+        self._tangents = Tangents(problem.fleet, problem.program)
         self._began, self._lock = time.perf_counter(), threading.Lock()
 
     @property
@@ -96,28 +98,38 @@ class Search:
             self.offer(model, secure)
         self.remember(model.limits)
 
+    def polish(self, clock: Clock) -> None:
+        """Dispatch the best commitment again, following its quadratic costs to round-off. The
+        search needed them only to within the gap, but the prices should be exact."""
+        if self.best and self.problem.fleet.quadratic.any():
+            integers = np.flatnonzero(self.problem.program.integer)
+            model = self.restricted_model(integers, self.best.x[integers].round(), gap=0.0)
+            if (x := model.solve_secure_lp(clock).x) is not None:
+                self.offer(model, x, to_beat=self.cost + 1e-9 * abs(self.cost) + 1e-4)
+
     def restricted_model(
-        self, columns: Ints, values: Floats, precision: Precision = FOR_LP
+        self, columns: Ints, values: Floats, precision: Precision = FOR_LP, gap: float | None = None
     ) -> Model:
         """The problem with some columns fixed, as a small model with the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
-        ramps = (
-            ("ramp up", "ramp down") if precision == FOR_LP else ()
-        )  # a MIP cannot add them later
+        # A MIP cannot add the ramps later.
+        ramps = ("ramp up", "ramp down") if precision == FOR_LP else ()
         held_back = program.rows_named("total shed", *ramps)
-        model = Model(self.problem, self.solver, program, rows, held_back, precision)
+        gap = self.gap if gap is None else gap
+        model = Model(self.problem, self.solver, program, rows, held_back, precision, gap=gap)
         model.add_limits(self.limits, pooled=True)
         return model
 
-    def offer(self, model: LP, x: Floats) -> None:
+    def offer(self, model: LP, x: Floats, to_beat: float | None = None) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
+        x = self._tangents.paid_in_full(x)
         cost = float((self.problem.program.cost * x).sum())
-        if cost >= self.cost:
+        if cost >= (to_beat or self.cost):
             return
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
             raise numerical_trouble("the solver cannot meet the line limits accurately")
         incumbent = Incumbent(x, cost, model.duals())
         with self._lock:
-            if cost < self.cost:
+            if cost < (to_beat or self.cost):
                 self.best = incumbent
                 self._stop_if_closed()

@@ -38,11 +38,12 @@ class Cut(NamedTuple):
 class Subproblems:
     """The subproblems that live in one process, each built when it is first asked for a cut.
 
-    With `whole`, a violated limit brings in all of its scenario, as in the report.
+    With `whole`, a violated limit brings in all of its scenario, as in the report, and each
+    corrective outage that needs a redispatch gets an LP.
     """
 
-    def __init__(self, problem: Problem, solver: str, whole: bool) -> None:
-        self.problem, self.solver, self.whole = problem, solver, whole
+    def __init__(self, problem: Problem, solver: str, whole: bool, gap: float = 0.0) -> None:
+        self.problem, self.solver, self.whole, self.gap = problem, solver, whole, gap
         self.partition = Partition(problem)
         self.program = self.partition.subproblem_program()
         self._by_period: dict[int, Subproblem] = {}
@@ -59,19 +60,20 @@ class Subproblem:
     def __init__(self, family: Subproblems, period: int) -> None:
         # No reference leads back to an owner, so the solvers are freed as soon as the method ends.
         self.problem, self.solver, self.program = family.problem, family.solver, family.program
-        self.period, self.whole = period, family.whole
+        self.period, self.whole, self.gap = period, family.whole, family.gap
         self.links = family.partition.links(period)
         self._hair = HAIR * max(1e4, self.problem.fleet.p_max[:, period].sum())
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
-        self._members: set[object] = set()  # the scenarios, or single limits, in `limits`
+        self._scenarios: set[int] = set()  # that `limits` has whole
+        self._singles: set[object] = set()
         self._rows = family.partition.row_owner == period
         # Only an infeasible dispatch gets this dear, so the dual simplex may give up there.
         cutoff = 1 + 2 * family.partition.highest_cost(period)
         self._dispatch = _LP(self._model(self.program, self._rows), self.links, cutoff)
 
     def _model(self, program: Program, rows: Mask | None = None) -> Model:
-        return Model(self.problem, self.solver, program, rows, precision=FOR_LP)
+        return Model(self.problem, self.solver, program, rows, precision=FOR_LP, gap=self.gap)
 
     @cached_property
     def _elastic(self) -> "_LP":
@@ -112,21 +114,24 @@ class Subproblem:
                 else:
                     violated = worst_per_period(violated)
                 found.append(violated)
-                if not self._add(violated):
+                if not self._add(violated) and not lp.model.add_tangents(answer.x, self.period):
                     return answer
         return INFEASIBLE
 
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or their whole scenarios, and say whether any was new."""
-        whole = self.whole
-        wanted = {BASE_CASE, *limits["outage"].tolist()} if whole else set(limits.tolist())
-        if not (new := sorted(wanted - self._members)):
+        is_cut = self.problem.combined.among(limits) & (limits["outage"] != BASE_CASE)
+        is_single = is_cut | (not self.whole)
+        singles = sorted(set(limits[is_single].tolist()) - self._singles)
+        scenarios = {BASE_CASE, *limits["outage"][~is_single].tolist()} if self.whole else set()
+        if not singles and scenarios <= self._scenarios:
             return False
-        self._members |= wanted
-        if whole:
-            limits = scenario_limits(self.problem, np.array(new), np.array([self.period]))
-        else:
-            limits = np.array(new, dtype=LIMIT)
+        limits = np.array(singles, dtype=LIMIT)
+        if new := sorted(scenarios - self._scenarios):
+            period = np.array([self.period])
+            limits = np.append(scenario_limits(self.problem, np.array(new), period), limits)
+        self._singles.update(singles)
+        self._scenarios |= scenarios
         self.limits = np.append(self.limits, limits)
         self.excess = limit_excess(self.problem, self.limits)
         return True

@@ -43,9 +43,14 @@ class Network:
         self.normal_limit = instance.series(lines, "normal_limit")
         self.emergency_limit = instance.series(lines, "emergency_limit")
         self.shift_flow = np.array([line.shift_flow for line in lines])[:, None]
+        is_corrective = np.array([c.is_corrective for c in instance.contingencies], dtype=bool)
+        self.corrective, self.preventive = map(np.flatnonzero, (is_corrective, ~is_corrective))
+        self._is_corrective = is_corrective
 
         self._susceptance = np.array([line.susceptance for line in lines], dtype=float)
-        self._intact = PowerFlow(buses, self.source, self.target, self._susceptance)
+        self._intact = PowerFlow(
+            buses, self.source, self.target, self._susceptance, len(self.corrective) > 0
+        )
         self.island, self.references = self._intact.island, self._intact.references
         self._line_factors: dict[int, Floats] = {}
         self._sort_outages()
@@ -53,14 +58,14 @@ class Network:
     def _sort_outages(self) -> None:
         index, graph = self.instance.index("lines"), (len(self.island), self.source, self.target)
         is_bridge = topology.bridges(*graph)
-        by_size: dict[int, list[list[int]]] = {}
+        alike: dict[tuple[bool, int], list[list[int]]] = {}
         tied = []
         for outage, contingency in enumerate(self.instance.contingencies):
             lost = [index[name] for name in contingency.lines]
             ties = topology.ties(*graph, lost) if len(lost) > 1 or is_bridge[lost].any() else []
             tied += [(line, outage) for line in ties]
             lost = [line for line in lost if line not in ties]
-            by_size.setdefault(len(lost), []).append([outage, *lost])
+            alike.setdefault((contingency.is_corrective, len(lost)), []).append([outage, *lost])
         self.ties = np.array(tied, dtype=int).reshape(-1, 2)  # (line, outage)
 
         # Factors are kept only for the lines that can be overloaded after an outage.
@@ -69,7 +74,7 @@ class Network:
 
         self._plans: list[Ints] = []  # per block, rows of [outage, lost lines...]
         self._place = np.zeros((len(self.instance.contingencies), 2), dtype=int)  # (block, row)
-        for size, members in by_size.items():
+        for (_, size), members in alike.items():
             step = max(16, BLOCK_ENTRIES // max(1, size * len(self.watched), len(self.island) // 2))
             for first in range(0, len(members), step):
                 plan = np.array(members[first : first + step])
@@ -81,7 +86,11 @@ class Network:
     def flows(self, injection: Floats) -> Floats:
         """Base-case flows, line × period, from net injections, bus × period."""
         pushed = self._intact.incidence.T @ self.shift_flow
-        return self._intact.flows(injection - pushed) + self.shift_flow
+        return self.added_flows(injection - pushed) + self.shift_flow
+
+    def added_flows(self, injection: Floats) -> Floats:
+        """What a further injection adds to them."""
+        return self._intact.flows(injection)
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
@@ -90,23 +99,43 @@ class Network:
             return weights[:, lines] @ self._intact.shift_factors(each_line)
         return self._intact.shift_factors(weights)
 
-    def limit_factors(self, lines: Ints, outages: Ints, buses: Ints) -> Floats:
-        """How each line's flow, after its outage, responds to these buses: line × bus."""
-        weights = self.weights(lines, outages)
-        involved = np.unique(weights.indices).tolist()
+    def angle_flows(self) -> sparse.csr_array:
+        """The flows that the power flow's unknowns drive: line × unknown."""
+        return self._intact.to_flows
+
+    def angle_outflows(self) -> sparse.csr_array:
+        """What those take out of each bus: bus × unknown."""
+        return self._intact.incidence.T @ self._intact.to_flows
+
+    def factors_at(self, weights: sparse.csr_array, buses: Ints) -> Floats:
+        """`shift_factors` at these buses only, from each line's own."""
+        involved = np.unique(weights.indices)
+        return weights[:, involved] @ self.line_factors(involved, buses)
+
+    def line_factors(self, lines: Ints, buses: Ints | slice = slice(None)) -> Floats:
+        """The shift factors of the intact grid, line × bus. They are kept."""
         known = self._line_factors
         if len(known) * len(self.island) > CACHED_ENTRIES // 4:
             known = self._line_factors = {}
-        if new := [line for line in involved if line not in known]:
+        if new := [line for line in lines.tolist() if line not in known]:
             each_line = sparse.eye_array(len(self.source), format="csr")[new]
             known.update(zip(new, self._intact.shift_factors(each_line)))
-        factors = np.array([known[line][buses] for line in involved])
-        return weights[:, involved] @ factors.reshape(len(involved), len(buses))
+        factors = np.array([known[line][buses] for line in lines.tolist()])
+        return factors.reshape(len(lines), len(self.island[buses]))
 
-    def outage_blocks(self, lines: Ints | None = None) -> Iterator[OutageBlock]:
-        """The factors of these lines, or else of the watched ones."""
+    def outage_blocks(
+        self, lines: Ints | None = None, corrective: bool = False
+    ) -> Iterator[OutageBlock]:
+        """The preventive outages, or the corrective: the factors of these lines, or the watched."""
         for number, plan in enumerate(self._plans):
-            yield self._block(number) if lines is None else self._outage_factors(plan, lines)
+            if self._is_corrective[plan[0, 0]] == corrective:
+                yield self._block(number) if lines is None else self._outage_factors(plan, lines)
+
+    def outage_factors(self, outage: int) -> tuple[Ints, Floats]:
+        """One outage's lost lines, and its factors, watched line × lost line."""
+        number, row = self._place[outage]
+        block = self._block(number)
+        return block.lost[row], block.factors[:, row]
 
     def _block(self, number: int) -> OutageBlock:
         if number in self._blocks:

@@ -8,7 +8,7 @@ from scuced.arrays import Floats, Ints
 from scuced.errors import InputError
 from scuced.network import topology
 
-LARGE_GRID = 4000  # buses, from which compiled solves repay the time to load them
+LARGE_GRID, BUSY_GRID = 4000, 1000  # buses, from which compiled solves repay the time to load them
 
 
 class PowerFlow:
@@ -19,7 +19,10 @@ class PowerFlow:
     the flows on those lines. That is exactly the limit of equal reactances that shrink to nothing.
     """
 
-    def __init__(self, buses: int, source: Ints, target: Ints, susceptance: Floats) -> None:
+    def __init__(
+        self, buses: int, source: Ints, target: Ints, susceptance: Floats, is_busy: bool = False
+    ) -> None:
+        """A busy one will be solved for thousands of cases."""
         self.island = topology.islands(buses, source, target)
         # The first bus of each island is its reference, at angle zero.
         self.references = np.unique(self.island, return_index=True)[1]
@@ -35,17 +38,17 @@ class PowerFlow:
         if is_short.any():
             has_potential = first != np.arange(buses)
             to_flows += self.incidence.multiply(is_short[:, None]).multiply(has_potential)
-        self._to_flows = sparse.csr_array(to_flows)[:, self._free]
+        self.to_flows = sparse.csr_array(to_flows)[:, self._free]
         self._leaving = self.incidence[:, self._free]
         try:
             self._lu = splu(
-                (self._leaving.T @ self._to_flows).tocsc(),
+                (self._leaving.T @ self.to_flows).tocsc(),
                 permc_spec="MMD_AT_PLUS_A",
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
             raise InputError("the susceptances cancel, so no power flow exists") from None
-        if buses >= LARGE_GRID:
+        if buses >= (BUSY_GRID if is_busy else LARGE_GRID):
             from scuced.network.substitution import Substitution  # loads Numba
 
             self._lu = Substitution(self._lu)
@@ -55,14 +58,14 @@ class PowerFlow:
 
     def flows(self, injection: Floats) -> Floats:
         """Line × case, from bus × case. Each island's reference takes up its imbalance."""
-        return self._to_flows @ self._solve(injection[self._free])
+        return self.to_flows @ self._solve(injection[self._free])
 
     def transfers(self, across: Ints, lines: Ints) -> Floats:
         """The flow on each of `lines` when 1 MW is sent between the ends of each of `across`."""
-        return self._to_flows[lines] @ self._solve(self._leaving[across].T.toarray(order="C"))
+        return self.to_flows[lines] @ self._solve(self._leaving[across].T.toarray(order="C"))
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
         factors = np.zeros((weights.shape[0], len(self.island)))
-        factors[:, self._free] = self._solve((weights @ self._to_flows).toarray().T, True).T
+        factors[:, self._free] = self._solve((weights @ self.to_flows).toarray().T, True).T
         return factors

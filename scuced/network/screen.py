@@ -34,7 +34,8 @@ def screen(
     periods: Ints | None = None,
     worst_only: bool = True,
 ) -> tuple[Limits, Floats]:
-    """The limits that base-case `flows` break, and by how many MW, worst first.
+    """The limits that base-case `flows` break, and by how many MW, worst first. The corrective
+    outages are not looked at.
 
     `allowance` is added to every rating but a tie's. `periods` says which period each column of
     `flows` is. With `worst_only`, a line and period gives its worst outage and no other.
@@ -70,23 +71,31 @@ def _suspects(
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
     """Batches of (lines, outages, flows, ratings) that include every excess above `to_beat`,
     which the caller may raise as they come."""
-    every_line, size = np.arange(len(flows)), np.abs(flows)
+    every_line = np.arange(len(flows))
     normal = network.normal_limit[:, periods] + allowance
     yield every_line, np.full(len(flows), BASE_CASE), flows, normal
 
-    if len(network.ties):
-        lines, outages = network.ties.T
+    emergency = network.emergency_limit[:, periods] + allowance
+    yield from after_outages(network, flows, emergency, to_beat)
+
+
+def after_outages(
+    network: Network, flows: Floats, emergency: Floats, to_beat: Floats, corrective: bool = False
+) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
+    """The batches of the preventive outages, or of the corrective ones if nothing moves."""
+    outages = network.corrective if corrective else network.preventive
+    if len(ties := network.ties[np.isin(network.ties[:, 1], outages)]):
+        lines, outages = ties.T
         yield lines, outages, network.weights(lines, outages) @ flows, np.zeros(1)
 
     if not len(watched := network.watched):
         return
     # An outage moves a flow by at most |factor| × the lost line's peak. Few moves exceed a line's
     # least margin, and only those are worked out period by period.
-    emergency = network.emergency_limit[:, periods] + allowance
-    room, peak = emergency - size, size.max(axis=1)
+    room, peak = emergency - np.abs(flows), np.abs(flows).max(axis=1)
     margin = (room + to_beat)[watched].min(axis=1)
-    step = max(1, BLOCK_ENTRIES // len(periods))
-    for block in network.outage_blocks():
+    step = max(1, BLOCK_ENTRIES // flows.shape[1])
+    for block in network.outage_blocks(corrective=corrective):
         near = np.flatnonzero(block.largest * peak[block.lost].sum(axis=1).max() > margin)
         reach = np.einsum("lok,ok->lo", np.abs(block.factors[near]), peak[block.lost])
         suspects = np.flatnonzero(reach > margin[near, None])
@@ -101,7 +110,7 @@ def _suspects(
 
 
 def worst_flows(network: Network, flows: Floats) -> Floats:
-    """The largest flow on each line after any outage, line × period; zero if there is none."""
+    """The largest flow on each line after any preventive outage, line × period; else zero."""
     worst = np.zeros_like(flows)
     for block in network.outage_blocks(np.arange(len(flows))):
         for period, base in enumerate(flows.T):

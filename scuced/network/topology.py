@@ -68,10 +68,20 @@ def ties(buses: int, source: Ints, target: Ints, lost: Sequence[int]) -> list[in
     return kept
 
 
-def outage_of(*lines: str) -> Contingency:
-    """The loss of some lines, named after them: c7 for l7."""
-    numbered = len(lines) == 1 and re.fullmatch(r"l\d+", lines[0])
-    return Contingency("c" + lines[0][1:] if numbered else "loss of " + " + ".join(lines), lines)
+def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
+    """The loss of some lines and units, named after them: c7 for l7."""
+    numbered = len(lines) == 1 and not units and re.fullmatch(r"l\d+", lines[0])
+    name = "c" + lines[0][1:] if numbered else "loss of " + " + ".join(lines + units)
+    return Contingency(name, lines, units)
+
+
+def splits_the_grid(instance: Instance, outages: Sequence[Contingency]) -> list[bool]:
+    graph, index = (len(instance.buses), *line_ends(instance)), instance.index("lines")
+    is_bridge = bridges(*graph)
+    lost = ([index[name] for name in outage.lines] for outage in outages)
+    return [
+        bool(ties(*graph, lines) if len(lines) > 1 else is_bridge[lines].any()) for lines in lost
+    ]
 
 
 def single_outages(instance: Instance) -> tuple[list[Contingency], list[Contingency]]:

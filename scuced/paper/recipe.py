@@ -8,6 +8,7 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
+from scuced.formats.cost_curves import Segments
 from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.tables.units import UnitTable
@@ -26,7 +27,7 @@ def load_shape(periods: int = 24) -> Floats:
     return np.interp(hours, np.arange(24), HOURLY_SHAPE, period=24)
 
 
-def _network(nodes: int, shape: Floats, step_minutes: int, segments: int) -> Instance:
+def _network(nodes: int, shape: Floats, step_minutes: int, segments: Segments) -> Instance:
     """A case with its load scaled by `shape`, and every unit off at first."""
     case = Case(read_tables(raw_case(nodes)), CASES[nodes])
     buses = [
@@ -44,18 +45,18 @@ def _network(nodes: int, shape: Floats, step_minutes: int, segments: int) -> Ins
     )
 
 
-def figure_3(segments: int = SEGMENTS) -> Instance:
+def figure_3(segments: Segments = SEGMENTS) -> Instance:
     """The 14-bus example. The 10 segments and the 65 MW on branch 1-5 are inferred."""
     grid = _network(14, np.ones(1), 60, segments)
     return grid.change("lines", "l2", normal_limit=65, emergency_limit=65)
 
 
-def instance(nodes: int, scenarios: int, periods: int) -> Instance:
+def instance(nodes: int, scenarios: int, periods: int, segments: Segments = SEGMENTS) -> Instance:
     """A row of the table, or any other size by the same recipe. The base case is a scenario."""
     if periods < 24 or 1440 % periods:
         raise InputError(f"{periods} periods do not split a day into steps that divide an hour")
     scale = 0.9 if nodes == 39 else 1.0  # at 0.95 the 21-scenario row is infeasible too
-    grid = _network(nodes, scale * load_shape(periods), 1440 // periods, SEGMENTS)
+    grid = _network(nodes, scale * load_shape(periods), 1440 // periods, segments)
     p_max = grid.curves("curve_mw")[-1, :, 0]
     random = np.random.RandomState(SEED)  # its stream is frozen across NumPy versions
     startup, shutdown = p_max * random.uniform(0.1, 0.5, (2, len(p_max)))

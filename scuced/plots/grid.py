@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from scuced.after_outage import redispatch
 from scuced.arrays import Floats
 from scuced.errors import InputError, unknown
 from scuced.instance import Instance
@@ -23,7 +24,7 @@ def _percent(flows: Floats, ratings: Floats) -> Floats:
 def line_loading(
     instance: Instance, solution: Solution, ax: Axes | None = None, most: int = 15
 ) -> Axes:
-    """The `most` loaded lines, each at its worst over the base case and all outages."""
+    """The `most` loaded lines, each at its worst over the base case and preventive outages."""
     style.require_schedule(solution)
     grid, names = Network(instance), instance.names("lines")
     flows = solution.flows[names].to_numpy().T
@@ -57,7 +58,7 @@ def network(
     """The grid, with squares for buses that have a unit.
 
     With a solution, line widths show the loading in `period` (by default the peak), after the
-    contingency named `outage` if one is given. Overloads are red and labelled.
+    contingency named `outage` and any redispatch. Overloads are red and labelled.
     """
     ax, grid, buses = style.axes(ax, 4.0), Network(instance), len(instance.buses)
     points = positions(buses, grid.source, grid.target)
@@ -99,6 +100,8 @@ def _draw_flows(
         if (number := instance.index("contingencies").get(outage)) is None:
             raise unknown("contingency", outage, instance.names("contingencies"))
         flows = grid.weights(np.arange(len(names)), np.full(len(names), number)) @ flows
+        if instance.contingencies[number].is_corrective:
+            flows = redispatch(instance, solution, outage).flows.loc[period].to_numpy()
         ratings, lost = grid.emergency_limit, np.isin(names, instance.contingencies[number].lines)
     loading = _percent(flows, ratings[:, period - 1])
     is_over = loading > _OVER

@@ -15,18 +15,19 @@ TOUCHING = 1e-7  # MW: the solvers' own tolerance, so that no schedule they acce
 
 
 @compiled
-def cheapest(curve: Floats) -> int:
-    """The number of the lowest corner."""
-    best = 0
+def cheapest(curve: Floats, price: float) -> int:
+    """The number of the lowest corner, if each MW earns that price."""
+    best, lowest = 0, curve[0, COST] - price * curve[0, MW]
     for corner in range(1, len(curve)):
-        if curve[corner, COST] < curve[best, COST]:
-            best = corner
+        height = curve[corner, COST] - price * curve[corner, MW]
+        if height < lowest:
+            best, lowest = corner, height
     return best
 
 
 @compiled
 def least(curve: Floats) -> float:
-    return curve[cheapest(curve), COST] if len(curve) else math.inf
+    return curve[cheapest(curve, 0.0), COST] if len(curve) else math.inf
 
 
 @compiled
@@ -76,6 +77,18 @@ def plus(one: Floats, other: Floats, most: float, out: Floats) -> int:
         if mw >= end:
             return count
         mw = min(one[i + 1, MW], other[j + 1, MW], end)
+
+
+@compiled
+def up_to(curve: Floats, most: float, out: Floats) -> int:
+    """The curve as far as `most` MW, which is right of its first corner."""
+    last = seek(curve, 0, most)
+    for corner in range(last + 1):
+        out[corner, MW], out[corner, COST] = curve[corner, MW], curve[corner, COST]
+    if last + 1 == len(curve):
+        return last + 1
+    out[last + 1, MW], out[last + 1, COST] = most, cost_at(curve, last, most)
+    return last + 2
 
 
 @compiled

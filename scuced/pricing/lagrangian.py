@@ -81,7 +81,7 @@ class Lagrangian:
         on, others = self.problem.columns["on"], self._bounded
         schedules = self.units.respond(self.units.terms(cost), lower[on] > 0.5, upper[on] > 0.5)
         x = np.zeros(len(cost))
-        self.units.write_dispatch(schedules, x)
+        self.units.write_dispatch(schedules, cost, x)
         x[others] = np.where(cost[others] < 0, upper[others], lower[others])
         bound = constant + schedules.value.sum() + (cost[others] * x[others]).sum()
         np.add.at(x, self._total_shed, x[self._shed])

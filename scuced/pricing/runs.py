@@ -31,12 +31,13 @@ class Notes(NamedTuple):
     so_far: Floats  # open run × corner: its cost curve
     size: Ints  # open run: the corners in use, or none if it is dropped
     began: Ints  # open run
+    came_from: Floats  # period × layer: the best earlier output, at that price of reserve
     spare: Floats
 
 
-def blank_notes(periods: int, segments: int, room: int) -> Notes:
+def blank_notes(periods: int, segments: int, layers: int, room: int) -> Notes:
     """With `room` for that many open runs, and as many corners beyond a period's own."""
-    corners = room + 2 * segments
+    corners = room + 2 * (segments + layers)
     return Notes(
         curves=np.empty((periods, segments + 1, 2)),
         corners=np.empty(periods, dtype=np.int64),
@@ -46,7 +47,8 @@ def blank_notes(periods: int, segments: int, room: int) -> Notes:
         so_far=np.empty((room, corners, 2)),
         size=np.empty(room, dtype=np.int64),
         began=np.empty(room, dtype=np.int64),
-        spare=np.empty((3, corners, 2)),
+        came_from=np.empty((periods, layers)),
+        spare=np.empty((4, corners, 2)),
     )
 
 
@@ -57,6 +59,7 @@ def best_schedules(
     start_costs: Floats,
     widths: Floats,
     slopes: Floats,
+    layers: Floats,
     notes: Notes,
     value: Floats,
     on: Mask,
@@ -69,31 +72,23 @@ def best_schedules(
         for t in range(len(its_periods)):
             curves[t, 0, MW], curves[t, 0, COST] = 0.0, its_periods[t].on_cost
             for k in range(len(widths)):
-                slope = slopes[k, g, t] + its_periods[t].reserve_price
                 curves[t, k + 1, MW] = curves[t, k, MW] + widths[k, g, t]
-                curves[t, k + 1, COST] = curves[t, k, COST] + widths[k, g, t] * slope
+                curves[t, k + 1, COST] = curves[t, k, COST] + widths[k, g, t] * slopes[k, g, t]
             # A priced cut can bend a curve the wrong way. The bound holds on anything below it.
             notes.corners[t] = make_convex(curves[t])
-        value[g], end = _best_runs(unit, its_periods, start_costs[g], notes)
+        value[g], end = _best_runs(unit, its_periods, layers[g], start_costs[g], notes)
         while end > 0:
             start = notes.start_of[end]
             dispatch_run(
-                unit,
-                its_periods,
-                curves,
-                notes.corners,
-                start,
-                end,
-                notes.spare,
-                on[g],
-                output[g],
-                reserve[g],
+                unit, its_periods, layers[g], notes, start, end, on[g], output[g], reserve[g]
             )
             end = BEFORE if start == BEFORE else notes.stop_before[start]
 
 
 @compiled
-def _best_runs(unit: Any, periods: Any, start_costs: Floats, notes: Notes) -> tuple[float, int]:
+def _best_runs(
+    unit: Any, periods: Any, layers: Floats, start_costs: Floats, notes: Notes
+) -> tuple[float, int]:
     """The least cost, and where the last run ends. `start_costs` is by periods off."""
     horizon, stopped = len(periods), notes.stopped
     stopped[0] = unit.stop_cost if unit.may_stop_at_once else math.inf
@@ -116,7 +111,7 @@ def _best_runs(unit: Any, periods: Any, start_costs: Floats, notes: Notes) -> tu
             count = _open_run(notes, count, t, 0.0, cost)
 
         count = count if period.may_run else 0
-        _advance_runs(unit, period, t, t + 1 == horizon, notes, count)
+        _advance_runs(unit, period, layers[t], t, t + 1 == horizon, notes, count)
         count = _drop_beaten(unit, t, notes, count)
         if period.must_run:
             free_from, best_stop = t + 1, BEFORE
@@ -138,22 +133,24 @@ def _open_run(notes: Notes, count: int, start: int, output: float, cost: float) 
 
 
 @compiled
-def _advance_runs(unit: Any, period: Any, t: int, is_end: bool, notes: Notes, count: int) -> None:
+def _advance_runs(
+    unit: Any, period: Any, layers: Floats, t: int, is_end: bool, notes: Notes, count: int
+) -> None:
     """Take each open run through period `t`, and note the cheapest that ends with it."""
     own, spare = notes.curves[t, : notes.corners[t]], notes.spare
     notes.stopped[t + 1] = math.inf
     for run in range(count):
         so_far, start = notes.so_far[run, : notes.size[run]], notes.began[run]
-        if len(so_far) + len(own) + 4 > spare.shape[1]:
+        if len(so_far) + len(own) + 2 * len(layers) + 4 > spare.shape[1]:
             raise OverflowError
         if is_end or start == BEFORE or t + 1 - start >= unit.min_up:
             room, most = ceilings(period, start == t, not is_end)
-            size, _ = advance(so_far, period, own, room, most, spare, spare[2])
+            size = advance(so_far, period, layers, own, room, most, spare, spare[2])
             cost = least(spare[2, :size]) + (0.0 if is_end else unit.stop_cost)
             if cost < notes.stopped[t + 1]:
                 notes.stopped[t + 1], notes.start_of[t + 1] = cost, start
         room, most = ceilings(period, start == t, False)
-        notes.size[run], _ = advance(so_far, period, own, room, most, spare, notes.so_far[run])
+        notes.size[run] = advance(so_far, period, layers, own, room, most, spare, notes.so_far[run])
 
 
 @compiled

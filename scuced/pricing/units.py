@@ -10,18 +10,32 @@ from scuced.formulation.commitment import start_cost
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import ABSENT, lag
 from scuced.pricing.curves import TOUCHING
+from scuced.pricing.dispatch import PRICE, TOP
 from scuced.pricing.runs import best_schedules, blank_notes
+from scuced.pricing.services import services
 
-BLOCKS = ("on", "start", "stop", "warm start", "output", "segment", "reserve")  # a unit's columns
+# A unit's own columns.
+BLOCKS = (
+    "on",
+    "start",
+    "stop",
+    "warm start",
+    "output",
+    "segment",
+    "reserve",
+    "reach up",
+    "reach down",
+)
 NO_UNIT = -1
 
 
 class Terms(NamedTuple):
     """What each unit pays, less what it earns, unit × period."""
 
-    on_cost: Floats  # at its minimum output
-    slopes: Floats  # segment × unit × period
-    reserve_prices: Floats  # reserve × unit × period; minus infinity where it may not hold one
+    on_cost: Floats  # at its minimum output, beyond the cost of being off
+    slopes: Floats  # piece × unit × period
+    layers: Floats  # unit × period × layer × (top, price): what its spinning reserve earns
+    off_cost: Floats
 
 
 class Schedules(NamedTuple):
@@ -30,8 +44,7 @@ class Schedules(NamedTuple):
     value: Floats  # unit: its cost less its earnings; infinite if it has no schedule
     on: Mask
     above_minimum: Floats
-    reserve: Floats  # all that it can hold
-    terms: Terms
+    reserve: Floats  # all the spinning reserve that it can hold
 
 
 class Units:
@@ -40,48 +53,78 @@ class Units:
         self._units, self._periods = _unit_records(self.fleet), _period_records(self.fleet)
         rests = np.append(np.arange(len(self.columns["warm start"])), np.inf)  # the last is cold
         self._start_costs = start_cost(self.fleet, rests[None] * problem.instance.step_hours)
+        self._services, self._when_off = (
+            services(problem),
+            self.fleet.column("non_spinning_capacity"),
+        )
+        self._cut_into_pieces()
         self._room = 32
         self.owner = np.full(len(problem.program.cost), NO_UNIT)
         for block in (self.columns[name] for name in BLOCKS):
             self.owner[block[block != ABSENT]] = np.nonzero(block != ABSENT)[-2]
 
+    def _cut_into_pieces(self) -> None:
+        """Cut the cost segments wherever a layer of some service ends."""
+        fleet, self._widths, self._segments = self.fleet, self.fleet.width, self.columns["segment"]
+        cuts = [fleet.span - service.tops for service in self._services.above]
+        if cuts := cuts + [service.tops for service in self._services.below]:
+            ends = fleet.points - fleet.p_min
+            self._corners = np.sort(np.concatenate([ends, *cuts]).clip(0, fleet.span), axis=0)
+            self._widths = np.diff(self._corners, axis=0)
+            within = (ends[1:-1, None] <= self._corners[:-1]).sum(axis=0)
+            padded = np.concatenate([self._segments, np.full((1, *fleet.span.shape), ABSENT)])
+            self._segments = np.take_along_axis(padded, within, axis=0)
+
     def terms(self, cost: Floats) -> Terms:
         """From a cost for each column. Those of starts and stops must be the program's own."""
-        columns, per_mw = self.columns, cost[self.columns["output"]]
-        return Terms(
-            cost[columns["on"]] + per_mw * self.fleet.p_min,
-            cost[columns["segment"]] + per_mw,
-            np.where(columns["reserve"] != ABSENT, -cost[columns["reserve"]], -np.inf),
-        )
+        columns, per_mw, sold = self.columns, cost[self.columns["output"]], self._services
+        off_cost = -sold.idle.earned(cost, np.broadcast_to(self._when_off, per_mw.shape))
+        on_cost = cost[columns["on"]] + per_mw * self.fleet.p_min - off_cost
+        slopes = cost[self._segments] + per_mw
+        if sold.above or sold.below:
+            earned = sum(s.earned(cost, self.fleet.span - self._corners) for s in sold.above)
+            earned = np.asarray(earned + sum(s.earned(cost, self._corners) for s in sold.below))
+            on_cost -= earned[0]
+            slopes -= np.diff(earned, axis=0) / np.where(self._widths > 0, self._widths, 1)
+        return Terms(on_cost, slopes, self._layers(cost), off_cost)
+
+    def _layers(self, cost: Floats) -> Floats:
+        spinning = self._services.spinning
+        count = len(spinning.tops)
+        is_open = count > 0 and np.isinf(spinning.tops[-1]).all()  # or the rest earns nothing
+        layers = np.zeros((*self.fleet.span.shape, count if is_open else count + 1, 2))
+        layers[..., -1, TOP] = np.inf
+        layers[..., :count, TOP] = np.moveaxis(spinning.tops, 0, -1)
+        layers[..., :count, PRICE] = np.moveaxis(spinning.prices(cost), 0, -1)
+        return layers
 
     def respond(self, terms: Terms, must_run: Mask, may_run: Mask) -> Schedules:
         periods = self._periods.copy()
-        periods["must_run"], periods["may_run"], periods["on_cost"] = (
-            must_run,
-            may_run,
-            terms.on_cost,
-        )
-        periods["reserve_price"] = terms.reserve_prices.max(axis=0, initial=0)
-        widths, slopes = map(np.ascontiguousarray, (self.fleet.width, terms.slopes))
+        periods["must_run"], periods["may_run"] = must_run, may_run
+        periods["on_cost"] = terms.on_cost
+        widths, slopes = map(np.ascontiguousarray, (self._widths, terms.slopes))
+        data = self._units, periods, self._start_costs, widths, slopes, terms.layers
         while True:
             value, on = np.zeros(len(periods)), np.zeros(periods.shape, dtype=bool)
             output, reserve = np.zeros((2, *periods.shape))
-            notes = blank_notes(periods.shape[1], len(widths), self._room)
-            data = self._units, periods, self._start_costs, widths, slopes
+            notes = blank_notes(periods.shape[1], len(widths), terms.layers.shape[2], self._room)
             try:
                 best_schedules(*data, notes, value, on, output, reserve)
-                return Schedules(value, on, output, reserve, terms)
+                return Schedules(value + terms.off_cost.sum(axis=1), on, output, reserve)
             except OverflowError:
                 self._room *= 2
 
-    def write_dispatch(self, schedules: Schedules, x: Floats) -> None:
-        """Write the statuses, outputs and reserves into a point of the program."""
-        x[self.columns["on"]] = schedules.on
-        x[self.columns["output"]] = self.fleet.p_min * schedules.on + schedules.above_minimum
-        if len(prices := schedules.terms.reserve_prices):
-            best_paid = np.take_along_axis(self.columns["reserve"], prices.argmax(axis=0)[None], 0)
-            holds = prices.max(axis=0) >= 0
-            x[best_paid[0, holds]] = schedules.reserve[holds]
+    def write_dispatch(self, schedules: Schedules, cost: Floats, x: Floats) -> None:
+        """Write the statuses, outputs and services into a point of the program that has none."""
+        on, above_minimum, sold = schedules.on, schedules.above_minimum, self._services
+        x[self.columns["on"]] = on
+        x[self.columns["output"]] = self.fleet.p_min * on + above_minimum
+        sold.spinning.write(cost, schedules.reserve, x)
+        sold.idle.write(cost, self._when_off * ~on, x)
+        for service in sold.above:
+            service.write(cost, self.fleet.span * on - above_minimum, x)
+        for service in sold.below:
+            service.write(cost, above_minimum, x)
 
     def write_details(self, schedules: Schedules, x: Floats) -> None:
         """Write the segments, starts and stops that go with them."""
@@ -143,7 +186,6 @@ def _period_records(fleet: Fleet) -> Floats:
         first_start=np.where(fleet.was_on, np.inf, start_cost(fleet, hours_off)),
         # The rest change with each call.
         on_cost=0.0,
-        reserve_price=0.0,
         must_run=False,
         may_run=True,
     )

@@ -5,6 +5,7 @@ from scuced.instance import Instance
 from scuced.solution import Solution
 from scuced.verify.costs import check_cost
 from scuced.verify.grid import check_grid
+from scuced.verify.reserves import check_reserves
 from scuced.verify.schedule import Schedule, Verification, Violation
 from scuced.verify.units import check_units
 
@@ -19,6 +20,7 @@ def verify(instance: Instance, solution: Solution) -> Verification:
     schedule = Schedule(instance, solution)
     if not schedule.violations:
         check_units(schedule)
+        check_reserves(schedule)
         with single_threaded():
             check_grid(schedule)
         check_cost(schedule)
@@ -30,5 +32,6 @@ def verify_units_and_cost(instance: Instance, solution: Solution) -> Verificatio
     schedule = Schedule(instance, solution)
     if not schedule.violations:
         check_units(schedule)
+        check_reserves(schedule)
         check_cost(schedule)
     return schedule.verification()

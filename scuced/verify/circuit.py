@@ -28,7 +28,7 @@ class Circuit:
         self.grid, source, target = grid, grid.source, grid.target
         self._is_short = is_short = in_service & np.isinf(grid.susceptance)
         self._is_ordinary = ordinary = in_service & ~is_short
-        self._island, self._first = _islands(grid.buses, source[in_service], target[in_service])
+        self.island, self._first = _islands(grid.buses, source[in_service], target[in_service])
         # Buses joined by lines of zero impedance are one node to the other lines.
         self._node, nodes = _islands(grid.buses, source[is_short], target[is_short])
         ends = self._node[source[ordinary]], self._node[target[ordinary]]
@@ -40,7 +40,7 @@ class Circuit:
     def power_flow(self, injection: Floats) -> tuple[Floats, Floats]:
         """The flows, and each island's surplus, placed at its first bus."""
         surplus = np.zeros_like(injection)
-        surplus[self._first] = _sums(self._island, injection)
+        surplus[self._first] = _sums(self.island, injection)
         pushed = np.where(self._is_ordinary, self.grid.shift, 0)[:, None]
         return pushed + self.carry(injection - surplus - self.grid.outflow @ pushed), surplus
 
@@ -51,6 +51,18 @@ class Circuit:
         if self._is_short.any():
             flows[self._is_short] = self._within_nodes.flows(injection - self.grid.outflow @ flows)
         return flows
+
+    def responses(self, lines: Ints) -> Floats:
+        """What each of these lines carries of 1 MW sent from each bus to the first of its island:
+        line × bus. These are the steps of `carry`, transposed and taken backwards."""
+        weights = np.zeros((len(self._is_short), len(lines)))
+        weights[lines, np.arange(len(lines))] = 1
+        by_bus = np.zeros((self.grid.buses, len(lines)))
+        if self._is_short.any():
+            by_bus = self._within_nodes.responses(weights[self._is_short])
+            weights -= self.grid.outflow.T @ by_bus
+        by_bus += self._between_nodes.responses(weights[self._is_ordinary])[self._node]
+        return (by_bus - by_bus[self._first[self.island]]).T
 
 
 class _Kirchhoff:
@@ -72,6 +84,13 @@ class _Kirchhoff:
     def flows(self, injection: Floats) -> Floats:
         angle = np.ascontiguousarray(self._lu.solve(injection))
         return self._b * (angle[self._one] - angle[self._other])
+
+    def responses(self, weights: Floats) -> Floats:
+        """How weighted sums of the flows respond to each node. The matrix is symmetric."""
+        pulls = np.zeros((self._lu.shape[0], weights.shape[1]))
+        np.add.at(pulls, self._one, self._b * weights)
+        np.add.at(pulls, self._other, -self._b * weights)
+        return self._lu.solve(pulls) if pulls.size else pulls
 
 
 def _sums(group: Ints, injection: Floats) -> Floats:

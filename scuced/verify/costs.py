@@ -24,10 +24,13 @@ def cost_terms(schedule: Schedule) -> list[float]:
         (instance.storage, "discharge_cost", schedule.discharge),
         (instance.flexible_loads, "revenue", -schedule.served),
         (instance.lines, "penalty", schedule.overflow),
-        (instance.reserves, "penalty", schedule.shortfall),
+        (instance.dc_lines, "cost", schedule.dc_flows),
+        (instance.interfaces, "penalty", schedule.interface_overflow),
+        ([product.reserve for product in instance.reserve_products], "penalty", schedule.shortfall),
     )
     terms = [(instance.series(elements, name) * mw).sum() for elements, name, mw in priced]
-    terms.append((np.array(instance.balance_penalty) * schedule.shed).sum())
+    shed = schedule.shed.sum(axis=0) + sum(schedule.outage_shortfall.values())
+    terms.append((np.array(instance.balance_penalty) * shed).sum())
     return [*terms, _production_cost(schedule), _switching_cost(schedule)]
 
 
@@ -37,6 +40,9 @@ def _production_cost(schedule: Schedule) -> float:
     width = np.diff(mw, axis=0)
     covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
     height = dollars[0] + (covered * np.diff(dollars, axis=0)).sum(axis=0)
+    height += (
+        schedule.instance.series(schedule.instance.units, "quadratic_cost") * schedule.output**2
+    )
     return float(height[schedule.on > 0.5].sum())
 
 

@@ -9,10 +9,9 @@ from scuced.arrays import Floats
 from scuced.errors import located
 from scuced.instance import Contingency, Instance
 from scuced.verify.circuit import Circuit, Grid
+from scuced.verify.corrective import check_corrective
 from scuced.verify.schedule import TOLERANCE, Schedule
-from scuced.verify.superposition import are_harmless
-
-FEW_OUTAGES = 200  # so few each get their own power flow
+from scuced.verify.superposition import FEW_OUTAGES, are_harmless
 
 
 def check_grid(schedule: Schedule) -> None:
@@ -31,10 +30,12 @@ def check_grid(schedule: Schedule) -> None:
     schedule.at_most("line limit", lines, abs(flows), normal)
     if schedule.flows is not None:
         schedule.at_most("reported flow", lines, abs(flows - schedule.flows), 0, 10 * TOLERANCE)
+    _check_interfaces(schedule, flows)
     if abs(surplus).max() > TOLERANCE:
         return  # every outage would only repeat it
 
     emergency = instance.series(instance.lines, "emergency_limit") + schedule.overflow
+    check_corrective(schedule, intact, injection, emergency)
     index = instance.index("lines")
     for outage in _in_doubt(instance, intact, flows, emergency):
         in_service = np.ones(len(lines), dtype=bool)
@@ -45,13 +46,31 @@ def check_grid(schedule: Schedule) -> None:
         schedule.at_most(f"line limit after outage {outage.name}", lines, abs(flows), emergency)
 
 
+def _check_interfaces(schedule: Schedule, flows: Floats) -> None:
+    instance, overflow = schedule.instance, schedule.interface_overflow
+    names, index = instance.names("interfaces"), instance.index("lines")
+    upper, lower, penalty = (
+        instance.series(instance.interfaces, name)
+        for name in ("upper_limit", "lower_limit", "penalty")
+    )
+    net = np.zeros(upper.shape)
+    for row, interface in enumerate(instance.interfaces):
+        net[row] = sum(weight * flows[index[line]] for line, weight in interface.branches)
+    schedule.between("interface overflow", names, 0, overflow, np.where(penalty >= 0, np.inf, 0))
+    schedule.between("interface flow", names, lower - overflow, net, upper + overflow)
+    if schedule.interface_flows is not None:
+        error = abs(net - schedule.interface_flows)
+        schedule.at_most("reported flow", names, error, 0, 10 * TOLERANCE)
+
+
 def _in_doubt(
     instance: Instance, intact: Circuit, flows: Floats, ratings: Floats
 ) -> list[Contingency]:
-    outages, index = instance.contingencies, instance.index("lines")
+    outages = [outage for outage in instance.contingencies if not outage.is_corrective]
+    index = instance.index("lines")
     singles = [outage for outage in outages if len(outage.lines) == 1]
     if len(singles) <= FEW_OUTAGES:
-        return list(outages)
+        return outages
     lost = np.array([index[outage.lines[0]] for outage in singles])
     harmless = are_harmless(intact, flows, ratings, lost)
     cleared = {outage.name for outage, is_harmless in zip(singles, harmless) if is_harmless}
@@ -68,4 +87,7 @@ def net_injection(schedule: Schedule) -> Floats:
         (instance.flexible_loads, -schedule.served),
     ):
         np.add.at(injection, instance.bus_numbers(elements), power)
+    arrived = schedule.dc_flows * (1 - instance.series(instance.dc_lines, "loss"))
+    np.add.at(injection, instance.bus_numbers(instance.dc_lines, "source"), -schedule.dc_flows)
+    np.add.at(injection, instance.bus_numbers(instance.dc_lines, "target"), arrived)
     return injection

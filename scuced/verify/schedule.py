@@ -65,9 +65,9 @@ class Schedule:
             self.violations.append(Violation("no schedule", f"the status is {solution.status}"))
             return
         names = instance.names
-        self.holders = [(name, unit.name) for unit in instance.units for name in unit.reserves]
+        self.holders = instance.holdings()
         self.on = self._array("commitment", names("units"))
-        dispatch = self._array("dispatch", names("units") + names("profiled"))
+        dispatch = self._array("dispatch", names("generators"))
         self.output, self.profiled = np.split(dispatch, [len(instance.units)])
         self.charge = self._array("charge", names("storage"))
         self.discharge = self._array("discharge", names("storage"))
@@ -76,7 +76,18 @@ class Schedule:
         self.reserve = self._array("reserve", self.holders, optional=True)
         self.shed = self._array("shed", names("buses"), optional=True)
         self.overflow = self._array("overflow", names("lines"), optional=True)
-        self.shortfall = self._array("shortfall", names("reserves"), optional=True)
+        self.shortfall = self._array("shortfall", names("reserve_products"), optional=True)
+        self.spill = self._array("spill", names("storage"), optional=True)
+        self.dc_flows = self._array("dc_flows", names("dc_lines"))
+        self.interface_overflow = self._array("interface_overflow", names("interfaces"), True)
+        # Only the outages that need a shortfall are listed.
+        listed = set(solution.outage_shortfall.columns)
+        short = [c.name for c in instance.contingencies if c.is_corrective and c.name in listed]
+        self.outage_shortfall = dict(zip(short, self._array("outage_shortfall", short)))
+        reported = solution.interface_flows.size
+        self.interface_flows = (
+            self._array("interface_flows", names("interfaces")) if reported else None
+        )
         self.flows = self._array("flows", names("lines")) if solution.flows.size else None
 
     def _array(self, table: str, names: Sequence[Any], optional: bool = False) -> Floats:
@@ -96,6 +107,16 @@ class Schedule:
             self.violations.append(Violation("wrong shape", fault))
             return array
         return numbers[[position[name] for name in names]]
+
+    def held(self, holders: Sequence[Any], *kinds: str, within: float = np.inf) -> Floats:
+        """The reserves of these kinds that are due within so many minutes: holder × period."""
+        products = {product.name: product for product in self.instance.reserve_products}
+        rows = {holder.name: row for row, holder in enumerate(holders) if holder.reserves}
+        total = np.zeros((len(holders), self.instance.periods))
+        for (name, holder), mw in zip(self.holders, self.reserve):
+            if holder in rows and products[name].kind in kinds and products[name].minutes <= within:
+                total[rows[holder]] += mw
+        return total
 
     def at_most(
         self, kind: str, names: Sequence[str], value: Any, limit: Any, slack: Any = TOLERANCE

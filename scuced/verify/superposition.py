@@ -10,6 +10,7 @@ from scuced.arrays import Floats, Ints, Mask
 from scuced.verify.circuit import Circuit
 from scuced.verify.schedule import TOLERANCE
 
+FEW_OUTAGES = 200  # so few each get their own power flow
 AT_ONCE = 32  # outages
 LEAST_DETOUR = 1e-4  # the share of a transfer that must go round the lost line
 

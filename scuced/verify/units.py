@@ -1,4 +1,4 @@
-"""Every constraint on a unit, a store or a reserve, checked as it would be stated in words."""
+"""Every constraint on a unit or a store, checked as it would be stated in words."""
 
 import math
 from collections.abc import Iterator
@@ -16,12 +16,13 @@ def check_units(schedule: Schedule) -> None:
     _check_commitment(schedule)
     _check_output(schedule)
     _check_combined_cycles(schedule)
-    _check_reserves(schedule)
     _check_storage(schedule)
     low, high = (instance.series(instance.profiled, name) for name in ("min_power", "max_power"))
     schedule.between("output", instance.names("profiled"), low, schedule.profiled, high)
     demand = instance.series(instance.flexible_loads, "demand")
     schedule.between("load served", instance.names("flexible_loads"), 0, schedule.served, demand)
+    low, high = (instance.series(instance.dc_lines, name) for name in ("min_flow", "max_flow"))
+    schedule.between("DC flow", instance.names("dc_lines"), low, schedule.dc_flows, high)
 
 
 def switches(unit: ThermalUnit, on: Floats, step_hours: float) -> Iterator[tuple[int, bool, float]]:
@@ -54,16 +55,11 @@ def _check_output(schedule: Schedule) -> None:
     instance, on, output = schedule.instance, schedule.on > 0.5, schedule.output
     names, of_units = instance.names("units"), partial(instance.series, instance.units)
     lowest, highest = instance.curves("curve_mw")[[0, -1]]
-    with_reserve, index = output.copy(), instance.index("units")
-    for (_, unit), held in zip(schedule.holders, schedule.reserve):
-        with_reserve[index[unit]] += held
+    with_reserve = output + schedule.held(instance.units, "spinning")
     schedule.between("output", names, lowest * on, output, highest * on)
     schedule.at_most(
         "reserve beyond capacity", names, with_reserve, np.maximum(highest * on, output)
     )
-
-    may_hold = np.where(of_units("reserve_available"), np.inf, 0)
-    schedule.at_most("reserve while unavailable", names, with_reserve - output, may_hold)
 
     # The period before the first is NaN where it is unknown, which passes every comparison.
     status, power = of_units("initial_status")[:, :1], of_units("initial_power")[:, :1]
@@ -95,20 +91,6 @@ def _check_combined_cycles(schedule: Schedule) -> None:
                 schedule.at_most("steam ratio", [unit.name], output[row], most)
 
 
-def _check_reserves(schedule: Schedule) -> None:
-    instance = schedule.instance
-    names, amount = instance.names("reserves"), instance.series(instance.reserves, "amount")
-    schedule.at_most(
-        "negative reserve", [unit for _, unit in schedule.holders], 0, schedule.reserve
-    )
-    is_soft = instance.series(instance.reserves, "penalty") >= 0
-    schedule.between("reserve shortfall", names, 0, schedule.shortfall, amount * is_soft)
-    covered = schedule.shortfall.copy()
-    for (reserve, _), held in zip(schedule.holders, schedule.reserve):
-        covered[names.index(reserve)] += held
-    schedule.at_most("reserve not met", names, amount, covered)
-
-
 def _check_storage(schedule: Schedule) -> None:
     instance, level = schedule.instance, schedule.level
     names, of_stores = instance.names("storage"), partial(instance.series, instance.storage)
@@ -119,7 +101,8 @@ def _check_storage(schedule: Schedule) -> None:
     schedule.at_most("charging while discharging", names, both, 0)
 
     before = np.hstack([of_stores("initial_level")[:, :1], level[:, :-1]])
-    gained = schedule.charge * of_stores("charge_efficiency")
+    schedule.between("spill", names, 0, schedule.spill, of_stores("inflow"))
+    gained = schedule.charge * of_stores("charge_efficiency") + of_stores("inflow") - schedule.spill
     spent = schedule.discharge / of_stores("discharge_efficiency")
     expected = before * (1 - of_stores("loss")) + (gained - spent) * instance.step_hours
     schedule.at_most("level does not add up", names, abs(level - expected), 0)

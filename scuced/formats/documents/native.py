@@ -8,12 +8,12 @@ from dataclasses import fields
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import version_02, version_05
-from scuced.formats.documents.native_keys import SCHEMAS, Schema
+from scuced.formats.documents import old_reserves, version_05
+from scuced.formats.documents.native_keys import SCHEMAS, SYNONYMS, Schema
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Instance
-from scuced.instance.elements import Element, FieldError
+from scuced.instance.element import Element, FieldError
 from scuced.instance.instance import check_size
 from scuced.instance.values import LARGEST, number
 
@@ -22,18 +22,17 @@ log = logging.getLogger("scuced")
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
 _STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"
 _PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, "Version", "Scenario name", "Scenario weight")
-_UNMODELLED_RESERVES = ("flexiramp", "up-frp", "down-frp", "non-spinning")
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
     is_05 = _version(document) == "0.5"
-    schemas, parameter_keys = SCHEMAS, (*_PARAMETERS, *version_02.PARAMETERS)
+    schemas, parameter_keys = SCHEMAS, (*_PARAMETERS, *old_reserves.PARAMETERS)
     if is_05:
         schemas, parameter_keys = version_05.SCHEMAS, (*_PARAMETERS, *version_05.PARAMETERS)
     section_of = {schema.kind: schema.section for schema in schemas}
     sections = dict.fromkeys([*section_of.values(), *version_05.SECTIONS])
     document = as_object(document, ["Parameters", *sections], ["Parameters", "Buses"])
-    is_copper_plate = section_of["lines"] not in document
+    is_copper_plate = section_of["lines"] not in document and not document.get("DC lines")
     for section in sections:
         with located(f'"{section}"'):
             as_object(document.setdefault(section, {}))
@@ -41,7 +40,7 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
         parameters = as_object(document["Parameters"], parameter_keys)
         periods, step = _horizon(parameters)
     check_size(len(document["Buses"]), periods)
-    version_02.upgrade_reserves(document, parameters, name)
+    old_reserves.upgrade(document, parameters, step, name)
     version_05.reduce_to_dc(document, parameters, periods, name)
 
     try:
@@ -106,24 +105,25 @@ def _arguments(schemas: dict[str, Schema], entry: Any) -> tuple[Schema, dict[str
     """The schema of an entry, and the fields of its element."""
     schema, entry = next(iter(schemas.values())), dict(as_object(entry))
     if schema.type_name and (type_name := entry.pop("Type", None)) is not None:
-        if str(type_name).lower() in _UNMODELLED_RESERVES:
-            raise InputError(f"{type_name.lower()} reserves are not modelled")
         if str(type_name).lower() not in schemas:
             raise unknown('"Type"', type_name, schemas)
         schema = schemas[type_name.lower()]
     for key in schema.refused:
         is_free = key.endswith("($)") and entry.get(key) == 0
         if entry.pop(key, None) not in (None, []) and not is_free:
-            note = " (generator outages)" if schema.section == "Contingencies" else ""
-            raise InputError(f'"{key}"{note} is not modelled')
+            raise InputError(f'"{key}" is not modelled')
+    for synonym, key in SYNONYMS.items():
+        if key in schema.keys and entry.get(key) in (None, []) and synonym in entry:
+            entry[key] = entry.pop(synonym)
 
     required = [key for key, field in schema.keys.items() if field in schema.required]
     known = [*schema.keys, *schema.unused, *(["Type"] if schema.type_name else [])]
     entry = as_object(entry, known, required)
     arguments = dict(schema.defaults)
     for key, value in entry.items():
-        if "flow limit (" in key and isinstance(value, list):
-            value = [math.inf if limit is None else limit for limit in value]
+        if re.search(r"flow (upper |lower )?limit \(", key) and isinstance(value, list):
+            no_limit = -math.inf if "lower" in key else math.inf
+            value = [no_limit if limit is None else limit for limit in value]
         if key in schema.keys:
             arguments[schema.keys[key]] = value
     return schema, arguments
@@ -161,9 +161,11 @@ def _entry(schema: Schema, element: Element, periods: int) -> dict[str, Any]:
         value = getattr(element, field)
         if field == "fixed_status" and isinstance(value, bool):
             value = (value,) * periods  # UnitCommitment.jl takes only a list here
-        if value == defaults[field] and field not in schema.required:
+        if value == defaults[field] and field not in schema.required and key != "Type":
             continue
-        if isinstance(value, tuple):
-            value = [None if item == math.inf else item for item in value]
+        if field == "branches":
+            value = dict(value)
+        elif isinstance(value, tuple):
+            value = [None if item in (math.inf, -math.inf) else item for item in value]
         entry[key] = LARGEST if value == math.inf else value  # a line of zero impedance
     return entry

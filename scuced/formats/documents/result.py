@@ -29,6 +29,17 @@ _TABLES = {
     "Spinning reserve shortfall (MW)": "shortfall",
     "Cost by kind ($)": "costs",
 }
+# These are written only where they hold something.
+_RARER_TABLES = {
+    "DC line flow (MW)": "dc_flows",
+    "Interface flow (MW)": "interface_flows",
+    "Interface overflow (MW)": "interface_overflow",
+    "Load curtail after outage (MW)": "outage_shortfall",
+    "Storage spill (MW)": "spill",
+    "Reserve price ($/MWh)": "reserve_prices",
+    "Reserve clearing price ($/MWh)": "reserve_clearing_prices",
+}
+_TABLES |= _RARER_TABLES
 _RECORDS = {"Binding limits": "binding", "History": "history"}
 _THERMAL, _PROFILED = "Thermal production (MW)", "Profiled production (MW)"
 _RESERVE = "Spinning reserve (MW)"
@@ -51,7 +62,9 @@ def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
         thermal = solution.dispatch.columns.isin(solution.commitment.columns)
         document[_THERMAL] = _columns(solution.dispatch.loc[:, thermal])
         document[_PROFILED] = _columns(solution.dispatch.loc[:, ~thermal])
-        document |= {key: _columns(getattr(solution, name)) for key, name in _TABLES.items()}
+        for key, name in _TABLES.items():
+            if (table := getattr(solution, name)).size or key not in _RARER_TABLES:
+                document[key] = _columns(table)
         document[_RESERVE] = {}
         for (reserve, unit), series in _columns(solution.reserve).items():
             document[_RESERVE].setdefault(reserve, {})[unit] = series

@@ -16,7 +16,7 @@ from scuced.instance.values import CONVERTERS
 log = logging.getLogger("scuced")
 
 PARAMETERS = ("Base MVA", "Investment cost weight")
-_UNMODELLED = ("Interfaces", "Virtual transactions")
+_UNMODELLED = ("Virtual transactions",)
 SECTIONS = ("Shunt devices", *_UNMODELLED)
 
 _RENAMED = {
@@ -39,13 +39,12 @@ _ANGLES = (
 _CIRCUITS = ("Max number of parallel circuits", "Maximum parallel circuits")
 _UNUSED = {
     "buses": ("Load (MVAr)", "Minimum voltage (p.u.)", "Maximum voltage (p.u.)", "Bus type"),
-    "units": (*_REACTIVE, "Non-spinning reserve capacity (MW)"),
+    "units": _REACTIVE,
     "profiled": _REACTIVE,
     "storage": (*_REACTIVE, _APPARENT),
     "lines": ("Shunt susceptance (p.u.)", "Susceptance (S)", "Transformer", *_CIRCUITS),
 }
 _REFUSED = dict.fromkeys(("units", "profiled", "storage", "lines"), ("Investment cost ($)",))
-_REFUSED["reserves"] = ("Parent",)
 
 
 def _in_version_05(schema: Schema) -> Schema:

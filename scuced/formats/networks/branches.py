@@ -21,6 +21,8 @@ class Branch(NamedTuple):
     ratings: Sequence[float]  # three or more: A is normal, C is emergency, and 0 is none
     shift: float = 0.0  # degrees
     angle_limits: Sequence[float] = ()  # degrees
+    circuit: str = ""  # its ID among its twins, if the format has one
+    terminals: tuple[str, ...] = ()  # of a three-winding transformer, this leg's bus first
 
     @property
     def has_no_impedance(self) -> bool:

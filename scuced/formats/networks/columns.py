@@ -21,10 +21,22 @@ BRANCH = (
 )
 COST = _counted("MODEL STARTUP SHUTDOWN NCOST COST")
 SWITCH = _counted("F_BUS T_BUS PSW QSW STATE RATING STATUS")  # a table that PowerModels.jl adds
+DCLINE = _counted("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX") | _counted("LOSS0 LOSS1", 16)
+CHANGES = (
+    _counted("CT_LABEL CT_PROB CT_TABLE")
+    | _counted("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")
+    | _counted("CT_ROW CT_COL CT_CHGTYPE", 4)
+    | _counted("CT_REP CT_REL CT_ADD")
+    | {"CT_NEWVAL": 7, "CT_TLOAD": 7, "CT_TAREALOAD": 8}
+    | _counted("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ")
+    | _counted("CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P", 4)
+    | {"CT_TGENCOST": 9, "CT_TAREAGENCOST": 10, "CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
+)
 
 INDEX_FUNCTIONS = {
     "idx_bus": _counted("PQ PV REF NONE") | BUS,
     "idx_gen": GEN,
     "idx_brch": BRANCH,
     "idx_cost": _counted("PW_LINEAR POLYNOMIAL") | COST,
+    "idx_ct": CHANGES,
 }

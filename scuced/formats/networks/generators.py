@@ -7,7 +7,13 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError, located
-from scuced.formats.cost_curves import between, chords, without_rounding_dents
+from scuced.formats.cost_curves import (
+    Curve,
+    Segments,
+    between,
+    from_polynomial,
+    without_rounding_dents,
+)
 from scuced.formats.networks.remarks import Remarks
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import ThermalUnit
@@ -23,6 +29,7 @@ class Generator(NamedTuple):
     high: float
     cost: Floats | None = None  # a row of MATPOWER's gencost
     is_renewable: bool = False
+    identifier: str = ""  # among those at its bus, if the format has one
 
 
 def is_placeholder(limit: float) -> bool:
@@ -31,7 +38,11 @@ def is_placeholder(limit: float) -> bool:
 
 
 def as_units(
-    generators: list[Generator], segments: int, hours: float, table: UnitTable, remarks: Remarks
+    generators: list[Generator],
+    segments: Segments,
+    hours: float,
+    table: UnitTable,
+    remarks: Remarks,
 ) -> list[ThermalUnit]:
     units = []
     for row, generator in enumerate(generators, 1):
@@ -42,22 +53,23 @@ def as_units(
                 continue
             low, high = _output_limits(name, generator, table, remarks)
             if table.gives(name, "marginal"):
-                mw, dollars = chords([], low, high, 1)
+                curve = from_polynomial([], low, high, 1)
             elif generator.cost is not None:
-                mw, dollars = _curve(name, generator.cost, low, high, segments, remarks)
+                curve = _curve(name, generator.cost, low, high, segments, remarks)
             else:
                 raise InputError("has no cost: give it a marginal cost with --units")
         startup, shutdown = (0.0, 0.0) if generator.cost is None else generator.cost[1:3]
         unit = ThermalUnit(
             name,
             generator.bus,
-            tuple(mw),
-            tuple(dollars * hours),
+            tuple(curve.mw),
+            tuple(curve.cost * hours),
             startup_costs=(startup,),
             startup_delays=(hours,),
             shutdown_cost=shutdown,
             min_uptime=hours,
             min_downtime=hours,
+            quadratic_cost=curve.quadratic * hours,
         )
         units.append(unit)
     return units
@@ -94,8 +106,8 @@ def _output_limits(
 
 
 def _curve(
-    name: str, cost: Floats, low: float, high: float, segments: int, remarks: Remarks
-) -> Floats:
+    name: str, cost: Floats, low: float, high: float, segments: Segments, remarks: Remarks
+) -> Curve:
     model, count, data = cost[0], cost[3], cost[4:]
     needed = count * (2 if model == _PIECEWISE else 1)
     if model not in (_PIECEWISE, _POLYNOMIAL):
@@ -106,7 +118,7 @@ def _curve(
     if np.nan_to_num(padding).any():
         remarks.add("{}: mpc.gencost has more numbers than NCOST says; the rest are not used", name)
     if model == _POLYNOMIAL or not count:
-        return chords(data.tolist(), low, high, segments)
+        return from_polynomial(data.tolist(), low, high, segments)
 
     points = data.reshape(-1, 2)
     is_new = np.append(True, np.diff(points, axis=0).any(axis=1))

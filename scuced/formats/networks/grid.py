@@ -1,24 +1,24 @@
 """What a DC model needs of a network file, whatever its format.
 
-Buses are named b<number>. Units and lines are g<row> and l<row>, counting rows that are out of
-service too, so that a name always points at a record of the file.
+Buses are named b<number>. Units, lines and DC lines are g<row>, l<row> and d<row>, counting rows
+that are out of service too, so that a name always points at a record of the file.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from scuced.arrays import Floats
-from scuced.errors import InputError, some
+from scuced.errors import InputError, located, some
+from scuced.formats.cost_curves import Segments
 from scuced.formats.networks.branches import Branch, as_lines
 from scuced.formats.networks.generators import Generator, as_units
 from scuced.formats.networks.remarks import Remarks, warn
 from scuced.formats.regions import Region
 from scuced.formats.tables.units import UnitTable
-from scuced.instance import Bus, Line, ThermalUnit
+from scuced.instance import Bus, DCLine, Line, ThermalUnit
 
 ISOLATED = 4  # the type of a bus that is out of service
 RegionKind = Literal["area", "zone"]
@@ -40,11 +40,25 @@ class Node:
         return f"b{self.number}"
 
 
+class Link(NamedTuple):
+    """A DC line as the file gives it."""
+
+    place: str
+    source: str
+    target: str
+    in_service: bool
+    low: float
+    high: float
+    loss: float = 0.0
+    cost: float = 0.0  # $/MWh
+
+
 class Grid:
     def __init__(self, source: str, base_mva: float) -> None:
         self.source, self.base_mva = source, base_mva
         self.nodes: dict[int, Node] = {}
         self.branches: list[Branch] = []
+        self.links: list[Link] = []
         self.generators: list[Generator] = []
         self.region_names: dict[tuple[RegionKind, int], str] = {}
         self.horizon_warnings: list[str] = []  # of what matters only under a load profile
@@ -56,13 +70,6 @@ class Grid:
 
     def warn(self, message: str) -> None:
         warn(self.source, message)
-
-    def tell_of_dc_lines(self, scheduled_mw: Iterable[float]) -> None:
-        if flows := [abs(mw) for mw in scheduled_mw]:
-            self.warn(
-                f"DC lines are not modelled: {len(flows)} in service are left out, "
-                f"which were scheduled to carry {sum(flows):,.6g} MW"
-            )
 
     def tell_of_isolated_load(self) -> None:
         if cut_off := [n.name for n in self.nodes.values() if n.load and not n.in_service]:
@@ -99,7 +106,18 @@ class Grid:
         with Remarks(self.warn) as remarks:
             return as_lines(self.branches, self.base_mva, remarks)
 
-    def units(self, segments: int, hours: float, table: UnitTable) -> list[ThermalUnit]:
+    def dc_lines(self, hours: float) -> list[DCLine]:
+        lines = []
+        for row, (place, source, target, in_service, low, high, loss, cost) in enumerate(
+            self.links, 1
+        ):
+            if in_service:
+                with located(place):
+                    lines.append(DCLine(f"d{row}", source, target, high, low, loss, cost * hours))
+                    lines[-1].check()
+        return lines
+
+    def units(self, segments: Segments, hours: float, table: UnitTable) -> list[ThermalUnit]:
         """The generators in service, with costs for periods of that many hours."""
         with Remarks(self.warn) as remarks:
             return as_units(self.generators, segments, hours, table, remarks)

@@ -23,18 +23,32 @@ _ONLY_PRINTS = rf"(?:disp|fprintf|warning)\s*\((?:{STRING}|[^\n;'\"])*\)|clc\b"
 
 def run_case(text: str) -> dict[str, Any]:
     """The fields of the case that this program returns."""
-    program = _Program(_without_comments(text))
-    try:
-        with np.errstate(all="ignore"):
-            program.run()
-    except InputError as error:
-        raise InputError(f"line {program.line()}: {error}") from None
-    except RecursionError:
-        raise InputError(f"line {program.line()}: is nested too deeply") from None
+    program = _run(text, returns_struct=True)
     prefix, variables = program.prefix, program.variables
     if not prefix:
         return {name: variables[name] for name in program.outputs if name in variables}
     return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
+
+
+def run_table(text: str) -> Floats:
+    """The one matrix that this program returns. A script's is `chgtab` or `contab`."""
+    program = _run(text, returns_struct=False)
+    for name in program.outputs or ("chgtab", "contab"):
+        if name in program.variables:
+            return numbers(program.variables[name])
+    raise InputError("returns no table, so it is cut short or is not a MATPOWER change table")
+
+
+def _run(text: str, returns_struct: bool) -> "_Program":
+    program = _Program(_without_comments(text))
+    try:
+        with np.errstate(all="ignore"):
+            program.run(returns_struct)
+    except InputError as error:
+        raise InputError(f"line {program.line()}: {error}") from None
+    except RecursionError:
+        raise InputError(f"line {program.line()}: is nested too deeply") from None
+    return program
 
 
 def _without_comments(text: str) -> str:
@@ -54,13 +68,13 @@ class _Program(Expressions):
     prefix = "mpc."  # of the variables that make up the result
     outputs: tuple[str, ...] = ()
 
-    def run(self) -> None:
+    def run(self, returns_struct: bool) -> None:
         self.take(r"\s*")
         if self.take(r"function\b"):
             outputs = self.expect(r"[^=\n]+=")[:-1].strip("[] \t")
             self.outputs = tuple(re.findall(r"\w+", outputs))
             # Version 1 returns its tables one by one.
-            self.prefix = outputs + "." if re.fullmatch(r"\w+", outputs) else ""
+            self.prefix = outputs + "." if returns_struct and re.fullmatch(r"\w+", outputs) else ""
             self.expect(r"[^\n;]*")
         open_ifs = 0
         while (last := self.take(r"[\s;,]*(?:\Z|return\b|function\b)")) is None:
@@ -100,7 +114,7 @@ class _Program(Expressions):
         if self.take(r"define_constants\b"):
             for constants in INDEX_FUNCTIONS.values():
                 self._define(list(constants), list(constants.values()))
-        elif names := self.take(r"\[[\w\s,~]*\]\s*=\s*(?=idx_(?:bus|gen|brch|cost)\b)"):
+        elif names := self.take(r"\[[\w\s,~]*\]\s*=\s*(?=idx_(?:bus|gen|brch|cost|ct)\b)"):
             constants = INDEX_FUNCTIONS[self.expect(r"\w+")]
             self.take(r"\(\)")
             self._define(re.findall(r"[\w~]+", names), list(constants.values()))

@@ -5,6 +5,7 @@ Every number is a two-dimensional array, as in MATLAB. Anything else is refused.
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 _NUMBER = r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _SPACE = re.compile(r"[ \t\v\xa0]*")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t\v,]+(?=[;\n\]])")
+_SIMPLE_ROW = re.compile(r"[\w \t]+(?=[;\n\]])")
 
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -181,6 +183,12 @@ class Expressions:
                 return row
             except ValueError:
                 pass  # an entry such as 1-2
+        if simple := _SIMPLE_ROW.match(self.text, self.position):  # as in a change table
+            cells = [self.variables.get(word, word) for word in simple.group().split()]
+            with suppress(ValueError, TypeError, AttributeError):
+                row = np.array([[float(c if _is_digits(c) else c.item()) for c in cells]])
+                self.position = simple.end()
+                return row
         parts = []
         while self.take(r"(?=[;\n\]])") is None:
             parts.append(numbers(self.expression()))
@@ -192,6 +200,10 @@ class Expressions:
             raise InputError("the parts of this row differ in height")
         checked_shape(sum(part.size for part in parts), 1)
         return np.hstack(parts) if parts else np.zeros((0, 0))
+
+
+def _is_digits(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.isdecimal()
 
 
 def numbers(value: Any) -> Floats:

@@ -12,7 +12,7 @@ from scuced.errors import InputError, located, some
 from scuced.formats.networks import columns
 from scuced.formats.networks.branches import Branch
 from scuced.formats.networks.generators import Generator
-from scuced.formats.networks.grid import ISOLATED, Grid, Node, RegionKind, connected
+from scuced.formats.networks.grid import ISOLATED, Grid, Link, Node, RegionKind, connected
 from scuced.instance.instance import check_size
 
 Row = dict[str, float]
@@ -22,8 +22,10 @@ _USED = {
     "gen": (columns.GEN, "GEN_BUS GEN_STATUS PMAX PMIN"),
     "branch": (columns.BRANCH, "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS"),
     "switch": (columns.SWITCH, "F_BUS T_BUS STATE RATING STATUS"),
+    "dcline": (columns.DCLINE, "F_BUS T_BUS BR_STATUS PMIN PMAX LOSS0 LOSS1"),
 }
-_READ = {*_USED, "baseMVA", "gencost", "dcline"}
+_READ = {*_USED, "baseMVA", "gencost", "dclinecost"}
+_NO_DC_LIMIT = 1e5  # MW, in place of an infinite one
 _EXTRA_CONSTRAINTS = {"A", "l", "u", "N", "H", "Cw", "fparm", "userfcn"}
 _LABELS = r"version|areas|gentype|genfuel|\w*(name|label|coord|geo|comment|description)s?"
 _RESULTS = r"success|et|iterations|f|x|mu|om|order|raw|var|lin|nl[eicn]|qdc|cost"
@@ -41,6 +43,8 @@ class Case(Grid):
         self._read_branches()
         if "switch" in fields:
             self._read_switches()
+        if "dcline" in fields:
+            self._read_dc_lines()
         self._name_regions("area")
         self._name_regions("zone")
         self._tell_what_is_left_out()
@@ -123,6 +127,28 @@ class Case(Grid):
             ratings = (row["RATING"], 0, 0)
             self.branches.append(Branch(place, source.name, target.name, is_closed, 0.0, ratings))
 
+    def _read_dc_lines(self) -> None:
+        rows = list(self._rows("dcline"))
+        costs = self._table("dclinecost", 4) if "dclinecost" in self.fields else np.zeros((0, 4))
+        if len(costs) not in (0, len(rows)):
+            raise InputError(f"mpc.dclinecost has {len(costs)} rows for {len(rows)} DC lines")
+        for number, row in rows:
+            place, source, target = self._ends("dcline", number, row)
+            in_service = connected(source, target) and row["BR_STATUS"] > 0
+            low, high = max(row["PMIN"], -_NO_DC_LIMIT), min(row["PMAX"], _NO_DC_LIMIT)
+            cost = self._dc_cost(costs[number - 1], number) if len(costs) and in_service else 0.0
+            link = Link(place, source.name, target.name, in_service, low, high, row["LOSS1"], cost)
+            self.links.append(link)
+            target.shunt += row["LOSS0"] * in_service
+
+    def _dc_cost(self, row: Floats, number: int) -> float:
+        """The price per MWh, of a polynomial."""
+        is_polynomial = row[0] == 2 and row[3] in range(len(row) - 3)
+        terms = np.append(row[4 : 4 + int(row[3])][::-1], [0, 0]) if is_polynomial else np.zeros(2)
+        if not is_polynomial or np.delete(terms, 1).any():
+            self.warn(f"d{number}: mpc.dclinecost is left out, but for a polynomial's linear term")
+        return float(terms[1])
+
     def _name_regions(self, kind: RegionKind) -> None:
         """From mpc.area_name or mpc.zone_name: a name each, in rising order or after its number."""
         cells = _texts(self.fields.get(f"{kind}_name", self.fields.get(f"{kind}_names")))
@@ -141,9 +167,6 @@ class Case(Grid):
         if unused:
             verb = "is" if len(unused) == 1 else "are"
             self.warn(f"{some(unused, len(unused))} {verb} not modelled, and {verb} left out")
-        if "dcline" in present:
-            status, scheduled = self._table("dcline", 4)[:, 2:4].T
-            self.tell_of_dc_lines(scheduled[status > 0])
         self.tell_of_isolated_load()
         if self._table("gen", 10)[:, columns.GEN["RAMP_AGC"] - 1 : columns.GEN["RAMP_30"]].any():
             self.horizon_warnings.append(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.cost_curves import between, chords
+from scuced.formats.cost_curves import Curve, Segments, between, from_polynomial
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
 from scuced.instance import ThermalUnit
@@ -34,11 +34,12 @@ COLUMNS = {
     "shutdown_limit": ("mw", "shutdown limit"),
     "initial_status": ("h", "initial status"),
     "initial_power": ("mw", "initial power"),
+    "corrective_limit": ("mw", "corrective limit"),
     "must_run": ("", "must run"),
 }
 _COSTS = ("quadratic", "marginal", "no_load")
-_YES_OR_NO = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
-_YES_OR_NO |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+YES_OR_NO = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
+YES_OR_NO |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 
 
 def _squeezed(words: str) -> str:
@@ -74,7 +75,7 @@ class UnitTable:
                 cause = f'unit "{name}" is listed twice' if name else "the unit's name is empty"
                 raise InputError(f"row {number}: {cause}")
             if "must_run" in text:
-                if (flag := _YES_OR_NO.get(text["must_run"].lower())) is None:
+                if (flag := YES_OR_NO.get(text["must_run"].lower())) is None:
                     raise InputError(
                         f'row {number}: must run is yes or no, not "{text["must_run"]}"'
                     )
@@ -112,7 +113,9 @@ class UnitTable:
             )
         return low, high
 
-    def apply(self, units: list[ThermalUnit], segments: int, hours: float) -> list[ThermalUnit]:
+    def apply(
+        self, units: list[ThermalUnit], segments: Segments, hours: float
+    ) -> list[ThermalUnit]:
         """The units with their rows applied, for periods of that many hours."""
         keys = [self._key(unit.name) for unit in units]
         for name in self._rows:
@@ -129,14 +132,15 @@ class UnitTable:
             changed.append(unit)
         return changed
 
-    def _changed(self, unit: ThermalUnit, segments: int, hours: float) -> ThermalUnit:
+    def _changed(self, unit: ThermalUnit, segments: Segments, hours: float) -> ThermalUnit:
         row = dict(self._row(unit.name))
         bus = row.pop("bus", unit.bus)
         if unit.bus not in (bus, f"b{bus}".removesuffix(".0")):
             raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
         curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
         if curve:
-            row["curve_mw"], row["curve_cost"] = self._curve(unit, curve, segments, hours)
+            fields = ("curve_mw", "curve_cost", "quadratic_cost")
+            row |= zip(fields, self._curve(unit, curve, segments, hours))
         if "startup_costs" in row:
             row["startup_costs"] = (row["startup_costs"],)
             row["startup_delays"] = unit.startup_delays[:1]
@@ -146,17 +150,19 @@ class UnitTable:
         return unit.replace(**row)
 
     def _curve(
-        self, unit: ThermalUnit, given: dict[str, float], segments: int, hours: float
-    ) -> Any:
+        self, unit: ThermalUnit, given: dict[str, float], segments: Segments, hours: float
+    ) -> Curve:
         if any(np.ndim(point) for point in unit.curve_mw + unit.curve_cost):
             raise InputError(f"unit {unit.name} has a curve that varies in time: edit the instance")
         mw, cost = np.array([unit.curve_mw, unit.curve_cost], dtype=float)
         low, high = self.output_limits(unit.name, mw[0], mw[-1])
         if "marginal" in given:
-            return chords([given.get(name, 0.0) * hours for name in _COSTS], low, high, segments)
+            return from_polynomial(
+                [given.get(name, 0.0) * hours for name in _COSTS], low, high, segments
+            )
         if given.keys() & set(_COSTS):
             raise InputError("a no-load or quadratic cost needs a marginal cost beside it")
-        return between(mw, cost, low, high)
+        return between(mw, cost, low, high)._replace(quadratic=unit.quadratic_cost)
 
 
 def _fields(sheet: Sheet) -> list[str]:

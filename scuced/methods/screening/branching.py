@@ -34,6 +34,7 @@ def branch_and_bound(search: Search, cuts: Sequence[Rows] = ()) -> None:
     while not search.closed:
         if search.best:
             search.remember(worst_per_period(problem.violated(search.best.x, margin=MARGIN)))
+            model.touch(search.best.x)
         model.add_limits(search.limits, pooled=True)
         run = _Run(search, model)
         callbacks = Callbacks(run.found, search.raise_bound, run.suggest)

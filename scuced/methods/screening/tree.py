@@ -43,7 +43,6 @@ class Tree:
     def __init__(self, search: Search, model: LP) -> None:
         self.search, self.model = search, model
         self._table, self._size = switches(search.problem)
-        self._integers = np.flatnonzero(model.program.integer)
         self._open: list[Node] | None = None
         self._settled = math.inf  # the lowest bound of a node that will not be branched on
         self._numbers, self._branched = count(), 0
@@ -73,7 +72,7 @@ class Tree:
     def _branch(self, node: Node, heap: list[Node]) -> None:
         self._branched += 1
         if self._is_milestone():
-            self._fix(node.fixed)
+            self.model.fix_only(node.fixed)
             dive(self.search, self.model, QUICK, to_beat=self.search.cost)
         known = [branch for branch in node.branches if self._trials[branch.unit]]
         new = [branch for branch in node.branches if not self._trials[branch.unit]]
@@ -100,16 +99,9 @@ class Tree:
         """Both children must gain for the bound to rise."""
         return float(np.prod(np.maximum(gains, 1e-7 * abs(node.bound))))
 
-    def _fix(self, fixed: dict[int, int]) -> None:
-        program = self.model.program
-        lower, upper = program.lower[self._integers], program.upper[self._integers]
-        places = np.searchsorted(self._integers, list(fixed))
-        lower[places] = upper[places] = list(fixed.values())
-        self.model.set_bounds(self._integers, lower, upper)
-
     def _solve(self, fixed: dict[int, int], parent_bound: float) -> Node:
         search, cutoff = self.search, self.search.enough
-        self._fix(fixed)
+        self.model.fix_only(fixed)
         answer = self.model.solve_secure_lp(search.clock, cutoff, as_proof=True)
         branches = [] if answer.x is None else self._branches(answer.x)
         if answer.x is not None and not branches:

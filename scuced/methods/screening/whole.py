@@ -20,15 +20,15 @@ IDLE_SHARE = 0.15
 class WholeRelaxation(Relaxation):
     def __init__(self, search: Search, helpers: Helpers) -> None:
         problem = search.problem
-        model = Model(problem, search.solver, held_back=problem.seldom_binding, precision=FOR_LP)
+        later = problem.seldom_binding
+        model = Model(problem, search.solver, held_back=later, precision=FOR_LP, gap=search.gap)
         super().__init__(search, helpers, model)
 
     def start_early_schedule(self) -> None:
         search, program = self.search, self.search.problem.program
         if is_fractional(self.x[program.integer]).sum() <= FEW_FRACTIONAL:
             dive(search, self.model, QUICK, "early dive")
-            integers = np.flatnonzero(program.integer)
-            self.model.set_bounds(integers, program.lower[integers], program.upper[integers])
+            self.model.fix_only({})
         else:
             settled = search.problem.columns["on"][~self._doubtful_units()].ravel()
             part = search.restricted_model(settled, self.x[settled].round())

@@ -5,6 +5,7 @@ from functools import partial
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.raw.buses import Buses
 from scuced.formats.networks.raw.corrections import read_correction
+from scuced.formats.networks.raw.dc_lines import add_dc_lines
 from scuced.formats.networks.raw.equipment import add_branch, add_generator, add_loads
 from scuced.formats.networks.raw.header import read_header
 from scuced.formats.networks.raw.left_out import tell_what_is_left_out
@@ -31,6 +32,7 @@ def read_raw(text: str, source: str) -> Grid:
         Transformers(grid, buses, tables, remarks).add(sections["transformer"])
         for record in sections["switching device"]:
             add_branch(grid, buses, record)
+        add_dc_lines(grid, buses, sections, remarks)
         tell_what_is_left_out(grid, buses, sections, remarks)
         tell_of_substations(buses, sections, remarks)
     _name_regions(grid, sections)

@@ -41,6 +41,7 @@ def add_generator(grid: Grid, buses: Buses, record: Record, remarks: Remarks) ->
         low=record.number("PB", -_NO_LIMIT),
         high=record.number("PT", _NO_LIMIT),
         is_renewable=record.whole("WMOD") > 0,
+        identifier=record.text("ID", "1"),
     )
     grid.generators.append(generator)
     if not generator.in_service:
@@ -69,6 +70,7 @@ def add_branch(grid: Grid, buses: Buses, record: Record) -> None:
         in_service=record.is_on() and connected(source, target),
         reactance=record.number("X", None if record.kind == "branch" else 0.0001),
         ratings=record.ratings(),
+        circuit=record.text("ID", "1"),
     )
     grid.branches.append(branch)
     if branch.in_service:

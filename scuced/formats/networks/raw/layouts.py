@@ -69,7 +69,7 @@ _FIELDS = {
     "zone": {29: "I NAME"},
     "two-terminal DC": {29: "NAME MDC RDC SETVL VSCHD"},
     "VSC DC": {29: "NAME MDC"},
-    "VSC converter": {29: "IBUS TYPE MODE DCSET"},
+    "VSC converter": {29: "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX"},
     "multi-terminal DC": {29: "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN"},
     "DC converter": {29: "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL"},
     "multi-section line": {29: "I J ID DUM1", 31: "I J ID MET DUM1"},

@@ -1,15 +1,11 @@
 """Warnings of what a RAW file holds that changes the flows, and that the model leaves out."""
 
-from collections.abc import Iterator
-
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.raw.buses import Buses
 from scuced.formats.networks.raw.records import Record
 from scuced.formats.networks.raw.sections import Sections
 from scuced.formats.networks.remarks import Remarks
 
-_BY_CURRENT = 2  # a control mode of a DC line: 1 is by power, and 0 is blocked
-_SETS_POWER = 2  # the type of a VSC converter
 _IDENTIFIED = ("load", "fixed shunt", "generator", "branch", "switching device", "transformer")
 
 Identity = tuple[str, frozenset[int], str]
@@ -17,7 +13,6 @@ Identity = tuple[str, frozenset[int], str]
 
 def tell_what_is_left_out(grid: Grid, buses: Buses, sections: Sections, remarks: Remarks) -> None:
     grid.tell_of_isolated_load()
-    grid.tell_of_dc_lines(_dc_schedules(sections))
     for record in sections["FACTS"]:
         if record.whole("MODE", 1) and record.text("J", "0") != "0":  # a shunt moves no real power
             ends = f"{buses.at(record, 'I').name} to {buses.at(record, 'J').name}"
@@ -34,35 +29,6 @@ def identity(record: Record, buses: Buses) -> Identity:
     ends = [field for field in "IJK" if record.text(field, "0") != "0"]
     numbers = frozenset(buses.at(record, field).number for field in ends)
     return record.kind, numbers, record.text("ID", "1").upper()
-
-
-def _dc_schedules(sections: Sections) -> Iterator[float]:
-    """The MW of each DC line in service."""
-    for line in sections["two-terminal DC"]:
-        if mode := line.code("MDC", range(3), default=0):
-            yield _megawatts(line.number("SETVL"), mode, line.number("VSCHD"))
-    for line in sections["VSC DC"]:
-        if line.is_on("MDC") and all(end.whole("TYPE", 1) for end in line.rest):
-            yield sum(end.number("DCSET") for end in line.rest if end.whole("TYPE") == _SETS_POWER)
-    for line in sections["multi-terminal DC"]:
-        if mode := line.code("MDC", range(3), default=0):
-            yield _multi_terminal_schedule(line, mode)
-
-
-def _multi_terminal_schedule(line: Record, mode: int) -> float:
-    """The converters that hold the voltage take up the difference between in and out."""
-    holders, kv, settings = (line.text("VCONV"), line.text("VCONVN")), 0.0, []
-    for converter in line.rest[: line.whole("NCONV")]:
-        if converter.text("IB") in holders:
-            kv = abs(converter.number("SETVL"))
-        else:
-            settings.append(converter.number("SETVL"))
-    larger = max(sum(s for s in settings if s > 0), -sum(s for s in settings if s < 0))
-    return _megawatts(larger, mode, kv)
-
-
-def _megawatts(setting: float, mode: int, kv: float) -> float:
-    return setting * kv / 1000 if mode == _BY_CURRENT else setting
 
 
 def _tell_of_tapped_sections(

@@ -80,11 +80,17 @@ class Transformers:
             reactance * winding.ratio,
             winding.record.ratings(),
             winding.angle,
+            circuit=record.text("ID", "1"),
+            terminals=self._terminals(record, winding),
         )
         self.grid.branches.append(branch)
         if in_service and winding.record.whole("COD") in _FLOW_CONTROL:
             name = f"l{len(self.grid.branches)}"
             self.remarks.add("{}: a phase shifter is held at its angle in the file", name)
+
+    def _terminals(self, record: Record, winding: _Winding) -> tuple[str, ...]:
+        names = [self.buses.at(record, field).name for field in "IJK"[: len(record.rest) - 1]]
+        return tuple(dict.fromkeys([winding.node.name, *names]))
 
     def _windings(self, record: Record) -> list[_Winding]:
         nodes = [self.buses.at(record, field) for field in "IJK"[: len(record.rest) - 1]]

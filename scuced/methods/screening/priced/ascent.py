@@ -58,7 +58,7 @@ def estimate_prices(search: Search) -> Estimate:
 
         short = rows.move(response.dispatch)
         congestion.move(response, short)
-        if step % SCREEN_EVERY == 0 and problem.instance.lines:
+        if step % SCREEN_EVERY == 0 and problem.has_limits:
             congestion.add(worst_per_period(congestion.unknown_violated(), NEW_LIMITS))
             lagrangian = lagrangian.with_limits(congestion.limits)
 

@@ -11,13 +11,15 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.formulation import Problem
-from scuced.formulation.program import ABSENT
+from scuced.formulation.limits import limit_weights
+from scuced.network import BASE_CASE
 from scuced.network.screen import Limits, without
 from scuced.pricing import PricedLimits, Response
 
 MEMORY = 0.7  # the weight that the past keeps at each step
 CAUTION = 1.2  # units are taken to answer this much more strongly than they were seen to
 LATENT = 0.2  # and by this share of their size, for a typical price, even if they never moved
+FIRST_STEP, CUT_STEP = 2, 0.02  # at most, in typical prices: the model knows nothing of reach
 RIDGE = 1e-3  # keeps the step finite between limits with equal rows
 
 
@@ -33,7 +35,8 @@ class Congestion:
 
         self._rows, self.prices = PricedLimits(problem), np.zeros(0)
         self._factors = np.zeros((0, len(self._bus)))  # limit × unit, less the mean
-        self._mean_factor, self._pull, self._radius, self._boldness = np.zeros((4, 0))
+        self._means = np.zeros((0, len(problem.network.references)))  # limit × island
+        self._pull, self._radius, self._boldness = np.zeros((3, 0))
         self._recent: Floats | None = None  # the answers so far, balanced and averaged
         self._last: Floats | None = None  # outputs and prices
         # How far each output and its price have lately moved, starting from a guess.
@@ -43,14 +46,10 @@ class Congestion:
     def limits(self) -> Limits:
         return self._rows.limits
 
-    def _islands(self, limits: Limits) -> Floats:
-        return self.problem.network.island[self.problem.network.source[limits["line"]]]
-
     def average(self) -> Floats:
         """What the limits add to the units' average price, island × period."""
         added = np.zeros(self.problem.program.row_blocks["balance"].shape)
-        places = self._islands(self.limits), self.limits["period"]
-        np.add.at(added, places, self.prices * self._mean_factor)
+        np.add.at(added.T, self.limits["period"], self.prices[:, None] * self._means)
         return added
 
     def unknown_violated(self) -> Limits:
@@ -58,21 +57,21 @@ class Congestion:
         return without(self.problem.violated(self._recent), self.limits)
 
     def add(self, limits: Limits) -> None:
-        network = self.problem.network
-        factors = network.limit_factors(limits["line"], limits["outage"], self._bus)
-        mean = factors @ self._share[:, 0]
-        is_in_island = self._islands(limits)[:, None] == self._island
-        self._factors = np.vstack([self._factors, (factors - mean[:, None]) * is_in_island])
-        self._mean_factor = np.append(self._mean_factor, mean)
+        factors = self.problem.network.factors_at(limit_weights(self.problem, limits), self._bus)
+        means = np.zeros((len(limits), self._means.shape[1]))
+        np.add.at(means.T, self._island, factors.T * self._share)
+        self._factors = np.vstack([self._factors, factors - means[:, self._island]])
+        self._means = np.vstack([self._means, means])
         self._rows = PricedLimits(self.problem, np.append(self.limits, limits))
         more = (0, len(limits))
         self.prices, self._pull = np.pad(self.prices, more), np.pad(self._pull, more)
-        self._radius = np.pad(self._radius, more, constant_values=2 * self._scale)
+        is_cut = self.problem.combined.among(limits) & (limits["outage"] != BASE_CASE)
+        self._radius = np.append(self._radius, np.where(is_cut, CUT_STEP, FIRST_STEP) * self._scale)
         self._boldness = np.pad(self._boldness, more, constant_values=1)
 
     def move(self, response: Response, short: Floats) -> None:
         """Take one step from an answer that lacks `short` MW, island × period."""
-        if not self.problem.instance.lines:
+        if not self.problem.has_limits:
             return
         x = response.dispatch.copy()
         x[self._output] += self._share * short[self._island]
@@ -110,11 +109,12 @@ class Congestion:
 
     def _within_penalties(self, worth: Floats) -> Floats:
         """The limits that share an overflow are together worth no more than its penalty."""
-        is_soft = self._rows.overflow != ABSENT
-        overflow, which = np.unique(self._rows.overflow[is_soft], return_inverse=True)
-        together = np.maximum(np.bincount(which, worth[is_soft]), 1e-12)
-        worth[is_soft] *= np.minimum(self.problem.program.cost[overflow] / together, 1)[which]
-        return worth
+        bought = self._rows.penalties
+        columns, which = np.unique(bought.col, return_inverse=True)
+        together = np.maximum(np.bincount(which, worth[bought.row] * bought.data), 1e-12)
+        share = np.ones(len(worth))
+        np.minimum.at(share, bought.row, (self.problem.program.cost[columns] / together)[which])
+        return worth * share
 
 
 def _newton_step(worth: Floats, excess: Floats, relief: Floats) -> Floats:

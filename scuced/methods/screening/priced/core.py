@@ -13,7 +13,7 @@ import numpy as np
 
 from scuced.arrays import Floats, Ints, Mask, rank_in_group
 from scuced.formulation import Rows
-from scuced.formulation.prices import Duals, can_move
+from scuced.formulation.prices import Duals
 from scuced.methods.lp import LP
 from scuced.methods.model import worst_per_period
 from scuced.methods.screening.dive import is_fractional
@@ -24,7 +24,7 @@ from scuced.network.screen import without
 from scuced.pricing import NO_UNIT, PricedLimits, Prices, Response
 from scuced.solvers import Answer, Clock
 
-STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level")
+STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level", "spill")
 # How far a row's price may first stray from its estimate: see `Offers`.
 ROW_MARKUP, LIMIT_MARKUP, NEW_LIMIT_MARKUP, CUT_MARKUP = 0.03, 0.05, 0.3, 1.0
 SLACK = 2e-4  # the share of the cost that an answer may leave unsettled, unless it is a dispatch
@@ -150,10 +150,9 @@ class Core(LP):
 
     def duals(self) -> Duals:
         """Those of the last LP."""
-        of_rows, of_limits = self._prices
-        balance = np.where(can_move(self.program), of_rows[self.lagrangian.balance_rows], np.nan)
-        binds = np.flatnonzero(np.abs(of_limits) > 1e-9)
-        return Duals(balance, self.limits[binds], of_limits[binds])
+        numbers, of_rows = self.lagrangian.row_numbers, np.zeros(len(self.program.rows.lower))
+        of_rows[numbers] = self._prices.of_rows[: len(numbers)]
+        return Duals.gather(self.program, of_rows, self.limits, self._all_prices().of_limits)
 
     def estimate(self, x: Floats) -> Estimate:
         """The start for another core, at the last answer `x`."""

@@ -95,7 +95,7 @@ class CoreLP:
     def add_limits(self, limits: PricedLimits, prices: Floats, markup: float) -> None:
         if not len(limits.limits):
             return
-        self.free(np.isin(np.arange(len(self.rest)), limits.overflow, kind="table"))
+        self.free(np.isin(np.arange(len(self.rest)), limits.penalties.col, kind="table"))
         rows = limit_rows(self.problem, limits.limits, among=self.is_free)
         places = self._add_rows(rows, limits.activity(self.rest))
         self._limits = np.append(self._limits, limits.limits)

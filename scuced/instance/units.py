@@ -1,127 +1,22 @@
-"""The parts of a grid. Power is in MW and time in hours; costs and ramps are per period."""
+"""What produces, stores or buys power, in MW and hours. Costs and ramps are per period."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from scuced.errors import InputError
-from scuced.instance.values import (
-    CONVERTERS,
-    SERIES_KINDS,
-    Curve,
-    Flags,
-    Limit,
-    LimitSeries,
-    Names,
-    Numbers,
-    Series,
-    Statuses,
-)
-
-HARD = -1.0  # any negative penalty makes its constraint hard
-
-
-class FieldError(InputError):
-    """A fault in one field. A reader can restate it with its format's name for the field."""
-
-    def __init__(self, element: Element, field: str, cause: str) -> None:
-        super().__init__(f'{element.label} "{element.name}", {field}: {cause}')
-        self.element, self.field, self.cause = element, field, cause
-
-    def __reduce__(self) -> tuple[type[InputError], tuple[Any, ...]]:
-        return InputError, self.args
-
-
-@dataclass(frozen=True)
-class Element:
-    name: str
-    label: ClassVar[str]
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if (value := getattr(self, field.name)) is field.default:
-                continue
-            try:
-                object.__setattr__(self, field.name, CONVERTERS[str(field.type)](value))
-            except InputError as error:
-                raise FieldError(self, field.name, str(error)) from None
-
-    def changed_series(self, change: Callable[[str, tuple[Any, ...]], Any]) -> dict[str, Any]:
-        """The fields that `change(field, series)` alters, over every series that is a tuple."""
-        changes = {}
-        for field in fields(self):
-            old = getattr(self, field.name)
-            if field.type == "Curve":
-                new = tuple(change(field.name, p) if isinstance(p, tuple) else p for p in old)
-            elif field.type in SERIES_KINDS and isinstance(old, tuple):
-                new = change(field.name, old)
-            else:
-                continue
-            if new != old:
-                changes[field.name] = new
-        return changes
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
-        return replace(self, **changes) if changes else self
-
-    def check(self) -> None:
-        """Refuse values that contradict each other."""
-
-    def _require(self, holds: Any, field: str, cause: str) -> None:
-        if holds is not True and not np.all(holds):
-            raise FieldError(self, field, cause)
-
-    def _not_negative(self, *names: str) -> None:
-        for name in names:
-            value = getattr(self, name)
-            lowest = min(value) if isinstance(value, tuple) else value
-            self._require(lowest is None or lowest >= 0, name, "must not be negative")
-
-    def _ordered(self, low: str, high: str) -> None:
-        holds = np.less_equal(getattr(self, low), getattr(self, high))
-        self._require(holds, low, "is above the maximum")
-
-
-@dataclass(frozen=True)
-class Bus(Element):
-    load: Series = 0.0
-    label = "bus"
-
-
-@dataclass(frozen=True)
-class Line(Element):
-    """Carries `susceptance` × angle difference + `shift_flow`, a phase shifter's push in MW.
-
-    An infinite susceptance is zero impedance: both ends have one angle, and the line carries
-    whatever that takes. In a loop of such lines, each counts as the same small reactance.
-    """
-
-    source: str
-    target: str
-    susceptance: Limit
-    normal_limit: LimitSeries = math.inf
-    emergency_limit: LimitSeries = math.inf
-    penalty: Series = HARD
-    shift_flow: float = 0.0
-    label = "line"
-
-    def check(self) -> None:
-        self._require(self.source != self.target, "target", "is the same bus as the source")
-        self._require(abs(self.susceptance) > 1e-12, "susceptance", "must not be zero")
-        can_shift = self.susceptance < math.inf or not self.shift_flow
-        self._require(can_shift, "shift_flow", "must be 0 on a line of zero impedance")
-        self._not_negative("normal_limit", "emergency_limit")
+from scuced.instance.element import Element
+from scuced.instance.values import Curve, Flags, Limit, Names, Numbers, Series, Statuses
 
 
 @dataclass(frozen=True)
 class ThermalUnit(Element):
-    """A unit that is on or off. The ends of its cost curve are its output limits."""
+    """A unit that is on or off. The ends of its cost curve are its output limits.
+
+    While it is on, it costs that curve plus `quadratic_cost` × output².
+    """
 
     bus: str
     curve_mw: Curve
@@ -143,6 +38,9 @@ class ThermalUnit(Element):
     gas_turbines: Names = ()
     steam_ratio: float | None = None
     reserve_available: Flags = True  # in the other periods it holds none of its `reserves`
+    non_spinning_capacity: float = 0.0  # the reserve that it can hold while off
+    corrective_limit: Limit = math.inf  # how far it can move after a corrective outage
+    quadratic_cost: float = 0.0
     label = "unit"
 
     def check(self) -> None:
@@ -153,6 +51,9 @@ class ThermalUnit(Element):
         self._require(list(costs) == sorted(costs), "startup_costs", "must not fall with time off")
         self._not_negative("startup_costs", "startup_delays", "shutdown_cost", "steam_ratio")
         self._not_negative("min_uptime", "min_downtime", "ramp_up", "ramp_down")
+        self._not_negative("non_spinning_capacity", "corrective_limit", "quadratic_cost")
+        is_straight = len(self.curve_mw) <= 2 or not self.quadratic_cost
+        self._require(is_straight, "quadratic_cost", "needs a cost curve of at most two points")
         self._check_initial_state()
         if self.fixed_status is not None:
             clash = np.array(self.must_run) & (np.array(self.fixed_status, dtype=float) == 0)
@@ -197,6 +98,7 @@ class ProfiledUnit(Element):
     cost: Series
     max_power: Series
     min_power: Series = 0.0
+    reserves: Names = ()
     label = "profiled unit"
 
     def check(self) -> None:
@@ -223,10 +125,13 @@ class Storage(Element):
     initial_level: float = 0.0
     min_final_level: float | None = None
     max_final_level: float | None = None
+    inflow: Series = 0.0  # MW that arrive by themselves, and may be spilled
+    reserves: Names = ()
     label = "storage unit"
 
     def check(self) -> None:
         self._not_negative("min_level", "min_charge", "min_discharge", "loss", "initial_level")
+        self._not_negative("inflow")
         for quantity in ("level", "charge", "discharge"):
             self._ordered(f"min_{quantity}", f"max_{quantity}")
         for name in ("charge_efficiency", "discharge_efficiency"):
@@ -255,23 +160,3 @@ class PriceSensitiveLoad(Element):
 
     def check(self) -> None:
         self._not_negative("demand")
-
-
-@dataclass(frozen=True)
-class Reserve(Element):
-    """Spinning reserve, held by the thermal units that list it."""
-
-    amount: Series
-    penalty: Series = HARD
-    label = "reserve"
-
-    def check(self) -> None:
-        self._not_negative("amount")
-
-
-@dataclass(frozen=True)
-class Contingency(Element):
-    """The loss of one or more lines at once."""
-
-    lines: Names = ()
-    label = "contingency"

@@ -1,0 +1,79 @@
+"""What the generators would do after one outage, worked out from a solution on request."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scuced.arrays import Floats
+from scuced.corrective import OutageLP, State
+from scuced.errors import InputError, unknown
+from scuced.formulation import Problem
+from scuced.formulation.program import ABSENT
+from scuced.instance import Instance
+from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
+from scuced.verify.schedule import Schedule
+
+
+class Redispatch(NamedTuple):
+    """In MW, period × name."""
+
+    dispatch: pd.DataFrame  # after the outage
+    moves: pd.DataFrame  # from the schedule's dispatch to that
+    shed: pd.DataFrame  # at each bus, beyond what the schedule sheds
+    flows: pd.DataFrame
+
+
+def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatch:
+    """The smallest moves that meet the named outage. After a preventive one, nothing moves.
+
+    Raises InputError if the solution is not a secure schedule of this instance.
+    """
+    if (number := instance.index("contingencies").get(outage)) is None:
+        raise unknown("contingency", outage, instance.names("contingencies"))
+    if (schedule := Schedule(instance, solution)).violations or (
+        instance.lines and schedule.flows is None
+    ):
+        cause = schedule.violations[0] if schedule.violations else "it has no flows"
+        raise InputError(f"the result does not fit the instance ({cause})")
+    problem = Problem(instance.replace(contingencies=[instance.contingencies[number]]))
+    output = np.vstack([schedule.output, schedule.profiled])
+    moves, shed = np.zeros(output.shape), np.zeros(instance.load.shape)
+    if security := problem.security:
+        state = state_of(problem, schedule)
+        for period in range(instance.periods):
+            found = OutageLP(security.outages, state.column(period), 0).smallest()
+            if found.miss > NEGLIGIBLE_MW:
+                raise InputError(f'in period {period + 1}, no redispatch meets "{outage}"')
+            moves[:, period], shed[:, period] = found.moves, found.shed
+
+    network, lines = problem.network, np.arange(len(instance.lines))
+    injection = shed.copy()
+    np.add.at(injection, instance.bus_numbers(instance.generators), moves)
+    flows = network.weights(lines, 0 * lines) @ (_flows(schedule) + network.added_flows(injection))
+    tables = (output + moves, moves, shed, flows)
+    kinds = ("generators", "generators", "buses", "lines")
+    return Redispatch(*(by_period(mw + 0.0, instance.names(k)) for mw, k in zip(tables, kinds)))
+
+
+def state_of(problem: Problem, schedule: Schedule) -> State:
+    """The state in which the problem's corrective outages find that schedule."""
+    assert problem.security
+    instance, none = problem.instance, np.zeros(problem.instance.periods)
+    names = [instance.contingencies[number].name for number in problem.network.corrective]
+    x = np.zeros(len(problem.program.cost))
+    for block, table in (
+        ("on", schedule.on),
+        ("output", schedule.output),
+        ("profiled", schedule.profiled),
+        ("shed", schedule.shed),
+        ("overflow", schedule.overflow),
+        ("outage shortfall", np.array([schedule.outage_shortfall.get(n, none) for n in names])),
+    ):
+        columns = problem.columns[block]
+        x[columns[columns != ABSENT]] = table[columns != ABSENT]
+    return problem.security.state(x, _flows(schedule), np.arange(instance.periods))
+
+
+def _flows(schedule: Schedule) -> Floats:
+    return np.zeros((0, schedule.instance.periods)) if schedule.flows is None else schedule.flows

@@ -1,0 +1,68 @@
+"""Why is it infeasible? Solve a copy in which every system constraint may be broken, at a price."""
+
+import numpy as np
+
+from scuced.diagnosis.elastic import elastic, least_violation
+from scuced.diagnosis.findings import Findings, findings
+from scuced.diagnosis.outages import imbalances, outage_findings, yielding_after_outages
+from scuced.errors import SolverError, numerical_trouble
+from scuced.formulation import Problem
+from scuced.instance import Bus, Instance
+from scuced.methods.search import Search
+from scuced.solvers import Clock
+
+SECONDS = 60.0
+_TOO_LATE = ("not found in the time allowed",)
+
+
+def diagnose(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
+    """The smallest shortfalls and overloads that would let a schedule exist, by period. The
+    corrective outages are looked at only if nothing else is at fault."""
+    plain = instance.replace(
+        contingencies=[c for c in instance.contingencies if not c.is_corrective]
+    )
+    try:
+        search = first = least_violation(Problem(elastic(plain)), solver, Clock(SECONDS, clock))
+        if first.bound == np.inf:
+            return _impossible_units(instance, solver, clock)
+        if first.best is None:
+            return _TOO_LATE
+        found = findings(plain, first.problem, first.best.x)
+        if not found and plain.contingencies != instance.contingencies:
+            search = least_violation(
+                yielding_after_outages(instance), solver, Clock(SECONDS, clock)
+            )
+            if search.bound == np.inf:
+                found = imbalances(search.problem, first.problem, first.best)
+            elif search.best is None:
+                return _TOO_LATE
+            else:
+                found = outage_findings(search.problem, search.best)
+    except SolverError as error:
+        return (f"not found: {error}",)
+    return _lines(found, search)
+
+
+def _lines(found: Findings, search: Search) -> tuple[str, ...]:
+    if not found:
+        raise numerical_trouble(
+            "the solver calls the problem infeasible, but a second model finds nothing violated"
+        )
+    lines = [f"period {period + 1}: {text}" for period, text in sorted(found, key=lambda f: f[0])]
+    return tuple(lines if search.closed else [*lines, "(smaller violations may be possible)"])
+
+
+def _impossible_units(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
+    """Even the elastic copy is infeasible, so some unit's own constraints contradict each other."""
+    empty = Instance((Bus("bus"),), periods=instance.periods, step_minutes=instance.step_minutes)
+    alone = {"bus": "bus", "reserves": (), "gas_turbines": (), "steam_ratio": None}
+    trials = [(unit, empty.replace(units=[unit.replace(**alone)])) for unit in instance.units]
+    stores = [
+        (s, empty.replace(storage=[s.replace(bus="bus", reserves=())])) for s in instance.storage
+    ]
+    found = tuple(
+        f"{element.label} {element.name} cannot meet its own limits from its initial state"
+        for element, trial in [*trials, *stores]
+        if least_violation(Problem(elastic(trial)), solver, clock).bound == np.inf
+    )
+    return found or ("the statuses or limits of a combined cycle's turbines contradict each other",)

@@ -1,0 +1,64 @@
+"""Which outages a study must survive: by a word, a list, or a file in one of four formats."""
+
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from scuced.errors import located, some
+from scuced.formats.networks.grid import Grid
+from scuced.formats.outages import lists
+from scuced.formats.outages.con import read_con
+from scuced.formats.outages.contab import read_contab
+from scuced.formats.outages.equipment import Equipment
+from scuced.formats.text import extension, read_text
+from scuced.instance import Contingency, Instance
+from scuced.network.topology import splits_the_grid
+
+log = logging.getLogger("scuced")
+
+Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
+WORDS = ("all", "none", "generators")
+
+
+def choose_outages(
+    instance: Instance, choice: Choice, grid: Grid | None = None
+) -> list[Contingency]:
+    """`grid` is the network file that the instance was made from, if any."""
+    if str(choice) in WORDS:
+        return [] if str(choice) == "none" else lists.every(instance, str(choice))
+    if not isinstance(choice, str | os.PathLike):
+        with located("contingencies"):
+            return lists.from_items(instance, choice)
+    with located(choice):
+        path = Path(choice)
+        match extension(path):
+            case ".json":
+                return lists.from_json(instance, path)
+            case ".m":
+                outages = read_contab(read_text(path), Equipment(instance, grid), path.name)
+            case ".con":
+                outages = read_con(read_text(path), Equipment(instance, grid), path.name)
+            case _:
+                return lists.from_rows(instance, path)
+    return _usable(instance, outages, path.name)
+
+
+def with_generator_outages(instance: Instance, outages: Iterable[Contingency]) -> list[Contingency]:
+    """These, and the loss of each generator that is not among them yet."""
+    outages = list(outages)
+    listed = {outage.units for outage in outages if not outage.lines}
+    return outages + [c for c in lists.every(instance, "generators") if c.units not in listed]
+
+
+def _usable(instance: Instance, outages: list[Contingency], source: str) -> list[Contingency]:
+    """Other programs' tables list every element, also those that no schedule could do without."""
+    live = [outage for outage in outages if outage.lines or outage.units]
+    if len(live) < len(outages):
+        message = "%s: skipping %d outage(s) of nothing that is in service"
+        log.warning(message, source, len(outages) - len(live))
+    splits = splits_the_grid(instance, live)
+    if skipped := [outage.name for outage, is_split in zip(live, splits) if is_split]:
+        message = "%s: skipping %d outage(s) that would split the grid: %s"
+        log.warning(message, source, len(skipped), some(skipped))
+    return list(dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split))

@@ -1,0 +1,111 @@
+"""PSS/E's contingency description files."""
+
+import logging
+import re
+
+from scuced.errors import InputError, located, some
+from scuced.formats.outages import lists
+from scuced.formats.outages.equipment import Equipment
+from scuced.instance import Contingency
+
+log = logging.getLogger("scuced")
+
+# A quote closes a name only before a blank, since names such as O'HARE occur.
+_TOKEN = re.compile(r"""'.*?'(?=[\s/]|$)|".*?"(?=[\s/]|$)|/.*|[^\s,]+""")
+_COMMENT = re.compile(r"\s*([/!#]|COM\b|$)", re.IGNORECASE)
+
+_ID = r"""('[^']*'|"[^"]*"|\S+)"""
+_BUS, _OPEN = r"(?:BUS )?(\d+)", "(?:OPEN|TRIP|DISCONNECT|REMOVE)"
+_ENDS = rf"{_BUS} TO {_BUS}(?: TO {_BUS})?(?: (?:CKT|CIRCUITS?) {_ID})?"
+_BRANCH = re.compile(rf"{_OPEN} (?:BRANCH|LINE|TRANSFORMER) FROM {_ENDS}")
+_WINDING = re.compile(rf"{_OPEN} THREEWINDING AT {_ENDS}")
+_UNIT = re.compile(rf"{_OPEN} (?:MACHINE|UNIT) {_ID} (?:FROM|AT) {_BUS}")
+_WHOLE_BUS = re.compile(rf"{_OPEN} BUS (\d+)")
+_SHUNT = re.compile(rf"{_OPEN} (?:SW)?SHUNT .*")
+_EACH = re.compile(r"SINGLE (BRANCH|LINE|MACHINE|UNIT) IN (?:SUB)?SYSTEM (.+)")
+_SKIPPED = re.compile(rf"(?:FROM )?{_ENDS}")
+
+
+def read_con(text: str, equipment: Equipment, source: str) -> list[Contingency]:
+    reader = _Reader(equipment, source)
+    for number, line in enumerate(text.split("\n"), 1):
+        if not _COMMENT.match(line):
+            with located(f"line {number}"):
+                reader.read([token for token in _TOKEN.findall(line) if token[0] != "/"], number)
+    if reader.block:
+        raise InputError(f"{reader.block} has no END, so the file is cut short")
+    if equipment.guessed:
+        message = "%s: the network has no IDs, so twins are taken as 1, 2, 3 in its order: %s"
+        log.warning(message, source, some(dict.fromkeys(equipment.guessed)))
+    if reader.shunts:
+        message = "%s: shunts are left in service, since a DC model has no reactive power: line %s"
+        log.warning(message, source, some(reader.shunts))
+    return reader.outages()
+
+
+class _Reader:
+    def __init__(self, equipment: Equipment, source: str) -> None:
+        self._equipment, self._source = equipment, source
+        self.block, self.shunts = "", list[int]()
+        self._named: dict[str, Contingency] = {}
+        self._automatic: list[Contingency] = []
+        self._skipped: set[str] = set()
+        self._name, self._lines, self._units = "", list[str](), list[str]()
+
+    def outages(self) -> list[Contingency]:
+        automatic = [c for c in self._automatic if not self._skipped.intersection(c.lines)]
+        return [*self._named.values(), *automatic]
+
+    def read(self, words: list[str], number: int) -> None:
+        statement = " ".join(words).upper()
+        if statement == "END":
+            if self._name:
+                outage = self._equipment.outage(self._lines, self._units)
+                self._named[self._name] = outage.replace(name=self._name)
+            self.block, self._name, self._lines, self._units = "", "", [], []
+        elif statement.split(" ")[0] == "CONTINGENCY" or statement == "SKIP":
+            if self.block:
+                raise InputError(f"{self.block} has no END before this")
+            if statement != "SKIP":
+                name = _unquoted(" ".join(words[1:]))
+                is_usable = name and name not in self._named
+                self._name = name if is_usable else f"{name} (line {number})".strip()
+            self.block = f'contingency "{self._name}"' if self._name else "SKIP"
+        elif self._name:
+            self._act(statement, number)
+        elif self.block and (match := _SKIPPED.fullmatch(statement)):
+            self._skipped.update(self._branch(match))
+        elif not self.block and (match := _EACH.fullmatch(statement)):
+            message = "%s: line %d: subsystem %s is not known here, so the whole grid is taken"
+            log.warning(message, self._source, number, match[2])
+            word = "all" if match[1] in ("BRANCH", "LINE") else "generators"
+            self._automatic += lists.every(self._equipment.instance, word)
+        elif statement not in ("", "BUSNUMBERS"):
+            raise InputError(f'cannot apply "{statement:.60}": expected CONTINGENCY, SINGLE or END')
+
+    def _act(self, statement: str, number: int) -> None:
+        if match := _BRANCH.fullmatch(statement):
+            self._lines += self._branch(match)
+        elif match := _WINDING.fullmatch(statement):
+            self._lines += self._branch(match, only_first=True)
+        elif match := _UNIT.fullmatch(statement):
+            self._units += self._equipment.at([int(match[2])], _unquoted(match[1]))
+        elif match := _WHOLE_BUS.fullmatch(statement):
+            lines, units = self._equipment.touching(int(match[1]))
+            self._lines, self._units = self._lines + lines, self._units + units
+        elif _SHUNT.fullmatch(statement):
+            self.shunts.append(number)
+        else:
+            raise InputError(
+                f'cannot apply "{statement:.60}": an outage can open branches and remove machines, '
+                "at buses that are given by number"
+            )
+
+    def _branch(self, match: re.Match[str], only_first: bool = False) -> list[str]:
+        buses = [int(bus) for bus in match.groups()[:3] if bus]
+        return self._equipment.at(buses, _unquoted(match[4] or "1"), only_first)
+
+
+def _unquoted(text: str) -> str:
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    return (text[1:-1] if is_quoted else text).strip()

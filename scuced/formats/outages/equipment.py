@@ -1,0 +1,84 @@
+"""Lines and units as other programs address them: by row, or by their buses and an ID."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from scuced.errors import InputError, some
+from scuced.formats.networks.grid import Grid
+from scuced.instance import Contingency, Instance
+from scuced.network.topology import outage_of
+
+
+class _Record(NamedTuple):
+    name: str
+    buses: tuple[str, ...]  # of a three-winding transformer's leg, its own comes first
+    identifier: str = ""
+
+
+class Equipment:
+    """What is out of service is known too, if the network file is at hand."""
+
+    def __init__(self, instance: Instance, grid: Grid | None) -> None:
+        self.instance, self._has_file = instance, grid is not None
+        self.guessed: list[str] = []  # those that were told from their twins by order alone
+        self._live = instance.index("lines").keys() | instance.index("generators").keys()
+        if grid:
+            branches = [
+                _Record(f"l{row}", b.terminals or (b.source, b.target), b.circuit)
+                for row, b in enumerate(grid.branches, 1)
+            ]
+            units = [
+                _Record(f"g{n}", (g.bus,), g.identifier) for n, g in enumerate(grid.generators, 1)
+            ]
+        else:
+            branches = [_Record(line.name, (line.source, line.target)) for line in instance.lines]
+            units = [_Record(unit.name, (unit.bus,)) for unit in instance.generators]
+        self._names = {record.name for record in branches + units}
+        self._by_buses: dict[frozenset[str], list[_Record]] = defaultdict(list)
+        for record in branches + units:
+            self._by_buses[frozenset(record.buses)].append(record)
+
+    def in_row(self, letter: str, row: int) -> str:
+        """A converted instance lacks the rows that were out of service, so any gap may be one."""
+        name = f"{letter}{row}"
+        rows = (int(n[1:]) for n in self._names if n[0] == letter and n[1:].isdecimal())
+        if name in self._names or (not self._has_file and row < max(rows, default=0)):
+            return name
+        raise InputError(f"the network has no {'line' if letter == 'l' else 'unit'} {name}")
+
+    def at(self, buses: list[int], identifier: str, only_first: bool = False) -> list[str]:
+        """The unit at one bus, the branch between two, or the legs of the transformer among three.
+
+        Where the network has no IDs, twins count 1, 2, 3 in its order.
+        """
+        names = [f"b{bus}" for bus in buses]
+        twins = self._by_buses.get(frozenset(names), []) if len(set(names)) == len(names) else []
+        found = [
+            record
+            for place, record in enumerate(twins, 1)
+            if (record.identifier or str(place)).upper() == identifier.upper()
+            and (not only_first or record.buses[0] == names[0])
+        ]
+        if not found:
+            what = "unit at bus" if len(buses) == 1 else "branch between buses"
+            ids = dict.fromkeys(r.identifier or str(n) for n, r in enumerate(twins, 1))
+            hint = f" with ID {identifier}, only {some(ids)}" if ids else ""
+            raise InputError(f"the network has no {what} {some(buses)}{hint}")
+        if len(twins) > 1 and not found[0].identifier:
+            self.guessed.append(found[0].name)
+        return [record.name for record in found]
+
+    def touching(self, bus: int) -> tuple[list[str], list[str]]:
+        """The lines and the units at a bus."""
+        instance, name = self.instance, f"b{bus}"
+        if name not in instance.index("buses"):
+            raise InputError(f"the network has no bus {bus} in service")
+        lines = [line.name for line in instance.lines if name in (line.source, line.target)]
+        return lines, [unit.name for unit in instance.generators if unit.bus == name]
+
+    def outage(self, lines: list[str], units: list[str]) -> Contingency:
+        """Of those that are in service."""
+        lost = [
+            tuple(n for n in dict.fromkeys(names) if n in self._live) for names in (lines, units)
+        ]
+        return outage_of(*lost[0], units=lost[1])

@@ -1,0 +1,166 @@
+"""Outages by the instance's own names: in a list, a table with one on each row, or JSON."""
+
+import logging
+import re
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scuced.errors import InputError, located, unknown
+from scuced.formats.documents.strict_json import as_object, read_json
+from scuced.formats.tables.grids import read_grids
+from scuced.formats.tables.sheet import best_known_row
+from scuced.formats.tables.units import YES_OR_NO
+from scuced.instance import Contingency, Instance
+from scuced.network.topology import outage_of, single_outages
+
+log = logging.getLogger("scuced")
+
+_HEADINGS = {
+    "name": r"name|outages?|contingenc(y|ies)",
+    "lines": r"(affected )?(lines?|branch(es)?)[ _]?\d*",
+    "units": r"(affected )?(units?|gen(erator)?s?)[ _]?\d*",
+    "corrective": r"corrective\??",
+}
+_EVERY = {
+    "all": "all",
+    "all lines": "all",
+    "all generators": "generators",
+    "all units": "generators",
+}
+_KEYS = {
+    "Affected lines": "lines",
+    "Affected branches": "lines",
+    "Affected generators": "units",
+    "Affected units": "units",
+    "Corrective?": "corrective",
+}
+
+
+def every(instance: Instance, word: str) -> list[Contingency]:
+    """The single outages of "all" the lines, or of the "generators" that can produce."""
+    if word == "generators":
+        sizes = [unit.curve_mw[-1] for unit in instance.units]
+        sizes += [unit.max_power for unit in instance.profiled]
+        named = zip(instance.names("generators"), sizes)
+        return [outage_of(units=(name,)) for name, size in named if np.max(size) > 0]
+    outages, bridges = single_outages(instance)
+    if bridges:
+        message = "%s: skipping the outages of %d bridge(s), which would split the grid"
+        log.warning(message, instance.name, len(bridges))
+    return outages
+
+
+def from_items(instance: Instance, items: Iterable[Any]) -> list[Contingency]:
+    names = _Names(instance)
+    groups = ([item] if isinstance(item, str | int) else item for item in items)
+    outages = (g if isinstance(g, Contingency) else names.outage(g) for g in groups)
+    return list(dict.fromkeys(outages))
+
+
+def from_rows(instance: Instance, path: Path) -> list[Contingency]:
+    names = _Names(instance)
+
+    def role(cell: Any) -> str | None:
+        fits = (
+            r for r, words in _HEADINGS.items() if re.fullmatch(words, str(cell), re.IGNORECASE)
+        )
+        return None if names.has(cell) else next(fits, None)
+
+    grids = list(
+        read_grids(path, partial(best_known_row, lambda cell: bool(role(cell))))[0].values()
+    )
+    if len(grids) != 1:
+        raise InputError("needs one sheet with an outage on each row")
+    rows, roles = grids[0], {}
+    for position, (_, cells) in enumerate(rows):
+        if all(map(role, filled := [cell for cell in cells if cell != ""])):
+            roles = {j: role(cell) for j, cell in enumerate(cells) if cell != ""}
+            if len(filled) == 1 and "name" in roles.values():  # a lone "outage" heads the lines
+                roles = {}
+            titles = [cell for _, above in rows[:position] for cell in above]
+            rows = rows if any(map(names.has, titles)) else rows[position + 1 :]
+            break
+    outages = []
+    for number, cells in rows:
+        with located(f"row {number}"):
+            outages += _row(
+                instance, names, [(roles.get(j), c) for j, c in enumerate(cells) if c != ""]
+            )
+    return list(dict.fromkeys(outages))
+
+
+def _row(
+    instance: Instance, names: "_Names", cells: list[tuple[str | None, Any]]
+) -> list[Contingency]:
+    name, corrective, lost, units = "", False, list[Any](), list[Any]()
+    for role, cell in cells:
+        if role == "name" and not name:
+            name = str(cell)
+        elif role == "corrective":
+            if (flag := YES_OR_NO.get(str(cell).lower())) is None:
+                raise InputError(f'corrective is yes or no, not "{cell}"')
+            corrective = flag
+        elif str(cell).lower() == "corrective" and not names.has(cell):
+            corrective = True
+        else:
+            (units if role == "units" else lost).append(cell)
+    first, *others = [*lost, *units] or [""]
+    if not others and not names.has(first) and (word := _EVERY.get(str(first).lower())):
+        word = "generators" if units else word
+        return [c.replace(corrective=corrective and not c.units) for c in every(instance, word)]
+    outage = names.outage(lost, units).replace(corrective=corrective)
+    return [outage.replace(name=name) if name else outage]
+
+
+def from_json(instance: Instance, path: Path) -> list[Contingency]:
+    document, names, outages = read_json(path), _Names(instance), []
+    for name, entry in as_object(document.get("Contingencies", document)).items():
+        with located(f'"{name}"'):
+            entry = {key: value for key, value in as_object(entry, _KEYS).items() if value != []}
+            if len(fields := {_KEYS[key]: value for key, value in entry.items()}) < len(entry):
+                raise InputError("has two keys that say the same")
+            given = Contingency(name, **fields)
+            outages.append(
+                names.outage(given.lines, given.units).replace(
+                    name=name, corrective=given.corrective
+                )
+            )
+    return outages
+
+
+class _Names:
+    """A line or a unit is given by its name, or by its row in the network file."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._lines, self._units = instance.index("lines"), instance.index("generators")
+
+    def has(self, cell: Any) -> bool:
+        return cell in self._lines or cell in self._units
+
+    def outage(self, lines_or_units: Iterable[Any], only_units: Iterable[Any] = ()) -> Contingency:
+        lines, units = [], []
+        for word in self._words(lines_or_units):
+            is_unit = word in self._units or re.fullmatch(r"[gG]\d+", word)
+            if is_unit and word not in self._lines:
+                units.append(_known("unit", "g", word, self._units))
+            else:
+                lines.append(_known("line", "l", word, self._lines))
+        units += [_known("unit", "g", word, self._units) for word in self._words(only_units)]
+        if not lines and not units:
+            raise InputError("names no line or unit")
+        return outage_of(*dict.fromkeys(lines), units=tuple(dict.fromkeys(units)))
+
+    def _words(self, cells: Iterable[Any]) -> list[str]:
+        split = ([c] if self.has(c) else re.findall(r"[^\s+,;]+", c) for c in map(str, cells))
+        return [word for words in split for word in words]
+
+
+def _known(kind: str, letter: str, word: str, known: dict[str, int]) -> str:
+    name = word if word in known else letter + word.lower().removeprefix(letter)
+    if name not in known:
+        raise unknown(f"{kind} (or one out of service)", word, known)
+    return name

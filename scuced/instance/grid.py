@@ -1,0 +1,87 @@
+"""The parts of a grid, and the outages that it must survive. Power is in MW."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from scuced.instance.element import HARD, Element
+from scuced.instance.values import FloorSeries, Limit, LimitSeries, Names, Series, Weights
+
+
+@dataclass(frozen=True)
+class Bus(Element):
+    load: Series = 0.0
+    label = "bus"
+
+
+@dataclass(frozen=True)
+class Line(Element):
+    """Carries `susceptance` × angle difference + `shift_flow`, a phase shifter's push in MW.
+
+    An infinite susceptance is zero impedance: both ends have one angle, and the line carries
+    whatever that takes. In a loop of such lines, each counts as the same small reactance.
+    """
+
+    source: str
+    target: str
+    susceptance: Limit
+    normal_limit: LimitSeries = math.inf
+    emergency_limit: LimitSeries = math.inf
+    penalty: Series = HARD
+    shift_flow: float = 0.0
+    label = "line"
+
+    def check(self) -> None:
+        self._require(self.source != self.target, "target", "is the same bus as the source")
+        self._require(abs(self.susceptance) > 1e-12, "susceptance", "must not be zero")
+        can_shift = self.susceptance < math.inf or not self.shift_flow
+        self._require(can_shift, "shift_flow", "must be 0 on a line of zero impedance")
+        self._not_negative("normal_limit", "emergency_limit")
+
+
+@dataclass(frozen=True)
+class DCLine(Element):
+    """A controlled flow, measured at the source. The target receives it less the share `loss`."""
+
+    source: str
+    target: str
+    max_flow: Series
+    min_flow: Series = 0.0
+    loss: float = 0.0
+    cost: Series = 0.0
+    label = "DC line"
+
+    def check(self) -> None:
+        self._require(self.source != self.target, "target", "is the same bus as the source")
+        self._require(0 <= self.loss < 1, "loss", "is a share, from 0 up to 1")
+        self._ordered("min_flow", "max_flow")
+
+
+@dataclass(frozen=True)
+class Interface(Element):
+    """Limits on a weighted sum of base-case flows. `branches` maps each line to its weight."""
+
+    branches: Weights = ()
+    upper_limit: LimitSeries = math.inf
+    lower_limit: FloorSeries = -math.inf
+    penalty: Series = HARD
+    label = "interface"
+
+    def check(self) -> None:
+        self._ordered("lower_limit", "upper_limit")
+
+
+@dataclass(frozen=True)
+class Contingency(Element):
+    """The loss of some lines and units at once. If it is corrective, units may move afterwards."""
+
+    lines: Names = ()
+    units: Names = ()  # thermal or profiled
+    corrective: bool = False
+    label = "contingency"
+
+    @property
+    def is_corrective(self) -> bool:
+        """A lost unit's output always has to be made up."""
+        return self.corrective or bool(self.units)

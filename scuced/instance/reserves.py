@@ -1,0 +1,69 @@
+"""Reserve requirements, and the products that they come to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scuced.instance.element import HARD, Element, FieldError
+from scuced.instance.values import Limit, Series
+
+SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP = "spinning", "non-spinning", "downward", "flexiramp"
+RESERVE_KINDS = (SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP)
+
+
+@dataclass(frozen=True)
+class Reserve(Element):
+    """Held by the units and stores that list it. What they hold counts for its `parent` too."""
+
+    amount: Series
+    penalty: Series = HARD
+    kind: str = SPINNING
+    parent: str | None = None
+    response_minutes: Limit = math.inf
+    label = "reserve"
+
+    def check(self) -> None:
+        self._not_negative("amount", "response_minutes")
+        self._require(self.kind in RESERVE_KINDS, "kind", f"is one of {', '.join(RESERVE_KINDS)}")
+
+
+class Product(NamedTuple):
+    """A reserve in one direction. Flexiramp is two products, named "... up" and "... down"."""
+
+    name: str
+    reserve: Reserve
+    kind: str
+    minutes: float  # in which it must be delivered
+    counts_for: tuple[str, ...]  # itself, its parent, and so on
+
+
+def products(reserves: Sequence[Reserve], step_minutes: int) -> tuple[Product, ...]:
+    """Without a response time of its own, all but plain upward reserve is due within a period."""
+    by_name, found = {reserve.name: reserve for reserve in reserves}, []
+    for reserve in reserves:
+        minutes, lineage = reserve.response_minutes, _lineage(reserve, by_name)
+        if minutes == math.inf and reserve.kind in (DOWNWARD, FLEXIRAMP):
+            minutes = step_minutes
+        if reserve.kind != FLEXIRAMP:
+            found.append(Product(reserve.name, reserve, reserve.kind, minutes, lineage))
+            continue
+        for name, kind in ((f"{reserve.name} up", SPINNING), (f"{reserve.name} down", DOWNWARD)):
+            if name in by_name:
+                raise FieldError(reserve, "kind", f'flexiramp needs the name "{name}" for itself')
+            found.append(Product(name, reserve, kind, minutes, (name,)))
+    return tuple(found)
+
+
+def _lineage(reserve: Reserve, by_name: dict[str, Reserve]) -> tuple[str, ...]:
+    names = [reserve.name]
+    while (parent := by_name[names[-1]].parent) is not None:
+        if parent in names:
+            raise FieldError(reserve, "parent", f'leads round in a circle, through "{parent}"')
+        kinds = {reserve.kind, by_name[parent].kind}
+        if FLEXIRAMP in kinds or (DOWNWARD in kinds and len(kinds) > 1):
+            raise FieldError(reserve, "parent", "only reserves of one direction can be nested")
+        names.append(parent)
+    return tuple(names)
