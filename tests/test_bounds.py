@@ -9,6 +9,7 @@ from grids import brute_force, one_bus, random_grid, solved, unit
 from plain_mip import PlainMip
 from pytest import approx
 from random_instances import random_instance
+from random_operations import random_operations
 from scipy import sparse
 
 import scuced
@@ -17,6 +18,7 @@ from scuced.solvers.conditioning import FOR_MIP, conditioned
 from scuced.solvers.highs import Highs
 
 QUICK_SLICE = range(24)
+HARD_OPERATIONS = (51, 166)  # a lossless DC line with a cost is in no row
 # Each of these gives a wrong bound, or none, without one of the safeguards.
 HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 1108, 3400, 3436, 3820, 4044, 4876, 4968, 6088)
 
@@ -37,7 +39,12 @@ def test_cuts_with_tiny_slopes(faults, method, solver, name, cost):
 
 @pytest.mark.parametrize("seed", [*QUICK_SLICE, *HARD_SEEDS])
 def test_every_method_against_the_plain_mip(seed, solver):
-    assert compare(seed, [solver])[1] == {}
+    assert compare(seed, [solver], random_instance)[1] == {}
+
+
+@pytest.mark.parametrize("seed", [*range(20), *HARD_OPERATIONS])
+def test_operations_against_the_plain_mip(seed, solver):
+    assert compare(seed, [solver], random_operations)[1] == {}
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -36,8 +36,8 @@ INSTANCE = every_feature()
         ("Storage units/lake/Charge efficiency", 90, r"must lie in \(0, 1\]"),
         ("Transmission lines/ab/Susceptance (S)", 0, "must not be zero"),
         ("Contingencies/one/Affected lines", ["zz"], 'unknown line "zz"'),
-        ("Contingencies/one/Affected generators", ["coal"], r"generator outages\) is not modelled"),
-        ("Reserves/spin/Type", "flexiramp", "flexiramp reserves are not modelled"),
+        ("Contingencies/one/Affected generators", ["col"], 'did you mean "coal"'),
+        ("Reserves/spin/Type", "rolling", '"Type": is one of spinning, non-spinning'),
     ],
 )
 def test_a_fault_is_named(document, save, place, value, message):

@@ -159,8 +159,6 @@ def test_a_negative_minimum_is_a_load_that_pays(case):
     ("change", "told"),
     [
         ("mpc.branch(1, 13) = 2;", "angle limits are not modelled, and could bind on l1"),
-        ("mpc.dcline = [10 7 1 5 5; 7 10 0 9 9];", "1 in service are left out, which were"),
-        ("mpc.dcline = [10 7 1 5 5; 7 10 1 -9 9];", "scheduled to carry 14 MW"),
         ("mpc.storage = [7 0 0 20 100];", "mpc.storage is not modelled"),
         ("mpc.ne_branch = [7 10]; mpc.gen_data = {1 'a'};", "mpc.gen_data, mpc.ne_branch are not"),
         ("mpc.gencost(2, 7) = 5;", "g2: mpc.gencost has more numbers than NCOST"),

@@ -41,7 +41,8 @@ def test_names_are_escaped_in_html(named, tmp_path):
     for html in (page, instance._repr_html_(), solution._repr_html_()):
         assert "<script" not in html and "&lt;script&gt;$x^{$ &amp; =1" in html
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices", "Binding outages"
+        "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices", "Reserve prices",
+        "Binding outages",
     ]  # fmt: skip
     assert "NOT SECURE WITHOUT PENALTIES" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}

@@ -268,11 +268,32 @@ def converters(*settings):
 
 
 @pytest.mark.parametrize(
+    ("sections", "lines"),
+    [
+        (
+            {"dc": "'A',1,5,-70,500\n1\n3\n'B',0,5,9,9\n1\n2\n'C',2,5,100,300\n3\n1"},
+            [("d1", "b1", "b3", 0, 70), ("d3", "b3", "b1", 0, 30)],
+        ),
+        ({"vsc": "'A',1\n1,1,1,400\n3,2,1,-25"}, [("d1", "b1", "b3", -25, 0)]),
+        (
+            {"vsc": "'A',1\n1,2,1,25,1,0,0,0,80\n3,1,1,400,1,0,0,0,60"},
+            [("d1", "b1", "b3", -60, 60)],
+        ),
+        (
+            {"multi_dc": f"'A',3,1,1,1,1\n{converters(500, 30, -12)}\n1\n1,2"},
+            [("d1", "b2", "b1", 0, 30), ("d2", "b3", "b1", -12, 0)],
+        ),
+    ],
+)
+def test_dc_lines(read, caplog, sections, lines):
+    found = read(raw(35, **sections)).dc_lines
+    assert [(d.name, d.source, d.target, d.min_flow, d.max_flow) for d in found] == lines
+    assert ("up to its schedule: d1" in caplog.text) == (0 in lines[0])
+
+
+@pytest.mark.parametrize(
     ("sections", "told"),
     [
-        ({"dc": "'A',1,5,-70,500\n1\n3\n'B',2,5,100,300\n1\n3"}, "2 in service .* 100 MW"),
-        ({"vsc": "'A',1\n1,1,1,400\n3,2,1,-25"}, "1 in service .* 25 MW"),
-        ({"multi_dc": f"'A',3,1,1,1,1\n{converters(500, 30, 12)}\n1\n1,2"}, " 42 MW"),
         ({"facts": "'F',1,3,1,35"}, r"series FACTS .* b1 to b3 \(set to 35 MW"),
         ({"gne": "'G','M',1,2,2,1,0\n1,1,1\n0 0.5\n0"}, "GNE devices .*: G"),
         ({"substation": substation(closed=0)}, "b2: open switches"),

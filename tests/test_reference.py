@@ -66,8 +66,9 @@ def test_ranges(reference, name):
 
 
 def test_the_other_files_of_unit_commitment_jl(reference, caplog, tmp_path):
-    with pytest.raises(scuced.InputError, match="flexiramp"):
-        scuced.read(reference / "ucjl/case14-flex.json.gz")
+    flex = solved(scuced.read(reference / "ucjl/case14-flex.json.gz"))
+    for direction in ("r1 up", "r1 down"):
+        assert flex.reserve[direction].sum(axis=1)[3] >= 27.41784 - 1e-6
     old = scuced.read(reference / "ucjl/ucjl-0.2.json.gz")
     assert [unit.reserves for unit in old.units] == [("r1",)] * 6  # two say so, four by default
     assert solved(old).reserve.sum(axis=1)[1] >= 57.3

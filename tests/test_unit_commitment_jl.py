@@ -137,13 +137,13 @@ def test_zero_impedance_is_read_and_written(edited, tmp_path):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("Interfaces > i", {"Branches": {"l1": 1}}, '"Interfaces" are not modelled'),
+        ("Interfaces > i", {"Branches": {"l9": 1}}, '"Branches": unknown line "l9"'),
         ("Virtual transactions > v", {"Type": "INC"}, '"Virtual transactions" are not modelled'),
-        ("Reserves > r", {"Type": "Non-spinning"}, "non-spinning reserves are not modelled"),
-        ("Reserves > r", {"Amount (MW)": 1, "Parent": "q"}, '"Parent" is not modelled'),
+        ("Reserves > r", {"Type": "Non-spinning"}, r'"Amount \(MW\)" is missing'),
+        ("Reserves > r", {"Amount (MW)": 1, "Parent": "q"}, '"Parent": unknown reserve "q"'),
         ("Generators > g1 > Investment cost ($)", 5, r'"Investment cost \(\$\)" is not modelled'),
         ("Branches > l1 > Investment cost ($)", 5, r'"l1": "Investment cost \(\$\)" is not'),
-        ("Contingencies > c > Affected generators", ["g1"], "generator outages"),
+        ("Contingencies > c > Affected generators", ["g7"], 'unknown unit "g7"'),
         ("Branches > l2", ENDS, r'"Branches": "l2": "Reactance \(p.u.\)" is missing'),
         ("Branches > l1 > Normal flow limit (MVA)", -1, r'"l1": "Normal flow limit \(MVA\)": must'),
         ("Branches > l1 > Normal flow limit (MW)", 9, r'did you mean "Normal flow limit \(MVA\)"'),
@@ -157,9 +157,13 @@ def test_version_05_refuses_by_name(edited, place, value, message):
         edited("ucjl-0.5/case", {place: value})
 
 
-def test_version_02_refuses_flexiramp(edited):
-    with pytest.raises(scuced.InputError, match="flexiramp reserves are not modelled"):
-        edited("ucjl-0.2-reserve-default/none", {"Reserves > Up-flexiramp (MW)": [5]})
+def test_version_02_has_flexiramp(edited):
+    changes = {"Reserves > Down-flexiramp (MW)": [500], "Parameters > Flexiramp penalty ($/MW)": 2}
+    instance = edited("ucjl-0.2-reserve-default/none", changes)
+    assert [(r.name, r.kind, r.penalty) for r in instance.reserves[1:]] == [
+        ("Down-flexiramp", "downward", 2)
+    ]
+    assert solved(instance).reserve_prices["Down-flexiramp"][1] == approx(2)
 
 
 def test_json_of_another_program(faults, tmp_path):

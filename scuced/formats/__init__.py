@@ -49,7 +49,7 @@ def read(
     """
     path, table = Path(path), UnitTable(units)
     if segments not in (None, "exact", *range(1, MAX_SEGMENTS + 1)):
-        allowed = f'"exact" or a whole number from 1 to {MAX_SEGMENTS}'
+        allowed = f'a whole number from 1 to {MAX_SEGMENTS}, or "exact"'
         raise InputError(f"segments is {allowed}, not {segments!r}")
     if load_column is not None and profile is None:
         raise InputError("--load-column names a column of the profile, so it needs --profile")

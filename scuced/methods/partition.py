@@ -75,8 +75,9 @@ class Partition:
 
     def highest_cost(self, period: int) -> float:
         program = self.problem.program
-        priced = (self.column_owner == period) & (program.cost > 0)
-        return float((program.cost[priced] * program.upper[priced]).sum())
+        priced = (self.column_owner == period) & (program.cost != 0)
+        ends = program.cost[priced] * [program.lower[priced], program.upper[priced]]
+        return float(ends.max(axis=0, initial=0).sum())
 
     def _own(self, block: str) -> Ints:
         columns = self.problem.columns[block]

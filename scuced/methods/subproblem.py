@@ -73,7 +73,10 @@ class Subproblem:
         self._dispatch = _LP(self._model(self.program, self._rows), self.links, cutoff)
 
     def _model(self, program: Program, rows: Mask | None = None) -> Model:
-        return Model(self.problem, self.solver, program, rows, precision=FOR_LP, gap=self.gap)
+        model = Model(self.problem, self.solver, program, rows, precision=FOR_LP, gap=self.gap)
+        # A lossless DC line is in no row until a limit comes, but its cost counts from the start.
+        model.include(self.problem.columns["dc flow"][:, self.period])
+        return model
 
     @cached_property
     def _elastic(self) -> "_LP":

@@ -76,12 +76,28 @@ def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
 
 
 def splits_the_grid(instance: Instance, outages: Sequence[Contingency]) -> list[bool]:
-    graph, index = (len(instance.buses), *line_ends(instance)), instance.index("lines")
-    is_bridge = bridges(*graph)
-    lost = ([index[name] for name in outage.lines] for outage in outages)
-    return [
-        bool(ties(*graph, lines) if len(lines) > 1 else is_bridge[lines].any()) for lines in lost
-    ]
+    """Whether each is of a bridge, or of several lines that part some loads or units from others.
+    So a three-winding transformer may leave its own star point behind."""
+    buses, (source, target), index = (
+        len(instance.buses),
+        line_ends(instance),
+        instance.index("lines"),
+    )
+    is_bridge, whole = bridges(buses, source, target), islands(buses, source, target)
+    ends = [instance.bus_numbers(instance.dc_lines, end) for end in ("source", "target")]
+    others = instance.bus_numbers(instance.storage + instance.flexible_loads)
+    always_used = np.concatenate([np.flatnonzero(instance.load.any(axis=1)), others, *ends])
+    bus_of = dict(zip(instance.names("generators"), instance.bus_numbers(instance.generators)))
+
+    def splits(outage: Contingency) -> bool:
+        lost = [index[name] for name in outage.lines]
+        if len(lost) < 2 and not outage.units:
+            return bool(is_bridge[lost].any())
+        used = [*always_used, *(bus for unit, bus in bus_of.items() if unit not in outage.units)]
+        after = islands(buses, np.delete(source, lost), np.delete(target, lost))
+        return len(set(after[used])) > len(set(whole[used]))
+
+    return [bool(outage.lines) and splits(outage) for outage in outages]
 
 
 def single_outages(instance: Instance) -> tuple[list[Contingency], list[Contingency]]:

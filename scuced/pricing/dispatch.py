@@ -42,6 +42,10 @@ def advance(
     lowest, down, up = cheapest(so_far, 0.0), period.ramp_down, period.ramp_up
     if layers[0, PRICE] <= 0:
         size = ramped(so_far, lowest, down, up, spare[0])
+    elif so_far[lowest, MW] + up >= room and min(layers[0, TOP], down + up) >= room:
+        size = ramped(so_far, lowest, down, up, spare[0])  # and all the room sells at one price
+        for corner in range(size):
+            spare[0, corner, COST] -= layers[0, PRICE] * (room - spare[0, corner, MW])
     elif so_far[lowest, MW] + up >= room:  # so the ramp leaves as much reserve as the room does
         reached = spare[1, : ramped(so_far, lowest, down, up, spare[1])]
         sold = spare[3, : _room_sold(layers, room, down + up, spare[3])]

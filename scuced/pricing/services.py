@@ -39,15 +39,16 @@ class Service:
 
     def earned(self, cost: Floats, mw: Floats) -> Floats:
         """For that many MW, unit × period, with any further axes in front."""
-        return sum(map(np.multiply, self.prices(cost), self._layers(mw)), 0 * mw)
+        return sum(map(np.multiply, self.prices(cost), self._layers(mw)), np.zeros(mw.shape))
 
     def write(self, cost: Floats, mw: Floats, x: Floats) -> None:
         """Share the MW among the products, in a point of the program that has none yet."""
         offers = self._offers(cost)
         for first, amount in zip(self._first, self._layers(mw)):
-            best = offers[first:].argmax(axis=0)[None]
-            is_held = offers[first:].max(axis=0) >= 0
-            x[np.take_along_axis(self._columns[first:], best, 0)[0, is_held]] += amount[is_held]
+            best, column = offers[first], self._columns[first]
+            for offer, other in zip(offers[first + 1 :], self._columns[first + 1 :]):
+                best, column = np.maximum(best, offer), np.where(offer > best, other, column)
+            x[column[best >= 0]] += amount[best >= 0]
 
 
 class Services(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 from scuced.errors import InputError
 from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
+from scuced.formats.outages import with_generator_outages
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
@@ -27,6 +28,7 @@ NETWORKS = {
 }
 PEAK_SHARE = 0.75  # of the installed capacity
 RATING_MARGIN = 1.6
+CORRECTIVE_SHARE = 0.2
 
 
 def pglib_path(name: str) -> Path:
@@ -65,6 +67,14 @@ def day_ahead(kind: str, buses: int, periods: int = 24, seed: int = 0) -> Instan
         ]
         grid = grid.replace(balance_penalty=1000.0)
     return grid.replace(lines=lines, contingencies=single_outages(grid)[0])
+
+
+def with_corrective_security(instance: Instance, share: float = CORRECTIVE_SHARE) -> Instance:
+    """With every generator's outage too, and a redispatch after each outage, in which a unit may
+    move by that share of its size."""
+    units = [u.replace(corrective_limit=share * np.max(u.curve_mw[-1])) for u in instance.units]
+    outages = [outage.replace(corrective=True) for outage in instance.contingencies]
+    return instance.replace(units=units, contingencies=with_generator_outages(instance, outages))
 
 
 def _unit(sized: ThermalUnit, rich: bool, random: np.random.RandomState) -> ThermalUnit:
