@@ -4,10 +4,12 @@ import pytest
 from grids import solved, unit
 from pytest import approx
 from random_operations import random_operations
+from scipy.io import savemat
 from test_matpower import CASE
 
 import scuced
 from scuced import paper
+from scuced.formats.networks import read_tables
 from scuced.instance import Bus, DCLine, Instance, Interface, Line
 
 UNITS = unit("coal", 0, 200, 10), unit("gas", 0, 200, 50, "b")
@@ -69,6 +71,18 @@ def test_matpower_dc_lines(save, caplog):
     assert solved(instance).cost == approx(100 * (10 + 3) + (150 - (90 - 2)) * 50)
     with pytest.raises(scuced.InputError, match=r"mpc.dcline, row 2 .* is above the maximum"):
         scuced.read(save("bad.m", CASE + tables.replace("-Inf", "101")))
+
+
+def test_matpower_interfaces(save, tmp_path, caplog):
+    tables = "mpc.if.map = [7 -1; 7 -3]; mpc.if.lims = [7 -110 Inf];"
+    costs = "mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 50 0];"
+    path = save("if.m", CASE + tables + costs)
+    fields = read_tables(path)
+    nested = {"map": fields.pop("if.map"), "lims": fields.pop("if.lims")}
+    savemat(tmp_path / "if.mat", {"mpc": fields | {"if": nested}})
+    for instance in map(scuced.read, (path, tmp_path / "if.mat")):
+        assert solved(instance).cost == approx(110 * 10 + 40 * 50)
+    assert "mpc.if" not in caplog.text
 
 
 def test_the_dc_line_of_rts_gmlc():

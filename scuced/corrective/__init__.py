@@ -96,5 +96,5 @@ def _short_of_reach(outages: Outages, state: State, tolerance: float) -> list[Fa
         no_lines, worth = (np.zeros(0, dtype=int), np.zeros(0)), 1.0 * (network.island == island)
         for column in np.flatnonzero((lack > tolerance).any(axis=0)).tolist():
             for outage in _worst_first(lack[:, column], tolerance)[:ENOUGH]:
-                found.append(Failure(outage, lack[outage, column], *no_lines, worth, 1.0, column))
+                found.append(Failure(outage, *no_lines, worth, 1.0, column))
     return found

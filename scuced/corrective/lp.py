@@ -125,8 +125,11 @@ class OutageLP:
             moves[self._up] += up
             moves[self._down] -= down
             by_bus[self._shed] = shed
-            if not self._add_overloaded(self._after(moves, by_bus), miss):
-                return Moves(moves, by_bus, miss)
+            if not self._add_overloaded(flows := self._after(moves, by_bus), miss):
+                injection = self.outages.connection @ moves + by_bus
+                imbalance = np.bincount(self.outages.network.island, injection)
+                misses = np.append(np.abs(flows) - self._ratings, np.abs(imbalance))
+                return Moves(moves, by_bus, float(misses.max()))
 
     def smallest(self) -> Moves:
         """Of the redispatches that miss by least, the one that sheds and then moves least."""
@@ -136,7 +139,7 @@ class OutageLP:
         self._highs.changeColsCost(count, 1 + np.arange(count), np.where(is_shed, 1e3, 1.0))
         return self.solve()
 
-    def failure(self, miss: float) -> Failure:
+    def failure(self) -> Failure:
         """From the duals of the last solve."""
         network, count = self.outages.network, len(self._islands)
         duals = np.maximum(-np.array(self._highs.getSolution().row_dual), 0)
@@ -150,7 +153,7 @@ class OutageLP:
         used = np.flatnonzero(weights)
         used = used[np.argsort(self._places[used], kind="stable")]
         lines, signed = network.watched[self._places[used]], (weights * self._sides)[used]
-        return Failure(self.outage, miss, lines, signed, worth, self._last_shed(worth))
+        return Failure(self.outage, lines, signed, worth, self._last_shed(worth))
 
     def _last_shed(self, worth: Floats) -> float:
         """Its worth, if the shortfall is spent at the best buses first."""
@@ -167,9 +170,9 @@ def examine(outages: Outages, state: State, outage: int, tolerance: float) -> Fa
     )
     for anywhere in (False, True) if has_many_loads else (True,):
         lp = OutageLP(outages, state, outage, anywhere)
-        if (miss := lp.solve().miss) <= tolerance:
+        if lp.solve().miss <= tolerance:
             return None
-    return lp.failure(miss)
+    return lp.failure()
 
 
 def _empty_model() -> Any:

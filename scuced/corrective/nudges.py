@@ -34,7 +34,7 @@ def nudge(
         in_period = periods[batch, None] == np.arange(state.output.shape[1])
         total[trials.movers] += nudges.T @ (in_period & (worst[batch, None] <= tolerance))
     successes = np.bincount(periods[worst <= tolerance], minlength=state.output.shape[1])
-    return worst, total / np.maximum(successes, 1)
+    return np.nan_to_num(worst, nan=np.inf, posinf=np.inf), total / np.maximum(successes, 1)
 
 
 class _Trials:

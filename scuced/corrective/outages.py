@@ -29,7 +29,6 @@ class Failure(NamedTuple):
     """The proof that no redispatch meets an outage: see `formulation.security`."""
 
     outage: int  # among the corrective ones
-    excess: float  # MW
     lines: Ints
     weights: Floats  # of their limits; negative against a line's direction
     worth: Floats  # bus

@@ -7,6 +7,8 @@ from scuced.corrective.outages import Outages, State
 from scuced.network.factors import BLOCK_ENTRIES
 from scuced.network.screen import after_outages
 
+ROUGHNESS = 0.1  # MW
+
 
 def overloads(outages: Outages, state: State) -> Floats:
     """The worst overload after each outage, outage × period, if nothing moves after the loss of
@@ -29,7 +31,7 @@ def overloads(outages: Outages, state: State) -> Floats:
 
 def _note(worst: Floats, rows: Ints, excess: Floats) -> None:
     place, period = np.nonzero(excess > 0)
-    np.maximum.at(worst.ravel(), rows[place] * worst.shape[1] + period, excess[place, period])
+    np.maximum.at(worst, (rows[place], period), excess[place, period])
 
 
 def _after_single_units(outages: Outages, state: State, units: Ints) -> Floats:
@@ -44,17 +46,23 @@ def _after_single_units(outages: Outages, state: State, units: Ints) -> Floats:
     # As if every unit of the island rose by that share, and then the lost one fell to nothing.
     rise = network.added_flows(outages.connection @ state.up)
     fall = np.where(is_met, lost + share * own_reach, 0)
-    watched, room = network.watched, state.ratings - np.abs(state.flows)
-    margin = room[watched].min(axis=1).astype(np.float32)
-    pushed = np.abs(rise[watched]).max(axis=1).astype(np.float32)
+    # A rough bound, in single precision, picks the lines that each loss could overload at all.
+    watched = network.watched
+    margin = (state.ratings - np.abs(state.flows))[watched].min(axis=1) - ROUGHNESS
+    margin, most_rise, most_fall, most_share = (
+        table.astype(np.float32)
+        for table in (
+            margin,
+            np.abs(rise[watched]).max(axis=1),
+            fall.max(axis=1),
+            share.max(axis=1),
+        )
+    )
     step = max(1, BLOCK_ENTRIES // len(watched))
     for first in range(0, len(units), step):
         some = slice(first, first + step)
-        most = outages.factor_sizes[units[some]] * fall[some].max(axis=1, keepdims=True).astype(
-            np.float32
-        )
-        most += share[some].max(axis=1, keepdims=True).astype(np.float32) * pushed
-        unit, line = np.nonzero(most + 0.01 > margin)
+        most = outages.factor_sizes[units[some]] * most_fall[some, None]
+        unit, line = np.nonzero(most + most_share[some, None] * most_rise > margin)
         unit, line = unit + first, watched[line]
         is_near = network.island[network.source[line]] == outages.island[units[unit]]
         after = state.flows[line] + is_near[:, None] * rise[line] * share[unit]

@@ -43,6 +43,10 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
             when = after(outage) if outage else "with every line in service"
             even = ", even with a redispatch" if outage and outage.is_corrective else ""
             found.append((period - 1, f"{when}, {line} is {megawatts(mw)} MW over{even}"))
+    beyond = paid_for(problem, best.x, "interface overflow")
+    for row, period in np.argwhere(beyond > NOTABLE).tolist():
+        name, mw = instance.interfaces[row].name, megawatts(beyond[row, period])
+        found.append((period, f"to meet the outages, interface {name} is {mw} MW beyond its limit"))
     return found
 
 

@@ -11,7 +11,7 @@ from scuced.formats.cost_curves import Segments, as_chords
 from scuced.formats.documents import native, read_instance
 from scuced.formats.networks import read_network
 from scuced.formats.networks.grid import Grid
-from scuced.formats.outages import Choice, choose_outages, with_generator_outages
+from scuced.formats.outages import Choice, study_outages
 from scuced.formats.output import write_json
 from scuced.formats.tables.profile import read_profile
 from scuced.formats.tables.sheet import Source
@@ -71,13 +71,7 @@ def read(
     if grid is None and segments is not None and chords != "exact":
         changes["units"] = [as_chords(u, chords) for u in changes.get("units", instance.units)]
 
-    outages = list(instance.contingencies)
-    if contingencies is not None:
-        outages = choose_outages(instance, contingencies, grid)
-    if generator_outages:
-        outages = with_generator_outages(instance, outages)
-    if corrective:
-        outages = [c if c.is_corrective else c.replace(corrective=True) for c in outages]
+    outages = study_outages(instance, contingencies, grid, generator_outages, corrective)
     if tuple(outages) != instance.contingencies:
         changes["contingencies"] = outages
     if changes:
@@ -130,6 +124,7 @@ def _from_grid(
             buses=tuple(bus.replace(load=series) for bus, series in zip(bare.buses, loads)),
             units=tuple(case.units(segments, step / 60, table)),
             lines=tuple(case.lines()),
+            interfaces=tuple(case.interfaces),
             dc_lines=tuple(case.dc_lines(step / 60)),
             periods=loads.shape[1],
             step_minutes=step,

@@ -113,9 +113,8 @@ class Model(LP):
         if len(broken):
             self.add_rows(self._held.take(broken))
             self._waiting[broken] = False
-        return (
-            len(broken) + self.add_tangents(x) + self.add_limits(limits, self.can_pool(x, limits))
-        )
+        added = len(broken) + self.add_tangents(x)
+        return added + self.add_limits(limits, self.can_pool(x, limits))
 
     def add_tangents(self, x: Floats, period: int | None = None) -> int:
         """Where `x` pays too little of a quadratic cost. Say how many."""

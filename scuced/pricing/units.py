@@ -53,10 +53,8 @@ class Units:
         self._units, self._periods = _unit_records(self.fleet), _period_records(self.fleet)
         rests = np.append(np.arange(len(self.columns["warm start"])), np.inf)  # the last is cold
         self._start_costs = start_cost(self.fleet, rests[None] * problem.instance.step_hours)
-        self._services, self._when_off = (
-            services(problem),
-            self.fleet.column("non_spinning_capacity"),
-        )
+        self._services = services(problem)
+        self._when_off = self.fleet.column("non_spinning_capacity")
         self._cut_into_pieces()
         self._room = 32
         self.owner = np.full(len(problem.program.cost), NO_UNIT)

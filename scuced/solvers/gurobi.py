@@ -98,6 +98,9 @@ class Gurobi:
     def expect_many_changes(self) -> None:
         """Gurobi's own choices serve."""
 
+    def skip_presolve(self) -> None:
+        """Gurobi's is quick."""
+
     @_in_turn
     def prefer_interior(self, wanted: bool) -> None:
         self._model.Params.Method = GRB.METHOD_BARRIER if wanted else GRB.METHOD_AUTO

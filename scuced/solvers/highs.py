@@ -69,6 +69,9 @@ class Highs:
         # Devex weights, since exact ones are worked out afresh after each new row.
         self._set(simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
 
+    def skip_presolve(self) -> None:
+        self._set(presolve="off")
+
     def prefer_interior(self, wanted: bool) -> None:
         self._set(solver="ipx" if wanted else "choose")
 

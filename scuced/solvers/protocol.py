@@ -87,6 +87,9 @@ class Solver(Protocol):
     def expect_many_changes(self) -> None:
         """A hint: this LP is well scaled, and will be solved again after each of many changes."""
 
+    def skip_presolve(self) -> None:
+        """A hint: this LP is reduced already."""
+
     def prefer_interior(self, wanted: bool) -> None:
         """A hint: for now, an interior point method would beat even a warm simplex method."""
 

@@ -4,6 +4,7 @@ import re
 
 from scuced.formats.output import write_bytes
 from scuced.studies import comparison, table
+from scuced.studies.benchmark import security
 from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_runs
 
@@ -19,6 +20,8 @@ def updated(text: str) -> str:
         "speed-ups": markdown(table.speed_ups(rows)),
         "field": markdown(comparison.field(benchmark))
         + f"\nOne run on {describe_machine('benchmark-machine')}.\n",
+        "security": markdown(security.price_of_security(load_runs("benchmark-security")))
+        + f"\nOne run on {describe_machine('benchmark-security-machine')}.\n",
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
         + "\n",

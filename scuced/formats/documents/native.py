@@ -113,8 +113,10 @@ def _arguments(schemas: dict[str, Schema], entry: Any) -> tuple[Schema, dict[str
         if entry.pop(key, None) not in (None, []) and not is_free:
             raise InputError(f'"{key}" is not modelled')
     for synonym, key in SYNONYMS.items():
-        if key in schema.keys and entry.get(key) in (None, []) and synonym in entry:
-            entry[key] = entry.pop(synonym)
+        if key in schema.keys and (value := entry.pop(synonym, None)):
+            if entry.get(key):
+                raise InputError(f'"{synonym}" and "{key}" say the same: give one')
+            entry[key] = value
 
     required = [key for key, field in schema.keys.items() if field in schema.required]
     known = [*schema.keys, *schema.unused, *(["Type"] if schema.type_name else [])]

@@ -179,4 +179,4 @@ SCHEMAS: tuple[Schema, ...] = (
 )
 
 # Other spellings that UnitCommitment.jl has read.
-SYNONYMS = {"Affected units": "Affected generators"}
+SYNONYMS = {"Affected units": "Affected generators", "Lines": "Branches"}

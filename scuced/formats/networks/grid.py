@@ -18,7 +18,7 @@ from scuced.formats.networks.generators import Generator, as_units
 from scuced.formats.networks.remarks import Remarks, warn
 from scuced.formats.regions import Region
 from scuced.formats.tables.units import UnitTable
-from scuced.instance import Bus, DCLine, Line, ThermalUnit
+from scuced.instance import Bus, DCLine, Interface, Line, ThermalUnit
 
 ISOLATED = 4  # the type of a bus that is out of service
 RegionKind = Literal["area", "zone"]
@@ -59,6 +59,7 @@ class Grid:
         self.nodes: dict[int, Node] = {}
         self.branches: list[Branch] = []
         self.links: list[Link] = []
+        self.interfaces: list[Interface] = []
         self.generators: list[Generator] = []
         self.region_names: dict[tuple[RegionKind, int], str] = {}
         self.horizon_warnings: list[str] = []  # of what matters only under a load profile

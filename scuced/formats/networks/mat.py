@@ -32,8 +32,18 @@ def read_case(data: bytes) -> dict[str, Any]:
     if len(cases) > 1:
         raise InputError(f"holds several cases ({', '.join(cases)}): save one alone")
     for case in cases.values():
-        return {name: case.ravel()[0][name] for name in case.dtype.names or ()}
+        return _fields(case)
     return variables
+
+
+def _fields(record: Any, prefix: str = "") -> dict[str, Any]:
+    """A struct within it gives dotted names, as in a .m file."""
+    fields: dict[str, Any] = {}
+    for name in record.dtype.names:
+        value = record.ravel()[0][name]
+        is_struct = isinstance(value, np.ndarray) and value.size == 1 and value.dtype.names
+        fields |= _fields(value, f"{prefix}{name}.") if is_struct else {prefix + name: value}
+    return fields
 
 
 def _check_unpacked_size(data: bytes) -> None:

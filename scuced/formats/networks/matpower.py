@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ from scuced.formats.networks import columns
 from scuced.formats.networks.branches import Branch
 from scuced.formats.networks.generators import Generator
 from scuced.formats.networks.grid import ISOLATED, Grid, Link, Node, RegionKind, connected
+from scuced.instance import Interface
 from scuced.instance.instance import check_size
 
 Row = dict[str, float]
@@ -45,6 +47,8 @@ class Case(Grid):
             self._read_switches()
         if "dcline" in fields:
             self._read_dc_lines()
+        if "if.map" in fields:
+            self._read_interfaces()
         self._name_regions("area")
         self._name_regions("zone")
         self._tell_what_is_left_out()
@@ -149,6 +153,21 @@ class Case(Grid):
             self.warn(f"d{number}: mpc.dclinecost is left out, but for a polynomial's linear term")
         return float(terms[1])
 
+    def _read_interfaces(self) -> None:
+        """mpc.if.map lists each one's branches, with a minus sign on those that count backwards."""
+        members = self._table("if.map", 2)[:, :2]
+        for row, (label, lower, upper) in enumerate(self._table("if.lims", 3)[:, :3].tolist(), 1):
+            weights: dict[str, float] = defaultdict(float)
+            for signed in members[members[:, 0] == label, 1].tolist():
+                if abs(signed) not in range(1, len(self.branches) + 1):
+                    raise InputError(f"mpc.if.map: branch {abs(signed):g} is not in mpc.branch")
+                if self.branches[int(abs(signed)) - 1].in_service:
+                    weights[f"l{abs(signed):.0f}"] += math.copysign(1, signed)
+            with located(f"mpc.if.lims, row {row}"):
+                self.interfaces.append(
+                    Interface(f"i{label:g}", tuple(weights.items()), upper, lower)
+                )
+
     def _name_regions(self, kind: RegionKind) -> None:
         """From mpc.area_name or mpc.zone_name: a name each, in rising order or after its number."""
         cells = _texts(self.fields.get(f"{kind}_name", self.fields.get(f"{kind}_names")))
@@ -162,6 +181,7 @@ class Case(Grid):
         present = {name.split(".")[0] for name, value in self.fields.items() if _is_data(value)}
         if extra := sorted(present & _EXTRA_CONSTRAINTS):
             raise InputError(f"mpc.{extra[0]}: user-defined constraints and costs are not modelled")
+        present -= {"if"} if "if.map" in self.fields else set()
         harmless = re.compile(f"{_LABELS}|{_RESULTS}", re.IGNORECASE)
         unused = [f"mpc.{name}" for name in sorted(present - _READ) if not harmless.fullmatch(name)]
         if unused:

@@ -21,10 +21,25 @@ Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
 WORDS = ("all", "none", "generators")
 
 
-def choose_outages(
-    instance: Instance, choice: Choice, grid: Grid | None = None
+def study_outages(
+    instance: Instance,
+    choice: Choice | None = None,
+    grid: Grid | None = None,
+    generators: bool = False,
+    corrective: bool = False,
 ) -> list[Contingency]:
-    """`grid` is the network file that the instance was made from, if any."""
+    """The chosen outages, or else the instance's own. `grid` is the network file that it was made
+    from, if any. `generators` adds the loss of each that is not listed yet."""
+    outages = list(instance.contingencies) if choice is None else _chosen(instance, choice, grid)
+    if generators:
+        listed = {outage.units for outage in outages if not outage.lines}
+        outages += [c for c in lists.every(instance, "generators") if c.units not in listed]
+    if corrective:
+        return [c if c.is_corrective else c.replace(corrective=True) for c in outages]
+    return outages
+
+
+def _chosen(instance: Instance, choice: Choice, grid: Grid | None) -> list[Contingency]:
     if str(choice) in WORDS:
         return [] if str(choice) == "none" else lists.every(instance, str(choice))
     if not isinstance(choice, str | os.PathLike):
@@ -42,13 +57,6 @@ def choose_outages(
             case _:
                 return lists.from_rows(instance, path)
     return _usable(instance, outages, path.name)
-
-
-def with_generator_outages(instance: Instance, outages: Iterable[Contingency]) -> list[Contingency]:
-    """These, and the loss of each generator that is not among them yet."""
-    outages = list(outages)
-    listed = {outage.units for outage in outages if not outage.lines}
-    return outages + [c for c in lists.every(instance, "generators") if c.units not in listed]
 
 
 def _usable(instance: Instance, outages: list[Contingency], source: str) -> list[Contingency]:

@@ -83,7 +83,9 @@ class Core(LP):
         lp.solver.prefer_interior(tangle > TANGLED * self.problem.instance.periods**2)
 
         self.response = self.respond(lp.lower, lp.upper)
-        if self.response.bound > cutoff or lp.offers.are_hopeless:
+        if is_hopeless := lp.offers.are_hopeless:
+            lp.offers.start_again()
+        if self.response.bound > cutoff or is_hopeless:
             return Answer(None, math.inf, self.response.bound)
         return answer._replace(bound=self.response.bound)
 

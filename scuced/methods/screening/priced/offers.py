@@ -22,6 +22,7 @@ class Offers:
         self._lp, self._scale = lp, scale
         self.columns = np.zeros(0, dtype=int)  # in the solver
         self._cost, self._rise, self.taken = np.zeros((3, 0))
+        self._first = np.zeros((2, 0))  # costs and rises
         sizes = np.maximum(-problem.program.lower, problem.program.upper)
         all_power = sizes[problem.injectors.columns].sum(axis=0) + abs(problem.instance.load).sum(0)
         self._most = 1 + 10 * float(all_power.max())
@@ -42,6 +43,12 @@ class Offers:
         new = self._lp.add_columns(cost, np.zeros(count), np.full(count, self._most), entries)
         self.columns, self._cost = np.append(self.columns, new), np.append(self._cost, cost)
         self._rise = np.append(self._rise, 2 * extra)
+        self._first = np.hstack([self._first, [cost, 2 * extra]])
+
+    def start_again(self) -> None:
+        """What was hopeless under one set of bounds says nothing of the next."""
+        self._cost, self._rise = self._first.copy()
+        self._lp.solver.set_costs(self.columns, self._cost)
 
     def raise_taken(self) -> int:
         """Say how many."""
