@@ -24,7 +24,7 @@ RAW := data/raw/checked
 ROWS := 30-39-24 39-21-24 39-38-24 39-21-48 118-47-24 118-62-24 118-93-24 118-93-48 \
         145-56-24 145-75-24 145-110-24 145-110-48
 SERIES := $(basename $(notdir $(wildcard notebooks/[0-9]*.ipynb)))
-TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation)
+TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation exact)
 
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
@@ -80,7 +80,8 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(STAMP)
 
 .make/run/05-one-row: .make/timed/39-21-24
-.make/run/06-results .make/run/10-faster-benders .make/run/11-benchmark: $(TIMED)
+.make/run/06-results .make/run/10-faster-benders .make/run/11-benchmark \
+  .make/run/14-generalised-benders: $(TIMED)
 
 .make/readme: .make/run/06-results .make/run/11-benchmark
 	$(BIN)/python -m scuced.studies.readme

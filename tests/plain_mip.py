@@ -59,13 +59,15 @@ class PlainMip:
         """A quadratic cost gets tangents until the MIP's optimum is a schedule's true cost."""
         best, last = INF, None
         while (found := self.solve(presolve)).x is not None:
-            lowest = found.fun if self.squares else INF
+            unpaid, exact = self.add_tangents(found.x), found
             # With the binaries rounded, no big-M row leaks.
             while (rounded := self.solve(presolve, found.x.round())).success:
-                if (unpaid := self.add_tangents(rounded.x)) <= 1e-8 * abs(rounded.fun) + 1e-5:
+                unpaid, exact = self.add_tangents(rounded.x), rounded
+                if unpaid <= 1e-8 * abs(rounded.fun) + 1e-5:
                     break
-            best = min(best, rounded.fun + unpaid if rounded.success else found.fun)
-            if best - lowest <= 1e-7 * abs(best) + 3e-5 or found.fun == last:
+            best = min(best, exact.fun + unpaid)
+            is_closed = best - found.fun <= 1e-7 * abs(best) + 3e-5
+            if is_closed or not self.squares or found.fun == last:
                 break
             last = found.fun
         return best

@@ -25,6 +25,12 @@ def missed_cost(model: Builder, fleet: Fleet) -> None:
     model.columns("curvature", most > 0, upper=most, cost=1.0)
 
 
+def coarseness(fleet: Fleet) -> float:
+    """The most that the segments alone can miss, as a share of the fleet's cost at full load."""
+    missed = (fleet.quadratic * fleet.tangent_spacing**2).sum() / 4
+    return float(missed / max(fleet.gross_cost().sum(), 1e-9))
+
+
 class Tangents:
     """Those that one model has been given."""
 

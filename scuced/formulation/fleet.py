@@ -72,6 +72,10 @@ class Fleet:
         cost = self.min_cost + (self.slope * self.width).sum(axis=0)
         return cost.sum(axis=1) / np.maximum(self.p_max.sum(axis=1), 1e-9)
 
+    def gross_cost(self) -> Floats:
+        """The size of each period's costs with every unit at its maximum, whatever their signs."""
+        return np.abs(self.min_cost).sum(axis=0) + np.abs(self.slope * self.width).sum(axis=(0, 1))
+
     def column(self, name: str) -> Floats:
         """A field that is constant in time, unit × 1."""
         return np.array([getattr(unit, name) for unit in self.units], dtype=float)[:, None]

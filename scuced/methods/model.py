@@ -16,7 +16,7 @@ from scuced.methods.lp import LP
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
 from scuced.solvers import Answer, Callbacks, Clock, Stopped, open_solver
-from scuced.solvers.conditioning import FOR_MIP, Precision, conditioned
+from scuced.solvers.conditioning import FOR_LP, FOR_MIP, Precision, conditioned
 
 LIMITS_PER_PERIOD = 15
 _TOLERANCE = 1e-6
@@ -53,6 +53,8 @@ class Model(LP):
         self._known: set[tuple[object, bool]] = set()
         self._height = 0
         self._tangents = Tangents(problem.fleet, program, gap)
+        if precision == FOR_LP and problem.fleet.quadratic.any():
+            self.solver.skip_presolve()  # HiGHS's can take a minute over so many segments
 
         rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
         held_back = np.zeros_like(rows) if held_back is None else held_back & rows

@@ -57,10 +57,7 @@ class Partition:
     @cached_property
     def money_unit(self) -> float:
         """How many $ μ is counted in. A solver's tolerances are absolute, and lost on billions."""
-        fleet = self.problem.fleet
-        flat_out = np.abs(fleet.min_cost).sum(axis=0) + np.abs(fleet.slope * fleet.width).sum(
-            (0, 1)
-        )
+        flat_out = self.problem.fleet.gross_cost()
         return float(2 ** np.ceil(np.log2(max(1, flat_out.max() / LARGEST_MU))))
 
     def subproblem_program(self) -> Program:

@@ -117,8 +117,6 @@ class Search:
         held_back = program.rows_named("total shed", *ramps)
         gap = self.gap if gap is None else gap
         model = Model(self.problem, self.solver, program, rows, held_back, precision, gap=gap)
-        if precision == FOR_LP and self.problem.fleet.quadratic.any():
-            model.solver.skip_presolve()  # HiGHS's can take a minute over so many segments
         model.add_limits(self.limits, pooled=True)
         return model
 

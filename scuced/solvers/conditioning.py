@@ -1,4 +1,4 @@
-"""Rows that a solver can be trusted with. Every row of every method passes through here.
+"""Rows that a solver can be trusted with. Every row that gives a bound passes through here.
 
 A MIP solver reasons about single entries: it divides by them, and fixes columns by what it finds.
 With an entry that is mere round-off, or so large that the row's round-off exceeds the tolerance,

@@ -88,7 +88,7 @@ class Solver(Protocol):
         """A hint: this LP is well scaled, and will be solved again after each of many changes."""
 
     def skip_presolve(self) -> None:
-        """A hint: this LP is reduced already."""
+        """A hint: presolve would cost this LP more than it saves."""
 
     def prefer_interior(self, wanted: bool) -> None:
         """A hint: for now, an interior point method would beat even a warm simplex method."""

@@ -56,11 +56,23 @@ def time_ablation(cap: float) -> list[Measurement]:
     return runs
 
 
+def time_exact(cap: float) -> list[Measurement]:
+    """The default method on every row, with its quadratic costs as they are."""
+    runs = []
+    for row in paper.ROWS:
+        instance = paper.instance(row.nodes, row.scenarios, row.periods, "exact")
+        run = announce(measure(instance, "screening", GAP, cap), row.name, "exact")
+        runs.append(run | {"row": row.name})
+    return runs
+
+
 def main(name: str, cap: float) -> None:
     if name == "sweep":
         runs = time_sweep(cap)
     elif name == "ablation":
         runs = time_ablation(cap)
+    elif name == "exact":
+        runs = time_exact(cap)
     else:
         runs = time_row(tuple(map(int, name.split("-"))), cap)
     save_runs(name, runs)

@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable
 
 from scuced.formulation import Problem
+from scuced.formulation.curvature import coarseness
 from scuced.methods.screening.branching import branch_and_bound
 from scuced.methods.screening.dive import dive
 from scuced.methods.screening.relaxation import Relaxation
@@ -30,7 +31,7 @@ NODES_ALONE = 60  # with one job, before the MIP solver has its turn
 def screening(search: Search, by_prices: bool | None = None) -> None:
     """`by_prices` overrules the choice that the fleet's size would make."""
     with Helpers(search.clock, search.jobs) as helpers:
-        kind = _relaxation(is_large(search.problem) if by_prices is None else by_prices)
+        kind = _relaxation(_prices_pay(search) if by_prices is None else by_prices)
         relaxation = kind(search, helpers)
         if relaxation.screen():
             relaxation.start_early_schedule()
@@ -49,6 +50,11 @@ def _relaxation(by_prices: bool) -> Callable[[Search, Helpers], Relaxation]:
     from scuced.methods.screening.priced import PricedRelaxation  # loads Numba
 
     return PricedRelaxation
+
+
+def _prices_pay(search: Search) -> bool:
+    """A unit's programme knows only its segments, so those must come well within the gap."""
+    return is_large(search.problem) and coarseness(search.problem.fleet) <= search.gap / 2
 
 
 def is_large(problem: Problem) -> bool:

@@ -14,6 +14,7 @@ from scuced.methods.screening.priced.growing import GrowingLP
 
 GROWTH = 4.0
 HOPELESS = 1e9  # times the typical price: a row that costs so much probably cannot be met
+FRESH_STARTS = 2  # after them, the whole model decides
 _TOLERANCE = 1e-7
 
 
@@ -23,6 +24,7 @@ class Offers:
         self.columns = np.zeros(0, dtype=int)  # in the solver
         self._cost, self._rise, self.taken = np.zeros((3, 0))
         self._first = np.zeros((2, 0))  # costs and rises
+        self._fresh_starts = FRESH_STARTS
         sizes = np.maximum(-problem.program.lower, problem.program.upper)
         all_power = sizes[problem.injectors.columns].sum(axis=0) + abs(problem.instance.load).sum(0)
         self._most = 1 + 10 * float(all_power.max())
@@ -46,9 +48,11 @@ class Offers:
         self._first = np.hstack([self._first, [cost, 2 * extra]])
 
     def start_again(self) -> None:
-        """What was hopeless under one set of bounds says nothing of the next."""
-        self._cost, self._rise = self._first.copy()
-        self._lp.solver.set_costs(self.columns, self._cost)
+        """What was hopeless under one set of bounds says nothing of the next, unless it recurs."""
+        if self._fresh_starts:
+            self._fresh_starts -= 1
+            self._cost, self._rise = self._first.copy()
+            self._lp.solver.set_costs(self.columns, self._cost)
 
     def raise_taken(self) -> int:
         """Say how many."""
