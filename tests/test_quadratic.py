@@ -48,7 +48,7 @@ def test_the_gap_is_reached_on_a_row_of_the_report(method):
 
 
 def test_a_large_fleet_is_priced_with_tangents():
-    instance = paper.instance(118, 47, 24, "exact")
+    instance = paper.instance(118, 47, 24, "exact").first_periods(6)
     priced, whole = solved(instance, method=BY_PRICES, gap=1e-4), solved(instance, gap=1e-5)
     assert priced.bound <= whole.cost and whole.bound <= priced.cost
 

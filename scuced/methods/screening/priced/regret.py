@@ -26,6 +26,8 @@ REGRET = 1e-4  # as a share of the cost: less is not worth freeing a unit for
 def start_following_regrets(search: Search, helpers: Helpers, estimate: Estimate) -> None:
     core = Core(search, estimate, ROUGH)
     dispatch(search, core, estimate.points[0], "first schedule")  # with the machine to itself
+    if search.best is None:  # that core has learnt only about a commitment that cannot work
+        core = Core(search, estimate, ROUGH)
     helpers.start(_follow_regrets, search, core, estimate)
 
 
