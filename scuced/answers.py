@@ -11,9 +11,10 @@ from scuced.formulation.combined import Part
 from scuced.formulation.limits import limit_ratings, limit_weights
 from scuced.formulation.program import values
 from scuced.formulation.reserves import HELD
+from scuced.instance import Instance
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
-from scuced.solution import by_period
+from scuced.solution import FUEL, FULL_LOAD_COST, by_period
 
 COST_KINDS = {
     "minimum output": ("on",),
@@ -66,6 +67,22 @@ def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
         "costs": _costs(problem, x),
         "binding": binding_limits(problem, best),
     }
+
+
+def labels(instance: Instance) -> dict[str, Any]:
+    """What a Solution needs to be shown by date, and by fuel or cost, without its instance."""
+    holders, hours = instance.reserve_holders, instance.step_hours
+    costs = [
+        (np.mean(u.curve_cost[-1]) + u.quadratic_cost * mw**2) / mw if mw > 0 else np.nan
+        for u, mw in ((unit, np.mean(unit.curve_mw[-1])) for unit in instance.units)
+    ]
+    costs += [np.mean(unit.cost) for unit in instance.profiled] + [np.nan] * len(instance.storage)
+    columns = {
+        "unit": [holder.name for holder in holders],
+        FUEL: [holder.fuel for holder in holders],
+        FULL_LOAD_COST: np.array(costs) / hours,
+    }
+    return {"timestamps": instance.timestamps, "units": pd.DataFrame(columns)}
 
 
 def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from scuced.errors import InputError, SolverError, one_line
+from scuced.errors import InputError, SolverError, one_line, silenced
 
 log = logging.getLogger("scuced")
 
@@ -23,7 +23,8 @@ def cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs the dask extra: pip install '.[dask]'") from None
-    with _silenced("distributed", "distributed.client", "tornado", "asyncio"):
+    # Dask logs a traceback for each failure that we report in a line.
+    with silenced("distributed", "distributed.client", "tornado", "asyncio"):
         try:
             client = Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
         except Exception as error:  # dask has no single error type
@@ -33,19 +34,6 @@ def cluster(address: str) -> Iterator[Executor]:
         finally:
             with suppress(Exception):  # a cluster that has gone must not take the answer with it
                 client.close(timeout=2)
-
-
-@contextmanager
-def _silenced(*names: str) -> Iterator[None]:
-    """Dask logs a traceback for each failure that we report in a line."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
 
 
 class RollCall:

@@ -63,16 +63,17 @@ class Shared:
     ) -> list[Any]:
         """`work(value, *task)` for each task, in order."""
         results: list[Any] = [None] * len(tasks)
-        with closing(self._as_completed(work, tasks, clock or Clock())) as completed:
+        with closing(self.as_completed(work, tasks, clock or Clock())) as completed:
             for number, result in completed:
                 results[number] = result
                 if on_result:
                     on_result(number, result)
         return results
 
-    def _as_completed(
+    def as_completed(
         self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], clock: Clock
     ) -> Generator[tuple[int, Any], None, None]:
+        """Each task's number and result. Closing it cancels the rest."""
         running: dict[Future[Any], int] = {}
 
         def submit(number: int, parcel: Any) -> Future[Any]:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from html import escape
 from typing import Any
 
 import pandas as pd
 from pandas import DataFrame as Table
 
-from scuced.errors import some
+from scuced.errors import InputError, some, unknown
+from scuced.instance.times import Timestamps, as_label
 
 STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
 NEGLIGIBLE_MW = 1e-4
+FUEL, FULL_LOAD_COST = "fuel", "cost at full load ($/MWh)"  # columns of `units`
+_DERIVED_TABLES = ["congestion_prices", "dispatch_by_fuel", "binding_outages"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +25,7 @@ class Solution:
 
     `status` is "optimal" (within the gap, by a valid bound), "feasible" (a schedule, gap not
     reached), "infeasible" or "time_limit". The last two have no schedule: their cost is infinite
-    and their tables are empty.
+    and their tables are empty, but for the windows that a rolling horizon had finished: see `kept`.
     """
 
     status: str
@@ -60,9 +63,21 @@ class Solution:
     reserve_prices: Table = field(default_factory=Table)  # $/MWh, for one more MW of a requirement
     reserve_clearing_prices: Table = field(default_factory=Table)  # with those of its parents
 
+    timestamps: Timestamps = ()  # when each period begins, if the input says
+    units: Table = field(default_factory=Table)  # a row for each unit and store: fuel and cost
+    windows: Table = field(default_factory=Table)  # a row for each solve of a rolling horizon
+
     @property
     def has_schedule(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    @property
+    def kept(self) -> Solution | None:
+        """The schedule as far as it goes: all of it, or the windows before a run had to stop."""
+        if self.has_schedule or not len(self.costs):
+            return self if self.has_schedule else None
+        cost = float(self.costs.sum(axis=None))
+        return self.replace(status="feasible", cost=cost, bound=-math.inf, diagnosis=())
 
     @property
     def gap(self) -> float:
@@ -72,6 +87,36 @@ class Solution:
     def congestion_prices(self) -> Table:
         """The part of each price that is due to line limits, in $/MWh."""
         return self.prices - self.energy_prices
+
+    @property
+    def dispatch_by_fuel(self) -> Table:
+        """MW, with storage net of charging. A unit with no fuel counts as "other"."""
+        stores = self.discharge - self.charge
+        fuels = self.units.reindex(range(self.dispatch.shape[1] + stores.shape[1]), columns=[FUEL])
+        kinds = ["other"] * self.dispatch.shape[1] + ["storage"] * stores.shape[1]
+        groups = [fuel if isinstance(fuel, str) else kind for fuel, kind in zip(fuels[FUEL], kinds)]
+        sources = pd.concat([self.dispatch, stores], axis=1).T
+        return sources.groupby(pd.Index(groups), sort=False).sum().T
+
+    def tables(self) -> dict[str, Table]:
+        """Every table that holds anything, by name."""
+        names = [field.name for field in fields(self)] + _DERIVED_TABLES
+        found = ((name, getattr(self, name)) for name in names)
+        return {name: table for name, table in found if isinstance(table, Table) and table.size}
+
+    def by_timestamp(self, name: str) -> Table:
+        """One table, with the time at which each period begins in place of its number."""
+        if not isinstance(table := getattr(self, name, None), Table):
+            raise unknown("table", name, self.tables())
+        if not self.timestamps:
+            raise InputError("the input has no dates, so its periods have only numbers")
+        in_utc = len({stamp.tzinfo for stamp in self.timestamps}) > 1  # an index has one offset
+        times = pd.to_datetime(list(self.timestamps), utc=in_utc).rename("timestamp")
+        if "period" in table and table.index.name != "period":
+            return table.set_axis(times[table["period"].to_numpy(int) - 1])
+        if len(table) and table.index.name != "period":
+            raise InputError(f"the table {name} does not go by period")
+        return table.set_axis(times[: len(table)])
 
     @property
     def binding_outages(self) -> Table:
@@ -111,10 +156,16 @@ class Solution:
     @property
     def verdict(self) -> str:
         if self.status == "infeasible":
-            return "infeasible: no schedule meets every constraint"
+            in_a_window = " in one of the windows" * ("window (h)" in self.settings)
+            return f"infeasible: no schedule meets every constraint{in_a_window}"
+        if self.status == "time_limit" and len(self.costs):
+            return "time_limit: stopped before the last window was solved"
         if self.status == "time_limit":
             return "time_limit: stopped before any secure schedule was found"
         quality = "within the gap" if self.status == "optimal" else "gap not reached"
+        if len(self.windows) > 1 and self.status != "optimal":
+            short = (self.windows["status"] != "optimal").sum()
+            quality = f"{short} window(s) short of the gap" if short else "each window within the gap"
         security = "NOT SECURE WITHOUT PENALTIES" if self.concessions else "secure"
         return f"{self.status} ({quality}), {security}"
 
@@ -131,6 +182,13 @@ class Solution:
             facts.append(("", f"and {more} more, in the diagnosis of the result"))
         if self.has_schedule:
             facts.append(("Cost", f"${self.cost:,.2f}"))
+        elif kept := self.kept:
+            last = f" ({as_label(kept.timestamps[-1])})" if kept.timestamps else ""
+            facts.append(("Kept", f"periods 1 to {len(kept.costs)}{last}, for ${kept.cost:,.2f}"))
+        if len(self.windows) > 1:
+            proof = "" if math.isfinite(self.bound) else "; no bound is proven for the whole"
+            widest = f"the widest gap is {self.windows['gap'].max():.3%}"
+            facts.append(("Windows", f"{len(self.windows)}; {widest}{proof}"))
         if math.isfinite(self.bound):
             gap = f" (gap {self.gap:.3%})" if self.has_schedule else ""
             facts.append(("Lower bound", f"${self.bound:,.2f}{gap}"))

@@ -1,33 +1,24 @@
-"""`solve`: runs a method under a time limit, and turns what it found into a Solution."""
+"""`solve`: checks its options, and solves the horizon at once or in windows."""
 
 import logging
 import math
 import os
-import threading
 import time
 from concurrent.futures import Executor
-from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
-import pandas as pd
-
-from scuced.answers import tables
-from scuced.blas import single_threaded
-from scuced.diagnosis import diagnose
-from scuced.errors import InputError, SolverError, located, unknown
-from scuced.formulation import Problem
+from scuced.errors import InputError, unknown
 from scuced.instance import Instance
 from scuced.methods import METHODS, Method
-from scuced.methods.search import Search
-from scuced.solution import Solution, relative_gap
-from scuced.solvers import SOLVERS, Clock, Stopped, open_solver
-from scuced.verify import verify_units_and_cost
+from scuced.rolling import Plan, solve_in_windows
+from scuced.running import Options, Run
+from scuced.solution import Solution
+from scuced.solvers import SOLVERS, Clock, open_solver
 
 log = logging.getLogger("scuced")
 
-PROGRESS_SECONDS = 5.0
-GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
+LONG_HORIZON = 1000  # periods
 
 
 def solve(
@@ -38,6 +29,9 @@ def solve(
     time_limit: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
+    window: float | None = None,
+    lookahead: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Solution:
     """Find the cheapest secure schedule, to within a share `gap` of its cost.
 
@@ -47,12 +41,21 @@ def solve(
     default two for screening and one otherwise. With one, every run gives the same schedule.
     `executor` runs the Benders subproblems elsewhere, such as on a dask cluster.
 
+    With `window`, that many hours and `lookahead` more are solved at a time, and the window is
+    kept. The gap is then each window's, and the whole has no bound. Stretches of windows run side
+    by side on `executor`, or on `jobs` threads if that is given. The folder `checkpoint` gets each
+    window as it ends, and a run that finds them there resumes.
+
     Raises InputError for a bad argument and SolverError for an unusable solver.
     """
     began = time.perf_counter()
-    check_options(method, solver, gap, time_limit, jobs, executor is not None)
+    check_options(method, solver, gap, time_limit, jobs, executor is not None, window, lookahead)
     if not isinstance(instance, Instance):
         raise InputError(f"expected an Instance, as `scuced.read` returns, not {instance!r:.40}")
+    if checkpoint is not None and window is None:
+        raise InputError("a checkpoint holds finished windows, so it needs a window")
+    plan = None if window is None else Plan.in_hours(instance, window, lookahead or 0)
+    side_by_side = jobs
     if jobs is None:
         jobs = min(2, os.cpu_count() or 1) if method == "screening" else 1
     settings = {
@@ -64,21 +67,29 @@ def solve(
         "jobs": int(jobs),
     }
     clock = Clock(math.inf if time_limit is None else time_limit)
-    run = _Run(instance, method, clock, solver=solver, gap=gap, jobs=jobs, executor=executor)
-    try:
-        with single_threaded():
-            run.start()
-            _watch(run)
-    except KeyboardInterrupt:
-        log.warning("interrupted: returning the best schedule so far")
-        settings["interrupted"] = True
-    finally:
-        clock.stop()
-    return run.solution().replace(settings=settings, seconds=time.perf_counter() - began)
+    options = Options(method, solver, gap, jobs, executor)
+    if plan:
+        settings |= {"window (h)": plan.window_hours, "lookahead (h)": plan.lookahead_hours}
+        solution = solve_in_windows(instance, plan, options, clock, side_by_side, checkpoint)
+        settings |= solution.settings
+    else:
+        if instance.periods > LONG_HORIZON:
+            message = "%s: %d periods at once may take very long: see --window and --hours"
+            log.warning(message, instance.name, instance.periods)
+        solution = (run := Run(instance, options, clock)).finish()
+        settings |= {"interrupted": True} if run.was_interrupted else {}
+    return solution.replace(settings=settings, seconds=time.perf_counter() - began)
 
 
 def check_options(
-    method: Any, solver: Any, gap: Any, time_limit: Any, jobs: Any, remote: bool = False
+    method: Any,
+    solver: Any,
+    gap: Any,
+    time_limit: Any,
+    jobs: Any,
+    remote: bool = False,
+    window: Any = None,
+    lookahead: Any = None,
 ) -> None:
     if not callable(method) and method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -89,87 +100,12 @@ def check_options(
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
         raise InputError(f"the time limit is a number of seconds, not {time_limit!r}")
     check_jobs(jobs)
-    if remote and method in ("screening", "extensive"):
+    if lookahead is not None and window is None:
+        raise InputError("--lookahead extends each window, so it needs --window")
+    if remote and window is None and method in ("screening", "extensive"):
         raise InputError(f"{method} has no subproblems to send out: use a Benders method")
 
 
 def check_jobs(jobs: Any) -> None:
     if jobs is not None and not (isinstance(jobs, Integral) and int(jobs) >= 1):
         raise InputError(f"jobs is a whole number from 1 up, not {jobs!r}")
-
-
-class _Run(threading.Thread):
-    """The method has its own thread, so that the deadline and Ctrl-C never wait for a solver."""
-
-    def __init__(self, instance: Instance, method: str | Method, clock: Clock, **options: Any):
-        super().__init__(name="scuced")
-        self.instance, self.clock, self.options = instance, clock, options
-        self.method = METHODS[method] if isinstance(method, str) else method
-        self.search: Search | None = None
-        self.error: Exception | None = None
-        self.diagnosis: tuple[str, ...] = ("not found in the time allowed",)
-        self.ended = threading.Event()
-
-    def run(self) -> None:
-        try:
-            with located(self.instance.name), suppress(Stopped):
-                self.search = Search(Problem(self.instance), clock=self.clock, **self.options)
-                program = self.search.problem.program
-                if (program.lower > program.upper).any():  # a unit must be both on and off
-                    self.search.raise_bound(math.inf)
-                else:
-                    with suppress(Stopped):
-                        self.method(self.search)
-                    self.search.polish(self.clock)
-            if (search := self.search) and search.best is None:
-                if search.bound == math.inf:
-                    self.diagnosis = diagnose(self.instance, search.solver, self.clock)
-                elif self.clock.remaining():
-                    raise SolverError("numerical trouble stopped the method: try another")
-        except MemoryError:
-            self.error = SolverError("out of memory: screening needs the least")
-        except Exception as error:
-            self.error = error
-        finally:
-            self.ended.set()
-
-    def solution(self) -> Solution:
-        search, error = self.search, self.error
-        if error and not (isinstance(error, SolverError) and search and search.best):
-            raise error
-        if search is None:
-            return Solution("time_limit")
-        best, bound, closed = search.best, search.bound, search.closed
-        history = pd.DataFrame(list(search.history))
-        if best is None:
-            if bound == math.inf:
-                return Solution(
-                    "infeasible", bound=bound, history=history, diagnosis=self.diagnosis
-                )
-            return Solution("time_limit", bound=bound, history=history)
-        if error:
-            log.warning("stopped early, with the best schedule so far: %s", error)
-        if bound > best.cost + 1e-6 * abs(best.cost) + 1e-3:
-            log.warning("numerical trouble: the solver's bound is above a schedule, so is dropped")
-            bound, closed = -math.inf, False
-        status, bound = "optimal" if closed else "feasible", min(bound, best.cost)
-        found = tables(search.problem, best)
-        solution = Solution(status, best.cost, bound, history=history, **found)
-        if not (check := verify_units_and_cost(self.instance, solution)):
-            raise SolverError(f"numerical trouble spoilt the schedule ({check.violations[0]})")
-        return solution
-
-
-def _watch(run: _Run) -> None:
-    began = time.perf_counter()
-    while not run.ended.wait(min(PROGRESS_SECONDS, run.clock.remaining())):
-        if not run.clock.remaining():
-            run.ended.wait(GRACE_SECONDS)
-            return
-        cost, bound = (run.search.cost, run.search.bound) if run.search else (math.inf, -math.inf)
-        parts = [f"best ${cost:,.0f}" if cost < math.inf else "no schedule yet"]
-        if math.isfinite(bound):
-            parts.append(f"bound ${bound:,.0f}")
-        if math.isfinite(cost - bound):
-            parts.append(f"gap {relative_gap(cost, bound):.3%}")
-        log.info("%5.0f s: %s", time.perf_counter() - began, ", ".join(parts))

@@ -8,6 +8,7 @@ from scuced.diagnosis.outages import imbalances, outage_findings, yielding_after
 from scuced.errors import SolverError, numerical_trouble
 from scuced.formulation import Problem
 from scuced.instance import Bus, Instance
+from scuced.instance.times import period_name
 from scuced.methods.search import Search
 from scuced.solvers import Clock
 
@@ -15,9 +16,10 @@ SECONDS = 60.0
 _TOO_LATE = ("not found in the time allowed",)
 
 
-def diagnose(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
+def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> tuple[str, ...]:
     """The smallest shortfalls and overloads that would let a schedule exist, by period. The
-    corrective outages are looked at only if nothing else is at fault."""
+    corrective outages are looked at only if nothing else is at fault. `before` periods come before
+    this instance's first."""
     plain = instance.replace(
         contingencies=[c for c in instance.contingencies if not c.is_corrective]
     )
@@ -40,15 +42,16 @@ def diagnose(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
                 found = outage_findings(search.problem, search.best)
     except SolverError as error:
         return (f"not found: {error}",)
-    return _lines(found, search)
+    return _lines(found, search, instance, before)
 
 
-def _lines(found: Findings, search: Search) -> tuple[str, ...]:
+def _lines(found: Findings, search: Search, instance: Instance, before: int) -> tuple[str, ...]:
     if not found:
         raise numerical_trouble(
             "the solver calls the problem infeasible, but a second model finds nothing violated"
         )
-    lines = [f"period {period + 1}: {text}" for period, text in sorted(found, key=lambda f: f[0])]
+    found.sort(key=lambda finding: finding[0])
+    lines = [f"{period_name(instance.timestamps, p, before)}: {text}" for p, text in found]
     return tuple(lines if search.closed else [*lines, "(smaller violations may be possible)"])
 
 

@@ -26,31 +26,32 @@ def extension(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def check_bytes(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES >> 20} MB, packed or unpacked")
+def check_bytes(size: int, largest: int | None = None) -> None:
+    if size > (largest := largest or MAX_BYTES):
+        raise InputError(f"is larger than the limit of {largest >> 20} MB, packed or unpacked")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, largest: int | None = None) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     try:
-        check_bytes(path.stat().st_size)
+        check_bytes(path.stat().st_size, largest)
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.GzipFile(fileobj=file) if packed else file).read(MAX_BYTES + 1)
+            stream, data = gzip.GzipFile(fileobj=file) if packed else file, b""
+            while more := stream.read(MAX_BYTES + 1):
+                check_bytes(len(data := data + more), largest)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"is a damaged gzip file ({error})") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    check_bytes(len(data))
     if not data.strip():
         raise InputError("is empty")
     return data
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
-    data = read_bytes(path)
+    data = read_bytes(path, largest)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:4]:  # UTF-16 without its mark
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

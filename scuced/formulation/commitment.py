@@ -13,8 +13,7 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
     must_run = fleet.instance.series(fleet.units, "must_run") == 1
     up_for = fleet.in_periods(fleet.column("min_uptime") - fleet.status)
     down_for = fleet.in_periods(fleet.column("min_downtime") + fleet.status)
-    too_high_to_stop = fleet.initial_power > fleet.column("shutdown_limit") + 1e-9
-    stays_on = fleet.was_on & (fleet.period < np.maximum(up_for, too_high_to_stop))
+    stays_on = fleet.was_on & (fleet.period < np.maximum(up_for, fleet.too_high_to_stop))
     stays_off = fleet.was_off & (fleet.period < down_for)
     lower, upper = must_run | (fixed == 1) | stays_on, ~((fixed == 0) | stays_off)
 

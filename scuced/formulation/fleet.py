@@ -39,7 +39,11 @@ class Fleet:
 
         self.status = self.column("initial_status")  # NaN if unknown
         self.was_on, self.was_off = self.status > 0, self.status < 0
-        self.initial_power = self.column("initial_power")
+        power, minimum = self.column("initial_power"), self.column("initial_minimum")
+        minimum = np.where(np.isnan(minimum), self.p_min[:, :1], minimum)
+        self.initial_above = np.where(self.was_on, power - minimum, 0.0)  # NaN if unknown
+        with_reserve = power + self.column("initial_reserve")
+        self.too_high_to_stop = with_reserve > self.column("shutdown_limit") + 1e-9
         self.has_past = self.was_on | self.was_off | (self.period > 0)
 
     def _with_tangents(self, points: Floats, costs: Floats) -> tuple[Floats, Floats]:

@@ -102,7 +102,7 @@ def ramps(model: Builder, fleet: Fleet, output: Ints, held: Ints) -> None:
     """Output above the minimum moves by at most the ramp (Damcı-Kurt et al. 2016), and by less
     next to a start or a stop (Ostrowski, Anjos and Vannelli 2012)."""
     on, start, stop = (model.column_blocks[block] for block in ("on", "start", "stop"))
-    initial = np.where(fleet.was_on & (fleet.period == 0), fleet.initial_power - fleet.p_min, 0)
+    initial = np.where(fleet.period == 0, fleet.initial_above, 0)
     known = fleet.was_on | (fleet.period > 0)  # after an initial stop, `_room` holds the ramp
     rise = [(1, output), (-fleet.p_min, on), (-1, lag(output)), (lag(fleet.p_min), lag(on))]
 

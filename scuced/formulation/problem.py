@@ -18,9 +18,10 @@ from scuced.network.screen import TOLERANCE, Limits
 
 
 class Problem:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, whole: Network | None = None) -> None:
+        """`whole` is the network of a longer instance that this one was cut from."""
         self.instance = instance
-        self.network = Network(instance)
+        self.network = whole.over(instance) if whole else Network(instance)
         self.fleet = fleet = Fleet(instance)
         self.products = products = reserves.Products(instance)
         model = Builder(instance.periods)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
@@ -16,6 +16,7 @@ from scuced.errors import InputError, located, unknown
 from scuced.instance.element import HARD, Element, FieldError
 from scuced.instance.grid import Bus, Contingency, DCLine, Interface, Line
 from scuced.instance.reserves import Product, Reserve, products
+from scuced.instance.times import Timestamps, as_label, as_timestamps
 from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.values import CONVERTERS, Series, collapse
 
@@ -35,6 +36,7 @@ KINDS: dict[str, type[Element]] = {
     "reserves": Reserve,
     "contingencies": Contingency,
 }
+_CLOCK_FIELDS = ("periods", "step_minutes")
 
 
 def check_size(buses: int, periods: int) -> None:
@@ -50,7 +52,7 @@ def check_size(buses: int, periods: int) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Instance:
-    """Frozen and validated. `replace`, `change` and `first_periods` make altered copies."""
+    """Frozen and validated. `replace`, `change`, `cut` and `first_periods` make copies."""
 
     buses: tuple[Bus, ...]
     units: tuple[ThermalUnit, ...] = ()
@@ -66,6 +68,7 @@ class Instance:
     name: str = field(default="instance", compare=False)
     dc_lines: tuple[DCLine, ...] = ()
     interfaces: tuple[Interface, ...] = ()
+    timestamps: Timestamps = ()  # when each period begins
 
     def __post_init__(self) -> None:
         for count in ("periods", "step_minutes"):
@@ -78,6 +81,8 @@ class Instance:
         with located("power balance penalty"):
             penalty = self._fit(CONVERTERS["Series"](self.balance_penalty))
             object.__setattr__(self, "balance_penalty", penalty)
+        with located("timestamps"):
+            object.__setattr__(self, "timestamps", as_timestamps(self.timestamps, self.periods))
         for kind, expected in KINDS.items():
             elements = tuple(self._checked(element, expected) for element in getattr(self, kind))
             object.__setattr__(self, kind, elements)
@@ -131,6 +136,13 @@ class Instance:
     @property
     def step_hours(self) -> float:
         return self.step_minutes / 60
+
+    @property
+    def varies(self) -> bool:
+        """Whether any of its data changes from period to period."""
+        elements = (element for kind in KINDS for element in getattr(self, kind))
+        has_series = any(element.changed_series(lambda *_: None) for element in elements)
+        return has_series or isinstance(self.balance_penalty, tuple)
 
     @cached_property
     def load(self) -> Floats:
@@ -193,6 +205,8 @@ class Instance:
     def replace(self, **changes: Any) -> Instance:
         """A copy with whole fields replaced: `instance.replace(contingencies=())`."""
         _refuse_unknown_fields(changes, self)
+        if any(changes.get(n, getattr(self, n)) != getattr(self, n) for n in _CLOCK_FIELDS):
+            changes.setdefault("timestamps", ())  # the old ones no longer fit
         return replace(self, **changes)
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
@@ -208,21 +222,33 @@ class Instance:
 
     def first_periods(self, periods: int) -> Instance:
         """A copy cut to its first periods."""
-        cut = {
-            kind: [
-                element.replace(**element.changed_series(lambda _, series: series[:periods]))
-                for element in getattr(self, kind)
-            ]
+        return self.cut(0, periods)
+
+    def cut(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
+        """A copy with the periods that the slice `first:stop` takes. Initial states and last levels
+        stay as they are, unless changed on the way, as in `units={"g1": {"initial_status": 3}}`."""
+
+        def part(element: Element, changed: Mapping[str, Any]) -> Element:
+            series = element.changed_series(lambda _, series: series[first:stop])
+            return element.replace(**{**series, **changed})
+
+        elements = {
+            kind: [part(e, changes.get(kind, {}).get(e.name, {})) for e in getattr(self, kind)]
             for kind in KINDS
         }
-        penalty = np.broadcast_to(self.balance_penalty, self.periods)[:periods]
-        return self.replace(periods=periods, balance_penalty=penalty, **cut)
+        return self.replace(
+            periods=stop - first,
+            balance_penalty=np.broadcast_to(self.balance_penalty, self.periods)[first:stop],
+            timestamps=self.timestamps[first:stop],
+            **elements,
+        )
 
     def _facts(self) -> dict[str, str]:
         counts = {k.replace("dc", "DC").replace("_", " "): len(getattr(self, k)) for k in KINDS}
         return {
             **{kind: f"{count:,}" for kind, count in counts.items() if count},
             "periods": f"{self.periods} × {self.step_minutes} min",
+            **({"from": as_label(self.timestamps[0])} if self.timestamps else {}),
             "peak load": f"{self.load.sum(axis=0).max():,.1f} MW",
         }
 

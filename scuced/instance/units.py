@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,22 @@ class ThermalUnit(Element):
     non_spinning_capacity: float = 0.0  # the reserve that it can hold while off
     corrective_limit: Limit = math.inf  # how far it can move after a corrective outage
     quadratic_cost: float = 0.0
+    fuel: str | None = None  # or its kind: a label, which changes no answer
+    initial_reserve: float = 0.0  # spinning, which counts against the shut-down limit
+    initial_minimum: float | None = None  # its minimum output then, if not that of period 1
+    free_first_ramp: bool = False  # says that `initial_power` is left out on purpose
     label = "unit"
+
+    @staticmethod
+    def starting_off(hours: float) -> dict[str, Any]:
+        """The fields of the initial state, after so many hours off."""
+        return {
+            "initial_status": -hours,
+            "initial_power": 0.0,
+            "initial_reserve": 0.0,
+            "initial_minimum": None,
+            "free_first_ramp": False,
+        }
 
     def check(self) -> None:
         self._check_curve()
@@ -74,15 +90,22 @@ class ThermalUnit(Element):
         self._require(
             (widths > 0) | (abs(rises) <= noise), "curve_cost", "has two costs at a point"
         )
-        for width, rise in zip(widths.T, rises.T):
-            width, slope = width[width > 0], rise[width > 0] / width[width > 0]
-            dent = (np.maximum.accumulate(slope) - slope) @ width
-            self._require(dent <= noise, "curve_cost", "is not convex: its marginal cost falls")
+        slopes = np.divide(rises, widths, out=np.zeros_like(rises), where=widths > 0)
+        steepest = np.maximum.accumulate(np.where(widths > 0, slopes, slopes.min(initial=0)))
+        dents = ((steepest - slopes) * widths).sum(axis=0)
+        self._require(dents <= noise, "curve_cost", "is not convex: its marginal cost falls")
 
     def _check_initial_state(self) -> None:
         status, power = self.initial_status, self.initial_power
         self._require(status != 0, "initial_status", "is positive (on) or negative (off), never 0")
-        if status is None:
+        self._not_negative("initial_reserve")
+        if power is None or (status or 0) < 0:
+            cause = "needs the initial power of a unit that starts on"
+            self._require(not self.initial_reserve, "initial_reserve", cause)
+            self._require(self.initial_minimum is None, "initial_minimum", cause)
+        if self.free_first_ramp:
+            self._require(power is None, "free_first_ramp", "contradicts the initial power")
+        elif status is None:
             self._require(power is None, "initial_power", "needs an initial status beside it")
         elif status < 0:
             self._require(not power, "initial_power", "must be 0 for a unit that starts off")
@@ -99,6 +122,7 @@ class ProfiledUnit(Element):
     max_power: Series
     min_power: Series = 0.0
     reserves: Names = ()
+    fuel: str | None = None
     label = "profiled unit"
 
     def check(self) -> None:
@@ -127,6 +151,7 @@ class Storage(Element):
     max_final_level: float | None = None
     inflow: Series = 0.0  # MW that arrive by themselves, and may be spilled
     reserves: Names = ()
+    fuel: str | None = None
     label = "storage unit"
 
     def check(self) -> None:

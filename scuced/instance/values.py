@@ -90,6 +90,15 @@ def collapse(series: Any) -> Any:
     return series[0] if isinstance(series, tuple) and len(set(series)) == 1 else series
 
 
+def always(series: Any) -> tuple[Any, ...]:
+    """The values that a series takes."""
+    return series if isinstance(series, tuple) else (series,)
+
+
+def at(series: Any, period: int) -> Any:
+    return series[period] if isinstance(series, tuple) else series
+
+
 _limit = partial(number, unlimited=True)
 
 # By the annotation of the field.

@@ -45,16 +45,22 @@ class Search:
         clock: Clock | None = None,
         jobs: int = 1,
         executor: Executor | None = None,
+        hint: Duals | None = None,
     ) -> None:
+        """`hint` holds the limits and prices to start from, such as those of the day before."""
         self.problem, self.solver, self.gap = problem, solver, gap
         self.jobs, self.executor = jobs, executor
         self.clock = Clock(parent=clock)
         self.best: Incumbent | None = None
         self.bound = -math.inf  # infinite once infeasibility is proven
         self.limits: Limits = np.zeros(0, dtype=LIMIT)  # those that have mattered so far
+        self.hint = hint
+        self.duals: Duals | None = None  # the relaxation's, which make a good hint
         self.history: list[dict[str, Any]] = []
         self._tangents = Tangents(problem.fleet, problem.program)
         self._began, self._lock = time.perf_counter(), threading.Lock()
+        if hint:
+            self.remember(hint.binding)
 
     @property
     def cost(self) -> float:

@@ -1,6 +1,8 @@
 """One sparse factorisation, from which every flow, shift factor and outage factor follows."""
 
+import copy
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy import sparse
 from scuced.arrays import Floats, Ints
 from scuced.errors import InputError, located
 from scuced.instance import Instance
+from scuced.instance.values import always
 from scuced.network import topology
 from scuced.network.power_flow import PowerFlow
 
@@ -40,8 +43,6 @@ class Network:
         self.instance = instance
         lines, buses = instance.lines, len(instance.buses)
         self.source, self.target = topology.line_ends(instance)
-        self.normal_limit = instance.series(lines, "normal_limit")
-        self.emergency_limit = instance.series(lines, "emergency_limit")
         self.shift_flow = np.array([line.shift_flow for line in lines])[:, None]
         is_corrective = np.array([c.is_corrective for c in instance.contingencies], dtype=bool)
         self.corrective, self.preventive = map(np.flatnonzero, (is_corrective, ~is_corrective))
@@ -54,6 +55,22 @@ class Network:
         self.island, self.references = self._intact.island, self._intact.references
         self._line_factors: dict[int, Floats] = {}
         self._sort_outages()
+
+    def over(self, part: Instance) -> "Network":
+        """For some periods of its instance, with the same factorisation and the same factors."""
+        network = copy.copy(self)
+        network.instance = part
+        for ratings in ("normal_limit", "emergency_limit"):
+            vars(network).pop(ratings, None)
+        return network
+
+    @cached_property
+    def normal_limit(self) -> Floats:
+        return self.instance.series(self.instance.lines, "normal_limit")
+
+    @cached_property
+    def emergency_limit(self) -> Floats:
+        return self.instance.series(self.instance.lines, "emergency_limit")
 
     def _sort_outages(self) -> None:
         index, graph = self.instance.index("lines"), (len(self.island), self.source, self.target)
@@ -69,7 +86,7 @@ class Network:
         self.ties = np.array(tied, dtype=int).reshape(-1, 2)  # (line, outage)
 
         # Factors are kept only for the lines that can be overloaded after an outage.
-        is_rated = np.isfinite(self.emergency_limit).sum(axis=1) > 0
+        is_rated = [min(always(line.emergency_limit)) < np.inf for line in self.instance.lines]
         self.watched = np.union1d(np.flatnonzero(is_rated), self.ties[:, 0])
 
         self._plans: list[Ints] = []  # per block, rows of [outage, lost lines...]

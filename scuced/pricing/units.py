@@ -150,10 +150,6 @@ def _records(shape: tuple[int, ...], **fields: Floats | float) -> Floats:
     return records
 
 
-def _initial_output(fleet: Fleet) -> Floats:
-    return np.where(fleet.was_on, fleet.initial_power - fleet.p_min[:, :1], 0.0)
-
-
 def _unit_records(fleet: Fleet) -> Floats:
     """A unit with no known past may go on, or stay off, as it likes."""
     return _records(
@@ -161,15 +157,16 @@ def _unit_records(fleet: Fleet) -> Floats:
         min_up=fleet.min_up,
         min_down=fleet.min_down,
         stop_cost=fleet.column("shutdown_cost"),
-        initial_output=_initial_output(fleet),
+        initial_output=np.nan_to_num(fleet.initial_above),
         may_go_on=~fleet.was_off,
         may_stay_off=~fleet.was_on,
-        may_stop_at_once=fleet.was_on & (_initial_output(fleet) <= fleet.ramp_down + TOUCHING),
+        may_stop_at_once=fleet.was_on & ~(fleet.initial_above > fleet.ramp_down + TOUCHING),
     ).ravel()
 
 
 def _period_records(fleet: Fleet) -> Floats:
-    any_move = fleet.span.max(axis=1, keepdims=True) + np.abs(_initial_output(fleet)) + 1
+    any_move = fleet.span.max(axis=1, keepdims=True) + abs(np.nan_to_num(fleet.initial_above)) + 1
+    is_free = (fleet.period == 0) & (np.isnan(fleet.status) | np.isnan(fleet.initial_above))
     hours_off = np.where(
         fleet.was_off, fleet.period * fleet.instance.step_hours - fleet.status, np.inf
     )
@@ -179,8 +176,8 @@ def _period_records(fleet: Fleet) -> Floats:
         first_room=fleet.first_room,
         last_room=fleet.last_room,
         last_output=fleet.last_output,
-        ramp_up=np.minimum(np.where(fleet.has_past, fleet.ramp_up, np.inf), any_move),
-        ramp_down=np.minimum(np.where(fleet.has_past, fleet.ramp_down, np.inf), any_move),
+        ramp_up=np.minimum(np.where(is_free, np.inf, fleet.ramp_up), any_move),
+        ramp_down=np.minimum(np.where(is_free, np.inf, fleet.ramp_down), any_move),
         first_start=np.where(fleet.was_on, np.inf, start_cost(fleet, hours_off)),
         # The rest change with each call.
         on_cost=0.0,

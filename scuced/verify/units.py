@@ -65,8 +65,10 @@ def _check_output(schedule: Schedule) -> None:
     status, power = of_units("initial_status")[:, :1], of_units("initial_power")[:, :1]
     was_on = np.hstack([np.where(np.isnan(status), on[:, :1], status > 0), on[:, :-1]])
     above = output - lowest * on
-    was_above = np.hstack([np.where(status < 0, 0, power - lowest[:, :1]), above[:, :-1]])
-    was_with_reserve = np.hstack([power, with_reserve[:, :-1]])
+    minimum = of_units("initial_minimum")[:, :1]
+    minimum = np.where(np.isnan(minimum), lowest[:, :1], minimum)
+    was_above = np.hstack([np.where(status < 0, 0, power - minimum), above[:, :-1]])
+    was_with_reserve = np.hstack([power + of_units("initial_reserve")[:, :1], with_reserve[:, :-1]])
 
     def limit_where(applies: Floats, name: str) -> Floats:
         return np.where(applies, of_units(name), np.inf)

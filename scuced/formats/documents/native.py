@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import old_reserves, version_05
+from scuced.formats.documents import calendar, old_reserves, version_05
 from scuced.formats.documents.native_keys import SCHEMAS, SYNONYMS, Schema
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
@@ -21,7 +21,8 @@ log = logging.getLogger("scuced")
 
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
 _STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"
-_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, "Version", "Scenario name", "Scenario weight")
+_LABELS = ("Version", "Scenario name", "Scenario weight", *calendar.KEYS)
+_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, *_LABELS)
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
@@ -40,6 +41,8 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
         parameters = as_object(document["Parameters"], parameter_keys)
         periods, step = _horizon(parameters)
     check_size(len(document["Buses"]), periods)
+    with located('"Parameters"'):
+        timestamps = calendar.from_keys(parameters, periods, step)
     old_reserves.upgrade(document, parameters, step, name)
     version_05.reduce_to_dc(document, parameters, periods, name)
 
@@ -51,6 +54,7 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
             step_minutes=step,
             balance_penalty=parameters.get(_PENALTY, 1000.0),
             name=name,
+            timestamps=timestamps,
             **elements,
         )
     except FieldError as error:
@@ -146,7 +150,8 @@ def to_document(instance: Instance) -> dict[str, Any]:
     horizon = (
         {"Time horizon (min)": minutes} if minutes % 60 else {"Time horizon (h)": minutes // 60}
     )
-    parameters = {_STEP: instance.step_minutes, _PENALTY: instance.balance_penalty}
+    parameters: dict[str, Any] = {_STEP: instance.step_minutes, _PENALTY: instance.balance_penalty}
+    parameters |= calendar.to_keys(instance.timestamps, instance.step_minutes)
     document: dict[str, Any] = {"Parameters": {"Version": "0.4", **horizon, **parameters}}
     for schema in SCHEMAS:
         # An empty section of lines says that the buses are islands, not a copper plate.

@@ -11,9 +11,11 @@ import pandas as pd
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import write_json
+from scuced.instance.times import as_timestamps
 from scuced.solution import STATUSES, Solution, by_period
 
 FORMAT_VERSION = 1
+LARGEST = 8 * 2**30  # bytes: a year of results is far larger than its input
 
 _TABLES = {
     "Is on": "commitment",
@@ -41,10 +43,13 @@ _RARER_TABLES = {
 }
 _TABLES |= _RARER_TABLES
 _RECORDS = {"Binding limits": "binding", "History": "history"}
+_RARER_RECORDS = {"Units": "units", "Windows": "windows"}
+_RECORDS |= _RARER_RECORDS
 _THERMAL, _PROFILED = "Thermal production (MW)", "Profiled production (MW)"
 _RESERVE = "Spinning reserve (MW)"
+_TIMESTAMPS = "Timestamps"
 _SCALARS = ("Objective ($)", "Lower bound ($)", "Solve time (s)")
-_OTHERS = ("Format version", "Status", "Warnings", "Diagnosis", "Settings")
+_OTHERS = ("Format version", "Status", "Warnings", "Diagnosis", "Settings", _TIMESTAMPS)
 _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
 
 
@@ -58,7 +63,9 @@ def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
         "Diagnosis": list(solution.diagnosis),
         "Settings": solution.settings,
     }
-    if solution.has_schedule:
+    if solution.timestamps:
+        document[_TIMESTAMPS] = list(map(str, solution.timestamps))
+    if solution.kept:
         thermal = solution.dispatch.columns.isin(solution.commitment.columns)
         document[_THERMAL] = _columns(solution.dispatch.loc[:, thermal])
         document[_PROFILED] = _columns(solution.dispatch.loc[:, ~thermal])
@@ -69,10 +76,8 @@ def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
         for (reserve, unit), series in _columns(solution.reserve).items():
             document[_RESERVE].setdefault(reserve, {})[unit] = series
     for key, name in _RECORDS.items():
-        document[key] = {
-            column: series.tolist() for column, series in getattr(solution, name).items()
-        }
-        document[key] = {c: list(map(_finite, cells)) for c, cells in document[key].items()}
+        if (table := getattr(solution, name)).size or key not in _RARER_RECORDS:
+            document[key] = {c: list(map(_finite, cells.tolist())) for c, cells in table.items()}
     write_json(Path(path), document)
 
 
@@ -90,13 +95,15 @@ def _columns(table: pd.DataFrame) -> dict[Any, list[Any]]:
 def read_solution(path: str | os.PathLike[str]) -> Solution:
     """Read a result file. Raises InputError if it is not one."""
     with located(path):
-        document = read_json(Path(path))
+        document = read_json(Path(path), LARGEST)
         if (version := document.get("Format version")) != FORMAT_VERSION:
             raise InputError(f'is not a result file of "Format version" 1 (it has {version!r:.20})')
         document = as_object(document, _KEYS, ["Status"])
         if (status := document["Status"]) not in STATUSES:
             raise unknown('"Status"', status, STATUSES)
-        defaults = math.inf, math.inf if status == "infeasible" else -math.inf, 0.0
+        settings = _typed(document, "Settings", dict, {})
+        is_proven = status == "infeasible" and "window (h)" not in settings
+        defaults = math.inf, math.inf if is_proven else -math.inf, 0.0
         cost, bound, seconds = (
             float(_typed(document, key, int | float, default))
             for key, default in zip(_SCALARS, defaults)
@@ -106,11 +113,18 @@ def read_solution(path: str | os.PathLike[str]) -> Solution:
             cost,
             bound,
             diagnosis=tuple(map(str, _typed(document, "Diagnosis", list, []))),
-            settings=_typed(document, "Settings", dict, {}),
+            settings=settings,
             seconds=seconds,
             **{name: _records(document, key) for key, name in _RECORDS.items()},
         )
-        return solution.replace(**_schedule(document)) if solution.has_schedule else solution
+        if solution.has_schedule:
+            as_object(document, _KEYS, ["Objective ($)"])
+        elif "Is on" not in document:
+            return solution
+        tables = _schedule(document)
+        with located(f'"{_TIMESTAMPS}"'):
+            timestamps = as_timestamps(document.get(_TIMESTAMPS, ()), len(tables["dispatch"]))
+        return solution.replace(**tables, timestamps=timestamps)
 
 
 def _typed(document: dict[str, Any], key: str, kind: Any, default: Any) -> Any:
@@ -135,7 +149,7 @@ def _records(document: dict[str, Any], key: str) -> pd.DataFrame:
 
 
 def _schedule(document: dict[str, Any]) -> dict[str, Any]:
-    as_object(document, _KEYS, ["Objective ($)", "Is on", _THERMAL])
+    as_object(document, _KEYS, ["Is on", _THERMAL])
     series = {key: _typed(document, key, dict, {}) for key in (*_TABLES, _THERMAL, _PROFILED)}
     with located(f'"{_RESERVE}"'):
         series[_RESERVE] = {

@@ -30,8 +30,8 @@ def _to_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+def read_json(path: Path, largest: int | None = None) -> dict[str, Any]:
+    text = read_text(path, largest)
     decoder = json.JSONDecoder(object_pairs_hook=_to_object)
     try:
         document, end = decoder.raw_decode(text, len(text) - len(text.lstrip()))

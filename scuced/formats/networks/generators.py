@@ -30,6 +30,7 @@ class Generator(NamedTuple):
     cost: Floats | None = None  # a row of MATPOWER's gencost
     is_renewable: bool = False
     identifier: str = ""  # among those at its bus, if the format has one
+    fuel: str | None = None
 
 
 def is_placeholder(limit: float) -> bool:
@@ -48,11 +49,12 @@ def as_units(
     for row, generator in enumerate(generators, 1):
         name = f"g{row}"
         with located(f"unit {name} ({generator.place})"):
-            if not generator.in_service:
+            if not table.row(name).get("in_service", generator.in_service):
                 table.skip(name)
                 continue
             low, high = _output_limits(name, generator, table, remarks)
-            if table.gives(name, "marginal"):
+            is_free = generator.cost is None and table.row(name).get("profiled")
+            if is_free or table.gives(name, "marginal", "heat_rate"):
                 curve = from_polynomial([], low, high, 1)
             elif generator.cost is not None:
                 curve = _curve(name, generator.cost, low, high, segments, remarks)
@@ -70,6 +72,7 @@ def as_units(
             min_uptime=hours,
             min_downtime=hours,
             quadratic_cost=curve.quadratic * hours,
+            fuel=generator.fuel,
         )
         units.append(unit)
     return units
@@ -83,7 +86,7 @@ def _output_limits(
         if is_placeholder(low):
             low = min(0.0, high)
             remarks.add("{}: no minimum output is given (-9999 or the like), so it is 0 MW", name)
-        elif table.gives(name, "marginal"):
+        elif table.gives(name, "marginal", "heat_rate"):
             remarks.add(
                 "{}: the minimum output is negative, so the unit earns its marginal cost by "
                 "drawing power; if it cannot, give a min output with --units",
@@ -99,10 +102,10 @@ def _output_limits(
         elif generator.is_renewable:
             remarks.add(
                 "{}: wind or solar, but offered up to its maximum in every period; "
-                "give what is available as its max output with --units",
+                "give what is available with --availability, or as its max output with --units",
                 name,
             )
-    return table.output_limits(name, low, high)
+    return table.output_limits(table.row(name), low, high)
 
 
 def _curve(

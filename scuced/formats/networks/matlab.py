@@ -30,12 +30,14 @@ def run_case(text: str) -> dict[str, Any]:
     return {n.removeprefix(prefix): v for n, v in variables.items() if n.startswith(prefix)}
 
 
-def run_table(text: str) -> Floats:
-    """The one matrix that this program returns. A script's is `chgtab` or `contab`."""
+def run_changes(text: str) -> Floats:
+    """The change table that this program returns. A script's is `chgtab` or `contab`."""
     program = _run(text, returns_struct=False)
     for name in program.outputs or ("chgtab", "contab"):
         if name in program.variables:
-            return numbers(program.variables[name])
+            if (table := numbers(program.variables[name])).size and table.shape[1] != 7:
+                raise InputError(f"a change table has 7 columns, not {table.shape[1]}")
+            return table.reshape(-1, 7)
     raise InputError("returns no table, so it is cut short or is not a MATPOWER change table")
 
 

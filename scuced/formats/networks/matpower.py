@@ -92,6 +92,8 @@ class Case(Grid):
         costs = self._table("gencost", 4) if "gencost" in self.fields else np.zeros((0, 4))
         if len(costs) not in (0, len(rows), 2 * len(rows)):  # a second half prices reactive power
             raise InputError(f"mpc.gencost has {len(costs)} rows for {len(rows)} generators")
+        labels = (_texts(self.fields.get(name)) for name in ("genfuel", "gentype"))
+        fuels = next((texts for texts in labels if len(texts) == len(rows)), [""] * len(rows))
         for number, row in rows:
             node = self._node(row["GEN_BUS"], f"mpc.gen, row {number}")
             generator = Generator(
@@ -101,6 +103,7 @@ class Case(Grid):
                 low=row["PMIN"],
                 high=row["PMAX"],
                 cost=costs[number - 1] if len(costs) else None,
+                fuel=fuels[number - 1] or None,
             )
             self.generators.append(generator)
 

@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 from scuced.errors import some
@@ -20,6 +21,10 @@ class Remarks:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
         self._subjects: dict[str, list[str]] = defaultdict(list)
+
+    @classmethod
+    def of(cls, source: str) -> Self:
+        return cls(partial(warn, source))
 
     def add(self, message: str, subject: str) -> None:
         """The subjects of a message are listed in place of its {}."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from scuced.errors import InputError, located
 from scuced.formats.networks.columns import BRANCH, CHANGES, GEN
-from scuced.formats.networks.matlab import run_table
+from scuced.formats.networks.matlab import run_changes
 from scuced.formats.outages.equipment import Equipment
 from scuced.instance import Contingency
 
@@ -22,9 +22,7 @@ _TO_ZERO = (CHANGES["CT_REP"], CHANGES["CT_REL"])
 
 
 def read_contab(text: str, equipment: Equipment, source: str) -> list[Contingency]:
-    table = run_table(text)
-    if table.size and table.shape[1] != 7:
-        raise InputError(f"a change table has 7 columns, not {table.shape[1]}")
+    table = run_changes(text)
     lost: dict[float, dict[str, list[str]]] = defaultdict(lambda: {"l": [], "g": []})
     for number, (label, _, kind, row, column, change, value) in enumerate(table.tolist(), 1):
         with located(f"row {number} of the table"):
@@ -34,6 +32,6 @@ def read_contab(text: str, equipment: Equipment, source: str) -> list[Contingenc
             if not (row >= 1 and row.is_integer() and np.isfinite(label)):
                 raise InputError(f"needs a label, and the number of one row, not {row:g}")
             lost[label][letter].append(equipment.in_row(letter, int(row)))
-    if table.size and table[:, 1].any():
+    if table[:, 1].any():
         log.warning("%s: the probabilities are not used: every outage must be survived", source)
     return [equipment.outage(names["l"], names["g"]) for names in lost.values()]

@@ -39,6 +39,7 @@ class Relaxation(ABC):
             added = model.add_violated(answer.x)
             search.remember(model.limits)
             if not added:
+                search.duals = self.duals
                 return True
 
     def cut(self) -> None:

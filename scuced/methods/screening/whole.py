@@ -22,6 +22,7 @@ class WholeRelaxation(Relaxation):
         problem = search.problem
         later = problem.seldom_binding
         model = Model(problem, search.solver, held_back=later, precision=FOR_LP, gap=search.gap)
+        model.add_limits(search.limits, pooled=True)
         super().__init__(search, helpers, model)
 
     def start_early_schedule(self) -> None:

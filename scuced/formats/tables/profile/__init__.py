@@ -6,9 +6,11 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from scuced.arrays import Floats
 from scuced.errors import InputError, located
@@ -21,16 +23,19 @@ from scuced.formats.tables.profile.request import parse_request
 from scuced.formats.tables.profile.series import find_series
 from scuced.formats.tables.profile.sharing import share_out
 from scuced.formats.tables.sheet import Source, source_name
+from scuced.formats.text import extension, read_text
 from scuced.instance.instance import MAX_PERIODS, check_size
+from scuced.instance.times import Timestamps
+from scuced.formats.tables.profile.scenarios import read_scenarios
 
 log = logging.getLogger("scuced")
 
 
-@dataclass(frozen=True)
-class Profile:
+class Profile(NamedTuple):
     source: str
     step_minutes: int | None  # None if the table does not say
     loads: Floats  # bus × period
+    timestamps: Timestamps
 
 
 def read_profile(
@@ -40,23 +45,37 @@ def read_profile(
     regions: Sequence[Region] = (),
     load_column: str | None = None,
     usual_step: int = 60,
+    has_gaps: bool = False,
 ) -> Profile:
     """`base`, bus × period, is the network's load. `usual_step` holds if the table gives none."""
-    name, known = source_name(source, "profile"), set(buses)
+    name, places = source_name(source, "profile"), Places(buses, regions, base, has_gaps)
     with located(name):
-        places = Places(buses, regions, base)
-        series = find_series(read_tables(source, known), known)
-        parts, notes = choose(series, parse_request(load_column, series), places)
-        readings = take_readings([one for part in parts for one in part.series])
-        periods = len(readings.values[parts[0].series[0]])
-        if periods > MAX_PERIODS:
-            limit = f"has {periods:,} periods, and the limit is {MAX_PERIODS:,}"
-            raise InputError(f"{limit}: keep only the days that you need")
-        check_size(len(buses), periods)
-        if base.shape[1] != periods:
-            base = np.repeat(base.mean(axis=1, keepdims=True), periods, axis=1)
-        step = readings.step or usual_step
-        loads, more_notes = share_out(parts, readings.values, step, places, base)
-    for note in notes + readings.notes + more_notes:
+        if isinstance(source, pd.DataFrame | pd.Series) or extension(Path(source)) != ".m":
+            profile, notes = _from_table(source, places, base, load_column, usual_step)
+        elif load_column is None:
+            loads, timestamps, notes = read_scenarios(read_text(Path(source)), places, base.mean(1))
+            profile = Profile(name, 60, loads, timestamps)
+        else:
+            raise InputError("is a change table, so --load-column has nothing to choose from")
+    for note in notes:
         log.warning("%s: %s", name, note)
-    return Profile(name, readings.step, loads)
+    return profile
+
+
+def _from_table(
+    source: Source, places: Places, base: Floats, load_column: str | None, usual_step: int
+) -> tuple[Profile, list[str]]:
+    known = set(places.buses)
+    series = find_series(read_tables(source, known), known)
+    parts, notes = choose(series, parse_request(load_column, series), places)
+    readings = take_readings([one for part in parts for one in part.series])
+    periods = len(readings.values[parts[0].series[0]])
+    if periods > MAX_PERIODS:
+        limit = f"has {periods:,} periods, and the limit is {MAX_PERIODS:,}"
+        raise InputError(f"{limit}: keep only the days that you need")
+    check_size(len(known), periods)
+    if base.shape[1] != periods:
+        base = np.repeat(base.mean(axis=1, keepdims=True), periods, axis=1)
+    loads, more_notes = share_out(parts, readings.values, readings.step or usual_step, places, base)
+    profile = Profile(source_name(source, "profile"), readings.step, loads, readings.timestamps)
+    return profile, notes + readings.notes + more_notes

@@ -46,6 +46,7 @@ class Clock:
     knows_step: bool = True  # periods that are merely counted could be of any length
     days: list[int] = field(default_factory=list)  # empty if there are no dates
     minutes: list[float] = field(default_factory=list)
+    offsets: list[int] = field(default_factory=list)  # from UTC, which `minutes` have had taken off
 
     def __post_init__(self) -> None:
         self.texts = {
@@ -57,9 +58,10 @@ class Clock:
         self.is_calendar = bool(dates) and all(found.has_year for found in dates)
         times = dates if Role.STAMP in self.columns else self._times_of_day()
         days = self.days or [0] * len(times)
+        self.offsets = self._offsets(times)
         self.minutes = [
             day + (found.minute or 0) - offset
-            for day, found, offset in zip(days, times, self._offsets(times))
+            for day, found, offset in zip(days, times, self.offsets)
         ]
 
     @property
@@ -79,7 +81,7 @@ class Clock:
     def fault(self, position: int, cause: str) -> TimeFault:
         return TimeFault(position, f"row {self.rows[position][0]}: {cause}")
 
-    def _title(self, role: Role) -> str:
+    def title(self, role: Role) -> str:
         return self.header[self.columns[role]]
 
     def _unreadable(self, role: Role, position: int) -> TimeFault:
@@ -97,7 +99,7 @@ class Clock:
             moments.append(found)
         return moments
 
-    def _counts(self, role: Role) -> list[float]:
+    def counts(self, role: Role) -> list[float]:
         numbers = []
         for position, text in enumerate(self.texts[role]):
             month = _MONTHS.get(text[:3].casefold()) if role is Role.MONTH else None
@@ -112,12 +114,12 @@ class Clock:
                 return self._moments(role)
         if Role.DAY not in self.columns:
             return []
-        days = self._counts(Role.DAY)
+        days = self.counts(Role.DAY)
         if Role.MONTH not in self.columns:
             return [Moment(int(day) * DAY, None, has_year=False) for day in days]
-        months, has_year = self._counts(Role.MONTH), Role.YEAR in self.columns
+        months, has_year = self.counts(Role.MONTH), Role.YEAR in self.columns
         some_year = 2000 if (2, 29) in zip(months, days) else 2001
-        years = self._counts(Role.YEAR) if has_year else [some_year] * len(days)
+        years = self.counts(Role.YEAR) if has_year else [some_year] * len(days)
         starts = [midnight(int(y), int(m), int(d)) for y, m, d in zip(years, months, days)]
         if None in starts:
             raise self.fault(starts.index(None), f'"{self.label(starts.index(None))}" is no date')
@@ -129,7 +131,7 @@ class Clock:
         minutes = [0.0] * len(self.rows)
         for role in (Role.HOUR, Role.MINUTE, Role.PERIOD):
             if role in self.columns:
-                numbers = self._counts(role)
+                numbers = self.counts(role)
                 if role is Role.HOUR and _are_written_as_hhmm(numbers):
                     numbers = [number // 100 + number % 100 / 60 for number in numbers]
                 elif not self.days and numbers[0] > 1 and role is self._leading_count():
@@ -148,7 +150,7 @@ class Clock:
         if role is Role.MINUTE:
             return 1
         are_whole = all(number % 1 == 0 for number in numbers)
-        if are_whole and (stated := stated_step(self._title(role))):
+        if are_whole and (stated := stated_step(self.title(role))):
             return stated
         if role is Role.HOUR or not are_whole:
             return 60
@@ -162,10 +164,10 @@ class Clock:
             return step
         if self.days and max(periods) > 25 and max(periods) in _STEPS:
             return _STEPS[max(periods)]
-        if "settlement" in words(self._title(role)):  # Britain's, of half an hour
+        if "settlement" in words(self.title(role)):  # Britain's, of half an hour
             return 30
         if self.days and max(periods) > 25:
-            example = f"{self._title(role)} (15 min)"
+            example = f"{self.title(role)} (15 min)"
             raise self.fault(0, f'how long is a period? Say so in its heading, as in "{example}"')
         self.knows_step = False
         return 60

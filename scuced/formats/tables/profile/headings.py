@@ -99,7 +99,7 @@ def stated_unit(title: str) -> str:
     """The one unit of a column of load, or "" if it states none."""
     units = units_in(title)
     if len(units) > 1 or _OTHER_UNIT.search(title):
-        raise InputError(f'column "{title}": load must be in MW, kW or GW, or in MWh, kWh or GWh')
+        raise InputError(f'column "{title}": it must be in MW, kW or GW, or in MWh, kWh or GWh')
     return units.pop() if units else ""
 
 

@@ -19,6 +19,7 @@ from scuced.formats.tables.profile.roles import Role, find_roles, is_missing, ti
 from scuced.formats.tables.profile.time_columns import has_several_times_of_day
 from scuced.formats.tables.sheet import IsHeading, Sheet, Source, best_known_row, read_sheets
 
+UNNAMED = "load"  # the heading that a table with a column for each hour is given
 _FEWEST_HOURS = 23
 _TITLE_ROWS = 50
 
@@ -123,7 +124,7 @@ def _hours_down(sheet: Sheet, buses: Collection[str]) -> Sheet:
         if not (is_missing(cells[hour]) and _is_spare_hour(sheet.header[hour]))
     ]
     titles = [sheet.header[j] or "name" for j in kept]
-    return Sheet([*titles, "hour", "load"], rows, sheet.delimiter)
+    return Sheet([*titles, "hour", UNNAMED], rows, sheet.delimiter)
 
 
 def _has_times_of_day(margin: Sheet, roles: list[Role]) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -115,6 +115,12 @@ def moment(text: str, day_first: bool) -> Moment | None:
         ends_an_interval = 0 < (-offset - start) % DAY <= 60  # as in 00:00-00:15
         offset = None if ends_an_interval else offset
     return found._replace(minute=start, offset=offset, zone=zone)
+
+
+def as_datetime(minutes: float, offset: int | None = None) -> datetime:
+    """From what a clock shows that is `offset` minutes ahead of UTC."""
+    zone = None if offset is None else timezone(timedelta(minutes=offset % DAY - DAY * (offset < 0)))
+    return (EPOCH + timedelta(minutes=round(minutes))).replace(tzinfo=zone)
 
 
 def midnight(year: int, month: int, day: int) -> int | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from scuced.formats.tables.profile.clock import Clock
 from scuced.formats.tables.profile.moments import DAY
+from scuced.instance.times import Timestamps
 
 
 @dataclass
@@ -13,6 +14,7 @@ class Timeline:
     minutes: list[float] = field(default_factory=list)  # of each row, by position
     step: int | None = None  # None if the table does not say
     notes: list[str] = field(default_factory=list)  # what the user must be told
+    timestamps: Timestamps = ()  # of each period
 
 
 def as_written(clock: Clock) -> Timeline:

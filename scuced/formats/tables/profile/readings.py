@@ -16,6 +16,7 @@ from scuced.formats.tables.profile.roles import is_missing
 from scuced.formats.tables.profile.series import Block, Series
 from scuced.formats.tables.profile.timeline import find_timeline
 from scuced.formats.tables.sheet import Sheet
+from scuced.instance.times import Timestamps
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,10 @@ class Readings:
     values: dict[Series, Floats]  # in the unit of each one's heading
     step: int | None
     notes: list[str]
+    timestamps: Timestamps
 
 
-def take_readings(series: list[Series]) -> Readings:
+def take_readings(series: list[Series], is_load: bool = True) -> Readings:
     blocks: dict[Block, list[Series]] = {}
     for one in series:
         blocks.setdefault(one.block, []).append(one)
@@ -34,16 +36,18 @@ def take_readings(series: list[Series]) -> Readings:
     known: dict[Hashable, Timeline] = {}
     for block, members in blocks.items():
         with located(f'"{block.name}"') if block.name else nullcontext():
-            timelines[block], table = _read_block(block, [one.column for one in members], known)
+            columns = [one.column for one in members]
+            timelines[block], table = _read_block(block, columns, known, is_load)
         values |= dict(zip(members, table.T))
     _check_same_periods(timelines)
     notes = [note for timeline in timelines.values() for note in timeline.notes]
-    step = _agreed_step(series, timelines[series[0].block].step)
-    return Readings(values, step, list(dict.fromkeys(notes)))
+    first = timelines[series[0].block]
+    step = _agreed_step(series, first.step)
+    return Readings(values, step, list(dict.fromkeys(notes)), first.timestamps)
 
 
 def _read_block(
-    block: Block, columns: list[int], known: dict[Hashable, Timeline]
+    block: Block, columns: list[int], known: dict[Hashable, Timeline], is_load: bool
 ) -> tuple[Timeline, Floats]:
     """`known` holds the timelines found so far: a file's zones mostly have the same one."""
     sheet = block.sheet
@@ -51,9 +55,9 @@ def _read_block(
     chosen = Sheet([sheet.header[j] for j in columns], cells, sheet.delimiter)
     table = read_numbers(chosen, list(range(len(columns))))
     empty = list(map(bool, np.isnan(table).sum(axis=1) == len(columns)))
-    zero = list(map(bool, np.abs(table).sum(axis=1) == 0))
+    zero = list(map(bool, (np.abs(table).sum(axis=1) == 0) & is_load))  # wind may well be zero
     if all(empty) and len(empty) > 1:
-        cause = "has no numbers: fill it, or name another with --load-column"
+        cause = "has no numbers: fill it" + ", or name another with --load-column" * is_load
         raise InputError(f'column "{chosen.header[0]}" {cause}')
     times = tuple(tuple(as_text(row[j]) for _, row in block.rows) for j in block.times.values())
     key = (block.sheet_name, times, tuple(empty), tuple(zero))
@@ -65,7 +69,8 @@ def _read_block(
         number, row = block.rows[timeline.order[period]]
         cell = row[columns[j]]
         cause = f'"{cell}" is not a number' if cell else "is empty"
-        raise InputError(f"{sheet.place(number, columns[j])}: {cause}: give that period's load")
+        remedy = f"give that period's {'load' if is_load else 'value'}"
+        raise InputError(f"{sheet.place(number, columns[j])}: {cause}: {remedy}")
     return timeline, table
 
 

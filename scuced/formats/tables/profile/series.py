@@ -48,11 +48,11 @@ class Series:
         return f"{self.heading} ({units[0]})" if units else self.heading
 
 
-def find_series(sheets: dict[str, Sheet], buses: Collection[str]) -> list[Series]:
+def find_series(sheets: dict[str, Sheet], buses: Collection[str], what: str = "load") -> list[Series]:
     tables = {name: (sheet, find_roles(sheet, buses)) for name, sheet in sheets.items()}
     tables = {name: table for name, table in tables.items() if Role.VALUE in table[1]}
     if not tables:
-        raise InputError(_why_no_load(sheets))
+        raise InputError(_why_no_load(sheets) if what == "load" else f"has no column of {what}")
     found = []
     for name, (sheet, roles) in tables.items():
         values = [column for column, role in enumerate(roles) if role is Role.VALUE]

@@ -1,5 +1,6 @@
 """Which rows are the periods, in what order and of what step. None may be missing or repeated."""
 
+import re
 from collections import Counter
 from itertools import groupby
 
@@ -10,6 +11,7 @@ from scuced.formats.tables.profile.clock_changes import day_can_last, is_clock_c
 from scuced.formats.tables.profile.moments import DAY
 from scuced.formats.tables.profile.order import Timeline, as_written, by_time
 from scuced.formats.tables.profile.time_columns import TimeColumns
+from scuced.formats.tables.profile.timestamps import find_timestamps
 
 _SECOND = 1 / 60
 
@@ -24,10 +26,11 @@ def find_timeline(
                 raise InputError(f'row {earlier + 1} is empty: fill it, or add an "hour" column')
         return Timeline(list(range(len(rows))))
 
+    # 01/02 may be either month. At most one reading is regular, unless all is within one day.
+    has_dots = any(re.match(r"\d\d?\. ?\d\d?\.", str(rows[0][1][j])) for j in columns.values())
     faults = []
     for arrange in (as_written, by_time):
-        # 01/02 may be either month. Only the spacing matters, and at most one reading is regular.
-        for day_first in (False, True):
+        for day_first in (has_dots, not has_dots):
             try:
                 clock = Clock(header, rows, columns, day_first)
                 timeline = arrange(clock)
@@ -41,6 +44,7 @@ def find_timeline(
                 continue
             _drop_skipped_hour(timeline, clock, step, [a or b for a, b in zip(empty, zero)])
             timeline.step = step if clock.knows_step and len(timeline.order) > 1 else None
+            timeline.timestamps = find_timestamps(timeline, clock, step)
             return timeline
     raise InputError(str(max(faults, key=lambda fault: fault.progress)))
 

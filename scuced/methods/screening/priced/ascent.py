@@ -13,6 +13,8 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.formulation import Problem
+from scuced.formulation.prices import Duals
+from scuced.formulation.program import ABSENT
 from scuced.methods.model import worst_per_period
 from scuced.methods.screening.priced.congestion import Congestion
 from scuced.methods.search import Search
@@ -43,6 +45,10 @@ def estimate_prices(search: Search) -> Estimate:
     lagrangian = Lagrangian(problem)
     marginal, scale = merit_order_prices(problem)
     rows, congestion = _RowPrices(lagrangian, marginal, scale), Congestion(problem, scale)
+    if hint := search.hint:
+        congestion.add(hint.binding, hint.of_binding)
+        rows.start_from(hint, congestion.average())
+        lagrangian = lagrangian.with_limits(congestion.limits)
     recent: deque[tuple[Response, Prices]] = deque(maxlen=RECENT)
     bounds, time_to_keep = [], KEPT_TIME * search.clock.remaining()
     for step in range(1, MOST_STEPS + 1):
@@ -84,12 +90,21 @@ class _RowPrices:
     def __init__(self, lagrangian: Lagrangian, marginal: Floats, scale: float) -> None:
         self._rows = rows = lagrangian.rows
         self._balance = lagrangian.balance_rows
+        reserves = lagrangian.problem.program.row_blocks["reserve"]
+        places = np.searchsorted(lagrangian.row_numbers, reserves)
+        self._reserves = np.where(reserves == ABSENT, ABSENT, places)
         self._price, self._direction = np.zeros((2, len(rows.lower)))
         self._step = np.full(len(rows.lower), 0.02 * scale)
         self._price[self._balance], self._step[self._balance] = marginal, 0.1 * scale
         self._side = np.where(rows.lower > -np.inf, rows.lower, rows.upper)
         self._least = np.where(rows.upper < np.inf, -np.inf, 0)
         self._most = np.where(rows.lower > -np.inf, np.inf, 0)
+
+    def start_from(self, hint: Duals, congestion: Floats) -> None:
+        hinted = np.nan_to_num(hint.balance + congestion)
+        self._price[self._balance] = np.where(hinted, hinted, self._price[self._balance])
+        is_required = self._reserves != ABSENT
+        self._price[self._reserves[is_required]] = hint.reserves[is_required].clip(min=0)
 
     def with_balance_less(self, congestion: Floats) -> Floats:
         prices = self._price.copy()

@@ -56,7 +56,7 @@ class Congestion:
         assert self._recent is not None
         return without(self.problem.violated(self._recent), self.limits)
 
-    def add(self, limits: Limits) -> None:
+    def add(self, limits: Limits, prices: Floats | None = None) -> None:
         factors = self.problem.network.factors_at(limit_weights(self.problem, limits), self._bus)
         means = np.zeros((len(limits), self._means.shape[1]))
         np.add.at(means.T, self._island, factors.T * self._share)
@@ -64,7 +64,8 @@ class Congestion:
         self._means = np.vstack([self._means, means])
         self._rows = PricedLimits(self.problem, np.append(self.limits, limits))
         more = (0, len(limits))
-        self.prices, self._pull = np.pad(self.prices, more), np.pad(self._pull, more)
+        self.prices = np.append(self.prices, np.zeros(len(limits)) if prices is None else prices)
+        self._pull = np.pad(self._pull, more)
         is_cut = self.problem.combined.among(limits) & (limits["outage"] != BASE_CASE)
         self._radius = np.append(self._radius, np.where(is_cut, CUT_STEP, FIRST_STEP) * self._scale)
         self._boldness = np.pad(self._boldness, more, constant_values=1)

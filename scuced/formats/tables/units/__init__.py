@@ -1,17 +1,13 @@
-"""A table of unit data, laid over the units of a network file. An empty cell changes nothing."""
+"""A table of unit data, as it is read. An empty cell changes nothing."""
 
 import logging
 import math
 import re
 from typing import Any
 
-import numpy as np
-
 from scuced.errors import InputError, located, unknown
-from scuced.formats.cost_curves import Curve, Segments, between, from_polynomial
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
-from scuced.instance import ThermalUnit
 
 log = logging.getLogger("scuced")
 
@@ -36,8 +32,13 @@ COLUMNS = {
     "initial_power": ("mw", "initial power"),
     "corrective_limit": ("mw", "corrective limit"),
     "must_run": ("", "must run"),
+    "in_service": ("", "in service"),
+    "profiled": ("", "profiled"),
+    "fuel": ("", "fuel", "kind", "carrier"),
+    "heat_rate": ("mmbtu/mwh", "heat rate"),
+    "fuel_price": ("$/mmbtu", "fuel price"),
 }
-_COSTS = ("quadratic", "marginal", "no_load")
+_FLAGS = {"must_run", "in_service", "profiled"}
 YES_OR_NO = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
 YES_OR_NO |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 
@@ -74,12 +75,11 @@ class UnitTable:
             if not name or name in self._rows:
                 cause = f'unit "{name}" is listed twice' if name else "the unit's name is empty"
                 raise InputError(f"row {number}: {cause}")
-            if "must_run" in text:
-                if (flag := YES_OR_NO.get(text["must_run"].lower())) is None:
-                    raise InputError(
-                        f'row {number}: must run is yes or no, not "{text["must_run"]}"'
-                    )
-                row["must_run"] = flag
+            for field in text.keys() & _FLAGS:
+                if (flag := YES_OR_NO.get(text[field].lower())) is None:
+                    cause = f'{self.heading(field)} is yes or no, not "{text[field]}"'
+                    raise InputError(f"row {number}: {cause}")
+                row[field] = flag
             self._rows[name], self._numbers[name] = text | row, number
 
     def _key(self, name: str) -> str | None:
@@ -92,77 +92,42 @@ class UnitTable:
             raise InputError(f'{self.source}: unit {name} is listed twice, also as "{keys[1]}"')
         return keys[0] if keys else None
 
-    def _row(self, name: str) -> dict[str, Any]:
-        return self._rows.get(self._key(name) or "", {})
+    def row(self, name: str) -> dict[str, Any]:
+        """A copy of the unit's values, by the keys of COLUMNS."""
+        return dict(self._rows.get(self._key(name) or "", {}))
 
     def skip(self, name: str) -> None:
         if key := self._key(name):
-            log.warning("%s: unit %s is out of service, so its row is not used", self.source, name)
+            if self._rows[key].get("in_service", True):
+                message = '%s: unit %s is out of service, so its row is not used: see "in service"'
+                log.warning(message, self.source, name)
             del self._rows[key]
 
-    def gives(self, name: str, field: str) -> bool:
-        """Whether the unit's row has a value for that key of COLUMNS."""
-        return field in self._row(name)
+    def gives(self, name: str, *fields: str) -> bool:
+        """Whether the unit's row has a value for any of those keys of COLUMNS."""
+        return not self.row(name).keys().isdisjoint(fields)
 
-    def output_limits(self, name: str, low: float, high: float) -> tuple[float, float]:
-        low, high = self._row(name).get("low", low), self._row(name).get("high", high)
+    def place(self, name: str) -> str:
+        return f"{self.source}: row {self._numbers[self._key(name) or name]}"
+
+    def strangers(self, names: list[str]) -> list[str]:
+        """The rows that are for none of these units."""
+        keys = set(map(self._key, names))
+        return [key for key in self._rows if key not in keys]
+
+    @staticmethod
+    def heading(field: str) -> str:
+        return COLUMNS[field][1]
+
+    @staticmethod
+    def output_limits(row: dict[str, Any], low: float, high: float) -> tuple[float, float]:
+        low, high = row.get("low", low), row.get("high", high)
         if not -1e12 < low <= high < 1e12:
             raise InputError(
                 f"needs finite output limits in order, not {low:g} to {high:g} MW: "
                 "give a min output or max output with --units"
             )
         return low, high
-
-    def apply(
-        self, units: list[ThermalUnit], segments: Segments, hours: float
-    ) -> list[ThermalUnit]:
-        """The units with their rows applied, for periods of that many hours."""
-        keys = [self._key(unit.name) for unit in units]
-        for name in self._rows:
-            if name not in keys:
-                error = unknown("unit", name, [unit.name for unit in units])
-                raise InputError(f"{self.source}: row {self._numbers[name]}: {error}")
-        changed = []
-        for unit, key in zip(units, keys):
-            if key:
-                with located(f"{self.source}: row {self._numbers[key]}"):
-                    unit = self._changed(unit, segments, hours)
-                    if all(np.ndim(point) == 0 for point in unit.curve_mw + unit.curve_cost):
-                        unit.check()  # here the row can be named; series are checked later
-            changed.append(unit)
-        return changed
-
-    def _changed(self, unit: ThermalUnit, segments: Segments, hours: float) -> ThermalUnit:
-        row = dict(self._row(unit.name))
-        bus = row.pop("bus", unit.bus)
-        if unit.bus not in (bus, f"b{bus}".removesuffix(".0")):
-            raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
-        curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
-        if curve:
-            fields = ("curve_mw", "curve_cost", "quadratic_cost")
-            row |= zip(fields, self._curve(unit, curve, segments, hours))
-        if "startup_costs" in row:
-            row["startup_costs"] = (row["startup_costs"],)
-            row["startup_delays"] = unit.startup_delays[:1]
-        if row.get("initial_status", 0) < 0:
-            row.setdefault("initial_power", 0.0)
-        row |= {name: row[name] * hours for name in ("ramp_up", "ramp_down") if name in row}
-        return unit.replace(**row)
-
-    def _curve(
-        self, unit: ThermalUnit, given: dict[str, float], segments: Segments, hours: float
-    ) -> Curve:
-        if any(np.ndim(point) for point in unit.curve_mw + unit.curve_cost):
-            raise InputError(f"unit {unit.name} has a curve that varies in time: edit the instance")
-        mw, cost = np.array([unit.curve_mw, unit.curve_cost], dtype=float)
-        low, high = self.output_limits(unit.name, mw[0], mw[-1])
-        if "marginal" in given:
-            return from_polynomial(
-                [given.get(name, 0.0) * hours for name in _COSTS], low, high, segments
-            )
-        if given.keys() & set(_COSTS):
-            raise InputError("a no-load or quadratic cost needs a marginal cost beside it")
-        return between(mw, cost, low, high)._replace(quadratic=unit.quadratic_cost)
 
 
 def _fields(sheet: Sheet) -> list[str]:
@@ -174,7 +139,7 @@ def _fields(sheet: Sheet) -> list[str]:
             )
         stated, expected = heading(title)[1].replace("²", "2").replace("^", ""), COLUMNS[field][0]
         if re.sub("usd|eur|€|£", "$", stated) not in ("", expected):
-            spelt = expected.replace("mw", "MW")
+            spelt = expected.replace("mw", "MW").replace("mmbtu", "MMBtu")
             raise InputError(f'column "{title}" must be in {spelt or "no unit"}')
         if field in fields:
             raise InputError(f'column "{title}" says the same as an earlier one')

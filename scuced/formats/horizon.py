@@ -1,0 +1,114 @@
+"""The periods of an input, the part of them that is studied, and how other tables line up."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from typing import TypeAlias
+
+import numpy as np
+
+from scuced.arrays import Ints
+from scuced.errors import InputError, located
+from scuced.instance.times import Timestamps, as_label, as_timestamp, periods_in
+
+log = logging.getLogger("scuced")
+
+Start: TypeAlias = str | date | int
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Of `length` periods in all, `part` is studied. A table may not say what its step is."""
+
+    length: int
+    step_minutes: int | None
+    all_timestamps: Timestamps = ()
+    part: slice | None = None
+
+    @property
+    def periods(self) -> range:
+        return range(self.length)[self.part or slice(None)]
+
+    @property
+    def timestamps(self) -> Timestamps:
+        return self.all_timestamps[self.part or slice(None)]
+
+    def describe(self) -> str:
+        if not (stamps := self.all_timestamps):
+            return f"has {self.length:,} period(s) and no dates"
+        return f"runs from {as_label(stamps[0])} to {as_label(stamps[-1])}"
+
+    def cut(self, start: Start | None, hours: float | None) -> "Horizon":
+        first, step = 0 if start is None else self._position(start), self.step_minutes or 60
+        stop = self.length if hours is None else first + periods_in(hours, step, "--hours")
+        if stop > self.length:
+            left = f"only {(self.length - first) * step / 60:g} are left"
+            raise InputError(f"--hours is {hours}, but {left}: the input {self.describe()}")
+        return replace(self, part=slice(first, stop))
+
+    def _position(self, start: Start) -> int:
+        if re.fullmatch(r"-?\d{1,6}", str(start)):
+            if not 1 <= int(str(start)) <= self.length:
+                raise InputError(f"--start: periods run from 1 to {self.length}, not {start}")
+            return int(str(start)) - 1
+        with located("--start"):
+            wanted = as_timestamp(start)
+        if not self.all_timestamps:
+            raise InputError("--start: the input has no dates: give the number of a period")
+        wanted, *stamps = comparable([wanted, *self.all_timestamps])
+        if wanted not in stamps:
+            cause = f"no period begins at {as_label(wanted)}: the input {self.describe()}"
+            raise InputError(f"--start: {cause}")
+        return stamps.index(wanted)
+
+    def rows_of(self, table: "Horizon", source: str) -> Ints:
+        """The table's row for each period that is studied: by time if both have dates, and else by
+        position. A row holds for all the periods that lie within it."""
+        step = self.step_minutes or 60
+        row_minutes = table.step_minutes or step
+        with located(source):
+            if row_minutes % step:
+                raise InputError(f"has steps of {row_minutes} minutes, and the study of {step}")
+            if self.all_timestamps and table.all_timestamps:
+                self.tell_of_zones(table.all_timestamps, source)
+                return self._rows_by_time(table, row_minutes)
+            periods, covered = np.array(self.periods), table.length * row_minutes // step
+            if covered == len(periods) < self.length:
+                periods -= periods[0]  # it was made for just this part
+            elif covered <= periods[-1]:
+                raise InputError(f"covers {covered:,} period(s), not {periods[-1] + 1:,}")
+            elif covered != self.length:
+                message = "%s: covers %d periods and the input %d, so both count from their first"
+                log.warning(message, source, covered, self.length)
+            return periods * step // row_minutes
+
+    def _rows_by_time(self, table: "Horizon", row_minutes: int) -> Ints:
+        """An hour that the clocks repeat takes the table's repeat of it, if it has one."""
+        stamps = comparable([*self.timestamps, *table.all_timestamps])
+        wanted, given = stamps[: len(self.periods)], stamps[len(self.periods) :]
+        rows: dict[datetime, list[int]] = {}
+        for row, stamp in enumerate(given):
+            rows.setdefault(stamp, []).append(row)
+        found, seen = [], Counter[datetime]()
+        for stamp in wanted:
+            into_row = (stamp - given[0]) % timedelta(minutes=row_minutes)
+            if not (matches := rows.get(stamp - into_row)):
+                raise InputError(f"has no row for {as_label(stamp)}: it {table.describe()}")
+            found.append(matches[min(seen[stamp], len(matches) - 1)])
+            seen[stamp] += 1
+        return np.array(found)
+
+    def tell_of_zones(self, others: Sequence[datetime], source: str) -> None:
+        if (self.timestamps[0].tzinfo is None) != (others[0].tzinfo is None):
+            message = "%s: only one of it and the study states a time zone, so clock times are used"
+            log.warning(message, source)
+
+
+def comparable(stamps: list[datetime]) -> list[datetime]:
+    """As instants if all state their zone, and else as the clock shows them."""
+    if all(stamp.tzinfo for stamp in stamps):
+        return stamps
+    return [stamp.replace(tzinfo=None) for stamp in stamps]

@@ -1,0 +1,24 @@
+"""An instance, with what its input knows beyond it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scuced.formats.regions import Region
+from scuced.instance import Instance
+
+
+class FuelCost(NamedTuple):
+    """Which part of a unit's costs follows the price of its fuel: all but the amounts here."""
+
+    price: float | None  # that its costs were reckoned at; None stands for 1, until one is given
+    per_mwh: float = 0.0
+    per_hour: float = 0.0
+    per_start: float | None = None  # None if a start burns no fuel that we know of
+
+
+@dataclass
+class System:
+    instance: Instance
+    regions: Sequence[Region] = ()
+    fuel_costs: dict[str, FuelCost] = field(default_factory=dict)  # by unit

@@ -1,0 +1,17 @@
+"""Whole systems with their series, as other projects publish them."""
+
+from pathlib import Path
+
+from scuced.errors import InputError
+from scuced.formats.system import System
+from scuced.formats.systems import pypsa, rts_gmlc
+
+
+def read_folder(folder: Path) -> System:
+    if source := rts_gmlc.find_source_data(folder):
+        return rts_gmlc.read_rts_gmlc(source, folder.resolve().name)
+    if (folder / "buses.csv").is_file():
+        return System(pypsa.read_pypsa(folder))
+    raise InputError(
+        "is a folder, but neither RTS-GMLC's (with SourceData/gen.csv) nor PyPSA's (with buses.csv)"
+    )

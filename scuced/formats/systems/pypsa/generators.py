@@ -1,0 +1,99 @@
+"""PyPSA's generators and storage units. Its times are in snapshots, and its ramps per unit."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from scuced.formats.systems.pypsa.components import Component, Components
+from scuced.instance import ProfiledUnit, Storage, ThermalUnit
+
+_RAMPS = {"up": ("start_up", "startup_limit"), "down": ("shut_down", "shutdown_limit")}
+
+
+def generators(given: Components, hours: float) -> tuple[list[ThermalUnit], list[ProfiledUnit]]:
+    """One that is not committable must run, so that it can move up after an outage. It is profiled
+    only if its limits vary, and it has neither ramps nor a quadratic cost."""
+    thermal, profiled = [], []
+    for generator in given:
+        low, high = generator.limits()
+        price, fuel = generator.series("marginal_cost") * hours, generator.carrier or None
+        quadratic = generator.constant("marginal_cost_quadratic") * hours
+        ramps = _ramps(generator, low)
+        if (np.ptp(low) or np.ptp(high)) and not (generator.committable or ramps or quadratic):
+            cost: Any = price
+            profiled.append(ProfiledUnit(generator.name, generator.bus, cost, high, low, fuel=fuel))
+            continue
+        fields: dict[str, Any] = {"must_run": True, "initial_status": hours}
+        stand_by: Any = 0.0
+        if generator.committable:
+            fields, stand_by = _commitment(generator, hours), generator.series("stand_by_cost")
+            if (is_off := high < low).any():
+                fields["fixed_status"], high = np.where(is_off, False, np.array(None)), np.maximum(low, high)
+        if fields["initial_status"] > 0 and ramps:
+            power = float(generator.p_init or 0) if generator.p_init != "" else math.nan
+            fields |= {"free_first_ramp": True} if math.isnan(power) else {"initial_power": power}
+        costs = tuple(stand_by * hours + price * mw for mw in (low, high))
+        fields |= ramps | {"quadratic_cost": quadratic, "fuel": fuel}
+        thermal.append(ThermalUnit(generator.name, generator.bus, (low, high), costs, **fields))
+    return thermal, profiled
+
+
+def _commitment(generator: Component, hours: float) -> dict[str, Any]:
+    if not np.isnan(generator.series("p_set")).all():
+        raise generator.refusal("p_set", "is not modelled for a committable generator")
+    if generator.down_time_before > 0 or generator.up_time_before <= 0:
+        # With neither time, it has always been off.
+        periods_off = generator.down_time_before or max(generator.min_down_time, 1)
+        state = ThermalUnit.starting_off(periods_off * hours)
+    else:
+        state = {"initial_status": generator.up_time_before * hours}
+    return state | {
+        "startup_costs": (generator.constant("start_up_cost"),),
+        "startup_delays": (hours,),
+        "shutdown_cost": generator.constant("shut_down_cost"),
+        "min_uptime": generator.min_up_time * hours,
+        "min_downtime": generator.min_down_time * hours,
+    }
+
+
+def _ramps(generator: Component, low: Any) -> dict[str, float]:
+    """Our ramps hold at a start and a stop too, above the minimum. PyPSA's do not, so the two agree
+    only where the start-up and shut-down limits are no wider than that."""
+    fields = {}
+    for direction, (switch, field) in _RAMPS.items():
+        names = f"ramp_limit_{direction}", f"ramp_limit_{switch}"
+        ramp, at_switch = map(generator.constant, names)
+        if math.isnan(ramp) and (math.isnan(at_switch) or not generator.committable):
+            continue
+        if np.ptp(low):
+            raise generator.refusal("p_min_pu", "cannot vary in time beside a ramp limit")
+        ramp, at_switch = np.nan_to_num([ramp, at_switch], nan=1.0) * generator.p_nom
+        fields[f"ramp_{direction}"] = ramp
+        if generator.committable:
+            fields[field] = at_switch
+            if at_switch > low[0] + ramp + 1e-9:
+                most = f"p_min_pu + {names[0]}, which is {(low[0] + ramp) / generator.p_nom:g}"
+                raise generator.refusal(names[1], f"is modelled only up to {most}; unset, it is 1")
+    return fields
+
+
+def storage_units(given: Components, hours: float) -> tuple[Storage, ...]:
+    stores = []
+    for store in given:
+        kept = (1 - store.series("standing_loss")) ** hours
+        if not kept[0] > 0:
+            raise store.refusal("standing_loss", "must be under 1")
+        fields: dict[str, Any] = {
+            "max_level": store.max_hours * store.p_nom,
+            "max_charge": -store.p_nom * store.series("p_min_pu") + 0.0,
+            "max_discharge": store.p_nom * store.series("p_max_pu"),
+            "discharge_cost": store.series("marginal_cost") * hours,
+            "charge_efficiency": store.series("efficiency_store"),
+            "discharge_efficiency": store.series("efficiency_dispatch"),
+            "loss": 1 - kept,
+            "initial_level": store.state_of_charge_initial / kept[0],  # PyPSA's loses nothing yet
+            "inflow": store.series("inflow"),
+        }
+        stores.append(Storage(store.name, store.bus, **fields, fuel=store.carrier or None))
+    return tuple(stores)

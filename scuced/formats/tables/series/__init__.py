@@ -1,0 +1,1 @@
+"""The user's tables of what varies in time, besides the load."""

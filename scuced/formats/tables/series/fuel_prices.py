@@ -1,0 +1,154 @@
+"""--fuel-prices: a column for each fuel or unit. A dated price holds until the next."""
+
+import logging
+import re
+from bisect import bisect_right
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, located, some
+from scuced.formats.horizon import Horizon, comparable
+from scuced.formats.system import FuelCost
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.profile.layout import read_tables
+from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.profile.roles import Role, find_roles, is_missing
+from scuced.formats.tables.profile.series import Block, find_series
+from scuced.formats.tables.series.columns import read_columns, series_name
+from scuced.formats.tables.series.dates import as_time, read_moments
+from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
+from scuced.formats.tables.sheet import Sheet, Source, heading, source_name
+from scuced.instance import Instance, ProfiledUnit, ThermalUnit
+from scuced.instance.times import as_label
+
+log = logging.getLogger("scuced")
+
+_FACTORS = {"pu": 1.0, "factor": 1.0, "%": 0.01}
+_PRICE = re.compile(r"(?:[$€£]|usd|eur)(?:/|per)mmbtu|")
+_LONG_SILENCE = timedelta(days=31)
+
+
+def with_fuel_prices(
+    instance: Instance, source: Source, horizon: Horizon, fuel_costs: dict[str, FuelCost]
+) -> Instance:
+    """Each entry of `fuel_costs` that gets a price is taken out of it."""
+    name, subjects = source_name(source, "fuel prices"), Subjects(instance)
+    with located(name):
+        prices = _read_prices(source, name, subjects, horizon)
+        by_unit = {
+            unit: prices[title]
+            for title, subject in subjects.fuels_first(prices)
+            for unit in subjects.names[subject]
+        }
+        changed = {
+            unit: _repriced(unit, *price, fuel_costs.pop(unit.name, None), instance.step_hours)
+            for unit, price in by_unit.items()
+        }
+        return with_units(instance, changed)
+
+
+def _read_prices(
+    source: Source, name: str, subjects: Subjects, horizon: Horizon
+) -> dict[str, tuple[str, Floats]]:
+    """By name: the heading, and the number in each period."""
+    sheets = read_tables(source, subjects.names)
+    series = find_series({n: _by_day(s) for n, s in sheets.items()}, subjects.names, "prices")
+    if all(map(_is_dated, (one.block for one in series))):
+        prices = [_held(one.block, one.column, horizon, name) for one in series]
+        names = [series_name(one, series, subjects.names) for one in series]
+        return dict(zip(names, zip((one.title for one in series), prices)))
+    block = series[0].block
+    if len(series) == 1 and not block.times and len(block.sheet.header) == 2:  # a row for each fuel
+        numbers = read_numbers(block.sheet, [column := series[0].column]) * np.ones(len(horizon.periods))
+        names = [as_text(cells[1 - column]) for _, cells in block.rows]
+        return {n: (series[0].title, price) for n, price in zip(names, numbers)}
+    columns = read_columns(source, subjects.names)
+    is_constant = columns.horizon.length == 1
+    rows = [0] * len(horizon.periods) if is_constant else horizon.rows_of(columns.horizon, "it")
+    return {n: (columns.titles[n], values[rows]) for n, values in columns.values.items()}
+
+
+def _by_day(sheet: Sheet) -> Sheet:
+    """Columns of year, month and perhaps day become one of dates, unless there are hours too."""
+    roles = find_roles(sheet, ())
+    has_hours = {Role.HOUR, Role.PERIOD, Role.CLOCK} & set(roles)
+    if has_hours or not {Role.YEAR, Role.MONTH} <= set(roles):
+        return sheet
+    parts = [roles.index(role) for role in (Role.YEAR, Role.MONTH, Role.DAY) if role in roles]
+    rest = sheet.only([j for j in range(len(roles)) if j not in parts])
+    dates = ["-".join([*(as_text(cells[j]) for j in parts), "1"][:3]) for _, cells in sheet.rows]
+    rows = [(number, [date, *cells]) for date, (number, cells) in zip(dates, rest.rows)]
+    return Sheet(["date", *rest.header], rows, sheet.delimiter)
+
+
+def _is_dated(block: Block) -> bool:
+    return block.times.keys() in ({Role.DATE}, {Role.STAMP})
+
+
+def _held(block: Block, column: int, horizon: Horizon, source: str) -> Floats:
+    """An empty cell is no new price."""
+    sheet, (when,) = block.sheet, block.times.values()
+    title = sheet.header[column]
+    if not horizon.timestamps:
+        raise InputError("has dates, and the study has none: give a row for each period")
+    rows = [(number, cells) for number, cells in block.rows if not is_missing(cells[column])]
+    if not rows:
+        raise InputError(f'column "{title}" has no numbers')
+    prices = read_numbers(Sheet(sheet.header, rows, sheet.delimiter), [column])[:, 0]
+    moments = read_moments([(sheet.place(n, when), as_text(cells[when])) for n, cells in rows])
+    stamps = comparable([*map(as_time, moments), *horizon.timestamps])
+    order = sorted(range(len(rows)), key=stamps.__getitem__)
+    since, begins = [stamps[row] for row in order], stamps[len(rows) :]
+    for earlier, later in zip(order, order[1:]):
+        is_by_day = moments[later].minute is None  # an hour may repeat when the clocks change
+        if is_by_day and stamps[earlier] == stamps[later]:
+            raise InputError(f'row {rows[later][0]}: "{title}" has a price for that day already')
+    if since[0] > begins[0]:
+        raise InputError(f'"{title}" has no price by {as_label(begins[0])}, when the study begins')
+    if begins[-1] - since[-1] > _LONG_SILENCE:
+        message = '%s: the last price of "%s" is of %s, and holds from then on'
+        log.warning(message, source, title, as_label(since[-1]))
+    return prices[order][[bisect_right(since, stamp) - 1 for stamp in begins]]
+
+
+def _repriced(unit: Unit, title: str, price: Floats, fuel: FuelCost | None, hours: float) -> Unit:
+    words, stated = heading(title)
+    stated = stated or ("factor" if words.endswith("factor") else "")
+    if not np.all(price >= 0):
+        raise InputError(f"the price for unit {unit.name} is negative or missing")
+    if stated in _FACTORS and (fuel is None or fuel.price is not None):
+        return _scaled(unit, price * _FACTORS[stated], fuel or FuelCost(1.0), hours)
+    if not _PRICE.fullmatch(stated):
+        raise InputError(f'column "{title}" must be in $/MMBtu')
+    if fuel is None or fuel.price == 0:
+        raise InputError(
+            f"unit {unit.name} has a cost, but nothing says how much of it is fuel: give its heat "
+            f'rate or its fuel price with --units, or head the column "{unit.fuel} (factor)"'
+        )
+    return _scaled(unit, price / (fuel.price or 1.0), fuel, hours)
+
+
+def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
+    def scaled(cost: Any, rest: Any, by: Any = ratio) -> Any:
+        return rest + np.subtract(cost, rest) * by
+
+    if isinstance(unit, ProfiledUnit):
+        return unit.replace(cost=scaled(unit.cost, fuel.per_mwh * hours))
+    if not isinstance(unit, ThermalUnit):
+        raise InputError(f"{unit.name} is a store, which burns no fuel")
+    if unit.quadratic_cost and np.ptp(ratio):
+        raise InputError(f"unit {unit.name}: a quadratic cost cannot vary: give --segments a number")
+    rests = [(fuel.per_hour + fuel.per_mwh * np.array(mw)) * hours for mw in unit.curve_mw]
+    changes = {"curve_cost": list(map(scaled, unit.curve_cost, rests))}
+    if fuel.per_start is not None:  # a start's cost cannot vary in time
+        changes["startup_costs"] = scaled(unit.startup_costs, fuel.per_start, ratio.mean())
+    return unit.replace(**changes, quadratic_cost=unit.quadratic_cost * ratio[0])
+
+
+def refuse_unpriced(fuel_costs: dict[str, FuelCost], source: str) -> None:
+    if unpriced := [name for name, fuel in fuel_costs.items() if fuel.price is None]:
+        cause = 'a heat rate needs a "fuel price" beside it, or a column of --fuel-prices'
+        raise InputError(f"{source}: {some(unpriced)}: {cause}")

@@ -1,0 +1,100 @@
+"""--maintenance: a row for each spell in which a unit is out, in whole or in part."""
+
+import logging
+import re
+from datetime import timedelta
+
+import numpy as np
+
+from scuced.arrays import Floats, Mask
+from scuced.errors import InputError, located, unknown
+from scuced.formats.horizon import Horizon, comparable
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.series.dates import as_time, read_moments
+from scuced.formats.tables.series.derating import capped
+from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
+from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
+from scuced.instance import Instance
+
+log = logging.getLogger("scuced")
+
+_HEADINGS = {
+    "unit": r"(unit|name|gen|generator)( name| id| uid)?",
+    "start": r"(outage )?(start|from|begin|first)( date| time| day| period)?",
+    "end": r"(outage )?(end|to|until|last)( date| time| day| period)?",
+    "available": r"available( capacity)?|max output",
+    "reason": r"reason|cause|type",
+}
+
+
+def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> Instance:
+    name, subjects = source_name(source, "maintenance"), Subjects(instance)
+    most: dict[Unit, Floats] = {}
+    with located(name):
+        sheet = read_sheet(source, lambda title: _field(title) is not None)
+        columns = _columns(sheet)
+        spells = _spells(sheet, columns["start"], columns["end"], horizon, name)
+        for (number, cells), is_out, left in zip(sheet.rows, spells, _available(sheet, columns)):
+            with located(f"row {number}"):
+                units = subjects.names[subjects.find(as_text(cells[columns["unit"]]))]
+            for unit in units if is_out.any() else ():
+                most[unit] = np.minimum(most.get(unit, np.inf), np.where(is_out, left, np.inf))
+        if not most:
+            log.warning("%s: no outage falls within the study", name)
+        return with_units(instance, {unit: capped(unit, mw) for unit, mw in most.items()})
+
+
+def _field(title: str) -> str | None:
+    return next((f for f, form in _HEADINGS.items() if re.fullmatch(form, heading(title)[0])), None)
+
+
+def _columns(sheet: Sheet) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for column, title in enumerate(sheet.header):
+        if (field := _field(title or "unit")) is None:
+            raise unknown("column", title, _HEADINGS)
+        if columns.setdefault(field, column) != column:
+            raise InputError(f'column "{title}" says the same as an earlier one')
+    for field in ("unit", "start", "end"):
+        if field not in columns:
+            raise InputError(f'needs a column "{field}"')
+    return columns
+
+
+def _available(sheet: Sheet, columns: dict[str, int]) -> Floats:
+    if (column := columns.get("available")) is None:
+        return np.zeros(len(sheet.rows))
+    if heading(title := sheet.header[column])[1] not in ("", "mw"):
+        raise InputError(f'column "{title}" must be in MW')
+    left = np.nan_to_num(read_numbers(sheet, [column])[:, 0])
+    for row in np.flatnonzero(left < 0):
+        raise InputError(f"{sheet.place(sheet.rows[row][0], column)}: must not be negative")
+    return left
+
+
+def _spells(sheet: Sheet, start: int, end: int, horizon: Horizon, source: str) -> list[Mask]:
+    """The periods that each row touches. A last period or day counts, and a time ends the spell."""
+    cells = [(sheet.place(n, j), as_text(row[j])) for n, row in sheet.rows for j in (start, end)]
+    if all(re.fullmatch(r"\d{1,4}", text) for _, text in cells) or not horizon.timestamps:
+        for place, text in (cell for cell in cells if not cell[1].isdecimal()):
+            raise InputError(f'{place}: the study has no dates: give a period, not "{text:.40}"')
+        numbers, begins = np.array([int(text) for _, text in cells]), np.array(horizon.periods) + 1
+        starts, ends, step = numbers[::2], numbers[1::2] + 1, np.array(1)
+    else:
+        moments = read_moments(cells)
+        horizon.tell_of_zones(times := list(map(as_time, moments)), source)
+        stamps = np.array(comparable([*times, *horizon.timestamps]))
+        starts, ends, begins = stamps[: len(times) : 2], stamps[1 : len(times) : 2], stamps[len(times) :]
+        # A workbook saves a date as its midnight.
+        are_days = not any(found.minute for found in moments) and not _states_midnight(sheet, end)
+        ends = ends + [timedelta(days=are_days or found.minute is None) for found in moments[1::2]]
+        step = np.array(timedelta(minutes=horizon.step_minutes or 60))
+    for (number, _), first, stop in zip(sheet.rows, starts, ends):
+        if stop <= first:
+            raise InputError(f"row {number}: it must end after it starts")
+    return [(begins + step > first) & (begins < stop) for first, stop in zip(starts, ends)]
+
+
+def _states_midnight(sheet: Sheet, column: int) -> bool:
+    return any(isinstance(row[column], str) and ":" in row[column] for _, row in sheet.rows)

@@ -1,0 +1,53 @@
+"""A rolling horizon: a long instance as a chain of short ones.
+
+    until the horizon is covered
+        cut out the next window and its look-ahead, in the state that the last window left
+        solve it, starting from the last one's limits and prices
+        if it is infeasible, ask for less, or take back the windows before it
+        keep the window, and drop the look-ahead
+    join what was kept, and check it against the whole instance
+
+Each window is optimal only for what it can see, so the whole has no bound.
+"""
+
+import os
+
+from scuced.instance import Instance
+from scuced.rolling.chain import Chain, Halted
+from scuced.rolling.checkpoint import Checkpoint
+from scuced.rolling.joining import joined
+from scuced.rolling.plan import Plan
+from scuced.rolling.progress import Progress
+from scuced.rolling.stretches import run_side_by_side, stretches
+from scuced.rolling.windows import Windows
+from scuced.running import Options, checked
+from scuced.solution import Solution
+from scuced.solvers import Clock
+
+__all__ = ["Plan", "solve_in_windows"]
+
+
+def solve_in_windows(
+    instance: Instance,
+    plan: Plan,
+    options: Options,
+    clock: Clock,
+    jobs: int | None,
+    folder: str | os.PathLike[str] | None,
+) -> Solution:
+    """`jobs` is the number of stretches to run at once, if the user gave one."""
+    checkpoint = Checkpoint(folder, instance, plan, options) if folder else None
+    chain = Chain(Windows(instance, plan, options._replace(executor=None), clock))
+    for first, solution in checkpoint.load() if checkpoint else ():
+        chain.append(first, solution)
+    progress = Progress(instance, plan, chain.end)
+    chain.listeners += [checkpoint.save, progress.tell] if checkpoint else [progress.tell]
+    try:
+        if len(spans := stretches(plan, chain.end, jobs, options.executor)) > 1:
+            run_side_by_side(chain, spans, jobs, options.executor)
+        chain.extend_to(instance.periods)
+    except Halted as halt:
+        return joined(instance, chain.pieces, halt.solution)
+    except KeyboardInterrupt:
+        return joined(instance, chain.pieces, Solution("time_limit", settings={"interrupted": True}))
+    return checked(instance, joined(instance, chain.pieces))

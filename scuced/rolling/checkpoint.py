@@ -1,0 +1,84 @@
+"""A folder with a result file for each finished window, from which a killed run resumes."""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from scuced.errors import InputError, located
+from scuced.formats.documents import native
+from scuced.formats.documents.result import read_solution, write_solution
+from scuced.formats.documents.strict_json import read_json
+from scuced.formats.output import write_json
+from scuced.instance import Instance
+from scuced.rolling.joining import Piece
+from scuced.rolling.plan import Plan
+from scuced.running import Options
+
+log = logging.getLogger("scuced")
+
+_STUDY, _PIECES = "study.json", "from-period-*.json"
+
+
+class Checkpoint:
+    def __init__(
+        self, folder: str | os.PathLike[str], instance: Instance, plan: Plan, options: Options
+    ) -> None:
+        """A time limit and the number of jobs may change between runs. Nothing else may."""
+        self._folder = folder = Path(folder)
+        document = json.dumps(native.to_document(instance)).encode()
+        study = {
+            "the input": hashlib.sha256(document).hexdigest(),
+            "--window": plan.window_hours,
+            "--lookahead": plan.lookahead_hours,
+            "--method": getattr(options.method, "__name__", str(options.method)),
+            "--solver": options.solver,
+            "--gap": float(options.gap),
+        }
+        if not any(folder.glob(_PIECES)):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+            write_json(folder / _STUDY, study)
+        with located(folder / _STUDY):
+            earlier = read_json(folder / _STUDY)
+        if changed := [key for key, value in study.items() if earlier.get(key) != value]:
+            were = [key + (f" (it was {earlier.get(key)})" if key[0] == "-" else "") for key in changed]
+            raise InputError(
+                f"{folder}: cannot resume, since {' and '.join(were)} changed: "
+                "run it as before, or delete that folder to start again"
+            )
+
+    def _path(self, first: int) -> Path:
+        return self._folder / _PIECES.replace("*", f"{first + 1:06}")
+
+    def load(self) -> Iterator[Piece]:
+        """Up to the first that is missing or damaged."""
+        first = 0
+        while (path := self._path(first)).exists():
+            try:
+                piece = Piece(first, read_solution(path))
+            except InputError as error:
+                log.warning("%s, so it is solved again", error)
+                return
+            if piece.stop == first:
+                return
+            yield piece
+            first = piece.stop
+
+    def save(self, piece: Piece) -> None:
+        """What is left of an earlier run must never be taken for the sequel of this piece."""
+        self._path(piece.stop).unlink(missing_ok=True)
+        write_solution(piece.solution, self._path(piece.first))
+
+
+def discard(folder: Path) -> None:
+    """Only our own files."""
+    for path in (*folder.glob(_PIECES), folder / _STUDY):
+        path.unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()

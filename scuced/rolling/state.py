@@ -1,0 +1,71 @@
+"""What one window hands the next: the fields of each unit's and store's initial state."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from scuced.arrays import Floats
+from scuced.instance import Instance, ThermalUnit
+from scuced.instance.reserves import SPINNING
+from scuced.instance.values import at
+from scuced.solution import Solution
+
+State: TypeAlias = dict[str, dict[str, dict[str, Any]]]  # kind, name, field: as `cut` takes it
+
+_SOLVER_NOISE = 1e-5  # MW
+
+
+def state_after(instance: Instance, before: State, first: int, kept: Solution) -> State:
+    """`kept` is a schedule from period `first` on, which began in the state `before`."""
+    last, spinning = first + len(kept.costs) - 1, _spinning_reserve(instance, kept)
+    statuses, outputs = kept.commitment.to_numpy().T, kept.dispatch.to_numpy()[-1].tolist()
+    units = {}
+    for unit, on, output in zip(instance.units, statuses, outputs):
+        status = before.get("units", {}).get(unit.name, {}).get("initial_status", unit.initial_status)
+        hours = _hours_in_status(unit, status, on, instance.step_hours)
+        units[unit.name] = ThermalUnit.starting_off(hours)
+        if on[-1]:
+            running = _running(unit, last, output, spinning.get(unit.name, 0.0))
+            units[unit.name] |= running | {"initial_status": hours}
+    levels = {name: {"initial_level": max(0.0, level.iloc[-1])} for name, level in kept.level.items()}
+    return {"units": units, "storage": levels}
+
+
+def unknown_state(instance: Instance, levels: Floats) -> State:
+    """For a stretch whose past is not solved yet: every unit is free."""
+    free = ThermalUnit.starting_off(0) | {"initial_status": None, "initial_power": None}
+    stores = zip(instance.names("storage"), levels.tolist())
+    return {
+        "units": dict.fromkeys(instance.names("units"), free),
+        "storage": {name: {"initial_level": level} for name, level in stores},
+    }
+
+
+def _hours_in_status(unit: ThermalUnit, status: float | None, on: Floats, step: float) -> float:
+    if len(switches := np.flatnonzero(on != on[-1])):
+        return float(len(on) - 1 - switches[-1]) * step
+    if status is None:  # as good as for ever
+        earlier = max(unit.min_uptime, unit.min_downtime, unit.startup_delays[-1])
+    else:
+        earlier = abs(status) if (status > 0) == on[-1] else 0.0
+    return earlier + len(on) * step
+
+
+def _running(unit: ThermalUnit, period: int, output: float, reserve: float) -> dict[str, float]:
+    """A unit that was about to stop must still be able to, whatever the solver's last digits."""
+    minimum = at(unit.curve_mw[0], period)
+    for edge in (minimum + unit.ramp_down, unit.shutdown_limit):
+        if 0 < output - edge < _SOLVER_NOISE:
+            output = edge
+    if 0 < output + reserve - unit.shutdown_limit < 2 * _SOLVER_NOISE:
+        reserve = unit.shutdown_limit - output
+    return {"initial_power": output, "initial_reserve": max(0.0, reserve), "initial_minimum": minimum}
+
+
+def _spinning_reserve(instance: Instance, kept: Solution) -> dict[str, float]:
+    """In the last period, by holder."""
+    kinds = {product.name: product.kind for product in instance.reserve_products}
+    held: dict[str, float] = {}
+    for (product, holder), mw in zip(kept.reserve.columns, kept.reserve.to_numpy()[-1].tolist()):
+        held[holder] = held.get(holder, 0.0) + mw * (kinds[product] == SPINNING)
+    return held

@@ -1,0 +1,63 @@
+"""Solving any run of periods of a long instance, from any state."""
+
+import math
+from typing import Any, NamedTuple
+
+from scuced.formulation.prices import Duals
+from scuced.errors import located
+from scuced.instance import Instance
+from scuced.network import Network
+from scuced.rolling import hints
+from scuced.rolling.levels import Levels
+from scuced.rolling.plan import Plan
+from scuced.rolling.state import State
+from scuced.running import Options, Run
+from scuced.solution import Solution
+from scuced.solvers import Clock
+
+LEEWAY = 3  # times its even share of the time left: most windows need far less
+
+
+class Attempt(NamedTuple):
+    """Solve the periods `first:stop`. `on_course` holds each store to its aim: see `Levels`."""
+
+    first: int
+    stop: int
+    on_course: bool = True
+
+
+class Windows:
+    def __init__(self, instance: Instance, plan: Plan, options: Options, clock: Clock) -> None:
+        self.instance, self.plan, self.options, self.clock = instance, plan, options, clock
+        with located(instance.name):
+            self.network = Network(instance)
+        self.levels = Levels(instance)
+        self.last: tuple[int, Duals] | None = None  # a solve's first period, and its duals
+
+    def part(self, attempt: Attempt, state: State, *more: State) -> Instance:
+        """Later changes overrule earlier ones."""
+        first, stop, on_course = attempt
+        layers = [state, *more]
+        if stop < self.instance.periods:
+            before = state.get("storage", {})
+            layers.insert(1, {"storage": self.levels.last_levels(first, stop, before, on_course)})
+        changes: dict[str, dict[str, dict[str, Any]]] = {"units": {}, "storage": {}}
+        for layer in layers:
+            for kind, elements in layer.items():
+                for name, fields in elements.items():
+                    changes[kind].setdefault(name, {}).update(fields)
+        return self.instance.cut(first, stop, **changes)
+
+    def solve(self, part: Instance, first: int, windows_left: int, explains: bool = False) -> Solution:
+        """Of a time limit, it takes more than its share only to find a first schedule."""
+        network, hint = self.network.over(part), None
+        if self.last and self.last[0] <= first:
+            hint = hints.moved(self.last[1], first - self.last[0], network)
+        run = Run(part, self.options, self.clock, network, hint, first if explains else None)
+        share = LEEWAY / (LEEWAY + windows_left - 1)
+        solution = run.finish(share * self.clock.remaining() if windows_left > 1 else math.inf)
+        if run.was_interrupted:
+            raise KeyboardInterrupt
+        if (search := run.search) and search.best:
+            self.last = first, hints.of_lines(search.problem, search.duals or search.best.duals)
+        return solution

@@ -1,0 +1,154 @@
+"""One run of a method under the clock, and what it found as a Solution."""
+
+import logging
+import math
+import threading
+import time
+from concurrent.futures import Executor
+from contextlib import suppress
+from typing import NamedTuple
+
+import pandas as pd
+
+from scuced.answers import labels, tables
+from scuced.blas import single_threaded
+from scuced.diagnosis import diagnose
+from scuced.errors import SolverError, located
+from scuced.formulation import Problem
+from scuced.formulation.prices import Duals
+from scuced.instance import Instance
+from scuced.methods import METHODS, Method
+from scuced.methods.search import Search
+from scuced.network import Network
+from scuced.solution import Solution, relative_gap
+from scuced.solvers import Clock, Stopped
+from scuced.verify import verify_units_and_cost
+
+log = logging.getLogger("scuced")
+
+PROGRESS_SECONDS = 5.0
+GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
+_GLANCE_SECONDS = 0.05
+
+
+class Options(NamedTuple):
+    method: str | Method
+    solver: str
+    gap: float
+    jobs: int
+    executor: Executor | None = None
+
+
+class Run(threading.Thread):
+    """The method has its own thread, so that the deadline and Ctrl-C never wait for a solver."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        clock: Clock,
+        network: Network | None = None,
+        hint: Duals | None = None,
+        explains_from: int | None = 0,
+    ) -> None:
+        """`network` may be one that is factorised already. `explains_from` is the number of periods
+        before the first, for a diagnosis; with None, there is none."""
+        super().__init__(name="scuced")
+        self.instance, self.options, self.clock = instance, options, Clock(parent=clock)
+        self._network, self._hint, self._explains_from = network, hint, explains_from
+        self.search: Search | None = None
+        self.was_interrupted = False
+        self._error: Exception | None = None
+        self._diagnosis: tuple[str, ...] = ("not found in the time allowed",)
+        self._ended = threading.Event()
+
+    def finish(self, patience: float = math.inf) -> Solution:
+        """After `patience` seconds, any secure schedule will do."""
+        try:
+            with single_threaded():
+                self.start()
+                self._watch(patience)
+        except KeyboardInterrupt:
+            log.warning("interrupted: returning the best schedule so far")
+            self.was_interrupted = True
+        finally:
+            self.clock.stop()
+        return self._solution()
+
+    def run(self) -> None:
+        try:
+            with located(self.instance.name), suppress(Stopped):
+                self._apply_method()
+            if (search := self.search) and search.best is None:
+                if search.bound < math.inf:
+                    if self.clock.remaining():
+                        raise SolverError("numerical trouble stopped the method: try another")
+                elif (before := self._explains_from) is not None:
+                    self._diagnosis = diagnose(self.instance, search.solver, self.clock, before)
+        except MemoryError:
+            self._error = SolverError("out of memory: screening needs the least")
+        except Exception as error:
+            self._error = error
+        finally:
+            self._ended.set()
+
+    def _apply_method(self) -> None:
+        method, solver, gap, jobs, executor = self.options
+        problem = Problem(self.instance, self._network)
+        self.search = search = Search(problem, solver, gap, self.clock, jobs, executor, self._hint)
+        if (problem.program.lower > problem.program.upper).any():  # a unit must be both on and off
+            search.raise_bound(math.inf)
+            return
+        with suppress(Stopped):
+            (METHODS[method] if isinstance(method, str) else method)(search)
+        search.polish(self.clock)
+
+    def _watch(self, patience: float) -> None:
+        began, due = time.perf_counter(), PROGRESS_SECONDS
+        while not self._ended.wait(min(_GLANCE_SECONDS, self.clock.remaining())):
+            seconds = time.perf_counter() - began
+            if seconds > patience and self.search and self.search.best:
+                self.clock.stop()
+            if not self.clock.remaining():
+                self._ended.wait(GRACE_SECONDS)
+                return
+            if seconds >= due:
+                log.info("%5.0f s: %s", seconds, self._progress())
+                due += PROGRESS_SECONDS
+
+    def _progress(self) -> str:
+        cost, bound = (self.search.cost, self.search.bound) if self.search else (math.inf, -math.inf)
+        parts = [f"best ${cost:,.0f}" if cost < math.inf else "no schedule yet"]
+        if math.isfinite(bound):
+            parts.append(f"bound ${bound:,.0f}")
+        if math.isfinite(cost - bound):
+            parts.append(f"gap {relative_gap(cost, bound):.3%}")
+        return ", ".join(parts)
+
+    def _solution(self) -> Solution:
+        search, error = self.search, self._error
+        if error and not (isinstance(error, SolverError) and search and search.best):
+            raise error
+        if search is None:
+            return Solution("time_limit")
+        best, bound, closed = search.best, search.bound, search.closed
+        history = pd.DataFrame(list(search.history))
+        if best is None:
+            if bound == math.inf:
+                diagnosis = self._diagnosis
+                return Solution("infeasible", bound=bound, history=history, diagnosis=diagnosis)
+            return Solution("time_limit", bound=bound, history=history)
+        if error:
+            log.warning("stopped early, with the best schedule so far: %s", error)
+        if bound > best.cost + 1e-6 * abs(best.cost) + 1e-3:
+            log.warning("numerical trouble: the solver's bound is above a schedule, so is dropped")
+            bound, closed = -math.inf, False
+        status, bound = "optimal" if closed else "feasible", min(bound, best.cost)
+        found = tables(search.problem, best) | labels(self.instance)
+        return checked(self.instance, Solution(status, best.cost, bound, history=history, **found))
+
+
+def checked(instance: Instance, solution: Solution) -> Solution:
+    if not (check := verify_units_and_cost(instance, solution)):
+        raise SolverError(f"numerical trouble spoilt the schedule ({check.violations[0]})")
+    return solution
