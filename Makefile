@@ -1,6 +1,7 @@
 # make reproduce    every figure, table and notebook output, from the raw IEEE data
 # make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop
 # make benchmark-security   only its part on generator outages and redispatch
+# make benchmark-rolling    only its part on a week and a year of RTS-GMLC
 # make test         ruff, mypy, pytest and nbval
 # make differential every method and solver against a plain MIP, on thousands of random instances
 # make lab          JupyterLab
@@ -30,13 +31,13 @@ SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
 SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuced/solvers/% \
             scuced/pricing/% scuced/corrective/% scuced/methods/% scuced/verify/% scuced/formats/networks/% \
-            scuced/formats/cost_curves.py scuced/solving.py \
+            scuced/formats/cost_curves.py scuced/solving.py scuced/running.py \
             scuced/answers.py scuced/diagnosis/% scuced/solution.py scuced/paper/% \
             scuced/arrays.py scuced/blas.py scuced/compiling.py \
             scuced/studies/capped.py,$(SOURCES)) pins.txt
-CONTENDERS := $(filter scuced/studies/benchmark/%,$(SOURCES)) scuced/studies/day_ahead.py
+CONTENDERS := $(filter scuced/studies/benchmark/% scuced/rolling/% scuced/formats/systems/%,$(SOURCES)) scuced/studies/day_ahead.py
 
-.PHONY: install reproduce benchmark benchmark-security test differential lab clean $(ROWS)
+.PHONY: install reproduce benchmark benchmark-security benchmark-rolling test differential lab clean $(ROWS)
 .NOTPARALLEL:  # timed runs must have the machine to themselves
 .DELETE_ON_ERROR:
 
@@ -96,7 +97,11 @@ benchmark-security: $(RAW) .make/benchmark/begun
 	$(EXECUTE) notebooks/13-corrective-security.ipynb
 	$(BIN)/python -m scuced.studies.readme
 
-benchmark: .venv/peers benchmark-security
+benchmark-rolling: .venv/peers .make/benchmark/begun
+	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)" $@
+	$(BIN)/python -m scuced.studies.readme
+
+benchmark: .venv/peers benchmark-security benchmark-rolling
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
 	$(EXECUTE) notebooks/11-benchmark.ipynb
 	$(BIN)/python -m scuced.studies.readme

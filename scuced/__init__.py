@@ -5,8 +5,10 @@ from scuced.batch import solve_many
 from scuced.errors import InputError, SolverError
 from scuced.formats import read, write
 from scuced.formats.documents.result import read_solution, write_solution
+from scuced.formats.exports import write_tables
 from scuced.formats.output import write_csv
 from scuced.instance import Instance
+from scuced.mps import write_mps
 from scuced.solution import Solution
 from scuced.solving import solve
 from scuced.verify import verify
@@ -26,5 +28,7 @@ __all__ = [
     "verify",
     "write",
     "write_csv",
+    "write_mps",
     "write_solution",
+    "write_tables",
 ]

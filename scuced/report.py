@@ -20,6 +20,8 @@ from scuced.instance import Instance
 from scuced.plots.style import STYLE, rows_height
 from scuced.solution import Solution
 
+DURATION_CURVE_HOURS = 48
+
 
 def write_report(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write the verdict, cost, schedule, dispatch, line loading, prices and binding outages."""
@@ -27,11 +29,13 @@ def write_report(instance: Instance, solution: Solution, path: str | os.PathLike
     parts = [f'<div class="verdict {mood}">{solution._repr_html_()}</div>']
     if solution.has_schedule:
         parts += _schedule_sections(instance, solution)
-    elif solution.diagnosis:
+    if solution.diagnosis:
         causes = _table(pd.DataFrame({"cause": solution.diagnosis}))
         parts.append(
             _section("Why", "The smallest violations that would allow a schedule.", causes)
         )
+    if not solution.has_schedule and (kept := solution.kept):
+        parts += _schedule_sections(instance.first_periods(len(kept.costs)), kept)
     how = [f"{key} {value}" for key, value in solution.settings.items() if value is not None]
     page = Template(Path(__file__).with_suffix(".html").read_text()).substitute(
         title=escape(instance.name),
@@ -55,19 +59,30 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
         picture(
             "Schedule", "Which thermal units are on.", partial(plots.schedule, solution), height
         )
-    picture("Dispatch", "Storage counts net of charging.", partial(plots.dispatch, solution), 3.4)
+    note = "Storage counts net of charging." if instance.storage else ""
+    picture("Dispatch", note, partial(plots.dispatch, solution), 3.4)
+    if any(holder.fuel for holder in instance.reserve_holders):
+        energy = solution.dispatch_by_fuel.sum().sort_values(ascending=False) * instance.step_hours
+        table = _table(energy.rename_axis("fuel").reset_index(name="energy (MWh)"))
+        sections.append(_section("Energy by fuel", "", table))
     sections.append(_section("Units", "By energy produced.", _table(_units(instance, solution))))
     if instance.lines:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
         picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
     note = "The cost of one more MWh, with the commitment fixed."
     picture("Prices", note, partial(plots.prices, solution), 2.8)
+    if instance.periods * instance.step_hours > DURATION_CURVE_HOURS:
+        picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
     sections += _corridors_and_reserves(solution)
     if len(solution.binding):
         note = "The shadow price is what one more MW of rating would save."
         sections.append(_section("Binding outages", note, _table(solution.binding_outages)))
     else:
         sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))
+    if len(solution.windows) > 1:
+        shown = solution.windows.filter(["period", "from", "cost ($)", "status", "gap", "seconds"])
+        shown["gap"] = shown["gap"].map("{:.3%}".format)
+        sections.append(_section("Windows", "Each gap is of that solve alone.", _table(shown)))
     return sections
 
 

@@ -15,9 +15,9 @@ from scuced.blas import single_threaded
 from scuced.diagnosis import diagnose
 from scuced.errors import SolverError, located
 from scuced.formulation import Problem
-from scuced.formulation.prices import Duals
 from scuced.instance import Instance
 from scuced.methods import METHODS, Method
+from scuced.methods.hint import Hint
 from scuced.methods.search import Search
 from scuced.network import Network
 from scuced.solution import Solution, relative_gap
@@ -48,7 +48,7 @@ class Run(threading.Thread):
         options: Options,
         clock: Clock,
         network: Network | None = None,
-        hint: Duals | None = None,
+        hint: Hint | None = None,
         explains_from: int | None = 0,
     ) -> None:
         """`network` may be one that is factorised already. `explains_from` is the number of periods
@@ -105,7 +105,7 @@ class Run(threading.Thread):
 
     def _watch(self, patience: float) -> None:
         began, due = time.perf_counter(), PROGRESS_SECONDS
-        while not self._ended.wait(min(_GLANCE_SECONDS, self.clock.remaining())):
+        while not self._ended.wait(min(_GLANCE_SECONDS, PROGRESS_SECONDS, self.clock.remaining())):
             seconds = time.perf_counter() - began
             if seconds > patience and self.search and self.search.best:
                 self.clock.stop()
@@ -117,7 +117,9 @@ class Run(threading.Thread):
                 due += PROGRESS_SECONDS
 
     def _progress(self) -> str:
-        cost, bound = (self.search.cost, self.search.bound) if self.search else (math.inf, -math.inf)
+        cost, bound = (
+            (self.search.cost, self.search.bound) if self.search else (math.inf, -math.inf)
+        )
         parts = [f"best ${cost:,.0f}" if cost < math.inf else "no schedule yet"]
         if math.isfinite(bound):
             parts.append(f"bound ${bound:,.0f}")

@@ -98,11 +98,14 @@ class Solution:
         sources = pd.concat([self.dispatch, stores], axis=1).T
         return sources.groupby(pd.Index(groups), sort=False).sum().T
 
+    @classmethod
+    def table_names(cls) -> list[str]:
+        return [field.name for field in fields(cls) if field.type == "Table"] + _DERIVED_TABLES
+
     def tables(self) -> dict[str, Table]:
         """Every table that holds anything, by name."""
-        names = [field.name for field in fields(self)] + _DERIVED_TABLES
-        found = ((name, getattr(self, name)) for name in names)
-        return {name: table for name, table in found if isinstance(table, Table) and table.size}
+        found = ((name, getattr(self, name)) for name in self.table_names())
+        return {name: table for name, table in found if table.size}
 
     def by_timestamp(self, name: str) -> Table:
         """One table, with the time at which each period begins in place of its number."""
@@ -165,7 +168,9 @@ class Solution:
         quality = "within the gap" if self.status == "optimal" else "gap not reached"
         if len(self.windows) > 1 and self.status != "optimal":
             short = (self.windows["status"] != "optimal").sum()
-            quality = f"{short} window(s) short of the gap" if short else "each window within the gap"
+            quality = (
+                f"{short} window(s) short of the gap" if short else "each window within the gap"
+            )
         security = "NOT SECURE WITHOUT PENALTIES" if self.concessions else "secure"
         return f"{self.status} ({quality}), {security}"
 

@@ -11,6 +11,7 @@ from scuced.solvers import SOLVERS
 
 _EPILOG = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or an
 unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
+_TABLES = "FOLDER|BOOK.xlsx"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -23,13 +24,20 @@ def build_parser() -> argparse.ArgumentParser:
         sub = choices.add_parser(name, help=text, description=text, epilog=_EPILOG)
         sub.set_defaults(action=action)
         if inputs:
-            sub.add_argument("input", type=Path, help=".json, .m, .mat, .raw or .cdf", **inputs)
+            kinds = ".json, .m, .mat, .raw or .cdf; RTS-GMLC's folder; PyPSA's folder or .nc"
+            sub.add_argument("input", type=Path, help=kinds, **inputs)
             _add_input_options(sub.add_argument_group("input options").add_argument)
         return sub
 
     solve = command(commands.solve, metavar="INPUT")
     _add_solve_options(solve.add_argument)
-    solve.add_argument("--out", type=Path, metavar="RESULT.json", help="write the result file")
+    solve.add_argument(
+        "--out",
+        type=Path,
+        metavar="RESULT.json",
+        help="write the result file; with --window, a killed run resumes",
+    )
+    solve.add_argument("--tables", type=Path, metavar=_TABLES, help="write every table")
     solve.add_argument("--report", type=Path, metavar="PAGE.html", help="write a page to read")
     command(commands.verify, metavar="INPUT").add_argument(
         "result", type=Path, metavar="RESULT.json"
@@ -37,7 +45,12 @@ def build_parser() -> argparse.ArgumentParser:
     redispatch = command(commands.redispatch, metavar="INPUT")
     redispatch.add_argument("result", type=Path, metavar="RESULT.json")
     redispatch.add_argument("outage", metavar="OUTAGE", help="its name, such as c7 or 'loss of g3'")
-    command(commands.convert, metavar="INPUT").add_argument("out", type=Path, metavar="OUT.json")
+    command(commands.convert, metavar="INPUT").add_argument(
+        "out", type=Path, metavar="OUT.json|OUT.mps"
+    )
+    tables = command(commands.tables)
+    tables.add_argument("result", type=Path, metavar="RESULT.json")
+    tables.add_argument("out", type=Path, metavar=_TABLES)
     batch = command(commands.batch, metavar="INPUT", nargs="+")
     _add_solve_options(batch.add_argument)
     batch.add_argument("--out", type=Path, metavar="FOLDER", help="write NAME.result.json there")
@@ -50,6 +63,12 @@ def _add_input_options(add: Any) -> None:
     which = 'the profile\'s column or zone of load; or sum, A+B, or "A=area 1,B=area 2"'
     add("--load-column", metavar="NAME", help=which)
     add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
+    offers = "what each unit or fuel can produce in each period; may be repeated"
+    add("--availability", type=Path, action="append", metavar="CSV", help=offers)
+    add("--maintenance", type=Path, metavar="CSV", help="when units are out: unit, start, end")
+    add("--fuel-prices", type=Path, metavar="CSV", help="each fuel's price, by date or period")
+    add("--start", metavar="DATE", help="begin there, as in 2020-07-05, or at that period number")
+    add("--hours", type=float, metavar="N", help="take only so many hours")
     outages = "all (the lines), generators, none, or a .csv, .xlsx, .json, .m or .con file"
     add(
         "--contingencies", metavar="WHICH", help=f"{outages} (default: a JSON file's own, else all)"
@@ -73,6 +92,12 @@ def _add_solve_options(add: Any) -> None:
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
     add("--gap", type=float, default=1e-4, metavar="G", help="relative gap (default: 1e-4)")
     add("--time-limit", type=float, metavar="S", help="then return the best schedule so far")
-    threads = "threads, the solver's included (default: 2 for screening, else 1)"
+    add("--window", type=float, metavar="H", help="solve so many hours at a time, in a chain")
+    add("--lookahead", type=float, metavar="H", help="each with so many more, which are not kept")
+    threads = "threads (default: 2 for screening, else 1); with --window, stretches side by side"
     add("--jobs", type=int, metavar="N", help=threads)
-    add("--scheduler", metavar="ADDRESS", help="run subproblems or a batch on a dask cluster")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run subproblems, stretches or a batch on a dask cluster",
+    )

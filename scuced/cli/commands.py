@@ -1,6 +1,7 @@
 """What each command does. Its docstring is its help, and it returns the exit status."""
 
 import argparse
+import logging
 import time
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -9,11 +10,15 @@ from typing import Any
 import scuced
 from scuced.cluster import cluster
 from scuced.errors import InputError
+from scuced.formats.exports import check_tables_path
 from scuced.formats.outages import WORDS
 from scuced.formats.output import check_writable
 from scuced.formats.text import extension
+from scuced.rolling.checkpoint import discard
 from scuced.solution import NEGLIGIBLE_MW
 from scuced.solving import check_options
+
+log = logging.getLogger("scuced")
 
 VIOLATION = 1
 EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "time_limit": 4}
@@ -23,22 +28,27 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 def _read(path: Path, given: argparse.Namespace) -> scuced.Instance:
     names: tuple[str, ...] = ("profile", "units", "contingencies", "segments", "load_column")
-    names += ("generator_outages", "corrective")
+    names += ("generator_outages", "corrective", "start", "hours")
+    names += ("availability", "maintenance", "fuel_prices")
     return scuced.read(path, **{name: getattr(given, name) for name in names})
 
 
-def _check_outputs(outputs: list[Path | None], given: argparse.Namespace) -> None:
+def _check_outputs(outputs: list[Path | None], given: argparse.Namespace) -> list[Path]:
+    """Returns every file that is read or written."""
     taken = list(given.input) if isinstance(given.input, list) else [given.input]
-    taken += [path for path in (given.profile, given.units) if path]
+    taken += [file for path in taken if path.is_dir() for file in path.rglob("*.csv")]
+    taken += filter(None, (given.profile, given.units, given.maintenance, given.fuel_prices))
+    taken += given.availability or ()
     if given.contingencies not in (None, *WORDS):
         taken.append(Path(given.contingencies))
     for output in filter(None, outputs):
         check_writable(output, taken)
         taken.append(output)
+    return taken
 
 
 def _options(given: argparse.Namespace, remote: bool = False) -> dict[str, Any]:
-    names = ("method", "solver", "gap", "time_limit", "jobs")
+    names = ("method", "solver", "gap", "time_limit", "jobs", "window", "lookahead")
     options = {name: getattr(given, name) for name in names}
     check_options(**options, remote=remote)
     return options
@@ -51,7 +61,11 @@ def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:
 def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
     options = _options(given, remote=bool(given.scheduler))
-    _check_outputs([given.out, given.report], given)
+    taken = _check_outputs([given.out, given.report], given)
+    if given.tables:
+        check_tables_path(given.tables, taken)
+    if given.out and given.window is not None:
+        options["checkpoint"] = given.out.with_name(f"{given.out.name}.windows")
     instance = _read(given.input, given)
     if given.report:
         from scuced.report import write_report
@@ -67,6 +81,12 @@ def solve(given: argparse.Namespace) -> int:
     try:
         if given.out:
             scuced.write_solution(solution, given.out)
+        if "checkpoint" in options and solution.status != "time_limit":
+            discard(options["checkpoint"])
+        elif "checkpoint" in options:
+            log.warning("run the same command again to resume, from %s", options["checkpoint"])
+        if given.tables:
+            scuced.write_tables(solution, given.tables)
         if given.report:
             write_report(instance, solution, given.report)
     finally:
@@ -80,7 +100,9 @@ def verify(given: argparse.Namespace) -> int:
     verification = scuced.verify(_read(given.input, given), scuced.read_solution(given.result))
     print(verification)
     if any(violation.kind == "wrong shape" for violation in verification.violations):
-        print("Was it solved from another input? Give the same --profile and --units as then.")
+        print(
+            "Was it solved from another input? Give the same --profile, --units and so on as then."
+        )
     return 0 if verification else VIOLATION
 
 
@@ -98,13 +120,22 @@ def redispatch(given: argparse.Namespace) -> int:
 
 
 def convert(given: argparse.Namespace) -> int:
-    """write any input as native JSON"""
-    if extension(given.out) != ".json":
-        raise InputError(f"{given.out}: the name must end in .json or .json.gz")
+    """write any input as native JSON, or its whole model as MPS"""
+    writers = {".json": scuced.write, ".mps": scuced.write_mps}
+    if extension(given.out) not in writers:
+        raise InputError(f"{given.out}: the name must end in .json or .mps, and perhaps .gz")
     _check_outputs([given.out], given)
     instance = _read(given.input, given)
-    scuced.write(instance, given.out)
+    writers[extension(given.out)](instance, given.out)
     print(f"Wrote {given.out}: {instance.summary()}")
+    return 0
+
+
+def tables(given: argparse.Namespace) -> int:
+    """write every table of a result as CSV files or a workbook"""
+    check_tables_path(given.out, [given.result])
+    scuced.write_tables(scuced.read_solution(given.result), given.out)
+    print(f"Wrote {given.out}")
     return 0
 
 

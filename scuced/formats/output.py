@@ -42,6 +42,13 @@ def check_writable(path: Path, others: Iterable[Path] = ()) -> None:
                 raise InputError(f"{path}: would overwrite {other}: choose another name")
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+
+
 def write_bytes(path: Path, data: bytes) -> None:
     """Write beside the file, then swap. A name that ends in .gz is packed."""
     if path.suffix.lower() == ".gz":
@@ -75,7 +82,8 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], index: bool = T
     def as_text(cell: Any) -> Any:
         return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
 
-    safe = table.map(as_text).rename(index=as_text, columns=as_text)
+    has_text = any(dtype.kind not in "fiub" for dtype in table.dtypes)
+    safe = (table.map(as_text) if has_text else table).rename(index=as_text, columns=as_text)
     text = safe.to_csv(index=index, lineterminator="\n")
     # Without the mark, Excel reads accents in its own code page.
     write_bytes(Path(path), text.encode("utf-8" if text.isascii() else "utf-8-sig"))

@@ -45,7 +45,9 @@ def open_input(
     if profile is None:
         return Opened(system, None, None, lists_outages)
     step = instance.step_minutes
-    load = read_profile(profile, instance.names("buses"), instance.load, system.regions, column, step)
+    load = read_profile(
+        profile, instance.names("buses"), instance.load, system.regions, column, step
+    )
     if load.step_minutes not in (None, step):
         steps = f"their time steps differ: {step} and {load.step_minutes} minutes"
         raise InputError(f"{input_name(given)} with {load.source}: {steps}")

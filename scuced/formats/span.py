@@ -45,7 +45,9 @@ def over_the_horizon(
         changes["buses"] = [bus.replace(load=load) for bus, load in zip(instance.buses, loads)]
         instance = instance.replace(buses=[bus.replace(load=0.0) for bus in instance.buses])
     if (profile or len(periods) < horizon.length) and instance.varies:
-        instance = _own_part(instance, horizon, f"{name} with {profile.source}" if profile else name)
+        instance = _own_part(
+            instance, horizon, f"{name} with {profile.source}" if profile else name
+        )
     if changes or (instance.periods, instance.timestamps) != (len(periods), horizon.timestamps):
         with located(name):
             return instance.replace(periods=len(periods), timestamps=horizon.timestamps, **changes)

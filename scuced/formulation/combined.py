@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scuced.arrays import Floats, Ints, Mask
-from scuced.network import LIMIT
+from scuced.network import BASE_CASE, LIMIT
 from scuced.network.screen import Limits
 
 
@@ -66,6 +66,14 @@ class CombinedLimits:
 
     def among(self, limits: Limits) -> Mask:
         return limits["line"] >= self._first
+
+    def are_cuts(self, limits: Limits) -> Mask:
+        """Made by the third layer, and not an interface's."""
+        return self.among(limits) & (limits["outage"] != BASE_CASE)
+
+    def keys(self) -> dict[int, Hashable]:
+        """What each was added as, by its number."""
+        return {number: key for key, number in self._numbers.items()}
 
     def __getitem__(self, limits: Limits) -> list[Combined]:
         return [self._all[number] for number in (limits["line"] - self._first).tolist()]

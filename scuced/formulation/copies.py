@@ -24,7 +24,14 @@ def with_redispatches(problem: Problem, program: Program) -> Program:
     wider = program.with_columns(more.cost, more.lower, more.upper, more.period)
     matrix = sparse.vstack([wider.rows.matrix, more.rows.matrix], format="csr")
     sides = (np.append(*pair) for pair in zip(wider.rows[1:], more.rows[1:]))
-    return replace(wider, rows=Rows(matrix, *sides))
+    height = len(program.rows.lower)
+    row_blocks = {name: np.where(b == ABSENT, b, height + b) for name, b in more.row_blocks.items()}
+    return replace(
+        wider,
+        rows=Rows(matrix, *sides),
+        column_blocks=program.column_blocks | more.column_blocks,
+        row_blocks=program.row_blocks | row_blocks,
+    )
 
 
 def _moves(model: Builder, problem: Problem, security: Security) -> Ints:
@@ -48,7 +55,7 @@ def _power_flow(model: Builder, problem: Problem, move: Ints, bus: Ints) -> Ints
     model.rows("sheddable", may_shed, [(1, shed), (1, base_shed)], upper=load)
     shortfall = problem.columns["outage shortfall"]
     model.rows(
-        "shortfall", shortfall != ABSENT, [(1, shed.swapaxes(0, 1)), (-1, shortfall)], upper=0
+        "shed in all", shortfall != ABSENT, [(1, shed.swapaxes(0, 1)), (-1, shortfall)], upper=0
     )
 
     leaving = network.angle_outflows().tocoo()
@@ -75,10 +82,14 @@ def _limits(model: Builder, problem: Problem, angle: Ints) -> None:
 
     is_hard = np.isfinite(ratings) & (overflow == ABSENT)
     is_soft = np.isfinite(ratings) & ~is_hard
-    model.rows("hard", is_hard, [], -ratings, ratings)
-    model.rows("forward", is_soft, [(-1, overflow)], upper=ratings)
-    model.rows("backward", is_soft, [(1, overflow)], lower=-ratings)
-    for name in ("hard", "forward", "backward"):
+    for name, where, terms, lower, upper in (
+        ("limit after", is_hard, [], -ratings, ratings),
+        ("forward limit after", is_soft, [(-1, overflow)], -np.inf, ratings),
+        ("backward limit after", is_soft, [(1, overflow)], -ratings, np.inf),
+    ):
+        model.rows(name, where, terms, lower, upper)
         model.add_to_rows(name, on_flows.row, (on_flows.data[:, None], flow))
         term = on_angles.data[:, None], angle[place[on_angles.row], on_angles.col]
         model.add_to_rows(name, on_angles.row, term)
+        shape = len(network.watched), len(angle), len(periods)
+        model.row_blocks[name] = model.row_blocks[name].reshape(shape)

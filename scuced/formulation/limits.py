@@ -104,7 +104,13 @@ def with_flow_columns(problem: Problem) -> Program:
     most = 1 + abs(constant) + abs(factors) @ np.maximum(-program.lower, program.upper)
     sides = (np.append(side, constant) for side in (program.rows.lower, program.rows.upper))
     wider = program.with_columns(np.zeros(count), -most, most, places["period"])
-    return replace(wider, rows=Rows(sparse.block_array(blocks, format="csr"), *sides))
+    numbers = np.arange(count).reshape(lines, periods)
+    return replace(
+        wider,
+        rows=Rows(sparse.block_array(blocks, format="csr"), *sides),
+        column_blocks=program.column_blocks | {"flow": len(program.cost) + numbers},
+        row_blocks=program.row_blocks | {"power flow": len(program.rows.lower) + numbers},
+    )
 
 
 def sparse_limit_rows(problem: Problem, limits: Limits) -> Rows:

@@ -35,6 +35,8 @@ class Problem:
         output.capacity(model, fleet, power, held)
         output.ramps(model, fleet, power, held)
         reach.corrective_limits(model, fleet)
+        system.profiled_output(model, instance)
+        reserves.held_by_profiled(model, products)
         # `pricing` keeps these rows in each unit's own programme, and puts a price on all others.
         self.unit_rows = tuple(model.row_blocks)
 
@@ -43,7 +45,6 @@ class Problem:
         storage.storage_modes(model, instance)
         storage.storage_levels(model, instance)
         self.injectors = system.injectors(model, instance)
-        reserves.held_by_profiled(model, products)
         reserves.held_by_storage(model, products)
         reserves.requirements(model, products)
         system.balance(model, self.network, self.injectors)

@@ -74,7 +74,7 @@ def held_by_profiled(model: Builder, products: Products) -> None:
     """What it leaves unused is upward reserve, and what it could give up is downward."""
     instance, output = products.instance, model.column_blocks["profiled"]
     low, high = (instance.series(instance.profiled, name) for name in ("min_power", "max_power"))
-    where = products.may_hold(instance.profiled)
+    where = products.may_hold(instance.profiled) & (high > low)
     up, down = _directions(model.columns("profiled reserve", where, upper=high - low), products)
     model.rows("profiled room above", _any(up), [(1, up), (1, output)], upper=high)
     model.rows("profiled room below", _any(down), [(1, down), (-1, output)], upper=-low)

@@ -21,12 +21,15 @@ class Injectors(NamedTuple):
     columns: Ints  # injector × period
 
 
-def injectors(model: Builder, instance: Instance) -> Injectors:
-    """Add the profiled units, price-sensitive loads and DC lines, and list them with the rest."""
+def profiled_output(model: Builder, instance: Instance) -> None:
     low, high, cost = (
         instance.series(instance.profiled, name) for name in ("min_power", "max_power", "cost")
     )
     model.columns("profiled", np.ones(low.shape, dtype=bool), low, high, cost)
+
+
+def injectors(model: Builder, instance: Instance) -> Injectors:
+    """Add the price-sensitive loads and DC lines, and list them with the rest."""
     demand, revenue = (instance.series(instance.flexible_loads, n) for n in ("demand", "revenue"))
     model.columns("served", np.ones(demand.shape, dtype=bool), upper=demand, cost=-revenue)
     links = instance.dc_lines

@@ -19,7 +19,8 @@ BYTES_PER_ROW, BYTES_PER_ENTRY = 1500, 150
 
 def extensive(search: Search) -> None:
     problem = search.problem
-    _refuse_if_too_large(problem)
+    if lack := lack_of_memory(problem):
+        raise SolverError(f"extensive {lack}: use --method screening, which finds the same optimum")
     program = with_redispatches(problem, with_flow_columns(problem))
     model = Model(problem, search.solver, program, threads=search.jobs)
     scenarios = np.append(BASE_CASE, problem.network.preventive)
@@ -57,10 +58,8 @@ def estimated_bytes(problem: Problem) -> float:
     return float(rows) * BYTES_PER_ROW + float(injections) * len(instance.lines) * BYTES_PER_ENTRY
 
 
-def _refuse_if_too_large(problem: Problem) -> None:
+def lack_of_memory(problem: Problem) -> str:
+    """In words, or nothing if the whole model fits."""
     needed, available = estimated_bytes(problem), psutil.virtual_memory().available
-    if needed > available:
-        raise SolverError(
-            f"extensive would need about {needed / 1e9:,.1f} GB and {available / 1e9:,.1f} GB "
-            "is free: use --method screening, which finds the same optimum"
-        )
+    lack = f"would need about {needed / 1e9:,.1f} GB and {available / 1e9:,.1f} GB is free"
+    return lack if needed > available else ""

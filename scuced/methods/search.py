@@ -14,6 +14,7 @@ from scuced.formulation import Problem
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
+from scuced.methods.hint import Hint
 from scuced.methods.lp import LP
 from scuced.methods.model import Model
 from scuced.network import LIMIT
@@ -45,9 +46,8 @@ class Search:
         clock: Clock | None = None,
         jobs: int = 1,
         executor: Executor | None = None,
-        hint: Duals | None = None,
+        hint: Hint | None = None,
     ) -> None:
-        """`hint` holds the limits and prices to start from, such as those of the day before."""
         self.problem, self.solver, self.gap = problem, solver, gap
         self.jobs, self.executor = jobs, executor
         self.clock = Clock(parent=clock)
@@ -60,7 +60,7 @@ class Search:
         self._tangents = Tangents(problem.fleet, problem.program)
         self._began, self._lock = time.perf_counter(), threading.Lock()
         if hint:
-            self.remember(hint.binding)
+            self.remember(hint.duals.binding)
 
     @property
     def cost(self) -> float:
@@ -98,8 +98,7 @@ class Search:
 
     def dispatch(self, x: Floats) -> None:
         """Offer the cheapest secure dispatch of the commitment in `x`, if it has one."""
-        integers = np.flatnonzero(self.problem.program.integer)
-        model = self.restricted_model(integers, x[integers].round())
+        model = self._with_commitment_of(x)
         if (secure := model.solve_secure_lp(self.clock).x) is not None:
             self.offer(model, secure)
         self.remember(model.limits)
@@ -108,10 +107,13 @@ class Search:
         """Dispatch the best commitment again, following its quadratic costs to round-off. The
         search needed them only to within the gap, but the prices should be exact."""
         if self.best and self.problem.fleet.quadratic.any():
-            integers = np.flatnonzero(self.problem.program.integer)
-            model = self.restricted_model(integers, self.best.x[integers].round(), gap=0.0)
+            model = self._with_commitment_of(self.best.x, gap=0.0)
             if (x := model.solve_secure_lp(clock).x) is not None:
                 self.offer(model, x, to_beat=self.cost + 1e-9 * abs(self.cost) + 1e-4)
+
+    def _with_commitment_of(self, x: Floats, gap: float | None = None) -> Model:
+        integers = np.flatnonzero(self.problem.program.integer)
+        return self.restricted_model(integers, x[integers].round(), gap=gap)
 
     def restricted_model(
         self, columns: Ints, values: Floats, precision: Precision = FOR_LP, gap: float | None = None

@@ -2,7 +2,16 @@
 
 from scuced.plots.grid import line_loading, network
 from scuced.plots.progress import convergence
-from scuced.plots.schedules import dispatch, prices, schedule
+from scuced.plots.schedules import dispatch, price_duration, prices, schedule
 from scuced.plots.style import use_style
 
-__all__ = ["convergence", "dispatch", "line_loading", "network", "prices", "schedule", "use_style"]
+__all__ = [
+    "convergence",
+    "dispatch",
+    "line_loading",
+    "network",
+    "price_duration",
+    "prices",
+    "schedule",
+    "use_style",
+]

@@ -34,17 +34,18 @@ def line_loading(
     loading = loading[shown]
 
     ax = style.axes(ax, style.rows_height(len(shown)) + 0.6)
-    edges = np.arange(instance.periods + 1) + 0.5, np.arange(len(shown) + 1) - 0.5
+    edges = style.time_axis(ax, solution), np.arange(len(shown) + 1) - 0.5
     if len(shown):
         mesh = ax.pcolormesh(*edges, loading, cmap="Blues", vmin=0, vmax=100)
         ax.figure.colorbar(mesh, ax=ax, label="worst loading (% of rating)")
-    is_over = loading > _OVER
+    is_over, size = loading > _OVER, np.clip(600 / instance.periods, 0.5, 12)
     for chosen, marker in (((loading > _FULL) & ~is_over, "o"), (is_over, "x")):
         rows, periods = np.nonzero(chosen)
-        ax.scatter(periods + 1, rows, 12, "white", marker=marker)
+        ax.scatter(
+            (edges[0][periods] + edges[0][periods + 1]) / 2, rows, size, "white", marker=marker
+        )
     ax.set_yticks(range(len(shown)), [style.plain(names[line]) for line in shown], fontsize=8)
     ax.set(ylabel="line (• at its rating, × over)", ylim=(max(len(shown), 1) - 0.5, -0.5))
-    style.period_axis(ax, instance.periods)
     return ax
 
 

@@ -4,9 +4,9 @@ Each row that ties units together leaves the problem, and enters the cost instea
 
     bound(prices) = prices @ sides + the least that (cost - prices @ rows) @ x can be
 
-No schedule that meets those rows costs less. What is left falls apart: each thermal unit finds its
-best schedule alone, and every other column goes to its cheaper bound. So nothing is ignored. A row
-is kept by a unit's programme, or it has a price, which is zero for a limit that is not yet known.
+No schedule that meets those rows costs less. What is left falls apart: each unit finds its best
+schedule alone, and every other column goes to its cheaper bound. So nothing is ignored. A row is
+kept by a unit's programme, or it has a price, which is zero for a limit that is not yet known.
 """
 
 import copy
@@ -21,6 +21,7 @@ from scuced.formulation import Problem, Rows
 from scuced.formulation.program import ABSENT
 from scuced.network.screen import Limits
 from scuced.pricing.limits import PricedLimits
+from scuced.pricing.profiled import ProfiledHolders
 from scuced.pricing.units import NO_UNIT, Schedules, Units
 
 
@@ -53,7 +54,9 @@ class Lagrangian:
         self.rows = program.rows.take(self.row_numbers)  # and then any cuts
         self.balance_rows = np.searchsorted(self.row_numbers, program.row_blocks["balance"])
         self.limits = PricedLimits(problem)
-        is_other = self.units.owner == NO_UNIT
+        self._profiled, self.owner = ProfiledHolders(problem), self.units.owner.copy()
+        self._profiled.claim(self.owner, len(problem.fleet.units))
+        is_other = self.owner == NO_UNIT
         self._bounded = np.flatnonzero(is_other & np.isfinite(program.upper))
         self._unbounded = np.flatnonzero(is_other & np.isinf(program.upper))
         bus, period = np.nonzero(problem.columns["shed"] != ABSENT)
@@ -84,6 +87,7 @@ class Lagrangian:
         self.units.write_dispatch(schedules, cost, x)
         x[others] = np.where(cost[others] < 0, upper[others], lower[others])
         bound = constant + schedules.value.sum() + (cost[others] * x[others]).sum()
+        bound += self._profiled.respond(cost, x)
         np.add.at(x, self._total_shed, x[self._shed])
         return Response(self.units, schedules, cost, x, float(bound))
 

@@ -49,5 +49,7 @@ def solve_in_windows(
     except Halted as halt:
         return joined(instance, chain.pieces, halt.solution)
     except KeyboardInterrupt:
-        return joined(instance, chain.pieces, Solution("time_limit", settings={"interrupted": True}))
+        return joined(
+            instance, chain.pieces, Solution("time_limit", settings={"interrupted": True})
+        )
     return checked(instance, joined(instance, chain.pieces))

@@ -81,7 +81,9 @@ class Chain:
             for last in (plan.later(stop, plan.lookahead), stop):
                 for on_course in (True, False):
                     matters = has_stores and last < plan.periods
-                    yield Attempt(firsts[min(pieces, len(firsts) - 1)], last, on_course or not matters)
+                    yield Attempt(
+                        firsts[min(pieces, len(firsts) - 1)], last, on_course or not matters
+                    )
 
     def _name(self) -> str:
         return f"the window from {period_name(self.windows.instance.timestamps, self.end)}"
@@ -93,7 +95,9 @@ class Chain:
             "without a level for the stores to aim at": not attempt.on_course,
         }
         if made := [change for change, is_made in changes.items() if is_made]:
-            log.warning("%s is infeasible as planned, so is solved %s", self._name(), ", and ".join(made))
+            log.warning(
+                "%s is infeasible as planned, so is solved %s", self._name(), ", and ".join(made)
+            )
 
     def _explained(self, attempt: Attempt) -> Solution:
         part = self.windows.part(attempt, self.state)

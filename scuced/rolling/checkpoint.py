@@ -12,7 +12,7 @@ from scuced.errors import InputError, located
 from scuced.formats.documents import native
 from scuced.formats.documents.result import read_solution, write_solution
 from scuced.formats.documents.strict_json import read_json
-from scuced.formats.output import write_json
+from scuced.formats.output import make_folder, write_json
 from scuced.instance import Instance
 from scuced.rolling.joining import Piece
 from scuced.rolling.plan import Plan
@@ -39,15 +39,14 @@ class Checkpoint:
             "--gap": float(options.gap),
         }
         if not any(folder.glob(_PIECES)):
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+            make_folder(folder)
             write_json(folder / _STUDY, study)
         with located(folder / _STUDY):
             earlier = read_json(folder / _STUDY)
         if changed := [key for key, value in study.items() if earlier.get(key) != value]:
-            were = [key + (f" (it was {earlier.get(key)})" if key[0] == "-" else "") for key in changed]
+            were = [
+                key + (f" (it was {earlier.get(key)})" if key[0] == "-" else "") for key in changed
+            ]
             raise InputError(
                 f"{folder}: cannot resume, since {' and '.join(were)} changed: "
                 "run it as before, or delete that folder to start again"

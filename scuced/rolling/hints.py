@@ -1,23 +1,29 @@
-"""The limits and prices of one window, moved to the periods of the next."""
+"""The limits, prices and plan of one window, moved to the periods of the next."""
 
 import numpy as np
 
-from scuced.formulation import Problem
-from scuced.formulation.prices import Duals
+from scuced.methods.hint import Hint
+from scuced.methods.search import Search
 from scuced.network import Network
 
+TRUSTED = 0.75  # of a look-ahead's plan: its end was made as if nothing came after
 
-def of_lines(problem: Problem, duals: Duals) -> Duals:
+
+def left_by(search: Search) -> Hint:
     """A cut or an interface's limit is numbered within its own problem, so it cannot go along."""
+    assert search.best
+    problem, duals = search.problem, search.duals or search.best.duals
     own = ~problem.combined.among(duals.binding) & (duals.binding["side"] != 0)
-    return duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
+    duals = duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
+    return Hint(duals, search.best.x[problem.columns["on"]].round())
 
 
-def moved(duals: Duals, by: int, network: Network) -> Duals:
+def moved(hint: Hint, by: int, network: Network) -> Hint:
     """For the periods of `network`, which begin `by` later. One that was not solved before takes
     after the same hour of the latest day that was."""
+    duals, periods = hint.duals, network.instance.periods
     known, day = duals.balance.shape[1], 24 * 60 // network.instance.step_minutes
-    source = np.arange(network.instance.periods) + by
+    source = np.arange(periods) + by
     days_back = np.maximum(0, (source - known) // day + 1)
     source = np.where(source - day * days_back >= 0, source - day * days_back, known - 1)
 
@@ -25,5 +31,11 @@ def moved(duals: Duals, by: int, network: Network) -> Duals:
     limits = duals.binding[old]
     limits["period"] = period
     is_rated = np.isfinite(network.ratings(limits["line"], limits["outage"], period))
-    prices = duals.of_binding[old][is_rated]
-    return Duals(duals.balance[:, source], limits[is_rated], prices, duals.reserves[:, source])
+    duals = duals._replace(
+        balance=duals.balance[:, source],
+        reserves=duals.reserves[:, source],
+        binding=limits[is_rated],
+        of_binding=duals.of_binding[old][is_rated],
+    )
+    planned = hint.commitment[:, by : by + periods]
+    return Hint(duals, planned[:, : int(TRUSTED * planned.shape[1])])

@@ -13,7 +13,9 @@ from scuced.instance.times import as_label
 from scuced.solution import Solution
 
 _NOT_BY_PERIOD = ("binding", "history", "units", "windows")
-_BY_PERIOD = [f.name for f in fields(Solution) if f.type == "Table" and f.name not in _NOT_BY_PERIOD]
+_BY_PERIOD = [
+    f.name for f in fields(Solution) if f.type == "Table" and f.name not in _NOT_BY_PERIOD
+]
 _WITH_VARYING_COLUMNS = ("costs", "outage_shortfall")
 
 
@@ -71,7 +73,9 @@ def _tables(pieces: Sequence[Piece]) -> dict[str, pd.DataFrame]:
         parts = [getattr(p.solution, name).reindex(p.solution.costs.index) for p in pieces]
         table = pd.concat(parts).set_axis(periods)
         tables[name] = table.fillna(0.0) if name in _WITH_VARYING_COLUMNS else table
-    binding = [p.solution.binding.assign(period=p.solution.binding["period"] + p.first) for p in pieces]
+    binding = [
+        p.solution.binding.assign(period=p.solution.binding["period"] + p.first) for p in pieces
+    ]
     tables["binding"] = pd.concat([b for b in binding if len(b)] or binding[:1], ignore_index=True)
     return tables
 

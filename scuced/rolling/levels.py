@@ -25,7 +25,11 @@ class Levels:
         charged = of_stores("max_charge") * of_stores("charge_efficiency")
         self._most_in = hours * (charged + of_stores("inflow"))
         most_out = hours * of_stores("max_discharge") / of_stores("discharge_efficiency")
-        self._most, low, high = of_stores("max_level"), of_stores("min_level"), of_stores("max_level")
+        self._most, low, high = (
+            of_stores("max_level"),
+            of_stores("min_level"),
+            of_stores("max_level"),
+        )
         for row, store in enumerate(self._stores):
             low[row, -1], high[row, -1] = store.final_range()
         for period in range(instance.periods - 1, 0, -1) if self._stores else ():
@@ -45,11 +49,13 @@ class Levels:
     def last_levels(
         self, first: int, stop: int, before: dict[str, dict[str, Any]], on_course: bool
     ) -> dict[str, dict[str, float]]:
-        """The fields that bound each last level of `first:stop`. With `on_course`, a store must also
-        come as near its aim as it can."""
+        """The fields that bound each last level of `first:stop`. With `on_course`, a store must
+        also come as near its aim as it can."""
         least, most = self.floor[:, stop - 1], self.ceiling[:, stop - 1]
         if on_course:
-            levels = [before.get(s.name, {}).get("initial_level", s.initial_level) for s in self._stores]
+            levels = [
+                before.get(s.name, {}).get("initial_level", s.initial_level) for s in self._stores
+            ]
             reach = np.array(levels)
             for period in range(first, stop):
                 reach = reach * self._kept[:, period] + self._most_in[:, period]

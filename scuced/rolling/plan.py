@@ -18,7 +18,10 @@ class Plan:
     @staticmethod
     def in_hours(instance: Instance, window: float, lookahead: float) -> "Plan":
         step = instance.step_minutes
-        lengths = periods_in(window, step, "--window"), periods_in(lookahead, step, "--lookahead", 0)
+        lengths = (
+            periods_in(window, step, "--window"),
+            periods_in(lookahead, step, "--lookahead", 0),
+        )
         return Plan(*lengths, instance.periods, step)
 
     @property

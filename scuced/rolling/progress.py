@@ -21,7 +21,9 @@ class Progress:
             log.info("resuming after %s", self._windows(done_before))
 
     def _windows(self, done: int) -> str:
-        return f"window {self._plan.windows_in(done)} of {self._plan.windows_in(self._plan.periods)}"
+        return (
+            f"window {self._plan.windows_in(done)} of {self._plan.windows_in(self._plan.periods)}"
+        )
 
     def tell(self, piece: Piece) -> None:
         now, left = time.monotonic(), self._plan.periods - piece.stop
@@ -31,7 +33,13 @@ class Progress:
         pace = spent / max(1, piece.stop - self._done_before)
         outlook = f"about {_duration(pace * left)} left" if left else "done"
         reached = period_name(self._instance.timestamps, piece.stop - 1)
-        log.info("%s, to %s: %s so far, %s", self._windows(piece.stop), reached, _duration(spent), outlook)
+        log.info(
+            "%s, to %s: %s so far, %s",
+            self._windows(piece.stop),
+            reached,
+            _duration(spent),
+            outlook,
+        )
 
 
 def _duration(seconds: float) -> str:

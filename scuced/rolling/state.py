@@ -21,13 +21,17 @@ def state_after(instance: Instance, before: State, first: int, kept: Solution) -
     statuses, outputs = kept.commitment.to_numpy().T, kept.dispatch.to_numpy()[-1].tolist()
     units = {}
     for unit, on, output in zip(instance.units, statuses, outputs):
-        status = before.get("units", {}).get(unit.name, {}).get("initial_status", unit.initial_status)
+        status = (
+            before.get("units", {}).get(unit.name, {}).get("initial_status", unit.initial_status)
+        )
         hours = _hours_in_status(unit, status, on, instance.step_hours)
         units[unit.name] = ThermalUnit.starting_off(hours)
         if on[-1]:
             running = _running(unit, last, output, spinning.get(unit.name, 0.0))
             units[unit.name] |= running | {"initial_status": hours}
-    levels = {name: {"initial_level": max(0.0, level.iloc[-1])} for name, level in kept.level.items()}
+    levels = {
+        name: {"initial_level": max(0.0, level.iloc[-1])} for name, level in kept.level.items()
+    }
     return {"units": units, "storage": levels}
 
 
@@ -59,7 +63,11 @@ def _running(unit: ThermalUnit, period: int, output: float, reserve: float) -> d
             output = edge
     if 0 < output + reserve - unit.shutdown_limit < 2 * _SOLVER_NOISE:
         reserve = unit.shutdown_limit - output
-    return {"initial_power": output, "initial_reserve": max(0.0, reserve), "initial_minimum": minimum}
+    return {
+        "initial_power": output,
+        "initial_reserve": max(0.0, reserve),
+        "initial_minimum": minimum,
+    }
 
 
 def _spinning_reserve(instance: Instance, kept: Solution) -> dict[str, float]:

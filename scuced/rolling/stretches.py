@@ -49,10 +49,15 @@ def stretches(plan: Plan, begin: int, jobs: int | None, executor: Executor | Non
     return [range(*pair) for pair in zip(edges, edges[1:])]
 
 
-def run_side_by_side(chain: Chain, spans: list[range], jobs: int | None, executor: Executor | None) -> None:
+def run_side_by_side(
+    chain: Chain, spans: list[range], jobs: int | None, executor: Executor | None
+) -> None:
     windows, arrived = chain.windows, {}
     levels = windows.levels.aim
-    states = [chain.state, *(unknown_state(windows.instance, levels[:, s.start - 1]) for s in spans[1:])]
+    states = [
+        chain.state,
+        *(unknown_state(windows.instance, levels[:, s.start - 1]) for s in spans[1:]),
+    ]
     # The rest of a time limit is for the joins.
     seconds = 0.8 * windows.clock.remaining() / -(-len(spans) // (jobs or 2))
     tasks = [(span, state, seconds) for span, state in zip(spans, states)]
@@ -142,7 +147,9 @@ def _bridge(chain: Chain, ahead: list[Piece]) -> bool:
 def _held_to(piece: Piece, first: int, windows: Windows) -> State:
     """The changes that make a solve from `first` end as the piece does."""
     units = {
-        unit.name: {"fixed_status": [*(at(unit.fixed_status, p) for p in range(first, piece.first)), *on]}
+        unit.name: {
+            "fixed_status": [*(at(unit.fixed_status, p) for p in range(first, piece.first)), *on]
+        }
         for unit, on in zip(windows.instance.units, piece.solution.commitment.T.to_numpy().tolist())
     }
     limits = windows.levels.floor[:, piece.stop - 1], windows.levels.ceiling[:, piece.stop - 1]

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from scuced.formulation.prices import Duals
 from scuced.errors import located
 from scuced.instance import Instance
+from scuced.methods.hint import Hint
 from scuced.network import Network
 from scuced.rolling import hints
 from scuced.rolling.levels import Levels
@@ -32,7 +32,7 @@ class Windows:
         with located(instance.name):
             self.network = Network(instance)
         self.levels = Levels(instance)
-        self.last: tuple[int, Duals] | None = None  # a solve's first period, and its duals
+        self.last: tuple[int, Hint] | None = None  # a solve's first period, and what it left
 
     def part(self, attempt: Attempt, state: State, *more: State) -> Instance:
         """Later changes overrule earlier ones."""
@@ -48,7 +48,9 @@ class Windows:
                     changes[kind].setdefault(name, {}).update(fields)
         return self.instance.cut(first, stop, **changes)
 
-    def solve(self, part: Instance, first: int, windows_left: int, explains: bool = False) -> Solution:
+    def solve(
+        self, part: Instance, first: int, windows_left: int, explains: bool = False
+    ) -> Solution:
         """Of a time limit, it takes more than its share only to find a first schedule."""
         network, hint = self.network.over(part), None
         if self.last and self.last[0] <= first:
@@ -59,5 +61,5 @@ class Windows:
         if run.was_interrupted:
             raise KeyboardInterrupt
         if (search := run.search) and search.best:
-            self.last = first, hints.of_lines(search.problem, search.duals or search.best.duals)
+            self.last = first, hints.left_by(search)
         return solution

@@ -1,11 +1,11 @@
 """One timed solve in a child process, stopped at a cap on time or before it exhausts memory."""
 
-import importlib
 import json
 import logging
 import math
 import os
 import pickle
+import pkgutil
 import subprocess
 import sys
 import tempfile
@@ -22,8 +22,14 @@ from scuced.instance import Instance
 from scuced.methods import METHODS, Method, Search
 from scuced.solvers import open_solver
 
-# Each has solve(instance, gap) -> dict. Any other contender is a method of scuced.
-OTHERS = {"lazy loop": "lazy_loop", "pypsa": "peer_pypsa", "egret": "peer_egret"}
+# Functions of (instance, gap, note) in `benchmark`. Any other contender is a method of scuced.
+OTHERS = {
+    "lazy loop": "lazy_loop:solve",
+    "pypsa": "peer_pypsa:solve",
+    "egret": "peer_egret:solve",
+    "egret rolling": "peer_egret_rolling:solve",
+    **{name: f"day_by_day:{name}" for name in ("rolling", "cold", "command")},
+}
 MEMORY_SHARE = 0.75  # of what is free at the start
 
 STOPPED = ("over time", "over memory")
@@ -32,7 +38,9 @@ REPORT_SECONDS = 0.5
 Measurement = dict[str, Any]
 
 
-def measure(instance: Instance, contender: str | Method, gap: float, cap: float) -> Measurement:
+def measure(
+    instance: Instance, contender: str | Method, gap: float, cap: float, **arguments: Any
+) -> Measurement:
     """`seconds` runs from the instance in memory to the answer, or to when the run was stopped.
 
     `status` is the solver's own, or one of `STOPPED`. A stopped run keeps the cost and the bound
@@ -40,7 +48,7 @@ def measure(instance: Instance, contender: str | Method, gap: float, cap: float)
     """
     with tempfile.TemporaryDirectory() as folder:
         job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
-        job.write_bytes(pickle.dumps((instance, contender, gap)))
+        job.write_bytes(pickle.dumps((instance, contender, gap, arguments)))
         began = time.perf_counter()
         with errors.open("wb") as log:
             command = [sys.executable, "-m", __name__, str(job), str(notes)]
@@ -108,14 +116,14 @@ def _child(job: Path, notes: Path) -> None:
         return answer | {"cuts": solution.cuts, "steps": len(solution.history)}
 
     logging.disable(logging.WARNING)
-    instance, contender, gap = pickle.loads(job.read_bytes())
+    instance, contender, gap, arguments = pickle.loads(job.read_bytes())
     open_solver("highs")  # an import, which no contender is timed for
     solve = ours
     if contender in OTHERS:
-        solve = importlib.import_module(f"scuced.studies.benchmark.{OTHERS[contender]}").solve
+        solve = pkgutil.resolve_name(f"scuced.studies.benchmark.{OTHERS[contender]}")
     note()
     began = time.perf_counter()
-    answer = solve(instance, gap, note)
+    answer = solve(instance, gap, note, **arguments)
     seconds = time.perf_counter() - began
     note(**answer, seconds=seconds, **{"peak MB": _peak_megabytes()})
 

@@ -7,6 +7,7 @@ from matplotlib import pyplot
 
 from scuced.formats.output import write_bytes, write_csv
 from scuced.solution import Solution
+from scuced.studies.capped import STOPPED
 from scuced.studies.record import FIGURES
 
 SAVE_FIGURES = "SCUCED_SAVE_FIGURES"  # set by make, so that reading or testing changes no file
@@ -49,3 +50,11 @@ def seconds(run: pd.Series) -> str:
     if run["status"] == "over memory":
         return "out of memory"
     return f"{run['seconds']:.{2 if run['seconds'] < 1 else 1}f} s"
+
+
+def ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:
+    """Of two timed runs. A stopped one gives only "over", from the time that it ran."""
+    if quick["status"] in STOPPED:
+        return ""
+    over = "over " * (slow["status"] in STOPPED)
+    return f"{over}{slow['seconds'] / quick['seconds']:.{digits}f}"

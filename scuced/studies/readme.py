@@ -4,7 +4,7 @@ import re
 
 from scuced.formats.output import write_bytes
 from scuced.studies import comparison, table
-from scuced.studies.benchmark import security
+from scuced.studies.benchmark import rolling, security
 from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_runs
 
@@ -14,6 +14,7 @@ README = ROOT / "README.md"
 def updated(text: str) -> str:
     """The text with what stands between each <!-- name --> and <!-- end --> made afresh."""
     rows, benchmark = table.measured(), load_runs("benchmark")
+    windows = load_runs("benchmark-rolling")
     parts = {
         "table": markdown(table.readable(rows, "notebooks/"))
         + f"\nOne run on {describe_machine('machine')}.\n",
@@ -22,6 +23,8 @@ def updated(text: str) -> str:
         + f"\nOne run on {describe_machine('benchmark-machine')}.\n",
         "security": markdown(security.price_of_security(load_runs("benchmark-security")))
         + f"\nOne run on {describe_machine('benchmark-security-machine')}.\n",
+        "rolling": "\n".join(markdown(part(windows)) for part in (rolling.weeks, rolling.lengths))
+        + f"\nOne run on {describe_machine('benchmark-rolling-machine')}.\n",
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
         + "\n",

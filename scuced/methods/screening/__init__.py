@@ -25,6 +25,7 @@ from scuced.methods.search import Search
 
 # Prices pay from this many units, with this many entries in their own rows.
 MANY_UNITS, MANY_ENTRIES = 30, 100_000
+RESERVE_WEIGHT = 2  # further entries for a column of reserve, which is free and so degenerate
 NODES_ALONE = 60  # with one job, before the MIP solver has its turn
 
 
@@ -59,4 +60,5 @@ def _prices_pay(search: Search) -> bool:
 
 def is_large(problem: Problem) -> bool:
     entries = problem.program.rows.entries()[problem.program.rows_named(*problem.unit_rows)]
-    return len(problem.fleet.units) >= MANY_UNITS and entries.sum() >= MANY_ENTRIES
+    size = entries.sum() + RESERVE_WEIGHT * (problem.columns["reserve"] >= 0).sum()
+    return len(problem.fleet.units) >= MANY_UNITS and size >= MANY_ENTRIES

@@ -11,7 +11,7 @@ from scuced.instance import Instance, ThermalUnit
 AS_IF_HARD = 1e6  # $/MWh
 
 
-class _Highs(OptSolver):
+class Highs(OptSolver):
     """Egret has no HiGHS support, and drops the gap for a solver that it does not know."""
 
     def __init__(self, gap: float) -> None:
@@ -66,7 +66,7 @@ def solve(instance: Instance, gap: float, note: object) -> dict[str, Any]:
         },
         "contingency": {c.name: {"branch_contingency": c.lines[0]} for c in instance.contingencies},
     }
-    solver, data = _Highs(gap), ModelData({"system": system, "elements": elements})
+    solver, data = Highs(gap), ModelData({"system": system, "elements": elements})
     result = solve_unit_commitment(data, solver, solver_tee=False)
     cost = result.data["system"]["total_cost"]
     return {"status": "optimal", "cost": cost, "bound": solver.last.problem.lower_bound}

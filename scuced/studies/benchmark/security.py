@@ -11,9 +11,8 @@ from scuced import paper
 from scuced.instance import Instance
 from scuced.studies.benchmark.cases import LOOSE, OURS, Case
 from scuced.studies.benchmark.field import FieldCase
-from scuced.studies.capped import STOPPED
 from scuced.studies.day_ahead import day_ahead, with_corrective_security
-from scuced.studies.display import seconds
+from scuced.studies.display import ratio, seconds
 from scuced.studies.timings import METHODS
 
 LARGE = ("2848rte", "2868rte", "3375wp", "6468rte", "6515rte", "9241pegase")
@@ -42,22 +41,16 @@ def _by_grid(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(grid=runs["case"].str.split().str[0]).set_index(["grid", "group"])
 
 
-def _ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:
-    """A stopped run gives only "over", from the time that it ran."""
-    if quick["status"] in STOPPED:
-        return ""
-    over = "over " * (slow["status"] in STOPPED)
-    return f"{over}{slow['seconds'] / quick['seconds']:.{digits}f}"
-
-
 def methods(runs: pd.DataFrame) -> pd.DataFrame:
     """All four methods, on the small grids."""
     rows = []
     for (grid, security), case in _by_grid(runs).groupby(["grid", "group"], sort=False):
         if len(by_method := {run["contender"]: run for _, run in case.iterrows()}) > 1:
             times = {f"`{method}`": seconds(run) for method, run in by_method.items()}
-            ratio = _ratio(by_method["extensive"], by_method["screening"], 0)
-            rows.append({"Case": grid, "Security": security, **times, "Last ÷ first": ratio})
+            times_as_long = ratio(by_method["extensive"], by_method["screening"], 0)
+            rows.append(
+                {"Case": grid, "Security": security, **times, "Last ÷ first": times_as_long}
+            )
     return pd.DataFrame(rows)
 
 
@@ -71,7 +64,7 @@ def price_of_security(runs: pd.DataFrame) -> pd.DataFrame:
                 "Case": grid,
                 "Preventive": seconds(before),
                 "Corrective": seconds(after),
-                "Times as long": _ratio(after, before, 1),
+                "Times as long": ratio(after, before, 1),
                 "Memory": f"{after['peak MB'] / 1000:.1f} GB",
             }
         )

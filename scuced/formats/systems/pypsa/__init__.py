@@ -124,7 +124,9 @@ def _reactances(network: Any) -> dict[str, pd.Series]:
             raise InputError(str(error)) from None
     tables = {kind: copy.components[kind].static for kind in ("Line", "Transformer")}
     return {
-        kind: table["x_pu_eff"].where(table["bus0"].map(copy.buses["carrier"]) == "AC", table["r_pu_eff"])
+        kind: table["x_pu_eff"].where(
+            table["bus0"].map(copy.buses["carrier"]) == "AC", table["r_pu_eff"]
+        )
         for kind, table in tables.items()
     }
 

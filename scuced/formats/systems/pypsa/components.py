@@ -30,7 +30,14 @@ _HARMLESS = re.compile(
     r"|efficiency|length|terrain_factor|\w_nom_(min|max|set)|build_year|lifetime|discount_rate"
     r"|(capital|overnight|fom)_cost|\w+_per_period|maintenance_\w+|cyclic_delay\d*"
 )
-_HARMLESS_KINDS = ("Carrier", "LineType", "TransformerType", "Shape", "SubNetwork", "ShuntImpedance")
+_HARMLESS_KINDS = (
+    "Carrier",
+    "LineType",
+    "TransformerType",
+    "Shape",
+    "SubNetwork",
+    "ShuntImpedance",
+)
 _REMEDIES = {
     "p_nom_extendable": "solve the expansion first, then call n.optimize.fix_optimal_capacities()",
     "s_nom_extendable": "solve the expansion first, then call n.optimize.fix_optimal_capacities()",
@@ -63,7 +70,11 @@ def _faults(component: Any) -> Iterator[str]:
     inputs = component.defaults[component.defaults["status"].str.startswith("Input")]
     for attribute, default in inputs["default"].items():
         is_of_another_port = re.search(r"\d$", attribute)
-        if attribute in _CONVERTED[kind].split() or _HARMLESS.fullmatch(attribute) or is_of_another_port:
+        if (
+            attribute in _CONVERTED[kind].split()
+            or _HARMLESS.fullmatch(attribute)
+            or is_of_another_port
+        ):
             continue
         if len(names := _with_another_value(component, table, attribute, default)):
             remedy = f" ({_REMEDIES[attribute]})" if attribute in _REMEDIES else ""
@@ -122,7 +133,9 @@ class Component:
     def series(self, attribute: str) -> Floats:
         if not self.varies(attribute):
             return np.full(self._among.periods, self._row[attribute], dtype=float)
-        return self._among.dynamic[attribute][self.key].reindex(self._among.snapshots).to_numpy(float)
+        return (
+            self._among.dynamic[attribute][self.key].reindex(self._among.snapshots).to_numpy(float)
+        )
 
     def constant(self, attribute: str) -> float:
         if len(values := np.unique(self.series(attribute))) > 1:

@@ -29,7 +29,10 @@ def generators(given: Components, hours: float) -> tuple[list[ThermalUnit], list
         if generator.committable:
             fields, stand_by = _commitment(generator, hours), generator.series("stand_by_cost")
             if (is_off := high < low).any():
-                fields["fixed_status"], high = np.where(is_off, False, np.array(None)), np.maximum(low, high)
+                fields["fixed_status"], high = (
+                    np.where(is_off, False, np.array(None)),
+                    np.maximum(low, high),
+                )
         if fields["initial_status"] > 0 and ramps:
             power = float(generator.p_init or 0) if generator.p_init != "" else math.nan
             fields |= {"free_first_ramp": True} if math.isnan(power) else {"initial_power": power}

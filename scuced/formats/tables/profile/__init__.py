@@ -20,13 +20,13 @@ from scuced.formats.tables.profile.layout import read_tables
 from scuced.formats.tables.profile.places import Places
 from scuced.formats.tables.profile.readings import take_readings
 from scuced.formats.tables.profile.request import parse_request
+from scuced.formats.tables.profile.scenarios import read_scenarios
 from scuced.formats.tables.profile.series import find_series
 from scuced.formats.tables.profile.sharing import share_out
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.formats.text import extension, read_text
 from scuced.instance.instance import MAX_PERIODS, check_size
 from scuced.instance.times import Timestamps
-from scuced.formats.tables.profile.scenarios import read_scenarios
 
 log = logging.getLogger("scuced")
 

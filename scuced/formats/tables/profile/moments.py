@@ -119,7 +119,9 @@ def moment(text: str, day_first: bool) -> Moment | None:
 
 def as_datetime(minutes: float, offset: int | None = None) -> datetime:
     """From what a clock shows that is `offset` minutes ahead of UTC."""
-    zone = None if offset is None else timezone(timedelta(minutes=offset % DAY - DAY * (offset < 0)))
+    zone = (
+        None if offset is None else timezone(timedelta(minutes=offset % DAY - DAY * (offset < 0)))
+    )
     return (EPOCH + timedelta(minutes=round(minutes))).replace(tzinfo=zone)
 
 

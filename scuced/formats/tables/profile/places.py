@@ -18,7 +18,9 @@ class Place(NamedTuple):
 
 
 class Places:
-    def __init__(self, buses: list[str], regions: Sequence[Region], base: Floats, has_gaps: bool) -> None:
+    def __init__(
+        self, buses: list[str], regions: Sequence[Region], base: Floats, has_gaps: bool
+    ) -> None:
         """`has_gaps` says that the network file has more buses, which are out of service."""
         self.buses, self.has_gaps = buses, has_gaps
         self.loaded = {row for row in range(len(buses)) if base[row].any()}

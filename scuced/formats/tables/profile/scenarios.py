@@ -31,7 +31,9 @@ def read_scenarios(text: str, places: Places, base: Floats) -> tuple[Floats, Tim
     table = run_changes(text)
     labels, period = np.unique(table[:, 0], return_inverse=True)
     for gap in np.flatnonzero(np.diff(labels) != 1):
-        raise InputError(f"label {labels[gap + 1]:g} follows {labels[gap]:g}, so an hour is missing")
+        raise InputError(
+            f"label {labels[gap + 1]:g} follows {labels[gap]:g}, so an hour is missing"
+        )
     check_size(len(base), len(labels))
     by_area = np.isin(table[:, 2], [kind for kind, (is_area, _) in _TABLES.items() if is_area])
     areas, notes = _areas(set(table[by_area, 3].tolist()) - {0}, places)

@@ -48,7 +48,9 @@ class Series:
         return f"{self.heading} ({units[0]})" if units else self.heading
 
 
-def find_series(sheets: dict[str, Sheet], buses: Collection[str], what: str = "load") -> list[Series]:
+def find_series(
+    sheets: dict[str, Sheet], buses: Collection[str], what: str = "load"
+) -> list[Series]:
     tables = {name: (sheet, find_roles(sheet, buses)) for name, sheet in sheets.items()}
     tables = {name: table for name, table in tables.items() if Role.VALUE in table[1]}
     if not tables:

@@ -31,7 +31,8 @@ class Availability(NamedTuple):
 
 
 def read_availability(source: Source, instance: Instance) -> Availability:
-    name, subjects, megawatts = source_name(source, "availability"), Subjects(instance), {}
+    name, subjects = source_name(source, "availability"), Subjects(instance)
+    megawatts: dict[str, Floats] = {}
     with located(name):
         columns = read_columns(source, subjects.names)
         named = subjects.fuels_first(columns.values)
@@ -68,9 +69,13 @@ def _shared(values: Floats, unit: str, minutes: int, members: list[Unit]) -> dic
     sizes = {member.name: size(member) for member in members}
     if unit in SHARES:
         return {name: values * SHARES[unit] * mw for name, mw in sizes.items()}
-    scale = MEGAWATT_HOURS[unit] * 60 / minutes if unit in MEGAWATT_HOURS else MEGAWATTS.get(unit, 1)
+    scale = (
+        MEGAWATT_HOURS[unit] * 60 / minutes if unit in MEGAWATT_HOURS else MEGAWATTS.get(unit, 1)
+    )
     total = sum(sizes.values())
-    return {n: values * scale * (mw / total if total else 1 / len(sizes)) for n, mw in sizes.items()}
+    return {
+        n: values * scale * (mw / total if total else 1 / len(sizes)) for n, mw in sizes.items()
+    }
 
 
 def with_availability(

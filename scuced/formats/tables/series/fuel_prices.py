@@ -62,7 +62,9 @@ def _read_prices(
         return dict(zip(names, zip((one.title for one in series), prices)))
     block = series[0].block
     if len(series) == 1 and not block.times and len(block.sheet.header) == 2:  # a row for each fuel
-        numbers = read_numbers(block.sheet, [column := series[0].column]) * np.ones(len(horizon.periods))
+        numbers = read_numbers(block.sheet, [column := series[0].column]) * np.ones(
+            len(horizon.periods)
+        )
         names = [as_text(cells[1 - column]) for _, cells in block.rows]
         return {n: (series[0].title, price) for n, price in zip(names, numbers)}
     columns = read_columns(source, subjects.names)
@@ -140,7 +142,9 @@ def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
     if not isinstance(unit, ThermalUnit):
         raise InputError(f"{unit.name} is a store, which burns no fuel")
     if unit.quadratic_cost and np.ptp(ratio):
-        raise InputError(f"unit {unit.name}: a quadratic cost cannot vary: give --segments a number")
+        raise InputError(
+            f"unit {unit.name}: a quadratic cost cannot vary: give --segments a number"
+        )
     rests = [(fuel.per_hour + fuel.per_mwh * np.array(mw)) * hours for mw in unit.curve_mw]
     changes = {"curve_cost": list(map(scaled, unit.curve_cost, rests))}
     if fuel.per_start is not None:  # a start's cost cannot vary in time

@@ -85,7 +85,11 @@ def _spells(sheet: Sheet, start: int, end: int, horizon: Horizon, source: str) -
         moments = read_moments(cells)
         horizon.tell_of_zones(times := list(map(as_time, moments)), source)
         stamps = np.array(comparable([*times, *horizon.timestamps]))
-        starts, ends, begins = stamps[: len(times) : 2], stamps[1 : len(times) : 2], stamps[len(times) :]
+        starts, ends, begins = (
+            stamps[: len(times) : 2],
+            stamps[1 : len(times) : 2],
+            stamps[len(times) :],
+        )
         # A workbook saves a date as its midnight.
         are_days = not any(found.minute for found in moments) and not _states_midnight(sheet, end)
         ends = ends + [timedelta(days=are_days or found.minute is None) for found in moments[1::2]]

@@ -40,7 +40,9 @@ def changed_units(
     outages = [
         outage.replace(units=left)
         for outage in instance.contingencies
-        if (left := [name for name in outage.units if name in names]) or outage.lines or not outage.units
+        if (left := [name for name in outage.units if name in names])
+        or outage.lines
+        or not outage.units
     ]
     return {
         "units": [unit for unit in kept if isinstance(unit, ThermalUnit)],
@@ -119,7 +121,9 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     rise = unit.curve_cost[-1] - unit.curve_cost[0] * ~is_fixed
     width = np.where(is_fixed, high, high - low)
     cost: Any = rise / np.where(width, width, np.inf) + unit.quadratic_cost * (low + high)
-    return ProfiledUnit(unit.name, unit.bus, cost[()], unit.curve_mw[-1], 0, unit.reserves, unit.fuel)
+    return ProfiledUnit(
+        unit.name, unit.bus, cost[()], unit.curve_mw[-1], 0, unit.reserves, unit.fuel
+    )
 
 
 def _is_proportional(unit: ThermalUnit) -> bool:
@@ -130,7 +134,9 @@ def _is_proportional(unit: ThermalUnit) -> bool:
 
 def _changed_thermal(unit: ThermalUnit, row: Row, segments: Segments, hours: float) -> ThermalUnit:
     if given := {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}:
-        row |= zip(("curve_mw", "curve_cost", "quadratic_cost"), _curve(unit, given, segments, hours))
+        row |= zip(
+            ("curve_mw", "curve_cost", "quadratic_cost"), _curve(unit, given, segments, hours)
+        )
     if "startup_costs" in row:
         row["startup_costs"] = (row["startup_costs"],)
         row["startup_delays"] = unit.startup_delays[:1]

@@ -10,7 +10,7 @@ Each answer of the units gives a bound on the whole problem: see `scuced.pricing
 
 from scuced.methods.screening.branching import branch_and_bound
 from scuced.methods.screening.dive import QUICK, dive
-from scuced.methods.screening.priced.ascent import estimate_prices
+from scuced.methods.screening.priced.ascent import Estimate, estimate_prices
 from scuced.methods.screening.priced.core import ROUGH, Core
 from scuced.methods.screening.priced.neighbourhood import Neighbourhood
 from scuced.methods.screening.priced.regret import start_following_regrets
@@ -22,13 +22,23 @@ CONGESTED = 12  # limits with a price, in a period
 LARGEST_MIP = 400_000  # entries; on more, HiGHS takes gigabytes and minutes to reach our bound
 
 
+def _dive_early(search: Search, estimate: Estimate) -> None:
+    core = Core(search, estimate, ROUGH)
+    if search.hint:
+        planned, program = search.hint.commitment, search.problem.program
+        on = search.problem.columns["on"][:, : planned.shape[1]].ravel()
+        statuses = planned.ravel().clip(program.lower[on], program.upper[on])
+        core.set_bounds(on, statuses, statuses)
+    dive(search, core, QUICK, "early dive")
+
+
 class PricedRelaxation(Relaxation):
     def __init__(self, search: Search, helpers: Helpers) -> None:
         estimate = estimate_prices(search)
         if estimate.limits_per_period > CONGESTED:
             start_following_regrets(search, helpers, estimate)
         else:
-            helpers.start(lambda: dive(search, Core(search, estimate, ROUGH), QUICK, "early dive"))
+            helpers.start(_dive_early, search, estimate)
         self._core = Core(search, estimate)
         super().__init__(search, helpers, self._core)
 

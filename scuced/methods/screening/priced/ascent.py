@@ -45,7 +45,7 @@ def estimate_prices(search: Search) -> Estimate:
     lagrangian = Lagrangian(problem)
     marginal, scale = merit_order_prices(problem)
     rows, congestion = _RowPrices(lagrangian, marginal, scale), Congestion(problem, scale)
-    if hint := search.hint:
+    if hint := search.hint and search.hint.duals:
         congestion.add(hint.binding, hint.of_binding)
         rows.start_from(hint, congestion.average())
         lagrangian = lagrangian.with_limits(congestion.limits)

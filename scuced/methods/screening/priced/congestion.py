@@ -12,7 +12,6 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.formulation import Problem
 from scuced.formulation.limits import limit_weights
-from scuced.network import BASE_CASE
 from scuced.network.screen import Limits, without
 from scuced.pricing import PricedLimits, Response
 
@@ -66,7 +65,7 @@ class Congestion:
         more = (0, len(limits))
         self.prices = np.append(self.prices, np.zeros(len(limits)) if prices is None else prices)
         self._pull = np.pad(self._pull, more)
-        is_cut = self.problem.combined.among(limits) & (limits["outage"] != BASE_CASE)
+        is_cut = self.problem.combined.are_cuts(limits)
         self._radius = np.append(self._radius, np.where(is_cut, CUT_STEP, FIRST_STEP) * self._scale)
         self._boldness = np.pad(self._boldness, more, constant_values=1)
 

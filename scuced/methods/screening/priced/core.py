@@ -69,7 +69,7 @@ class Core(LP):
 
     def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
         """With no point, the bound says whether that is proven or the LP merely gave up."""
-        lp, owner = self.lp, self.lagrangian.units.owner
+        lp, owner = self.lp, self.lagrangian.owner
         self._slack = self._proof_slack if as_proof else self._dive_slack
         while (answer := lp.solve(clock)).x is None:
             # Only a unit's own rows can fail: its new bounds need columns that still rest.
@@ -125,7 +125,7 @@ class Core(LP):
 
     def _better_columns(self, x: Floats) -> Mask:
         """The resting columns that would gain most by moving, each with all that its unit moves."""
-        response, owner = self.response, self.lagrangian.units.owner
+        response, owner = self.response, self.lagrangian.owner
         gain, moves = response.cost * (x - response.x), self.lp.differs(response.x) & self.frozen
         gain_of_unit, moves_of_unit = (np.bincount(owner + 1, part) for part in (gain, moves))
         moving = np.flatnonzero(moves)

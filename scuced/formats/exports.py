@@ -1,0 +1,90 @@
+"""All the tables of a solution, as a folder of CSV files or as a workbook."""
+
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuced.errors import InputError
+from scuced.formats.output import check_writable, make_folder, write_bytes, write_csv
+from scuced.instance.times import as_label
+from scuced.solution import Solution
+
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
+
+
+def write_tables(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Write a sheet for each table if the name ends in .xlsx, or else a folder of NAME.csv."""
+    path = Path(path)
+    check_tables_path(path)
+    tables = {"summary": pd.DataFrame(solution.facts(), columns=["fact", "value"])}
+    tables |= {name: _flat(table, solution) for name, table in solution.tables().items()}
+    if _is_workbook(path):
+        write_bytes(path, _workbook(tables, path))
+        return
+    make_folder(path)
+    for name in _every_name() - tables.keys():
+        if (stale := path / f"{name}.csv").exists():  # from another run, and easily taken for ours
+            tables[name] = pd.DataFrame(columns=[f"this result has no {stale.stem}"])
+    for name, table in tables.items():
+        write_csv(table, path / f"{name}.csv", index=False)
+
+
+def check_tables_path(path: Path, others: Iterable[Path] = ()) -> None:
+    """Refuse a place that cannot be written, or where a table would replace one of `others`."""
+    if path.suffix.lower() in (".csv", ".xls", ".ods", ".json") or (
+        path.is_file() and not _is_workbook(path)
+    ):
+        raise InputError(f"{path}: there are several tables: name a folder, or an .xlsx file")
+    files = [path / f"{name}.csv" for name in _every_name()] if path.is_dir() else [path]
+    for file in files:
+        check_writable(file, others := list(others))
+
+
+def _every_name() -> set[str]:
+    return {"summary", *Solution.table_names()}
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def _flat(table: pd.DataFrame, solution: Solution) -> pd.DataFrame:
+    """With one row of headings, and each period's timestamp beside its number."""
+    if isinstance(table.columns, pd.MultiIndex):
+        table = table.set_axis([": ".join(pair) for pair in table.columns], axis=1)
+    table = table.reset_index(drop=table.index.name != "period", allow_duplicates=True)
+    if solution.timestamps and table.columns[0] == "period":
+        times = np.array(list(map(as_label, solution.timestamps)))
+        table.insert(1, "timestamp", times[table.iloc[:, 0].to_numpy(int) - 1], True)
+    return table
+
+
+def _workbook(tables: dict[str, pd.DataFrame], path: Path) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value if value is not None and abs(value) < np.inf else None
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"  # never a formula
+        return text
+
+    for name, table in tables.items():
+        if len(table) >= _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
+            raise InputError(
+                f"{path}: {name} is too large for a sheet: name a folder, for CSV files"
+            )
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "B2"
+        for row in (table.columns, *table.to_numpy(object)):
+            sheet.append([cell(sheet, value) for value in row])
+    book.save(content)
+    return content.getvalue()

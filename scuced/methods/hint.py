@@ -1,0 +1,11 @@
+"""What a search may start from, such as the answer of the day before. It changes no optimum."""
+
+from typing import NamedTuple
+
+from scuced.arrays import Floats
+from scuced.formulation.prices import Duals
+
+
+class Hint(NamedTuple):
+    duals: Duals  # its limits may have the price zero
+    commitment: Floats  # unit × the first periods, if any: a plan for the early schedule to follow

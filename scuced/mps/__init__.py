@@ -1,0 +1,82 @@
+"""The whole MIP as an MPS file, for any other solver. HiGHS writes it."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from scuced.arrays import Floats
+from scuced.errors import InputError, located
+from scuced.formats.output import write_bytes
+from scuced.formulation import Problem, Program, Rows
+from scuced.formulation.copies import with_redispatches
+from scuced.formulation.limits import scenario_limits, sparse_limit_rows, with_flow_columns
+from scuced.instance import Instance
+from scuced.methods.extensive import lack_of_memory
+from scuced.mps.names import Names
+from scuced.network import BASE_CASE
+
+
+def write_mps(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """Write the model of `extensive`, with every limit, as free-format MPS (.mps or .mps.gz).
+
+    A name says what and when, as in `on[g1,3]` or `limit[l5,c4,3]`. Raises InputError.
+    """
+    straight = [unit.replace(quadratic_cost=0.0) for unit in instance.units]
+    with located(instance.name):
+        problem = Problem(instance.replace(units=straight))
+        if lack := lack_of_memory(problem):
+            raise InputError(f"the whole model {lack}: take fewer --hours or --contingencies")
+    program, names = with_redispatches(problem, with_flow_columns(problem)), Names(problem)
+    scenarios = np.append(BASE_CASE, problem.network.preventive)
+    limits = [scenario_limits(problem, scenarios, np.array([t])) for t in range(instance.periods)]
+    rows = [program.rows, *(sparse_limit_rows(problem, some) for some in limits)]
+
+    model: Any = highspy.HighsModel()
+    model.lp_ = _lp(program, [some.widened(len(program.cost)) for some in rows])
+    model.lp_.model_name_ = names.of_instance
+    model.lp_.col_names_ = names.of_blocks(program.column_blocks, len(program.cost))
+    row_names = names.of_blocks(program.row_blocks, len(program.rows.lower))
+    model.lp_.row_names_ = row_names + names.of_limits(np.concatenate(limits))
+    curvature = np.zeros(len(program.cost))
+    curvature[problem.columns["output"]] = 2 * instance.series(instance.units, "quadratic_cost")
+    if curvature.any():
+        model.hessian_ = _hessian(curvature)
+    write_bytes(Path(path), _as_text(model))
+
+
+def _lp(program: Program, rows: list[Rows]) -> Any:
+    lp: Any = highspy.HighsLp()
+    matrix = sparse.vstack([some.matrix for some in rows], format="csc")
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
+    lp.row_lower_ = np.concatenate([some.lower for some in rows])
+    lp.row_upper_ = np.concatenate([some.upper for some in rows])
+    entries = lp.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+    lp.integrality_ = [kinds[is_integer] for is_integer in program.integer.tolist()]
+    return lp
+
+
+def _hessian(diagonal: Floats) -> Any:
+    hessian: Any = highspy.HighsHessian()
+    matrix = sparse.diags_array(diagonal).tocsc()
+    hessian.dim_, hessian.start_ = len(diagonal), matrix.indptr
+    hessian.index_, hessian.value_ = matrix.indices, matrix.data
+    return hessian
+
+
+def _as_text(model: Any) -> bytes:
+    highs: Any = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder, "model.mps")
+        if highspy.HighsStatus.kError in (highs.passModel(model), highs.writeModel(str(scratch))):
+            raise InputError("HiGHS cannot write the model: look for extreme numbers in the input")
+        return scratch.read_bytes()
