@@ -11,6 +11,8 @@ from scuced.remote import Shared
 from scuced.solution import Solution
 from scuced.solving import check_jobs, solve
 
+_NETWORK = ("lines", "interfaces", "contingencies")
+
 
 def solve_many(
     instances: Iterable[Instance],
@@ -34,8 +36,8 @@ def solve_many(
     networks: dict[tuple[Any, ...], int] = {}
     tasks = [
         (
-            networks.setdefault((instance.lines, instance.contingencies), len(networks)),
-            instance.replace(lines=(), contingencies=()),
+            networks.setdefault(tuple(getattr(instance, kind) for kind in _NETWORK), len(networks)),
+            instance.replace(**dict.fromkeys(_NETWORK, ())),
         )
         for instance in instances
     ]
@@ -44,5 +46,4 @@ def solve_many(
 
 
 def _solve_one(networks: list[Any], number: int, rest: Instance, **options: Any) -> Solution:
-    lines, contingencies = networks[number]
-    return solve(rest.replace(lines=lines, contingencies=contingencies), **options)
+    return solve(rest.replace(**dict(zip(_NETWORK, networks[number]))), **options)

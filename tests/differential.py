@@ -61,15 +61,42 @@ def compare(seed, solvers=("highs", "gurobi"), draw=either_kind):
     return optimum, {who: what for who, what in faults.items() if what}
 
 
+def rolling_faults(seed):
+    """In windows, a schedule verifies and is no cheaper than the optimum. With a look-ahead to the
+    end it costs just that, which shows that the state carries over without any loss."""
+    instance = either_kind(seed)
+    plain, step = scuced.solve(instance, gap=GAP), instance.step_hours
+    slack = 2e-5 * plain.costs.abs().sum().sum() + 1e-3
+    method = (BY_PRICES, *METHODS)[seed % 5] if seed % 2 else "screening"
+    faults = {}
+    for window, lookahead in ((1, 0), (2, 1), (1, instance.periods)):
+        hours = {"window": window * step, "lookahead": lookahead * step}
+        solution, sees_all = scuced.solve(instance, method, gap=GAP, **hours), lookahead > 1
+        if solution.has_schedule and not (verification := scuced.verify(instance, solution)):
+            faults[str(hours)] = f"WRONG: {verification.violations[0]}"
+        elif solution.cost < plain.bound - slack or (
+            sees_all and solution.cost > plain.cost + slack
+        ):
+            faults[str(hours)] = f"WRONG: a cost of {solution.cost}"
+    return plain.cost, faults
+
+
+def compare_also_in_windows(seed):
+    optimum, faults = compare(seed)
+    return optimum, faults | rolling_faults(seed)[1]
+
+
 def main(count, first=0):
     seeds, tally = range(first, first + count), Counter()
     with ProcessPoolExecutor(initializer=partial(logging.disable, logging.WARNING)) as pool:
-        for seed, (optimum, faults) in zip(seeds, pool.map(compare, seeds)):
+        for seed, (optimum, faults) in zip(seeds, pool.map(compare_also_in_windows, seeds)):
             tally["feasible" if optimum < math.inf else "infeasible"] += 1
             for who, what in faults.items():
                 print(f"seed {seed}, optimum {optimum}: {who}: {what}", flush=True)
                 tally[what.split(":")[0]] += 1
-    print(f"{count} instances, {2 * len(ALL_WAYS) * count} solves:", dict(tally))
+    print(
+        f"{count} instances, {2 * len(ALL_WAYS) * count} solves, and more in windows:", dict(tally)
+    )
     return tally["WRONG"] + tally["no answer"] > 0  # a gap left open is counted, but is no lie
 
 

@@ -104,3 +104,8 @@ def test_every_new_key_reads_and_writes_without_loss(tmp_path):
                 seen.add(name)
         assert not solution.has_schedule or scuced.verify(instance, again)
     assert seen >= {"dc_flows", "interface_flows", "outage_shortfall", "spill", "reserve_prices"}
+
+
+def test_a_batch_keeps_its_interfaces(example):
+    instance = example.replace(interfaces=[Interface("west", {"l4": 1, "l5": 1}, 230)])
+    assert scuced.solve_many([instance])[0].cost == approx(scuced.solve(instance).cost, rel=1e-4)

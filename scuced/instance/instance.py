@@ -68,7 +68,7 @@ class Instance:
     name: str = field(default="instance", compare=False)
     dc_lines: tuple[DCLine, ...] = ()
     interfaces: tuple[Interface, ...] = ()
-    timestamps: Timestamps = ()  # when each period begins
+    timestamps: Timestamps = field(default=(), compare=False)  # when each period begins
 
     def __post_init__(self) -> None:
         for count in ("periods", "step_minutes"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,7 @@ class ThermalUnit(Element):
     non_spinning_capacity: float = 0.0  # the reserve that it can hold while off
     corrective_limit: Limit = math.inf  # how far it can move after a corrective outage
     quadratic_cost: float = 0.0
-    fuel: str | None = None  # or its kind: a label, which changes no answer
+    fuel: str | None = field(default=None, compare=False)  # or its kind: only a label
     initial_reserve: float = 0.0  # spinning, which counts against the shut-down limit
     initial_minimum: float | None = None  # its minimum output then, if not that of period 1
     free_first_ramp: bool = False  # says that `initial_power` is left out on purpose
@@ -122,7 +122,7 @@ class ProfiledUnit(Element):
     max_power: Series
     min_power: Series = 0.0
     reserves: Names = ()
-    fuel: str | None = None
+    fuel: str | None = field(default=None, compare=False)
     label = "profiled unit"
 
     def check(self) -> None:
@@ -151,7 +151,7 @@ class Storage(Element):
     max_final_level: float | None = None
     inflow: Series = 0.0  # MW that arrive by themselves, and may be spilled
     reserves: Names = ()
-    fuel: str | None = None
+    fuel: str | None = field(default=None, compare=False)
     label = "storage unit"
 
     def check(self) -> None:
@@ -164,8 +164,8 @@ class Storage(Element):
             self._require((efficiency > 1e-6) & (efficiency <= 1), name, "must lie in (0, 1]")
         self._require(np.less_equal(self.loss, 1), "loss", "must not exceed 1")
         low, high = self.final_range()
-        field = "max_final_level" if self.min_final_level is None else "min_final_level"
-        self._require(low <= high, field, "contradicts the other limits on the last level")
+        at_fault = "max_final_level" if self.min_final_level is None else "min_final_level"
+        self._require(low <= high, at_fault, "contradicts the other limits on the last level")
 
     def final_range(self) -> tuple[float, float]:
         """The lowest and highest level allowed after the last period."""

@@ -123,7 +123,7 @@ class Subproblem:
 
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or their whole scenarios, and say whether any was new."""
-        is_cut = self.problem.combined.among(limits) & (limits["outage"] != BASE_CASE)
+        is_cut = self.problem.combined.are_cuts(limits)
         is_single = is_cut | (not self.whole)
         singles = sorted(set(limits[is_single].tolist()) - self._singles)
         scenarios = {BASE_CASE, *limits["outage"][~is_single].tolist()} if self.whole else set()

@@ -13,5 +13,6 @@ def read_folder(folder: Path) -> System:
     if (folder / "buses.csv").is_file():
         return System(pypsa.read_pypsa(folder))
     raise InputError(
-        "is a folder, but neither RTS-GMLC's (with SourceData/gen.csv) nor PyPSA's (with buses.csv)"
+        "cannot be read: it is a folder, but neither RTS-GMLC's (with SourceData/gen.csv) "
+        "nor PyPSA's (with buses.csv)"
     )

@@ -1,0 +1,147 @@
+"""PyPSA's networks, against PyPSA's own optimum."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from grids import solved
+from pytest import approx
+
+import scuced
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+OPTIONS = {"solver_name": "highs", "solver_options": {"output_flag": False, "mip_rel_gap": 1e-9}}
+
+
+@pytest.fixture(scope="module")
+def pypsa():
+    import pypsa
+
+    with pypsa.option_context("general.allow_network_requests", False):
+        yield pypsa
+
+
+@pytest.fixture
+def network(pypsa):
+    return mixed(pypsa, 0)
+
+
+def mixed(pypsa, seed):
+    """One of each thing that is converted, on half-hours if the seed is odd."""
+    random, n, minutes = np.random.RandomState(seed), pypsa.Network(), 30 if seed % 2 else 60
+    n.set_snapshots(pd.date_range("2031-05-06", periods=8, freq=f"{minutes}min"))
+    n.snapshot_weightings.loc[:, :] = minutes / 60
+
+    def series(low, high):
+        return random.uniform(low, high, 8)
+
+    n.add("Bus", ["a", "b", "c", "d", "far"], v_nom=[380, 380, 380, 220, 380])
+    n.add("Line", "1", bus0="a", bus1="b", x=20, s_nom=130, s_max_pu=series(0.7, 1))
+    n.add("Line", "2", bus0="b", bus1="c", type="Al/St 240/40 4-bundle 380.0", length=90, s_nom=120)
+    n.add("Line", "3", bus0="a", bus1="c", x=30, s_nom=110)
+    n.add("Transformer", "1", bus0="c", bus1="d", x=0.1, s_nom=150, tap_ratio=1.05)
+    n.add("Transformer", "2", bus0="b", bus1="d", x=0.12, s_nom=150, phase_shift=1.5)
+    n.add("Link", "cable", bus0="far", bus1="d", p_nom=30, efficiency=0.95, marginal_cost=1)
+    n.add("Load", "city", bus="d", p_set=series(40, 150))
+    n.add("Load", ["town", "mill"], bus="c", p_set=[50, 20])
+    n.add("Load", "shut", bus="c", p_set=500, active=False)
+    n.add("Generator", "wind", bus="far", p_nom=50, p_max_pu=series(0, 1), carrier="wind")
+    n.add("Generator", "river", bus="b", p_nom=20, p_set=series(0, 20), marginal_cost=2)
+    n.add("Generator", "oil", bus="d", p_nom=300, marginal_cost=series(90, 120))
+    n.add(
+        "Generator",
+        "slow",
+        bus="b",
+        p_nom=40,
+        marginal_cost=30,
+        ramp_limit_up=0.2,
+        ramp_limit_down=0.1,
+    )
+    ramps = dict(
+        ramp_limit_up=0.2, ramp_limit_down=0.25, ramp_limit_start_up=0.5, ramp_limit_shut_down=0.55
+    )
+    for name, bus, size, price, more in (
+        ("coal", "a", 160, 18, ramps | ({"p_init": 70} if seed > 1 else {})),
+        ("gas", "c", 80, 35, {"up_time_before": 0, "down_time_before": 1, "min_down_time": 3}),
+        ("peak", "d", 40, 50, {"up_time_before": 0, "p_max_pu": series(0.2, 1)}),
+    ):
+        costs = dict(start_up_cost=4 * size, shut_down_cost=size, stand_by_cost=3 * size)
+        n.add("Generator", name, bus=bus, p_nom=size, marginal_cost=price, committable=True,
+              p_min_pu=0.35, min_up_time=3, carrier=name, **costs, **more)  # fmt: skip
+    n.add("StorageUnit", "lake", bus="c", p_nom=25, max_hours=3, efficiency_store=0.9, inflow=4,
+          efficiency_dispatch=0.85, standing_loss=0.03, state_of_charge_initial=40, marginal_cost=2)  # fmt: skip
+    return n
+
+
+def their_optimum(network, outages=(), **options):
+    if outages:
+        options["branch_outages"] = pd.Index(outages)
+    solve = network.optimize.optimize_security_constrained if outages else network.optimize
+    assert solve(**OPTIONS, **options, io_api="direct")[1] == "optimal"
+    return network.objective
+
+
+@pytest.mark.parametrize(("seed", "outages"), [(0, []), (1, ["1", "3"]), (2, ["2"]), (3, [])])
+def test_a_committable_case(pypsa, seed, outages):
+    network = mixed(pypsa, seed)
+    instance = scuced.read(network, contingencies=outages)
+    assert network.equals(mixed(pypsa, seed))
+    solution = solved(instance)
+    assert solution.cost == approx(their_optimum(network, outages), rel=1e-6)
+    assert solution.by_timestamp("flows").index.equals(network.snapshots.as_unit("us"))
+    assert instance == scuced.read(network, contingencies=outages)  # also once it is solved
+
+
+def test_a_folder_and_a_netcdf_file(network, tmp_path, cli, document):
+    network.export_to_csv_folder(tmp_path / "folder")
+    network.export_to_netcdf(tmp_path / "grid.nc")
+    instance = scuced.read(network)
+    assert instance.names("lines")[2:] == ["3", "Transformer 1", "Transformer 2"]
+    assert instance.names("profiled") == ["wind", "river"] and len(instance.contingencies) == 5
+    for name in ("folder", "grid.nc"):
+        assert solved(scuced.read(tmp_path / name)).cost == approx(solved(instance).cost)
+    assert document(instance)["Generators"]["coal"]["Free first ramp?"] is True
+    (tmp_path / "grid.nc").write_text("not netCDF")
+    status, _, err = cli("solve", tmp_path / "grid.nc")
+    assert status == 2 and "grid.nc: PyPSA cannot read it" in err
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "message"),
+    [
+        ("Store", {"bus": "a"}, 'Store "x": a Store is not modelled'),
+        ("GlobalConstraint", {"constant": 5}, 'GlobalConstraint "x"'),
+        ("Generator", {"bus": "a", "p_nom_extendable": True}, "p_nom_extendable is not modelled"),
+        ("Generator", {"bus": "a", "e_sum_max": 5}, 'Generator "x": e_sum_max is not'),
+        ("Generator", {"bus": "a", "p_nom": 9, "committable": True, "ramp_limit_up": 0.1}, "ramp_limit_start_up: is modelled only up to"),
+        ("Generator", {"bus": "a", "committable": True, "start_up_cost": range(8)}, "cannot vary"),
+        ("StorageUnit", {"bus": "a", "cyclic_state_of_charge": True}, "give state_of_charge_initial"),
+        ("StorageUnit", {"bus": "a", "spill_cost": range(8)}, "spill_cost is not modelled"),
+        ("Link", {"bus0": "a", "bus1": "b", "bus2": "c"}, 'Link "x": bus2 is not modelled'),
+        ("Link", {"bus0": "a", "bus1": "b", "efficiency": 3}, "at most 1"),
+        ("Line", {"bus0": "a", "bus1": "b", "x": 1, "v_ang_max": 5}, "v_ang_max is not modelled"),
+    ],
+)  # fmt: skip
+def test_what_is_not_converted_is_refused_by_name(pypsa, kind, fields, message):
+    network = pypsa.Network(snapshots=range(8))
+    network.add("Bus", ["a", "b", "c"])
+    network.add(kind, "x", **{k: list(v) if isinstance(v, range) else v for k, v in fields.items()})
+    with pytest.raises(scuced.InputError, match=message):
+        scuced.read(network)
+
+
+def test_uneven_weights_are_refused(network):
+    network.snapshot_weightings.iloc[0, 0] = 3
+    with pytest.raises(scuced.InputError, match="snapshot_weightings"):
+        scuced.read(network)
+
+
+def test_scigrid(pypsa, field):
+    folder, outages = field / "scigrid-de", ["1", "2", "100"]
+    plain = scuced.read(folder, contingencies="none", hours=6)
+    assert solved(plain).cost == approx(1_338_358.06, abs=0.01)
+    network = pypsa.Network(folder)
+    theirs = their_optimum(network, outages, snapshots=network.snapshots[:6])
+    assert theirs > 1_338_359
+    assert solved(scuced.read(folder, contingencies=outages, hours=6)).cost == approx(
+        theirs, rel=1e-6
+    )

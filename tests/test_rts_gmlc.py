@@ -1,0 +1,135 @@
+"""RTS-GMLC's layout: a made-up folder, and the published one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import scuced
+from scuced.studies.day_ahead import pglib_path
+
+GEN = (
+    "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
+    "Ramp Rate MW/Min,Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,"
+    "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,Output_pct_0,"
+    "Output_pct_1,Output_pct_2,HR_avg_0,HR_incr_1,HR_incr_2,VOM,Pump Load MW,"
+    "Storage Roundtrip Efficiency"
+)
+SMALL = {
+    "bus.csv": "Bus ID,MW Load,Area\n1,10,1\n2,30,1\n3,0,1",
+    "branch.csv": "UID,From Bus,To Bus,X,Cont Rating,STE Rating,Tr Ratio\nA,1,2,0.1,90,99,0\n"
+    "B,2,3,0.1,90,99,1.25\nC,1,3,0.1,90,99,0",
+    "dc_branch.csv": "UID,From Bus,To Bus,MW Load\nD,1,2,7",
+    "gen.csv": f"{GEN}\nsteam,1,STEAM,Coal,Coal,100,20,4,2,1,9,6,1,30,20,10,5,2,0.2,1,NA,12000,9000,NA,1,0,0\n"
+    "farm,3,WIND,Wind,Wind,50,0,0,0,0,0,0,0,0,0,0,0,0,0,0,NA,0,0,NA,0,0,0\n"
+    "cell,2,STORAGE,Storage,Storage,5,0,0,0,0,0,0,0,0,0,0,0,0,0,0,NA,0,0,NA,0,4,85",
+    "storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\ncell,top,0.02,0.01,head",
+    "reserves.csv": "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
+    'Eligible Device SubCategories,Direction\nDown,600,3,"(1,2)","(Coal, Gas CT)",Down',
+    "timeseries_pointers.csv": "Simulation,Category,Object,Parameter,Scaling Factor,Data File\n"
+    "DAY_AHEAD,Area,1,MW Load,40,../SERIES/load.csv\nREAL_TIME,Area,1,MW Load,40,../absent.csv\n"
+    "DAY_AHEAD,Generator,farm,PMax MW,50,../series/wind.csv",
+    "../series/load.csv": "Year,Month,Day,Period,1\n2020,1,1,1,60\n2020,1,1,2,80",
+    "../series/wind.csv": "Year,Month,Day,Period,farm\n2020,1,1,1,5\n2020,1,1,2,15",
+}
+
+
+@pytest.fixture
+def small(tmp_path):
+    def small(file="", old="", new=""):
+        for name, text in SMALL.items():
+            (path := (tmp_path / "SourceData" / name).resolve()).parent.mkdir(exist_ok=True)
+            path.write_text(text.replace(old, new) if name == file else text)
+        return tmp_path
+
+    return small
+
+
+@pytest.fixture(scope="module")
+def fortnight(field):
+    return scuced.read(field / "rts-gmlc", start="2020-07-05", hours=336, contingencies="none")
+
+
+def test_each_table(small, cli):
+    instance = scuced.read(small())
+    (steam,), (farm,), (cell,) = instance.units, instance.profiled, instance.storage
+    assert instance.load.tolist() == [[15, 20], [45, 60], [0, 0]] and farm.max_power == (5, 15)
+    assert steam.curve_cost == approx((2 * 240 + 20, 2 * (240 + 720) + 100))
+    assert (steam.startup_delays, steam.startup_costs) == ((4, 6, 9), (25, 45, 65))
+    assert (steam.ramp_up, steam.startup_limit, steam.reserves, farm.reserves) == (
+        60,
+        20,
+        ("Down",),
+        (),
+    )
+    assert (cell.max_level, cell.initial_level, cell.max_charge, cell.charge_efficiency) == (
+        20,
+        10,
+        4,
+        0.85,
+    )
+    assert (instance.lines[1].susceptance, instance.lines[1].emergency_limit) == (8, 99)
+    assert (instance.dc_lines[0].min_flow, instance.reserves[0].response_minutes) == (-7, 10)
+    assert len(instance.contingencies) == 3 and cli("solve", small() / "SourceData")[0] == 0
+
+
+def test_fuel_prices_use_the_heat_rates(small):
+    (steam,) = scuced.read(small(), fuel_prices=pd.DataFrame({"coal": [2, 4]})).units
+    assert steam.curve_cost[0] == approx((500, 980)) and steam.startup_costs[0] == approx(35)
+
+
+def test_another_load_is_lined_up_by_date(small):
+    load = pd.Series([70.0], pd.to_datetime(["2020-01-01 01:00"]), name="area 1")
+    instance = scuced.read(small(), load)
+    assert instance.load.sum() == approx(70) and instance.profiled[0].max_power == 15
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("gen.csv", "12000", "", 'gen.csv: row 2: column "HR_avg_0" is empty'),
+        ("gen.csv", "steam,1", "steam,8", "gen.csv: row 2: bus 8 is not in bus.csv"),
+        ("gen.csv", "100,20", "100,30", "row 2: its heat rates do not run from PMin to PMax"),
+        (
+            "branch.csv",
+            "1.25",
+            "high",
+            'branch.csv: row 3, column "Tr Ratio": "high" is not a number',
+        ),
+        ("bus.csv", "MW Load", "MW", 'bus.csv: has no column "MW Load"'),
+        (
+            "timeseries_pointers.csv",
+            "farm,PMax",
+            "steam,PMax",
+            '"steam" has no "PMax MW" that could',
+        ),
+        ("timeseries_pointers.csv", "wind.csv", "gust.csv", "gust.csv: cannot be read"),
+        (
+            "../series/wind.csv",
+            "2020,1,1",
+            "2020,1,2",
+            "runs from 2020-01-02 00:00 .* unlike the load",
+        ),
+    ],
+)
+def test_a_fault_is_placed(small, file, old, new, message):
+    with pytest.raises(scuced.InputError, match=message):
+        scuced.read(small(file, old, new))
+
+
+def test_the_published_load_and_curves(fortnight):
+    assert fortnight.load[:, 24:48].sum() == approx(126_800.18, abs=0.005)
+    theirs = scuced.read(pglib_path("uc/rts_gmlc/2020-07-06.json"))
+    assert sorted(fortnight.names("units")) == sorted(theirs.names("units"))
+    for other in theirs.units:
+        unit = fortnight.units[fortnight.index("units")[other.name]]
+        assert unit.curve_mw == approx(other.curve_mw, abs=0.005)  # theirs are rounded
+        assert unit.curve_cost == approx(other.curve_cost, rel=2e-4), unit.name
+        assert unit.startup_costs == approx(other.startup_costs, abs=0.01), unit.name
+        assert np.ceil(unit.startup_delays).tolist() == list(other.startup_delays), unit.name
+
+
+def test_a_fortnight_against_plexos(fortnight):
+    solution = scuced.solve(fortnight, gap=0.01, window=24, lookahead=6)
+    assert scuced.verify(fortnight, solution) and not solution.concessions
+    assert solution.cost == approx(27_012_409, rel=0.03)
