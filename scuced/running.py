@@ -58,6 +58,7 @@ class Run(threading.Thread):
         self._network, self._hint, self._explains_from = network, hint, explains_from
         self.search: Search | None = None
         self.was_interrupted = False
+        self.seconds_to_schedule = 0.0
         self._error: Exception | None = None
         self._diagnosis: tuple[str, ...] = ("not found in the time allowed",)
         self._ended = threading.Event()
@@ -107,7 +108,9 @@ class Run(threading.Thread):
         began, due = time.perf_counter(), PROGRESS_SECONDS
         while not self._ended.wait(min(_GLANCE_SECONDS, PROGRESS_SECONDS, self.clock.remaining())):
             seconds = time.perf_counter() - began
-            if seconds > patience and self.search and self.search.best:
+            if not (self.search and self.search.best):
+                self.seconds_to_schedule = seconds + _GLANCE_SECONDS
+            elif seconds > patience:
                 self.clock.stop()
             if not self.clock.remaining():
                 self._ended.wait(GRACE_SECONDS)

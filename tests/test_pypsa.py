@@ -29,7 +29,7 @@ def mixed(pypsa, seed):
     """One of each thing that is converted, on half-hours if the seed is odd."""
     random, n, minutes = np.random.RandomState(seed), pypsa.Network(), 30 if seed % 2 else 60
     n.set_snapshots(pd.date_range("2031-05-06", periods=8, freq=f"{minutes}min"))
-    n.snapshot_weightings.loc[:, :] = minutes / 60
+    n.snapshot_weightings = n.snapshot_weightings * (minutes / 60)
 
     def series(low, high):
         return random.uniform(low, high, 8)
@@ -56,19 +56,33 @@ def mixed(pypsa, seed):
         ramp_limit_up=0.2,
         ramp_limit_down=0.1,
     )
-    ramps = dict(
-        ramp_limit_up=0.2, ramp_limit_down=0.25, ramp_limit_start_up=0.5, ramp_limit_shut_down=0.55
-    )
+    ramps = {
+        "ramp_limit_up": 0.2,
+        "ramp_limit_down": 0.25,
+        "ramp_limit_start_up": 0.5,
+        "ramp_limit_shut_down": 0.55,
+    }
     for name, bus, size, price, more in (
         ("coal", "a", 160, 18, ramps | ({"p_init": 70} if seed > 1 else {})),
         ("gas", "c", 80, 35, {"up_time_before": 0, "down_time_before": 1, "min_down_time": 3}),
         ("peak", "d", 40, 50, {"up_time_before": 0, "p_max_pu": series(0.2, 1)}),
     ):
-        costs = dict(start_up_cost=4 * size, shut_down_cost=size, stand_by_cost=3 * size)
+        costs = {"start_up_cost": 4 * size, "shut_down_cost": size, "stand_by_cost": 3 * size}
         n.add("Generator", name, bus=bus, p_nom=size, marginal_cost=price, committable=True,
               p_min_pu=0.35, min_up_time=3, carrier=name, **costs, **more)  # fmt: skip
-    n.add("StorageUnit", "lake", bus="c", p_nom=25, max_hours=3, efficiency_store=0.9, inflow=4,
-          efficiency_dispatch=0.85, standing_loss=0.03, state_of_charge_initial=40, marginal_cost=2)  # fmt: skip
+    n.add(
+        "StorageUnit",
+        "lake",
+        bus="c",
+        p_nom=25,
+        max_hours=3,
+        efficiency_store=0.9,
+        inflow=4,
+        efficiency_dispatch=0.85,
+        standing_loss=0.03,
+        state_of_charge_initial=40,
+        marginal_cost=2,
+    )
     return n
 
 
@@ -112,15 +126,23 @@ def test_a_folder_and_a_netcdf_file(network, tmp_path, cli, document):
         ("GlobalConstraint", {"constant": 5}, 'GlobalConstraint "x"'),
         ("Generator", {"bus": "a", "p_nom_extendable": True}, "p_nom_extendable is not modelled"),
         ("Generator", {"bus": "a", "e_sum_max": 5}, 'Generator "x": e_sum_max is not'),
-        ("Generator", {"bus": "a", "p_nom": 9, "committable": True, "ramp_limit_up": 0.1}, "ramp_limit_start_up: is modelled only up to"),
+        (
+            "Generator",
+            {"bus": "a", "p_nom": 9, "committable": True, "ramp_limit_up": 0.1},
+            "ramp_limit_start_up: is modelled only up to",
+        ),
         ("Generator", {"bus": "a", "committable": True, "start_up_cost": range(8)}, "cannot vary"),
-        ("StorageUnit", {"bus": "a", "cyclic_state_of_charge": True}, "give state_of_charge_initial"),
+        (
+            "StorageUnit",
+            {"bus": "a", "cyclic_state_of_charge": True},
+            "give state_of_charge_initial",
+        ),
         ("StorageUnit", {"bus": "a", "spill_cost": range(8)}, "spill_cost is not modelled"),
         ("Link", {"bus0": "a", "bus1": "b", "bus2": "c"}, 'Link "x": bus2 is not modelled'),
         ("Link", {"bus0": "a", "bus1": "b", "efficiency": 3}, "at most 1"),
         ("Line", {"bus0": "a", "bus1": "b", "x": 1, "v_ang_max": 5}, "v_ang_max is not modelled"),
     ],
-)  # fmt: skip
+)
 def test_what_is_not_converted_is_refused_by_name(pypsa, kind, fields, message):
     network = pypsa.Network(snapshots=range(8))
     network.add("Bus", ["a", "b", "c"])
@@ -136,7 +158,7 @@ def test_uneven_weights_are_refused(network):
 
 
 def test_scigrid(pypsa, field):
-    folder, outages = field / "scigrid-de", ["1", "2", "100"]
+    folder, outages = field / "scigrid-de", ["1", "2", "19"]
     plain = scuced.read(folder, contingencies="none", hours=6)
     assert solved(plain).cost == approx(1_338_358.06, abs=0.01)
     network = pypsa.Network(folder)

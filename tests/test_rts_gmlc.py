@@ -11,8 +11,8 @@ from scuced.studies.day_ahead import pglib_path
 GEN = (
     "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
     "Ramp Rate MW/Min,Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,"
-    "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,Output_pct_0,"
-    "Output_pct_1,Output_pct_2,HR_avg_0,HR_incr_1,HR_incr_2,VOM,Pump Load MW,"
+    "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Fuel Price $/MMBTU,"
+    "Output_pct_0,Output_pct_1,Output_pct_2,HR_avg_0,HR_incr_1,HR_incr_2,VOM,Pump Load MW,"
     "Storage Roundtrip Efficiency"
 )
 SMALL = {
@@ -20,10 +20,12 @@ SMALL = {
     "branch.csv": "UID,From Bus,To Bus,X,Cont Rating,STE Rating,Tr Ratio\nA,1,2,0.1,90,99,0\n"
     "B,2,3,0.1,90,99,1.25\nC,1,3,0.1,90,99,0",
     "dc_branch.csv": "UID,From Bus,To Bus,MW Load\nD,1,2,7",
-    "gen.csv": f"{GEN}\nsteam,1,STEAM,Coal,Coal,100,20,4,2,1,9,6,1,30,20,10,5,2,0.2,1,NA,12000,9000,NA,1,0,0\n"
+    "gen.csv": f"{GEN}\n"
+    "steam,1,STEAM,Coal,Coal,100,20,4,2,1,9,6,1,30,20,10,5,2,0.2,1,NA,12000,9000,NA,1,0,0\n"
     "farm,3,WIND,Wind,Wind,50,0,0,0,0,0,0,0,0,0,0,0,0,0,0,NA,0,0,NA,0,0,0\n"
     "cell,2,STORAGE,Storage,Storage,5,0,0,0,0,0,0,0,0,0,0,0,0,0,0,NA,0,0,NA,0,4,85",
-    "storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\ncell,top,0.02,0.01,head",
+    "storage.csv": "GEN UID,Storage,Max Volume GWh,Initial Volume GWh,position\n"
+    "cell,top,0.02,0.01,head",
     "reserves.csv": "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,"
     'Eligible Device SubCategories,Direction\nDown,600,3,"(1,2)","(Coal, Gas CT)",Down',
     "timeseries_pointers.csv": "Simulation,Category,Object,Parameter,Scaling Factor,Data File\n"
@@ -123,13 +125,16 @@ def test_the_published_load_and_curves(fortnight):
     assert sorted(fortnight.names("units")) == sorted(theirs.names("units"))
     for other in theirs.units:
         unit = fortnight.units[fortnight.index("units")[other.name]]
-        assert unit.curve_mw == approx(other.curve_mw, abs=0.005)  # theirs are rounded
-        assert unit.curve_cost == approx(other.curve_cost, rel=2e-4), unit.name
+        # They print each point to 0.01 MW, and reckon its cost from it rounded to 0.1 MW.
+        steepest = max(np.diff(unit.curve_cost) / np.diff(unit.curve_mw))
+        assert unit.curve_mw == approx(other.curve_mw, abs=0.005)
+        assert unit.curve_cost == approx(other.curve_cost, abs=0.05 * steepest), unit.name
         assert unit.startup_costs == approx(other.startup_costs, abs=0.01), unit.name
         assert np.ceil(unit.startup_delays).tolist() == list(other.startup_delays), unit.name
 
 
 def test_a_fortnight_against_plexos(fortnight):
+    fortnight = fortnight.replace(storage=())  # its schedule has neither of the two
     solution = scuced.solve(fortnight, gap=0.01, window=24, lookahead=6)
     assert scuced.verify(fortnight, solution) and not solution.concessions
     assert solution.cost == approx(27_012_409, rel=0.03)

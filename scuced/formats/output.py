@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError
@@ -64,13 +65,14 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    """Strict JSON, with a line for each key and each list on one line."""
+    """Strict JSON, with a line for each key and each list on one line. An array becomes a list only
+    when its turn comes, which saves most of the memory."""
     write_bytes(path, (_indented(document, "\n") + "\n").encode(errors="replace"))
 
 
 def _indented(value: Any, newline: str) -> str:
     if not isinstance(value, dict) or not value:
-        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+        return json.dumps(value, ensure_ascii=False, allow_nan=False, default=np.ndarray.tolist)
     inner = newline + "  "
     items = (f"{_indented(key, inner)}: {_indented(item, inner)}" for key, item in value.items())
     return "{" + inner + f",{inner}".join(items) + newline + "}"

@@ -1,6 +1,7 @@
 """The network, and how heavily its lines are loaded."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -11,6 +12,7 @@ from scuced.instance import Instance
 from scuced.network import Network, worst_flows
 from scuced.plots import style
 from scuced.plots.layout import positions
+from scuced.plots.time_axis import TimeAxis
 from scuced.solution import Solution
 
 _FULL, _OVER = 99.99, 100.01  # % of a rating
@@ -34,11 +36,13 @@ def line_loading(
     loading = loading[shown]
 
     ax = style.axes(ax, style.rows_height(len(shown)) + 0.6)
-    edges = style.time_axis(ax, solution), np.arange(len(shown) + 1) - 0.5
+    time = TimeAxis(ax, solution)
+    loading = time.steps(pd.DataFrame(loading.T), "max").to_numpy().T
+    edges = time.edges, np.arange(len(shown) + 1) - 0.5
     if len(shown):
         mesh = ax.pcolormesh(*edges, loading, cmap="Blues", vmin=0, vmax=100)
         ax.figure.colorbar(mesh, ax=ax, label="worst loading (% of rating)")
-    is_over, size = loading > _OVER, np.clip(600 / instance.periods, 0.5, 12)
+    is_over, size = loading > _OVER, np.clip(600 / len(time.edges), 0.5, 12)
     for chosen, marker in (((loading > _FULL) & ~is_over, "o"), (is_over, "x")):
         rows, periods = np.nonzero(chosen)
         ax.scatter(

@@ -5,12 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from scuced.arrays import Floats
 from scuced.plots import style
 from scuced.plots.layers import Layer, layers
+from scuced.plots.time_axis import TimeAxis
 from scuced.solution import NEGLIGIBLE_MW, Solution
-
-LONGEST_STACK = 24 * 45  # periods; beyond it, the stack shows means of an hour or a day
 
 
 def schedule(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -22,7 +20,8 @@ def schedule(solution: Solution, ax: Axes | None = None) -> Axes:
     periods, units = state.shape
     ax = style.axes(ax, style.rows_height(units))
     shades = {"off": "#EEEEEE", "on, idle": style.SKY, "producing": "#004C78"}
-    edges = style.time_axis(ax, solution), np.arange(units + 1) + 0.5
+    time = TimeAxis(ax, solution)
+    state, edges = time.steps(state, "max"), (time.edges, np.arange(units + 1) + 0.5)
     is_labelled = units <= style.MOST_LABELS
     gaps = {"edgecolors": "white", "linewidth": 0.4} if is_labelled and periods <= 96 else {}
     if units:
@@ -47,42 +46,30 @@ def dispatch(
     if (shed := solution.shed.sum(axis=1)).max() > NEGLIGIBLE_MW:
         stack.append(Layer("shed load", shed, "black"))
 
-    edges, handles = style.time_axis(ax, solution), []
-    length = _periods_in_a_step(edges, is_dated=bool(solution.timestamps))
-    edges = np.append(edges[:-1:length], edges[-1])
-    above, below = np.zeros((2, len(edges) - 1))
+    time, handles = TimeAxis(ax, solution), []
+    above, below = np.zeros((2, len(time.edges) - 1))
     for _, mw, fill, hatch in stack:
         look = {"fill": True, "facecolor": fill, "hatch": hatch, "edgecolor": "0.2", "lw": 0}
         for base, part in ((below, mw.clip(upper=0)), (above, mw.clip(lower=0))):
-            mean = part.groupby(np.arange(len(part)) // length).mean().to_numpy()
-            drawn = ax.stairs(base + mean, edges, baseline=base.copy(), **look)  # type: ignore[arg-type]
-            base += mean
+            top = base + time.steps(part).to_numpy()
+            drawn = ax.stairs(top, time.edges, baseline=base.copy(), **look)  # type: ignore[arg-type]
+            base[:] = top
         handles.append(drawn)
-    label = "output (MW)" if length == 1 else f"output (MW, mean of {length} periods)"
-    ax.set(ylabel=label, ylim=(1.05 * below.min(), 1.05 * max(above.max(), 1)))
+    ax.set(ylabel="output (MW)", ylim=(1.05 * below.min(), 1.05 * max(above.max(), 1)))
     if stack:
         style.legend_beside(ax, handles[::-1], [layer.label for layer in stack][::-1])
     return ax
-
-
-def _periods_in_a_step(edges: Floats, is_dated: bool) -> int:
-    """Dated edges count in days."""
-    if len(edges) <= LONGEST_STACK:
-        return 1
-    if not is_dated:
-        return 24
-    is_long = (edges[-1] - edges[0]) * 24 > LONGEST_STACK
-    return round(1 / (edges[1] - edges[0]) / (1 if is_long else 24))
 
 
 def prices(solution: Solution, ax: Axes | None = None) -> Axes:
     """The load-weighted price, within the range of all buses' prices."""
     style.require_schedule(solution)
     ax, table = style.axes(ax, 2.8), solution.prices
-    edges, low = style.time_axis(ax, solution), table.min(axis=1).to_numpy()
+    time = TimeAxis(ax, solution)
+    edges, low = time.edges, time.steps(table.min(axis=1), "min").to_numpy()
     band = {"fill": True, "color": style.SKY, "alpha": 0.5, "label": "all buses"}
-    ax.stairs(table.max(axis=1), edges, baseline=low, **band)  # type: ignore[arg-type]
-    energy = solution.energy_prices.median(axis=1)
+    ax.stairs(time.steps(table.max(axis=1), "max"), edges, baseline=low, **band)  # type: ignore[arg-type]
+    energy = time.steps(solution.energy_prices.median(axis=1))
     ax.stairs(energy, edges, baseline=None, color="black", linewidth=1.5, label="load-weighted")
     ax.use_sticky_edges = False
     ax.margins(y=0.08)

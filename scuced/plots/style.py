@@ -1,19 +1,13 @@
 """One style. Colours are Okabe and Ito's, and never the only thing that tells two marks apart."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any
 
 import matplotlib
-import numpy as np
 from cycler import cycler
-from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from scuced.arrays import Floats
 from scuced.errors import InputError
-from scuced.instance.times import as_label
 from scuced.solution import Solution
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -59,25 +53,6 @@ def plain(name: object) -> str:
     """A name as a label: short, and never read as mathematics."""
     text = str(name)
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
-
-
-def time_axis(ax: Axes, solution: Solution) -> Floats:
-    """Label the axis by date, or else by period. Returns where each period begins and ends."""
-    periods, stamps = len(solution.dispatch), solution.timestamps
-    if len(stamps) < 2:
-        edges = np.arange(periods + 1) + 0.5
-        ax.set(xlabel=f"period ({as_label(stamps[0])})" if stamps else "period")
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    else:
-        # Time runs on evenly from the first period, also where the clocks change.
-        step = min(filter(None, map(abs, np.diff(np.array(stamps)))), default=timedelta(hours=1))
-        times = [stamps[0].replace(tzinfo=None) + step * n for n in range(periods + 1)]
-        edges = dates.date2num(times)
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
-        ax.set(xlabel=f"time, from {as_label(stamps[0])}")
-    ax.set_xlim(edges[0], edges[-1])
-    return edges
 
 
 def legend_beside(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[str] = ()) -> None:

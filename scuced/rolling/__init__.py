@@ -18,7 +18,7 @@ from scuced.rolling.checkpoint import Checkpoint
 from scuced.rolling.joining import joined
 from scuced.rolling.plan import Plan
 from scuced.rolling.progress import Progress
-from scuced.rolling.stretches import run_side_by_side, stretches
+from scuced.rolling.stretches import cut_into_stretches, run_side_by_side
 from scuced.rolling.windows import Windows
 from scuced.running import Options, checked
 from scuced.solution import Solution
@@ -43,7 +43,7 @@ def solve_in_windows(
     progress = Progress(instance, plan, chain.end)
     chain.listeners += [checkpoint.save, progress.tell] if checkpoint else [progress.tell]
     try:
-        if len(spans := stretches(plan, chain.end, jobs, options.executor)) > 1:
+        if len(spans := cut_into_stretches(plan, chain.end, jobs, options.executor)) > 1:
             run_side_by_side(chain, spans, jobs, options.executor)
         chain.extend_to(instance.periods)
     except Halted as halt:

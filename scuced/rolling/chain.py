@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from scuced.errors import SolverError
 from scuced.instance.times import period_name
 from scuced.rolling.joining import Piece, first_periods
 from scuced.rolling.state import State, state_after
@@ -63,7 +64,10 @@ class Chain:
         attempts = list(dict.fromkeys(self._attempts(stop)))
         for attempt in attempts:
             part = windows.part(attempt, self.state_at(attempt.first))
-            solution = windows.solve(part, attempt.first, windows_left)
+            try:
+                solution = windows.solve(part, attempt.first, windows_left)
+            except SolverError as error:
+                raise SolverError(f"{self._name()}: {error}") from None
             if solution.has_schedule:
                 self._tell_of(attempt, attempts[0])
                 kept = first_periods(solution, stop - attempt.first, time.perf_counter() - began)

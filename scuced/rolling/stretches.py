@@ -38,7 +38,9 @@ Task = tuple[range, State, float]
 Join = Callable[[int, list[Piece]], None]
 
 
-def stretches(plan: Plan, begin: int, jobs: int | None, executor: Executor | None) -> list[range]:
+def cut_into_stretches(
+    plan: Plan, begin: int, jobs: int | None, executor: Executor | None
+) -> list[range]:
     """The periods of each. One alone is not worth sending anywhere."""
     windows, workers = plan.windows_in(plan.periods - begin), jobs or (2 if executor else 1)
     if workers == 1:

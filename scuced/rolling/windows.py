@@ -1,7 +1,10 @@
 """Solving any run of periods of a long instance, from any state."""
 
 import math
+import time
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from scuced.errors import located
 from scuced.instance import Instance
@@ -16,6 +19,7 @@ from scuced.solution import Solution
 from scuced.solvers import Clock
 
 LEEWAY = 3  # times its even share of the time left: most windows need far less
+MARGIN, RECENT = 1.5, 10  # a later window may need so many times the mean of so many before
 
 
 class Attempt(NamedTuple):
@@ -33,6 +37,7 @@ class Windows:
             self.network = Network(instance)
         self.levels = Levels(instance)
         self.last: tuple[int, Hint] | None = None  # a solve's first period, and what it left
+        self._seconds: tuple[tuple[float, float], ...] = ()  # to a first schedule, and in all
 
     def part(self, attempt: Attempt, state: State, *more: State) -> Instance:
         """Later changes overrule earlier ones."""
@@ -51,15 +56,25 @@ class Windows:
     def solve(
         self, part: Instance, first: int, windows_left: int, explains: bool = False
     ) -> Solution:
-        """Of a time limit, it takes more than its share only to find a first schedule."""
-        network, hint = self.network.over(part), None
+        network, hint, began = self.network.over(part), None, time.perf_counter()
         if self.last and self.last[0] <= first:
             hint = hints.moved(self.last[1], first - self.last[0], network)
         run = Run(part, self.options, self.clock, network, hint, first if explains else None)
-        share = LEEWAY / (LEEWAY + windows_left - 1)
-        solution = run.finish(share * self.clock.remaining() if windows_left > 1 else math.inf)
+        solution = run.finish(self._patience(windows_left))
         if run.was_interrupted:
             raise KeyboardInterrupt
         if (search := run.search) and search.best:
             self.last = first, hints.left_by(search)
+            self._seconds += ((run.seconds_to_schedule, time.perf_counter() - began),)
         return solution
+
+    def _patience(self, windows_left: int) -> float:
+        """Of a time limit, what this window may use unless it has no schedule yet. Each later one
+        is left what the last few needed."""
+        remaining = self.clock.remaining()
+        if windows_left == 1 or remaining == math.inf:
+            return math.inf
+        even = remaining / windows_left
+        least, usual = np.mean(self._seconds[-RECENT:], axis=0) if self._seconds else (0.0, even)
+        set_aside = max(MARGIN * least, min(usual, even))
+        return min(LEEWAY * even, remaining - (windows_left - 1) * set_aside)

@@ -1,4 +1,4 @@
-"""Write the README's tables and figures from the measurements."""
+"""Write the docs' tables and figures from the measurements."""
 
 import re
 
@@ -9,6 +9,7 @@ from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_runs
 
 README = ROOT / "README.md"
+PAGES = (README, ROOT / "data" / "systems.md")
 
 
 def updated(text: str) -> str:
@@ -25,6 +26,7 @@ def updated(text: str) -> str:
         + f"\nOne run on {describe_machine('benchmark-security-machine')}.\n",
         "rolling": "\n".join(markdown(part(windows)) for part in (rolling.weeks, rolling.lengths))
         + f"\nOne run on {describe_machine('benchmark-rolling-machine')}.\n",
+        "plexos": markdown(rolling.against_plexos(windows)),
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
         + "\n",
@@ -36,4 +38,5 @@ def updated(text: str) -> str:
 
 
 if __name__ == "__main__":
-    write_bytes(README, updated(README.read_text(encoding="utf-8")).encode())
+    for page in PAGES:
+        write_bytes(page, updated(page.read_text(encoding="utf-8")).encode())

@@ -85,11 +85,11 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _columns(table: pd.DataFrame) -> dict[Any, list[Any]]:
+def _columns(table: pd.DataFrame) -> dict[Any, Any]:
     array = table.to_numpy().T
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         array = np.where(np.isfinite(array), array, np.array(None))
-    return dict(zip(table.columns, array.tolist()))
+    return dict(zip(table.columns, array))
 
 
 def read_solution(path: str | os.PathLike[str]) -> Solution:

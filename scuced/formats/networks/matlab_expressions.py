@@ -20,7 +20,8 @@ NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 _NUMBER = r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _SPACE = re.compile(r"[ \t\v\xa0]*")
 _PLAIN_ROW = re.compile(r"[-+0-9.eE \t\v,]+(?=[;\n\]])")
-_SIMPLE_ROW = re.compile(r"[\w \t]+(?=[;\n\]])")
+_SIMPLE_ROW = re.compile(r"[\w. \t]+(?=[;\n\]])")
+_DECIMAL = re.compile(r"[0-9]+\.?[0-9]*")
 
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -170,7 +171,8 @@ class Expressions:
             if rows and row.shape[1] != rows[0].shape[1]:
                 raise InputError(f"this row has {row.shape[1]} entries, not {rows[0].shape[1]}")
             rows.append(row)
-            checked_shape(entries := entries + row.size, 1)
+            if (entries := entries + row.size) > MAX_ENTRIES:
+                checked_shape(entries, 1)
         return np.vstack(rows) if rows else np.zeros((0, 0))
 
     def _row(self) -> Floats:
@@ -203,7 +205,7 @@ class Expressions:
 
 
 def _is_digits(cell: Any) -> bool:
-    return isinstance(cell, str) and cell.isdecimal()
+    return isinstance(cell, str) and bool(_DECIMAL.fullmatch(cell))
 
 
 def numbers(value: Any) -> Floats:

@@ -29,12 +29,20 @@ def cold(instance: Instance, gap: float, note: object, **_: Any) -> dict[str, An
 
 
 def command(
-    instance: Instance, gap: float, note: object, folder: Path, time_limit: float
+    instance: Instance, gap: float, note: object, folder: Path, time_limit: float, jobs: int | None
 ) -> dict[str, Any]:
-    """As a user runs it, from the folder to the result file, which is read back and verified."""
+    """As a user runs it, from the folder to the page and the result file, which is verified."""
     options = {"hours": instance.periods, "window": WINDOW, "lookahead": LOOKAHEAD, "gap": gap}
-    options |= {"time-limit": time_limit}
-    main(["solve", str(folder), "--out=result.json", *(f"--{k}={v}" for k, v in options.items())])
+    options |= {"time-limit": time_limit} | ({"jobs": jobs} if jobs else {})
+    main(
+        [
+            "solve",
+            str(folder),
+            "--out=result.json",
+            "--report=page.html",
+            *(f"--{k}={v}" for k, v in options.items()),
+        ]
+    )
     solution = scuced.read_solution("result.json")
     if not (verification := scuced.verify(instance, solution)):
         raise scuced.SolverError(f"{verification} {solution}")

@@ -16,8 +16,14 @@ from scuced.studies.display import ratio, seconds
 COMMIT = "bbadcf8b"
 SOURCE = f"https://raw.githubusercontent.com/GridMod/RTS-GMLC/{COMMIT}/RTS_Data"
 WEEKS = {"2020-07-05": ("rolling", "cold", "egret rolling"), "2020-10-05": ("rolling", "cold")}
-DAYS = (28, 366)  # from 1 January
-SECONDS_A_DAY = 10  # the command's time limit
+LENGTHS = ((28, None), (28, 2), (366, None))  # days from 1 January, and --jobs
+PLEXOS_COST = 27_012_409  # the sum of PLEXOS_DA_solution_cost.csv, as published with the data
+STORES = {
+    "no storage, as in its schedule": (),
+    "the battery": ("313_STORAGE_1",),
+    "the battery and the solar thermal plant": ("313_STORAGE_1", "212_CSP_1"),
+}
+SECONDS_A_DAY = 6  # the command's time limit
 
 
 def find_folder(given: Path | None) -> tuple[Path | None, str]:
@@ -39,9 +45,12 @@ def cases(folder: Path) -> Iterator[Case]:
     for start, contenders in WEEKS.items():
         name, build = f"week of {start}", partial(_as_egret_reads_it, folder, start)
         yield Case("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
-    for days in DAYS:
-        name, build = f"{days} days", partial(scuced.read, folder, hours=24 * days)
-        arguments = {"folder": folder, "time_limit": SECONDS_A_DAY * days}
+    for name, stores in STORES.items():
+        yield Case("plexos", name, name, partial(_fortnight, folder, stores), {LOOSE: ("rolling",)})
+    for days, jobs in LENGTHS:
+        name = f"{days} days" + (f", `--jobs {jobs}`" if jobs else "")
+        build = partial(scuced.read, folder, hours=24 * days)
+        arguments = {"folder": folder, "time_limit": SECONDS_A_DAY * days, "jobs": jobs}
         yield Case("length", name, name, build, {LOOSE: ("command",)}, arguments)
 
 
@@ -52,6 +61,23 @@ def _as_egret_reads_it(folder: Path, start: str) -> Instance:
         u.replace(initial_status=u.min_uptime + 1, initial_power=u.curve_mw[0]) for u in week.units
     ]
     return week.replace(units=units, storage=())
+
+
+def _fortnight(folder: Path, stores: tuple[str, ...]) -> Instance:
+    whole = scuced.read(folder, start="2020-07-05", hours=336, contingencies="none")
+    return whole.replace(storage=[store for store in whole.storage if store.name in stores])
+
+
+def against_plexos(runs: pd.DataFrame) -> pd.DataFrame:
+    ours = runs.query("group == 'plexos'")
+    costs = pd.Series([PLEXOS_COST, *ours["cost"]])
+    columns = {
+        "5 to 18 July": ["PLEXOS", *(f"`scuced`, with {case}" for case in ours["case"])],
+        "Cost ($)": costs.map("{:,.0f}".format),
+        "Step ($)": ["", *costs.diff()[1:].map("{:+,.0f}".format)],
+        "From PLEXOS": ["", *(costs[1:] / PLEXOS_COST - 1).map("{:+.2%}".format)],
+    }
+    return pd.DataFrame(columns)
 
 
 def weeks(runs: pd.DataFrame) -> pd.DataFrame:
@@ -74,13 +100,13 @@ def weeks(runs: pd.DataFrame) -> pd.DataFrame:
 def lengths(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for _, run in runs.query("group == 'length'").iterrows():
-        days = run["periods"] / 24
+        days, outside = run["periods"] / 24, run["seconds"] - run["solving seconds"]
         rows.append(
             {
                 "From 1 January": run["case"],
                 "Time": f"{run['seconds'] / 60:.1f} min",
                 "For each day": f"{run['seconds'] / days:.1f} s",
-                "Of that, outside the solves": f"{1 - run['solving seconds'] / run['seconds']:.0%}",
+                "Of that, outside the solves": f"{outside / days:.2f} s" if outside > 0 else "",
                 "Memory": f"{run['peak MB'] / 1000:.2f} GB",
                 "Days short of 1%": f"{run['windows short']:.0f}",
                 "Widest gap": f"{run['widest gap (%)']:.1f}%",

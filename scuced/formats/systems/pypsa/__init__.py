@@ -1,6 +1,7 @@
 """PyPSA's networks, read by PyPSA itself. What is converted has the optimum that it has there."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,8 +43,8 @@ def _quiet_pypsa() -> Iterator[Any]:
         import pypsa
     except ImportError:
         raise InputError("a PyPSA network needs the pypsa extra: pip install '.[pypsa]'") from None
-    # It would otherwise look for a newer version of itself online.
-    with silenced("pypsa"), pypsa.option_context("general.allow_network_requests", False):
+    offline = pypsa.option_context("general.allow_network_requests", False)  # no look for updates
+    with offline, silenced("pypsa"), warnings.catch_warnings(action="ignore"):
         yield pypsa
 
 

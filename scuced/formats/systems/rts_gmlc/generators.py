@@ -111,6 +111,8 @@ def _heat_curve(row: Row) -> tuple[Any, Any]:
         raise InputError(f"{row.place}: its heat rates do not run from PMin to PMax")
     mw[[0, -1]] = ends  # the shares are rounded
     rates = [row.number("HR_avg_0"), *(row.number(f"HR_incr_{n}") for n in range(1, len(mw)))]
+    if not any(rates[1:]):  # the nuclear unit's are left at 0, which would make its top MW free
+        rates = rates[:1] * len(mw)
     return mw, np.cumsum(np.diff(mw, prepend=0) * rates) / 1000
 
 

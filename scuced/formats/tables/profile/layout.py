@@ -7,7 +7,7 @@ from typing import Any
 from scuced.errors import InputError
 from scuced.formats.tables.grids import Grid, filled
 from scuced.formats.tables.numbers import is_number
-from scuced.formats.tables.profile.headings import Sounds, is_unit, sounds, units_in
+from scuced.formats.tables.profile.headings import Sounds, is_unit, sounds, units_in, words
 from scuced.formats.tables.profile.moments import (
     as_text,
     count,
@@ -24,12 +24,15 @@ _FEWEST_HOURS = 23
 _TITLE_ROWS = 50
 
 
-def read_tables(source: Source, buses: Collection[str]) -> dict[str, Sheet]:
-    """Each sheet that holds a table, by its name."""
+def read_tables(
+    source: Source, buses: Collection[str], also: Collection[str] = ()
+) -> dict[str, Sheet]:
+    """Each sheet that holds a table, by its name. A cell with a word of `also` is a heading too."""
 
     def is_heading(cell: str) -> bool:
         is_load = sounds(cell) is Sounds.PLAIN or bool(units_in(cell))
-        return bool(cell) and (cell in buses or is_load or time_named(cell) is not None)
+        is_known = cell in buses or any(word in also for word in words(cell))
+        return bool(cell) and (is_known or is_load or time_named(cell) is not None)
 
     sheets = read_sheets(source, is_heading, partial(_header_position, is_heading), _untagged)
     for sheet in sheets.values():

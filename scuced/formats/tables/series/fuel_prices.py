@@ -54,7 +54,7 @@ def _read_prices(
     source: Source, name: str, subjects: Subjects, horizon: Horizon
 ) -> dict[str, tuple[str, Floats]]:
     """By name: the heading, and the number in each period."""
-    sheets = read_tables(source, subjects.names)
+    sheets = read_tables(source, subjects.names, also=("fuel", "unit", "price", "mmbtu"))
     series = find_series({n: _by_day(s) for n, s in sheets.items()}, subjects.names, "prices")
     if all(map(_is_dated, (one.block for one in series))):
         prices = [_held(one.block, one.column, horizon, name) for one in series]
