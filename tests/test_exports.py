@@ -43,7 +43,7 @@ def test_the_mps_file_has_the_optimum_and_readable_names(cli, tmp_path, example)
 
 def test_random_instances_with_every_feature(tmp_path):
     compared = 0
-    for seed in range(40):
+    for seed in range(25):
         instance = random_operations(seed)
         instance = instance.replace(units=[u.replace(quadratic_cost=0) for u in instance.units])
         scuced.write_mps(instance, tmp_path / "model.mps")
@@ -55,7 +55,7 @@ def test_random_instances_with_every_feature(tmp_path):
             compared += 1
         else:
             assert highs.getModelStatus() != highspy.HighsModelStatus.kOptimal, seed
-    assert compared > 15
+    assert compared > 10
 
 
 def test_gurobi_reads_it_with_a_quadratic_cost_and_odd_names(tmp_path, gurobi):

@@ -11,8 +11,13 @@ from grids import every_feature, one_bus, solved, unit
 from pytest import approx
 
 import scuced
+from scuced.formulation import Problem
 from scuced.instance import Bus, Instance, Line
 from scuced.methods.screening import screening
+from scuced.methods.screening.dive import QUICK, dive
+from scuced.methods.screening.priced.ascent import estimate_prices
+from scuced.methods.screening.priced.core import ROUGH, Core
+from scuced.methods.search import Search
 from scuced.studies.day_ahead import day_ahead, pglib_path
 
 
@@ -127,3 +132,11 @@ def test_pglib_uc_against_argonnes_bound_and_cost(name, least, most, no_whole_mo
 def test_a_network_against_argonnes_cost(field, name, argonne, no_whole_model):
     instance = scuced.read(field / f"ucjl/matpower/case{name}/2017-02-01.json.gz")
     assert solved(instance, gap=1e-3).cost <= argonne * 1.0015
+
+
+def test_a_dive_that_left_a_few_megawatts_unmet_is_mended():
+    """The lenient LP rounds to the large unit alone, which is 0.5 MW short in one hour."""
+    units = unit("large", 0, 1000, 50, no_load=100), unit("small", 5, 10, 60, no_load=5000)
+    search = Search(Problem(one_bus([900] * 5 + [1000.5], *units)), gap=0)
+    dive(search, Core(search, estimate_prices(search), ROUGH), QUICK)
+    assert search.cost == approx(600 + 50 * (4500 + 995.5) + 5000 + 5 * 60)

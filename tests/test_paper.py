@@ -20,11 +20,13 @@ OPTIMA = {
     "145-110-24": 210499197.5794,
     "145-110-48": 210482786.7570,
 }
+# The slow methods meet the other large rows in `make reproduce`.
+ALSO = {"benders": ("118-47-24", "145-56-24")}
 RUNS = [
     pytest.param(row, method, id=f"{row.name}-{method}")
     for row in paper.ROWS
     for method in ("screening", "accelerated-benders", "benders", "extensive")
-    if method != "extensive" or row.nodes < 100
+    if row.nodes < 100 or method not in ("benders", "extensive") or row.name in ALSO.get(method, ())
 ]
 
 

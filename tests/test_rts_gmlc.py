@@ -135,6 +135,6 @@ def test_the_published_load_and_curves(fortnight):
 
 def test_a_fortnight_against_plexos(fortnight):
     fortnight = fortnight.replace(storage=())  # its schedule has neither of the two
-    solution = scuced.solve(fortnight, gap=0.01, window=24, lookahead=6)
+    solution = scuced.solve(fortnight, gap=0.01, window=24, lookahead=4)
     assert scuced.verify(fortnight, solution) and not solution.concessions
     assert solution.cost == approx(27_012_409, rel=0.03)

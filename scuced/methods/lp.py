@@ -35,6 +35,10 @@ class LP(ABC):
     @abstractmethod
     def duals(self) -> Duals: ...
 
+    def insist(self) -> bool:
+        """Let every later answer meet every row. Say whether that changes anything."""
+        return False
+
     def fix_only(self, statuses: dict[int, int]) -> None:
         """Hold these integer columns at these values, and free the others."""
         integers = np.flatnonzero(self.program.integer)

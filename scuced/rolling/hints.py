@@ -5,8 +5,10 @@ import numpy as np
 from scuced.methods.hint import Hint
 from scuced.methods.search import Search
 from scuced.network import Network
+from scuced.solution import relative_gap
 
 TRUSTED = 0.75  # of a look-ahead's plan: its end was made as if nothing came after
+POOR_PLAN = 0.03  # a gap, left by a time limit
 
 
 def left_by(search: Search) -> Hint:
@@ -15,7 +17,9 @@ def left_by(search: Search) -> Hint:
     problem, duals = search.problem, search.duals or search.best.duals
     own = ~problem.combined.among(duals.binding) & (duals.binding["side"] != 0)
     duals = duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
-    return Hint(duals, search.best.x[problem.columns["on"]].round())
+    plan = search.best.x[problem.columns["on"]].round()
+    is_good = search.closed or relative_gap(search.cost, search.bound) < POOR_PLAN
+    return Hint(duals, plan if is_good else plan[:, :0])
 
 
 def moved(hint: Hint, by: int, network: Network) -> Hint:

@@ -32,6 +32,7 @@ from scuced.verify import verify_units_and_cost
 log = logging.getLogger("scuced")
 
 SHORTEST, LONGEST = 4, 21  # windows in a stretch: each join costs two, and a kill loses its draft
+DRAFTS_SHARE = 0.9  # of a time limit; the rest is for the joins
 FREE_PIECES = (1, 2)  # at the start of a bridge
 
 Task = tuple[range, State, float]
@@ -60,8 +61,7 @@ def run_side_by_side(
         chain.state,
         *(unknown_state(windows.instance, levels[:, s.start - 1]) for s in spans[1:]),
     ]
-    # The rest of a time limit is for the joins.
-    seconds = 0.8 * windows.clock.remaining() / -(-len(spans) // (jobs or 2))
+    seconds = DRAFTS_SHARE * windows.clock.remaining() / -(-len(spans) // (jobs or 2))
     tasks = [(span, state, seconds) for span, state in zip(spans, states)]
     waiting = list(range(len(spans)))
 

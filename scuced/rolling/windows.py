@@ -19,7 +19,7 @@ from scuced.solution import Solution
 from scuced.solvers import Clock
 
 LEEWAY = 3  # times its even share of the time left: most windows need far less
-MARGIN, RECENT = 1.5, 10  # a later window may need so many times the mean of so many before
+MARGIN, RECENT = 1.5, 10  # a later window may need so many times the median of so many before
 
 
 class Attempt(NamedTuple):
@@ -75,6 +75,6 @@ class Windows:
         if windows_left == 1 or remaining == math.inf:
             return math.inf
         even = remaining / windows_left
-        least, usual = np.mean(self._seconds[-RECENT:], axis=0) if self._seconds else (0.0, even)
+        least, usual = np.median(self._seconds[-RECENT:], axis=0) if self._seconds else (0.0, even)
         set_aside = max(MARGIN * least, min(usual, even))
         return min(LEEWAY * even, remaining - (windows_left - 1) * set_aside)

@@ -6,6 +6,7 @@
         if the cost jumps, or there is no answer, that is a setback: try fewer units
         if even one is a setback, try it both off and on, allowing ever larger jumps
     dispatch that commitment
+    if it fails, and the LP was one that lets a few MW go unmet, dive again without that
 
 Large units go first, so that the small ones are still free to make up for them.
 """
@@ -56,6 +57,18 @@ def dive(
 ) -> Floats | None:
     """Dive within the model's present bounds, and offer the schedule. Returns its commitment, as a
     point of the program, unless the dive failed or could not come under `to_beat`."""
+    x = _dive_once(search, model, pace, step, to_beat)
+    if search.best is None and model.insist():
+        integers = np.flatnonzero(model.program.integer)
+        already_on = [] if x is None else [integers[x[integers] > 0.5].tolist()]
+        for held in (*already_on, []):  # usually one more small unit is all that it lacks
+            if search.best is None:
+                model.fix_only(dict.fromkeys(held, 1))
+                x = _dive_once(search, model, pace, step, to_beat)
+    return x
+
+
+def _dive_once(search: Search, model: LP, pace: Pace, step: str, to_beat: float) -> Floats | None:
     table, size = switches(search.problem)
     answer = top = model.solve_secure_lp(search.clock, to_beat)
     for steps in count():

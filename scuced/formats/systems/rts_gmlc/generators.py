@@ -123,4 +123,5 @@ def _start_heat(row: Row) -> dict[float, float]:
     for state in ("Hot", "Warm", "Cold"):
         hours = max(row.number(f"Start Time {state} Hr"), least)
         heat[hours] = row.number(f"Start Heat {state} MBTU")
-    return heat
+    _, *later = heat
+    return dict(zip([least, *later], heat.values()))  # the warmest holds from the first

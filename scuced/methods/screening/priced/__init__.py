@@ -20,6 +20,7 @@ from scuced.methods.search import Search
 
 CONGESTED = 12  # limits with a price, in a period
 LARGEST_MIP = 400_000  # entries; on more, HiGHS takes gigabytes and minutes to reach our bound
+RESERVE_IN_A_MIP = 12  # the entries that a column of reserve counts for in that
 
 
 def _dive_early(search: Search, estimate: Estimate) -> None:
@@ -52,5 +53,7 @@ class PricedRelaxation(Relaxation):
 
     def start_mip(self) -> None:
         self.helpers.start(self._neighbourhood.improve)
-        if self.search.problem.program.rows.matrix.nnz <= LARGEST_MIP:
+        problem = self.search.problem
+        reserves = (problem.columns["reserve"] >= 0).sum()
+        if problem.program.rows.matrix.nnz + RESERVE_IN_A_MIP * reserves <= LARGEST_MIP:
             self.helpers.start(branch_and_bound, self.search, self.cuts)

@@ -47,6 +47,7 @@ class Core(LP):
         self.limits = self.lagrangian.limits.limits
         self._dive_slack, self._proof_slack = dive_slack, min(search.gap / 5, SLACK)
         self._slack, self._objective = dive_slack, math.inf
+        self._insists = False
 
         self._is_shed, is_total_shed = map(program.columns_named, ("shed", "total shed"))
         self._is_ordinary = ~(self._is_shed | is_total_shed)
@@ -62,6 +63,10 @@ class Core(LP):
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.lp.set_bounds(columns, lower, upper)
+
+    def insist(self) -> bool:
+        was_lenient, self._insists = not self._insists, True
+        return was_lenient
 
     def add_rows(self, rows: Rows) -> None:
         self.lagrangian = self.lagrangian.with_cuts(rows)
@@ -112,7 +117,8 @@ class Core(LP):
             self.lagrangian = self.lagrangian.with_limits(self.limits)
         if unpriced > enough / 2 or not enough:
             mended += lp.free(self._better_columns(x))
-        return broken + (mended if unpriced + unmet > enough or not enough else 0)
+        is_unsettled = unpriced + unmet > enough or not enough or (self._insists and unmet > 0)
+        return broken + mended * bool(is_unsettled)
 
     def respond(self, lower: Floats, upper: Floats) -> Response:
         """The units' answer to the last prices."""
