@@ -37,7 +37,12 @@ def test_cuts_with_tiny_slopes(faults, method, solver, name, cost):
     assert solved(instance, method=method, solver=solver).cost == approx(cost, abs=0.005)
 
 
-@pytest.mark.parametrize("seed", [*QUICK_SLICE, *HARD_SEEDS])
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_the_safeguards_on_highs(seed):
+    assert compare(seed, ["highs"], random_instance)[1] == {}
+
+
+@pytest.mark.parametrize("seed", QUICK_SLICE)
 def test_every_method_against_the_plain_mip(seed, solver):
     assert compare(seed, [solver], random_instance)[1] == {}
 

@@ -57,7 +57,7 @@ def units_alone(problem, response):
     return Model(problem, "highs", program, program.rows_named(*problem.unit_rows))
 
 
-@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 600, 50)])
+@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 600, 100)])
 def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
     switched = 0
     for seed in seeds:

@@ -1,5 +1,7 @@
 """Answers computed by other solvers, on UnitCommitment.jl's, PGLib-UC's and day-ahead cases."""
 
+import os
+
 import pytest
 from grids import solved
 from pytest import approx
@@ -78,8 +80,12 @@ def test_the_other_files_of_unit_commitment_jl(reference, caplog, tmp_path):
     assert caplog.text.count("no initial state") == 1
 
 
+SLOW = pytest.mark.skipif("ALL_CASES" not in os.environ, reason="is slow: set ALL_CASES=1")
+
+
 @pytest.mark.parametrize(
-    ("day", "hours", "optimum"), [("2020-07-06", 12, 782459.6865), ("2020-06-09", 10, 631186.5529)]
+    ("day", "hours", "optimum"),
+    [("2020-07-06", 12, 782459.6865), pytest.param("2020-06-09", 10, 631186.5529, marks=SLOW)],
 )
 def test_pglib_uc_optima(day, hours, optimum):
     instance = scuced.read(pglib_path(f"uc/rts_gmlc/{day}.json")).first_periods(hours)

@@ -1,5 +1,6 @@
 """How the notebooks print numbers, and save figures and tables."""
 
+import math
 import os
 
 import pandas as pd
@@ -56,5 +57,7 @@ def ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:
     """Of two timed runs. A stopped one gives only "over", from the time that it ran."""
     if quick["status"] in STOPPED:
         return ""
-    over = "over " * (slow["status"] in STOPPED)
-    return f"{over}{slow['seconds'] / quick['seconds']:.{digits}f}"
+    times = slow["seconds"] / quick["seconds"]
+    if slow["status"] in STOPPED:  # rounded down, so that it stays true
+        return f"over {math.floor(times * 10**digits) / 10**digits:.{digits}f}"
+    return f"{times:.{digits}f}"
