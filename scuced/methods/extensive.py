@@ -1,16 +1,19 @@
 """The report's benchmark: one MIP with every limit of every scenario written out."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import psutil
 
 from scuced.arrays import Floats
 from scuced.errors import SolverError
-from scuced.formulation import Problem
+from scuced.formulation import Problem, Program
 from scuced.formulation.copies import with_redispatches
 from scuced.formulation.limits import scenario_limits, sparse_limit_rows, with_flow_columns
 from scuced.methods.model import Model
 from scuced.methods.search import Search
 from scuced.network import BASE_CASE
+from scuced.network.screen import Limits
 from scuced.solvers import Callbacks
 
 # What HiGHS needs at its peak, roughly, as seen on the report's 118- and 145-bus rows.
@@ -21,12 +24,10 @@ def extensive(search: Search) -> None:
     problem = search.problem
     if lack := lack_of_memory(problem):
         raise SolverError(f"extensive {lack}: use --method screening, which finds the same optimum")
-    program = with_redispatches(problem, with_flow_columns(problem))
+    program, limits_by_period = whole_model(problem)
     model = Model(problem, search.solver, program, threads=search.jobs)
-    scenarios = np.append(BASE_CASE, problem.network.preventive)
-    for period in range(problem.instance.periods):
+    for limits in limits_by_period:
         search.clock.check()
-        limits = scenario_limits(problem, scenarios, np.array([period]))
         model.add_rows(sparse_limit_rows(problem, limits).widened(len(program.cost)))
 
     def found(x: Floats, objective: float) -> None:
@@ -45,6 +46,14 @@ def extensive(search: Search) -> None:
         if answer.x is None or search.best is None or not model.add_tangents(answer.x):
             return
         model.touch(search.best.x)
+
+
+def whole_model(problem: Problem) -> tuple[Program, Iterator[Limits]]:
+    """The program with a column for each flow, and every limit that is to be written over those."""
+    program = with_redispatches(problem, with_flow_columns(problem))
+    scenarios = np.append(BASE_CASE, problem.network.preventive)
+    periods = range(problem.instance.periods)
+    return program, (scenario_limits(problem, scenarios, np.array([t])) for t in periods)
 
 
 def estimated_bytes(problem: Problem) -> float:

@@ -7,5 +7,5 @@ from scuced.formulation.prices import Duals
 
 
 class Hint(NamedTuple):
-    duals: Duals  # its limits may have the price zero
+    duals: Duals
     commitment: Floats  # unit × the first periods, if any: a plan for the early schedule to follow

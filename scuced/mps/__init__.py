@@ -13,12 +13,10 @@ from scuced.arrays import Floats
 from scuced.errors import InputError, located
 from scuced.formats.output import write_bytes
 from scuced.formulation import Problem, Program, Rows
-from scuced.formulation.copies import with_redispatches
-from scuced.formulation.limits import scenario_limits, sparse_limit_rows, with_flow_columns
+from scuced.formulation.limits import sparse_limit_rows
 from scuced.instance import Instance
-from scuced.methods.extensive import lack_of_memory
+from scuced.methods.extensive import lack_of_memory, whole_model
 from scuced.mps.names import Names
-from scuced.network import BASE_CASE
 
 
 def write_mps(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -31,9 +29,8 @@ def write_mps(instance: Instance, path: str | os.PathLike[str]) -> None:
         problem = Problem(instance.replace(units=straight))
         if lack := lack_of_memory(problem):
             raise InputError(f"the whole model {lack}: take fewer --hours or --contingencies")
-    program, names = with_redispatches(problem, with_flow_columns(problem)), Names(problem)
-    scenarios = np.append(BASE_CASE, problem.network.preventive)
-    limits = [scenario_limits(problem, scenarios, np.array([t])) for t in range(instance.periods)]
+    program, limits_by_period = whole_model(problem)
+    names, limits = Names(problem), list(limits_by_period)
     rows = [program.rows, *(sparse_limit_rows(problem, some) for some in limits)]
 
     model: Any = highspy.HighsModel()

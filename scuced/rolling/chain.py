@@ -32,7 +32,7 @@ class _Link(NamedTuple):
 
 class Chain:
     def __init__(self, windows: Windows, begin: int = 0, state: State | None = None) -> None:
-        self.windows, self.begin, self.end = windows, begin, begin
+        self.windows, self.end = windows, begin
         self.state: State = state or {}  # at the end
         self.listeners: list[Callable[[Piece], None]] = []
         self._links: list[_Link] = []
@@ -104,6 +104,7 @@ class Chain:
             )
 
     def _explained(self, attempt: Attempt) -> Solution:
+        """By a run of its own, so that Ctrl-C and the deadline can end the diagnosis too."""
         part = self.windows.part(attempt, self.state)
         causes = self.windows.solve(part, attempt.first, 1, explains=True).diagnosis
         return Solution("infeasible", diagnosis=(f"{self._name()} is infeasible", *causes))

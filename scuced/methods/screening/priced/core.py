@@ -27,6 +27,7 @@ from scuced.solvers import Answer, Clock
 STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level", "spill")
 # How far a row's price may first stray from its estimate: see `Offers`.
 ROW_MARKUP, LIMIT_MARKUP, NEW_LIMIT_MARKUP, CUT_MARKUP = 0.03, 0.05, 0.3, 1.0
+HINTED = 10  # times as far: an estimate that starts from the day before takes fewer steps
 SLACK = 2e-4  # the share of the cost that an answer may leave unsettled, unless it is a dispatch
 ROUGH = 1e-3  # the same, on the way to an early schedule
 UNMET_PRICE = 3  # times the typical price: what a MW that a row still lacks is reckoned to cost
@@ -54,8 +55,9 @@ class Core(LP):
         self.lp = lp = CoreLP(problem, search.solver, points[0] * self._is_ordinary, self._scale)
         doubtful = np.any([lp.differs(x) for x in points], axis=0) & self._is_ordinary
         lp.free(doubtful | is_total_shed | program.columns_named(*STORAGE))
-        lp.add_shared(self.lagrangian.rows, self._prices.of_rows, ROW_MARKUP)
-        lp.add_limits(self.lagrangian.limits, self._prices.of_limits, LIMIT_MARKUP)
+        leeway = HINTED if search.hint else 1
+        lp.add_shared(self.lagrangian.rows, self._prices.of_rows, leeway * ROW_MARKUP)
+        lp.add_limits(self.lagrangian.limits, self._prices.of_limits, leeway * LIMIT_MARKUP)
 
     @property
     def frozen(self) -> Mask:
