@@ -2,13 +2,14 @@
 # make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop
 # make benchmark-security   only its part on generator outages and redispatch
 # make benchmark-rolling    only its part on a week and a year of RTS-GMLC
-# make test         ruff, mypy, pytest and nbval
+# make test         ruff, mypy, pytest, nbval and the book
 # make differential every method and solver against a plain MIP, on thousands of random instances
-# make lab          JupyterLab
+# make book         the notebooks and the manual as a site, in build/book
+# make lab          JupyterLab, opened on the index
 # make clean        forget what was made, so that the next run starts afresh
 
 PYTHON ?= python3
-BENCHMARK_SECONDS ?= 240
+BENCHMARK_SECONDS ?= 60
 PEER_SECONDS ?= 240
 SEED ?= 2020
 FIELD ?=
@@ -25,7 +26,8 @@ RAW := data/raw/checked
 ROWS := 30-39-24 39-21-24 39-38-24 39-21-48 118-47-24 118-62-24 118-93-24 118-93-48 \
         145-56-24 145-75-24 145-110-24 145-110-48
 SERIES := $(basename $(notdir $(wildcard notebooks/[0-9]*.ipynb)))
-TIMED := $(addprefix .make/timed/,$(ROWS) sweep ablation exact)
+ANSWERS := $(addprefix answers/,$(SERIES))
+TIMED := $(addprefix .make/timed/,$(ROWS) repeats sweep ablation real real-ablation exact workers)
 
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
@@ -34,15 +36,20 @@ SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuce
             scuced/formats/cost_curves.py scuced/solving.py scuced/running.py \
             scuced/answers.py scuced/diagnosis/% scuced/solution.py scuced/paper/% \
             scuced/arrays.py scuced/blas.py scuced/compiling.py \
-            scuced/studies/capped.py,$(SOURCES)) pins.txt
+            scuced/studies/capped.py scuced/studies/as_printed.py scuced/studies/workers.py,$(SOURCES)) pins.txt
 CONTENDERS := $(filter scuced/studies/benchmark/% scuced/rolling/% scuced/formats/systems/%,$(SOURCES)) scuced/studies/day_ahead.py
 
-.PHONY: install reproduce benchmark benchmark-security benchmark-rolling test differential lab clean $(ROWS)
+.PHONY: install reproduce outputs benchmark benchmark-security benchmark-rolling test \
+        differential book lab clean $(ROWS)
+ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
+endif
 .DELETE_ON_ERROR:
 
 install: $(ENVIRONMENT)
-reproduce: $(TIMED) $(ROWS) $(addprefix .make/run/,$(SERIES)) .make/readme
+reproduce: $(TIMED)
+	$(MAKE) --no-print-directory -j 2 UNTIMED=1 outputs
+outputs: $(addprefix .make/run/,$(SERIES) $(ANSWERS)) $(ROWS) .make/readme
 $(ROWS): %: .make/rows/%
 
 $(ENVIRONMENT): pyproject.toml pins.txt
@@ -81,8 +88,8 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(STAMP)
 
 .make/run/05-one-row: .make/timed/39-21-24
-.make/run/06-results .make/run/10-faster-benders .make/run/11-benchmark \
-  .make/run/14-generalised-benders: $(TIMED)
+$(addprefix .make/run/,06-results 10-faster-benders 11-benchmark 14-generalised-benders \
+  $(ANSWERS)): $(TIMED)
 
 .make/readme: .make/run/06-results .make/run/11-benchmark
 	$(BIN)/python -m scuced.studies.readme
@@ -111,15 +118,20 @@ test: $(RAW)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env \
-	  --nbval-sanitize-with notebooks/nbval.cfg tests $(wildcard notebooks/[0-9]*.ipynb)
+	  --nbval-sanitize-with notebooks/nbval.cfg tests $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS))
 
 differential: $(ENVIRONMENT)
 	$(BIN)/python tests/differential.py $(INSTANCES) $(FIRST_SEED)
 
 lab: $(RAW)
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/README.md --LabApp.app_settings_dir=.binder
+
+book: $(ENVIRONMENT)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir notebooks/book \
+	  --doctree-dir build/doctrees . build/book
+	@echo "Open build/book/index.html"
 
 # The benchmark's measurements stay: only `make benchmark` can make them again.
 clean:
-	rm -rf .make data/raw figures notebooks/rows
+	rm -rf .make build data/raw figures notebooks/rows
 	find data/measured -type f ! -name 'benchmark*' -delete

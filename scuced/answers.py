@@ -70,7 +70,7 @@ def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
 
 
 def labels(instance: Instance) -> dict[str, Any]:
-    """What a Solution needs to be shown by date, and by fuel or cost, without its instance."""
+    """What a Solution needs to be shown by date, fuel, cost and outage without its instance."""
     holders, hours = instance.reserve_holders, instance.step_hours
     costs = [
         (np.mean(u.curve_cost[-1]) + u.quadratic_cost * mw**2) / mw if mw > 0 else np.nan
@@ -82,7 +82,12 @@ def labels(instance: Instance) -> dict[str, Any]:
         FUEL: [holder.fuel for holder in holders],
         FULL_LOAD_COST: np.array(costs) / hours,
     }
-    return {"timestamps": instance.timestamps, "units": pd.DataFrame(columns)}
+    events = [(outage.name, outage.event) for outage in instance.contingencies]
+    return {
+        "timestamps": instance.timestamps,
+        "units": pd.DataFrame(columns),
+        "outages": pd.DataFrame(events, columns=["outage", "event"]),
+    }
 
 
 def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:

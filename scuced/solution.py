@@ -16,6 +16,8 @@ from scuced.instance.times import Timestamps, as_label
 STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
 NEGLIGIBLE_MW = 1e-4
 FUEL, FULL_LOAD_COST = "fuel", "cost at full load ($/MWh)"  # columns of `units`
+NO_OUTAGE = "(none)"
+MOST_LIMITS = 3  # named in the summary
 _DERIVED_TABLES = ["congestion_prices", "dispatch_by_fuel", "binding_outages"]
 
 
@@ -66,6 +68,7 @@ class Solution:
     timestamps: Timestamps = ()  # when each period begins, if the input says
     units: Table = field(default_factory=Table)  # a row for each unit and store: fuel and cost
     windows: Table = field(default_factory=Table)  # a row for each solve of a rolling horizon
+    outages: Table = field(default_factory=Table)  # a row for each contingency: what trips
 
     @property
     def has_schedule(self) -> bool:
@@ -126,11 +129,19 @@ class Solution:
         """`binding` summed up: a row for each outage and line, the one worth most first."""
         price = "shadow price ($/MWh)"
         binding = self.binding.reindex(columns=["outage", "line", price]).astype({price: float})
-        binding["outage"] = binding["outage"].astype(object).fillna("(none)")
+        binding["outage"] = binding["outage"].astype(object).fillna(NO_OUTAGE)
         groups = binding.groupby(["outage", "line"])[price]
         columns = {"periods": groups.size(), f"mean {price}": groups.mean()}
         order = groups.sum().round(6).sort_values(ascending=False, kind="stable").index
         return Table(columns).loc[order].reset_index()
+
+    def binding_in_words(self) -> list[str]:
+        """Each row of `binding_outages`, as in "l5 when l4 trips"."""
+        events = self.outages.reindex(columns=["outage", "event"]).to_numpy()
+        when = {outage: f"when {event}" for outage, event in events}
+        when[NO_OUTAGE] = "with no outage"
+        limits = self.binding_outages[["line", "outage"]].to_numpy()
+        return [f"{line} {when.get(outage, f'after {outage}')}" for line, outage in limits]
 
     @property
     def cuts(self) -> int:
@@ -204,9 +215,7 @@ class Solution:
             low, high = self.prices.min(axis=None), self.prices.max(axis=None)
             facts.append(("Prices", f"{low:,.2f} to {high:,.2f} $/MWh"))
         if len(self.binding):
-            outages = self.binding["outage"].dropna().unique()
-            after = f", after {some(outages)}" if len(outages) else ""
-            facts.append(("Binding", f"limits on {some(self.binding['line'].unique())}{after}"))
+            facts.append(("Binding", some(self.binding_in_words(), MOST_LIMITS)))
         return facts
 
     def __repr__(self) -> str:

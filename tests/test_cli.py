@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import shlex
 import subprocess
 import sys
 
@@ -7,7 +9,7 @@ import pytest
 from grids import random_grid
 
 import scuced
-from scuced.cli import EXAMPLES
+from scuced.cli import EXAMPLES, build_parser
 
 GRID = EXAMPLES / "grid.m"
 DAY = GRID, "--profile", EXAMPLES / "load.csv", "--units", EXAMPLES / "units.csv"
@@ -22,6 +24,7 @@ def test_solve_verify_and_tamper(cli, tmp_path):
     status, out, errors = cli("solve", *DAY, "--out", result)
     assert status == 0 and "optimal (within the gap), secure" in out
     assert "warning: grid.m: skipping" in errors and "warning" not in out
+    assert out.endswith(f"Wrote        {result}\n")
     document = strict(result)
     assert (document["Format version"], document["Status"]) == (1, "optimal")
     assert len(document["Is on"]["g1"]) == len(document["LMP ($/MWh)"]["b5"]) == 24
@@ -49,6 +52,23 @@ def test_infeasible_and_out_of_time_still_write_a_result(cli, tmp_path, save):
 def test_convert(cli, tmp_path, example):
     assert cli("convert", GRID, tmp_path / "day.json.gz", *DAY[1:])[0] == 0
     assert scuced.read(tmp_path / "day.json.gz") == example
+
+
+def test_the_command_that_example_suggests_works(cli, tmp_path):
+    suggested = cli("example", tmp_path / "my demo")[1].splitlines()[-1]
+    assert cli(*shlex.split(suggested)[1:])[0] == 0
+    assert (tmp_path / "my demo" / "page.html").exists()
+
+
+@pytest.mark.parametrize(
+    "command", ["", "solve", "verify", "redispatch", "convert", "tables", "batch"]
+)
+def test_the_help_has_an_example_that_parses(command, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args([*command.split(), "--help"])
+    examples = re.findall(r"^  scuced (.*)", capsys.readouterr().out, flags=re.M)
+    parsed = [build_parser().parse_args(shlex.split(example)) for example in examples]
+    assert parsed[-1].command == (command or "solve")
 
 
 def test_batch_and_example(cli, tmp_path):

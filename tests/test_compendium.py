@@ -7,6 +7,7 @@ import sys
 import nbformat
 import pytest
 from grids import random_grid
+from pybtex.database import parse_file
 
 import scuced
 from scuced import paper
@@ -18,6 +19,8 @@ from scuced.studies.record import ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
 SERIES = sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))
+ANSWERS = [NOTEBOOKS / "answers" / path.name for path in SERIES]
+COPIES = sorted(NOTEBOOKS.glob("rows/*"))
 
 
 def read(path):
@@ -53,14 +56,16 @@ def test_the_row_notebook_has_its_parameters(tmp_path):
 def test_every_row_has_a_target_and_its_own_copy():
     targets = re.search(r"ROWS := ([-\d\s\\]+)", (ROOT / "Makefile").read_text())[1]
     assert targets.replace("\\", "").split() == [row.name for row in paper.ROWS]
-    sources = {cell.source for cell in read(NOTEBOOKS / "05-one-row.ipynb").cells}
+    cells = read(NOTEBOOKS / "05-one-row.ipynb").cells
+    sources = {cell.source for cell in cells if cell.cell_type == "code"}
     for row in paper.ROWS:
         copy = NOTEBOOKS / "rows" / f"{row.name}.ipynb"
         assert f"Row {row.name} " in copy.read_text()
+        assert read(copy).cells[0].source.startswith(f"# Row {row.name}\n")
         assert sources <= {cell.source for cell in read(copy).cells}
 
 
-@pytest.mark.parametrize("path", [*SERIES, *sorted(NOTEBOOKS.glob("rows/*"))], ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", [*SERIES, *ANSWERS, *COPIES], ids=lambda p: p.stem)
 def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
     notebook = read(path)
     assert notebook == execute.scrubbed(read(path))
@@ -68,10 +73,43 @@ def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
     assert all(cell.execution_count for cell in code)
     assert not [o for cell in code for o in cell.outputs if o.get("name") == "stderr"]
     assert not re.search(r"site-packages|/tmp/|/home/| at 0x", path.read_text())
-    assert "## Exercises" in notebook.cells[-1].source
 
 
 @pytest.mark.parametrize("path", SERIES, ids=lambda p: p.stem)
+def test_a_notebook_has_its_goals_and_a_checked_answer_to_every_exercise(path):
+    first, *_, last = read(path).cells
+    assert "You will learn" in first.source and f"(answers/{path.name})" in last.source
+    exercises = re.findall(r"^(\d)\. ", last.source.split("## Exercises")[1], flags=re.M)
+    answers = "\n".join(cell.source for cell in read(NOTEBOOKS / "answers" / path.name).cells)
+    answers = answers.split("## Exercise ")[1:]
+    assert [answer[0] for answer in answers] == exercises != []
+    assert all("assert " in answer for answer in answers)
+
+
+def test_the_notebooks_cite_just_what_the_bibliography_lists():
+    cells = (cell for path in SERIES for cell in read(path).cells if cell.cell_type == "markdown")
+    prose = " ".join(cell.source for cell in cells)
+    name = r"[A-Z][\w-]+(?: Zuluaga)?"
+    citation = rf"({name})(?:, {name})*(?: and (?:{name}|others))? \(?((?:19|20)\d\d)[ab]?\)"
+    entries = parse_file(NOTEBOOKS / "references.bib").entries.values()
+    listed = {(" ".join(e.persons["author"][0].last_names), e.fields["year"]) for e in entries}
+    assert set(re.findall(citation, prose)) == listed
+
+
+def test_the_book_builds_with_no_warning_and_loads_nothing_from_the_network(tmp_path):
+    options = "--fail-on-warning", "--quiet", "--conf-dir", NOTEBOOKS / "book"
+    command = [sys.executable, "-m", "sphinx", *options, ROOT, tmp_path / "book"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for page in (tmp_path / "book").rglob("*.html"):
+        text = page.read_text(encoding="utf-8")
+        assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', text), page
+    chapter = (tmp_path / "book/notebooks/04-decomposition.html").read_text(encoding="utf-8")
+    (mathjax,) = re.findall(r'src="\.\./(_static/mathjax/[^"?]*)', chapter)
+    assert (tmp_path / "book" / mathjax).is_file() and 'rel="next"' in chapter
+
+
+@pytest.mark.parametrize("path", [*SERIES, *ANSWERS], ids=lambda p: p.stem)
 def test_prose_spells_out_dollars(path):
     """In exported HTML, the text between two dollar signs turns to mathematics, escaped or not."""
     prose = "".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
@@ -80,7 +118,7 @@ def test_prose_spells_out_dollars(path):
 
 def test_the_index_lists_the_series():
     index = (NOTEBOOKS / "README.md").read_text()
-    assert re.findall(r"\((\d\d-.*?\.ipynb)\)", index) == [path.name for path in SERIES]
+    assert sorted(re.findall(r"\((\d\d-.*?\.ipynb)\)", index)) == [path.name for path in SERIES]
 
 
 def test_the_readmes_figures_are_the_measured_ones():

@@ -43,7 +43,8 @@ def test_the_result_names_the_outage_and_gives_its_redispatch():
     after = scuced.redispatch(instance, solution, "c1")
     assert after.moves.loc[1].tolist() == approx([-25, 25])
     assert after.flows.loc[1].tolist() == approx([0, 80])
-    assert "100%" in [t.get_text() for t in plots.network(instance, solution, outage="c1").texts]
+    labels = [t.get_text() for t in plots.network(instance, solution, outage="c1").texts]
+    assert {"l1 tripped", "l2: 80 MW\n100%"} <= set(labels)
     with pytest.raises(scuced.InputError, match='no redispatch meets "c1"'):
         scuced.redispatch(two_lines(5), solution, "c1")
     with pytest.raises(scuced.InputError, match="does not fit"):

@@ -19,9 +19,17 @@ def run(*command, cwd, status=0):
     return done.stdout + done.stderr
 
 
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    """Of a new environment. Each origin replaces the package there, and keeps what it needs."""
+    environment = tmp_path_factory.mktemp("environment")
+    run(sys.executable, "-m", "venv", environment, cwd=environment)
+    return environment / "bin"
+
+
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_a_clean_install(origin, tmp_path):
-    source, programs = tmp_path / "source", tmp_path / "environment" / "bin"
+def test_a_clean_install(origin, programs, tmp_path):
+    source = tmp_path / "source"
     shutil.copytree(
         ROOT / "scuced", source / "scuced", ignore=shutil.ignore_patterns("__pycache__")
     )
@@ -39,7 +47,7 @@ def test_a_clean_install(origin, tmp_path):
         for command in (["init"], ["add", "."], [*author, "commit", "--no-gpg-sign", "-m", "test"]):
             run("git", *command, cwd=source)
         requirement = f"scuced[paper] @ git+file://localhost{source}"
-    run(sys.executable, "-m", "venv", programs.parent, cwd=tmp_path)
+    run(programs / "pip", "uninstall", "--yes", "scuced", cwd=tmp_path)
     pins = "--constraint", ROOT / "pins.txt"
     run(programs / "pip", "install", "--no-compile", *pins, requirement, cwd=tmp_path)
     shutil.rmtree(source)

@@ -1,6 +1,7 @@
 """Result files, CSV, plots and the HTML page. A user's name stays text in all of them."""
 
 import io
+import logging
 import re
 
 import pandas as pd
@@ -10,7 +11,8 @@ from matplotlib.figure import Figure
 
 import scuced
 from scuced import plots
-from scuced.report import write_report
+from scuced.cli import EXAMPLES
+from scuced.report import tables, write_report
 
 HOSTILE = "<script>$x^{$ & =1"
 
@@ -41,8 +43,8 @@ def test_names_are_escaped_in_html(named, tmp_path):
     for html in (page, instance._repr_html_(), solution._repr_html_()):
         assert "<script" not in html and "&lt;script&gt;$x^{$ &amp; =1" in html
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices", "Reserve prices",
-        "Binding outages",
+        "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices",
+        "Dearest and cheapest buses", "Reserve prices", "Binding outages",
     ]  # fmt: skip
     assert "NOT SECURE WITHOUT PENALTIES" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
@@ -57,12 +59,59 @@ def test_the_page_of_an_infeasible_or_empty_study(tmp_path):
         assert words in (tmp_path / "page.html").read_text()
 
 
+def test_the_summary_says_which_line_binds_when_what_trips(example, tmp_path):
+    scuced.write_solution(scuced.solve(example, gap=0), tmp_path / "result.json")
+    solution = scuced.read_solution(tmp_path / "result.json")
+    assert dict(solution.facts())["Binding"] == "l5 when l4 trips, l1 when l2 trips"
+    unlabelled = solution.replace(outages=pd.DataFrame())  # as an older result file is
+    assert unlabelled.binding_in_words() == ["l5 after c4", "l1 after c2"]
+    narrow = example.replace(contingencies=[]).change("lines", "l1", normal_limit=90)
+    assert scuced.solve(narrow).binding_in_words()[0] == "l1 with no outage"
+
+
+def test_the_page_carries_the_readers_warnings_even_with_the_log_off(tmp_path):
+    logging.disable(logging.WARNING)
+    try:
+        instance = scuced.read(EXAMPLES / "grid.m")
+    finally:
+        logging.disable(logging.NOTSET)
+    assert len(instance.warnings) == 2
+    for study, mood in ((instance, "qualified"), (instance.replace(warnings=()), "secure")):
+        write_report(study, scuced.solve(study), tmp_path / "page.html")
+        page = (tmp_path / "page.html").read_text()
+        assert f'"verdict {mood}"' in page and "against the 8 listed" in page
+        assert ("1 bridge(s)" in page) == (mood == "qualified") and "Storage" not in page
+
+
+def test_a_large_fleets_schedule_names_the_units_that_switch():
+    units = [unit(f"g{n}", 10, 10, 1 + n) for n in range(70)]
+    ax = plots.schedule(scuced.solve(one_bus([200, 230], *units), gap=0), Figure().subplots())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["g20", "g21", "g22"]
+    assert (
+        ax.get_title() + ax.get_title("left")
+        == "The 3 units that switch. Always on: 20. Never: 47."
+    )
+
+
+def test_a_long_study_is_summed_up_by_month():
+    hours = pd.date_range("2031-01-31", periods=48, freq="h")
+    instance = one_bus([10] * 24 + [30] * 24, unit("g", 0, 50, 2)).replace(timestamps=list(hours))
+    months = tables.months(instance, scuced.solve(instance))
+    assert months[["month", "cost ($)"]].values.tolist() == [["2031-01", 480], ["2031-02", 1440]]
+
+
+def test_the_price_plot_names_the_dearest_buses(example):
+    ax = plots.prices(scuced.solve(example), Figure().subplots())
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert {"dearest: b4, b5 and 2 more", "cheapest: b1"} <= set(labels)
+
+
 def test_every_plot_returns_its_axes_and_draws_a_dollar_as_text(named):
     instance, solution = named
     labels = []
     for plot, arguments in [
         *((plot, [solution]) for plot in (plots.schedule, plots.dispatch, plots.prices)),
-        (plots.convergence, [solution]),
+        *((plot, [solution]) for plot in (plots.convergence, plots.closing_gap, plots.cuts)),
         (plots.line_loading, [instance, solution]),
         (plots.network, [instance]),
         (plots.network, [instance, solution, 2, "two"]),

@@ -9,19 +9,38 @@ from scuced.cli import commands
 from scuced.methods import METHODS
 from scuced.solvers import SOLVERS
 
-_EPILOG = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or an
-unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
+_EXIT_STATUS = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or
+an unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
+_FIRST_STEPS = "scuced example demo", commands.example_command(Path("demo"))
+_EXAMPLES = {
+    "example": _FIRST_STEPS,
+    "solve": (
+        *_FIRST_STEPS,
+        "scuced solve case.json --gap 0.001 --time-limit 300 --out result.json",
+        "scuced solve RTS-GMLC --hours 168 --window 24 --lookahead 24 --gap 0.01",
+    ),
+    "verify": ("scuced verify grid.m result.json --profile load.csv --units units.csv",),
+    "redispatch": ("scuced redispatch grid.m result.json 'loss of g3' --generator-outages",),
+    "convert": ("scuced convert grid.m day.json --profile load.csv",),
+    "tables": ("scuced tables result.json result.xlsx",),
+    "batch": ("scuced batch monday.json tuesday.json --out results",),
+}
 _TABLES = "FOLDER|BOOK.xlsx"
 
 
+def _ending(examples: tuple[str, ...]) -> dict[str, Any]:
+    epilog = "\n  ".join(["example:", *examples]) + f"\n\n{_EXIT_STATUS}"
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="scuced", description=scuced.__doc__, epilog=_EPILOG)
+    parser = argparse.ArgumentParser("scuced", description=scuced.__doc__, **_ending(_FIRST_STEPS))
     parser.add_argument("--version", action="version", version=f"scuced {scuced.__version__}")
     choices = parser.add_subparsers(dest="command", required=True)
 
     def command(action: Any, **inputs: Any) -> argparse.ArgumentParser:
         name, text = action.__name__, action.__doc__
-        sub = choices.add_parser(name, help=text, description=text, epilog=_EPILOG)
+        sub = choices.add_parser(name, help=text, description=text, **_ending(_EXAMPLES[name]))
         sub.set_defaults(action=action)
         if inputs:
             kinds = ".json, .m, .mat, .raw or .cdf; RTS-GMLC's folder; PyPSA's folder or .nc"

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import shlex
 import time
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -78,20 +79,26 @@ def solve(given: argparse.Namespace) -> int:
     if settings["time limit (s)"] is not None:
         settings["time limit (s)"] = given.time_limit
     how = f"{settings['method']} on {settings['solver']} {settings['solver version']}"
+    written = []
     try:
         if given.out:
             scuced.write_solution(solution, given.out)
+            written.append(given.out)
         if "checkpoint" in options and solution.status != "time_limit":
             discard(options["checkpoint"])
         elif "checkpoint" in options:
             log.warning("run the same command again to resume, from %s", options["checkpoint"])
         if given.tables:
             scuced.write_tables(solution, given.tables)
+            written.append(given.tables)
         if given.report:
             write_report(instance, solution, given.report)
+            written.append(given.report)
     finally:
         print(f"{'Instance':<12} {instance.summary()}")
         print(f"{'Method':<12} {how}, {solution.seconds:.2f} s\n{solution}")
+        for path in written:
+            print(f"{'Wrote':<12} {path}")
     return EXIT_STATUS[solution.status]
 
 
@@ -153,7 +160,8 @@ def batch(given: argparse.Namespace) -> int:
         if outputs:
             scuced.write_solution(solution, outputs[number])
         cost = f", ${solution.cost:,.2f}" if solution.has_schedule else ""
-        print(f"{given.input[number]}: {solution.verdict}{cost}", flush=True)
+        wrote = f"; wrote {outputs[number]}" if outputs else ""
+        print(f"{given.input[number]}: {solution.verdict}{cost}{wrote}", flush=True)
 
     with _executor(given) as executor:
         solutions = scuced.solve_many(instances, executor, on_solved=report, **options)
@@ -172,4 +180,12 @@ def example(given: argparse.Namespace) -> int:
     for path, content in copies.items():
         path.write_bytes(content)
         print(f"Wrote {path}")
+    print(f"Now try:\n  {example_command(given.folder)}")
     return 0
+
+
+def example_command(folder: Path) -> str:
+    """The command that solves the example, once it is in that folder."""
+    files = {"--profile": "load.csv", "--units": "units.csv", "--report": "page.html"}
+    flags = [word for flag, name in files.items() for word in (flag, str(folder / name))]
+    return shlex.join(["scuced", "solve", str(folder / "grid.m"), *flags])

@@ -18,8 +18,7 @@ def paid_for(problem: Problem, x: Floats, block: str) -> Floats:
 
 
 def after(outage: Contingency) -> str:
-    lost = outage.lines + outage.units
-    return f"after {' and '.join(lost)} trip{'s' * (len(lost) == 1)}"
+    return f"after {outage.event}"
 
 
 def megawatts(value: float) -> str:

@@ -1,6 +1,5 @@
 """One reader per format, and `read`, which picks among them and lays the user's tables on top."""
 
-import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from scuced.formats.documents import native
 from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice, study_outages
 from scuced.formats.output import write_json
+from scuced.formats.remarks import keeping_warnings, log
 from scuced.formats.sources import Opened, input_name, open_input
 from scuced.formats.span import over_the_horizon, whole_horizon
 from scuced.formats.tables.series.availability import read_availability, with_availability
@@ -23,11 +23,10 @@ from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import changed_units
 from scuced.instance import Instance
 
-log = logging.getLogger("scuced")
-
 DEFAULT_SEGMENTS, MAX_SEGMENTS = 10, 1000
 
 
+@keeping_warnings
 def read(
     path: str | os.PathLike[str] | Any,
     profile: Source | None = None,
@@ -58,7 +57,8 @@ def read(
     every outage. `segments` is the number of chords for a polynomial cost, 10 by default, or
     "exact". `start`, a date or the number of a period, and `hours` take a part of the horizon.
 
-    Raises InputError, which names the file, the place and the cause.
+    What it assumes or skips is logged, and kept in the instance's `warnings`. Raises InputError,
+    which names the file, the place and the cause.
     """
     table, name = UnitTable(units), input_name(path)
     if segments not in (None, "exact", *range(1, MAX_SEGMENTS + 1)):

@@ -1,14 +1,12 @@
 """Data that is valid, but seldom means what its author intended."""
 
-import logging
 import math
 
 import numpy as np
 
 from scuced.errors import some
+from scuced.formats.remarks import log
 from scuced.instance import Instance, ThermalUnit
-
-log = logging.getLogger("scuced")
 
 _ROUND_OFF = 1e-6  # MW
 

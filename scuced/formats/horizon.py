@@ -1,6 +1,5 @@
 """The periods of an input, the part of them that is studied, and how other tables line up."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,9 +11,8 @@ import numpy as np
 
 from scuced.arrays import Ints
 from scuced.errors import InputError, located
+from scuced.formats.remarks import log
 from scuced.instance.times import Timestamps, as_label, as_timestamp, periods_in
-
-log = logging.getLogger("scuced")
 
 Start: TypeAlias = str | date | int
 

@@ -1,6 +1,5 @@
 """Any input as a system, with the load profile that goes with it."""
 
-import logging
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ from scuced.formats.cost_curves import Segments
 from scuced.formats.documents import read_instance
 from scuced.formats.networks import read_network
 from scuced.formats.networks.grid import Grid
+from scuced.formats.remarks import log
 from scuced.formats.system import System
 from scuced.formats.systems import pypsa, read_folder
 from scuced.formats.tables.profile import Profile, read_profile
@@ -16,8 +16,6 @@ from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes
 from scuced.instance import Instance
-
-log = logging.getLogger("scuced")
 
 
 class Opened(NamedTuple):

@@ -1,6 +1,5 @@
 """Which input sets the horizon, and the instance over the part of it that is studied."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 
 from scuced.errors import InputError, located
 from scuced.formats.horizon import Horizon
+from scuced.formats.remarks import log
 from scuced.formats.tables.profile import Profile
 from scuced.formats.tables.series.availability import Availability
 from scuced.instance import Instance
-
-log = logging.getLogger("scuced")
 
 
 def whole_horizon(

@@ -2,13 +2,11 @@
 
 import codecs
 import gzip
-import logging
 import zlib
 from pathlib import Path
 
 from scuced.errors import InputError
-
-log = logging.getLogger("scuced")
+from scuced.formats.remarks import log
 
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
 

@@ -85,3 +85,9 @@ class Contingency(Element):
     def is_corrective(self) -> bool:
         """A lost unit's output always has to be made up."""
         return self.corrective or bool(self.units)
+
+    @property
+    def event(self) -> str:
+        """In words, as in "l4 trips"."""
+        lost = self.lines + self.units
+        return f"{' and '.join(lost)} trip{'s' * (len(lost) == 1)}" if lost else "nothing trips"

@@ -69,6 +69,7 @@ class Instance:
     dc_lines: tuple[DCLine, ...] = ()
     interfaces: tuple[Interface, ...] = ()
     timestamps: Timestamps = field(default=(), compare=False)  # when each period begins
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # what its reader said
 
     def __post_init__(self) -> None:
         for count in ("periods", "step_minutes"):

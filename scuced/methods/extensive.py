@@ -1,4 +1,4 @@
-"""The report's benchmark: one MIP with every limit of every scenario written out."""
+"""The direct MIP, with every limit of every scenario written out in a sparse form."""
 
 from collections.abc import Iterator
 
@@ -24,11 +24,16 @@ def extensive(search: Search) -> None:
     problem = search.problem
     if lack := lack_of_memory(problem):
         raise SolverError(f"extensive {lack}: use --method screening, which finds the same optimum")
-    program, limits_by_period = whole_model(problem)
+    program = whole_program(problem)
     model = Model(problem, search.solver, program, threads=search.jobs)
-    for limits in limits_by_period:
+    for limits in every_limit(problem):
         search.clock.check()
         model.add_rows(sparse_limit_rows(problem, limits).widened(len(program.cost)))
+    solve_directly(search, model)
+
+
+def solve_directly(search: Search, model: Model) -> None:
+    """Hand the solver a model that has every limit."""
 
     def found(x: Floats, objective: float) -> None:
         if objective < search.cost:
@@ -36,7 +41,7 @@ def extensive(search: Search) -> None:
             search.record("incumbent")
 
     # Only a quadratic cost needs a second round, and half the gap for its tangents.
-    gap = search.gap / 2 if problem.fleet.quadratic.any() else search.gap
+    gap = search.gap / 2 if search.problem.fleet.quadratic.any() else search.gap
     while True:
         answer = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
         search.raise_bound(answer.bound)
@@ -48,12 +53,16 @@ def extensive(search: Search) -> None:
         model.touch(search.best.x)
 
 
-def whole_model(problem: Problem) -> tuple[Program, Iterator[Limits]]:
-    """The program with a column for each flow, and every limit that is to be written over those."""
-    program = with_redispatches(problem, with_flow_columns(problem))
+def whole_program(problem: Problem) -> Program:
+    """With a column for each flow, and a copy of the dispatch for each corrective outage."""
+    return with_redispatches(problem, with_flow_columns(problem))
+
+
+def every_limit(problem: Problem) -> Iterator[Limits]:
+    """Of the base case and the preventive outages, a period at a time."""
     scenarios = np.append(BASE_CASE, problem.network.preventive)
-    periods = range(problem.instance.periods)
-    return program, (scenario_limits(problem, scenarios, np.array([t])) for t in periods)
+    for period in range(problem.instance.periods):
+        yield scenario_limits(problem, scenarios, np.array([period]))
 
 
 def estimated_bytes(problem: Problem) -> float:

@@ -15,7 +15,7 @@ from scuced.formats.output import write_bytes
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.limits import sparse_limit_rows
 from scuced.instance import Instance
-from scuced.methods.extensive import lack_of_memory, whole_model
+from scuced.methods.extensive import every_limit, lack_of_memory, whole_program
 from scuced.mps.names import Names
 
 
@@ -29,8 +29,7 @@ def write_mps(instance: Instance, path: str | os.PathLike[str]) -> None:
         problem = Problem(instance.replace(units=straight))
         if lack := lack_of_memory(problem):
             raise InputError(f"the whole model {lack}: take fewer --hours or --contingencies")
-    program, limits_by_period = whole_model(problem)
-    names, limits = Names(problem), list(limits_by_period)
+    program, names, limits = whole_program(problem), Names(problem), list(every_limit(problem))
     rows = [program.rows, *(sparse_limit_rows(problem, some) for some in limits)]
 
     model: Any = highspy.HighsModel()

@@ -5,11 +5,13 @@ T. Valencia Zuluaga, T. Schmidlein and N. Gabouge, "Power Systems Optimization",
 
 from scuced.paper.published import FIGURE_3_COST, FIGURE_3_DISPATCH, ROWS, Row
 from scuced.paper.raw import copy_raw_cases, packaged_case, raw_case
+from scuced.paper.real_commitment import REAL_ROWS, real_instance
 from scuced.paper.recipe import SEED, figure_3, instance, load_shape
 
 __all__ = [
     "FIGURE_3_COST",
     "FIGURE_3_DISPATCH",
+    "REAL_ROWS",
     "ROWS",
     "SEED",
     "Row",
@@ -19,4 +21,5 @@ __all__ = [
     "load_shape",
     "packaged_case",
     "raw_case",
+    "real_instance",
 ]

@@ -1,7 +1,7 @@
 """The report's instances, rebuilt.
 
 The authors' ratings, load curve, start-up costs and outage lists were never published, so those
-here are a reconstruction. data/README.md gives the recipe in words.
+here are a reconstruction. data/sources.md gives the recipe in words.
 """
 
 import numpy as np

@@ -10,19 +10,20 @@ from scuced.errors import unknown
 from scuced.plots import style
 from scuced.solution import FUEL, FULL_LOAD_COST, NEGLIGIBLE_MW, Solution
 
-_HATCHES = ("", "///", "", "...", "\\\\\\", "", "xx", "")
+_HATCHES = ("", "//", "..")  # only once the colours run out
 _FILLS = (style.BLUE, style.ORANGE, style.GREEN, style.YELLOW, style.SKY, style.RED, style.PINK)
-# The looks that readers expect, in the order in which they are stacked.
+_LOOKS = [(fill, hatch) for hatch in _HATCHES for fill in _FILLS]
+# The colours that readers expect, in the order in which they are stacked.
 _FUELS = {
-    r"nuclear": (style.PINK, ""),
-    r"lignite|brown": ("#8C6D46", "///"),
-    r"coal": ("#555555", ""),
-    r"gas|^ng$|[oc]cgt": (style.ORANGE, ""),
-    r"\boil|^[dr]fo$": (style.RED, "\\\\\\"),
-    r"^hydro$|river|water": (style.BLUE, ""),
-    r"wind": (style.SKY, "..."),
-    r"solar|\bpv": (style.YELLOW, ""),
-    r"stor|batter|pump": (style.GREEN, "xx"),
+    r"nuclear": style.PINK,
+    r"lignite|brown": "#8C6D46",
+    r"coal": "#555555",
+    r"gas|^ng$|[oc]cgt": style.ORANGE,
+    r"\boil|^[dr]fo$": style.RED,
+    r"^hydro$|river|water": style.BLUE,
+    r"wind": style.SKY,
+    r"solar|\bpv": style.YELLOW,
+    r"stor|batter|pump": style.GREEN,
 }
 _BANDS = ("#DEEBF7", "#9ECAE1", "#4292C6", "#08519C", "#08254F")  # dearer is darker
 MOST_FUELS = 14
@@ -70,7 +71,7 @@ def _by_unit(solution: Solution, most: int) -> list[Layer]:
         thermal = solution.commitment.shape[1]
         looks = {j: j if j < thermal else 6 + thermal - j for j in sorted(looks)}
     named = [
-        Layer(style.plain(sources.columns[j]), sources.iloc[:, j], _FILLS[n % 7], _HATCHES[n % 8])
+        Layer(style.plain(sources.columns[j]), sources.iloc[:, j], *_LOOKS[n % len(_LOOKS)])
         for j, n in looks.items()
     ]
     return named + _the_rest(sources, order[most:])
@@ -78,14 +79,15 @@ def _by_unit(solution: Solution, most: int) -> list[Layer]:
 
 def _by_fuel(sources: pd.DataFrame) -> list[Layer]:
     order, usual, placed = _largest_first(sources), list(_FUELS.items()), []
-    spare = [(fill, hatch) for hatch in ("++", "oo") for fill in _FILLS]
+    spare = _LOOKS[len(_FILLS) :]
     unused = dict(_FUELS)
     for j in order[:MOST_FUELS]:
         name = str(sources.columns[j])
         fitting = (n for n, (form, _) in enumerate(usual) if re.search(form, name, re.IGNORECASE))
         rank = next(fitting, None)
-        look = None if rank is None else unused.pop(usual[rank][0], None)
-        layer = Layer(style.plain(name), sources.iloc[:, j], *(look or spare.pop(0)))
+        fill = None if rank is None else unused.pop(usual[rank][0], None)
+        look = (fill, "") if fill else spare.pop(0)
+        layer = Layer(style.plain(name), sources.iloc[:, j], *look)
         placed.append((4.5 if rank is None else rank, layer))
     placed.sort(key=lambda pair: pair[0])
     return [layer for _, layer in placed] + _the_rest(sources, order[MOST_FUELS:])
@@ -108,5 +110,5 @@ def _by_cost(solution: Solution) -> list[Layer]:
             label = " to ".join(ends) + r" \$/MWh"
             found.append(Layer(label, output.loc[:, members].sum(axis=1), _BANDS[number]))
     if (stored := (solution.discharge - solution.charge).sum(axis=1)).abs().max() > NEGLIGIBLE_MW:
-        found.append(Layer("storage", stored, style.GREEN, "xx"))
+        found.append(Layer("storage", stored, style.GREEN))
     return found

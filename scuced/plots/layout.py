@@ -2,12 +2,28 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
-from scuced.arrays import Floats, Ints
+from scuced.arrays import Floats, Ints, Mask
 
 _LANDMARKS = 60
 _MOST_REFINED = 600  # buses; refining takes their square in memory
+_MOST_LINES = 1.7  # for each bus; more can no longer be drawn apart
+
+
+def backbone(buses: int, source: Ints, target: Ints, strength: Floats) -> Mask:
+    """The lines that should shape the picture: all, unless the grid is dense, as a reduced one is
+    with its many weak equivalents. Then the strongest, and those that hold it together."""
+    if len(source) <= _MOST_LINES * buses:
+        return np.ones(len(source), dtype=bool)
+    strongest_first = np.argsort(-strength, kind="stable")
+    pairs = np.sort([source, target], axis=0)[:, strongest_first]
+    pairs, rank = np.unique(pairs, axis=1, return_index=True)
+    tree = minimum_spanning_tree(sparse.csr_array((rank + 1.0, tuple(pairs)), (buses, buses)))
+    chosen = np.zeros(len(source), dtype=bool)
+    chosen[strongest_first[: int(1.2 * buses)]] = True
+    chosen[strongest_first[tree.data.astype(int) - 1]] = True
+    return chosen
 
 
 def positions(buses: int, source: Ints, target: Ints) -> Floats:

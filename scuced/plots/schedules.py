@@ -1,37 +1,60 @@
 """A schedule through time: who is on, who produces, and at what price."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from scuced.errors import some
 from scuced.plots import style
 from scuced.plots.layers import Layer, layers
 from scuced.plots.time_axis import TimeAxis
 from scuced.solution import NEGLIGIBLE_MW, Solution
 
+CENT = 0.01
+MOST_SWITCHING = 30  # units of a large fleet that are drawn
+
 
 def schedule(solution: Solution, ax: Axes | None = None) -> Axes:
-    """Each thermal unit's status in each period, the busiest unit first."""
+    """Each thermal unit's status in each period, the busiest unit first. Of a large fleet, only the
+    largest units that switch. On a long horizon, the share of each step for which a unit is on."""
     style.require_schedule(solution)
     on = solution.commitment
+    ax = style.axes(ax, style.rows_height(on.shape[1]))
+    if on.shape[1] > style.MOST_LABELS:
+        on, caption = _largest_that_switch(solution)
+        ax.set_title(caption, fontsize=8)
     state = on + on * (solution.dispatch[on.columns].abs() > NEGLIGIBLE_MW)
     state = state[state.sum().sort_values(ascending=False, kind="stable").index]
     periods, units = state.shape
-    ax = style.axes(ax, style.rows_height(units))
-    shades = {"off": "#EEEEEE", "on, idle": style.SKY, "producing": "#004C78"}
     time = TimeAxis(ax, solution)
-    state, edges = time.steps(state, "max"), (time.edges, np.arange(units + 1) + 0.5)
-    is_labelled = units <= style.MOST_LABELS
-    gaps = {"edgecolors": "white", "linewidth": 0.4} if is_labelled and periods <= 96 else {}
-    if units:
+    edges = time.edges, np.arange(units + 1) + 0.5
+    if units and time.is_coarse:
+        mesh = ax.pcolormesh(*edges, 100 * time.steps(state > 0).T, cmap="Blues", vmin=0, vmax=100)
+        ax.figure.colorbar(mesh, ax=ax, label="on (% of the time)", aspect=40)
+    elif units:
+        shades = {"off": "#EEEEEE", "on, idle": style.SKY, "producing": "#004C78"}
+        gaps = {"edgecolors": "white", "linewidth": 0.4} if periods <= 96 else {}
         colours = ListedColormap(list(shades.values()))
         ax.pcolormesh(*edges, state.T, cmap=colours, vmin=0, vmax=2, **gaps)  # type: ignore[arg-type]
-    if is_labelled:
-        ax.set_yticks(range(1, units + 1), [style.plain(name) for name in state], fontsize=7)
-    ax.set(ylabel="unit" if is_labelled else "units, by time on", ylim=(max(units, 1) + 0.5, 0.5))
-    style.legend_beside(ax, [Patch(color=shade) for shade in shades.values()], list(shades))
+        style.legend_beside(ax, [Patch(color=shade) for shade in shades.values()], list(shades))
+    ax.set_yticks(range(1, units + 1), [style.plain(name) for name in state], fontsize=7)
+    ax.set(ylabel="unit", ylim=(max(units, 1) + 0.5, 0.5))
     return ax
+
+
+def _largest_that_switch(solution: Solution) -> tuple[pd.DataFrame, str]:
+    on = solution.commitment
+    always, never = on.all(), ~on.any()
+    switching = on.columns[~always & ~never]
+    pool = switching if len(switching) else on.columns
+    shown = solution.dispatch[pool].max().nlargest(MOST_SWITCHING).index
+    which = f"{len(pool)} units" + " that switch" * bool(len(switching))
+    largest = f"{len(shown)} largest of the " * (len(shown) < len(pool))
+    return on[shown], f"The {largest}{which}. Always on: {always.sum()}. Never: {never.sum()}."
 
 
 def dispatch(
@@ -39,12 +62,13 @@ def dispatch(
 ) -> Axes:
     """Output as a stack, `by` "fuel", "cost" or "unit". The last names the `most` largest sources.
 
-    By default it goes by fuel if there is any, and else by cost if there are more sources.
+    By default it goes by fuel if there is any, and else by cost if there are more sources. The line
+    is the load, with any flexible load and the losses of DC lines.
     """
     style.require_schedule(solution)
     ax, stack = style.axes(ax), layers(solution, by, most)
     if (shed := solution.shed.sum(axis=1)).max() > NEGLIGIBLE_MW:
-        stack.append(Layer("shed load", shed, "black"))
+        stack.append(Layer("shed load", shed, "white", "xxx"))
 
     time, handles = TimeAxis(ax, solution), []
     above, below = np.zeros((2, len(time.edges) - 1))
@@ -55,27 +79,45 @@ def dispatch(
             drawn = ax.stairs(top, time.edges, baseline=base.copy(), **look)  # type: ignore[arg-type]
             base[:] = top
         handles.append(drawn)
+    width = 1.4 if len(above) <= 200 else 0.6
+    load = ax.stairs(above + below, time.edges, baseline=None, color="black", ls="-", lw=width)
     ax.set(ylabel="output (MW)", ylim=(1.05 * below.min(), 1.05 * max(above.max(), 1)))
-    if stack:
-        style.legend_beside(ax, handles[::-1], [layer.label for layer in stack][::-1])
+    labels = [layer.label for layer in stack]
+    style.legend_beside(ax, [load, *handles[::-1]], ["load", *labels[::-1]])
     return ax
 
 
 def prices(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The load-weighted price, within the range of all buses' prices."""
+    """The load-weighted price, and those of the buses that are dearest and cheapest on average."""
     style.require_schedule(solution)
     ax, table = style.axes(ax, 2.8), solution.prices
     time = TimeAxis(ax, solution)
     edges, low = time.edges, time.steps(table.min(axis=1), "min").to_numpy()
-    band = {"fill": True, "color": style.SKY, "alpha": 0.5, "label": "all buses"}
+    band = {"fill": True, "color": "0.88", "label": "all buses"}
     ax.stairs(time.steps(table.max(axis=1), "max"), edges, baseline=low, **band)  # type: ignore[arg-type]
+    line = {"edges": edges, "baseline": None, "linewidth": 1.5 if len(edges) <= 200 else 0.8}
+    for series, label, colour, dashes in _extreme_buses(table):
+        ax.stairs(time.steps(series), color=colour, ls=dashes, label=label, **line)  # type: ignore[arg-type]
     energy = time.steps(solution.energy_prices.median(axis=1))
-    ax.stairs(energy, edges, baseline=None, color="black", linewidth=1.5, label="load-weighted")
+    ax.stairs(energy, color="black", ls="-", label="load-weighted", **line)  # type: ignore[arg-type]
     ax.use_sticky_edges = False
     ax.margins(y=0.08)
     ax.set(ylabel=r"price (\$/MWh)")
     style.legend_beside(ax)
     return ax
+
+
+def _extreme_buses(table: pd.DataFrame) -> Iterator[tuple[pd.Series, str, str, str]]:
+    """Each with the buses that share its prices. None, if all buses do."""
+    mean = table.mean().dropna()
+    if not mean.max() - mean.min() > CENT:
+        return
+    for word, bus, colour, dashes in (
+        ("dearest", mean.idxmax(), style.RED, "--"),
+        ("cheapest", mean.idxmin(), style.BLUE, "-."),
+    ):
+        alike = table.columns[~(table.sub(table[bus], axis=0).abs() > CENT).any()]
+        yield table[bus], f"{word}: {some(map(style.plain, alike), 2)}", colour, dashes
 
 
 def price_duration(solution: Solution, ax: Axes | None = None) -> Axes:

@@ -40,7 +40,8 @@ class TimeAxis:
         lengths = (1, max(1, _HOUR // step), max(1, 24 * _HOUR // step))
         self._length = next((n for n in lengths if periods <= n * MOST_STEPS), lengths[-1])
         self.edges = np.append(edges[: -1 : self._length], edges[-1])
-        if self._length > 1:
+        self.is_coarse = self._length > 1
+        if self.is_coarse:
             ax.set(xlabel=f"{ax.get_xlabel()}, in steps of {self._length} periods")
 
     def steps(self, table: pd.DataFrame | pd.Series, how: str = "mean") -> pd.DataFrame | pd.Series:

@@ -3,15 +3,15 @@
 import json
 import logging
 import math
+import multiprocessing
 import os
 import pickle
 import pkgutil
-import subprocess
-import sys
 import tempfile
 import threading
 import time
 from contextlib import suppress
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,10 @@ REPORT_SECONDS = 0.5
 
 Measurement = dict[str, Any]
 
+# Each child is forked from a process that has only imported this, which saves a second a run.
+_PROCESSES = multiprocessing.get_context("forkserver")
+_PROCESSES.set_forkserver_preload([__name__])
+
 
 def measure(
     instance: Instance, contender: str | Method, gap: float, cap: float, **arguments: Any
@@ -50,14 +54,13 @@ def measure(
         job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
         job.write_bytes(pickle.dumps((instance, contender, gap, arguments)))
         began = time.perf_counter()
-        with errors.open("wb") as log:
-            command = [sys.executable, "-m", __name__, str(job), str(notes)]
-            child = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
+        child = _PROCESSES.Process(target=_child, args=(job, notes, errors))
+        child.start()
         try:
             stopped, ran, peak = _watch(child, notes, cap)
         finally:
             child.kill()
-            child.wait()
+            child.join()
         found: Measurement = {"process seconds": time.perf_counter() - began, "cap": cap}
         for line in notes.read_text().split("\n")[:-1] if notes.exists() else ():  # whole lines
             found |= json.loads(line)
@@ -70,13 +73,11 @@ def measure(
     return found | {"peak MB": max(peak, found.get("peak MB", 0))}
 
 
-def _watch(
-    child: subprocess.Popen[bytes], notes: Path, cap: float
-) -> tuple[str | None, float, float]:
+def _watch(child: BaseProcess, notes: Path, cap: float) -> tuple[str | None, float, float]:
     """Why the child had to be stopped, if it had; for how long it solved; and its peak in MB."""
     most = MEMORY_SHARE * psutil.virtual_memory().available
     process, deadline, peak = psutil.Process(child.pid), math.inf, 0
-    while child.poll() is None:
+    while child.is_alive():
         if deadline == math.inf and notes.exists():  # the imports are over
             deadline = time.perf_counter() + cap
         with suppress(psutil.Error):
@@ -95,7 +96,7 @@ def _peak_megabytes() -> float:
     return 0.0
 
 
-def _child(job: Path, notes: Path) -> None:
+def _child(job: Path, notes: Path, errors: Path) -> None:
     def note(**facts: Any) -> None:
         with notes.open("a") as file:
             file.write(json.dumps(facts) + "\n")
@@ -115,6 +116,10 @@ def _child(job: Path, notes: Path) -> None:
         answer = {"status": solution.status, "cost": solution.cost, "bound": solution.bound}
         return answer | {"cuts": solution.cuts, "steps": len(solution.history)}
 
+    os.chdir(job.parent)
+    with errors.open("wb") as log:
+        for stream in (1, 2):
+            os.dup2(log.fileno(), stream)
     logging.disable(logging.WARNING)
     instance, contender, gap, arguments = pickle.loads(job.read_bytes())
     open_solver("highs")  # an import, which no contender is timed for
@@ -126,8 +131,4 @@ def _child(job: Path, notes: Path) -> None:
     answer = solve(instance, gap, note, **arguments)
     seconds = time.perf_counter() - began
     note(**answer, seconds=seconds, **{"peak MB": _peak_megabytes()})
-
-
-if __name__ == "__main__":
-    _child(Path(sys.argv[1]), Path(sys.argv[2]))
-    os._exit(0)
+    os._exit(0)  # without waiting for a solver's thread

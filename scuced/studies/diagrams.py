@@ -1,10 +1,24 @@
-"""The report's Figure 2, drawn."""
+"""The report's Figure 2, and the blocks of the model's matrix."""
 
+import numpy as np
 from matplotlib.axes import Axes
+from scipy import sparse
 
+from scuced.formulation import Problem
+from scuced.formulation.limits import limit_rows, scenario_limits
+from scuced.methods.partition import Partition
+from scuced.network import BASE_CASE
 from scuced.plots import style
 
 Point = tuple[float, float]
+
+_EQUATIONS = {
+    "switching": ("(1), (2) switching", "black"),
+    "output": ("(3) output", style.GREEN),
+    "balance": ("(4) balance", style.RED),
+    "limits": ("(5) line limits", style.BLUE),
+    "segment": ("(6) coupling", style.ORANGE),
+}
 
 
 def _box(ax: Axes, at: Point, text: str, layer: int) -> None:
@@ -29,6 +43,15 @@ def draw_layers(ax: Axes) -> None:
             _arrow(ax, (x + shift / 3, 1.23), (x + shift, 0.68))
         ax.text(x - 0.1, 0.4, "…", ha="center")
     ax.text(6.5, 1.5, "…", ha="center", fontsize=14)
+    for x, y, text in (
+        (2.9, 2.2, r"$\bar u_1$"),
+        (4.45, 2.05, r"$\bar u_2$"),
+        (7.3, 2.2, r"$\bar u_{|T|}$"),
+    ):
+        ax.text(x, y, text, ha="center", va="center")
+    for x, period in ((1.6, "1"), (4.6, "2"), (8.4, "|T|")):
+        ax.text(x, 0.92, rf"$\bar P_{{{period}}}$", ha="center", va="center")
+    ax.text(0, 2.6, "commitments $\\bar u$ and\ndispatches $\\bar P$ go down", va="center")
     ax.set(xlim=(0, 10), ylim=(0, 3))
     ax.set_axis_off()
 
@@ -44,8 +67,40 @@ def draw_cuts(ax: Axes) -> None:
     for x, top, colour, line in ((5.4, 2.42, style.BLUE, "-"), (5.7, 2.42, style.RED, "--")):
         _arrow(ax, (x, top - 0.74), (x, top), colour, line)
     _arrow(ax, (5.7, 0.58), (5.7, 1.32), style.RED, "--")
-    ax.text(5.9, 2.17, r"optimality cut (solid): $\mu_t$ was too low", va="center")
-    ax.text(5.9, 1.93, "feasibility cut (dashed): no dispatch exists", va="center")
-    ax.text(5.9, 0.95, "feasibility cuts: the limits of scenario $s$", va="center")
-    ax.set(xlim=(1.5, 10.5), ylim=(0, 3))
+    for y, text, colour in (
+        (2.18, r"optimality cut (solid): $\mu_t \geq \bar\pi^\top (h_t - E u_t)$", style.BLUE),
+        (1.92, r"feasibility cut (dashed): $0 \geq \bar r^\top (h_t - E u_t)$", style.RED),
+        (0.95, r"Eq. (5) for $s$: $|DF_s (V P_t - P^L_t)| \leq \phi^{max}$", style.RED),
+    ):
+        ax.text(5.9, y, text, va="center", color=colour)
+    ax.set(xlim=(2.2, 10.5), ylim=(0, 3))
     ax.set_axis_off()
+
+
+def draw_blocks(ax: Axes, problem: Problem) -> None:
+    """The nonzeros of the report's model for the intact grid, sorted by period and by equation."""
+    program, parts, periods = problem.program, Partition(problem), problem.instance.periods
+    limits = scenario_limits(problem, np.array([BASE_CASE]), np.arange(periods))
+    matrix = sparse.vstack([program.rows.matrix, limit_rows(problem, limits).matrix], "csr")
+    equation = np.full(matrix.shape[0], list(_EQUATIONS).index("limits"))
+    for number, block in enumerate(_EQUATIONS):
+        if block in program.row_blocks:
+            equation[np.flatnonzero(program.rows_named(block))] = number
+    row_owner = np.append(parts.row_owner, limits["period"])
+    rows, columns = np.lexsort((equation, row_owner)), np.argsort(parts.column_owner, kind="stable")
+
+    row, column = matrix[rows][:, columns].nonzero()
+    for number, (label, colour) in enumerate(_EQUATIONS.values()):
+        mine = equation[rows][row] == number
+        ax.scatter(column[mine], row[mine], 3, colour, marker="s", linewidths=0, label=label)
+    names = ["master", *(f"$t$ = {period + 1}" for period in range(periods))]
+    for owners, line, axis in (
+        (row_owner, ax.axhline, ax.yaxis),
+        (parts.column_owner, ax.axvline, ax.xaxis),
+    ):
+        sizes = np.bincount(owners + 1)
+        axis.set_ticks(sizes.cumsum() - sizes / 2, names)
+        for edge in sizes.cumsum():
+            line(edge - 0.5, color="0.7", linestyle="-", linewidth=0.6)
+    ax.set(xlabel="columns", ylabel="rows", xlim=(-1, len(columns)), ylim=(len(rows), -1))
+    ax.legend(title="Rows, from the top", loc="upper left", bbox_to_anchor=(1, 1), markerscale=4)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import pyplot
 
 from scuced.formats.output import write_bytes, write_csv
-from scuced.solution import Solution
+from scuced.solution import Solution, relative_gap
 from scuced.studies.capped import STOPPED
 from scuced.studies.record import FIGURES
 
@@ -51,6 +51,14 @@ def seconds(run: pd.Series) -> str:
     if run["status"] == "over memory":
         return "out of memory"
     return f"{run['seconds']:.{2 if run['seconds'] < 1 else 1}f} s"
+
+
+def seconds_and_gap(run: pd.Series) -> str:
+    """A stopped run also says how near it had come."""
+    if run["status"] not in STOPPED:
+        return seconds(run)
+    gap = relative_gap(run["cost"], run["bound"])
+    return f"{seconds(run)} ({f'gap {gap:.1%}' if gap < math.inf else 'no schedule'})"
 
 
 def ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:

@@ -5,6 +5,7 @@ python -m scuced.studies.execute NOTEBOOK ROW    as notebooks/rows/ROW.ipynb
 """
 
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -43,8 +44,19 @@ def execute(source: Path, row: str | None = None) -> None:
             cwd=source.parent,
             config=sockets,
         )
+    if row:
+        _as_a_row(notebook, row)
     target.parent.mkdir(exist_ok=True)
     write_bytes(target, (nbformat.writes(scrubbed(notebook)) + "\n").encode())
+
+
+def _as_a_row(notebook: Any, row: str) -> None:
+    """Give the copy its own title, and links that work from one folder further down."""
+    first = notebook.cells[0]
+    first.source = re.sub(r"^# .*", f"# Row {row}", first.source)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = re.sub(r"\]\((?!http|#)", "](../", cell.source)
 
 
 def scrubbed(notebook: Any) -> Any:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from scuced import paper
-from scuced.studies.display import seconds
+from scuced.studies.capped import STOPPED
+from scuced.studies.display import seconds, seconds_and_gap
 from scuced.studies.record import load_runs
-from scuced.studies.timings import METHODS
+from scuced.studies.timings import CONTENDERS, PRINTED, SIZE
 
-SIZE = ["nodes", "scenarios", "periods"]
+HEADINGS = {method: f"`{method}`" for method in CONTENDERS} | {PRINTED: "Eq. (5) as printed"}
 
 
 def measured() -> pd.DataFrame:
@@ -21,7 +22,7 @@ def measured() -> pd.DataFrame:
 
 def by_method(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     """One column of the runs, as row × method."""
-    return runs[column].unstack().loc[[row.name for row in paper.ROWS], list(METHODS)]
+    return runs[column].unstack().loc[[row.name for row in paper.ROWS], list(CONTENDERS)]
 
 
 def published() -> pd.DataFrame:
@@ -32,7 +33,7 @@ def readable(runs: pd.DataFrame, folder: str) -> pd.DataFrame:
     """The table as text. `folder` is the way from the page to the notebooks."""
     rows = []
     for row in paper.ROWS:
-        ours = {method: runs.loc[row.name, method] for method in METHODS}
+        ours = {method: runs.loc[row.name, method] for method in CONTENDERS}
         cost, direct = ours["screening"]["cost"], row.benchmark_seconds
         rows.append(
             {
@@ -42,6 +43,7 @@ def readable(runs: pd.DataFrame, folder: str) -> pd.DataFrame:
                 "Report: direct MIP": f"{direct:.1f} s" if direct < math.inf else "over 2 h",
                 "`benders`": seconds(ours["benders"]),
                 "Cuts": f"{ours['benders']['cuts']:.0f}".replace("nan", ""),
+                HEADINGS[PRINTED]: seconds(ours[PRINTED]),
                 "`extensive`": seconds(ours["extensive"]),
                 "`accelerated-benders`": seconds(ours["accelerated-benders"]),
                 "`screening`": seconds(ours["screening"]),
@@ -54,11 +56,20 @@ def readable(runs: pd.DataFrame, folder: str) -> pd.DataFrame:
 def numbers(runs: pd.DataFrame) -> pd.DataFrame:
     """The table with every measurement, for a spreadsheet."""
     table = published().rename(columns=lambda name: name if name in SIZE else f"published {name}")
-    for method in METHODS:
+    for method in CONTENDERS:
         for column in ("status", "seconds", "cost", "bound", "peak MB", "cuts"):
             if column != "cuts" or "benders" in method:
                 table[f"{method} {column}"] = by_method(runs, column)[method]
     return table
+
+
+def real_commitment(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of `timings.time_real`, as text."""
+    rows = []
+    for name, row in runs.groupby("row", sort=False):
+        times = {HEADINGS[run["method"]]: seconds_and_gap(run) for _, run in row[::-1].iterrows()}
+        rows.append({"Row": name, **times, "Best cost ($)": f"{row['cost'].min():,.0f}"})
+    return pd.DataFrame(rows)
 
 
 def geometric_mean(ratios: pd.Series) -> float:
@@ -69,12 +80,14 @@ def speed_ups(runs: pd.DataFrame) -> pd.DataFrame:
     """Geometric means over the 118- and 145-bus rows, with a stopped run counted as it ran."""
     large = published()["nodes"] > 100
     time, memory = (by_method(runs, column)[large] for column in ("seconds", "peak MB"))
+    was_stopped = by_method(runs, "status")[large].isin(STOPPED).any()
     pairs = ("benders", "extensive"), ("screening", "extensive"), ("accelerated-benders", "benders")
     return pd.DataFrame(
         {
             "Method": f"`{fast}`",
             "Against": f"`{slow}`",
-            "Times faster": f"{geometric_mean(time[slow] / time[fast]):.1f}",
+            "Times faster": "over " * bool(was_stopped[slow])
+            + f"{geometric_mean(time[slow] / time[fast]):.1f}",
             "Its peak memory": f"{memory[fast].max():.0f} MB",
         }
         for fast, slow in pairs

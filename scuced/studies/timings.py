@@ -1,32 +1,72 @@
-"""The timed runs behind `make reproduce`: python -m scuced.studies.timings NAME SECONDS."""
+"""The timed runs behind `make reproduce`: python -m scuced.studies.timings NAME SECONDS.
 
+SECONDS caps only the runs on which no verdict on the report rests.
+"""
+
+import math
 import sys
+from collections.abc import Callable, Iterable
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from scuced import paper
+from scuced.instance import Instance
+from scuced.methods import Method
 from scuced.methods.accelerated import Steps, accelerated_benders
+from scuced.studies.as_printed import as_printed
 from scuced.studies.capped import Measurement, measure
 from scuced.studies.record import MEASURED, announce, load_runs, save_machine, save_runs
+from scuced.studies.workers import time_workers
 
-GAP = 1e-4
+GAP, REAL_GAP = 1e-4, 1e-2
 METHODS = ("screening", "accelerated-benders", "benders", "extensive")
-SWEEP_SCENARIOS = (1, 2, 4, 8, 16)  # on 118 buses and 24 periods, below the table's 47
+PRINTED = "printed"
+CONTENDERS = (*METHODS, PRINTED)
+SIZE = ["nodes", "scenarios", "periods"]
+SWEEP_SCENARIOS = (1, 2, 4, 8)  # on 118 buses and 24 periods, below the table's 47
 ABLATION_ROWS = ((118, 62, 24), (145, 75, 24))
+SHUFFLES = 4  # further runs of each small row
+# The printed MIP gets so many times Benders's time. The report gave its largest row 10.9.
+PATIENCE, SHORT_PATIENCE = 11, 2
+REAL_SHARE = 1 / 6  # of SECONDS, for a run with real commitment
+
+
+def patience(size: tuple[int, ...]) -> int:
+    """Short on the large rows but the last, or they would take an hour."""
+    return SHORT_PATIENCE if size[0] > 100 and size != paper.ROWS[-1][:3] else PATIENCE
+
+
+def _timed(
+    instance: Instance, name: str, gap: float, cap: float, method: Method | None = None
+) -> Measurement:
+    contender = method or (as_printed if name == PRINTED else name)
+    return announce(measure(instance, contender, gap, cap), instance.name, name)
 
 
 def time_row(
-    size: tuple[int, ...], cap: float, methods: tuple[str, ...] = METHODS
+    size: tuple[int, ...], cap: float, methods: tuple[str, ...] = CONTENDERS, shuffle: int = 0
 ) -> list[Measurement]:
-    instance = paper.instance(*size)
-    label = dict(zip(("nodes", "scenarios", "periods"), size))
-    return [
-        announce(measure(instance, method, GAP, cap), instance.name, method)
-        | label
-        | {"method": method}
-        for method in methods
-    ]
+    instance, caps, runs = shuffled(paper.instance(*size), shuffle), {"benders": math.inf}, []
+    for method in methods:
+        run = _timed(instance, method, GAP, caps.get(method, cap))
+        if method == "benders":
+            caps[PRINTED] = math.ceil(patience(size) * run["seconds"])
+        runs.append(dict(zip(SIZE, size)) | {"method": method} | run)
+    return runs
+
+
+def shuffled(instance: Instance, seed: int) -> Instance:
+    """The same problem in another order, unless the seed is 0. That sends a solver down another
+    path, as another machine would (Lodi and Tramontani 2013)."""
+    if not seed:
+        return instance
+    random, changes = np.random.RandomState(seed), {}
+    for kind in ("units", "lines", "contingencies"):
+        elements = getattr(instance, kind)
+        changes[kind] = [elements[place] for place in random.permutation(len(elements))]
+    return instance.replace(**changes)
 
 
 def runs_of_row(size: tuple[int, ...]) -> pd.DataFrame:
@@ -34,45 +74,75 @@ def runs_of_row(size: tuple[int, ...]) -> pd.DataFrame:
     name = "-".join(map(str, size))
     if (MEASURED / f"{name}.csv").exists():
         return load_runs(name)
-    return pd.DataFrame(time_row(size, cap=240))
+    return pd.DataFrame(time_row(size, cap=60))
+
+
+def time_repeats(cap: float) -> list[Measurement]:
+    """The small rows, where the race is close, again and again."""
+    return [
+        run | {"shuffle": shuffle}
+        for shuffle in range(1, SHUFFLES + 1)
+        for row in paper.ROWS
+        if row.nodes < 100
+        for run in time_row(row[:3], cap, ("benders", PRINTED), shuffle)
+    ]
 
 
 def time_sweep(cap: float) -> list[Measurement]:
     sizes = [(118, scenarios, 24) for scenarios in SWEEP_SCENARIOS]
-    return [run for size in sizes for run in time_row(size, cap, ("benders", "extensive"))]
+    return [run for size in sizes for run in time_row(size, cap, ("benders", PRINTED))]
 
 
 def time_ablation(cap: float) -> list[Measurement]:
+    return _ablation((paper.instance(*size) for size in ABLATION_ROWS), GAP, cap)
+
+
+def time_real_ablation(cap: float) -> list[Measurement]:
+    instances = (paper.real_instance(*size) for size in paper.REAL_ROWS)
+    return _ablation(instances, REAL_GAP, REAL_SHARE * cap)
+
+
+def _ablation(instances: Iterable[Instance], gap: float, cap: float) -> list[Measurement]:
     """Algorithm 1, and then one more of the accelerations each time."""
     names, runs = list(vars(Steps())), []
-    for size in ABLATION_ROWS:
-        instance = paper.instance(*size)
+    for instance in instances:
         for count, added in enumerate(["none", *names]):
             steps = Steps(*(position < count for position in range(len(names))))
-            run = measure(instance, partial(accelerated_benders, steps=steps), GAP, cap)
-            runs.append(
-                announce(run, instance.name, added) | {"row": instance.name, "added": added}
-            )
+            run = _timed(instance, added, gap, cap, partial(accelerated_benders, steps=steps))
+            runs.append({"row": instance.name, "added": added} | run)
     return runs
+
+
+def time_real(cap: float) -> list[Measurement]:
+    instances = [paper.real_instance(*size) for size in paper.REAL_ROWS]
+    return [
+        {"row": instance.name, "method": method}
+        | _timed(instance, method, REAL_GAP, REAL_SHARE * cap)
+        for instance in instances
+        for method in CONTENDERS
+    ]
 
 
 def time_exact(cap: float) -> list[Measurement]:
     """The default method on every row, with its quadratic costs as they are."""
-    runs = []
-    for row in paper.ROWS:
-        instance = paper.instance(row.nodes, row.scenarios, row.periods, "exact")
-        run = announce(measure(instance, "screening", GAP, cap), row.name, "exact")
-        runs.append(run | {"row": row.name})
-    return runs
+    instances = (paper.instance(*row[:3], "exact") for row in paper.ROWS)
+    return [{"row": each.name} | _timed(each, "screening", GAP, cap) for each in instances]
+
+
+STUDIES: dict[str, Callable[[float], list[Measurement]]] = {
+    "repeats": time_repeats,
+    "sweep": time_sweep,
+    "ablation": time_ablation,
+    "real": time_real,
+    "real-ablation": time_real_ablation,
+    "exact": time_exact,
+    "workers": lambda cap: time_workers(),
+}
 
 
 def main(name: str, cap: float) -> None:
-    if name == "sweep":
-        runs = time_sweep(cap)
-    elif name == "ablation":
-        runs = time_ablation(cap)
-    elif name == "exact":
-        runs = time_exact(cap)
+    if name in STUDIES:
+        runs = STUDIES[name](cap)
     else:
         runs = time_row(tuple(map(int, name.split("-"))), cap)
     save_runs(name, runs)

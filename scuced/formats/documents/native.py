@@ -1,6 +1,5 @@
 """The native instance file: UnitCommitment.jl's JSON, versions 0.2 to 0.5."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
@@ -12,12 +11,11 @@ from scuced.formats.documents import calendar, old_reserves, version_05
 from scuced.formats.documents.native_keys import SCHEMAS, SYNONYMS, Schema
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
+from scuced.formats.remarks import log
 from scuced.instance import Instance
 from scuced.instance.element import Element, FieldError
 from scuced.instance.instance import check_size
 from scuced.instance.values import LARGEST, number
-
-log = logging.getLogger("scuced")
 
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
 _STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"

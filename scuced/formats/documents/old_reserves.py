@@ -3,15 +3,13 @@
 Version 0.2 has unnamed ones, which every unit provides unless it says otherwise.
 """
 
-import logging
 from typing import Any
 
 from scuced.errors import InputError, located
 from scuced.formats.documents.strict_json import as_object
+from scuced.formats.remarks import log
 from scuced.instance.reserves import DOWNWARD, SPINNING
 from scuced.instance.values import CONVERTERS
-
-log = logging.getLogger("scuced")
 
 _PENALTY, _RAMP_PENALTY = "Reserve shortfall penalty ($/MW)", "Flexiramp penalty ($/MW)"
 PARAMETERS = (_PENALTY, _RAMP_PENALTY)

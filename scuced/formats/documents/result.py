@@ -43,7 +43,7 @@ _RARER_TABLES = {
 }
 _TABLES |= _RARER_TABLES
 _RECORDS = {"Binding limits": "binding", "History": "history"}
-_RARER_RECORDS = {"Units": "units", "Windows": "windows"}
+_RARER_RECORDS = {"Units": "units", "Windows": "windows", "Outages": "outages"}
 _RECORDS |= _RARER_RECORDS
 _THERMAL, _PROFILED = "Thermal production (MW)", "Profiled production (MW)"
 _RESERVE = "Spinning reserve (MW)"

@@ -1,6 +1,5 @@
 """Published instances print few decimals, which can break a rule that the true data keeps."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,9 +7,8 @@ import numpy as np
 
 from scuced.errors import some
 from scuced.formats.cost_curves import without_rounding_dents
+from scuced.formats.remarks import log
 from scuced.instance import ThermalUnit
-
-log = logging.getLogger("scuced")
 
 NO_POWER = 1e-3  # MW; UnitCommitment.jl lets a unit that starts off have this much
 

@@ -1,7 +1,6 @@
 """JSON in which a repeated key, a NaN or an unknown key is an error."""
 
 import json
-import logging
 import re
 from collections import Counter
 from collections.abc import Collection
@@ -9,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, unknown
+from scuced.formats.remarks import log
 from scuced.formats.text import read_text
-
-log = logging.getLogger("scuced")
 
 MAX_NESTING = 32
 

@@ -1,6 +1,5 @@
 """Version 0.5 describes an AC grid. This takes from it what a DC model needs."""
 
-import logging
 import math
 from typing import Any
 
@@ -11,9 +10,8 @@ from scuced.errors import InputError, located, some, unknown
 from scuced.formats.documents import native_keys
 from scuced.formats.documents.native_keys import Schema
 from scuced.formats.documents.strict_json import as_object
+from scuced.formats.remarks import log
 from scuced.instance.values import CONVERTERS
-
-log = logging.getLogger("scuced")
 
 PARAMETERS = ("Base MVA", "Investment cost weight")
 _UNMODELLED = ("Virtual transactions",)

@@ -1,6 +1,5 @@
 """Which outages a study must survive: by a word, a list, or a file in one of four formats."""
 
-import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,11 +10,10 @@ from scuced.formats.outages import lists
 from scuced.formats.outages.con import read_con
 from scuced.formats.outages.contab import read_contab
 from scuced.formats.outages.equipment import Equipment
+from scuced.formats.remarks import log
 from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
 from scuced.network.topology import splits_the_grid
-
-log = logging.getLogger("scuced")
 
 Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
 WORDS = ("all", "none", "generators")

@@ -1,14 +1,12 @@
 """PSS/E's contingency description files."""
 
-import logging
 import re
 
 from scuced.errors import InputError, located, some
 from scuced.formats.outages import lists
 from scuced.formats.outages.equipment import Equipment
+from scuced.formats.remarks import log
 from scuced.instance import Contingency
-
-log = logging.getLogger("scuced")
 
 # A quote closes a name only before a blank, since names such as O'HARE occur.
 _TOKEN = re.compile(r"""'.*?'(?=[\s/]|$)|".*?"(?=[\s/]|$)|/.*|[^\s,]+""")

@@ -1,6 +1,5 @@
 """MATPOWER's change tables, as outages: the rows that share a label happen together."""
 
-import logging
 from collections import defaultdict
 
 import numpy as np
@@ -9,9 +8,8 @@ from scuced.errors import InputError, located
 from scuced.formats.networks.columns import BRANCH, CHANGES, GEN
 from scuced.formats.networks.matlab import run_changes
 from scuced.formats.outages.equipment import Equipment
+from scuced.formats.remarks import log
 from scuced.instance import Contingency
-
-log = logging.getLogger("scuced")
 
 # (table, column): the letter of its names
 _STATUSES = {

@@ -1,6 +1,5 @@
 """Outages by the instance's own names: in a list, a table with one on each row, or JSON."""
 
-import logging
 import re
 from collections.abc import Iterable
 from functools import partial
@@ -11,13 +10,12 @@ import numpy as np
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
+from scuced.formats.remarks import log
 from scuced.formats.tables.grids import read_grids
 from scuced.formats.tables.sheet import best_known_row
 from scuced.formats.tables.units import YES_OR_NO
 from scuced.instance import Contingency, Instance
 from scuced.network.topology import outage_of, single_outages
-
-log = logging.getLogger("scuced")
 
 _HEADINGS = {
     "name": r"name|outages?|contingenc(y|ies)",

@@ -1,6 +1,5 @@
 """Numbers in a sheet, with a decimal point or a decimal comma. The whole sheet decides which."""
 
-import logging
 import math
 import re
 from numbers import Real
@@ -10,9 +9,8 @@ import numpy as np
 
 from scuced.arrays import Floats
 from scuced.errors import InputError
+from scuced.formats.remarks import log
 from scuced.formats.tables.sheet import Sheet
-
-log = logging.getLogger("scuced")
 
 _SPACES = " \u00a0\u202f\u2009'’"
 

@@ -15,7 +15,8 @@ from scuced.studies.display import ratio, seconds
 
 COMMIT = "bbadcf8b"
 SOURCE = f"https://raw.githubusercontent.com/GridMod/RTS-GMLC/{COMMIT}/RTS_Data"
-WEEKS = {"2020-07-05": ("rolling", "cold", "egret rolling"), "2020-10-05": ("rolling", "cold")}
+WEEKS = [f"2020-{month:02}-05" for month in (1, 4, 7, 10)]
+EGRETS_WEEK = "2020-07-05"
 LENGTHS = ((28, None), (28, 2), (366, None))  # days from 1 January, and --jobs
 PLEXOS_COST = 27_012_409  # the sum of PLEXOS_DA_solution_cost.csv, as published with the data
 STORES = {
@@ -42,7 +43,8 @@ def find_folder(given: Path | None) -> tuple[Path | None, str]:
 
 
 def cases(folder: Path) -> Iterator[Case]:
-    for start, contenders in WEEKS.items():
+    for start in WEEKS:
+        contenders = ("rolling", "cold", *["egret rolling"] * (start == EGRETS_WEEK))
         name, build = f"week of {start}", partial(_as_egret_reads_it, folder, start)
         yield Case("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
     for name, stores in STORES.items():
@@ -94,7 +96,9 @@ def weeks(runs: pd.DataFrame) -> pd.DataFrame:
                 "Egret ÷ rolling": "" if egret is None else ratio(egret, by["rolling"], 0),
             }
         )
-    return pd.DataFrame(rows)
+    total = runs.query("group == 'week'").groupby("contender")["seconds"].sum()
+    sums = [f"all {len(rows)} weeks", f"{total['rolling']:.1f} s", f"{total['cold']:.1f} s", "", ""]
+    return pd.DataFrame([*rows, dict(zip(rows[0], sums))])
 
 
 def lengths(runs: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """PyPSA's networks, read by PyPSA itself. What is converted has the optimum that it has there."""
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, one_line, silenced, unknown
+from scuced.formats.remarks import log
 from scuced.formats.systems.pypsa.components import Components, refuse_the_rest
 from scuced.formats.systems.pypsa.generators import generators, storage_units
 from scuced.instance import Bus, DCLine, Instance, Line
-
-log = logging.getLogger("scuced")
 
 _BASE_MVA = 100.0  # PyPSA's own is 1, which would give very large susceptances
 

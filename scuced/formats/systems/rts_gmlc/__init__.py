@@ -1,6 +1,5 @@
 """RTS-GMLC's folder as it is published (Barrows et al. 2020), with its day-ahead series."""
 
-import logging
 from collections import defaultdict
 from pathlib import Path
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from scuced.errors import InputError, located
 from scuced.formats.regions import Region
+from scuced.formats.remarks import log
 from scuced.formats.system import System
 from scuced.formats.systems.rts_gmlc.files import SIMULATION, Folder, Row
 from scuced.formats.systems.rts_gmlc.generators import Fleet
 from scuced.instance import Bus, DCLine, Instance, Line, Reserve
 from scuced.instance.reserves import DOWNWARD, SPINNING
-
-log = logging.getLogger("scuced")
 
 _KINDS = {"Up": SPINNING, "Down": DOWNWARD}
 

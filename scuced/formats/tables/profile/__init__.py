@@ -4,7 +4,6 @@
 `readings` puts its numbers in order of time, and `sharing` spreads them over the buses.
 """
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import pandas as pd
 from scuced.arrays import Floats
 from scuced.errors import InputError, located
 from scuced.formats.regions import Region
+from scuced.formats.remarks import log
 from scuced.formats.tables.profile.choice import choose
 from scuced.formats.tables.profile.layout import read_tables
 from scuced.formats.tables.profile.places import Places
@@ -27,8 +27,6 @@ from scuced.formats.tables.sheet import Source, source_name
 from scuced.formats.text import extension, read_text
 from scuced.instance.instance import MAX_PERIODS, check_size
 from scuced.instance.times import Timestamps
-
-log = logging.getLogger("scuced")
 
 
 class Profile(NamedTuple):

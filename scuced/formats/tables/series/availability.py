@@ -1,6 +1,5 @@
 """--availability: what wind, sun and water allow each unit in each period."""
 
-import logging
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from scuced.arrays import Floats
 from scuced.errors import InputError, located
 from scuced.formats.horizon import Horizon
 from scuced.formats.networks.remarks import Remarks
+from scuced.formats.remarks import log
 from scuced.formats.tables.profile.headings import MEGAWATT_HOURS, MEGAWATTS, SHARES, stated_unit
 from scuced.formats.tables.series.columns import Columns, read_columns
 from scuced.formats.tables.series.derating import capped, size
@@ -18,8 +18,6 @@ from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.formats.tables.units.changes import as_profiled
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
-
-log = logging.getLogger("scuced")
 
 _NEEDS_NO_COMMITMENT = re.compile(r"wind|solar|\bpv\b", re.IGNORECASE)
 

@@ -1,6 +1,5 @@
 """--fuel-prices: a column for each fuel or unit. A dated price holds until the next."""
 
-import logging
 import re
 from bisect import bisect_right
 from datetime import timedelta
@@ -11,6 +10,7 @@ import numpy as np
 from scuced.arrays import Floats
 from scuced.errors import InputError, located, some
 from scuced.formats.horizon import Horizon, comparable
+from scuced.formats.remarks import log
 from scuced.formats.system import FuelCost
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.profile.layout import read_tables
@@ -23,8 +23,6 @@ from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
 from scuced.formats.tables.sheet import Sheet, Source, heading, source_name
 from scuced.instance import Instance, ProfiledUnit, ThermalUnit
 from scuced.instance.times import as_label
-
-log = logging.getLogger("scuced")
 
 _FACTORS = {"pu": 1.0, "factor": 1.0, "%": 0.01}
 _PRICE = re.compile(r"(?:[$€£]|usd|eur)(?:/|per)mmbtu|")

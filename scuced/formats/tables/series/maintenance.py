@@ -1,6 +1,5 @@
 """--maintenance: a row for each spell in which a unit is out, in whole or in part."""
 
-import logging
 import re
 from datetime import timedelta
 
@@ -9,6 +8,7 @@ import numpy as np
 from scuced.arrays import Floats, Mask
 from scuced.errors import InputError, located, unknown
 from scuced.formats.horizon import Horizon, comparable
+from scuced.formats.remarks import log
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.profile.moments import as_text
 from scuced.formats.tables.series.dates import as_time, read_moments
@@ -16,8 +16,6 @@ from scuced.formats.tables.series.derating import capped
 from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
 from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
 from scuced.instance import Instance
-
-log = logging.getLogger("scuced")
 
 _HEADINGS = {
     "unit": r"(unit|name|gen|generator)( name| id| uid)?",

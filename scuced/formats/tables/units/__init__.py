@@ -1,15 +1,13 @@
 """A table of unit data, as it is read. An empty cell changes nothing."""
 
-import logging
 import math
 import re
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
+from scuced.formats.remarks import log
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.sheet import Sheet, Source, heading, read_sheet, source_name
-
-log = logging.getLogger("scuced")
 
 # field: (the unit its heading may state, its spellings)
 COLUMNS = {

@@ -1,17 +1,15 @@
 """The rows of a table of units, laid over an instance."""
 
-import logging
 from typing import Any
 
 import numpy as np
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.cost_curves import Curve, Segments, between, from_polynomial
+from scuced.formats.remarks import log
 from scuced.formats.system import FuelCost
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, ProfiledUnit, ThermalUnit
-
-log = logging.getLogger("scuced")
 
 Row = dict[str, Any]
 _COSTS = ("quadratic", "marginal", "no_load")

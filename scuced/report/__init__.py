@@ -18,15 +18,15 @@ from scuced import plots
 from scuced.formats.output import write_bytes
 from scuced.instance import Instance
 from scuced.plots.style import STYLE, rows_height
+from scuced.report import tables
 from scuced.solution import Solution
 
 DURATION_CURVE_HOURS = 48
 
 
 def write_report(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
-    """Write the verdict, cost, schedule, dispatch, line loading, prices and binding outages."""
-    mood = "secure" if solution.has_schedule and not solution.concessions else ""
-    parts = [f'<div class="verdict {mood}">{solution._repr_html_()}</div>']
+    """Write one page: the verdict, the reader's warnings, and the schedule with its prices."""
+    parts = [_verdict(instance, solution)]
     if solution.has_schedule:
         parts += _schedule_sections(instance, solution)
     if solution.diagnosis:
@@ -37,7 +37,7 @@ def write_report(instance: Instance, solution: Solution, path: str | os.PathLike
     if not solution.has_schedule and (kept := solution.kept):
         parts += _schedule_sections(instance.first_periods(len(kept.costs)), kept)
     how = [f"{key} {value}" for key, value in solution.settings.items() if value is not None]
-    page = Template(Path(__file__).with_suffix(".html").read_text()).substitute(
+    page = Template(Path(__file__).with_name("page.html").read_text()).substitute(
         title=escape(instance.name),
         subtitle=escape(instance.summary().removeprefix(f"{instance.name}; "))
         + f"<br>{escape('; '.join(how))}",
@@ -46,14 +46,32 @@ def write_report(instance: Instance, solution: Solution, path: str | os.PathLike
     write_bytes(Path(path), page.encode(errors="replace"))
 
 
+def _verdict(instance: Instance, solution: Solution) -> str:
+    """Green only if nothing qualifies it."""
+    mood, notes = "", []
+    if solution.has_schedule and not solution.concessions:
+        mood = "qualified" if instance.warnings else "secure"
+        outages = len(instance.contingencies)
+        scope = f"against the {outages:,} listed outage(s)" if outages else "with no outage"
+        notes.append(f'<p>"Secure" means that every limit holds {scope}.</p>')
+    if instance.warnings:
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in instance.warnings)
+        notes.append(f"<p><b>Warnings from reading the input</b></p><ul>{items}</ul>")
+    return f'<div class="verdict {mood}">{solution._repr_html_()}{"".join(notes)}</div>'
+
+
 def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
-    by_kind = solution.costs.sum()
-    by_kind = pd.concat([by_kind[by_kind.abs() >= 0.005], pd.Series({"total": solution.cost})])
-    sections = [_section("Cost", "", _table(by_kind.rename_axis("kind").reset_index(name="$")))]
+    sections = []
+
+    def table(title: str, note: str, content: pd.DataFrame) -> None:
+        sections.append(_section(title, note, _table(content)))
 
     def picture(title: str, note: str, draw: Callable[..., object], height: float) -> None:
         sections.append(_section(title, note, _image(draw, title, height)))
 
+    table("Cost", "", tables.costs(solution))
+    if len(months := tables.months(instance, solution)) > 1:
+        table("By month", "Prices are load-weighted, in $/MWh.", months)
     if instance.units:
         height = rows_height(len(instance.units))
         picture(
@@ -62,10 +80,8 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
     note = "Storage counts net of charging." if instance.storage else ""
     picture("Dispatch", note, partial(plots.dispatch, solution), 3.4)
     if any(holder.fuel for holder in instance.reserve_holders):
-        energy = solution.dispatch_by_fuel.sum().sort_values(ascending=False) * instance.step_hours
-        table = _table(energy.rename_axis("fuel").reset_index(name="energy (MWh)"))
-        sections.append(_section("Energy by fuel", "", table))
-    sections.append(_section("Units", "By energy produced.", _table(_units(instance, solution))))
+        table("Energy by fuel", "", tables.energy_by_fuel(instance, solution))
+    table("Units", "By energy produced.", tables.units(instance, solution))
     if instance.lines:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
         picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
@@ -73,46 +89,25 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
     picture("Prices", note, partial(plots.prices, solution), 2.8)
     if instance.periods * instance.step_hours > DURATION_CURVE_HOURS:
         picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
-    sections += _corridors_and_reserves(solution)
+    if len(solution.binding):
+        table("Dearest and cheapest buses", "In $/MWh.", tables.extreme_buses(solution))
+    for title, note, series in (
+        ("DC lines", "Flow at the source, in MW.", solution.dc_flows),
+        ("Interfaces", "Net flow, in MW.", solution.interface_flows),
+        ("Reserve prices", "In $ for a MW and an hour.", solution.reserve_clearing_prices),
+        ("Shed after outages", "In MW.", solution.outage_shortfall),
+    ):
+        if series.size:
+            table(title, note, tables.ranges(series))
     if len(solution.binding):
         note = "The shadow price is what one more MW of rating would save."
-        sections.append(_section("Binding outages", note, _table(solution.binding_outages)))
+        table("Binding outages", note, tables.binding(solution))
     else:
         sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))
     if len(solution.windows) > 1:
-        shown = solution.windows.filter(["period", "from", "cost ($)", "status", "gap", "seconds"])
-        shown["gap"] = shown["gap"].map("{:.3%}".format)
-        sections.append(_section("Windows", "Each gap is of that solve alone.", _table(shown)))
+        note = "The widest gap first. Each is of that solve alone."
+        table("Windows", note, tables.windows(solution))
     return sections
-
-
-def _corridors_and_reserves(solution: Solution) -> list[str]:
-    sections = []
-    for title, note, table in (
-        ("DC lines", "Flow at the source, in MW.", solution.dc_flows),
-        ("Interfaces", "Net flow, in MW.", solution.interface_flows),
-        (
-            "Reserve prices",
-            "What one MW earns for an hour, in $.",
-            solution.reserve_clearing_prices,
-        ),
-        ("Shed after outages", "In MW.", solution.outage_shortfall),
-    ):
-        if table.size:
-            ranges = table.agg(["min", "mean", "max"]).T.rename_axis("name").reset_index()
-            sections.append(_section(title, note, _table(ranges)))
-    return sections
-
-
-def _units(instance: Instance, solution: Solution) -> pd.DataFrame:
-    output, hours = solution.dispatch, instance.step_hours
-    columns = {
-        "energy (MWh)": output.sum() * hours,
-        "peak (MW)": output.max(),
-        "hours on": solution.commitment.sum().reindex(output.columns) * hours,
-    }
-    table = pd.DataFrame(columns).sort_values("energy (MWh)", ascending=False, kind="stable")
-    return table.rename_axis("unit").reset_index()
 
 
 def _section(title: str, note: str, content: str) -> str:

@@ -1,0 +1,76 @@
+"""The page's tables, each short enough to read whatever the size of the study."""
+
+import pandas as pd
+
+from scuced.instance import Instance
+from scuced.solution import FUEL, Solution
+
+EXTREME_BUSES = 5  # at each end
+
+
+def costs(solution: Solution) -> pd.DataFrame:
+    by_kind = solution.costs.sum()
+    by_kind = pd.concat([by_kind[by_kind.abs() >= 0.005], pd.Series({"total": solution.cost})])
+    return by_kind.rename_axis("kind").reset_index(name="$")
+
+
+def energy_by_fuel(instance: Instance, solution: Solution) -> pd.DataFrame:
+    energy = solution.dispatch_by_fuel.sum().sort_values(ascending=False) * instance.step_hours
+    return energy.rename_axis("fuel").reset_index(name="energy (MWh)")
+
+
+def months(instance: Instance, solution: Solution) -> pd.DataFrame:
+    """Empty without dates."""
+    if not solution.timestamps:
+        return pd.DataFrame()
+    hours, price = instance.step_hours, solution.energy_prices.median(axis=1)
+    month = pd.Series([f"{stamp:%Y-%m}" for stamp in solution.timestamps], price.index)
+    congested = month.index.to_series().isin(solution.binding["period"])
+    columns = {
+        "cost ($)": solution.costs.sum(axis=1).groupby(month).sum(),
+        "output (GWh)": solution.dispatch.sum(axis=1).groupby(month).sum() * hours / 1000,
+        "mean price": price.groupby(month).mean(),
+        "highest price": price.groupby(month).max(),
+        "hours congested": congested.groupby(month).sum() * hours,
+        "shed (MWh)": solution.shed.sum(axis=1).groupby(month).sum() * hours,
+    }
+    return pd.DataFrame(columns).rename_axis("month").reset_index()
+
+
+def units(instance: Instance, solution: Solution) -> pd.DataFrame:
+    output, on, hours = solution.dispatch, solution.commitment, instance.step_hours
+    columns = {
+        "bus": {unit.name: unit.bus for unit in instance.generators},
+        FUEL: {unit.name: unit.fuel for unit in instance.generators if unit.fuel},
+        "energy (MWh)": output.sum() * hours,
+        "peak (MW)": output.max(),
+        "hours on": on.sum() * hours,
+        "starts after period 1": (on.diff() > 0).sum().astype(str),
+    }
+    table = pd.DataFrame(columns, output.columns).dropna(axis=1, how="all")
+    table = table.sort_values("energy (MWh)", ascending=False, kind="stable")
+    return table.rename_axis("unit").reset_index()
+
+
+def extreme_buses(solution: Solution) -> pd.DataFrame:
+    """The dearest first."""
+    table = ranges(solution.prices, "bus").dropna().sort_values("mean", ascending=False)
+    return table.drop(table.index[EXTREME_BUSES:-EXTREME_BUSES])
+
+
+def ranges(table: pd.DataFrame, heading: str = "name") -> pd.DataFrame:
+    columns = {"min": table.min(), "mean": table.mean(), "max": table.max()}
+    return pd.DataFrame(columns).rename_axis(heading).reset_index()
+
+
+def binding(solution: Solution) -> pd.DataFrame:
+    table = solution.binding_outages
+    table.insert(0, "limit", solution.binding_in_words())
+    return table.drop(columns="line")
+
+
+def windows(solution: Solution) -> pd.DataFrame:
+    """The widest gap first, since those are the ones to look at."""
+    shown = solution.windows.filter(["period", "from", "cost ($)", "status", "gap", "seconds"])
+    shown = shown.sort_values("gap", ascending=False, kind="stable")
+    return shown.assign(gap=shown["gap"].map("{:.3%}".format))
