@@ -17,9 +17,10 @@ INSTANCES ?= 2000
 FIRST_SEED ?= 0
 
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint pins.txt --editable
 EXECUTE := $(BIN)/python -m scuced.studies.execute
 WARM_UP := $(BIN)/python -m scuced.studies.warm_up
+SIDE_BY_SIDE = $(MAKE) --no-print-directory -j 2 UNTIMED=1
 ENVIRONMENT := .venv/installed
 RAW := data/raw/checked
 
@@ -40,7 +41,7 @@ SOLVER := $(filter scuced/instance/% scuced/network/% scuced/formulation/% scuce
 CONTENDERS := $(filter scuced/studies/benchmark/% scuced/rolling/% scuced/formats/systems/%,$(SOURCES)) scuced/studies/day_ahead.py
 
 .PHONY: install reproduce outputs benchmark benchmark-security benchmark-rolling test \
-        differential book lab clean $(ROWS)
+        lint pytest differential book lab clean $(ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
 endif
@@ -48,7 +49,7 @@ endif
 
 install: $(ENVIRONMENT)
 reproduce: $(TIMED)
-	$(MAKE) --no-print-directory -j 2 UNTIMED=1 outputs
+	$(SIDE_BY_SIDE) outputs
 outputs: $(addprefix .make/run/,$(SERIES) $(ANSWERS)) $(ROWS) .make/readme
 $(ROWS): %: .make/rows/%
 
@@ -114,9 +115,14 @@ benchmark: .venv/peers benchmark-security benchmark-rolling
 	$(BIN)/python -m scuced.studies.readme
 
 test: $(RAW)
+	$(SIDE_BY_SIDE) pytest lint
+
+lint: $(ENVIRONMENT)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: $(RAW)
 	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env \
 	  --nbval-sanitize-with notebooks/nbval.cfg tests $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS))
 

@@ -213,7 +213,7 @@ class Solution:
             facts.append(("Units on", f"{on.min()} to {on.max()} of {self.commitment.shape[1]}"))
         if self.prices.size:
             low, high = self.prices.min(axis=None), self.prices.max(axis=None)
-            facts.append(("Prices", f"{low:,.2f} to {high:,.2f} $/MWh"))
+            facts.append(("Prices", f"{low:z,.2f} to {high:z,.2f} $/MWh"))
         if len(self.binding):
             facts.append(("Binding", some(self.binding_in_words(), MOST_LIMITS)))
         return facts

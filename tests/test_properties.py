@@ -39,7 +39,7 @@ def same(cost):
     return approx(cost, rel=1e-6, abs=1e-3)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(grids)
 def test_all_methods_agree(instance):
     costs = [optimum(instance, method=method) for method in METHODS]

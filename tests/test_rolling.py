@@ -64,9 +64,9 @@ def test_a_window_as_long_as_the_horizon_is_a_plain_solve(method, window):
     pd.testing.assert_frame_equal(solution.dispatch, plain.dispatch)
 
 
-@pytest.mark.parametrize("seeds", [range(15), range(15, 30)])
-def test_random_instances(seeds):
-    found = {seed: rolling_faults(seed) for seed in seeds}
+def test_random_instances():
+    """`make differential` runs thousands."""
+    found = {seed: rolling_faults(seed) for seed in range(18)}
     assert {seed: faults for seed, (_, faults) in found.items() if faults} == {}
     assert sum(optimum < math.inf for optimum, _ in found.values()) > 5
 

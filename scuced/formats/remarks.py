@@ -16,9 +16,9 @@ _heard: ContextVar[list[str]] = ContextVar("warnings")
 class _Recording(logging.LoggerAdapter[logging.Logger]):
     """A handler would not do: it hears nothing once the user turns the log off."""
 
-    def warning(self, message: object, *values: object, **options: Any) -> None:
-        _heard.get([]).append(str(message) % values if values else str(message))
-        super().warning(message, *values, **options)
+    def warning(self, msg: object, *args: object, **kwargs: Any) -> None:
+        _heard.get([]).append(str(msg) % args if args else str(msg))
+        super().warning(msg, *args, **kwargs)
 
 
 log = _Recording(logging.getLogger("scuced"))

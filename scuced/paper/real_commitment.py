@@ -17,7 +17,8 @@ def real_instance(nodes: int, scenarios: int, periods: int) -> Instance:
     units = []
     for unit in row.units:
         size = np.max(unit.curve_mw)
-        least, no_load, start = size * random.uniform(*zip(MINIMUM_MW, NO_LOAD_COST, START_COST))
+        ranges = MINIMUM_MW, NO_LOAD_COST, START_COST
+        least, no_load, start = (size * random.uniform(low, high) for low, high in ranges)
         cost = np.interp([least, size], unit.curve_mw, unit.curve_cost) + no_load * row.step_hours
         real = unit.replace(curve_mw=(least, size), curve_cost=cost, startup_costs=(start,))
         units.append(as_chords(real, SEGMENTS))

@@ -115,7 +115,7 @@ def _section(title: str, note: str, content: str) -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
-    cells = table.to_html(index=False, border=0, na_rep="", float_format="{:,.2f}".format)
+    cells = table.to_html(index=False, border=0, na_rep="", float_format="{:z,.2f}".format)
     return f'<div class="scroll" tabindex="0">{cells}</div>'
 
 

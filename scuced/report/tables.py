@@ -47,9 +47,9 @@ def units(instance: Instance, solution: Solution) -> pd.DataFrame:
         "hours on": on.sum() * hours,
         "starts after period 1": (on.diff() > 0).sum().astype(str),
     }
-    table = pd.DataFrame(columns, output.columns).dropna(axis=1, how="all")
+    table = pd.DataFrame(columns, output.columns)
     table = table.sort_values("energy (MWh)", ascending=False, kind="stable")
-    return table.rename_axis("unit").reset_index()
+    return table.dropna(axis=1, how="all").rename_axis("unit").reset_index()
 
 
 def extreme_buses(solution: Solution) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def ranges(
 ) -> None:
     """Each row's mean against its size, with a bar over its runs or an arrow if one was stopped."""
     x, low, is_open = size[advantages.index], advantages["low"], np.isinf(advantages["high"])
-    ax.loglog(x, low, marker, color=colour, ms=4, label=label)
+    ax.loglog(x, low, marker, color=colour, ms=7 if marker == "s" else 4, label=label)
     ax.vlines(x, advantages["least"], advantages["most"], colors=colour)
     for at, least in zip(x[is_open], low[is_open]):
         arrow = {"arrowstyle": "->", "color": colour}
@@ -53,20 +53,21 @@ def ranges(
     ax.yaxis.set_major_formatter("{x:g}")
 
 
-def ablation(runs: pd.DataFrame) -> None:
-    """A new figure, with a panel for each row, all on one scale."""
+def ablation(runs: pd.DataFrame, best: pd.Series) -> None:
+    """A new figure, with a panel for each row, all on one scale. `best` has each row's cost."""
     rows = runs.groupby("row", sort=False)
     shape = (rows.ngroups + 1) // 2, 2
-    _, panels = pyplot.subplots(*shape, figsize=(8, 0.6 + 2 * shape[0]), sharex=True, sharey=True)
+    _, panels = pyplot.subplots(*shape, figsize=(8, 0.6 + 2.3 * shape[0]), sharex=True, sharey=True)
     for ax, (name, row) in zip(panels.flat, rows):
         steps = ["Algorithm 1", *("+ " + step.replace("_", " ") for step in row["added"][1:])]
         fills = ["white" if status in STOPPED else "C0" for status in row["status"]]
         bars = ax.barh(steps, row["seconds"], 0.6, color=fills, edgecolor="C0")
         labels = [
-            seconds_and_gap(run) + ("" if run["status"] in STOPPED else f", {run['cuts']:.0f} cuts")
+            seconds_and_gap(run, best[name]).replace(" (", "\n(")
+            + ("" if run["status"] in STOPPED else f", {run['cuts']:.0f} cuts")
             for _, run in row.iterrows()
         ]
-        ax.bar_label(bars, labels, padding=3, fontsize=8)
+        ax.bar_label(bars, labels, padding=3, fontsize=7)
         ax.set(title=name, xlabel="time (s)", xlim=(0, 1.9 * runs["seconds"].max()))
         ax.label_outer()
     panels.flat[0].invert_yaxis()

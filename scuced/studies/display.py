@@ -53,12 +53,16 @@ def seconds(run: pd.Series) -> str:
     return f"{run['seconds']:.{2 if run['seconds'] < 1 else 1}f} s"
 
 
-def seconds_and_gap(run: pd.Series) -> str:
-    """A stopped run also says how near it had come."""
+def seconds_and_gap(run: pd.Series, best: float) -> str:
+    """A stopped run also says how near it had come: its gap, or if it had no schedule, its bound as
+    a share of the `best` cost known."""
     if run["status"] not in STOPPED:
         return seconds(run)
-    gap = relative_gap(run["cost"], run["bound"])
-    return f"{seconds(run)} ({f'gap {gap:.1%}' if gap < math.inf else 'no schedule'})"
+    if (gap := relative_gap(run["cost"], run["bound"])) < math.inf:
+        return f"{seconds(run)} (gap {gap:.1%})"
+    share = run["bound"] / best
+    bound = f", bound {share:.0%}" if share > 0 else ""
+    return f"{seconds(run)} (no schedule{bound})"
 
 
 def ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:

@@ -67,8 +67,9 @@ def real_commitment(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of `timings.time_real`, as text."""
     rows = []
     for name, row in runs.groupby("row", sort=False):
-        times = {HEADINGS[run["method"]]: seconds_and_gap(run) for _, run in row[::-1].iterrows()}
-        rows.append({"Row": name, **times, "Best cost ($)": f"{row['cost'].min():,.0f}"})
+        best, slowest_first = row["cost"].min(), row[::-1].iterrows()
+        times = {HEADINGS[run["method"]]: seconds_and_gap(run, best) for _, run in slowest_first}
+        rows.append({"Row": name, **times, "Best cost ($)": f"{best:,.0f}"})
     return pd.DataFrame(rows)
 
 

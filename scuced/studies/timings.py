@@ -30,7 +30,7 @@ ABLATION_ROWS = ((118, 62, 24), (145, 75, 24))
 SHUFFLES = 4  # further runs of each small row
 # The printed MIP gets so many times Benders's time. The report gave its largest row 10.9.
 PATIENCE, SHORT_PATIENCE = 11, 2
-REAL_SHARE = 1 / 6  # of SECONDS, for a run with real commitment
+REAL_SHARE = 1 / 4  # of SECONDS, for a run with real commitment
 
 
 def patience(size: tuple[int, ...]) -> int:
