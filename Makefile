@@ -16,8 +16,11 @@ FIELD ?=
 INSTANCES ?= 2000
 FIRST_SEED ?= 0
 
+# Some containers set it, and then each of our many processes would compile scuced again.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint pins.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
 EXECUTE := $(BIN)/python -m scuced.studies.execute
 WARM_UP := $(BIN)/python -m scuced.studies.warm_up
 SIDE_BY_SIDE = $(MAKE) --no-print-directory -j 2 UNTIMED=1
