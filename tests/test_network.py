@@ -10,6 +10,7 @@ import scuced
 from scuced import paper
 from scuced.instance import Bus, Contingency, Instance, Line
 from scuced.network import BASE_CASE, Network, factors, screen, topology
+from scuced.studies.teaching import three_buses
 from scuced.verify.circuit import Circuit, Grid
 
 
@@ -62,6 +63,16 @@ def test_the_screen_finds_exactly_the_violated_limits(monkeypatch, cached):
     assert (np.diff(excess) <= 0).all()
     worst, _ = screen(network, network.flows(injection))
     assert len(worst) == len({(line, period) for line, _, period in expected})
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_round_off_does_not_choose_between_two_outages_that_do_equal_harm(seed):
+    """Without AB or without BC, all that goes from A to C is on AC."""
+    network = Network(three_buses())
+    flows = network.flows(np.outer([1, 0, -1], [120, 130, 140]))
+    flows += np.random.RandomState(seed).normal(0, 1e-13, flows.shape)
+    limits, _ = screen(network, flows)
+    assert limits["outage"][limits["line"] == 2].tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize("seed", range(10))

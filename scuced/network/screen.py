@@ -10,6 +10,7 @@ from scuced.arrays import Floats, Ints
 from scuced.network.factors import BASE_CASE, BLOCK_ENTRIES, Network
 
 TOLERANCE = 1e-5  # MW
+_DIGITS = 8  # of an excess: of two outages that do equal harm, every CPU then names the first
 
 # One limit: `side` × the flow on `line` after `outage` in `period` is at most the rating.
 # Side 0 stands for both directions at once.
@@ -46,14 +47,15 @@ def screen(
     for lines, outages, flow, rating in _suspects(network, flows, allowance, periods, to_beat):
         excess = np.abs(flow) - rating
         row, column = np.nonzero(excess > to_beat[lines])
+        excess = excess[row, column].round(_DIGITS)
         if worst_only:
             place = lines[row] * len(periods) + column
-            np.maximum.at(to_beat.ravel(), place, excess[row, column])
-            is_worst = excess[row, column] == to_beat.ravel()[place]
-            row, column = row[is_worst], column[is_worst]
+            np.maximum.at(to_beat.ravel(), place, excess)
+            is_worst = excess == to_beat.ravel()[place]
+            row, column, excess = row[is_worst], column[is_worst], excess[is_worst]
         side = np.sign(flow[row, column])
         found.append(make_limits(lines[row], outages[row], periods[column], side))
-        excesses.append(excess[row, column])
+        excesses.append(excess)
     return _ranked(found, excesses, worst_only)
 
 
