@@ -9,7 +9,7 @@
 # make clean        forget what was made, so that the next run starts afresh
 
 PYTHON ?= python3
-BENCHMARK_SECONDS ?= 60
+BENCHMARK_SECONDS ?= 30
 PEER_SECONDS ?= 240
 SEED ?= 2020
 FIELD ?=
@@ -82,6 +82,10 @@ STAMP = @mkdir -p $(@D) && touch $@
 $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(BENCHMARK_SECONDS)
 	$(BIN)/python -m scuced.studies.timings $* $(BENCHMARK_SECONDS)
 	$(STAMP)
+
+# An ablation begins and ends with runs that these have made.
+.make/timed/ablation: .make/timed/118-62-24 .make/timed/145-75-24
+.make/timed/real-ablation: .make/timed/real
 
 .make/rows/%: .make/timed/% .make/run/05-one-row
 	$(EXECUTE) notebooks/05-one-row.ipynb $*

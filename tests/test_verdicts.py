@@ -9,6 +9,8 @@ from scuced import paper
 from scuced.solvers.highs import Highs
 from scuced.studies import timings, verdicts
 from scuced.studies.as_printed import as_printed
+from scuced.studies.display import times
+from scuced.studies.record import load_runs
 from scuced.studies.verdicts import CLAIMS, FAILED, HELD, INCONCLUSIVE
 
 NAMES = [row.name for row in paper.ROWS]
@@ -52,13 +54,33 @@ def test_neither_a_machines_speed_nor_its_memory_changes_a_verdict(speed):
     assert judged(out_of_time) == judged(out_of_memory) == [FAILED, HELD, INCONCLUSIVE, HELD]
 
 
-def test_no_cap_in_seconds_touches_the_judged_runs(monkeypatch):
+@pytest.fixture
+def every_run_takes_1000_seconds(monkeypatch):
     def measure(instance, contender, gap, cap):
         return {"status": "optimal", "seconds": 1000.0, "peak MB": 1, "cap": cap}
 
     monkeypatch.setattr(timings, "measure", measure)
-    caps = {run["method"]: run["cap"] for run in timings.time_row((30, 39, 24), cap=5)}
-    assert (caps["benders"], caps["printed"], caps["extensive"]) == (float("inf"), 11_000, 5)
+
+
+@pytest.mark.usefixtures("every_run_takes_1000_seconds")
+@pytest.mark.parametrize(("cap", "sparse"), [(5, 1000), (5000, 5000)])
+def test_no_cap_in_seconds_touches_the_judged_runs(cap, sparse):
+    caps = {run["method"]: run["cap"] for run in timings.time_row((30, 39, 24), cap)}
+    assert (caps["benders"], caps["printed"]) == (float("inf"), 11_000)
+    assert (caps["screening"], caps["extensive"]) == (cap, sparse)
+
+
+@pytest.mark.usefixtures("every_run_takes_1000_seconds")
+def test_an_ablation_begins_and_ends_with_the_tables_own_runs():
+    for row, runs in pd.DataFrame(timings.time_ablation(5)).groupby("row"):
+        stored = load_runs(row).set_index("method")["seconds"]
+        first, *between, last = runs["seconds"]
+        assert (first, last) == (stored["benders"], stored["accelerated-benders"])
+        assert between == [1000] * 4
+
+
+def test_a_lower_end_is_never_rounded_up():
+    assert (times(3.79, 1, True), times(3.79, 1, False)) == ("over 3.7", "3.8")
 
 
 def test_the_printed_form_is_dense_and_has_the_same_optimum_in_any_order(monkeypatch):

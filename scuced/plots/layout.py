@@ -9,6 +9,7 @@ from scuced.arrays import Floats, Ints, Mask
 _LANDMARKS = 60
 _MOST_REFINED = 600  # buses; refining takes their square in memory
 _MOST_LINES = 1.7  # for each bus; more can no longer be drawn apart
+_STRONGEST_LINES = 1.2  # for each bus, in the backbone of a denser grid
 
 
 def backbone(buses: int, source: Ints, target: Ints, strength: Floats) -> Mask:
@@ -21,7 +22,7 @@ def backbone(buses: int, source: Ints, target: Ints, strength: Floats) -> Mask:
     pairs, rank = np.unique(pairs, axis=1, return_index=True)
     tree = minimum_spanning_tree(sparse.csr_array((rank + 1.0, tuple(pairs)), (buses, buses)))
     chosen = np.zeros(len(source), dtype=bool)
-    chosen[strongest_first[: int(1.2 * buses)]] = True
+    chosen[strongest_first[: int(_STRONGEST_LINES * buses)]] = True
     chosen[strongest_first[tree.data.astype(int) - 1]] = True
     return chosen
 

@@ -16,6 +16,7 @@ from scuced.solution import NEGLIGIBLE_MW, Solution
 
 CENT = 0.01
 MOST_SWITCHING = 30  # units of a large fleet that are drawn
+MOST_BOLD_STEPS = 200
 
 
 def schedule(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -79,7 +80,7 @@ def dispatch(
             drawn = ax.stairs(top, time.edges, baseline=base.copy(), **look)  # type: ignore[arg-type]
             base[:] = top
         handles.append(drawn)
-    width = 1.4 if len(above) <= 200 else 0.6
+    width = _line_width(time)
     load = ax.stairs(above + below, time.edges, baseline=None, color="black", ls="-", lw=width)
     ax.set(ylabel="output (MW)", ylim=(1.05 * below.min(), 1.05 * max(above.max(), 1)))
     labels = [layer.label for layer in stack]
@@ -95,7 +96,7 @@ def prices(solution: Solution, ax: Axes | None = None) -> Axes:
     edges, low = time.edges, time.steps(table.min(axis=1), "min").to_numpy()
     band = {"fill": True, "color": "0.88", "label": "all buses"}
     ax.stairs(time.steps(table.max(axis=1), "max"), edges, baseline=low, **band)  # type: ignore[arg-type]
-    line = {"edges": edges, "baseline": None, "linewidth": 1.5 if len(edges) <= 200 else 0.8}
+    line = {"edges": edges, "baseline": None, "linewidth": _line_width(time)}
     for series, label, colour, dashes in _extreme_buses(table):
         ax.stairs(time.steps(series), color=colour, ls=dashes, label=label, **line)  # type: ignore[arg-type]
     energy = time.steps(solution.energy_prices.median(axis=1))
@@ -105,6 +106,11 @@ def prices(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.set(ylabel=r"price (\$/MWh)")
     style.legend_beside(ax)
     return ax
+
+
+def _line_width(time: TimeAxis) -> float:
+    """A bold line through many steps would be a blot."""
+    return 1.5 if len(time.edges) <= MOST_BOLD_STEPS else 0.7
 
 
 def _extreme_buses(table: pd.DataFrame) -> Iterator[tuple[pd.Series, str, str, str]]:

@@ -37,10 +37,6 @@ REPORT_SECONDS = 0.5
 
 Measurement = dict[str, Any]
 
-# Each child is forked from a process that has only imported this, which saves a second a run.
-_PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload([__name__])
-
 
 def measure(
     instance: Instance, contender: str | Method, gap: float, cap: float, **arguments: Any
@@ -54,8 +50,7 @@ def measure(
         job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
         job.write_bytes(pickle.dumps((instance, contender, gap, arguments)))
         began = time.perf_counter()
-        child = _PROCESSES.Process(target=_child, args=(job, notes, errors))
-        child.start()
+        child = _start_child(job, notes, errors)
         try:
             stopped, ran, peak = _watch(child, notes, cap)
         finally:
@@ -71,6 +66,17 @@ def measure(
     if "status" not in found:
         found |= reached | {"status": stopped, "seconds": min(ran, cap)}
     return found | {"peak MB": max(peak, found.get("peak MB", 0))}
+
+
+def _start_child(*files: Path) -> BaseProcess:
+    """Forked from a process that has only imported this module, which saves a second a run."""
+    can_fork = "forkserver" in multiprocessing.get_all_start_methods()  # Windows cannot
+    context: Any = multiprocessing.get_context("forkserver" if can_fork else "spawn")
+    if can_fork:
+        context.set_forkserver_preload([__name__])
+    child: BaseProcess = context.Process(target=_child, args=files)
+    child.start()
+    return child
 
 
 def _watch(child: BaseProcess, notes: Path, cap: float) -> tuple[str | None, float, float]:

@@ -69,7 +69,11 @@ def ratio(slow: pd.Series, quick: pd.Series, digits: int) -> str:
     """Of two timed runs. A stopped one gives only "over", from the time that it ran."""
     if quick["status"] in STOPPED:
         return ""
-    times = slow["seconds"] / quick["seconds"]
-    if slow["status"] in STOPPED:  # rounded down, so that it stays true
-        return f"over {math.floor(times * 10**digits) / 10**digits:.{digits}f}"
-    return f"{times:.{digits}f}"
+    return times(slow["seconds"] / quick["seconds"], digits, slow["status"] in STOPPED)
+
+
+def times(factor: float, digits: int, is_lower_end: bool) -> str:
+    """A lower end is rounded down, so that "over" stays true."""
+    if is_lower_end:
+        return f"over {math.floor(factor * 10**digits) / 10**digits:.{digits}f}"
+    return f"{factor:.{digits}f}"

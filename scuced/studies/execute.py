@@ -20,6 +20,8 @@ from scuced.formats.output import write_bytes
 from scuced.studies.display import SAVE_FIGURES
 
 PARAMETERS = ("nodes", "scenarios", "periods")
+# Jupyter interrupts a kernel before it shuts it down, and the kernel may log that as an error.
+QUIET_KERNEL = "--IPKernelApp.log_level=CRITICAL"
 
 
 def execute(source: Path, row: str | None = None) -> None:
@@ -43,6 +45,7 @@ def execute(source: Path, row: str | None = None) -> None:
             progress_bar=False,
             cwd=source.parent,
             config=sockets,
+            extra_arguments=[QUIET_KERNEL],
         )
     if row:
         _as_a_row(notebook, row)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scuced import paper
 from scuced.studies.capped import STOPPED
-from scuced.studies.display import seconds, seconds_and_gap
+from scuced.studies.display import seconds, seconds_and_gap, times
 from scuced.studies.record import load_runs
 from scuced.studies.timings import CONTENDERS, PRINTED, SIZE
 
@@ -68,8 +68,8 @@ def real_commitment(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for name, row in runs.groupby("row", sort=False):
         best, slowest_first = row["cost"].min(), row[::-1].iterrows()
-        times = {HEADINGS[run["method"]]: seconds_and_gap(run, best) for _, run in slowest_first}
-        rows.append({"Row": name, **times, "Best cost ($)": f"{best:,.0f}"})
+        cells = {HEADINGS[run["method"]]: seconds_and_gap(run, best) for _, run in slowest_first}
+        rows.append({"Row": name, **cells, "Best cost ($)": f"{best:,.0f}"})
     return pd.DataFrame(rows)
 
 
@@ -87,8 +87,7 @@ def speed_ups(runs: pd.DataFrame) -> pd.DataFrame:
         {
             "Method": f"`{fast}`",
             "Against": f"`{slow}`",
-            "Times faster": "over " * bool(was_stopped[slow])
-            + f"{geometric_mean(time[slow] / time[fast]):.1f}",
+            "Times faster": times(geometric_mean(time[slow] / time[fast]), 1, was_stopped[slow]),
             "Its peak memory": f"{memory[fast].max():.0f} MB",
         }
         for fast, slow in pairs

@@ -5,7 +5,7 @@ SECONDS caps only the runs on which no verdict on the report rests.
 
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from scuced.methods import Method
 from scuced.methods.accelerated import Steps, accelerated_benders
 from scuced.studies.as_printed import as_printed
 from scuced.studies.capped import Measurement, measure
-from scuced.studies.record import MEASURED, announce, load_runs, save_machine, save_runs
+from scuced.studies.record import COLUMNS, MEASURED, announce, load_runs, save_machine, save_runs
 from scuced.studies.workers import time_workers
 
 GAP, REAL_GAP = 1e-4, 1e-2
@@ -30,7 +30,7 @@ ABLATION_ROWS = ((118, 62, 24), (145, 75, 24))
 SHUFFLES = 4  # further runs of each small row
 # The printed MIP gets so many times Benders's time. The report gave its largest row 10.9.
 PATIENCE, SHORT_PATIENCE = 11, 2
-REAL_SHARE = 1 / 4  # of SECONDS, for a run with real commitment
+REAL_SHARE = 1 / 2  # of SECONDS, for a run with real commitment
 
 
 def patience(size: tuple[int, ...]) -> int:
@@ -53,6 +53,7 @@ def time_row(
         run = _timed(instance, method, GAP, caps.get(method, cap))
         if method == "benders":
             caps[PRINTED] = math.ceil(patience(size) * run["seconds"])
+            caps["extensive"] = max(cap, math.ceil(run["seconds"]))  # or it could not be ranked
         runs.append(dict(zip(SIZE, size)) | {"method": method} | run)
     return runs
 
@@ -74,7 +75,7 @@ def runs_of_row(size: tuple[int, ...]) -> pd.DataFrame:
     name = "-".join(map(str, size))
     if (MEASURED / f"{name}.csv").exists():
         return load_runs(name)
-    return pd.DataFrame(time_row(size, cap=60))
+    return pd.DataFrame(time_row(size, cap=30))
 
 
 def time_repeats(cap: float) -> list[Measurement]:
@@ -94,23 +95,32 @@ def time_sweep(cap: float) -> list[Measurement]:
 
 
 def time_ablation(cap: float) -> list[Measurement]:
-    return _ablation((paper.instance(*size) for size in ABLATION_ROWS), GAP, cap)
+    return [
+        run
+        for size in ABLATION_ROWS
+        for run in _ablation(paper.instance(*size), runs_of_row(size), GAP, cap)
+    ]
 
 
 def time_real_ablation(cap: float) -> list[Measurement]:
-    instances = (paper.real_instance(*size) for size in paper.REAL_ROWS)
-    return _ablation(instances, REAL_GAP, REAL_SHARE * cap)
-
-
-def _ablation(instances: Iterable[Instance], gap: float, cap: float) -> list[Measurement]:
-    """Algorithm 1, and then one more of the accelerations each time."""
-    names, runs = list(vars(Steps())), []
-    for instance in instances:
-        for count, added in enumerate(["none", *names]):
-            steps = Steps(*(position < count for position in range(len(names))))
-            run = _timed(instance, added, gap, cap, partial(accelerated_benders, steps=steps))
-            runs.append({"row": instance.name, "added": added} | run)
+    timed, runs = load_runs("real"), []
+    for size in paper.REAL_ROWS:
+        instance = paper.real_instance(*size)
+        own = timed[timed["row"] == instance.name]
+        runs += _ablation(instance, own, REAL_GAP, REAL_SHARE * cap)
     return runs
+
+
+def _ablation(instance: Instance, timed: pd.DataFrame, gap: float, cap: float) -> list[Measurement]:
+    """Algorithm 1, and then one more of the accelerations each time. The first and the last are
+    methods that have been `timed` already."""
+    names, methods = list(vars(Steps())), timed.set_index("method")[COLUMNS].to_dict("index")
+    runs = {"none": methods["benders"]}
+    for count, added in enumerate(names[:-1], 1):
+        steps = Steps(*(position < count for position in range(len(names))))
+        runs[added] = _timed(instance, added, gap, cap, partial(accelerated_benders, steps=steps))
+    runs[names[-1]] = methods["accelerated-benders"]
+    return [{"row": instance.name, "added": added} | run for added, run in runs.items()]
 
 
 def time_real(cap: float) -> list[Measurement]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from scuced import paper
 from scuced.studies.capped import STOPPED
+from scuced.studies.display import times
 from scuced.studies.record import load_runs
 from scuced.studies.table import geometric_mean, published
 from scuced.studies.timings import PRINTED, SIZE
@@ -32,7 +33,7 @@ class Range(NamedTuple):
 
     def __str__(self) -> str:
         if self.high == math.inf:
-            return f"over {math.floor(10 * self.low) / 10:g}" if self.low else "unknown"
+            return times(self.low, 1, is_lower_end=True) if self.low else "unknown"
         ends = dict.fromkeys(f"{end:.{2 if end < 1 else 1}f}" for end in self)
         return " to ".join(ends)
 
