@@ -18,10 +18,10 @@ from scuced.verify.schedule import Schedule
 class Redispatch(NamedTuple):
     """In MW, period × name."""
 
-    dispatch: pd.DataFrame  # after the outage
-    moves: pd.DataFrame  # from the schedule's dispatch to that
-    shed: pd.DataFrame  # at each bus, beyond what the schedule sheds
-    flows: pd.DataFrame
+    dispatch: pd.DataFrame  #: after the outage
+    moves: pd.DataFrame  #: from the schedule's dispatch to that
+    shed: pd.DataFrame  #: at each bus, beyond what the schedule sheds
+    flows: pd.DataFrame  #: after the outage and the moves
 
 
 def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatch:

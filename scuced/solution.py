@@ -31,47 +31,46 @@ class Solution:
     """
 
     status: str
-    cost: float = math.inf  # $
-    bound: float = -math.inf  # $, proven
+    cost: float = math.inf  #: $
+    bound: float = -math.inf  #: $, proven
 
-    commitment: Table = field(default_factory=Table)  # 0 or 1, thermal units
-    dispatch: Table = field(default_factory=Table)  # MW, thermal and then profiled units
-    flows: Table = field(default_factory=Table)  # MW, base case, from source to target
-    prices: Table = field(default_factory=Table)  # $/MWh by bus, with the commitment fixed
-    energy_prices: Table = field(default_factory=Table)  # $/MWh, the island's load-weighted price
-    reserve: Table = field(default_factory=Table)  # MW, by (reserve, unit or store)
-    charge: Table = field(default_factory=Table)  # MW
-    discharge: Table = field(default_factory=Table)  # MW
-    level: Table = field(default_factory=Table)  # MWh after each period
-    served: Table = field(default_factory=Table)  # MW of each price-sensitive load
-    shed: Table = field(default_factory=Table)  # MW at each bus
-    overflow: Table = field(default_factory=Table)  # MW on each line
-    shortfall: Table = field(default_factory=Table)  # MW of each reserve
-    costs: Table = field(default_factory=Table)  # $, by kind
+    commitment: Table = field(default_factory=Table)  #: 0 or 1, thermal units
+    dispatch: Table = field(default_factory=Table)  #: MW, thermal and then profiled units
+    flows: Table = field(default_factory=Table)  #: MW, base case, from source to target
+    prices: Table = field(default_factory=Table)  #: $/MWh by bus, with the commitment fixed
+    energy_prices: Table = field(default_factory=Table)  #: $/MWh, the island's load-weighted price
+    reserve: Table = field(default_factory=Table)  #: MW, by (reserve, unit or store)
+    charge: Table = field(default_factory=Table)  #: MW
+    discharge: Table = field(default_factory=Table)  #: MW
+    level: Table = field(default_factory=Table)  #: MWh after each period
+    served: Table = field(default_factory=Table)  #: MW of each price-sensitive load
+    shed: Table = field(default_factory=Table)  #: MW at each bus
+    overflow: Table = field(default_factory=Table)  #: MW on each line
+    shortfall: Table = field(default_factory=Table)  #: MW of each reserve
+    costs: Table = field(default_factory=Table)  #: $, by kind
 
-    binding: Table = field(default_factory=Table)  # a row for each limit with a price
-    history: Table = field(default_factory=Table)  # a row for each of the method's steps
-    diagnosis: tuple[str, ...] = ()  # why there is no schedule
-    settings: dict[str, Any] = field(default_factory=dict)
-    seconds: float = 0.0
+    binding: Table = field(default_factory=Table)  #: a row for each limit with a price
+    history: Table = field(default_factory=Table)  #: a row for each of the method's steps
+    diagnosis: tuple[str, ...] = ()  #: why there is no schedule
+    settings: dict[str, Any] = field(default_factory=dict)  #: the method, solver and options
+    seconds: float = 0.0  #: that the solve took
 
-    dc_flows: Table = field(default_factory=Table)  # MW at each DC line's source
-    interface_flows: Table = field(default_factory=Table)  # MW
-    interface_overflow: Table = field(default_factory=Table)  # MW
-    outage_shortfall: Table = field(
-        default_factory=Table
-    )  # MW shed after each outage that needs it
-    spill: Table = field(default_factory=Table)  # MW of each store's inflow
-    reserve_prices: Table = field(default_factory=Table)  # $/MWh, for one more MW of a requirement
-    reserve_clearing_prices: Table = field(default_factory=Table)  # with those of its parents
+    dc_flows: Table = field(default_factory=Table)  #: MW at each DC line's source
+    interface_flows: Table = field(default_factory=Table)  #: MW
+    interface_overflow: Table = field(default_factory=Table)  #: MW
+    outage_shortfall: Table = field(default_factory=Table)  #: MW shed after each outage
+    spill: Table = field(default_factory=Table)  #: MW of each store's inflow
+    reserve_prices: Table = field(default_factory=Table)  #: $/MWh, for one more MW of a requirement
+    reserve_clearing_prices: Table = field(default_factory=Table)  #: with those of its parents
 
-    timestamps: Timestamps = ()  # when each period begins, if the input says
-    units: Table = field(default_factory=Table)  # a row for each unit and store: fuel and cost
-    windows: Table = field(default_factory=Table)  # a row for each solve of a rolling horizon
-    outages: Table = field(default_factory=Table)  # a row for each contingency: what trips
+    timestamps: Timestamps = ()  #: when each period begins, if the input says
+    units: Table = field(default_factory=Table)  #: a row for each unit and store: fuel and cost
+    windows: Table = field(default_factory=Table)  #: a row for each solve of a rolling horizon
+    outages: Table = field(default_factory=Table)  #: a row for each contingency: what trips
 
     @property
     def has_schedule(self) -> bool:
+        """Whether the status is "optimal" or "feasible"."""
         return self.status in ("optimal", "feasible")
 
     @property
@@ -84,6 +83,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
+        """The cost less the bound, as a share of the cost."""
         return relative_gap(self.cost, self.bound)
 
     @property
@@ -169,6 +169,7 @@ class Solution:
 
     @property
     def verdict(self) -> str:
+        """The status in words, and whether the schedule is secure."""
         if self.status == "infeasible":
             in_a_window = " in one of the windows" * ("window (h)" in self.settings)
             return f"infeasible: no schedule meets every constraint{in_a_window}"

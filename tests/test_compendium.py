@@ -79,10 +79,10 @@ def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
 def test_a_notebook_has_its_goals_and_a_checked_answer_to_every_exercise(path):
     first, *_, last = read(path).cells
     assert "You will learn" in first.source and f"(answers/{path.name})" in last.source
-    exercises = re.findall(r"^(\d)\. ", last.source.split("## Exercises")[1], flags=re.M)
+    exercises = re.findall(r"^(\d)\. (.*)", last.source.split("## Exercises")[1], flags=re.M)
     answers = "\n".join(cell.source for cell in read(NOTEBOOKS / "answers" / path.name).cells)
     answers = answers.split("## Exercise ")[1:]
-    assert [answer[0] for answer in answers] == exercises != []
+    assert [re.match(r"(\d)\n\n> (.*)", answer).groups() for answer in answers] == exercises != []
     assert all("assert " in answer for answer in answers)
 
 
@@ -107,6 +107,8 @@ def test_the_book_builds_with_no_warning_and_loads_nothing_from_the_network(tmp_
     chapter = (tmp_path / "book/notebooks/04-decomposition.html").read_text(encoding="utf-8")
     (mathjax,) = re.findall(r'src="\.\./(_static/mathjax/[^"?]*)', chapter)
     assert (tmp_path / "book" / mathjax).is_file() and 'rel="next"' in chapter
+    searched = (tmp_path / "book/searchindex.js").read_text(encoding="utf-8")
+    assert "The feasibility cut" in searched and "Exercise 1" not in searched
 
 
 @pytest.mark.parametrize("path", [*SERIES, *ANSWERS], ids=lambda p: p.stem)

@@ -47,5 +47,12 @@ def add_contents(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += "\n" + (HERE / "contents.md").read_text(encoding="utf-8")
 
 
+def keep_out_of_search(app: Sphinx, page: object) -> None:
+    """A search should not give an answer away, or list twelve copies of notebook 5."""
+    if app.env.docname.startswith(("notebooks/answers/", "notebooks/rows/")):
+        app.env.metadata[app.env.docname]["no-search"] = ""
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
+    app.connect("doctree-read", keep_out_of_search)

@@ -1,4 +1,8 @@
-"""Frozen, validated data in MW, $ and hours. Knows no file and no solver."""
+"""Frozen, validated data in MW, $ and hours. Knows no file and no solver.
+
+Costs, penalties and ramps are for one period. A negative penalty makes its constraint hard. What
+may vary in time is one number, or one for each period. Each part's `replace` makes a changed copy.
+"""
 
 from scuced.instance.element import HARD
 from scuced.instance.grid import Bus, Contingency, DCLine, Interface, Line

@@ -11,6 +11,8 @@ from scuced.instance.values import FloorSeries, Limit, LimitSeries, Names, Serie
 
 @dataclass(frozen=True)
 class Bus(Element):
+    """A node of the grid, with its fixed load."""
+
     load: Series = 0.0
     label = "bus"
 
@@ -26,9 +28,9 @@ class Line(Element):
     source: str
     target: str
     susceptance: Limit
-    normal_limit: LimitSeries = math.inf
-    emergency_limit: LimitSeries = math.inf
-    penalty: Series = HARD
+    normal_limit: LimitSeries = math.inf  #: with no outage
+    emergency_limit: LimitSeries = math.inf  #: after an outage
+    penalty: Series = HARD  #: for each MW over its limit
     shift_flow: float = 0.0
     label = "line"
 
@@ -49,7 +51,7 @@ class DCLine(Element):
     max_flow: Series
     min_flow: Series = 0.0
     loss: float = 0.0
-    cost: Series = 0.0
+    cost: Series = 0.0  #: for each MW
     label = "DC line"
 
     def check(self) -> None:
@@ -65,7 +67,7 @@ class Interface(Element):
     branches: Weights = ()
     upper_limit: LimitSeries = math.inf
     lower_limit: FloorSeries = -math.inf
-    penalty: Series = HARD
+    penalty: Series = HARD  #: for each MW beyond a limit
     label = "interface"
 
     def check(self) -> None:
@@ -77,7 +79,7 @@ class Contingency(Element):
     """The loss of some lines and units at once. If it is corrective, units may move afterwards."""
 
     lines: Names = ()
-    units: Names = ()  # thermal or profiled
+    units: Names = ()  #: thermal or profiled
     corrective: bool = False
     label = "contingency"
 

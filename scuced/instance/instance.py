@@ -63,13 +63,13 @@ class Instance:
     flexible_loads: tuple[PriceSensitiveLoad, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     periods: int = 1
-    step_minutes: int = 60
-    balance_penalty: Series = HARD
+    step_minutes: int = 60  #: must divide an hour
+    balance_penalty: Series = HARD  #: for each MW of load that is shed
     name: str = field(default="instance", compare=False)
     dc_lines: tuple[DCLine, ...] = ()
     interfaces: tuple[Interface, ...] = ()
-    timestamps: Timestamps = field(default=(), compare=False)  # when each period begins
-    warnings: tuple[str, ...] = field(default=(), compare=False)  # what its reader said
+    timestamps: Timestamps = field(default=(), compare=False)  #: when each period begins
+    warnings: tuple[str, ...] = field(default=(), compare=False)  #: what its reader said
 
     def __post_init__(self) -> None:
         for count in ("periods", "step_minutes"):

@@ -18,11 +18,11 @@ RESERVE_KINDS = (SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP)
 class Reserve(Element):
     """Held by the units and stores that list it. What they hold counts for its `parent` too."""
 
-    amount: Series
-    penalty: Series = HARD
-    kind: str = SPINNING
+    amount: Series  #: MW required
+    penalty: Series = HARD  #: for each MW that is missing
+    kind: str = SPINNING  #: or "non-spinning", "downward" or "flexiramp"
     parent: str | None = None
-    response_minutes: Limit = math.inf
+    response_minutes: Limit = math.inf  #: a unit offers only what it can ramp in that time
     label = "reserve"
 
     def check(self) -> None:

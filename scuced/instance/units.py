@@ -20,32 +20,32 @@ class ThermalUnit(Element):
     """
 
     bus: str
-    curve_mw: Curve
-    curve_cost: Curve
-    startup_costs: Numbers = (0.0,)
-    startup_delays: Numbers = (1.0,)
+    curve_mw: Curve  #: the outputs at the corners of a convex cost curve
+    curve_cost: Curve  #: the whole cost at each of those outputs
+    startup_costs: Numbers = (0.0,)  #: one for each delay
+    startup_delays: Numbers = (1.0,)  #: the hours off from which each start-up cost applies
     shutdown_cost: float = 0.0
-    min_uptime: float = 0.0
-    min_downtime: float = 0.0
-    ramp_up: Limit = math.inf
+    min_uptime: float = 0.0  #: hours
+    min_downtime: float = 0.0  #: hours
+    ramp_up: Limit = math.inf  #: of the output above the minimum
     ramp_down: Limit = math.inf
-    startup_limit: Limit = math.inf
-    shutdown_limit: Limit = math.inf
-    initial_status: float | None = None  # hours on if positive, hours off if negative
-    initial_power: float | None = None
+    startup_limit: Limit = math.inf  #: the most output in the period of a start
+    shutdown_limit: Limit = math.inf  #: the most output in the period before a stop
+    initial_status: float | None = None  #: hours on if positive, hours off if negative
+    initial_power: float | None = None  #: the output just before period 1
     must_run: Flags = False
-    fixed_status: Statuses = None
-    reserves: Names = ()
-    gas_turbines: Names = ()
-    steam_ratio: float | None = None
-    reserve_available: Flags = True  # in the other periods it holds none of its `reserves`
-    non_spinning_capacity: float = 0.0  # the reserve that it can hold while off
-    corrective_limit: Limit = math.inf  # how far it can move after a corrective outage
+    fixed_status: Statuses = None  #: True or False where the status is given, and else None
+    reserves: Names = ()  #: the names of those that it may hold
+    gas_turbines: Names = ()  #: as a steam turbine, it is on only while one of these is
+    steam_ratio: float | None = None  #: its most output, for each MW of theirs
+    reserve_available: Flags = True  #: where this is false, it holds none of its `reserves`
+    non_spinning_capacity: float = 0.0  #: the reserve that it can hold while off
+    corrective_limit: Limit = math.inf  #: how far it can move after a corrective outage
     quadratic_cost: float = 0.0
-    fuel: str | None = field(default=None, compare=False)  # or its kind: only a label
-    initial_reserve: float = 0.0  # spinning, which counts against the shut-down limit
-    initial_minimum: float | None = None  # its minimum output then, if not that of period 1
-    free_first_ramp: bool = False  # says that `initial_power` is left out on purpose
+    fuel: str | None = field(default=None, compare=False)  #: or its kind: only a label
+    initial_reserve: float = 0.0  #: spinning, before period 1: counts against the shut-down limit
+    initial_minimum: float | None = None  #: its minimum before period 1, if that was another
+    free_first_ramp: bool = False  #: says that `initial_power` is left out on purpose
     label = "unit"
 
     @staticmethod
@@ -118,7 +118,7 @@ class ProfiledUnit(Element):
     """A unit with no commitment, such as a wind farm."""
 
     bus: str
-    cost: Series
+    cost: Series  #: for each MW
     max_power: Series
     min_power: Series = 0.0
     reserves: Names = ()
@@ -137,19 +137,19 @@ class Storage(Element):
     max_level: Series
     max_charge: Series
     max_discharge: Series
-    charge_cost: Series = 0.0
+    charge_cost: Series = 0.0  #: for each MW
     discharge_cost: Series = 0.0
     min_level: Series = 0.0
     min_charge: Series = 0.0
     min_discharge: Series = 0.0
     charge_efficiency: Series = 1.0
     discharge_efficiency: Series = 1.0
-    loss: Series = 0.0
-    simultaneous: Flags = True
+    loss: Series = 0.0  #: the share of its level that is lost in a period
+    simultaneous: Flags = True  #: whether it may charge and discharge at once
     initial_level: float = 0.0
     min_final_level: float | None = None
     max_final_level: float | None = None
-    inflow: Series = 0.0  # MW that arrive by themselves, and may be spilled
+    inflow: Series = 0.0  #: MW that arrive by themselves, and may be spilled
     reserves: Names = ()
     fuel: str | None = field(default=None, compare=False)
     label = "storage unit"
@@ -178,6 +178,8 @@ class Storage(Element):
 
 @dataclass(frozen=True)
 class PriceSensitiveLoad(Element):
+    """A load of up to `demand`, served only as far as its `revenue` for each MW pays."""
+
     bus: str
     revenue: Series
     demand: Series

@@ -8,7 +8,7 @@ FIGURE_3_DISPATCH = (200.789, 42.0, 0.0, 10.0, 6.21121)
 
 
 class Row(NamedTuple):
-    """A row of the report's results table."""
+    """A row of the report's results table. `ROWS` has all twelve."""
 
     nodes: int
     scenarios: int

@@ -60,6 +60,8 @@ def _as_a_row(notebook: Any, row: str) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"\]\((?!http|#)", "](../", cell.source)
+        elif "parameters" in cell.metadata.get("tags", ()):
+            cell.metadata.tags.append("remove-cell")  # from the book: the next cell overrules it
 
 
 def scrubbed(notebook: Any) -> Any:

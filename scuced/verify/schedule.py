@@ -32,8 +32,8 @@ class Violation(NamedTuple):
 class Verification:
     """True if the schedule meets every constraint, given the penalties it pays."""
 
-    violations: tuple[Violation, ...]
-    concessions: tuple[str, ...] = ()
+    violations: tuple[Violation, ...]  #: each has a kind, a name, a period and an amount
+    concessions: tuple[str, ...] = ()  #: what the schedule pays a penalty for
 
     @property
     def ok(self) -> bool:
