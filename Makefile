@@ -129,10 +129,9 @@ lint: $(ENVIRONMENT)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The long notebooks go first, so that both workers finish together.
 pytest: $(RAW)
-	$(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder --nbval --nbval-current-env \
-	  --nbval-sanitize-with notebooks/nbval.cfg $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS)) tests
+	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env \
+	  --nbval-sanitize-with notebooks/nbval.cfg tests $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS))
 
 differential: $(ENVIRONMENT)
 	$(BIN)/python tests/differential.py $(INSTANCES) $(FIRST_SEED)
