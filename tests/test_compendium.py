@@ -104,6 +104,7 @@ def test_the_book_builds_with_no_warning_and_loads_nothing_from_the_network(tmp_
     for page in (tmp_path / "book").rglob("*.html"):
         text = page.read_text(encoding="utf-8")
         assert not re.search(r'<(script|link|img)[^>]*(src|href)="(https?:)?//', text), page
+        assert "name not set" not in text, page  # Sphinx's placeholders
     chapter = (tmp_path / "book/notebooks/04-decomposition.html").read_text(encoding="utf-8")
     (mathjax,) = re.findall(r'src="\.\./(_static/mathjax/[^"?]*)', chapter)
     assert (tmp_path / "book" / mathjax).is_file() and 'rel="next"' in chapter

@@ -34,6 +34,7 @@ html_theme_options = {
     "use_download_button": False,
     "home_page_in_toc": True,
     "navbar_persistent": [],
+    "footer_content_items": [],
 }
 html_static_path = ["static"]
 html_css_files = ["book.css"]
