@@ -2,11 +2,13 @@
 
 import math
 import shutil
+import time
 
 import pandas as pd
 import pytest
 
 import scuced
+from scuced.methods import METHODS
 from scuced.studies import capped, comparison
 from scuced.studies.benchmark import __main__ as benchmark
 from scuced.studies.benchmark import field as data
@@ -75,6 +77,18 @@ def test_a_stopped_run_keeps_what_it_reached(contender):
     run = capped.measure(day_ahead("rich", 300), contender, gap=0, cap=8)
     assert (run["status"], run["seconds"]) == ("over time", 8)
     assert 0 < run["bound"] < run.get("cost", math.inf)
+
+
+def solve_if_no_other_thread_is_busy(search):
+    began = time.process_time()
+    time.sleep(0.1)
+    assert time.process_time() - began < 0.02
+    METHODS["extensive"](search)
+
+
+def test_a_timed_run_has_the_cores_to_itself():
+    run = capped.measure(three_buses(), solve_if_no_other_thread_is_busy, LOOSE, 60)
+    assert run["status"] == "optimal"
 
 
 def test_a_stopped_run_enters_no_mean():

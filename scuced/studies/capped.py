@@ -18,6 +18,7 @@ from typing import Any
 import psutil
 
 import scuced
+from scuced.blas import single_threaded
 from scuced.instance import Instance
 from scuced.methods import METHODS, Method, Search
 from scuced.solvers import open_solver
@@ -34,6 +35,7 @@ MEMORY_SHARE = 0.75  # of what is free at the start
 
 STOPPED = ("over time", "over memory")
 REPORT_SECONDS = 0.5
+SETTLE_SECONDS = 0.2
 
 Measurement = dict[str, Any]
 
@@ -102,6 +104,12 @@ def _peak_megabytes() -> float:
     return 0.0
 
 
+def _settle_blas() -> None:
+    """After a fork it starts its threads anew, and they spin on every core for about 0.1 s."""
+    with single_threaded():
+        time.sleep(SETTLE_SECONDS)
+
+
 def _child(job: Path, notes: Path, errors: Path) -> None:
     def note(**facts: Any) -> None:
         with notes.open("a") as file:
@@ -132,6 +140,7 @@ def _child(job: Path, notes: Path, errors: Path) -> None:
     solve = ours
     if contender in OTHERS:
         solve = pkgutil.resolve_name(f"scuced.studies.benchmark.{OTHERS[contender]}")
+    _settle_blas()
     note()
     began = time.perf_counter()
     answer = solve(instance, gap, note, **arguments)
