@@ -112,7 +112,8 @@ def _draw_flows(
         text = f"{name} tripped" if lost[line] else f"{name}: {mw:.0f} MW{share}"
         _label(ax, ends[line], text, "bold" if is_over[line] else "normal")
         if mw > NEGLIGIBLE_MW and not lost[line]:
-            _arrowhead(ax, ends[line] if flows[line] > 0 else ends[line][::-1], colours[line])
+            downstream = ends[line] if flows[line] > 0 else ends[line][::-1]
+            _arrowhead(ax, downstream, colours[line], widths[line])
 
 
 def _label(ax: Axes, ends: Floats, text: str, weight: str = "normal") -> None:
@@ -121,7 +122,8 @@ def _label(ax: Axes, ends: Floats, text: str, weight: str = "normal") -> None:
     ax.text(x, y, text, ha="center", va="center", fontsize=7, weight=weight, bbox=box, zorder=4)
 
 
-def _arrowhead(ax: Axes, ends: Floats, colour: str) -> None:
+def _arrowhead(ax: Axes, ends: Floats, colour: str, line_width: float) -> None:
     tail, tip = (ends[0] + share * (ends[1] - ends[0]) for share in (_ARROW_AT, _ARROW_AT + 0.1))
-    look = {"arrowstyle": "-|>", "color": colour, "mutation_scale": 15, "shrinkA": 0, "shrinkB": 0}
-    ax.annotate("", tuple(tip), tuple(tail), arrowprops=look, zorder=2)
+    size = 10 + 3 * line_width  # or a thick line would hide it
+    look = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", tuple(tip), tuple(tail), arrowprops=look | {"mutation_scale": size}, zorder=2)
