@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threads import threads_that_go_on
 
 import scuced
 from scuced.cli import EXAMPLES, main
@@ -28,6 +29,12 @@ def pytest_collection_finish():
 def pytest_make_parametrize_id(val):
     """Packed files hold the time, and xdist's workers must agree on every test's name."""
     return "bytes" if isinstance(val, bytes) else None
+
+
+@pytest.fixture(scope="module", autouse=True)
+def every_solve_comes_to_rest():
+    yield
+    assert not threads_that_go_on()
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,7 @@ from random_constraints import with_constraints
 from random_instances import random_instance, untied
 from random_operations import random_operations
 from random_scenarios import PlainTwoStage, scenarios_of
+from threads import threads_that_go_on
 
 import scuced
 from scuced.formulation.prices import Duals
@@ -159,7 +160,7 @@ def scenario_faults(seed, solvers=("highs", "gurobi"), draw=either_kind):
         if name == "extensive" or len(TwoStage(scenarios).program.rows.lower) > FEW_ROWS:
             solver = "highs"
         if what := fault(scenarios, optimum, method=ALL_WAYS[name], solver=solver):
-            faults[f"scenarios, {name} on {solver}"] = what
+            faults[f"scenarios of optimum {optimum}, {name} on {solver}"] = what
     return optimum, faults
 
 
@@ -189,6 +190,8 @@ def compare_in_every_way(seed):
     if seed % MID_EVERY == 0:
         of_mid_sized = mid_sized_faults(seed // MID_EVERY)[1]
         faults |= {f"mid-sized, {who}": what for who, what in of_mid_sized.items()}
+    if threads_that_go_on():
+        faults["after the solves"] = "WRONG: a thread goes on"
     return optimum, faults
 
 

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from differential import BY_PRICES, screening_with
 from grids import every_feature, one_bus, unit
+from threads import threads_that_go_on
 
 import scuced
 from scuced.instance import HARD, Bus, Instance, Line
 from scuced.methods import METHODS, Search
+from scuced.methods.screening.rins import rins
 from scuced.studies.day_ahead import day_ahead, pglib_path
 
 
@@ -34,6 +36,23 @@ def test_a_solver_that_overruns_is_not_waited_for(example):
     released.set()
     assert (solution.status, solution.bound) == ("feasible", 1000)
     assert scuced.verify(example.first_periods(3), solution)
+
+
+def test_a_helper_ends_if_the_gap_closes_as_it_begins():
+    def late_helper(search):
+        search.dispatch(np.ones(len(search.problem.program.cost)))
+        search.raise_bound(search.cost)
+        rins(search, search.best.x, [])  # which has nothing in doubt, so asks no solver
+
+    assert scuced.solve(one_bus([5], unit("g", 0, 10, 1)), late_helper, time_limit=5).cost == 5
+    assert not threads_that_go_on()
+
+
+def test_a_thread_that_goes_on_is_seen():
+    released = threading.Event()
+    scuced.solve(one_bus([5], unit("g", 0, 10, 1)), lambda _: released.wait(120), time_limit=0.1)
+    assert threads_that_go_on(0.1) == ["scuced"]
+    released.set()
 
 
 @pytest.fixture

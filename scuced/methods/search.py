@@ -94,7 +94,8 @@ class Search:
 
     def has_gained(self, earlier_cost: float) -> bool:
         """Whether the saving since then is a good part of what the gap still has to lose."""
-        return earlier_cost - self.cost > self.settings.least_gain * (self.enough - self.bound)
+        lacking = max(0.0, self.enough - self.bound)  # or no saving at all would do, for ever
+        return earlier_cost - self.cost > self.settings.least_gain * lacking
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:

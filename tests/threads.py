@@ -1,0 +1,12 @@
+"""`solve` does not wait for its threads, so one that never ended would go unseen."""
+
+import threading
+import time
+
+
+def threads_that_go_on(seconds=60):
+    ours = [thread for thread in threading.enumerate() if thread.name.startswith("scuced")]
+    deadline = time.monotonic() + seconds
+    for thread in ours:
+        thread.join(max(0, deadline - time.monotonic()))
+    return [thread.name for thread in ours if thread.is_alive()]
