@@ -19,6 +19,7 @@ from scuced.studies.benchmark import field as data
 from scuced.studies.benchmark.cases import LOOSE, TIGHT, Case
 from scuced.studies.capped import measure
 from scuced.studies.day_ahead import day_ahead
+from scuced.studies.display import seconds_and_gap
 from scuced.studies.teaching import three_buses
 
 OR_LIBRARY = data.FIELD[-1]
@@ -179,3 +180,9 @@ if __name__ == "__main__":
 """
     done = subprocess.run([sys.executable, save("run.py", script)], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("optimal\n", "")
+
+
+@pytest.mark.parametrize(("bound", "shown"), [(99.85, "0.15%"), (98.8, "1.2%")])
+def test_a_stopped_run_does_not_seem_to_have_reached_a_tight_gap(bound, shown):
+    run = {"status": "over time", "seconds": 180, "cap": 180, "cost": 100, "bound": bound}
+    assert seconds_and_gap(run, 100) == f"over 180 s (gap {shown})"
