@@ -182,7 +182,7 @@ if __name__ == "__main__":
     assert (done.stdout, done.stderr) == ("optimal\n", "")
 
 
-@pytest.mark.parametrize(("bound", "shown"), [(99.85, "0.15%"), (98.8, "1.2%")])
+@pytest.mark.parametrize(("bound", "shown"), [(99.85, "0.15%"), (98.8, "1.20%")])
 def test_a_stopped_run_does_not_seem_to_have_reached_a_tight_gap(bound, shown):
     run = {"status": "over time", "seconds": 180, "cap": 180, "cost": 100, "bound": bound}
     assert seconds_and_gap(run, 100) == f"over 180 s (gap {shown})"

@@ -59,7 +59,7 @@ def seconds_and_gap(run: pd.Series, best: float) -> str:
     if run["status"] not in STOPPED:
         return seconds(run)
     if (gap := relative_gap(run["cost"], run["bound"])) < math.inf:
-        return f"{seconds(run)} (gap {gap:.{2 if gap < 0.01 else 1}%})"
+        return f"{seconds(run)} (gap {gap:.2%})"
     share = run["bound"] / best
     bound = f", bound {share:.0%}" if share > 0 else ""
     return f"{seconds(run)} (no schedule{bound})"
