@@ -9,7 +9,7 @@ from pytest import approx
 
 import scuced
 from scuced.formats.system import Region
-from scuced.formats.tables.profile import read_profile
+from scuced.formats.tables.profile import LoadTable, read_profile
 
 BUSES = ["b11", "b12", "b13", "b14"]
 BASE = np.array([[10.0], [30.0], [20.0], [20.0]])
@@ -28,7 +28,7 @@ def loads(save):
     """Each bus's load in the first period."""
 
     def loads(content, column=None, regions=REGIONS, buses=BUSES):
-        profile = read_profile(save("load.csv", content), buses, BASE, regions, column)
+        profile = read_profile(LoadTable(save("load.csv", content)), buses, BASE, regions, column)
         return approx(profile.loads[:, 0].tolist())
 
     return loads

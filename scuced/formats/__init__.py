@@ -9,14 +9,15 @@ from typing import Any, ParamSpec
 
 from scuced.errors import InputError, located, some
 from scuced.formats.cautions import tell_of_surprises
+from scuced.formats.constraints import Constraints, with_constraints
 from scuced.formats.documents import native
-from scuced.formats.documents.strict_json import read_json
 from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice, study_outages
 from scuced.formats.output import write_json
 from scuced.formats.scenarios import Table, read_scenarios, write_scenarios
 from scuced.formats.sources import Opened, input_name, open_input
 from scuced.formats.span import over_the_horizon, whole_horizon
+from scuced.formats.tables.profile import LoadTable
 from scuced.formats.tables.series.availability import read_availability, with_availability
 from scuced.formats.tables.series.fuel_prices import refuse_unpriced, with_fuel_prices
 from scuced.formats.tables.series.maintenance import with_maintenance
@@ -24,6 +25,7 @@ from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import changed_units
 from scuced.formats.tables.units.curtailing import Fuels, curtailed
+from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios
 from scuced.instance.cost_curves import Segments, as_chords
 from scuced.messages import keeping_warnings, log, tell_untold
@@ -59,10 +61,10 @@ def read(
     start: Start | None = None,
     hours: float | None = None,
     availability: Source | Sequence[Source] | None = None,
-    maintenance: Source | None = None,
-    fuel_prices: Source | None = None,
+    maintenance: Source | Sequence[Source] | None = None,
+    fuel_prices: Source | Sequence[Source] | None = None,
     curtail: Fuels | None = None,
-    constraints: str | os.PathLike[str] | dict[str, Any] | None = None,
+    constraints: Constraints | Sequence[Constraints] | None = None,
     scenarios: Table | None = None,
 ) -> Any:
     """Read an instance (.json), a network (.m, .mat, .raw, .cdf), RTS-GMLC's folder, or a PyPSA
@@ -101,7 +103,8 @@ def read(
     column = None if load_column is None else str(load_column)  # a DataFrame's may be a number
     chords: Segments = "exact" if segments == "exact" else int(segments or DEFAULT_SEGMENTS)
 
-    opened = open_input(path, profile, column, table, chords)
+    load = None if profile is None else LoadTable(profile)
+    opened = open_input(path, load, column, table, chords)
     instance = _with_units(opened, table, chords, segments is not None, name)
     if curtail is not None:
         instance = curtailed(instance, curtail, table)
@@ -111,15 +114,12 @@ def read(
         horizon = whole_horizon(instance, opened.profile, offers).cut(start, hours)
     horizon.refuse_gaps(horizon.periods.start, horizon.periods.stop)
     instance = over_the_horizon(instance, opened.profile, horizon, name)
-    if fuel_prices is not None:
-        instance = with_fuel_prices(instance, fuel_prices, horizon, opened.system.fuel_costs)
+    instance = with_fuel_prices(instance, _listed(fuel_prices), horizon, opened.system.fuel_costs)
     refuse_unpriced(opened.system.fuel_costs, table.source)
     instance = with_availability(instance, offers, horizon)
-    if maintenance is not None:
-        instance = with_maintenance(instance, maintenance, horizon)
-
-    if constraints is not None:
-        instance = _with_constraints(instance, constraints)
+    for source in _listed(maintenance):
+        instance = with_maintenance(instance, source, horizon)
+    instance = with_constraints(instance, _listed(constraints))
 
     if contingencies is None and not opened.lists_outages:
         contingencies = "all"
@@ -144,6 +144,8 @@ def _read_scenario(common: dict[str, Any], path: Any, **own: Any) -> Any:
 def write(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> None:
     """Write an instance as native JSON (.json or .json.gz), which reads back equal. Scenarios get
     a file each: days.json stands for days.NAME.json."""
+    if extension(Path(path)) != ".json":
+        raise InputError(f"{path}: the name must end in .json or .json.gz; for MPS, use write_mps")
     if isinstance(instance, Scenarios):
         return write_scenarios(instance, Path(path))
     write_json(Path(path), native.to_document(instance))
@@ -154,13 +156,7 @@ def _maxima(table: UnitTable, instance: Instance) -> dict[str, float]:
     return {name: table.row(name)["high"] for name in names if table.gives(name, "high")}
 
 
-def _with_constraints(instance: Instance, given: Any) -> Instance:
-    is_file = isinstance(given, str | os.PathLike)
-    with located(given if is_file else "constraints"):
-        return native.with_constraints(instance, read_json(Path(given)) if is_file else given)
-
-
-def _listed(sources: Source | Sequence[Source] | None) -> Sequence[Any]:
+def _listed(sources: Any) -> Sequence[Any]:
     return () if sources is None else sources if isinstance(sources, list | tuple) else [sources]
 
 

@@ -4,7 +4,7 @@
 `readings` puts its numbers in order of time, and `sharing` spreads them over the buses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from scuced.formats.tables.profile.places import Places
 from scuced.formats.tables.profile.readings import take_readings
 from scuced.formats.tables.profile.request import parse_request
 from scuced.formats.tables.profile.scenarios import read_scenarios
-from scuced.formats.tables.profile.series import find_series
+from scuced.formats.tables.profile.series import Series, find_series
 from scuced.formats.tables.profile.sharing import share_out
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.formats.text import extension, read_text
@@ -35,8 +35,21 @@ class Profile(NamedTuple):
     horizon: Horizon
 
 
+class LoadTable:
+    """A profile's file, which is parsed once however many of its columns are asked for."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.name = source, source_name(source, "profile")
+        self._series: dict[frozenset[str], list[Series]] = {}
+
+    def series(self, buses: Collection[str]) -> list[Series]:
+        if (known := frozenset(buses)) not in self._series:
+            self._series[known] = find_series(read_tables(self.source, known), known, self.name)
+        return self._series[known]
+
+
 def read_profile(
-    source: Source,
+    table: LoadTable,
     buses: list[str],
     base: Floats,
     regions: Sequence[Region] = (),
@@ -45,10 +58,10 @@ def read_profile(
     has_gaps: bool = False,
 ) -> Profile:
     """`base`, bus × period, is the network's load. `usual_step` holds if the table gives none."""
-    name, places = source_name(source, "profile"), Places(buses, regions, base, has_gaps)
+    source, name, places = table.source, table.name, Places(buses, regions, base, has_gaps)
     with located(name):
         if isinstance(source, pd.DataFrame | pd.Series) or extension(Path(source)) != ".m":
-            profile, notes = _from_table(source, places, base, load_column, usual_step)
+            profile, notes = _from_table(table, places, base, load_column, usual_step)
         elif load_column is None:
             loads, timestamps, notes = read_scenarios(read_text(Path(source)), places, base.mean(1))
             profile = Profile(name, loads, Horizon(loads.shape[1], 60, timestamps))
@@ -60,17 +73,16 @@ def read_profile(
 
 
 def _from_table(
-    source: Source, places: Places, base: Floats, load_column: str | None, usual_step: int
+    table: LoadTable, places: Places, base: Floats, load_column: str | None, usual_step: int
 ) -> tuple[Profile, list[str]]:
-    known, name = set(places.buses), source_name(source, "profile")
-    series = find_series(read_tables(source, known), known, name)
+    series, name = table.series(places.buses), table.name
     parts, notes = choose(series, parse_request(load_column, series), places)
     readings = take_readings([one for part in parts for one in part.series], name)
     periods, step = readings.horizon.length, readings.horizon.step_minutes or usual_step
     if periods > MAX_PERIODS:
         limit = f"has {periods:,} periods, and the limit is {MAX_PERIODS:,}"
         raise InputError(f"{limit}: keep only the days that you need")
-    check_size(len(known), periods)
+    check_size(len(places.buses), periods)
     if base.shape[1] != periods:
         base = np.repeat(base.mean(axis=1, keepdims=True), periods, axis=1)
     loads, more_notes = share_out(parts, readings.values, step, places, base)

@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -30,21 +31,29 @@ _LONG_SILENCE = timedelta(days=31)
 
 
 def with_fuel_prices(
-    instance: Instance, source: Source, horizon: Horizon, fuel_costs: dict[str, FuelCost]
+    instance: Instance, sources: Sequence[Source], horizon: Horizon, fuel_costs: dict[str, FuelCost]
 ) -> Instance:
     """Each entry of `fuel_costs` that gets a price is taken out of it."""
-    name, subjects = source_name(source, "fuel prices"), Subjects(instance)
-    with located(name):
-        prices = _read_prices(source, name, subjects, horizon)
-        by_unit = {
-            unit: prices[title]
-            for title, subject in subjects.fuels_first(prices)
-            for unit in subjects.names[subject]
-        }
-        changed = {
-            unit: _repriced(unit, *price, fuel_costs.pop(unit.name, None), instance.step_hours)
-            for unit, price in by_unit.items()
-        }
+    subjects = Subjects(instance)
+    columns: dict[str, tuple[str, str, Floats]] = {}  # by fuel or unit: the table, heading, prices
+    for source in sources:
+        with located(name := source_name(source, "fuel prices")):
+            prices = _read_prices(source, name, subjects, horizon)
+            for title, subject in subjects.fuels_first(prices):
+                if subject in columns:
+                    raise InputError(f"{subject} has a price in {columns[subject][0]} already")
+                columns[subject] = name, *prices[title]
+    by_unit = {
+        unit: columns[subject]
+        for _, subject in subjects.fuels_first(columns)
+        for unit in subjects.names[subject]
+    }
+    changed = {}
+    for unit, (name, title, price) in by_unit.items():
+        with located(name):
+            fuel = fuel_costs.pop(unit.name, None)
+            changed[unit] = _repriced(unit, title, price, fuel, instance.step_hours)
+    with located(" and ".join(dict.fromkeys(name for name, _, _ in columns.values()))):
         return with_units(instance, changed)
 
 

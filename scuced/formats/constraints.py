@@ -1,0 +1,45 @@
+"""--constraints: files that add constraints and emission prices to any input."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from scuced.errors import InputError, located
+from scuced.formats.documents import native
+from scuced.formats.documents.strict_json import read_json
+from scuced.instance import Instance
+
+Constraints: TypeAlias = str | os.PathLike[str] | dict[str, Any]  # a JSON file, or its content
+
+
+def with_constraints(instance: Instance, sources: Sequence[Constraints]) -> Instance:
+    """An entry replaces the input's own of that name. Two sources may not disagree on one."""
+    documents = {}
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, str | os.PathLike):
+            with located(source):
+                documents[str(source)] = read_json(Path(source))
+        else:
+            documents["constraints" if len(sources) == 1 else f"constraints {number}"] = source
+    if len(documents) > 1:
+        _refuse_disagreement(instance.replace(constraints=(), emission_prices=()), documents)
+    for name, document in documents.items():
+        with located(name):
+            instance = native.with_constraints(instance, document)
+    return instance
+
+
+def _refuse_disagreement(bare: Instance, documents: dict[str, Any]) -> None:
+    first_given: dict[str, tuple[str, object]] = {}
+    for name, document in documents.items():
+        with located(name):
+            alone = native.with_constraints(bare, document)
+        entries: dict[str, object] = {f'the constraint "{c.name}"': c for c in alone.constraints}
+        entries |= {
+            f"the price of {pollutant}": price for pollutant, price in alone.emission_prices
+        }
+        for what, entry in entries.items():
+            earlier, earlier_entry = first_given.setdefault(what, (name, entry))
+            if entry != earlier_entry:
+                raise InputError(f"{earlier} and {name}: they give {what} differently: keep one")
