@@ -27,12 +27,24 @@ from scuced.verify import verify_units_and_cost
 
 PROGRESS_SECONDS = 5.0
 GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
-STALL_REPORTS = 8  # of progress, before a gap can be said to have stalled
+STALL_REPORTS = 12  # of progress, before a gap can be said to have stalled
+LONG_RUN_REPORTS = 120  # from then on, the gap has to close faster
 STALLED = (
     "the gap has stalled, and the rest may take hours. A wider --gap or a --time-limit would end "
     "the run; Ctrl-C ends it now, and keeps the best schedule"
 )
+ENDED_BY_STALL = (
+    "the gap stalled, so the search ended with its best schedule and its proven gap. "
+    "To search for longer, give a --gap or a --time-limit"
+)
 _GLANCE_SECONDS = 0.05
+
+
+class _DefaultGap(float):
+    """A gap that the user did not ask for, so a search that stalls may end short of it."""
+
+
+DEFAULT_GAP: float = _DefaultGap(1e-4)
 
 
 class Options(NamedTuple):
@@ -128,6 +140,7 @@ class Run(threading.Thread):
 
     def _watch(self, patience: float) -> None:
         began, due, gaps = time.perf_counter(), PROGRESS_SECONDS, []
+        has_no_limit = self.clock.remaining() == math.inf
         while not self._ended.wait(min(_GLANCE_SECONDS, PROGRESS_SECONDS, self.clock.remaining())):
             seconds = time.perf_counter() - began
             if not (self.search and self.search.best):
@@ -141,8 +154,20 @@ class Run(threading.Thread):
                 log.info("%5.0f s: %s", seconds, self._progress())
                 due += PROGRESS_SECONDS
                 gaps.append(relative_gap(*self._cost_and_bound()))
-                if self.clock.remaining() == math.inf and _has_stalled(gaps):
-                    log.warning(STALLED)
+                if has_no_limit and _has_stalled(gaps):
+                    patience = min(patience, seconds + self._after_stall())
+
+    def _after_stall(self) -> float:
+        """End the search, unless the user asked for its gap. Returns the seconds that are left."""
+        assert self.search
+        if self.search.closed:
+            return math.inf
+        if not isinstance(self.options.gap, _DefaultGap):
+            log.warning(STALLED)
+            return math.inf
+        log.warning(ENDED_BY_STALL)
+        self.search.clock.stop()
+        return STALL_REPORTS * PROGRESS_SECONDS  # for the last dispatch of quadratic costs
 
     def _cost_and_bound(self) -> tuple[float, float]:
         return (self.search.cost, self.search.bound) if self.search else (math.inf, -math.inf)
@@ -194,8 +219,12 @@ def schedule_of(search: Search, status: str) -> Solution:
 
 
 def _has_stalled(gaps: list[float]) -> bool:
-    """Whether the later half of the run has closed under a quarter of the gap."""
-    return len(gaps) >= STALL_REPORTS and math.inf > gaps[-1] > 0.75 * gaps[len(gaps) // 2 - 1]
+    """Whether the later half of the run has closed under a quarter of the gap, or under half of it
+    in a long run. A case that was slow to get its first gap has four times as long."""
+    if len(gaps) < max(STALL_REPORTS, 4 * gaps.count(math.inf)):
+        return False
+    share_left = 0.75 if len(gaps) < LONG_RUN_REPORTS else 0.5
+    return gaps[-1] > share_left * gaps[len(gaps) // 2 - 1]
 
 
 def checked(instance: Instance, solution: Solution) -> Solution:
