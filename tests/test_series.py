@@ -65,7 +65,7 @@ def test_a_table_brings_a_unit_into_service():
         ("unit,profiled,min up\ng1,yes,3", "g1 is profiled, so it has no min uptime"),
         ("unit,in service\ng1,maybe", 'in service is yes or no, not "maybe"'),
         ("unit,heat rate\ng1,7", 'g1: a heat rate needs a "fuel price"'),
-        ("unit,heat rate (Btu/kWh)\ng1,7000", "must be in MMBtu/MWh"),
+        ("unit,heat rate (%)\ng1,40", "must be in MMBtu/MWh"),
     ],
 )
 def test_a_bad_table_of_units(read, units, message):
@@ -205,7 +205,7 @@ def test_a_cost_that_is_all_fuel_and_a_factor(read):
     [
         ("date,gas\n2031-05-07,5", '"gas" has no price by 2031-05-06 00:00'),
         ("date,gas\n2031-05-06,5\n2031-05-06,6", "has a price for that day already"),
-        ("date,gas ($/GJ)\n2031-05-06,5", r"must be in \$/MMBtu"),
+        ("date,gas ($/t)\n2031-05-06,5", r"must be in \$/MMBtu"),
         ("date,g3\n2031-05-06,5", "nothing says how much of it is fuel"),
         ("date,oil\n2031-05-06,5", 'unknown unit or fuel "oil"'),
     ],

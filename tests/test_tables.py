@@ -185,7 +185,7 @@ def test_a_broken_profile_is_named(profile, content, message):
     [
         ("unit,min uptime\ng9,3\n", 'row 2: unknown unit "g9"'),
         ("unit,min uptmie\ng1,3\n", 'did you mean "min uptime"'),
-        ("unit,ramp up (MW/min)\ng1,3\n", "must be in MW/h"),
+        ("unit,ramp up (%/min)\ng1,3\n", "must be in MW/h"),
         ("unit,min uptime\ng1,3\ng1,4\n", 'row 3: unit "g1" is listed twice'),
         ("unit,min uptime\ng1,-3\n", "row 2: .* must not be negative"),
         ("unit,must run\ng1,maybe\n", "yes or no"),

@@ -26,6 +26,21 @@ class Gap(NamedTuple):
     fault: str
 
 
+class Zone(NamedTuple):
+    """A time zone that a table only names. "CET" is often written in summer too."""
+
+    name: str
+    hours: int  # ahead of UTC
+
+    def fits(self, stamp: datetime) -> bool:
+        ahead = (stamp.utcoffset() or timedelta()) / timedelta(hours=1)
+        return ahead - self.hours in (0, 1)
+
+    def is_like(self, other: "Zone") -> bool:
+        """As EST and EDT are."""
+        return self.name[0] == other.name[0] and abs(self.hours - other.hours) <= 1
+
+
 @dataclass(frozen=True)
 class Horizon:
     """Of `length` periods in all, `part` is studied. A table may not say what its step is."""
@@ -35,6 +50,8 @@ class Horizon:
     all_timestamps: Timestamps = ()
     part: slice | None = None
     gaps: tuple[Gap, ...] = ()
+    ambiguous_date: str = ""  # the place and text of a date such as 01/02/2031, if none settles it
+    zone: Zone | None = None
 
     @property
     def periods(self) -> range:
@@ -79,6 +96,7 @@ class Horizon:
             wanted = as_timestamp(start)
         if not self.all_timestamps:
             raise InputError("--start: the input has no dates: give the number of a period")
+        self.refuse_ambiguous_date()
         wanted, *stamps = comparable([wanted, *self.all_timestamps])
         if wanted not in stamps:
             cause = f"no period begins at {as_label(wanted)}: the input {self.describe()}"
@@ -102,11 +120,12 @@ class Horizon:
     def _rows_of(self, table: "Horizon", source: str) -> Ints:
         step = self.step_minutes or 60
         row_minutes = table.step_minutes or step
+        if self.all_timestamps and table.all_timestamps:
+            self._check_dates(table, source)
         with located(source):
             if row_minutes % step:
                 raise InputError(f"has steps of {row_minutes} minutes, and the study of {step}")
             if self.all_timestamps and table.all_timestamps:
-                self.tell_of_zones(table.all_timestamps, source)
                 return self._rows_by_time(table, row_minutes)
             periods, covered = np.array(self.periods), table.length * row_minutes // step
             if covered == len(periods) < self.length:
@@ -134,8 +153,50 @@ class Horizon:
             seen[stamp] += 1
         return np.array(found)
 
-    def tell_of_zones(self, others: Sequence[datetime], source: str) -> None:
-        if (self.timestamps[0].tzinfo is None) != (others[0].tzinfo is None):
+    def refuse_ambiguous_date(self) -> None:
+        """Before its dates are matched with any others."""
+        if self.ambiguous_date:
+            cause = "could have its day or its month first, and has to match another date"
+            raise InputError(f"{self.ambiguous_date} {cause}: write it as in 2031-01-25")
+
+    def check_beside(
+        self, times: Sequence[datetime], source: str, zone: Zone | None = None
+    ) -> None:
+        """Before another table's times, which have one meaning, are compared with the study's."""
+        self.refuse_ambiguous_date()
+        self._check_zones(times, zone)
+        self._tell_of_clock_times(times, source)
+
+    tell_of_zones = check_beside
+
+    def _check_dates(self, table: "Horizon", source: str) -> None:
+        # Two tables that write one ambiguous date match in either reading of it.
+        are_alike = self.all_timestamps[0].date() == table.all_timestamps[0].date()
+        if not (self.ambiguous_date and table.ambiguous_date and are_alike):
+            self.refuse_ambiguous_date()
+            table.refuse_ambiguous_date()
+        with located(source):
+            self._check_zones(table.all_timestamps, table.zone)
+        self._tell_of_clock_times(table.all_timestamps, source)
+
+    def _check_zones(self, times: Sequence[datetime], zone: Zone | None) -> None:
+        own, other = self.timestamps[0], times[0]
+        if self.zone and zone:
+            differ = not zone.is_like(self.zone)
+        elif self.zone:
+            differ = other.tzinfo is not None and not self.zone.fits(other)
+        else:
+            differ = zone is not None and own.tzinfo is not None and not zone.fits(own)
+        if differ:
+            theirs = zone.name if zone else other.tzname()
+            ours = self.zone.name if self.zone else own.tzname()
+            raise InputError(
+                f"has times in {theirs}, and the study in {ours}: give both in one zone, or "
+                "with their offsets, as in 2031-01-05 13:30-05:00"
+            )
+
+    def _tell_of_clock_times(self, times: Sequence[datetime], source: str) -> None:
+        if (self.timestamps[0].tzinfo is None) != (times[0].tzinfo is None):
             message = "%s: only one of it and the study states a time zone, so clock times are used"
             log.warning(message, source)
 

@@ -1,6 +1,7 @@
 """Which input sets the horizon, and the instance over the part of it that is studied."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def whole_horizon(
         others.insert(0, profile.horizon)
     length = others[0].length
     dated = next((o for o in others if o.length == length and o.all_timestamps), others[0])
-    return Horizon(length, step, dated.all_timestamps, gaps=others[0].gaps + dated.gaps)
+    return replace(dated, step_minutes=step, gaps=others[0].gaps + dated.gaps)
 
 
 def _own(instance: Instance) -> Horizon:
@@ -60,6 +61,8 @@ def over_the_horizon(
 
 
 def _own_part(instance: Instance, horizon: Horizon, name: str) -> Instance:
+    if instance.timestamps:
+        horizon.refuse_ambiguous_date()
     if instance.timestamps and horizon.all_timestamps not in ((), instance.timestamps):
         rows = horizon.rows_of(_own(instance), name)
         if (np.diff(rows) != 1).any():

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from scuced.errors import InputError
+from scuced.formats.tables.measures import is_measure
 
 _MEGAWATTS = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
 MEGAWATT_HOURS = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
@@ -19,6 +20,7 @@ _SPELLINGS = {
     r"\bquarter[ -]?hour(?:ly)?\b": "15 min period",
     r"\bhalf[ -]?hour(?:ly)?\b": "30 min period",
     r"(demand(?!a|e)|load|flag)s?": r" \1 ",  # as in TOTALDEMAND
+    r"\b(load|demand) +([kmg]) w": r"\1 \2w",  # LoadkW, which was parted at its capital
 }
 _STEP = re.compile(r"\b(\d+) ?min(?:ute)?s?\b|\bpt(\d+)m\b")
 _OTHER_UNIT = re.compile(
@@ -27,6 +29,13 @@ _OTHER_UNIT = re.compile(
     r"|万|[^\W\d_a-z][kmg]w",  # Japan's 10,000 kW, also in a code page that we misread
     re.IGNORECASE,
 )
+# The same outside brackets, in a heading that is spelt out: other units, multiples and ratios.
+_OTHER_BARE_UNIT = re.compile(
+    r"\b(?:twh?|wh|(?:tera)?watts?|[gtp]j|(?:mm)?btu|therms?|amps?|000s)\b"
+    r"|\b(?:load|demand|in) +w$|(?:\b(?:load|demand|in) +|[x×] ?)10{3,}(?!\d)"
+    r"|\b[kmg]wh? ?(?:/|per\b)"
+)
+_REMARK_ON_AN_AMOUNT = re.compile(r"avail|max|output|capacity|share|inflow|limit|derat")
 
 
 def vocabulary(text: str) -> frozenset[str]:
@@ -98,9 +107,31 @@ def is_unit(text: str) -> bool:
 def stated_unit(title: str) -> str:
     """The one unit of a column of load, or "" if it states none."""
     units = units_in(title)
-    if len(units) > 1 or _OTHER_UNIT.search(title):
-        raise InputError(f'column "{title}": it must be in MW, kW or GW, or in MWh, kWh or GWh')
+    bracket = re.search(r"[(\[](.{2,}?)[)\]]", title)
+    is_other = _OTHER_UNIT.search(title) or _OTHER_BARE_UNIT.search(_without_step(title))
+    if len(units) > 1 or is_other or (not units and bracket and _is_other_unit(bracket[1])):
+        raise not_in_megawatts(title)
     return units.pop() if units else ""
+
+
+def _without_step(title: str) -> str:
+    """Of "MWh per 15 min" or "kWh/interval", which is energy in each period."""
+    each = rf"(?:/|per) ?(?:{_STEP.pattern}|period|interval|step)"
+    return re.sub(each, " ", spelt_out(title).replace("-", " ")).strip()
+
+
+def _is_other_unit(text: str) -> bool:
+    return is_measure(text.partition("/")[0])
+
+
+def is_remark(text: str) -> bool:
+    """Whether these words, beside a unit's name, say nothing about the unit of measurement."""
+    known = _WHOLE | _MEASURED | _FORECAST | _FACTOR
+    return all(word in known or _REMARK_ON_AN_AMOUNT.match(word) for word in words(text))
+
+
+def not_in_megawatts(title: str) -> InputError:
+    return InputError(f'column "{title}": it must be in MW, kW or GW, or in MWh, kWh or GWh')
 
 
 def in_megawatts(unit: str, minutes: int) -> float:

@@ -13,13 +13,14 @@ import pandas as pd
 from scuced.errors import InputError, located
 from scuced.formats.ledger import tell_of_unused
 from scuced.formats.tables.grids import FindHeader, Grid, cleaned, filled, read_grids
+from scuced.formats.tables.measures import is_measure, readings
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 IsHeading = Callable[[str], bool]
 
 _BLANK = 5  # bytes: a byte-order mark and a line end
 _REMARKS = re.compile(r"(note|remark|comment|description)s?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]?((?:[kmg]wh?|[$€£]|usd|eur)(?:/\w+)?|h|p\.?u\.?|%)[)\]]?", re.IGNORECASE)
+_SHARE = re.compile(r"p\.?u\.?|%", re.IGNORECASE)
 
 
 class NoRows(InputError):
@@ -43,6 +44,14 @@ class Sheet:
         rows = [(number, [cells[j] for j in columns]) for number, cells in self.rows]
         return Sheet([self.header[j] for j in columns], rows, self.delimiter)
 
+    def with_index_as(self, title: str, is_name: IsHeading) -> "Sheet":
+        """A first column with no heading holds the names, unless another column does."""
+        if self.header[0]:
+            return self
+        if any(map(is_name, self.header[1:])):
+            return self.only(list(range(1, len(self.header))))
+        return Sheet([title, *self.header[1:]], self.rows, self.delimiter)
+
 
 def source_name(source: Source, what: str) -> str:
     return f"the {what} table" if isinstance(source, pd.DataFrame | pd.Series) else str(source)
@@ -51,9 +60,16 @@ def source_name(source: Source, what: str) -> str:
 def heading(cell: str) -> tuple[str, str]:
     """A heading's words and its unit: "Load_MW" and "load (MW)" both give ("load", "mw")."""
     text = " ".join(re.sub(r"[_\-?]", " ", cell.casefold()).split())
-    if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]w|pu)|(%))", text):
+    for words, unit in reversed(readings(text)):
+        if _is_a_ratio(unit):
+            return words, unit.replace(" ", "")
+    if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]wh?|pu)|(%))", text):
         return match[1], (match[2] or match[3] or match[4] or "").replace(" ", "")
     return text, ""
+
+
+def _is_a_ratio(unit: str) -> bool:
+    return bool(re.search("/| per ", unit)) and is_measure(unit)
 
 
 def loosely(name: str) -> str:
@@ -155,11 +171,12 @@ def _without_remarks(sheet: Sheet, is_heading: IsHeading) -> Sheet:
 def _with_units_in_header(sheet: Sheet) -> Sheet:
     """A row of units under the headings, such as "h, MW", becomes part of them."""
     cells = sheet.rows[0][1]
-    units = [_UNIT.fullmatch(str(cell)) for cell in cells]
+    texts = [str(cell).strip("()[]") for cell in cells]
+    units = [text if is_measure(text) or _SHARE.fullmatch(text) else "" for text in texts]
     if len(sheet.rows) == 1 or not 0 < sum(map(bool, units)) == filled(cells):
         return sheet
     header = [
-        f"{title} ({unit[1]})" if unit and heading(title)[1] != unit[1].casefold() else title
+        f"{title} ({unit})" if unit and heading(title)[1] != loosely(unit) else title
         for title, unit in zip(sheet.header, units)
     ]
     return Sheet(header, sheet.rows[1:], sheet.delimiter)

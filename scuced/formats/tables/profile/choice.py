@@ -20,17 +20,26 @@ class Part(NamedTuple):
     place: Place | None = None
 
 
+class _Context(NamedTuple):
+    places: Places
+    shared_headings: set[str]  # that all the file's zones or sheets have
+    asked: str  # what --load-column says so far, for advice to begin with
+
+
 def choose(series: list[Series], request: Request, places: Places) -> tuple[list[Part], list[str]]:
     """The parts of the load, and what the user must be told about the choice."""
+    in_every_block = set.intersection(*map(set, _headings_by_block(series)))
+    asked = "".join(f"{name}, " for name in request.filters)
+    context = _Context(places, in_every_block, asked)
     for name in request.filters:
         series = matching(name, series)
     if request.sums:
-        return _as_asked(series, request, places)
+        return _as_asked(series, request, context)
     if request.filters and len(series) == 1:
         return [Part(series)], []
 
     has_only_places = all(places.called(one.heading) for one in series)  # a bus may be "Solar"
-    zones = series if has_only_places else _zones(series)
+    zones = series if has_only_places else _zones(series, asked)
     if request.sum_of_all:
         parts = [Part(_without_total(zones))]
     elif not (request.filters and len(zones) == 1) and (mapped := map_by_name(zones, places)):
@@ -38,16 +47,18 @@ def choose(series: list[Series], request: Request, places: Places) -> tuple[list
         parts = [Part([one], place) for one, place in placed.items()]
         return parts, notes + _passed_over(series, parts)
     else:
-        parts = [Part([_the_load(zones, places)])]
+        parts = [Part([_the_load(zones, context)])]
     return parts, _passed_over(series, parts) or _guessed(parts[0].series, series)
 
 
 def _as_asked(
-    series: list[Series], request: Request, places: Places
+    series: list[Series], request: Request, context: _Context
 ) -> tuple[list[Part], list[str]]:
-    sums = [
-        [_the_load(_zones(matching(n, series)), places) for n in added] for added, _ in request.sums
-    ]
+    def load_of(name: str) -> Series:
+        asked = f"{context.asked}{name}, "
+        return _the_load(_zones(matching(name, series), asked), context._replace(asked=asked))
+
+    sums = [list(map(load_of, added)) for added, _ in request.sums]
     used = [one for added in sums for one in added]
     for one, name in zip(used, names(used)):
         if used.count(one) > 1:
@@ -55,7 +66,7 @@ def _as_asked(
     targets = [place for _, place in request.sums]
     if not any(targets):
         return [Part(used)], []
-    parts = list(map(Part, sums, map_as_asked(targets, places)))
+    parts = list(map(Part, sums, map_as_asked(targets, context.places)))
     return parts, _passed_over(series, parts)
 
 
@@ -66,7 +77,7 @@ def _likeliest(titles: list[str]) -> set[str]:
     return by_sound[Sounds.PLAIN] or loads | by_sound[Sounds.UNKNOWN]
 
 
-def _zones(series: list[Series]) -> list[Series]:
+def _zones(series: list[Series], asked: str) -> list[Series]:
     """The series that stand side by side as loads: one for each zone, and perhaps their total."""
     headings = list(dict.fromkeys(one.heading for one in series))
     if len(headings) == 1:
@@ -83,7 +94,7 @@ def _zones(series: list[Series]) -> list[Series]:
         first = next(title for title in headings if title in (likeliest or shared))
         raise InputError(
             f"each zone's load could be {quoted(t for t in headings if t in (likeliest or shared))}"
-            f': name one and a zone, as in --load-column "{series[0].block.name}, {first}"'
+            f': name one and a zone, as in --load-column "{asked}{series[0].block.name}, {first}"'
         )
     return [one for one in series if one.heading in likeliest] or series
 
@@ -95,28 +106,33 @@ def _headings_by_block(series: list[Series]) -> list[list[str]]:
     return list(headings.values())
 
 
-def _the_load(zones: list[Series], places: Places) -> Series:
+def _the_load(zones: list[Series], context: _Context) -> Series:
     """The one series that is the system's load."""
     titles = names(zones)
     likeliest = _likeliest(titles)
     found = [one for one, title in zip(zones, titles) if title in likeliest]
     in_rows = len({one.block for one in zones}) > 1
+    if (
+        not in_rows
+        and len(shared := [o for o in found if o.heading in context.shared_headings]) == 1
+    ):
+        found = shared  # as it would be for any other zone
     if len(found) == 1 and (not in_rows or sounds(*likeliest) is not Sounds.UNKNOWN):
         return found[0]
     if not found:
         cause = f"{quoted(titles)} does not sound like load"
-        raise InputError(f'{cause}: if it is, say --load-column "{titles[0]}"')
+        raise InputError(f'{cause}: if it is, say --load-column "{context.asked}{titles[0]}"')
 
     rivals = zones if in_rows else found
     totals = find_totals(rivals)
     example = titles[zones.index((totals or found)[0])]
     message = f"the load could be {quoted(names(rivals), 40)}: name one, as in "
-    message += f'--load-column "{example}"'
+    message += f'--load-column "{context.asked}{example}"'
     if len(totals) == 1 and len(rivals) > 2:
         message += " (the total of the others)"
     if not totals:
         message += '; if they are zones, "sum" adds them up'
-    if regions := places.describe():
+    if regions := context.places.describe():
         zone = next((t for one, t in zip(zones, titles) if one not in totals), example)
         message += f'; or give each zone its place, as in "{zone}={regions[:4]} N,...": '
         message += f"the network has {regions}"

@@ -4,6 +4,7 @@ import calendar
 from collections import Counter
 from dataclasses import dataclass, field
 
+from scuced.formats.horizon import Zone
 from scuced.formats.tables.grids import Grid
 from scuced.formats.tables.headings import stated_step, words
 from scuced.formats.tables.profile.moments import (
@@ -15,6 +16,7 @@ from scuced.formats.tables.profile.moments import (
     is_marked_as_repeat,
     midnight,
     moment,
+    named_zone,
 )
 from scuced.formats.tables.profile.roles import Role
 from scuced.formats.tables.profile.time_columns import TimeColumns, says_utc
@@ -43,6 +45,7 @@ class Clock:
     day_first: bool
     is_calendar: bool = False  # the dates are real ones, with a year
     is_utc: bool = False
+    zone: Zone | None = None  # if it is named, and no offset is given
     knows_step: bool = True  # periods that are merely counted could be of any length
     days: list[int] = field(default_factory=list)  # empty if there are no dates
     minutes: list[float] = field(default_factory=list)
@@ -135,12 +138,16 @@ class Clock:
                 if role is Role.HOUR and _are_written_as_hhmm(numbers):
                     numbers = [number // 100 + number % 100 / 60 for number in numbers]
                 elif not self.days and numbers[0] > 1 and role is self._leading_count():
-                    counted = "hours" if role is Role.HOUR else "periods"
-                    cause = f"the {counted} begin at {numbers[0]:g}, so one before it is missing"
-                    raise self.fault(0, cause)
+                    self._refuse_late_start(role, numbers)
                 length = self._length(role, numbers)
                 minutes = [minute + number * length for minute, number in zip(minutes, numbers)]
         return [Moment(None, minute) for minute in minutes]
+
+    def _refuse_late_start(self, role: Role, numbers: list[float]) -> None:
+        if role is Role.HOUR and numbers[1:3] == [2 * numbers[0], 3 * numbers[0]]:
+            return  # each row ends a step of several hours, which is refused for that
+        counted = "hours" if role is Role.HOUR else "periods"
+        raise self.fault(0, f"the {counted} begin at {numbers[0]:g}, so one before it is missing")
 
     def _leading_count(self) -> Role:
         return Role.HOUR if Role.HOUR in self.columns else Role.PERIOD
@@ -182,6 +189,9 @@ class Clock:
         titles = [self.header[column] for column in self.columns.values()]
         is_stated = any(map(says_utc, titles)) or set(zones) <= {"UTC", "Z"}
         self.is_utc = None not in offsets or is_stated
+        if not self.is_utc:
+            in_titles = {word.upper() for title in titles for word in words(title)}
+            self.zone = named_zone(zones) or named_zone(in_titles & UTC_OFFSETS.keys() or [""])
         return [0] * len(times) if None in offsets else [offset or 0 for offset in offsets]
 
 

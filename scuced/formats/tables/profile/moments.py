@@ -2,11 +2,14 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from dateutil import parser
+
+from scuced.formats.horizon import Zone
 
 DAY = 24 * 60
 EPOCH = datetime(1899, 12, 30)  # of spreadsheet dates
@@ -115,6 +118,12 @@ def moment(text: str, day_first: bool) -> Moment | None:
         ends_an_interval = 0 < (-offset - start) % DAY <= 60  # as in 00:00-00:15
         offset = None if ends_an_interval else offset
     return found._replace(minute=start, offset=offset, zone=zone)
+
+
+def named_zone(names: Iterable[str]) -> Zone | None:
+    """If all the names are that of one zone."""
+    name, *others = set(names)
+    return Zone(name, UTC_OFFSETS[name]) if name in UTC_OFFSETS and not others else None
 
 
 def as_datetime(minutes: float, offset: int | None = None) -> datetime:

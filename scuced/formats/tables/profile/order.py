@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from scuced.formats.horizon import Gap
+from scuced.formats.horizon import Gap, Zone
 from scuced.formats.tables.profile.clock import Clock
 from scuced.formats.tables.profile.moments import DAY
 from scuced.instance.times import Timestamps
@@ -17,6 +17,8 @@ class Timeline:
     notes: list[str] = field(default_factory=list)  # what the user must be told
     timestamps: Timestamps = ()  # of each period
     gaps: list[Gap] = field(default_factory=list)
+    ambiguous_date: str = ""  # the row and its date, if day and month could change places
+    zone: Zone | None = None
 
 
 def as_written(clock: Clock) -> Timeline:

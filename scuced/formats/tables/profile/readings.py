@@ -45,7 +45,8 @@ def take_readings(series: list[Series], source: str, is_load: bool = True) -> Re
     first = timelines[series[0].block]
     step, length = _agreed_step(series, first.step), len(first.order)
     faults = tuple(gap._replace(fault=f"{source}: {gap.fault}") for gap in gaps)
-    horizon = Horizon(length, step, first.timestamps, gaps=faults)
+    ambiguous = f"{source}: {first.ambiguous_date}" if first.ambiguous_date else ""
+    horizon = Horizon(length, step, first.timestamps, None, faults, ambiguous, first.zone)
     return Readings(values, horizon, list(dict.fromkeys(notes)))
 
 

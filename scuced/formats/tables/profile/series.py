@@ -11,6 +11,7 @@ from scuced.errors import InputError
 from scuced.formats.ledger import Ledger, tell_of_unused
 from scuced.formats.tables.grids import Grid
 from scuced.formats.tables.headings import is_unit, units_in, words
+from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import is_percentage
 from scuced.formats.tables.profile.moments import as_text
 from scuced.formats.tables.profile.roles import Role, find_roles
@@ -47,12 +48,16 @@ class Series:
     @cached_property
     def title(self) -> str:
         """The heading, with the unit if its cells or another column hold it."""
-        units = list(filter(is_unit, self.block.labels))
+        units = [label for label in self.block.labels if _names_a_unit(label)]
         if any(is_percentage(cells[self.column]) for _, cells in self.block.rows):
             units = ["pu"]  # as they are read
         return (
             f"{self.heading} ({units[0]})" if units and not units_in(self.heading) else self.heading
         )
+
+
+def _names_a_unit(label: str) -> bool:
+    return is_unit(label) or ("/" in label and is_measure(label.partition("/")[0]))
 
 
 def find_series(
@@ -85,7 +90,7 @@ def _names_series(column: int, blocks: list[Block], known: Collection[str], what
         len(alike) > 1 for alike in texts
     ):  # unless it is a price list, with a row for each name
         return what == "prices" and not blocks[0].times
-    return what == "load" or len(every) > 1 or any(t in known or is_unit(t) for t in every)
+    return what == "load" or len(every) > 1 or any(t in known or _names_a_unit(t) for t in every)
 
 
 def names(series: list[Series]) -> list[str]:

@@ -10,8 +10,9 @@ from scuced.formats.horizon import Gap
 from scuced.formats.tables.grids import Grid
 from scuced.formats.tables.profile.clock import Clock, TimeFault
 from scuced.formats.tables.profile.clock_changes import day_can_last, is_clock_change
-from scuced.formats.tables.profile.moments import DAY
+from scuced.formats.tables.profile.moments import DAY, moment
 from scuced.formats.tables.profile.order import Timeline, as_written, by_time
+from scuced.formats.tables.profile.roles import Role
 from scuced.formats.tables.profile.time_columns import TimeColumns
 from scuced.formats.tables.profile.timestamps import find_timestamps
 
@@ -32,18 +33,39 @@ def find_timeline(
     has_dots = any(re.match(r"\d\d?\. ?\d\d?\.", str(rows[0][1][j])) for j in columns.values())
     faults, with_gaps = [], []
     for arrange in (as_written, by_time):
+        readings = []
         for day_first in (has_dots, not has_dots):
             try:
-                timeline = _timeline(Clock(header, rows, columns, day_first), arrange, empty, zero)
+                clock = Clock(header, rows, columns, day_first)
+                readings.append(_timeline(clock, arrange, empty, zero))
             except TimeFault as fault:
                 faults.append(fault)
                 continue
-            if not timeline.gaps:
-                return timeline
-            with_gaps.append(timeline)
+            if not readings[0].gaps and (has_dots or not _begins_ambiguously(clock)):
+                return readings[0]
+        if len(readings) == 2 and not has_dots:
+            _mark_if_ambiguous(*readings, clock=clock)
+        if whole := [timeline for timeline in readings if not timeline.gaps]:
+            return whole[0]
+        with_gaps += readings
     if with_gaps:
         return min(with_gaps, key=lambda t: t.minutes[t.order[-1]] - t.minutes[t.order[0]])
     raise InputError(str(max(faults, key=lambda fault: fault.progress)))
+
+
+def _begins_ambiguously(clock: Clock) -> bool:
+    texts = (clock.texts[role][0] for role in (Role.STAMP, Role.DATE) if role in clock.texts)
+    readings = [(moment(text, False), moment(text, True)) for text in texts]
+    return any(one and other and one != other for one, other in readings)
+
+
+def _mark_if_ambiguous(one: Timeline, other: Timeline, clock: Clock) -> None:
+    """The reading with fewer gaps is the one that is meant."""
+    if one.timestamps != other.timestamps and len(one.gaps) == len(other.gaps):
+        row = one.order[0]
+        one.ambiguous_date = other.ambiguous_date = (
+            f'row {clock.rows[row][0]}: "{clock.label(row)}"'
+        )
 
 
 def _timeline(
@@ -61,6 +83,7 @@ def _timeline(
     timeline.gaps = [Gap(period, period, fault) for period, fault in periods]
     timeline.step = step if clock.knows_step and len(timeline.order) > 1 else None
     timeline.timestamps = find_timestamps(timeline, clock, step)
+    timeline.zone = clock.zone
     return timeline
 
 
@@ -121,9 +144,19 @@ def _drop_closing_midnight(timeline: Timeline, clock: Clock, step: int) -> None:
         timeline.notes.append(f"row {row} is the next day's midnight, and is left out")
 
 
+def _refuse_long_step(timeline: Timeline, clock: Clock) -> None:
+    jumps = _jumps(timeline, clock)
+    usual, count = (Counter(jumps).most_common(1) or [(0, 0)])[0]
+    if 60 < usual < DAY and count > max(1, len(jumps) / 2):
+        apart = f"{usual // 60} hours" if usual % 60 == 0 else f"{usual} minutes"
+        cause = f"its rows are {apart} apart, and the step must divide an hour"
+        raise TimeFault(len(jumps), f"{cause}: give a row for each hour or less")
+
+
 def _check_spacing(timeline: Timeline, clock: Clock, step: int) -> dict[int, str]:
     """Gives the rows that follow a gap. If they have dates, a study may still avoid it."""
     order, after_gaps = timeline.order, {}
+    _refuse_long_step(timeline, clock)
     for done, (earlier, later, jump) in enumerate(zip(order, order[1:], _jumps(timeline, clock))):
         if jump == step:
             continue

@@ -11,6 +11,8 @@ from scuced.formats.horizon import Horizon
 from scuced.formats.tables.headings import (
     SHARES,
     in_megawatts,
+    is_remark,
+    not_in_megawatts,
     stated_unit,
 )
 from scuced.formats.tables.series.columns import Columns, read_columns
@@ -74,7 +76,13 @@ def _has_a_series(unit: Unit) -> bool:
 def _unit_of(title: str, subject: str) -> str:
     """The subject's own name may hold a unit, as "wind 50 MW" does."""
     rest = title.replace(subject, "")
-    return stated_unit(rest) or ("pu" if re.search("factor|share", rest, re.IGNORECASE) else "")
+    try:
+        unit = stated_unit(rest)
+    except InputError:
+        raise not_in_megawatts(title) from None
+    if not unit and not is_remark(" ".join(re.findall(r"[(\[](.*?)[)\]]", rest))):
+        raise not_in_megawatts(title)
+    return unit or ("pu" if re.search("factor|share", rest, re.IGNORECASE) else "")
 
 
 def _look_like_shares(

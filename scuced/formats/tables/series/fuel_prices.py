@@ -11,22 +11,23 @@ import numpy as np
 from scuced.errors import InputError, located, some
 from scuced.formats.horizon import Horizon, comparable
 from scuced.formats.system import FuelCost
+from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.profile.layout import read_tables
-from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.profile.moments import as_text, named_zone
 from scuced.formats.tables.profile.roles import Role, find_roles, is_missing
 from scuced.formats.tables.profile.series import Block, find_series
 from scuced.formats.tables.series.columns import by_name, read_columns
 from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
-from scuced.formats.tables.sheet import Sheet, Source, heading, source_name
+from scuced.formats.tables.sheet import Sheet, Source, heading, loosely, source_name
 from scuced.instance import Instance, ProfiledUnit, ThermalUnit
 from scuced.instance.times import as_label
 from scuced.messages import log
 from scuced.numerics.arrays import Floats
 
 _FACTORS = {"pu": 1.0, "factor": 1.0, "%": 0.01}
-_PRICE = re.compile(r"(?:[$€£]|usd|eur)(?:/|per)mmbtu|")
+_HIDDEN_UNIT = re.compile(r"/|\bper\b|\b(cents?|pence|gj|therms?|mwh|kwh|mcf|bbl|tons?|tonnes?)\b")
 _LONG_SILENCE = timedelta(days=31)
 
 
@@ -110,7 +111,9 @@ def _held(block: Block, column: int, horizon: Horizon, source: str) -> Floats:
         raise InputError(f'column "{title}" has no numbers')
     prices = read_numbers(Sheet(sheet.header, rows, sheet.delimiter), [column], [column])[:, 0]
     moments = read_moments([(sheet.place(n, when), as_text(cells[when])) for n, cells in rows])
-    stamps = comparable([*map(as_time, moments), *horizon.timestamps])
+    times = list(map(as_time, moments))
+    horizon.check_beside(times, source, named_zone(found.zone for found in moments))
+    stamps = comparable([*times, *horizon.timestamps])
     order = sorted(range(len(rows)), key=stamps.__getitem__)
     since, begins = [stamps[row] for row in order], stamps[len(rows) :]
     for earlier, later in zip(order, order[1:]):
@@ -132,8 +135,9 @@ def _repriced(unit: Unit, title: str, price: Floats, fuel: FuelCost | None, hour
         raise InputError(f"the price for unit {unit.name} is negative or missing")
     if stated in _FACTORS and (fuel is None or fuel.price is not None):
         return _scaled(unit, price * _FACTORS[stated], fuel or FuelCost(1.0), hours)
-    if not _PRICE.fullmatch(stated):
-        raise InputError(f'column "{title}" must be in $/MMBtu')
+    if not stated and loosely(words) not in map(loosely, (unit.name, unit.fuel or "")):
+        stated = words if _HIDDEN_UNIT.search(words) else ""  # as in "price per barrel"
+    price = price * conversion_of_column(title, stated, "$/MMBtu")
     if fuel is None or fuel.price == 0:
         raise InputError(
             f"unit {unit.name} has a cost, but nothing says how much of it is fuel: give its heat "
