@@ -10,8 +10,9 @@ from scuced.methods import METHODS
 from scuced.solution.settlement import PRICINGS
 from scuced.solvers import SOLVERS
 
-_EXIT_STATUS = """exit status: 0 a secure schedule; 1 verify found a violation; 2 bad input or
-an unusable solver; 3 infeasible; 4 out of time with no secure schedule"""
+_EXIT_STATUS = """exit status: 0 a schedule, which may shed load or pay other penalties;
+1 verify found a violation; 2 bad input or an unusable solver; 3 infeasible;
+4 out of time with no schedule"""
 _FIRST_STEPS = "scuced example demo", commands.example_command(Path("demo"))
 _EXAMPLES = {
     "example": _FIRST_STEPS,
@@ -33,6 +34,17 @@ _EXAMPLES = {
 _TABLES = "FOLDER|BOOK.xlsx"
 
 
+class _Once(argparse.Action):
+    """argparse would keep the last of two values, and drop the first in silence."""
+
+    def __call__(self, parser: Any, given: Any, value: Any, option: str | None = None) -> None:
+        seen = vars(given).setdefault("seen", set())
+        if self.dest in seen:
+            raise argparse.ArgumentError(self, "is given twice, and takes only one value")
+        seen.add(self.dest)
+        setattr(given, self.dest, value)
+
+
 def _ending(examples: tuple[str, ...]) -> dict[str, Any]:
     epilog = "\n  ".join(["example:", *examples]) + f"\n\n{_EXIT_STATUS}"
     return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
@@ -48,6 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     ) -> argparse.ArgumentParser:
         name, text = action.__name__, action.__doc__
         sub = choices.add_parser(name, help=text, description=text, **_ending(_EXAMPLES[name]))
+        sub.register("action", None, _Once)
         sub.set_defaults(action=action)
         if reads:
             kinds = ".json, .m, .mat, .raw or .cdf; RTS-GMLC's folder; PyPSA's folder or .nc"
@@ -69,8 +82,8 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="RESULT.json",
         help="write the result file; with --window, a killed run resumes",
     )
-    given = "take the units' statuses from there, and find only the dispatch"
-    solve.add_argument("--commitment", type=Path, metavar="RESULT.json", help=given)
+    given = "take the statuses from a result or a table (.csv or .xlsx), and find only the dispatch"
+    solve.add_argument("--commitment", type=Path, metavar="FILE", help=given)
     worth = command(commands.worth)
     worth.add_argument("result", type=Path, metavar="RESULT.json")
     worth.add_argument("--solver", choices=SOLVERS, default="highs", help="default: highs")
@@ -101,15 +114,17 @@ def _add_input_options(add: Any) -> None:
     which = 'the profile\'s column or zone of load; or sum, A+B, or "A=area 1,B=area 2"'
     add("--load-column", metavar="NAME", help=which)
     add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
-    offers = "what each unit or fuel can produce in each period; may be repeated"
-    add("--availability", type=Path, action="append", metavar="CSV", help=offers)
+    for option, metavar, text in (
+        ("--availability", "CSV", "what each unit or fuel can produce in each period"),
+        ("--maintenance", "CSV", "when units are out: unit, start, end"),
+        ("--fuel-prices", "CSV", "each fuel's price, by date or period"),
+        ("--constraints", "JSON", "your own constraints and emission prices"),
+    ):
+        add(option, type=Path, action="append", metavar=metavar, help=f"{text}; may be repeated")
     curtail = (
         "make the units of these fuels profiled, as in wind,solar: free from 0 to their maximum"
     )
     add("--curtail", action="append", metavar="FUELS", help=curtail)
-    add("--maintenance", type=Path, metavar="CSV", help="when units are out: unit, start, end")
-    add("--fuel-prices", type=Path, metavar="CSV", help="each fuel's price, by date or period")
-    add("--constraints", type=Path, metavar="JSON", help="your own constraints and emission prices")
     add("--start", metavar="DATE", help="begin there, as in 2020-07-05, or at that period number")
     add("--hours", type=float, metavar="N", help="take only so many hours")
     outages = "all (the lines), generators, none, or a .csv, .xlsx, .json, .m or .con file"

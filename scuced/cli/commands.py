@@ -1,6 +1,7 @@
 """What each command does. Its docstring is its help, and it returns the exit status."""
 
 import argparse
+import os
 import shlex
 import time
 from collections.abc import Callable, Sequence
@@ -13,7 +14,8 @@ import scuced
 from scuced.errors import InputError, located, one_line, some
 from scuced.formats.exports import check_fits_a_workbook, check_tables_path
 from scuced.formats.outages import WORDS
-from scuced.formats.output import check_writable, make_folder
+from scuced.formats.output import PAGE_ENDINGS, check_ending, check_writable, make_folder
+from scuced.formats.ownership import check_result_files, check_scenario_files
 from scuced.formats.scenarios import file_names, files_of
 from scuced.formats.text import extension
 from scuced.messages import log
@@ -45,8 +47,9 @@ def _check_outputs(
     """Returns every file that is read or written."""
     taken = list(given.input) if isinstance(given.input, list) else [given.input]
     taken += [file for path in taken if path.is_dir() for file in path.rglob("*.csv")]
-    taken += filter(None, (given.profile, given.units, given.maintenance, given.fuel_prices))
-    taken += filter(None, (*(given.availability or ()), given.constraints))
+    taken += filter(None, (given.profile, given.units))
+    for files in (given.availability, given.maintenance, given.fuel_prices, given.constraints):
+        taken += files or ()
     taken += read
     if table := getattr(given, "scenarios", None):
         taken += [table, *files_of(table)]
@@ -55,6 +58,8 @@ def _check_outputs(
     for output in filter(None, outputs):
         check_writable(output, taken)
         taken.append(output)
+    if page := getattr(given, "report", None):
+        check_ending(page, *PAGE_ENDINGS)
     return taken
 
 
@@ -73,6 +78,8 @@ def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
     options = _options(given, remote=bool(given.scheduler))
     taken = _check_outputs([given.out, given.report], given, *filter(None, [given.commitment]))
+    if given.out:
+        check_ending(given.out, ".json")
     if given.tables:
         check_tables_path(given.tables, taken)
     if given.out and given.window is not None:
@@ -199,6 +206,7 @@ def convert(given: argparse.Namespace) -> int:
     instance = _read(given.input, given)
     if isinstance(instance, scuced.Scenarios) and extension(given.out) == ".json":
         _check_outputs(files := [*file_names(instance, given.out)], given)
+        check_scenario_files(files)
     writers[extension(given.out)](instance, given.out)
     print(f"Wrote {some(files, 3)}: {instance.summary()}")
     return 0
@@ -229,6 +237,7 @@ def batch(given: argparse.Namespace) -> int:
         stems = (Path(path.name.removesuffix(".gz")).stem for path in given.input)
         paths = [given.out / f"{stem}.result.json" for stem in stems]
         _check_outputs(paths, given)
+        check_result_files(filter(None, paths))
     instances = [_read(path, given) for path in given.input]
 
     def report(number: int, solution: scuced.Solution) -> None:
@@ -249,9 +258,9 @@ def example(given: argparse.Namespace) -> int:
         given.folder / source.name: source.read_bytes() for source in sorted(EXAMPLES.iterdir())
     }
     for path, content in copies.items():
-        if path.exists() and path.read_bytes() != content:
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path}: exists already: choose another folder")
-    given.folder.mkdir(parents=True, exist_ok=True)
+    make_folder(given.folder)
     for path, content in copies.items():
         path.write_bytes(content)
         print(f"Wrote {path}")

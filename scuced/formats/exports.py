@@ -10,14 +10,23 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError
-from scuced.formats.output import check_writable, make_folder, write_bytes, write_csv
+from scuced.formats import ownership
+from scuced.formats.output import (
+    FORMATS,
+    as_markup_text,
+    check_writable,
+    csv_bytes,
+    make_folder,
+    write_bytes,
+)
+from scuced.formats.ownership import CHECKSUMS, EXPECTED
+from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios
 from scuced.instance.times import as_label
 from scuced.solution import Solution
 from scuced.solution.settlement import TABLE_NAMES, Settlement
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
-EXPECTED = "(expected)"  # in place of a scenario's name
 _OF_ALL = ("summary", "commitment", "by_scenario", "history", "steps", "outages")
 _SHEETS = {"history": "solve history"}  # Excel keeps that name for itself
 
@@ -26,11 +35,13 @@ def write_tables(
     solution: Solution, path: str | os.PathLike[str], settlement: Settlement | None = None
 ) -> None:
     """Write a sheet for each table if the name ends in .xlsx, or else a folder of NAME.csv.
-    The tables of a `settlement` come after the solution's."""
+    The tables of a `settlement` come after the solution's. In a folder, only the files of an
+    earlier export are replaced: any other file with the name of a table is an InputError."""
     path = Path(path)
     check_tables_path(path)
     facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]
     facts += settlement.facts() if settlement else []
+    facts = [(label, as_markup_text(text)) for label, text in facts]
     found = solution.tables() | (settlement.tables() if settlement else {})
     tables = {"summary": pd.DataFrame(facts, columns=["fact", "value"])}
     tables |= {name: _flat(table, solution) for name, table in found.items()}
@@ -38,13 +49,28 @@ def write_tables(
         tables = _with_scenarios(tables, solution, settlement)
     if _is_workbook(path):
         write_bytes(path, _workbook(tables, path))
-        return
-    make_folder(path)
+    else:
+        _write_folder(tables, path)
+
+
+def _write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    """The summary lists a checksum of each file, by which a later export knows it."""
+    contents = {name: csv_bytes(table) for name, table in tables.items()}
+    checksums = list(map(ownership.checksum, contents.values()))
+    summary = contents.pop("summary")
     for name in _every_name() - tables.keys():
-        if (stale := path / f"{name}.csv").exists():  # from another run, and easily taken for ours
-            tables[name] = pd.DataFrame(columns=[f"this result has no {stale.stem}"])
-    for name, table in tables.items():
-        write_csv(table, path / f"{name}.csv", index=False)
+        if (folder / f"{name}.csv").exists():  # of another run, and easily taken for this one's
+            contents[name] = ownership.emptied(name)
+
+    def write_summary(listed: list[str]) -> None:
+        write_bytes(folder / "summary.csv", summary + f"{CHECKSUMS},{' '.join(listed)}\n".encode())
+
+    make_folder(folder)
+    # The earlier files stay listed until all are replaced, in case this export is cut short.
+    write_summary(checksums + ownership.checksums_in(folder, _every_name()))
+    for name, content in contents.items():
+        write_bytes(folder / f"{name}.csv", content)
+    write_summary(checksums)
 
 
 def _with_scenarios(
@@ -85,14 +111,17 @@ def _check_fits(path: Path, what: str, rows: int, columns: int) -> None:
 
 
 def check_tables_path(path: Path, others: Iterable[Path] = ()) -> None:
-    """Refuse a place that cannot be written, or where a table would replace one of `others`."""
-    if path.suffix.lower() in (".csv", ".xls", ".ods", ".json") or (
-        path.is_file() and not _is_workbook(path)
-    ):
+    """Refuse a place that cannot be written, or where a table would replace one of `others`, or
+    a file that is not an earlier export."""
+    names_a_file = path.is_file() or (extension(path) in FORMATS and not path.is_dir())
+    if names_a_file and not _is_workbook(path):
         raise InputError(f"{path}: there are several tables: name a folder, or an .xlsx file")
-    files = [path / f"{name}.csv" for name in _every_name()] if path.is_dir() else [path]
-    for file in files:
-        check_writable(file, others := list(others))
+    if _is_workbook(path) or not path.is_dir():
+        check_writable(path, others)
+        return
+    for name in _every_name():
+        check_writable(path / f"{name}.csv", others := list(others))
+    ownership.check_table_files(path, _every_name())
 
 
 def _every_name() -> set[str]:
@@ -121,7 +150,7 @@ def _workbook(tables: dict[str, pd.DataFrame], path: Path) -> bytes:
     def cell(sheet: Any, value: Any) -> Any:
         if not isinstance(value, str):
             return value if value is not None and abs(value) < np.inf else None
-        text = WriteOnlyCell(sheet, value)
+        text = WriteOnlyCell(sheet, as_markup_text(value))
         text.data_type = "s"  # never a formula
         return text
 

@@ -15,6 +15,15 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError
+from scuced.formats.text import extension
+
+# Other programs, and `read`, go by these endings.
+FORMATS = {
+    ".json", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".html", ".htm", ".mps", ".lp", ".m",
+    ".mat", ".raw", ".cdf", ".con", ".nc", ".h5", ".hdf5", ".parquet", ".pkl", ".xml", ".yaml",
+    ".yml", ".toml", ".py", ".ipynb", ".pdf", ".png", ".svg", ".docx", ".zip", ".bz2", ".xz",
+}  # fmt: skip
+PAGE_ENDINGS = ".html", ".htm"
 
 
 @contextmanager
@@ -43,6 +52,13 @@ def check_writable(path: Path, others: Iterable[Path] = ()) -> None:
                 raise InputError(f"{path}: would overwrite {other}: choose another name")
 
 
+def check_ending(path: Path, *endings: str) -> None:
+    """Refuse a name that says that the file has another format."""
+    if extension(path) in FORMATS and extension(path) not in endings:
+        advice = f"the name must end in {endings[0]}"
+        raise InputError(f"{path}: cannot be written as {extension(path)}: {advice}")
+
+
 def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -65,9 +81,13 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
+    write_bytes(path, json_text(document).encode(errors="replace"))
+
+
+def json_text(document: dict[str, Any]) -> str:
     """Strict JSON, with a line for each key and each list on one line. An array becomes a list only
     when its turn comes, which saves most of the memory."""
-    write_bytes(path, (_indented(document, "\n") + "\n").encode(errors="replace"))
+    return _indented(document, "\n") + "\n"
 
 
 def _indented(value: Any, newline: str) -> str:
@@ -80,12 +100,24 @@ def _indented(value: Any, newline: str) -> str:
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], index: bool = True) -> None:
     """A CSV in which no name is a formula to a spreadsheet: such a name gets a leading '."""
+    check_ending(Path(path), ".csv")
+    write_bytes(Path(path), csv_bytes(table, index))
 
-    def as_text(cell: Any) -> Any:
-        return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
 
+def as_csv_cell(cell: Any) -> Any:
+    return "'" + cell if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+
+def csv_bytes(table: pd.DataFrame, index: bool = False) -> bytes:
     has_text = any(dtype.kind not in "fiub" for dtype in table.dtypes)
-    safe = (table.map(as_text) if has_text else table).rename(index=as_text, columns=as_text)
+    safe = table.map(as_csv_cell) if has_text else table
+    safe = safe.rename(index=as_csv_cell, columns=as_csv_cell)
     text = safe.to_csv(index=index, lineterminator="\n")
     # Without the mark, Excel reads accents in its own code page.
-    write_bytes(Path(path), text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
+
+
+def as_markup_text(text: str) -> str:
+    """For a workbook, a page or a picture: a character that XML forbids becomes its escape."""
+    forbidden = "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
+    return re.sub(forbidden, lambda found: f"\\u{ord(found[0]):04x}", text)

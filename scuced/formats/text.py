@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import zlib
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from scuced.errors import InputError
 from scuced.messages import log
 
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
+MAX_PACKING = 100  # of a file that unpacks to more than that; results reach about 10
+_BLOCK = 2**24
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,16 +38,24 @@ def read_bytes(path: Path, largest: int | None = None) -> bytes:
         check_bytes(path.stat().st_size, largest)
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
-            stream, data = gzip.GzipFile(fileobj=file) if packed else file, b""
-            while more := stream.read(MAX_BYTES + 1):
-                check_bytes(len(data := data + more), largest)
+            stream, data = gzip.GzipFile(fileobj=file) if packed else file, io.BytesIO()
+            while data.write(stream.read(_BLOCK)):
+                check_bytes(data.tell(), largest)
+                if packed and data.tell() > MAX_BYTES:
+                    _check_packing(data.tell() / file.tell())
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"is a damaged gzip file ({error})") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if not data.strip():
+    if not (content := data.getvalue()) or content.isspace():
         raise InputError("is empty")
-    return data
+    return content
+
+
+def _check_packing(ratio: float) -> None:
+    if ratio > MAX_PACKING:
+        size = f"over {MAX_BYTES >> 20} MB, and over {MAX_PACKING} times its size"
+        raise InputError(f"unpacks to {size}: if that is right, unpack it first")
 
 
 def read_text(path: Path, largest: int | None = None) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scuced.errors import InputError, located
-from scuced.formats.output import write_bytes
+from scuced.formats.output import check_ending, write_bytes
 from scuced.formulation import Program, Rows
 from scuced.formulation.flows import sparse_limit_rows
 from scuced.formulation.two_stage import problem_of
@@ -27,6 +27,7 @@ def write_mps(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> N
     A name says what and when, as in `on[g1,3]` or `limit[l5,c4,3]`. The periods of scenarios
     are numbered on from each other, and a shared column goes by the first's. Raises InputError.
     """
+    check_ending(Path(path), ".mps")
     with located(instance.name):
         problem = problem_of(_without_quadratic_costs(instance))
         if lack := shortage(estimated_bytes(problem)):

@@ -8,6 +8,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 
 from scuced.errors import InputError
+from scuced.formats.output import as_markup_text
 from scuced.solution import Solution
 
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -51,7 +52,7 @@ def rows_height(rows: int) -> float:
 
 def plain(name: object) -> str:
     """A name as a label: short, and never read as mathematics."""
-    text = str(name)
+    text = as_markup_text(str(name))
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from scuced import plots
-from scuced.formats.output import write_bytes
+from scuced.formats.output import PAGE_ENDINGS, as_markup_text, check_ending, write_bytes
 from scuced.instance import Instance, Scenarios
 from scuced.plots import money
 from scuced.plots.style import STYLE, rows_height
@@ -34,6 +34,7 @@ def write_report(
     settlement: Settlement | None = None,
 ) -> None:
     """Write one page: the verdict, the warnings, any settlement, the schedule and its prices."""
+    check_ending(Path(path), *PAGE_ENDINGS)
     title, summary = instance.name, instance.summary()
     scenarios = _scenario_sections(instance, solution) if isinstance(instance, Scenarios) else []
     if isinstance(instance, Scenarios):
@@ -57,7 +58,7 @@ def write_report(
         subtitle=escape(summary.removeprefix(f"{title}; ")) + f"<br>{escape('; '.join(how))}",
         body="\n".join(parts),
     )
-    write_bytes(Path(path), page.encode(errors="replace"))
+    write_bytes(Path(path), as_markup_text(page).encode())
 
 
 def _verdict(instance: Instance, solution: Solution) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
-from scuced.formats.output import write_json
+from scuced.formats.output import check_ending, write_json
 from scuced.instance.times import as_timestamps
 from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Solution, by_period
 
@@ -60,6 +60,7 @@ _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS
 
 def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write a result file, which `read_solution` reads back."""
+    check_ending(Path(path), ".json")
     write_json(Path(path), {"Format version": FORMAT_VERSION, **_document(solution)})
 
 

@@ -58,6 +58,8 @@ def _check(value: Any, place: tuple[str, ...]) -> None:
         for key, item in value.items():
             _check(item, (*place, f'"{key}"'))
     elif isinstance(value, list):
+        if set(map(type, value)) <= {int, str, bool, type(None)}:
+            return
         for position, item in enumerate(value, 1):
             if type(item) is not float or item - item != 0:
                 _check(item, (*place, f"item {position}"))
