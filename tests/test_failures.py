@@ -19,6 +19,7 @@ from scuced.formulation import Problem
 from scuced.methods import Search
 from scuced.methods.extensive import extensive
 from scuced.methods.master import Master
+from scuced.remote.shared import Shared
 
 WITHOUT_SCUCED = "import sys; sys.modules['scuced'] = None; "
 IMPATIENT_SCUCED = """
@@ -180,3 +181,12 @@ def test_highs_on_a_thread_whose_count_is_already_fixed():
     with ThreadPoolExecutor(1) as thread:
         cost = thread.submit(solve_after_another_model).result()
     assert cost == pytest.approx(solved(grid).cost, rel=1e-4)
+
+
+def test_long_tasks_need_no_copy_that_dasks_memory_manager_could_drop():
+    options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    with LocalCluster(n_workers=2, protocol="tcp", **options) as cluster, Client(cluster) as client:
+        shared = Shared(client.get_executor(pure=False), int, "10")
+        shared.send_to_every_worker()
+        assert not cluster.scheduler.replicated_tasks
+        assert shared.map(pow, [(1,), (2,), (3,)]) == [10, 100, 1000]

@@ -7,6 +7,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import scuced
 from scuced.instance import Bus, Instance, Line
 from scuced.methods import METHODS
-from scuced.numerics import compiling
+from scuced.numerics import compiling, memory
 from scuced.numerics.clock import Clock
 
 resource = pytest.importorskip("resource")
@@ -170,3 +171,25 @@ def test_a_study_too_large_for_the_memory_is_refused(save):
         text=True,
     )
     assert done.returncode == 2 and "large.json: is too large for the memory" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("own_groups", "limits"),
+    [
+        ("0::/", {"memory.max": 2e9}),
+        ("0::/slurm/job/step", {"slurm/job/memory.max": 2e9, "slurm/job/step/memory.max": "max"}),
+        ("0::/a/b", {"a/memory.max": 3e9, "a/b/memory.max": 2e9, "other/memory.max": 1e9}),
+        ("5:cpu:/\n4:memory:/slurm/job\n0::/", {"memory/slurm/memory.limit_in_bytes": 2e9}),
+        ("4:memory:/docker/abc", {"memory/memory.limit_in_bytes": 2e9}),
+    ],
+)
+def test_the_memory_limit_of_a_control_group(own_groups, limits, tmp_path, monkeypatch):
+    for name, limit in {"own": own_groups, **limits}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{limit if isinstance(limit, str) else int(limit)}\n")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    process = SimpleNamespace(memory_info=lambda: SimpleNamespace(rss=5e8))
+    monkeypatch.setattr(memory.psutil, "Process", lambda: process)
+    monkeypatch.setattr(memory.psutil, "virtual_memory", lambda: SimpleNamespace(available=64e9))
+    assert memory.free_bytes() == 1.5e9

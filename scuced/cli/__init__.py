@@ -1,11 +1,13 @@
 """The command line. The summary goes to standard output, all else to standard error."""
 
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
 from typing import NoReturn
 
+from scuced._starting import INTERRUPTED, imports_are_done
 from scuced.cli.arguments import build_parser
 from scuced.cli.commands import EXAMPLES, EXIT_STATUS
 from scuced.errors import InputError, SolverError, one_line
@@ -13,14 +15,15 @@ from scuced.messages import printed_to
 
 __all__ = ["EXAMPLES", "EXIT_STATUS", "build_parser", "main", "run"]
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+BAD_INPUT, BROKEN_PIPE = 2, 141
 
 
 def main(arguments: Sequence[str] | None = None, began: float | None = None) -> int:
     """Run one command and return its exit status."""
-    given = build_parser().parse_args(arguments)
-    given.began = time.monotonic() if began is None else began
     try:
+        imports_are_done()
+        given = build_parser().parse_args(arguments)
+        given.began = time.monotonic() if began is None else began
         with printed_to(sys.stderr):
             return int(given.action(given))
     except (InputError, SolverError) as error:
@@ -33,18 +36,36 @@ def main(arguments: Sequence[str] | None = None, began: float | None = None) -> 
     except MemoryError:
         print("error: out of memory", file=sys.stderr)
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return INTERRUPTED
+        return _interrupted()
     except Exception as error:  # Python would exit with 1, which means that verify found a fault
+        if _follows_ctrl_c(error):
+            return _interrupted()
         print(f"error: scuced failed unexpectedly ({one_line(error)})", file=sys.stderr)
     return BAD_INPUT
+
+
+def _interrupted() -> int:
+    print("interrupted", file=sys.stderr)
+    return INTERRUPTED
+
+
+def _follows_ctrl_c(error: BaseException | None) -> bool:
+    """A library that is interrupted, above all in its import, may raise an error of its own."""
+    if error is None:
+        return False
+    earlier = error.__cause__ or error.__context__
+    return isinstance(error, KeyboardInterrupt) or _follows_ctrl_c(earlier)
 
 
 def run() -> NoReturn:
     """The installed command."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main(began=time.monotonic() - time.thread_time())  # the imports count too
+    try:
+        status = main(began=time.monotonic() - time.thread_time())  # the imports count too
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    except KeyboardInterrupt:  # a second one, or one as the command ends
+        status = INTERRUPTED
     try:
         sys.stdout.flush()
     finally:

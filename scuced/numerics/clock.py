@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class Stopped(Exception):
@@ -31,13 +32,18 @@ class _Stopwatch:
 
 
 stopwatch = _Stopwatch()
+_outermost: ContextVar["Clock"] = ContextVar("clock")
 
 
 class Clock:
     """A deadline that any thread can bring forward. It also ends when its parent does."""
 
     def __init__(self, seconds: float = math.inf, parent: "Clock | None" = None) -> None:
-        self._deadline, self._parent = stopwatch.now() + seconds, parent
+        self._deadline, self._parent = stopwatch.now() + seconds, parent or _outermost.get(None)
+
+    def govern_this_thread(self) -> None:
+        """Become the parent of each clock that this thread starts without one."""
+        _outermost.set(self)
 
     def remaining(self) -> float:
         own = max(0.0, self._deadline - stopwatch.now())

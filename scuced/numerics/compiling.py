@@ -16,6 +16,7 @@ import numba
 from scuced.errors import one_line
 from scuced.messages import log
 from scuced.numerics.clock import stopwatch
+from scuced.numerics.interrupts import HeldErrors, off_the_main_thread
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,9 +56,14 @@ class _EntryPoint:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._ready is None:
-            with stopwatch.paused():  # which also makes other threads wait
-                self._ready = self._ready or self._load(tuple(map(numba.typeof, arguments)))
-        return self._ready(*arguments)
+            self._ready = off_the_main_thread(lambda: self._ready_for(arguments))
+        with HeldErrors():  # Numba calls back into Python, to type arguments and to raise errors
+            return self._ready(*arguments)
+
+    def _ready_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        with stopwatch.paused():  # which also makes other threads wait
+            self._ready = self._ready or self._load(tuple(map(numba.typeof, arguments)))
+            return self._ready
 
     def _load(self, types: tuple[Any, ...]) -> Any:
         """Numba can fail in as many ways as a file can be damaged."""

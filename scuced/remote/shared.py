@@ -33,7 +33,8 @@ class Shared:
         self._executor, self._key = executor, uuid.uuid4().hex
         self._parcel = pickle.dumps((build, arguments))
         client = client_of(executor)
-        self._roll_call, self._on_cluster = None, None
+        self._roll_call = None
+        self._on_cluster: Any = None  # what each task gets at first
         if client:
             self._roll_call = RollCall(client)
             with self._failures_in_one_line():
@@ -41,10 +42,9 @@ class Shared:
                 self._on_cluster = client.submit(bytes, self._parcel, key=self._key)
 
     def send_to_every_worker(self) -> None:
-        """For a few long tasks, which dask would first queue where the arguments are."""
-        if client := client_of(self._executor):
-            with self._failures_in_one_line():
-                (self._on_cluster,) = client.scatter([self._parcel], broadcast=True, hash=False)
+        """For a few long tasks, which dask would first queue where the arguments are. Each now
+        carries its own copy: dask's memory manager would drop the copies of a broadcast."""
+        self._on_cluster = self._parcel
 
     @contextmanager
     def _failures_in_one_line(self) -> Iterator[None]:

@@ -10,6 +10,7 @@ from scuced.errors import InputError
 from scuced.instance import Instance
 from scuced.messages import log
 from scuced.numerics.blas import single_threaded
+from scuced.numerics.clock import Clock
 from scuced.remote.cluster import client_of
 from scuced.remote.shared import Shared
 from scuced.run.solve import check_jobs, solve
@@ -35,12 +36,14 @@ def solve_many(
         raise InputError("a batch is of Instances: `solve` takes the scenarios of one study")
     if executor is None:
         check_jobs(options.get("jobs"))
-        threads = ThreadPoolExecutor(options.pop("jobs", None) or os.cpu_count())
+        jobs, clock = options.pop("jobs", None) or os.cpu_count(), Clock()
+        threads = ThreadPoolExecutor(jobs, "scuced", clock.govern_this_thread)
         try:
             with single_threaded():  # from here, in case only this thread may say so
                 return solve_many(instances, threads, on_solved, **options)
         finally:
-            threads.shutdown(wait=False)  # so that Ctrl-C need not wait
+            clock.stop()  # after Ctrl-C or an error, no solve goes on unseen
+            threads.shutdown(wait=False)
     networks: dict[tuple[Any, ...], int] = {}
     tasks = [
         (

@@ -2,6 +2,7 @@
 
 from scuced.errors import SolverError
 from scuced.numerics.clock import Clock, Stopped
+from scuced.numerics.interrupts import HeldErrors
 from scuced.solvers.protocol import Answer, Callbacks, Solver
 
 SOLVERS = ("highs", "gurobi")
@@ -12,11 +13,12 @@ __all__ = ["SOLVERS", "Answer", "Callbacks", "Clock", "Solver", "Stopped", "open
 def open_solver(name: str, threads: int = 1) -> Solver:
     """An empty model. A solver's package is imported only when it is asked for."""
     if name == "highs":
-        from scuced.solvers.highs import Highs
-
+        with HeldErrors():  # Ctrl-C in a compiled module's start would become an ImportError
+            from scuced.solvers.highs import Highs
         return Highs(threads)
     try:
-        from scuced.solvers.gurobi import Gurobi
+        with HeldErrors():
+            from scuced.solvers.gurobi import Gurobi
     except ImportError:
         raise SolverError("gurobipy is not installed: install it, or use --solver highs") from None
     return Gurobi(threads)

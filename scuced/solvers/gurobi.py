@@ -1,6 +1,7 @@
 """Gurobi, through the matrix calls of gurobipy."""
 
 import math
+import signal
 import weakref
 from collections.abc import Callable
 from functools import wraps
@@ -15,6 +16,7 @@ from scuced.errors import numerical_trouble
 from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock, Stopped
+from scuced.numerics.interrupts import HeldErrors, reclaim_ctrl_c
 from scuced.solvers.gurobi_environment import shared_environment
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks
 
@@ -113,30 +115,37 @@ class Gurobi:
         self._model.Params.Method = GRB.METHOD_BARRIER if wanted else GRB.METHOD_AUTO
 
     def _optimize(self, clock: Clock, callbacks: Callbacks | None = None) -> int:
-        model, errors = self._model, []
-
-        def watch(_: Any, where: int) -> None:
-            try:
-                if callbacks:
-                    self._steer(callbacks, where)
-            except Exception as error:  # gurobipy would print it and carry on
-                errors.append(error)
-            if errors or not clock.remaining():
-                model.terminate()
-
-        # The model keeps its last callback, which must not keep this solver and its licence.
-        weak_watch = weakref.proxy(watch)
+        model = self._model
         clock.check()
-        model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
-        model.optimize(weak_watch)
+        self._run(clock, callbacks)
         if model.Status == GRB.INF_OR_UNBD:  # presolve's verdict; ask again without it
             model.Params.DualReductions = 0
-            model.optimize(weak_watch)
-        if errors:
-            raise errors[0]
+            self._run(clock, callbacks)
+        while model.Status == GRB.INTERRUPTED and clock.remaining():
+            signal.raise_signal(signal.SIGINT)  # Gurobi took it before our first callback
+            self._run(clock, callbacks)  # if it raised nothing
         if model.Status not in (GRB.OPTIMAL, *_INFEASIBLE, *_CUT_SHORT):
             raise numerical_trouble(f"Gurobi ended with status {model.Status}")
         return int(model.Status)
+
+    def _run(self, clock: Clock, callbacks: Callbacks | None) -> None:
+        """Gurobi would swallow Ctrl-C, and print an error of a callback and carry on."""
+        model, errors, has_begun = self._model, HeldErrors(), False
+
+        def watch(_: Any, where: int) -> None:
+            nonlocal has_begun
+            if not has_begun:
+                has_begun = True
+                reclaim_ctrl_c()
+            if callbacks:
+                errors.guarded(self._steer)(callbacks, where)
+            if errors or not clock.remaining():
+                model.terminate()
+
+        model.Params.TimeLimit = min(clock.remaining(), GRB.INFINITY)
+        with errors:
+            # The model keeps its last callback, which must not keep this solver and its licence.
+            model.optimize(weakref.proxy(watch))
 
     def _get(self, attribute: str) -> Floats:
         return np.array(self._model.getAttr(attribute, self._columns))

@@ -11,6 +11,7 @@ from scuced.errors import SolverError, numerical_trouble
 from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock, Stopped
+from scuced.numerics.interrupts import HeldErrors
 from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks
 
 Status = highspy.HighsModelStatus
@@ -86,32 +87,22 @@ class Highs:
         highs = self._highs
         if not highs.getNumCol():
             return self._without_columns()
-
-        def interrupt(event: Any) -> None:
-            event.interrupt(not clock.remaining())
-
-        highs.cbSimplexInterrupt.subscribe(interrupt)
-        highs.cbIpmInterrupt.subscribe(interrupt)
-        try:
-            clock.check()
-            # HiGHS's own time limit would count every earlier solve of this model too.
-            self._set(time_limit=math.inf, objective_bound=cutoff)
-            was_warm = highs.getBasis().valid
-            status = self._run()
-            # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
-            is_trusted = was_warm and not as_proof
-            verdicts = [status]
-            for options in _SECOND_OPINIONS[0 if was_warm else 1 :]:
-                if status in _SETTLED or (status in _INFEASIBLE and is_trusted):
-                    break
-                highs.clearSolver()
-                verdicts.append(status := self._run(**options))
-                is_trusted = not as_proof and options["presolve"] == "off"
-            if status not in _SETTLED and sum(map(verdicts.count, _INFEASIBLE)) > 1:
-                status = Status.kInfeasible
-        finally:
-            highs.cbSimplexInterrupt.clear()
-            highs.cbIpmInterrupt.clear()
+        clock.check()
+        # HiGHS's own time limit would count every earlier solve of this model too.
+        self._set(time_limit=math.inf, objective_bound=cutoff)
+        was_warm = highs.getBasis().valid
+        status = self._run(clock)
+        # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
+        is_trusted = was_warm and not as_proof
+        verdicts = [status]
+        for options in _SECOND_OPINIONS[0 if was_warm else 1 :]:
+            if status in _SETTLED or (status in _INFEASIBLE and is_trusted):
+                break
+            highs.clearSolver()
+            verdicts.append(status := self._run(clock, **options))
+            is_trusted = not as_proof and options["presolve"] == "off"
+        if status not in _SETTLED and sum(map(verdicts.count, _INFEASIBLE)) > 1:
+            status = Status.kInfeasible
         if status in _INFEASIBLE or status == Status.kObjectiveBound:
             return INFEASIBLE
         if status in _CUT_SHORT:
@@ -139,13 +130,10 @@ class Highs:
         highs.clearSolver()
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start)), start)
-        self._subscribe(clock, callbacks or Callbacks())
-        try:
-            status = self._run()
-            if status != Status.kOptimal and status not in _CUT_SHORT:
-                status = self._run(presolve="off", time_limit=clock.remaining())
-        finally:
-            highs.clearCallbacks()
+        callbacks = callbacks or Callbacks()
+        status = self._run(clock, callbacks)
+        if status != Status.kOptimal and status not in _CUT_SHORT:
+            status = self._run(clock, callbacks, presolve="off", time_limit=clock.remaining())
         if status in _INFEASIBLE:
             return INFEASIBLE
         if status != Status.kOptimal and status not in _CUT_SHORT:
@@ -158,10 +146,20 @@ class Highs:
         x = np.array(highs.getSolution().col_value)
         return Answer(x, info.objective_function_value, _proven(info.mip_dual_bound))
 
-    def _subscribe(self, clock: Clock, callbacks: Callbacks) -> None:
+    def _subscribe(self, clock: Clock, callbacks: Callbacks | None, errors: HeldErrors) -> None:
+        """A MIP has `callbacks`, and an LP has none."""
+        highs = self._highs
+
         def interrupt(event: Any) -> None:
+            event.interrupt(bool(errors) or not clock.remaining())
+
+        if callbacks is None:
+            highs.cbSimplexInterrupt.subscribe(errors.guarded(interrupt))
+            highs.cbIpmInterrupt.subscribe(errors.guarded(interrupt))
+            return
+
+        def progress(event: Any) -> None:
             callbacks.progress(_proven(event.data_out.mip_dual_bound))
-            event.interrupt(not clock.remaining())
 
         def found(event: Any) -> None:
             report = event.data_out
@@ -171,20 +169,27 @@ class Highs:
             if (x := callbacks.suggest()) is not None:
                 event.data_in.setSolution(x)
 
-        self._highs.cbMipInterrupt.subscribe(interrupt)
-        self._highs.cbMipImprovingSolution.subscribe(found)
-        self._highs.cbMipUserSolution.subscribe(suggest)
+        highs.cbMipInterrupt.subscribe(errors.guarded(progress))
+        highs.cbMipInterrupt.subscribe(errors.guarded(interrupt))
+        highs.cbMipImprovingSolution.subscribe(errors.guarded(found))
+        highs.cbMipUserSolution.subscribe(errors.guarded(suggest))
 
-    def _run(self, **options: Any) -> Any:
-        """Solve with these options in force, this once."""
-        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
-        self._set(**options)
-        if self._highs.run() == highspy.HighsStatus.kError and self._status() == Status.kNotset:
-            self._set(threads=0)  # the first solve on a thread fixes the count: take that one
-            self._highs.run()
-        status = self._status()
-        self._set(**usual)
-        return status
+    def _run(self, clock: Clock, callbacks: Callbacks | None = None, **options: Any) -> Any:
+        """Solve with these options in force, this once. No exception may pass through HiGHS: it
+        would swallow it, and leave the model in a state in which the next solve crashes."""
+        highs = self._highs
+        usual = {name: highs.getOptionValue(name)[1] for name in options}
+        with HeldErrors() as errors:
+            try:
+                self._set(**options)
+                self._subscribe(clock, callbacks, errors)
+                if highs.run() == highspy.HighsStatus.kError and self._status() == Status.kNotset:
+                    self._set(threads=0)  # the first solve on a thread fixes the count: take that
+                    highs.run()
+                return self._status()
+            finally:
+                highs.clearCallbacks()
+                self._set(**usual)
 
     def _status(self) -> Any:
         return self._highs.getModelStatus()
