@@ -23,7 +23,7 @@ READ = [
     ("con-after-end", f"{RAW} --contingencies dead-bus.con", 1000, "nothing that is in service"),
     ("three-winding-never-whole", f"{RAW} --contingencies single.con", 1340, "whole grid"),
     ("three-winding-never-whole", RAW, 1340, "three lines to a new bus"),
-    ("emergency-rating-under-normal", RAW, 8920, "third rating) is under the normal one"),
+    ("emergency-rating-under-normal", RAW, 1000, "the third rating is under the first"),
     ("prescient-folder", f"sys {NONE}", 72000, "no initial state"),
     ("rts-pointer-case", "bad", 579068.34, "no initial state"),
     ("rts-reserve-region", f"bad --hours 2 {NONE}", 31500, "no initial state"),

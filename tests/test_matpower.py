@@ -159,13 +159,10 @@ def test_a_negative_minimum_is_a_load_that_pays(case):
 @pytest.mark.parametrize(
     ("change", "told"),
     [
-        ("mpc.branch(1, 13) = 2;", "angle limits are not modelled, and could bind on l1"),
-        ("mpc.storage = [7 0 0 20 100];", "mpc.storage is not modelled"),
-        ("mpc.ne_branch = [7 10]; mpc.gen_data = {1 'a'};", "mpc.gen_data, mpc.ne_branch are not"),
+        ("mpc.ne_branch = [7 10]; mpc.gen_data = {1 'a'};", "read: mpc.gen_data, mpc.ne_branch"),
         ("mpc.gencost(2, 7) = 5;", "g2: mpc.gencost has more numbers than NCOST"),
         ("mpc.branch(2, 6:7) = [200 220];", "l2: the third rating is 0"),
         ("mpc.gen(1, 9) = 9999;", "g1: no maximum output is given"),
-        ("mpc.reserves.req = 20;", "mpc.reserves is not modelled"),
     ],
 )
 def test_what_is_left_out_is_told(case, caplog, change, told):
@@ -194,6 +191,11 @@ def test_what_is_left_out_is_told(case, caplog, change, told):
         ("mpc.A = [0 0 0 1 0]; mpc.u = [1; 2];", "mpc.u has 2 values for the 1 rows"),
         ("mpc.A = sparse(1, 9, 1, 1, 5);", "outside its shape"),
         ("mpc.N = [0 0 0 1 0];", "user-defined costs"),
+        ("mpc.storage = [7 0 0 20 100];", "mpc.storage: stores are not modelled"),
+        ("mpc.reserves.req = 20;", r'mpc.reserves: .* end the case with "mpc.reserves = \[\];"'),
+        ("mpc.branch(1, 12:13) = [5 2];", "row 1 .* minimum under the maximum"),
+        ("mpc.branch(1, [4 12 13]) = [0 2 5];", "row 1 .* outside its angle limits"),
+        ("mpc.gen(2, 19) = -1;", "mpc.gen, row 2: a ramp rate is negative"),
         ("mpc = scale_load(0.5, mpc);", f'line {APPENDED}: "scale_load" is unknown'),
         ("\n\nfor i = 1:3\n mpc.bus(i, 3) = 0;\nend", f'line {APPENDED + 2}: .*"for"'),
         ("mpc.bus(2) = 5;", f"line {APPENDED}: only subscripts"),
@@ -226,11 +228,6 @@ def test_refusals(case, change, message):
 )
 def test_statements_are_applied(case, program, loads):
     assert case(program).load.ravel() == approx(loads)
-
-
-def test_unused_ramp_columns_are_told_when_there_is_a_horizon(case, save, caplog):
-    case("mpc.gen(1, 19) = 5;", profile=save("p.csv", "factor\n1\n0.9\n"))
-    assert "ramp columns of mpc.gen are not used" in caplog.text
 
 
 def test_a_row_can_be_deleted_and_a_limit_changed(case):

@@ -116,7 +116,9 @@ def test_version_05_as_a_dc_grid(edited, caplog):
     assert (instance.lines[0].normal_limit, instance.contingencies[0].lines) == (40, ("t",))
     # Both susceptances are 5, and the shifter moves half of its 5 MW onto the other line.
     assert solved(instance).flows.loc[1].tolist() == approx([7.5, 2.5])
-    assert "t: taps, phase shifts" in caplog.text and "l1: angle limits" in caplog.text
+    assert "t: taps, phase shifts" in caplog.text
+    (angle,) = instance.interfaces
+    assert (angle.name, angle.upper_limit, angle.penalty < 0) == ("l1 angle", approx(25), True)
 
 
 def test_an_inverters_rating_limits_storage(edited, caplog):

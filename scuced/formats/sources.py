@@ -1,16 +1,21 @@
 """Any input as a system, with the load profile that goes with it."""
 
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from scuced.errors import InputError, located
 from scuced.formats.documents import read_instance
 from scuced.formats.networks import read_network
+from scuced.formats.networks.generators import refuse_unclear_ramps
 from scuced.formats.networks.grid import Grid
+from scuced.formats.networks.matpower import Case, fields_of
 from scuced.formats.system import System
 from scuced.formats.systems import pypsa, read_folder
-from scuced.formats.tables.profile import Profile, read_profile
-from scuced.formats.tables.sheet import Source
+from scuced.formats.tables.profile import LoadTable, Profile, read_profile
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes
 from scuced.instance import Instance
@@ -25,19 +30,35 @@ class Opened(NamedTuple):
     profile: Profile | None
     grid: Grid | None = None  # of a network file
     lists_outages: bool = False
+    table: UnitTable = UnitTable(None)
+
+    def check_study(self, study: Instance) -> None:
+        """Refuse what matters only once the periods and the outages are known."""
+        if self.grid:
+            with located(self.grid.source):
+                refuse_unclear_ramps(self.grid.generators, self.table, study)
 
 
 def input_name(given: Any) -> str:
-    return given.name or "the PyPSA network" if pypsa.is_network(given) else str(given)
+    if pypsa.is_network(given):
+        return given.name or "the PyPSA network"
+    if _is_pypower_case(given):
+        return "the PYPOWER case"
+    return str(given) if isinstance(given, str | os.PathLike) else "the input"
 
 
 def open_input(
-    given: Any, profile: Source | None, column: str | None, table: UnitTable, segments: Segments
+    given: Any,
+    profile: LoadTable | None,
+    column: str | None,
+    table: UnitTable,
+    segments: Segments,
+    found: Instance | System | Grid | None = None,
 ) -> Opened:
-    with located(input_name(given)):
-        found = _read(given)
+    """`found` is what `read_input` gave, if it has been called already. It is not changed."""
+    found = read_input(given) if found is None else found
     if isinstance(found, Grid):
-        return _from_grid(found, Path(given), profile, column, table, segments)
+        return _from_grid(found, input_name(given), profile, column, table, segments)
     system = System(found) if isinstance(found, Instance) else found
     lists_outages, instance = isinstance(found, Instance), system.instance
     if profile is None:
@@ -52,9 +73,25 @@ def open_input(
     return Opened(system, load, None, lists_outages)
 
 
+def read_input(given: Any) -> Instance | System | Grid:
+    with located(input_name(given)):
+        return _read(given)
+
+
+def _is_pypower_case(given: Any) -> bool:
+    return isinstance(given, Mapping) and "baseMVA" in given
+
+
 def _read(given: Any) -> Instance | System | Grid:
     if pypsa.is_network(given):
         return pypsa.from_network(given, input_name(given))
+    if _is_pypower_case(given):
+        return Case(fields_of(given), input_name(given))
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"is of type {type(given).__name__}, not the path of a file or folder, a PyPSA network "
+            f'or a PYPOWER dictionary with "baseMVA"{_advice(given)}'
+        )
     path = Path(given)
     if path.is_dir():
         return read_folder(path)
@@ -65,15 +102,23 @@ def _read(given: Any) -> Instance | System | Grid:
     return read_instance(path) if extension(path) == ".json" else read_network(path)
 
 
+def _advice(given: Any) -> str:
+    if isinstance(given, pd.DataFrame | pd.Series):
+        return ': a table goes beside the network, as in read("grid.m", profile=table)'
+    if isinstance(given, Instance):
+        return ": it is read already, and `change` and `replace` edit it"
+    return ""
+
+
 def _from_grid(
     grid: Grid,
-    path: Path,
-    profile: Source | None,
+    name: str,
+    profile: LoadTable | None,
     column: str | None,
     table: UnitTable,
     segments: Segments,
 ) -> Opened:
-    with located(path):
+    with located(name):
         bare = Instance(tuple(grid.buses()))
     load, step, shunts = None, 60, grid.shunt_load()[:, None]
     if profile is not None:
@@ -82,21 +127,23 @@ def _from_grid(
             profile, bare.names("buses"), bare.load, grid.regions(), column, has_gaps=has_gaps
         )
         load, step = load._replace(loads=load.loads + shunts), load.horizon.step_minutes or 60
-        grid.tell_of_ramps()
+        for message in grid.horizon_warnings:
+            grid.warn(message)
         if load.horizon.step_minutes is None and load.loads.shape[1] > 25:
             log.warning("%s: gives no times, so each row is taken as an hour", load.source)
-    with located(path):
+    with located(name):
+        lines, interfaces = grid.lines_and_interfaces()
         units, every = grid.units(segments, step / 60, table), range(1, len(grid.generators) + 1)
         out_of_service = {f"g{row}" for row in every} - {unit.name for unit in units}
         instance = Instance(
             buses=tuple(b.replace(load=mw) for b, mw in zip(bare.buses, bare.load + shunts)),
             units=tuple(units),
-            lines=tuple(grid.lines()),
-            interfaces=tuple(grid.interfaces),
+            lines=tuple(lines),
+            interfaces=tuple(interfaces),
             dc_lines=tuple(grid.dc_lines(step / 60)),
             constraints=tuple(c.without_units(out_of_service) for c in grid.constraints),
             periods=1,
             step_minutes=step,
-            name=path.name,
+            name=grid.source,
         )
-    return Opened(System(instance), load, grid)
+    return Opened(System(instance), load, grid, table=table)

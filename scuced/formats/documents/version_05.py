@@ -10,6 +10,8 @@ from scuced.errors import InputError, located, unknown
 from scuced.formats.documents import native_keys
 from scuced.formats.documents.native_keys import Schema
 from scuced.formats.documents.strict_json import as_object
+from scuced.formats.networks.angle_limits import flow_range, interface_name
+from scuced.instance.element import HARD
 from scuced.instance.values import CONVERTERS
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
@@ -27,14 +29,10 @@ _RENAMED = {
     "Phase shift flow (MW)": "Phase shift (rad)",  # and into MW
 }
 _REACTIVE = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
-_APPARENT = "Apparent power limit (MVA)"
+_APPARENT, _PENALTY = "Apparent power limit (MVA)", "Flow limit penalty ($/MW)"
 # The format's guide and its reader spell some keys differently.
-_ANGLES = (
-    "Angle difference min (rad)",
-    "Angle difference max (rad)",
-    "Minimum angle difference (rad)",
-    "Maximum angle difference (rad)",
-)
+_MIN_ANGLE = ("Angle difference min (rad)", "Minimum angle difference (rad)")
+_MAX_ANGLE = ("Angle difference max (rad)", "Maximum angle difference (rad)")
 _CIRCUITS = ("Max number of parallel circuits", "Maximum parallel circuits")
 _UNUSED = {
     "buses": ("Load (MVAr)", "Minimum voltage (p.u.)", "Maximum voltage (p.u.)", "Bus type"),
@@ -66,7 +64,7 @@ def reduce_to_dc(
         if document[section]:
             raise InputError(f'"{section}" are not modelled')
     with Remarks(source) as remarks:
-        grid = _Grid(document["Buses"], parameters, periods, remarks)
+        grid = _Grid(document["Buses"], document["Interfaces"], parameters, periods, remarks)
         for section, reduce in (
             ("Branches", grid.branch),
             ("Shunt devices", grid.shunt),
@@ -80,6 +78,7 @@ def reduce_to_dc(
 @dataclass
 class _Grid:
     buses: dict[str, Any]
+    interfaces: dict[str, Any]
     parameters: dict[str, Any]
     periods: int
     remarks: Remarks
@@ -100,7 +99,8 @@ class _Grid:
         x, r = take("Reactance (p.u.)", None), take("Resistance (p.u.)", 0)
         tap, shift = take("Tap ratio (p.u.)", 1) or 1, take("Phase shift (rad)", 0)
         conductance = take("Shunt conductance (p.u.)", 0)
-        angle = min(abs(take(key, math.inf) - shift) for key in _ANGLES)
+        low = max(take(key, -math.inf) for key in _MIN_ANGLE)
+        high = min(take(key, math.inf) for key in _MAX_ANGLE)
         susceptance = 1 / (x + r * r / x) / tap if x else math.inf
         entry["Reactance (p.u.)"] = susceptance
         entry["Phase shift (rad)"] = -self._in_mw(shift) * susceptance if shift else 0.0
@@ -111,10 +111,24 @@ class _Grid:
         if tap != 1 or shift or conductance:
             applied = "{}: taps, phase shifts and conductances are applied"
             self.remarks.add(f"{applied}, which UnitCommitment.jl's own DC model does not do", name)
-        if x and angle < math.inf:
-            rating = _series(entry, "Normal flow limit (MVA)", math.inf, "LimitSeries")
-            if abs(susceptance) * self._in_mw(angle) < rating.max(initial=0):
-                self.remarks.add("{}: angle limits are not modelled, and could bind", name)
+        if (low, high) != (-math.inf, math.inf):
+            self._limit_angle(name, entry, flow_range(low, high, shift, self._in_mw(susceptance)))
+
+    def _limit_angle(self, name: str, entry: dict[str, Any], flows: tuple[float, float]) -> None:
+        """In this format they are hard, and hold before an outage, as an interface does."""
+        least, most = flows
+        rating = _series(entry, "Normal flow limit (MVA)", math.inf, "LimitSeries").max(initial=0)
+        is_soft = (_series(entry, _PENALTY, 0) >= 0).any()
+        if min(-least, most) >= (math.inf if is_soft else rating):
+            return
+        if (key := interface_name(name)) in self.interfaces:
+            raise InputError(f'its angle limits need the name of the interface "{key}"')
+        self.interfaces[key] = {
+            "Branches": {name: 1},
+            "Net flow lower limit (MW)": least,
+            "Net flow upper limit (MW)": most,
+            _PENALTY: HARD,
+        }
 
     def shunt(self, name: str, entry: dict[str, Any]) -> None:
         keys = ("Bus", "Conductance (p.u.)", "Susceptance (p.u.)", "Status")

@@ -20,13 +20,19 @@ class Branch(NamedTuple):
     reactance: float  # per unit on the system's base, with the turns ratios in it
     ratings: Sequence[float]  # three or more: A is normal, C is emergency, and 0 is none
     shift: float = 0.0  # degrees
-    angle_limits: Sequence[float] = ()  # degrees
+    angle_limits: tuple[float, float] | None = None  # degrees, from source to target
     circuit: str = ""  # its ID among its twins, if the format has one
     terminals: tuple[str, ...] = ()  # of a three-winding transformer, this leg's bus first
 
     @property
     def has_no_impedance(self) -> bool:
         return abs(self.reactance) < _NO_REACTANCE
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """In MW, before and after an outage. A third rating under the first is only a filler."""
+        normal = self.ratings[0] or math.inf
+        return normal, max(normal, self.ratings[2])
 
 
 def as_lines(branches: list[Branch], base_mva: float, remarks: Remarks) -> list[Line]:
@@ -38,34 +44,29 @@ def as_lines(branches: list[Branch], base_mva: float, remarks: Remarks) -> list[
         with located(branch.place):
             lines.append(_line(name, branch, shift, base_mva))
         normal, _, emergency, *_ = branch.ratings
-        if not emergency and any(rating not in (0, normal) for rating in branch.ratings):
+        if normal and not emergency and any(rating not in (0, normal) for rating in branch.ratings):
             remarks.add(
                 "{}: the third rating is 0, so the first holds after an outage too, "
                 "and the others are not used",
                 name,
             )
-        if _flow_at_angle_limit(branch, base_mva) < (normal or math.inf):
-            remarks.add("angle limits are not modelled, and could bind on {}", name)
+        elif emergency and emergency < branch.limits[0]:
+            remarks.add(
+                "{}: the third rating is under the first (where 0 is no limit), "
+                "so the first holds after an outage too",
+                name,
+            )
     return lines
 
 
 def _line(name: str, branch: Branch, shift: float, base_mva: float) -> Line:
-    normal = branch.ratings[0] or math.inf
-    emergency = branch.ratings[2] or normal
     if branch.has_no_impedance:
         susceptance, push = math.inf, 0.0
     else:
         susceptance = 1 / branch.reactance
         push = -math.radians(shift) * base_mva / branch.reactance + 0.0  # never -0.0
     ends = branch.source, branch.target
-    return Line(name, *ends, susceptance, normal, emergency, shift_flow=push).checked()
-
-
-def _flow_at_angle_limit(branch: Branch, base_mva: float) -> float:
-    margins = [abs(limit - branch.shift) for limit in branch.angle_limits if 0 < abs(limit) < 360]
-    if not margins or branch.has_no_impedance:
-        return math.inf
-    return math.radians(min(margins)) * base_mva / abs(branch.reactance)
+    return Line(name, *ends, susceptance, *branch.limits, shift_flow=push).checked()
 
 
 def _angle_offsets(ties: list[Branch]) -> dict[str, float]:

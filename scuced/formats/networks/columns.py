@@ -22,6 +22,10 @@ BRANCH = (
 COST = _counted("MODEL STARTUP SHUTDOWN NCOST COST")
 SWITCH = _counted("F_BUS T_BUS PSW QSW STATE RATING STATUS")  # a table that PowerModels.jl adds
 DCLINE = _counted("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX") | _counted("LOSS0 LOSS1", 16)
+# The tables of PowerModelsACDC.jl, up to the last column that we use.
+DC_BUS = {"BUS_I": 1, "PDC": 3}
+CONVERTER = {"DC_BUS": 1, "AC_BUS": 2, "STATUS": 22, "PMAX": 31, "PMIN": 32}
+CABLE = _counted("F_BUS T_BUS R") | _counted("RATE_A RATE_B RATE_C STATUS", 6)
 CHANGES = (
     _counted("CT_LABEL CT_PROB CT_TABLE")
     | _counted("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, located, quoted, some
+from scuced.formats.networks.ramps import Ramps
 from scuced.formats.tables.units import UnitTable
-from scuced.instance import ThermalUnit
+from scuced.instance import Instance, ThermalUnit
 from scuced.instance.changes import output_limits
 from scuced.instance.cost_curves import (
     Curve,
@@ -32,6 +33,7 @@ class Generator(NamedTuple):
     is_renewable: bool = False
     identifier: str = ""  # among those at its bus, if the format has one
     fuel: str | None = None
+    ramps: Ramps = Ramps()
 
 
 def is_placeholder(limit: float) -> bool:
@@ -75,8 +77,36 @@ def as_units(
             quadratic_cost=curve.quadratic * hours,
             fuel=generator.fuel,
         )
+        if any(generator.ramps) and not generator.ramps.contradict(high - low):
+            unit = unit.replace(**generator.ramps.fields(low, high, hours, table.row(name)))
         units.append(unit)
     return units
+
+
+def refuse_unclear_ramps(generators: list[Generator], table: UnitTable, study: Instance) -> None:
+    """Ramp columns that contradict each other, if the study would use them."""
+    thermal, unclear = study.index("units"), dict[str, Ramps]()
+    is_corrective = any(outage.is_corrective for outage in study.contingencies)
+    lacking: set[str] = set()
+    for number, generator in enumerate(generators, 1):
+        if (name := f"g{number}") not in thermal or not any(generator.ramps):
+            continue
+        row, needed = table.row(name), []
+        if study.periods > 1 or "initial_power" in row:
+            needed += ["ramp_up", "ramp_down"]
+        if is_corrective and generator.ramps.ten:
+            needed += ["corrective_limit"]
+        missing = [table.heading(field) for field in needed if field not in row]
+        span = row.get("high", generator.high) - row.get("low", generator.low)
+        if missing and generator.ramps.contradict(span):
+            unclear[name] = generator.ramps
+            lacking.update(missing)
+    if unclear:
+        first = next(iter(unclear))
+        raise InputError(
+            f"the ramp columns of mpc.gen contradict each other for {some(unclear)} "
+            f"({first} has {unclear[first]}): give their {quoted(sorted(lacking))} with --units"
+        )
 
 
 def _output_limits(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scuced.errors import InputError, located, some
+from scuced.formats.networks.angle_limits import with_angle_limits
 from scuced.formats.networks.branches import Branch, as_lines
 from scuced.formats.networks.generators import Generator, as_units
 from scuced.formats.system import Region, RegionKind
@@ -76,11 +77,6 @@ class Grid:
         if cut_off := [n.name for n in self.nodes.values() if n.load and not n.in_service]:
             self.warn(f"isolated (type 4), so its load is left out: {some(cut_off)}")
 
-    def tell_of_ramps(self) -> None:
-        """Warn of ramps, and of all else that is left out and matters only over a horizon."""
-        for message in self.horizon_warnings:
-            self.warn(message)
-
     def _live_nodes(self) -> list[Node]:
         return [node for node in self.nodes.values() if node.in_service]
 
@@ -106,6 +102,12 @@ class Grid:
     def lines(self) -> list[Line]:
         with Remarks(self.source) as remarks:
             return as_lines(self.branches, self.base_mva, remarks)
+
+    def lines_and_interfaces(self) -> tuple[list[Line], list[Interface]]:
+        """With the angle limits, where `lines` has only the ratings."""
+        with Remarks(self.source) as remarks:
+            lines, one_way = with_angle_limits(self.lines(), self.branches, self.base_mva, remarks)
+        return lines, self.interfaces + one_way
 
     def dc_lines(self, hours: float) -> list[DCLine]:
         lines = []

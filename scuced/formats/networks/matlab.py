@@ -15,6 +15,7 @@ from scuced.formats.networks.matlab_expressions import (
     checked_shape,
     numbers,
 )
+from scuced.formats.networks.most import refuse_most_file
 from scuced.numerics.arrays import Floats
 
 _END_OF_STATEMENT = r"[;,\n]|\Z"
@@ -42,6 +43,7 @@ def run_changes(text: str) -> Floats:
 
 
 def _run(text: str, returns_struct: bool) -> "_Program":
+    refuse_most_file(text)
     program = _Program(_without_comments(text))
     try:
         with np.errstate(all="ignore"):
@@ -133,7 +135,9 @@ class _Program(Expressions):
             if is_result and self.take(r"struct\b(?:\(\))?(?=\s*[;\n])"):
                 self.variables = {n: v for n, v in self.variables.items() if "." not in n}
                 return
-            self.variables[name] = self.expression()
+            value, inner = self.expression(), f"{name}."
+            self.variables = {n: v for n, v in self.variables.items() if not n.startswith(inner)}
+            self.variables[name] = value
             if is_result:
                 raise InputError(f"replacing all of {name} cannot be applied")
         elif name in self.variables and self.take(r"\("):

@@ -42,6 +42,22 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 _LEVELS = (r"\|\|?", r"&&?", r"[=~<>]=|[<>]", ":", r"[-+]", r"\.?[*/]")  # loosest first
 
 
+class Cells(list[str]):
+    """A cell array's entries as text, from what stands between its braces."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(cell.strip("'\"") for cell in re.findall(rf"{STRING}|[^\s,;}}]+", text))
+        self._text = text
+
+    def numbers(self) -> Floats | None:
+        """As a table, if it is one: PowerModels.jl writes some between braces."""
+        rows = [row.replace(",", " ").split() for row in re.split(r"[;\n}]", self._text)]
+        try:
+            return np.array([row for row in rows if row], dtype=float, ndmin=2)
+        except ValueError:
+            return None
+
+
 class Expressions:
     def __init__(self, text: str) -> None:
         self.text, self.position = text, 0
@@ -111,9 +127,9 @@ class Expressions:
             return text[1:-1]
         if self.take(r"\["):
             return self._within(True, self._matrix)
-        if self.take(r"\{"):  # a cell array: its entries as text, for names and labels
+        if self.take(r"\{"):
             cells = self.expect(rf"""(?:{STRING}|[^{{}}'"]++)*+\}}""")
-            return [cell.strip("'\"") for cell in re.findall(rf"{STRING}|[^\s,;}}]+", cells)]
+            return Cells(cells)
         if self.take(r"\("):
             value = self._within(False, self.expression)
             self.expect(r"\)")

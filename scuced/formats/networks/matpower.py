@@ -1,18 +1,22 @@
-"""MATPOWER's tables as a grid. Each is applied, told of or refused."""
+"""MATPOWER's tables as a grid. Each that could change the answer is applied or refused."""
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from scuced.errors import InputError, located, some
 from scuced.formats.networks import columns
 from scuced.formats.networks.branches import Branch
+from scuced.formats.networks.dc_grids import add_dc_grid
 from scuced.formats.networks.generators import Generator
 from scuced.formats.networks.grid import ISOLATED, Grid, Link, Node, connected
+from scuced.formats.networks.matlab_expressions import Cells
+from scuced.formats.networks.ramps import Ramps
 from scuced.formats.networks.user_constraints import user_constraints
 from scuced.formats.system import RegionKind
 from scuced.instance import Interface
@@ -28,9 +32,23 @@ _USED = {
     "switch": (columns.SWITCH, "F_BUS T_BUS STATE RATING STATUS"),
     "dcline": (columns.DCLINE, "F_BUS T_BUS BR_STATUS PMIN PMAX LOSS0 LOSS1"),
 }
-_READ = {*_USED, "baseMVA", "gencost", "dclinecost", "A", "l", "u"}
+# The buses, converters and cables of a DC grid, each under either of its names.
+_DC_GRID = (
+    (("busdc", "dcbus"), columns.DC_BUS),
+    (("convdc", "dcconv"), columns.CONVERTER),
+    (("branchdc", "dcbranch"), columns.CABLE),
+)
+_USED |= {name: (numbers, " ".join(numbers)) for names, numbers in _DC_GRID for name in names}
+_READ = {"dcpol", *_USED, "baseMVA", "gencost", "dclinecost", "A", "l", "u"}
 _NO_DC_LIMIT = 1e5  # MW, in place of an infinite one
-_EXTRA_COSTS = {"N", "H", "Cw", "fparm", "userfcn"}
+_REFUSED = {
+    **dict.fromkeys(("N", "H", "Cw", "fparm", "userfcn"), "user-defined costs and functions"),
+    **dict.fromkeys(("bus3p", "line3p", "xfmr3p", "load3p", "gen3p"), "three-phase elements"),
+    "storage": "stores",
+    "reserves": "reserves with a price and a limit for each unit",
+    "softlims": "soft limits",
+}
+_STORE_STATUS = 17  # its column in PowerModels.jl's table
 _LABELS = r"version|areas|gentype|genfuel|\w*(name|label|coord|geo|comment|description)s?"
 _RESULTS = r"success|et|iterations|f|x|mu|om|order|raw|var|lin|nl[eicn]|qdc|cost"
 
@@ -53,14 +71,18 @@ class Case(Grid):
             self._read_interfaces()
         if any(_is_data(fields.get(name, "")) for name in "Alu"):
             self._read_constraints()
+        add_dc_grid(self, *(self._dc_grid_rows(names) for names, _ in _DC_GRID))
         self._name_regions("area")
         self._name_regions("zone")
-        self._tell_what_is_left_out()
+        self._account_for_other_fields()
+        self.tell_of_isolated_load()
 
     def _table(self, name: str, width: int) -> Floats:
         table = self.fields.get(name)
         if table is None:
             raise InputError(f"has no mpc.{name}, so it is cut short or is not a MATPOWER case")
+        if isinstance(table, Cells):
+            table = table.numbers()
         if not isinstance(table, np.ndarray) or table.dtype.kind not in "fiub" or table.ndim != 2:
             raise InputError(f"mpc.{name} is not a table of numbers")
         if table.size and table.shape[1] < width:
@@ -98,8 +120,11 @@ class Case(Grid):
             raise InputError(f"mpc.gencost has {len(costs)} rows for {len(rows)} generators")
         labels = (_texts(self.fields.get(name)) for name in ("genfuel", "gentype"))
         fuels = next((texts for texts in labels if len(texts) == len(rows)), [""] * len(rows))
+        ramps = self._table("gen", 10)[:, columns.GEN["RAMP_AGC"] - 1 : columns.GEN["RAMP_30"]]
         for number, row in rows:
             node = self._node(row["GEN_BUS"], f"mpc.gen, row {number}")
+            if (ramps[number - 1] < 0).any():
+                raise InputError(f"mpc.gen, row {number}: a ramp rate is negative")
             generator = Generator(
                 f"generator {number}, at bus {node.number}",
                 node.name,
@@ -108,6 +133,7 @@ class Case(Grid):
                 high=row["PMAX"],
                 cost=costs[number - 1] if len(costs) else None,
                 fuel=fuels[number - 1] or None,
+                ramps=Ramps(*np.nan_to_num(ramps[number - 1], posinf=math.inf).tolist()),
             )
             self.generators.append(generator)
 
@@ -116,7 +142,12 @@ class Case(Grid):
         return place, self._node(row["F_BUS"], place), self._node(row["T_BUS"], place)
 
     def _read_branches(self) -> None:
-        angles = self._table("branch", 11)[:, columns.BRANCH["ANGMIN"] - 1 :][:, :2].tolist()
+        table = self._table("branch", 11)
+        angles = table[:, columns.BRANCH["ANGMIN"] - 1 : columns.BRANCH["ANGMAX"]].tolist()
+        is_version_1 = _texts(self.fields.get("version")) != ["2"] and (
+            self._table("gen", 10).shape[1] < columns.GEN["APF"]
+        )
+        has_flows_there = is_version_1 and table.shape[1] > columns.BRANCH["ANGMAX"]
         for number, row in self._rows("branch"):
             place, source, target = self._ends("branch", number, row)
             branch = Branch(
@@ -127,7 +158,7 @@ class Case(Grid):
                 reactance=row["BR_X"] * (row["TAP"] or 1.0),
                 ratings=(row["RATE_A"], row["RATE_B"], row["RATE_C"]),
                 shift=row["SHIFT"],
-                angle_limits=angles[number - 1],
+                angle_limits=None if has_flows_there else _angle_limits(*angles[number - 1]),
             )
             self.branches.append(branch)
 
@@ -147,18 +178,14 @@ class Case(Grid):
             place, source, target = self._ends("dcline", number, row)
             in_service = connected(source, target) and row["BR_STATUS"] > 0
             low, high = max(row["PMIN"], -_NO_DC_LIMIT), min(row["PMAX"], _NO_DC_LIMIT)
-            cost = self._dc_cost(costs[number - 1], number) if len(costs) and in_service else 0.0
+            cost = _dc_cost(costs[number - 1], number) if len(costs) and in_service else 0.0
             link = Link(place, source.name, target.name, in_service, low, high, row["LOSS1"], cost)
             self.links.append(link)
             target.shunt += row["LOSS0"] * in_service
 
-    def _dc_cost(self, row: Floats, number: int) -> float:
-        """The price per MWh, of a polynomial."""
-        is_polynomial = row[0] == 2 and row[3] in range(len(row) - 3)
-        terms = np.append(row[4 : 4 + int(row[3])][::-1], [0, 0]) if is_polynomial else np.zeros(2)
-        if not is_polynomial or np.delete(terms, 1).any():
-            self.warn(f"d{number}: mpc.dclinecost is left out, but for a polynomial's linear term")
-        return float(terms[1])
+    def _dc_grid_rows(self, names: tuple[str, str]) -> list[tuple[str, Row]]:
+        given = [name for name in names if _is_data(self.fields.get(name, ""))]
+        return [(f"mpc.{name}, row {n}", row) for name in given for n, row in self._rows(name)]
 
     def _read_interfaces(self) -> None:
         """mpc.if.map lists each one's branches, with a minus sign on those that count backwards."""
@@ -193,21 +220,67 @@ class Case(Grid):
         elif all(cell.isdecimal() for cell in cells[::2]):
             self.region_names |= {(kind, int(n)): name for n, name in zip(cells[::2], cells[1::2])}
 
-    def _tell_what_is_left_out(self) -> None:
+    def _account_for_other_fields(self) -> None:
         present = {name.split(".")[0] for name, value in self.fields.items() if _is_data(value)}
-        if extra := sorted(present & _EXTRA_COSTS):
-            raise InputError(f"mpc.{extra[0]}: user-defined costs and functions are not modelled")
+        present -= self._without_effect()
+        if refused := sorted(present & _REFUSED.keys()):
+            name = refused[0]
+            raise InputError(
+                f"mpc.{name}: {_REFUSED[name]} are not modelled in this format: "
+                f'to solve without them, end the case with "mpc.{name} = [];"'
+            )
         present -= {"if"} if "if.map" in self.fields else set()
         harmless = re.compile(f"{_LABELS}|{_RESULTS}", re.IGNORECASE)
         unused = [f"mpc.{name}" for name in sorted(present - _READ) if not harmless.fullmatch(name)]
         if unused:
-            verb = "is" if len(unused) == 1 else "are"
-            self.warn(f"{some(unused, len(unused))} {verb} not modelled, and {verb} left out")
-        self.tell_of_isolated_load()
-        if self._table("gen", 10)[:, columns.GEN["RAMP_AGC"] - 1 : columns.GEN["RAMP_30"]].any():
-            self.horizon_warnings.append(
-                "the ramp columns of mpc.gen are not used: give ramps with --units"
-            )
+            self.warn(f"not part of MATPOWER's model, and not read: {some(unused, len(unused))}")
+
+    def _without_effect(self) -> set[str]:
+        """Reserves of 0 MW, and stores that are all out of service."""
+        amounts = {}
+        if "reserves.req" in self.fields:
+            amounts["reserves"] = self._table("reserves.req", 1)
+        if isinstance(self.fields.get("storage"), np.ndarray):
+            amounts["storage"] = self._table("storage", 1)[:, _STORE_STATUS - 1 : _STORE_STATUS]
+        return {name for name, values in amounts.items() if values.size and not values.any()}
+
+
+def fields_of(case: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A PYPOWER dictionary as a file's fields: arrays of two dimensions, under dotted names."""
+    fields: dict[str, Any] = {}
+    for key, value in case.items():
+        if isinstance(value, Mapping):
+            fields |= fields_of(value, f"{prefix}{key}.")
+            continue
+        try:
+            table = value.toarray() if sparse.issparse(value) else np.atleast_2d(value)
+        except ValueError:
+            raise InputError(f'the rows of "{prefix}{key}" differ in length') from None
+        fields[f"{prefix}{key}"] = table
+    return fields
+
+
+def _angle_limits(low: float = 0.0, high: float = 0.0) -> tuple[float, float] | None:
+    """Two zeros are no limit, but one zero is a limit. From 360 degrees on, a side is open."""
+    if low == high == 0 or (low <= -360 and high >= 360):
+        return None
+    return -math.inf if low <= -360 else low, math.inf if high >= 360 else high
+
+
+def _dc_cost(row: Floats, number: int) -> float:
+    """The price per MWh, of a polynomial or of points."""
+    model, count, data = row[0], row[3], row[4:]
+    if model == 2 and count in range(len(data) + 1):
+        terms = np.append(data[: int(count)][::-1], [0, 0])
+        if not np.delete(terms, 1).any():
+            return float(terms[1])
+    elif model == 1 and count in range(2, len(data) // 2 + 1):
+        mw, cost = data[: 2 * int(count)].reshape(-1, 2).T
+        if mw[-1] != mw[0] and np.allclose(cost, mw * (price := np.diff(cost).sum() / np.ptp(mw))):
+            return float(price)
+    raise InputError(
+        f"mpc.dclinecost, row {number}: only a cost in proportion to the flow is modelled"
+    )
 
 
 def _region(cells: list[float], column: str) -> int | None:
