@@ -240,11 +240,11 @@ def test_a_folder_as_a_spreadsheet_saves_it(pypsa, faults, tmp_path):
 def test_what_is_left_over_in_a_folder_is_named(pypsa, faults, tmp_path):
     folder = shutil.copytree(faults / "pypsa-semicolons/good", tmp_path / "net")
     (folder / "generators-p_max_pu.csv").rename(folder / "generators-pmax.csv")
-    (folder / "loads-p_set.csv").write_text(",town,city\n1,1,1\n0,1,1\n2,1,1\n3,1,1\n")
+    (folder / "loads-p_set.csv").write_text(",town,city\n0,1,1\n1,1,1\n2,1,1\n3,1,1\n")
     (folder / "loads.csv").write_text("name,bus,p_sett\ntown,C,5\n")
     said = "\n".join(scuced.read(folder).warnings)
     assert 'not used: file "generators-pmax.csv"' in said and 'not used: column "city"' in said
-    assert '"p_sett" (did you mean "p_set"?)' in said and 'row 2 is labelled "1"' in said
+    assert '"p_sett" (did you mean "p_set"?)' in said
     (folder / "generators.csv").write_text("name,bus,p_nom,committable\ncoal,A,9,maybe\n")
     with pytest.raises(scuced.InputError, match=r'generators.csv: row 2, column "committable"'):
         scuced.read(folder)
@@ -268,3 +268,102 @@ def test_a_ramp_that_cannot_bind_may_stand_beside_a_varying_minimum(pypsa):
         ramp_limit_up=1.0,
     )
     assert solved(scuced.read(network)).cost == approx(70 * 10 + 30 * 30)
+
+
+def test_a_huge_generator_sheds_load(pypsa, faults):
+    instance = scuced.read(faults / "pypsa-large-shedding/net")
+    assert solved(instance).cost == approx(100 * 20 + 30 * 10_000)
+
+
+@pytest.mark.parametrize(
+    ("others", "cost"),
+    [
+        ({"dump": (1e9, -1, 0, -5e3)}, 130 * 1e7),
+        ({"base": (2e5, 0.5, 1, 1), "dump": (1e9, -1, 0, -5e4)}, 1e5 + (1e5 - 130) * 5e4),
+        ({"buy": (1e6, 0, 1, 1e4), "sell": (2e6, -1, 0, 2e4)}, 1e6 * 1e4 - (1e6 - 130) * 2e4),
+    ],
+)
+def test_huge_generators_keep_what_they_can_use(pypsa, others, cost):
+    network = pypsa.Network()
+    network.add("Bus", ["a", "b"])
+    network.add("Link", "wire", bus0="a", bus1="b", p_nom=1e9)
+    network.add("Load", "town", bus="b", p_set=130)
+    shedding = (1e9, 0, 1, 3e4 if len(others) > 1 else 1e7)
+    for name, row in (others | {"shed": shedding}).items():
+        fields = dict(zip(("p_nom", "p_min_pu", "p_max_pu", "marginal_cost"), row))
+        network.add("Generator", name, bus="a", **fields)
+    assert solved(scuced.read(network)).cost == approx(cost)
+
+
+def parallel(pypsa, kind, count):
+    """A load of 300 MW, behind a branch of 200 MW or of 160 MVA, with power at $10 and $90."""
+    network = pypsa.Network()
+    network.add("Bus", ["far", "town"], v_nom=[110 if kind == "Line" else 380, 110])
+    network.add("Load", "town", bus="town", p_set=300)
+    network.add("Generator", ["a", "b"], bus=["far", "town"], p_nom=300, marginal_cost=[10, 90])
+    fields = {
+        "Line": {"type": "243-AL1/39-ST1A 110.0", "length": 20, "s_nom": 200},
+        "Transformer": {"type": "160 MVA 380/110 kV"},
+    }
+    network.add(kind, "tie", bus0="far", bus1="town", num_parallel=count, **fields[kind])
+    return network
+
+
+@pytest.mark.parametrize(
+    ("kind", "count", "lines", "whole", "secure"),
+    [
+        ("Line", 2, 2, 200, 100),
+        ("Line", 2.5, 3, 200, 120),
+        ("Line", 0.75, 1, 200, 200),  # a bridge, whose loss is not studied
+        ("Line", 0, 0, 0, 0),
+        ("Transformer", 4, 4, 160, 120),
+    ],
+)
+def test_parallel_circuits_fail_one_at_a_time(pypsa, kind, count, lines, whole, secure):
+    instance = scuced.read(parallel(pypsa, kind, count))
+    assert len(instance.lines) == lines
+    assert solved(instance).cost == approx(300 * 90 - 80 * secure)
+    unsecured = scuced.read(parallel(pypsa, kind, count), contingencies="none")
+    assert solved(unsecured).cost == approx(300 * 90 - 80 * whole)
+
+
+def test_a_line_stands_for_all_its_circuits(pypsa):
+    network = parallel(pypsa, "Line", 2)
+    network.add("Line", "spare", bus0="far", bus1="town", x=50, s_nom=20)
+    outages = scuced.read(network, contingencies=["tie", "tie#2"]).contingencies
+    assert [outage.lines for outage in outages] == [("tie#1", "tie#2"), ("tie#2",)]
+    limit = {"Constraints": {"import": {"Terms": {"flow": {"tie": 1}}, "Upper limit": 50}}}
+    instance = scuced.read(parallel(pypsa, "Line", 2), constraints=limit)
+    assert solved(instance).cost == approx(50 * 10 + 250 * 90)
+
+
+def test_a_series_is_matched_by_its_labels(pypsa, faults, tmp_path):
+    folder = shutil.copytree(faults / "pypsa-series-dropped/net", tmp_path / "net")
+
+    def load(*labels):
+        rows = "".join(f"{label},{mw}\n" for label, mw in zip(labels, (120, 80)))
+        (folder / "loads-p_set.csv").write_text("snapshot,town\n" + rows)
+        return scuced.read(folder).load[0].tolist()
+
+    assert load("2031-05-06 01:00", "2031-05-06 00:00") == load(1, 0) == [80, 120]
+    assert load(1, 2) == [120, 80]
+    with pytest.raises(scuced.InputError, match=r"row 3: .*2031-05-06 02:00.* not in snapshots"):
+        load("2031-05-06 01:00", "2031-05-06 02:00")
+
+
+def test_what_pypsa_would_pass_over_is_refused(pypsa):
+    network = parallel(pypsa, "Line", 1)
+    network.add("GlobalConstraint", "least", sense=">=", constant=5)
+    with pytest.raises(scuced.InputError, match='"least": constant: cannot be met'):
+        scuced.read(network)
+    network.add("Carrier", "gas", co2_emissions=0.2)
+    network.remove("GlobalConstraint", "least")
+    network.generators.loc["a", ["carrier", "efficiency"]] = "gas", 0.0
+    with pytest.raises(scuced.InputError, match='"a": efficiency: must be above 0'):
+        scuced.read(network)
+
+
+def test_other_tables_are_not_blamed_for_a_bus(pypsa, faults):
+    cause = r"""Generators.csv: has no column "bus".* taken for PyPSA's.* --units"""
+    with pytest.raises(scuced.InputError, match=cause):
+        scuced.read(faults / "folder-false-cause/study")

@@ -186,3 +186,90 @@ def test_the_published_emission_rates(fortnight):
     assert dict(fortnight["101_CT_1"].emissions)["CO2"] == approx(160 * burnt * 0.45359237e-3)
     assert "SO2" not in dict(fortnight["101_STEAM_3"].emissions)
     assert 'SO2, NOx, Part is "Unit-specific", and counts as 0' in "".join(fortnight.warnings)
+
+
+def test_other_tables_are_not_blamed_for_one_file(faults, small):
+    cause = "has no timeseries_pointers.csv.* taken for RTS-GMLC's.* --units"
+    with pytest.raises(scuced.InputError, match=cause):
+        scuced.read(faults / "folder-false-cause/tables")
+    with pytest.raises(scuced.InputError, match=r'no column "Bus ID".* taken for RTS-GMLC'):
+        scuced.read(small("bus.csv", "Bus ID", "bus_i"))
+
+
+@pytest.mark.parametrize(
+    ("text", "state"),
+    [
+        ("steam,farm\n5,1\n70,0\n3,0", (5, 70)),
+        ("farm;STEAM\n1;2,5\n0;70,5", (2.5, 70.5)),
+        ("steam\n5", (5, 20)),
+        ("steam\n-3\n0", (-3, 0)),
+        ("", (None, None)),
+    ],
+)
+def test_prescients_initial_states(small, text, state):
+    (small() / "SourceData/initial_status.csv").write_text(text)
+    (steam,) = (instance := scuced.read(small())).units
+    assert (steam.initial_status, steam.initial_power) == state
+    assert "initial_status.csv" not in "".join(instance.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("staem,farm\n5,1", 'unknown unit "staem" .did you mean "steam"'),
+        ("steam,farm\n0,1", 'column "steam": the first row needs the hours'),
+        ("steam,farm\n-2,1\n30,0", "is off, so its output cannot be 30"),
+        ("steam,farm\n2,1\n300,0", "300 MW is not from 0 to its maximum"),
+    ],
+)
+def test_a_fault_in_the_initial_states(small, text, message):
+    (small() / "SourceData/initial_status.csv").write_text(text)
+    with pytest.raises(scuced.InputError, match=f"initial_status.csv: .*{message}"):
+        scuced.read(small())
+
+
+@pytest.mark.parametrize(("case", "bus"), [("copperplate", "CopperSheet"), ("network", "b101")])
+def test_prescients_own_folders(field, case, bus):
+    instance = scuced.read(field / "prescient" / case, contingencies="none")
+    states = {u.name: (u.bus, u.initial_status, u.initial_power) for u in instance.units}
+    assert (states["101_CT_1"], states["101_STEAM_3"]) == ((bus, -28, 0), (bus, 168, 30))
+    assert not instance.warnings
+
+
+def test_a_bus_may_have_a_name(small):
+    folder = small("bus.csv", "\n3,", "\nNorth End,") / "SourceData"
+    (folder / "gen.csv").write_text(SMALL["gen.csv"].replace("farm,3", "farm,north end"))
+    (folder / "branch.csv").write_text(SMALL["branch.csv"].replace(",3,", ",North End,"))
+    assert scuced.read(folder).profiled[0].bus == "North End"
+
+
+def test_a_short_term_rating_is_never_under_the_continuous_one(small):
+    line = scuced.read(small("branch.csv", "90,99,1.25", "90,1,1.25")).lines[1]
+    assert line.emergency_limit == 90
+
+
+@pytest.mark.parametrize(("devices", "holders"), [("Generator", 2), ("Storage", 1), ("Load", 0)])
+def test_the_device_category_decides_who_holds_a_reserve(small, devices, holders):
+    head, row = SMALL["reserves.csv"].replace("Gas CT", "Storage").splitlines()
+    text = f"{head},Eligible Device Categories\n{row},({devices})"
+    instance = scuced.read(small("reserves.csv", SMALL["reserves.csv"], text))
+    assert sum(bool(unit.reserves) for unit in instance.reserve_holders) == holders
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("../series/wind.csv", SMALL["../series/wind.csv"].replace(",5", ",0.1")[:-1], "Factor"),
+        ("storage.csv", SMALL["storage.csv"] + "\nsteam,tank,1,0,head", "steam has a store"),
+        ("storage.csv", "GEN UID,Storage,Min SoC\ncell,top,0.2", '"Min SoC" is not modelled'),
+        (
+            "simulation_objects.csv",
+            "Simulation_Parameters,DAY_AHEAD\nPeriod_Resolution,1800",
+            "is 1800 s, but the series have steps of 3600 s",
+        ),
+    ],
+)
+def test_what_cannot_be_applied_is_refused(small, file, text, message):
+    (folder := small() / "SourceData").joinpath(file).write_text(text)
+    with pytest.raises(scuced.InputError, match=message):
+        scuced.read(folder)

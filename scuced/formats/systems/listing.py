@@ -5,6 +5,14 @@ from pathlib import Path
 from scuced.errors import InputError
 
 _TABLES = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
+OTHER_TABLES = "For other tables, give a network file (.m or .raw) with --units and --profile"
+
+
+def wrong_layout(fault: str, layout: str, sign: str) -> InputError:
+    """For a folder that lacks a file or a column. `sign` is the file that suggested the layout."""
+    return InputError(
+        f"{fault}. The folder was taken for {layout}'s, since it has {sign}. {OTHER_TABLES}"
+    )
 
 
 def tables_in(folder: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """PyPSA's networks, read by PyPSA itself. What is converted has the optimum that it has there."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,13 +15,15 @@ from scuced.formats.system import System
 from scuced.formats.systems.pypsa.attributes import account_for_the_rest
 from scuced.formats.systems.pypsa.components import Component, Components
 from scuced.formats.systems.pypsa.constraints import Limits
-from scuced.formats.systems.pypsa.folder import copy_plainly
+from scuced.formats.systems.pypsa.folder import copy_plainly, not_pypsas
 from scuced.formats.systems.pypsa.generators import generators, storage_units
 from scuced.instance import Bus, DCLine, Instance, Line
+from scuced.instance.circuits import as_circuits
 from scuced.messages import log, overheard
 
 _BASE_MVA = 100.0  # PyPSA's own is 1, which would give very large susceptances
 _NO_VERSION = "from PyPSA version v0.0.0"  # its warning of a folder that states none
+_MOST_CIRCUITS = 1000
 _BRANCHES = {"Line": None, "Transformer": "Line"}  # each with the kind whose names it may share
 
 
@@ -34,7 +37,7 @@ def is_network(given: object) -> bool:
 
 def read_pypsa(path: Path) -> System:
     name = path.resolve().name
-    with _pypsa(name) as pypsa, TemporaryDirectory() as copy:
+    with _pypsa(name, path.is_dir()) as pypsa, TemporaryDirectory() as copy:
         if path.is_dir():
             copy_plainly(path, Path(copy), list(pypsa.Network().components.values()))
         try:
@@ -45,12 +48,13 @@ def read_pypsa(path: Path) -> System:
 
 
 @contextmanager
-def _pypsa(name: str) -> Iterator[Any]:
+def _pypsa(name: str, is_folder: bool = False) -> Iterator[Any]:
     """What it warns of meanwhile is passed on."""
     try:
         import pypsa
     except ImportError:
-        raise InputError("a PyPSA network needs the pypsa extra: pip install '.[pypsa]'") from None
+        cause = "a PyPSA network needs the pypsa extra: pip install '.[pypsa]'"
+        raise (not_pypsas(cause) if is_folder else InputError(cause)) from None
     offline = pypsa.option_context("general.allow_network_requests", False)  # no look for updates
     with offline, overheard("pypsa") as warnings:
         yield pypsa
@@ -78,7 +82,7 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
         units=tuple(thermal),
         profiled=tuple(profiled),
         storage=storage_units(stores, hours),
-        lines=tuple(map(_line, branches)),
+        lines=tuple(line for branch in branches for line in _circuits(branch)),
         dc_lines=tuple(_link(link, hours) for link in each("Link")),
         periods=len(network.snapshots),
         step_minutes=minutes,
@@ -87,8 +91,7 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
         constraints=constraints,
     )
     nameplates = {unit.name: unit.size for unit in (*sources, *stores)}
-    bundles = [branch.name for branch in branches if branch.type and branch.num_parallel > 1]
-    return System(instance, nameplates=nameplates, bundles=bundles)
+    return System(instance, nameplates=nameplates)
 
 
 def _step_minutes(network: Any, sums_energy: bool) -> int:
@@ -142,6 +145,16 @@ def _after_types(network: Any, kinds: list[Components], name: str) -> list[Compo
         is_ac = table["sub_network"].map(copy.sub_networks["carrier"]) == "AC"
         branches.static = table.assign(reactance=table["x_pu_eff"].where(is_ac, table["r_pu_eff"]))
     return [branch for branches in kinds for branch in branches]
+
+
+def _circuits(branch: Component) -> list[Line]:
+    """As many whole circuits as `num_parallel` holds, and a smaller one for its fraction. PyPSA
+    defines it only beside a standard type."""
+    count = round(float(branch.num_parallel), 6) if branch.type else 1.0
+    if not 0 <= count <= _MOST_CIRCUITS:
+        raise branch.refusal("num_parallel", f"must be from 0 to {_MOST_CIRCUITS}")
+    sizes = [min(1.0, count - before) for before in range(math.ceil(count))]
+    return as_circuits(_line(branch), sizes) if sizes else []
 
 
 def _line(branch: Component) -> Line:

@@ -12,10 +12,12 @@ from scuced.instance.element import FieldError, Made
 from scuced.numerics.arrays import Floats
 
 _FAR_MORE = 10  # times all the load and every finite size: what stands in for an infinite size
+_HUGE = 1e5  # MW: a generator or link of this size may be meant to have no limit
+_LARGEST_COST = 1e9  # an hour: a huge generator, such as one that sheds load, is cut down to this
 # By the start of our field's name.
 _ATTRIBUTES = {
     "curve_mw": "p_nom × p_min_pu to p_max_pu",
-    "curve_cost": "marginal_cost",
+    "curve_cost": "marginal_cost × p_nom",
     "cost": "marginal_cost",
     "discharge_cost": "marginal_cost",
     "quadratic_cost": "marginal_cost_quadratic",
@@ -77,10 +79,29 @@ class Components:
     @cached_property
     def unlimited(self) -> float:
         """So many MW that no schedule could use them."""
-        network = self.network
-        sizes = pd.concat([network.generators, network.storage_units, network.links])["p_nom"]
-        load = network.get_switchable_as_dense("Load", "p_set").abs().sum(axis=1).max()
-        return _FAR_MORE * float(1 + load + sizes[np.isfinite(sizes)].sum())
+        network, dense = self.network, self.network.get_switchable_as_dense
+        generators, links, stores = (
+            active(table)["p_nom"]
+            for table in (network.generators, network.links, network.storage_units)
+        )
+        slack = _never_in_full(network, generators.index[generators >= _HUGE])
+        sizes = pd.concat([generators.drop(slack), links[links < _HUGE], stores])
+        fixed = sum(
+            dense(kind, "p_set").abs().sum(axis=1).max() for kind in ("Load", "Generator", "Link")
+        )
+        return _FAR_MORE * float(1 + fixed + sizes[np.isfinite(sizes)].sum())
+
+
+def _never_in_full(network: Any, huge: pd.Index) -> pd.Index:
+    """Those of the huge generators that only the rest of the network can call on. The others must
+    run, or are paid to produce, or gain by trading with each other."""
+    low, high, price = (
+        network.get_switchable_as_dense("Generator", attribute)[huge].to_numpy(float)
+        for attribute in ("p_min_pu", "p_max_pu", "marginal_cost")
+    )
+    sells = (high > 0) & (price < price[low < 0].max(initial=0.0))
+    buys = (low < 0) & (price > price[high > 0].min(initial=np.inf))
+    return huge[~((low > 0) | (high < 0) | sells | buys).any(axis=0)]
 
 
 class Component:
@@ -148,6 +169,10 @@ class Component:
         low, high = (self.times(self.size, f"p_{end}_pu") for end in ("min", "max"))
         if self.p_nom == np.inf and ((low > 0).any() or self._row.get("committable")):
             raise self.refusal("p_nom", "cannot be infinite beside a minimum or a commitment")
+        if self.kind == "Generator" and self.p_nom >= _HUGE:
+            price = max(abs(self.series("marginal_cost")).max(), 1.0)
+            most = max(self._among.unlimited, _LARGEST_COST / price)
+            low, high = np.clip([low, high], -most, most)
         fixed = self.series("p_set")
         if (fixed < low - 1e-6).any() or (fixed > high + 1e-6).any():
             raise self.refusal("p_set", "lies outside its limits")

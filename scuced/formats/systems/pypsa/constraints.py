@@ -24,15 +24,13 @@ class Limits:
     def __init__(self, limits: Components, source: str) -> None:
         self._limits, self._source, carriers = list(limits), source, limits.network.carriers
         self._per_mwh_burnt = {_CO2: carriers[_CO2].fillna(0.0).to_dict()}
-        self._counted = set()  # the carriers whose rates decide the schedule
         for limit in self._limits:
             if limit.type not in (_ENERGY, _OUTPUT):
                 raise limit.refusal("type", f'"{limit.type}" is not modelled')
             if limit.sense not in _SENSES:
                 raise limit.refusal("sense", f"is one of {', '.join(_SENSES)}")
             if limit.type == _ENERGY:
-                rates = self._per_mwh_burnt[limit.carrier_attribute] = _rates(limit, carriers)
-                self._counted |= {carrier for carrier, rate in rates.items() if rate}
+                self._per_mwh_burnt[limit.carrier_attribute] = _rates(limit, carriers)
 
     def emissions(self, generator: Component) -> dict[str, Any]:
         rates = {
@@ -40,12 +38,11 @@ class Limits:
         }
         if not any(rates.values()):
             return {}
-        if not ((efficiency := generator.raw_series("efficiency")) > 0).all():
-            if generator.carrier in self._counted:
-                raise generator.refusal("efficiency", "must be above 0")
-            message = "%s: %s has no efficiency above 0, so its emissions are left out"
-            log.warning(message, self._source, generator.name)
-            return {}
+        is_idle = ~np.any(generator.limits(), axis=0)
+        efficiency = generator.raw_series("efficiency")
+        if not ((efficiency > 0) | is_idle).all():
+            raise generator.refusal("efficiency", "must be above 0, since its carrier emits")
+        efficiency = np.where(efficiency > 0, efficiency, 1.0)
         return {_pollutant(a): rate / efficiency for a, rate in rates.items() if rate}
 
     def constraints(self, generators: Components, stores: Components) -> Iterator[Constraint]:
@@ -58,11 +55,15 @@ class Limits:
             for store in (store for store in stores if weights.get(store.carrier)):
                 for kind, weight in _drawn_down(store, limit).items():
                     terms.setdefault(kind, {})[store.name] = weight * weights[store.carrier]
+            sides = dict.fromkeys(_SENSES[limit.sense], limit.value("constant"))
             if terms:
-                sides = dict.fromkeys(_SENSES[limit.sense], limit.value("constant"))
                 yield limit.becomes(Constraint, terms, HORIZON, **sides)
+            elif sides.get("lower_limit", 0) > 0 or sides.get("upper_limit", 0) < 0:
+                raise limit.refusal(
+                    "constant", f'cannot be met, as no unit counts for "{attribute}"'
+                )
             else:
-                message = '%s: GlobalConstraint "%s" counts no unit, so is left out, as in PyPSA'
+                message = '%s: GlobalConstraint "%s" counts no unit, so it always holds'
                 log.warning(message, self._source, limit.name)
         yield from filter(None, map(_energy_limit, generators))
 

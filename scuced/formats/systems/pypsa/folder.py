@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, located, quoted
 from scuced.formats.ledger import Ledger, tell_of_unused
-from scuced.formats.systems.listing import find, tables_in
+from scuced.formats.systems.listing import find, tables_in, wrong_layout
 from scuced.formats.systems.pypsa.cells import plain_cells, plain_times
 from scuced.formats.tables.grids import Grid, filled
 from scuced.formats.tables.sheet import Sheet, find_columns, loosely, read_optional_sheet
@@ -24,10 +24,23 @@ _NETWORK = ("name", "pypsa_version", "srid", "now", "objective", "objective_cons
 _LABELS = ("snapshot", "period", "timestep", "name")
 _WEIGHTS = ("objective", "stores", "generators", "weightings")
 _OF_NO_CONCERN = ("shapes.csv", "sub_networks.csv")
+_SUPPLY = ("generators.csv", "storage_units.csv", "stores.csv")
+# Without these a table says nothing.
+_NEEDED = {
+    "generators": ("bus", "p_nom"),
+    **dict.fromkeys(("loads", "storage_units"), ("bus",)),
+    **dict.fromkeys(("lines", "transformers", "links"), ("bus0", "bus1")),
+}
+
+
+def not_pypsas(fault: str) -> InputError:
+    return wrong_layout(fault, "PyPSA", "buses.csv")
 
 
 def copy_plainly(folder: Path, copy: Path, components: Iterable[Any]) -> None:
     """`components` are those of an empty network, which know their own attributes."""
+    if not any(find(folder, name).is_file() for name in _SUPPLY):
+        raise not_pypsas("has no generators.csv")
     known = [f"{component.list_name}.csv" for component in components]
     with Ledger(folder.resolve().name, "file", tables_in(folder), known) as files:
         copier = _Copier(folder, copy, files)
@@ -65,7 +78,7 @@ class _Copier:
 
     def copy_component(self, component: Any, snapshots: Table) -> None:
         kind, attributes = component.list_name, component.defaults
-        static = self.copy(f"{kind}.csv", attributes.index, partial(_static, attributes))
+        static = self.copy(f"{kind}.csv", attributes.index, partial(_static, kind, attributes))
         names = static[0][1] if static else []
         for attribute, facts in attributes[attributes["varying"]].iterrows():
             path = find(self._folder, file := f"{kind}-{attribute}.csv")
@@ -104,14 +117,17 @@ def _as_text(headings: Iterable[str], sheet: Sheet, _: str) -> Table:
     return [pair for pair in zip(_spelt(sheet.header, headings), columns) if pair[0] != "srid"]
 
 
-def _static(attributes: Any, sheet: Sheet, _: str) -> Table:
+def _static(kind: str, attributes: Any, sheet: Sheet, _: str) -> Table:
     """The names come first. Columns that PyPSA does not know stay, to be told of with the rest."""
     titles = _spelt(sheet.header, attributes.index)
     if len(titles) == 1 and loosely(titles[0]) != "name" and not titles[0].isalpha():
         raise InputError(f'its columns cannot be told apart: it has one, "{titles[0]:.40}"')
+    sized_later = ["p_nom"] if "p_nom_extendable" in titles else []  # refused once it is read
+    if missing := [t for t in _NEEDED.get(kind, ()) if t not in (*titles, *sized_later)]:
+        raise not_pypsas(f"has no column {quoted(missing)}")
     first = titles.index("name") if "name" in titles else 0
     if titles[first] != "name" and titles[first] in attributes.index:
-        raise InputError('needs a column "name"')
+        raise not_pypsas('needs a column "name"')
     kinds = [
         "string" if j == first else attributes["type"].get(t, "string")
         for j, t in enumerate(titles)
@@ -151,7 +167,7 @@ def _series(
     if len(titles) == has_labels:
         raise InputError(f'has no column beside "{titles[0]:.40}"')
     if has_labels and snapshots:
-        _compare_labels(sheet, snapshots, source)
+        sheet = _in_order(sheet, snapshots, source)
     with Remarks(source) as remarks:
         for written, title in (pair for pair in zip(sheet.header, titles) if pair[0] != pair[1]):
             remarks.add("column {}", f'"{written}" is taken as "{title}"')
@@ -162,11 +178,23 @@ def _series(
     return [("", positions), *zip((titles[column] for column in kept), cells)] if kept else []
 
 
-def _compare_labels(sheet: Sheet, snapshots: Table, source: str) -> None:
-    """PyPSA takes the rows in their order, whatever their labels say."""
+def _in_order(sheet: Sheet, snapshots: Table, source: str) -> Sheet:
+    """With each row at the snapshot that its label names or counts. PyPSA itself would take the
+    rows as they come."""
     labels = plain_times(sheet, 0, source)
-    spellings = [cells for title, cells in snapshots if title not in _WEIGHTS]
-    for position, ((number, cells), label) in enumerate(zip(sheet.rows, labels)):
-        if label not in (str(position), *(spelling[position] for spelling in spellings)):
-            message = '%s: row %d is labelled "%s", but is taken as snapshot %d, by its place'
-            return log.warning(message, source, number, cells[0], position + 1)
+    named = [cells for title, cells in reversed(snapshots) if title not in _WEIGHTS]
+    counted = [[str(first + n) for n in range(len(labels))] for first in (0, 1)]
+    orders = [*named, *counted]
+    if labels in orders or not any(labels):
+        return sheet
+    rows = dict(zip(labels, sheet.rows))
+    for order in orders:
+        if sorted(order) == sorted(rows):
+            return Sheet(sheet.header, [rows[label] for label in order], sheet.delimiter)
+    unused = set(max(orders, key=lambda order: len(rows.keys() & order)))
+    for (number, cells), label in zip(sheet.rows, labels):
+        if label not in unused:
+            cause = "is given twice" if labels.count(label) > 1 else "is not in snapshots.csv"
+            raise InputError(f'row {number}: the snapshot "{cells[0]}" {cause}')
+        unused.remove(label)
+    return sheet

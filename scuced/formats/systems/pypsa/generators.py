@@ -113,6 +113,9 @@ def storage_units(given: Components, hours: float) -> tuple[Storage, ...]:
             "loss": 1 - kept,
             "initial_level": first_level,
             "inflow": inflow,
+            # PyPSA has no modes, and asks nothing of the last level.
+            "simultaneous": True,
+            "min_final_level": None,
         }
         stores.append(store.becomes(Storage, store.bus, **fields, fuel=store.carrier or None))
     return tuple(stores)

@@ -15,10 +15,11 @@ from scuced.formats.system import Region, System
 from scuced.formats.systems.listing import find
 from scuced.formats.systems.rts_gmlc.files import SIMULATION, Folder
 from scuced.formats.systems.rts_gmlc.generators import Fleet
+from scuced.formats.systems.rts_gmlc.initial_status import with_initial_states
 from scuced.formats.systems.rts_gmlc.tables import Row, key
 from scuced.instance import Bus, DCLine, Instance, Line, Reserve
 from scuced.instance.reserves import DOWNWARD, SPINNING
-from scuced.messages import Remarks, log
+from scuced.messages import Remarks
 
 _KINDS = {"Up": SPINNING, "Down": DOWNWARD}
 _PRODUCTS, _STEP = "Reserve_Products", "Period_Resolution"
@@ -33,10 +34,9 @@ _OF_THE_RUN = (
 
 
 def find_source_data(folder: Path) -> Path | None:
-    """In the repository, in its RTS_Data, or the folder itself."""
-    places = (
-        reduce(find, inner, folder) for inner in (["RTS_Data", "SourceData"], ["SourceData"], [])
-    )
+    """In the repository, in its RTS_Data, the folder itself, or a Prescient run's input."""
+    inner = (["RTS_Data", "SourceData"], ["SourceData"], [], ["input"])
+    places = (reduce(find, names, folder) for names in inner)
     return next((place for place in places if find(place, "gen.csv").is_file()), None)
 
 
@@ -45,11 +45,6 @@ def read_rts_gmlc(source: Path, name: str) -> System:
         folder = Folder(source, name, ledgers)
         system = _system(folder, remarks)
         folder.refuse_unused_series()
-        if (initial := find(source, "initial_status.csv")).exists():
-            folder.files.tick(initial.name)
-            log.warning(
-                "%s: initial_status.csv is not read: give initial states with --units", name
-            )
     return system
 
 
@@ -68,16 +63,16 @@ def _system(folder: Folder, remarks: Remarks) -> System:
         and (seconds := settings[_STEP].text(SIMULATION))
         and key(seconds) != str(60 * step)
     ):
-        message = "%s: %s: the series have steps of %d s, not %s, and those are taken"
-        log.warning(message, folder.name, settings[_STEP].place, 60 * step, seconds)
+        cause = f'"{_STEP}" is {seconds} s, but the series have steps of {60 * step} s'
+        raise InputError(f"{settings[_STEP].place}: {cause}")
     products = _scheduled_products(folder, settings.get(_PRODUCTS))
     fleet = Fleet(folder, area_of, products, step / 60, remarks)
     instance = Instance(
         buses=tuple(buses),
-        units=tuple(fleet.thermal),
+        units=tuple(with_initial_states(folder, fleet.thermal, fleet.names)),
         profiled=tuple(fleet.profiled),
         storage=tuple(fleet.storage),
-        lines=tuple(_line(row, area_of) for row in folder.named_rows("branch.csv")),
+        lines=tuple(_line(row, area_of) for row in folder.named_rows("branch.csv", True)),
         dc_lines=tuple(_dc_line(row, area_of) for row in folder.named_rows("dc_branch.csv", True)),
         reserves=tuple(_reserve(folder, row) for row in products),
         periods=horizon.length,
@@ -121,7 +116,7 @@ def _buses(folder: Folder, rows: list[Row], remarks: Remarks) -> list[Bus]:
 def _line(row: Row, buses: Collection[str]) -> Line:
     reactance = row.number("X") * (row.number("Tr Ratio", 0.0) or 1.0)
     normal = row.number("Cont Rating") or np.inf
-    emergency = row.number("STE Rating", 0.0) or normal
+    emergency = max(row.number("STE Rating", 0.0), normal)
     ends = row.bus("From Bus", buses), row.bus("To Bus", buses)
     return row.becomes(Line, *ends, 1 / reactance if reactance else np.inf, normal, emergency)
 

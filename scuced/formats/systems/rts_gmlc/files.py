@@ -5,23 +5,27 @@ from contextlib import ExitStack
 from functools import reduce
 from pathlib import Path, PureWindowsPath
 
-from scuced.errors import InputError, located, unknown
+from scuced.errors import InputError, located, some, unknown
 from scuced.formats.horizon import Horizon
 from scuced.formats.ledger import Ledger
 from scuced.formats.systems.listing import find, tables_in
 from scuced.formats.systems.rts_gmlc.headings import HEADINGS
-from scuced.formats.systems.rts_gmlc.tables import Row, Table, key, refuse_repeats
+from scuced.formats.systems.rts_gmlc.tables import Row, Table, key, not_rts_gmlcs, refuse_repeats
 from scuced.formats.tables.series.columns import Columns, read_columns
 from scuced.numerics.arrays import Floats
 
 SIMULATION = "DAY_AHEAD"
 _SUBJECT = ("Category", "Object", "Parameter")
+_NEEDED = ("bus.csv", "branch.csv", "timeseries_pointers.csv")
+_LARGE_FACTOR = 10  # beside which a file with no number above 1 cannot be in MW
 
 
 class Folder:
     """`ledgers` closes those of its files and of their series, once everything has been read."""
 
     def __init__(self, source: Path, name: str, ledgers: ExitStack) -> None:
+        if missing := [file for file in _NEEDED if not find(source, file).is_file()]:
+            raise not_rts_gmlcs(f"has no {some(missing)}")
         self.source, self.name, self._ledgers = source, name, ledgers
         self.horizon: Horizon | None = None  # of the first series, which all must share
         self.files = ledgers.enter_context(Ledger(name, "file", tables_in(source), HEADINGS))
@@ -62,6 +66,7 @@ class Folder:
         for wanted in filter(None, (name, heading, columns.only_unnamed)):
             if title := titles.get(key(wanted)):
                 ledger.tick(title)
+                _refuse_shares(pointer, columns)
                 return columns.values[title]
         raise InputError(f"{file}: {unknown('column', name, columns.values)}")
 
@@ -83,3 +88,13 @@ class Folder:
             raise InputError(
                 f'{pointer.place}: {category} "{name}" has no "{parameter}" that could vary'
             )
+
+
+def _refuse_shares(pointer: Row, columns: Columns) -> None:
+    """The published series are in MW already, and their scaling factors only repeat a size."""
+    factor = pointer.number("Scaling Factor", 1.0)
+    if factor >= _LARGE_FACTOR and 0 < max(values.max() for values in columns.values.values()) <= 1:
+        raise InputError(
+            f'{pointer.place}: {pointer.text("Data File")} has no number above 1, and its "Scaling '
+            f'Factor" is {factor:g}. Series are in MW: multiply it out, and set the factor to 1'
+        )

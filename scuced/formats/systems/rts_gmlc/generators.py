@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from scuced.errors import InputError, some
+from scuced.errors import InputError, quoted, some
 from scuced.formats.ledger import tell_of_unused
 from scuced.formats.system import FuelCost
 from scuced.formats.systems.rts_gmlc.files import Folder
-from scuced.formats.systems.rts_gmlc.headings import EMISSIONS
+from scuced.formats.systems.rts_gmlc.headings import EMISSIONS, PRESCIENTS_STORAGE
 from scuced.formats.systems.rts_gmlc.tables import Row, is_not_given, key, refuse_repeats
 from scuced.instance import ProfiledUnit, Storage, ThermalUnit
 from scuced.messages import Remarks
@@ -33,6 +33,7 @@ class Fleet:
     ) -> None:
         self._folder, self._area_of, self._hours, self._remarks = folder, area_of, hours, remarks
         rows = folder.named_rows("gen.csv")
+        self.names = [row.name for row in rows]
         self._eligible = {product.name: self._holders(product, rows) for product in products}
         self._heads = self._read_heads(rows)
         self.thermal: list[ThermalUnit] = []
@@ -68,18 +69,32 @@ class Fleet:
             tell_of_unused(source, "entry", listed, every, key)
             wanted = set(map(key, listed))
             holders &= {name for name, value in values.items() if key(value) in wanted}
-        devices = product.text("Eligible Device Categories", "")
-        if key(devices).strip("()") not in ("", "generator"):
-            self._remarks.add(
-                "{}: only the subcategories decide who may hold it", f'{product.place}: "{devices}"'
-            )
+        holders &= self._eligible_devices(product, rows)
         if not holders:
             self._remarks.add("reserves.csv: no unit may hold {}", product.name)
         return holders
 
+    def _eligible_devices(self, product: Row, rows: list[Row]) -> set[str]:
+        """Every row of gen.csv is a generator, and a store is storage too."""
+        title = "Eligible Device Categories"
+        listed = product.names(title) if product.text(title, "").strip("() ") else ["Generator"]
+        source = f'{self._folder.name}: {product.place}, column "{title}"'
+        tell_of_unused(source, "entry", listed, ("Generator", "Storage"), key)
+        wanted = {key(entry) for entry in listed}
+        if "generator" in wanted:
+            return set(self.names)
+        return {r.name for r in rows if "storage" in wanted and key(r.text("Unit Type")) in _STORES}
+
     def _read_heads(self, units: list[Row]) -> dict[str, Row]:
-        """A store's upper reservoir. Its lower one and those of hydro units are left out."""
+        """A store's upper reservoir. A hydro unit's series give its output, so it needs none."""
         rows = self._folder.rows("storage.csv", optional=True)
+        kinds = {key(unit.name): key(unit.text("Unit Type")) for unit in units}
+        for row in rows:
+            if given := [title for title in PRESCIENTS_STORAGE if row.text(title, "")]:
+                raise InputError(f"{row.place}: Prescient's {quoted(given, 3)} is not modelled")
+            if kinds.get(key(row.name), "hydro") not in (*_STORES, "hydro", "ror"):
+                cause = f'{row.name} has a store, but its "Unit Type" is not STORAGE, CSP or HYDRO'
+                raise InputError(f"{row.place}: {cause}")
         refuse_repeats(rows, "GEN UID", "position")
         listed, known = [row.name for row in rows], [unit.name for unit in units]
         tell_of_unused(f"{self._folder.name}: storage.csv", "unit", listed, known, key)
@@ -110,10 +125,8 @@ class Fleet:
         """The round trip's whole loss falls on charging."""
         if (head := self._heads.get(key(row.name))) is None:
             raise InputError(f'{row.place}: storage.csv has no "head" for {row.name}')
-        if row.number("PMin MW", 0.0) > 0 or row.number("Non Fuel Start Cost $", 0.0):
-            self._remarks.add(
-                "gen.csv: {}: a store here, so its minimum and start cost are left out", row.name
-            )
+        if any(row.number(f"Non Fuel {switch} Cost $", 0.0) for switch in ("Start", "Shutdown")):
+            self._remarks.add("gen.csv: {}: a store, so it pays nothing to start or stop", row.name)
         inflow = self._folder.series("Generator", head.text("Storage"), "Natural_Inflow", row.name)
         return row.becomes(
             Storage,
@@ -122,6 +135,7 @@ class Fleet:
             initial_level=1000 * head.number("Initial Volume GWh", 0.0),
             max_charge=row.number("Pump Load MW", 0.0),
             max_discharge=row.number("PMax MW"),
+            min_discharge=max(row.number("PMin MW", 0.0), 0.0),
             discharge_cost=row.number("VOM", 0.0) * self._hours,
             charge_efficiency=row.number("Storage Roundtrip Efficiency", 0.0) / 100 or 1.0,
             inflow=0.0 if inflow is None else tuple(inflow),

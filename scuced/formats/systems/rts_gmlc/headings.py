@@ -32,9 +32,20 @@ HEADINGS = {
         """Reserve Product, Timeframe (sec), Requirement (MW), Eligible Regions,
         Eligible Device Categories, Eligible Device SubCategories, Direction"""
     ),
-    "timeseries_pointers.csv": _split("Simulation, Category, Object, Parameter, Data File"),
+    "timeseries_pointers.csv": _split(
+        "Simulation, Category, Object, Parameter, Scaling Factor, Data File"
+    ),
     "simulation_objects.csv": _split("Simulation_Parameters, DAY_AHEAD"),
 }
+
+# What Prescient adds to storage.csv.
+PRESCIENTS_STORAGE = _split(
+    """Min Discharge Rate MW, Min Charge Rate MW, Max Hourly Discharge Ramp Up MW,
+    Max Hourly Discharge Ramp Down MW, Max Hourly Charge Ramp Up MW, Max Hourly Charge Ramp Down MW,
+    Min SoC, Charge Efficiency, Discharge Efficiency, Hourly Retention Rate, Charge Cost,
+    Discharge Cost, End State of Charge"""
+)
+HEADINGS["storage.csv"] += PRESCIENTS_STORAGE
 
 # In lower case, with no blanks: labels, AC data, reliability and the real-time market.
 OF_NO_CONCERN = re.compile(
@@ -44,5 +55,5 @@ OF_NO_CONCERN = re.compile(
     r"|(from|to)(station|switching|series|m(ax|in)firing|[rx]commutating|basekv|trratio|tap).*"
     r"|genid|unitgroup|mwinj|vsetpoint.*|qm(ax|in)mvar|for|scheduledmaintweeks|fuelsulfur.*"
     r"|dampingratio|inertia.*|basemva|(transformer|unit)x.*"
-    r"|startenergy|inflowlimitgwh|ratingmva|scalingfactor|description|realtime"
+    r"|startenergy|inflowlimitgwh|ratingmva|description|realtime"
 )

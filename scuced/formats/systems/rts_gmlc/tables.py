@@ -9,6 +9,7 @@ from typing import Any
 
 from scuced.errors import InputError, located, nearest
 from scuced.formats.ledger import tell_of_unused
+from scuced.formats.systems.listing import wrong_layout
 from scuced.formats.systems.rts_gmlc.headings import HEADINGS, OF_NO_CONCERN
 from scuced.formats.tables.numbers import decimal_mark, read_numbers
 from scuced.formats.tables.profile.roles import is_missing
@@ -29,6 +30,10 @@ def key(name: str) -> str:
 def is_not_given(cell: object) -> bool:
     """What the published table says in place of some emission rates."""
     return key(str(cell)) == "unitspecific"
+
+
+def not_rts_gmlcs(fault: str) -> InputError:
+    return wrong_layout(fault, "RTS-GMLC", "gen.csv")
 
 
 class Table:
@@ -59,7 +64,7 @@ class Table:
             strangers = (
                 t for j, t in enumerate(self.sheet.header) if j not in self._columns.values()
             )
-            raise InputError(f'{self.name}: has no column "{title}"{nearest(title, strangers)}')
+            raise not_rts_gmlcs(f'{self.name}: has no column "{title}"{nearest(title, strangers)}')
         return self._columns[title]
 
     @cached_property
@@ -113,11 +118,16 @@ class Row:
             return kind(name, *arguments, **fields).checked()
 
     def bus(self, title: str, known: Collection[str] | None = None) -> str:
-        if (number := self.number(title)) % 1:
-            raise InputError(f'{self.place}: "{title}" is {number:g}, not a whole number')
-        if known is not None and f"b{number:.0f}" not in known:
-            raise InputError(f"{self.place}: bus {number:.0f} is not in bus.csv")
-        return f"b{number:.0f}"
+        """b101 for the ID 101. An ID that is not a whole number is the name itself."""
+        if not (text := self.text(title)):
+            raise InputError(f'{self.place}: column "{title}" is empty')
+        whole = re.fullmatch(r"(-?\d+)([.,]0*)?", text)
+        name = f"b{int(whole[1])}" if whole else text
+        if known is None or name in known:
+            return name
+        if not whole and (alike := [bus for bus in known if key(bus) == key(name)]):
+            return alike[0]
+        raise InputError(f"{self.place}: bus {text} is not in bus.csv")
 
     def names(self, title: str) -> list[str]:
         """Of a cell such as "(Coal, Wind)"."""
