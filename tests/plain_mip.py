@@ -331,7 +331,27 @@ class PlainMip:
             (u.name, at(dict(u.emissions).get(pollutant, 0), t)) for u in self.instance.generators
         ]
         hours = self.instance.step_hours
-        return [term for name, rate in rates for term in times(hours * rate, self.output[name, t])]
+        terms = [term for name, rate in rates for term in times(hours * rate, self.output[name, t])]
+        for unit in self.instance.units:
+            if rate := dict(unit.fuel_emissions).get(pollutant):
+                terms += times(rate, self.fuel(unit, t))
+        return terms
+
+    def fuel(self, unit, t):
+        """Columns that are at least what it burns: above each line of its curve, and at a start."""
+        on = {period: self.on[unit.name, period] for period in self.periods}
+        running, points = self.column(low=-INF), list(zip(unit.fuel_curve_mw, unit.fuel_curve))
+        for (left, low), (right, high) in zip(points, points[1:]):
+            slope = (high - low) / (right - left)
+            line = [*times(slope, self.output[unit.name, t]), (low - slope * left, on[t])]
+            self.row([(-1, running), *line], high=0)
+        terms, hours = [(self.instance.step_hours, running)], self.instance.step_hours
+        rests = [1, *(math.ceil(delay / hours - 1e-9) for delay in unit.startup_delays[1:])]
+        for extra, idle in zip(np.diff([0, *unit.startup_fuel]), rests):
+            before = [term for ago in range(1, idle + 1) for term in self.status(unit, on, t - ago)]
+            terms.append((extra, started := self.column()))
+            self.row([(1, started), (-1, on[t]), *before], low=0)
+        return terms
 
     def switch(self, kind, name, t):
         """A column that is the product of two statuses."""
@@ -358,7 +378,8 @@ class PlainMip:
         for t in self.periods:
             day = int((constraint.hours_before + t * step + 1e-6) // 24)
             span = {"period": t, "day": day, "horizon": 0}[constraint.over]
-            hours = 1 if constraint.over == "period" else step
+            is_in_mw = constraint.over == "period" and "emissions" not in dict(constraint.terms)
+            hours = 1 if is_in_mw else step
             sums[span] += [
                 term
                 for kind, weights in constraint.terms

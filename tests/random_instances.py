@@ -26,7 +26,9 @@ def random_instance(seed):
 def without_memory(unit):
     free = dict.fromkeys(("ramp_up", "ramp_down", "startup_limit", "shutdown_limit"), math.inf)
     free |= dict.fromkeys(("min_uptime", "min_downtime", "shutdown_cost"), 0)
-    return unit.replace(**free, startup_costs=(0,), startup_delays=unit.startup_delays[:1])
+    return unit.replace(
+        **free, startup_fuel=(), startup_costs=(0,), startup_delays=unit.startup_delays[:1]
+    )
 
 
 def untied(instance):
@@ -186,6 +188,7 @@ class Draw:
         susceptance = self.number(5, 20) * self.decades(0, spread)
         normal = self.mw * self.series(25, 110)
         fields = {
+            "emergency_limit": math.inf,
             **self.some(0.7, normal_limit=normal),
             **self.some(0.7, emergency_limit=normal * self.pick(1, 1.2, 1.5)),
             "penalty": self.penalty(hard=0.4),
@@ -229,5 +232,6 @@ class Draw:
             **self.some(0.5, discharge_cost=self.price * self.series(0, 4)),
             **self.some(0.3, min_charge=mw * 6, min_discharge=mw * 4, min_level=0.05 * size),
             **self.some(0.5, charge_efficiency=0.9, discharge_efficiency=0.83, loss=0.02),
-            **self.some(0.2, min_final_level=0.2 * size, max_final_level=0.8 * size),
+            **{"min_final_level": None}
+            | self.some(0.2, min_final_level=0.2 * size, max_final_level=0.8 * size),
         )

@@ -4,27 +4,43 @@ A row stands at the last period of its span. It is divided by the constraint's `
 is in MW as the other rows are, and the solvers' tolerances mean the same to it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
+from scuced.errors import InputError
+from scuced.formulation.big_m import LARGE, Inequality, tightened
+from scuced.formulation.emissions import Entries, emission_terms
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import ABSENT, Builder
 from scuced.formulation.system import Injectors
 from scuced.instance import Constraint, Instance
-from scuced.instance.constraints import SWITCHES, TERM_KINDS
+from scuced.instance.constraints import STATUSES, SWITCHES, TERM_KINDS, Spans
+from scuced.instance.emissions import Emissions, weights_per_mw
 from scuced.network import Network
-from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.numerics.arrays import Floats, Mask
 
 EXCESS = ("over the limit", "under the limit")  # its columns
 _ROUND_OFF = 1e-12  # of a shift factor
+_WIDEST_SPREAD = 1e6  # of the weights on statuses: the inverse of a solver's tolerance on them
+_MODERATE = 1e3  # a scaled row's entries are within this factor of 1, where its weights allow
 
-Entries = tuple[Floats, Ints]  # coefficients and their columns, each term × period
+
+class Terms(NamedTuple):
+    """One constraint's, as the user wrote them."""
+
+    statuses: Entries
+    power: Entries
+    emissions: Entries
 
 
 def whose_switches_count(instance: Instance) -> Mask:
-    """The units whose starts or stops are in some constraint."""
-    terms = (term for constraint in instance.constraints for term in constraint.terms)
+    """The units whose starts or stops are in some constraint, perhaps by their fuel."""
+    terms = [term for constraint in instance.constraints for term in constraint.terms]
     named = {name for kind, weights in terms if kind in SWITCHES for name, _ in weights}
+    if any(kind == "emissions" for kind, _ in terms):
+        named |= {u.name for u in instance.units if u.fuel_emissions and any(u.startup_fuel)}
     return np.array([unit.name in named for unit in instance.units], dtype=bool)
 
 
@@ -34,31 +50,38 @@ class Constraints:
     def __init__(self, model: Builder, fleet: Fleet, network: Network, injectors: Injectors):
         self._instance = instance = fleet.instance
         self._columns, self._network, self._injectors = model.column_blocks, network, injectors
-        self._unit_size = np.maximum(fleet.p_max.max(axis=1), 1)
+        self._fleet = fleet
         constraints, shape = instance.constraints, (len(instance.constraints), model.periods)
-        self.tie_periods = any(constraint.ties_periods for constraint in constraints)
+        self.tie_periods = any(instance.ties_periods(constraint) for constraint in constraints)
+        kinds = {kind for constraint in constraints for kind in constraint.kinds}
+        counts_fuel = "emissions" in kinds and any(unit.fuel_emissions for unit in fleet.units)
+        self.count_details = counts_fuel or not kinds.isdisjoint(SWITCHES)  # segments or switches
         self._on_lines = np.zeros((len(constraints), len(instance.lines)))
-        self.scale = np.ones((len(constraints), 1))
-        self._entries = [self._terms(row, c) for row, c in enumerate(constraints)]
+        self._terms = [self._terms_of(row, c) for row, c in enumerate(constraints)]
         self._constant = np.zeros(shape)  # the flows that the load drives
         if self._on_lines.any():
             self._constant = self._on_lines @ network.flows(-instance.load)
 
+        self._bounds = model.bounds() if constraints else np.zeros((2, 1))
+        self._entries: list[Entries] = []  # as the model has them
+        self.scale = np.ones((len(constraints), 1))
         self._last = np.zeros(shape, dtype=int)  # the last period of each one's span
         lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
-        for row, constraint in enumerate(constraints):
+        for row, (constraint, terms) in enumerate(zip(constraints, self._terms)):
             spans = constraint.spans(model.periods, instance.step_minutes)
-            self._last[row], given = (
-                spans.stop[spans.of_period] - 1,
-                spans.sums(self._constant[row]),
-            )
-            lower[row, spans.stop - 1] = (spans.lower - given) / self.scale[row]
-            upper[row, spans.stop - 1] = (spans.upper - given) / self.scale[row]
+            given = spans.sums(self._constant[row])
+            spans = spans._replace(lower=spans.lower - given, upper=spans.upper - given)
+            terms, spans = self._tightened(constraint, terms, spans)
+            self._entries.append(self._joined(list(terms)))
+            self.scale[row] = self._scale_of(constraint, terms.statuses)
+            self._last[row] = spans.stop[spans.of_period] - 1
+            lower[row, spans.stop - 1] = spans.lower / self.scale[row]
+            upper[row, spans.stop - 1] = spans.upper / self.scale[row]
         self._write(model, lower, upper)
 
     def _write(self, model: Builder, lower: Floats, upper: Floats) -> None:
         penalty = self._instance.series(self._instance.constraints, "penalty")
-        reach, terms = self._reach(model), []
+        reach, terms = self._reach(), []
         for name, sign, side in zip(EXCESS, (-1, 1), (upper, lower)):
             is_soft, most = np.isfinite(side) & (penalty >= 0), 1 + reach + np.abs(side)
             terms.append((sign, model.columns(name, is_soft, 0, most, penalty * self.scale)))
@@ -67,38 +90,79 @@ class Constraints:
             term = weights / self.scale[row], columns
             model.add_to_rows("constraint", (row, self._last[row]), term)
 
-    def _reach(self, model: Builder) -> Floats:
+    def _reach(self) -> Floats:
         """The most that each row's terms can come to, in size."""
-        reach, sizes = np.zeros(self._last.shape), np.append(model.sizes(), 0)
+        reach, sizes = np.zeros(self._last.shape), np.abs(self._bounds).max(axis=0)
         for row, (weights, columns) in enumerate(self._entries):
             np.add.at(reach[row], self._last[row], (np.abs(weights) * sizes[columns]).sum(axis=0))
         return reach / self.scale
 
-    def _terms(self, row: int, constraint: Constraint) -> Entries:
-        """It also notes the constraint's scale, and its weights on the lines."""
-        instance, periods, largest = self._instance, self._instance.periods, 0.0
-        parts = [(np.zeros((0, periods)), np.zeros((0, periods), dtype=int))]
+    def _terms_of(self, row: int, constraint: Constraint) -> Terms:
+        """It also notes the constraint's weights on the lines."""
+        instance = self._instance
+        statuses, power, emissions = (list[Entries]() for _ in Terms._fields)
         generators = np.vstack([self._columns["output"], self._columns["profiled"]])
         for kind, named in constraint.terms:
             if kind == "emissions":
-                weights = instance.emission_rates(named)
-            else:
-                index = instance.index(TERM_KINDS[kind][0])
-                weights = np.zeros((len(index), 1))
-                weights[[index[name] for name, _ in named], 0] = [weight for _, weight in named]
+                emissions = emission_terms(self._fleet, self._columns, Emissions(instance, named))
+                continue
+            index = instance.index(TERM_KINDS[kind][0])
+            weights = np.zeros((len(index), 1))
+            weights[[index[name] for name, _ in named], 0] = [weight for _, weight in named]
             weights = weights * constraint.factor(kind, instance.step_hours)
-            mw = self._unit_size[:, None] if TERM_KINDS[kind][0] == "units" else 1
-            largest = max(largest, np.abs(weights / mw).max(initial=0))
             if kind == "flow":
                 self._on_lines[row] = weights[: len(instance.lines), 0]
-                parts += self._through_lines(self._on_lines[row])
+                power += self._through_lines(self._on_lines[row])
                 weights, kind = weights[len(instance.lines) :], "dc flow"
-            columns = generators if kind in ("output", "emissions") else self._columns[kind]
-            parts.append((weights, columns))
-        self.scale[row] = 2.0 ** np.round(np.log2(largest or 1))
-        weights = np.vstack([np.broadcast_to(w, columns.shape) for w, columns in parts])
-        columns, is_used = np.vstack([columns for _, columns in parts]), weights.any(axis=1)
-        return weights[is_used], columns[is_used]
+            columns = generators if kind == "output" else self._columns[kind]
+            (statuses if kind in STATUSES else power).append((weights, columns))
+        return Terms(*map(self._joined, (statuses, power, emissions)))
+
+    def _joined(self, parts: list[Entries]) -> Entries:
+        none = np.zeros((0, self._instance.periods), dtype=int)
+        weights = np.vstack([1.0 * none, *(np.broadcast_to(w, c.shape) for w, c in parts)])
+        columns = np.vstack([none, *(columns for _, columns in parts)])
+        weights *= columns != ABSENT
+        return weights[weights.any(axis=1)], columns[weights.any(axis=1)]
+
+    def _tightened(self, constraint: Constraint, terms: Terms, spans: Spans) -> tuple[Terms, Spans]:
+        """With small weights in place of any big M."""
+        if not (weights := terms.statuses[0].copy()).size:
+            return terms, spans
+        others, columns = self._joined([terms.power, terms.emissions])
+        ends = others * self._bounds[:, columns]
+        least, most = (spans.sums(end.sum(axis=0)) for end in (ends.min(axis=0), ends.max(axis=0)))
+        lower, upper, is_hard = spans.lower.copy(), spans.upper.copy(), constraint.penalty < 0
+        for span, (first, stop) in enumerate(zip(spans.first, spans.stop)):
+            own = weights[:, first:stop]
+            above = Inequality(own.flatten(), least[span], most[span], upper[span])
+            if above.spread <= LARGE:
+                continue
+            if (below := above.mirrored(lower[span])).surplus <= 0:
+                above = tightened(above, is_hard)
+                lower[span], upper[span] = -np.inf, above.limit
+            elif above.surplus <= 0:
+                below = tightened(below, is_hard)
+                above, lower[span], upper[span] = below.mirrored(0), -below.limit, np.inf
+            own[:] = above.weights.reshape(own.shape)
+            if is_hard and above.spread > _WIDEST_SPREAD:
+                raise InputError(
+                    f'constraint "{constraint.name}": its largest weight on a status is '
+                    f"{above.spread:.0e} times its smallest part, and a solver holds only "
+                    f"{_WIDEST_SPREAD:.0e}: use smaller weights, or one constraint for each limit"
+                )
+        terms = terms._replace(statuses=(weights, terms.statuses[1]))
+        return terms, spans._replace(lower=lower, upper=upper)
+
+    def _scale_of(self, constraint: Constraint, statuses: Entries) -> float:
+        """A power of two near its largest weight on a MW. A status counts as its unit's size."""
+        sizes = np.ones(self._bounds.shape[1])
+        for block in STATUSES:
+            sizes[self._columns[block]] = np.maximum(self._fleet.p_max.max(axis=1), 1)[:, None]
+        per_mw = weights_per_mw(self._instance, constraint)
+        largest = np.append(per_mw, np.abs(statuses[0]) / sizes[statuses[1]]).max(initial=0) or 1
+        scale = np.clip(_MODERATE * per_mw.min(initial=np.inf), largest / _MODERATE, largest)
+        return float(2.0 ** np.round(np.log2(scale)))
 
     def _through_lines(self, weights: Floats) -> list[Entries]:
         if not weights.any():
@@ -113,9 +177,17 @@ class Constraints:
 
     def parts(self, x: Floats) -> Floats:
         """What each period adds to each sum, at a point of the program."""
-        x = np.append(x, 0)  # for any absent column
-        sums = [(weights * x[columns]).sum(axis=0) for weights, columns in self._entries]
-        return np.reshape(sums, self._constant.shape) + self._constant
+        x, parts = np.append(x, 0), self._constant.copy()  # the 0 is for any absent column
+        on, output = x[self._columns["on"]], x[self._columns["output"]]
+        output = np.vstack([output, x[self._columns["profiled"]]])
+        is_schedule = (np.abs(on - on.round()) < 1e-6).all()
+        for part, constraint, terms in zip(parts, self._instance.constraints, self._terms):
+            statuses, power, emitted = ((w * x[columns]).sum(axis=0) for w, columns in terms)
+            if is_schedule and (named := dict(constraint.terms).get("emissions")):
+                # Where nothing presses on them, segments and warm starts may overstate the fuel.
+                emitted = Emissions(self._instance, named).of_schedule(on, output).sum(axis=0)
+            part += statuses + power + emitted
+        return parts
 
     def by_period(self, of_rows: Floats) -> Floats:
         """From a number at each row's place to one in every period of its span."""
@@ -125,7 +197,7 @@ class Constraints:
         """What a limit higher by one would save a dispatch. Its statuses are fixed, so a hard limit
         on those alone saves nothing, whatever the LP's dual."""
         can_give_way = [
-            c.penalty >= 0 or not {"on", *SWITCHES}.issuperset(c.kinds)
+            c.penalty >= 0 or not set(STATUSES).issuperset(c.kinds)
             for c in self._instance.constraints
         ]
         return -self.by_period(duals) / self.scale * np.reshape(can_give_way, (-1, 1)) + 0.0

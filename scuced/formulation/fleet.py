@@ -1,18 +1,21 @@
 """The thermal units as arrays, unit × period, with hours turned into periods."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scuced.instance import Instance
+from scuced.instance.emissions import Emissions
 from scuced.numerics.arrays import Floats, Ints, Mask
 
 TANGENTS = 17  # evenly spaced, on a quadratic cost
 
 
 def emission_costs(instance: Instance) -> Floats:
-    """What a MW pays for its emissions in a period, generator × period."""
-    return instance.emission_rates(instance.emission_prices) * instance.step_hours
+    """What a MW pays in a period at its rates for each MWh, generator × period."""
+    return Emissions(instance, instance.emission_prices).per_mwh * instance.step_hours
 
 
 class Fleet:
@@ -23,7 +26,13 @@ class Fleet:
         self.period = np.arange(instance.periods)
 
         self.points, costs = instance.curves("curve_mw"), instance.curves("curve_cost")
-        costs += emission_costs(instance)[: len(self.units)] * self.points
+        self.points, costs = self._with_fuel_corners(self.points, costs)
+        charges = Emissions(instance, instance.emission_prices)
+        costs += charges.while_on(self.points) * instance.step_hours
+        self.start_costs = self.by_category([unit.startup_costs for unit in self.units])
+        if charges.per_fuel.any():
+            self.start_costs += self.by_category(charges.of_start_categories())
+        self.start_delays = self.by_category([unit.startup_delays for unit in self.units])
         self.p_min, self.p_max = self.points[0], self.points[-1]
         self.span, self.quadratic = self.p_max - self.p_min, self.column("quadratic_cost")
         self.tangent_spacing = self.span / (TANGENTS - 1)
@@ -51,6 +60,24 @@ class Fleet:
         with_reserve = power + self.column("initial_reserve")
         self.too_high_to_stop = with_reserve > self.column("shutdown_limit") + 1e-9
         self.has_past = self.was_on | self.was_off | (self.period > 0)
+
+    def _with_fuel_corners(self, points: Floats, costs: Floats) -> tuple[Floats, Floats]:
+        """A segment ends wherever the fuel curve bends, so that emissions are linear on each."""
+        bends = [
+            u.fuel_curve_mw[1:-1] if u.fuel_emissions and u.fuel_curve_bends else ()
+            for u in self.units
+        ]
+        for number in range(max(map(len, bends), default=0)):
+            mw = np.array([own[number] if number < len(own) else np.inf for own in bends])[:, None]
+            is_new = (points[0] < mw) & (mw < points[-1]) & (np.abs(points - mw) > 1e-9).all(axis=0)
+            if is_new.any():
+                mw, width = np.where(is_new, mw, points[-1]), np.diff(points, axis=0)
+                covered = np.clip(mw - points[:-1], 0, width) / np.where(width > 0, width, 1)
+                cost = costs[0] + (covered * np.diff(costs, axis=0)).sum(axis=0)
+                points, costs = np.concatenate([points, [mw]]), np.concatenate([costs, [cost]])
+                order = np.argsort(points, axis=0, kind="stable")
+                points, costs = (np.take_along_axis(a, order, axis=0) for a in (points, costs))
+        return points, costs
 
     def _with_tangents(self, points: Floats, costs: Floats) -> tuple[Floats, Floats]:
         """A quadratic cost becomes the highest of its tangents, which meet half way."""
@@ -101,7 +128,22 @@ class Fleet:
         return np.array([getattr(unit, name) for unit in self.units], dtype=float)[:, None]
 
     def coldest_start(self) -> Floats:
-        return np.array([unit.startup_costs[-1] for unit in self.units])[:, None]
+        return self.start_costs[-1]
+
+    def by_category(self, amounts: Sequence[Any]) -> Floats:
+        """From each unit's list, with an entry for each start-up delay: category × unit × 1.
+        Short lists repeat their end."""
+        count = max((len(unit.startup_delays) for unit in self.units), default=1)
+        table = np.zeros((count, len(self.units), 1))
+        for row, own in enumerate(amounts):
+            for category, amount in enumerate(own):
+                table[category:, row] = amount
+        return table
+
+    @cached_property
+    def start_fuel(self) -> Floats:
+        """By category, of the units whose fuel emits."""
+        return self.by_category([u.startup_fuel if u.fuel_emissions else () for u in self.units])
 
     def in_periods(self, hours: Any) -> Ints:
         """Hours rounded up to whole periods."""

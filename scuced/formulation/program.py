@@ -173,9 +173,10 @@ class Builder:
         present = (rows != ABSENT) & (columns != ABSENT) & (coefficients != 0)
         self._entries.append([coefficients[present], rows[present], columns[present]])
 
-    def sizes(self) -> Floats:
-        """How far from zero each column so far can be."""
-        return np.hstack([np.maximum(abs(low), abs(high)) for _, low, high, *_ in self._columns])
+    def bounds(self) -> Floats:
+        """The lower and the upper bound of each column so far, and zeros for an absent one."""
+        ends = [np.array([low, high], dtype=float) for _, low, high, *_ in self._columns]
+        return np.hstack([*ends, np.zeros((2, 1))])
 
     def constraints(self) -> Rows:
         data, rows, columns = map(np.concatenate, zip(*self._entries))

@@ -42,6 +42,8 @@ def reworded(unit: Generator, changes: dict[str, Any], hours: float) -> Generato
         raise InputError("heat_rate and fuel_price go together")
     if "heat_rate" in row:
         row["marginal"] = row.get("marginal", 0.0) + row.pop("heat_rate") * row.pop("fuel_price")
+    if "emissions" in fields and isinstance(unit, ThermalUnit):  # they replace all of its rates
+        fields.setdefault("fuel_emissions", ())
     unit = changed(unit, row, "exact", hours) if row else unit
     unit.refuse_unknown_fields(fields, also=WORDS)
     return unit.replace(**fields)
@@ -51,6 +53,10 @@ def changed(unit: Generator, row: Row, segments: Segments, hours: float) -> Gene
     """`hours` is the length of a period."""
     if rates := row.pop("emissions", None):
         unit = unit.replace(emissions=dict(unit.emissions) | rates)
+        if isinstance(unit, ThermalUnit):  # a rate for each MWh takes the place of one on the fuel
+            unit = unit.replace(
+                fuel_emissions=[p for p in unit.fuel_emissions if p[0] not in rates]
+            )
     if not row.pop("profiled", isinstance(unit, ProfiledUnit)):
         if isinstance(unit, ProfiledUnit):
             raise InputError(f"unit {unit.name} is profiled, and cannot be made thermal")
@@ -63,9 +69,9 @@ def changed(unit: Generator, row: Row, segments: Segments, hours: float) -> Gene
         raise InputError(f"unit {unit.name} is profiled, so it has no {_in_words(key)}")
     if "marginal" in row:
         row["marginal"] *= hours
-    if "high" in row and np.ndim(unit.max_power):  # its series keeps its shape
-        scale = row["high"] / np.max(unit.max_power)
-        row = {"low": np.multiply(unit.min_power, scale)} | row
+    if "high" in row and (np.ndim(unit.max_power) or unit.capacity) and unit.size > 0:
+        scale = row["high"] / unit.size  # its series keeps its shape
+        row = {"low": np.multiply(unit.min_power, scale), "capacity": row["high"]} | row
         row["high"] = np.multiply(unit.max_power, scale)
     return unit.replace(**{_OF_PROFILED.get(k, k): value for k, value in row.items()}).checked()
 
@@ -77,7 +83,11 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     rise = unit.curve_cost[-1] - unit.curve_cost[0] * ~is_fixed
     width = np.where(is_fixed, high, high - low)
     cost: Any = rise / np.where(width, width, np.inf) + unit.quadratic_cost * (low + high)
-    kept = unit.reserves, unit.fuel, unit.emissions
+    size, emissions = high.max(), dict(unit.emissions)
+    heat_rate = unit.fuel_per_hour(size) / size if size > 0 else 0.0
+    for pollutant, rate in unit.fuel_emissions:
+        emissions[pollutant] = np.add(emissions.get(pollutant, 0.0), rate * heat_rate)
+    kept: Any = unit.reserves, unit.fuel, emissions
     return ProfiledUnit(unit.name, unit.bus, cost[()], unit.curve_mw[-1], 0, *kept)
 
 
@@ -103,8 +113,9 @@ def _changed_thermal(unit: ThermalUnit, row: Row, segments: Segments, hours: flo
             ("curve_mw", "curve_cost", "quadratic_cost"), _curve(unit, given, segments, hours)
         )
     if "startup_costs" in row:
-        row["startup_costs"] = (row["startup_costs"],)
-        row["startup_delays"] = unit.startup_delays[:1]
+        categories = max(len(row.get("startup_fuel", unit.startup_fuel)), 1)
+        row["startup_costs"] = (row["startup_costs"],) * categories
+        row["startup_delays"] = unit.startup_delays[:categories]
     if row.get("initial_status", 0) < 0:
         row = ThermalUnit.starting_off(-row["initial_status"]) | row
     elif "initial_power" in row:

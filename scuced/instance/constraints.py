@@ -27,6 +27,7 @@ TERM_KINDS = {
     "emissions": ("pollutants", "pollutant"),
 }
 SWITCHES = ("start", "stop")
+STATUSES = ("on", *SWITCHES)  # each is 0 or 1
 LIMITS = ("lower_limit", "upper_limit")
 
 
@@ -52,8 +53,8 @@ class Constraint(Element):
     """Limits on a weighted sum: `Constraint("carbon", {"emissions": {"CO2": 1}}, "day", 900)`.
 
     The kinds of term are "output", "on", "start", "stop", "charge", "discharge", "flow" and
-    "emissions". Over a day or the horizon, MW become MWh and "on" becomes hours. Starts and stops
-    are always counts, and emissions tonnes.
+    "emissions". Starts and stops are counts, and emissions are tonnes. Over a day or the horizon,
+    or beside emissions, MW become MWh and "on" becomes hours.
     """
 
     terms: Terms  #: by kind, each name with its weight
@@ -99,8 +100,12 @@ class Constraint(Element):
 
     def factor(self, kind: str, step_hours: float) -> float:
         """What a term counts for in one period."""
-        is_over_time = kind == "emissions" or (self.over != PERIOD and kind not in SWITCHES)
-        return step_hours if is_over_time else 1.0
+        return step_hours if self.is_of_amounts and kind not in SWITCHES else 1.0
+
+    @property
+    def is_of_amounts(self) -> bool:
+        """Whether it adds up MWh, hours and tonnes, and not MW and statuses."""
+        return self.over != PERIOD or "emissions" in self.kinds
 
     def _span_numbers(self, periods: int, step_minutes: int) -> Ints:
         if self.over == DAY:

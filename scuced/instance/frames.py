@@ -16,7 +16,7 @@ def frame(kind: type[Element], elements: Sequence[Element], hours: float) -> pd.
     names = [field.name for field in fields(kind)]
     rows = [[getattr(element, name) for name in names] for element in elements]
     table = pd.DataFrame(rows, columns=names).set_index("name")
-    for name in table.columns.intersection(["emissions", "terms", "branches"]):
+    for name in table.columns.intersection(["emissions", "fuel_emissions", "terms", "branches"]):
         table[name] = table[name].map(dict)
     units = [element for element in elements if isinstance(element, ThermalUnit)]
     for place, (name, cells) in enumerate(_in_table_words(units, hours).items() if units else ()):

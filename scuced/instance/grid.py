@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from scuced.instance.values import FloorSeries, Limit, LimitSeries, Names, Serie
 from scuced.numerics.graphs import bridges
 
 SKIPPED_BRIDGES = "%s: skipping the outages of %d bridge(s), which would split the grid"
+_AS_THE_NORMAL_LIMIT = cast(float, None)
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,31 @@ class Line(Element):
     target: str
     susceptance: Limit
     normal_limit: LimitSeries = math.inf  #: with no outage
-    emergency_limit: LimitSeries = math.inf  #: after an outage
+    emergency_limit: LimitSeries = _AS_THE_NORMAL_LIMIT  #: after an outage; by default the same
     penalty: Series = HARD  #: for each MW over its limit
     shift_flow: float = 0.0
     label = "line"
+
+    def __post_init__(self) -> None:
+        if self.emergency_limit is _AS_THE_NORMAL_LIMIT:
+            object.__setattr__(self, "emergency_limit", self.normal_limit)
+        super().__post_init__()
+
+    def replace(self, **changes: Any) -> Self:
+        """A new normal limit takes an equal emergency limit with it, and raises a higher one that
+        it would pass."""
+        line = super().replace(**changes)
+        if "normal_limit" not in changes or "emergency_limit" in changes:
+            return line
+        emergency = self.emergency_limit
+        if emergency == self.normal_limit:
+            return line.replace(emergency_limit=line.normal_limit)
+        fits = (
+            len({np.size(n) for n in (emergency, self.normal_limit, line.normal_limit)} - {1}) < 2
+        )
+        if fits and np.less_equal(self.normal_limit, emergency).all():
+            return line.replace(emergency_limit=np.maximum(emergency, line.normal_limit))
+        return line
 
     def check(self) -> None:
         self._require(self.source != self.target, "target", "is the same bus as the source")
@@ -53,8 +76,7 @@ _NO_EMERGENCY_LIMIT = (
     "there is a normal limit but no emergency limit, so none holds after an outage"
 )
 _LOWER_EMERGENCY_LIMIT = (
-    "the emergency limit (a network file's third rating) is under the normal one, "
-    "and is the one that holds after an outage"
+    "the emergency limit is under the normal one, and is the one that holds after an outage"
 )
 
 
@@ -139,3 +161,16 @@ def line_outages(
     for line, splits in zip(lines, bridges(len(buses), *ends.reshape(-1, 2).T)):
         groups[int(splits)].append(outage_of(line.name))
     return groups
+
+
+def with_every_line(
+    outages: Sequence[Contingency], lines: Sequence[Line], buses: Mapping[str, int]
+) -> list[Contingency]:
+    """A list of all line outages, brought up to date with the lines. Its other outages stay."""
+    single, splitting = line_outages(lines, buses)
+    names, is_bridge = {line.name for line in lines}, {outage.lines for outage in splitting}
+    kept = [c for c in outages if names.issuperset(c.lines) and c.lines not in is_bridge]
+    covered = {name for outage in kept if not outage.units for name in outage.lines}
+    are_corrective = {outage.corrective for outage in outages if not outage.units} == {True}
+    new = [c.replace(corrective=are_corrective) for c in single if c.lines[0] not in covered]
+    return kept + new

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from html import escape
@@ -15,6 +15,7 @@ from scuced.errors import InputError, located, some, unknown
 from scuced.instance.changes import Generator, reworded
 from scuced.instance.constraints import DAY, Constraint
 from scuced.instance.element import HARD, Element, FieldError, refuse_unknown
+from scuced.instance.emissions import refuse_non_convex_emissions
 from scuced.instance.frames import frame
 from scuced.instance.grid import (
     SKIPPED_BRIDGES,
@@ -25,6 +26,7 @@ from scuced.instance.grid import (
     Line,
     line_outages,
     odd_ratings,
+    with_every_line,
 )
 from scuced.instance.references import check_references, refuse_repeats
 from scuced.instance.reserves import Product, Reserve, products
@@ -88,6 +90,8 @@ class Instance:
     warnings: tuple[str, ...] = field(default=(), compare=False)  #: what was assumed or left out
     constraints: tuple[Constraint, ...] = ()
     emission_prices: Weights = ()  #: $ for each tonne, by pollutant
+    #: whether the contingencies were "all", and so follow the lines when those change
+    all_line_outages: bool = field(default=False, compare=False)
 
     __iter__ = None  # `__getitem__` takes names
 
@@ -115,6 +119,7 @@ class Instance:
         refuse_repeats([holder for holder in self.reserve_holders if holder.reserves])
         check_references(self)
         products(self.reserves, self.step_minutes)  # which refuses a wrong nesting
+        refuse_non_convex_emissions(self)
         if has_every_outage:
             self._list_every_outage()
         self._note_odd_ratings()
@@ -131,6 +136,7 @@ class Instance:
         if word not in ("all", "none"):
             raise InputError(f'contingencies is a list, "all" or "none", not "{word:.40}"')
         object.__setattr__(self, "contingencies", ())
+        object.__setattr__(self, "all_line_outages", word == "all")
         return word == "all"
 
     def _list_every_outage(self) -> None:
@@ -209,15 +215,25 @@ class Instance:
     @cached_property
     def pollutants(self) -> tuple[str, ...]:
         """Those of which any unit has an emission rate."""
-        return tuple(dict.fromkeys(name for unit in self.generators for name, _ in unit.emissions))
+        rates = [u.emissions for u in self.generators] + [u.fuel_emissions for u in self.units]
+        return tuple(dict.fromkeys(name for of_unit in rates for name, _ in of_unit))
 
-    def emission_rates(self, weights: Iterable[tuple[str, float]]) -> Floats:
-        """A weighted sum of pollutants, for each MWh: generator × period."""
-        table, weight = np.zeros((len(self.generators), self.periods)), dict(weights)
-        for row, unit in enumerate(self.generators if weight else ()):
-            for pollutant, rate in unit.emissions:
-                table[row] += np.multiply(weight.get(pollutant, 0.0), rate)
-        return table
+    def ties_periods(self, constraint: Constraint) -> bool:
+        """Whether what it counts in one period depends on another, as the fuel of a start does."""
+        starts_emit = any(unit.fuel_emissions and any(unit.startup_fuel) for unit in self.units)
+        return constraint.ties_periods or (starts_emit and "emissions" in constraint.kinds)
+
+    @cached_property
+    def skipped_outages(self) -> tuple[str, ...]:
+        """The bridges, if the loss of every other line is studied. Theirs would split the grid."""
+        if not (self.all_line_outages or self.contingencies):
+            return ()
+        single, splitting = line_outages(self.lines, self.index("buses"))
+        studied = {name for outage in self.contingencies for name in outage.lines}
+        covers_the_rest = bool(studied) and all(c.lines[0] in studied for c in single)
+        if not (self.all_line_outages or covers_the_rest):
+            return ()
+        return tuple(c.lines[0] for c in splitting if c.lines[0] not in studied)
 
     @cached_property
     def reserve_products(self) -> tuple[Product, ...]:
@@ -266,7 +282,25 @@ class Instance:
         refuse_unknown(changes, [field.name for field in fields(self)])
         if any(changes.get(n, getattr(self, n)) != getattr(self, n) for n in _CLOCK_FIELDS):
             changes.setdefault("timestamps", ())  # the old ones no longer fit
+        if self.all_line_outages and "all_line_outages" not in changes:
+            return self._keeping_all_outages(changes)
         return replace(self, **changes)
+
+    def _keeping_all_outages(self, changes: dict[str, Any]) -> Instance:
+        """They stay "all" unless the list is replaced by one that lacks some of them."""
+        if not isinstance(listed := changes.get("contingencies", ""), str):
+            changes["contingencies"] = listed = tuple(listed)
+            given = {outage.lines for outage in listed if isinstance(outage, Contingency)}
+            own = {outage.lines for outage in self.contingencies if not outage.units}
+            changes["all_line_outages"] = bool(listed) and own <= given
+        if "lines" not in changes or "contingencies" in changes:
+            return replace(self, **changes)
+        changes["lines"] = tuple(changes["lines"])
+        if _connections(changes["lines"]) == _connections(self.lines):
+            return replace(self, **changes)
+        grid = replace(self, contingencies=(), **changes)
+        outages = with_every_line(self.contingencies, grid.lines, grid.index("buses"))
+        return replace(self, contingencies=tuple(outages), **changes)
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
         """A copy with one element changed: `instance.change("lines", "l2", normal_limit=65)`.
@@ -299,6 +333,7 @@ class Instance:
         return self.replace(
             **_by_kind(units),
             contingencies=outages,
+            all_line_outages=self.all_line_outages,
             constraints=[constraint.without_units(gone) for constraint in self.constraints],
         )
 
@@ -340,6 +375,10 @@ class Instance:
             series = element.changed_series(lambda _, series: series[first:stop])
             if isinstance(element, Constraint):
                 series |= element.days_of(first, stop, self.step_minutes)
+            elif isinstance(element, ProfiledUnit) and "max_power" in series:
+                series["capacity"] = element.size
+            elif isinstance(element, Storage) and element.min_final_level is not None:
+                series["min_final_level"] = float(element.min_final_level)  # whatever it starts at
             return element.replace(**{**series, **changed})
 
         elements = {
@@ -350,6 +389,7 @@ class Instance:
             periods=stop - first,
             balance_penalty=np.broadcast_to(self.balance_penalty, self.periods)[first:stop],
             timestamps=self.timestamps[first:stop],
+            all_line_outages=self.all_line_outages,
             **elements,
         )
 
@@ -381,6 +421,10 @@ def _by_kind(units: Sequence[Generator]) -> dict[str, Any]:
     return {
         kind: [u for u in units if isinstance(u, KINDS[kind])] for kind in ("units", "profiled")
     }
+
+
+def _connections(lines: Sequence[Any]) -> list[Any]:
+    return [isinstance(line, Line) and (line.name, line.source, line.target) for line in lines]
 
 
 def _known(kind: str) -> str:

@@ -32,6 +32,7 @@ def check_references(instance: Instance) -> None:
         (instance.reserves, "parent", "reserves", "reserve"),
         (instance.units, "gas_turbines", "units", "unit"),
         (instance.generators, "emissions", "pollutants", "pollutant"),
+        (instance.units, "fuel_emissions", "pollutants", "pollutant"),
         (instance.contingencies, "lines", "lines", "line"),
         (instance.contingencies, "units", "generators", "unit"),
     ):

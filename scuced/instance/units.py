@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from scuced.instance.element import Element
-from scuced.instance.values import Curve, Flags, Limit, Names, Numbers, Rates, Series, Statuses
+from scuced.instance.values import (
+    Curve,
+    Flags,
+    Limit,
+    Names,
+    Numbers,
+    Rates,
+    Series,
+    Statuses,
+    Weights,
+)
+from scuced.numerics.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,40 @@ class ThermalUnit(Element):
     initial_minimum: float | None = None  #: its minimum before period 1, if that was another
     free_first_ramp: bool = False  #: says that `initial_power` is left out on purpose
     emissions: Rates = ()  #: tonnes for each MWh, by pollutant
+    fuel_curve_mw: Numbers = ()  #: the outputs at the corners of a convex fuel curve
+    fuel_curve: Numbers = ()  #: the MMBtu that it burns in an hour, at each of those outputs
+    startup_fuel: Numbers = ()  #: MMBtu, one for each start-up delay
+    fuel_emissions: Weights = ()  #: tonnes for each MMBtu, by pollutant; they add to `emissions`
+
     label = "unit"
+
+    @property
+    def heat_rates(self) -> Floats:
+        """The slopes of its fuel curve, in MMBtu/MWh."""
+        return np.diff(self.fuel_curve) / np.diff(self.fuel_curve_mw)
+
+    @property
+    def fuel_curve_bends(self) -> bool:
+        return len(self.fuel_curve) > 2 and bool(np.ptp(self.heat_rates) > 1e-9)
+
+    def fuel_per_hour(self, mw: Floats) -> Floats:
+        """MMBtu, while it is on. Beyond its ends the curve goes on in a straight line."""
+        points, fuel = self.fuel_curve_mw, self.fuel_curve
+        if len(points) < 2:
+            return np.full(np.shape(mw), sum(fuel))
+        first, last = self.heat_rates[[0, -1]]
+        beyond = first * np.minimum(mw - points[0], 0) + last * np.maximum(mw - points[-1], 0)
+        return np.interp(mw, points, fuel) + beyond
+
+    def starts(self, on: Mask, step_hours: float) -> Iterator[tuple[int, int]]:
+        """Each start in a row of statuses: its period, and the number of its start-up delay."""
+        was_on = on[0] if self.initial_status is None else self.initial_status > 0
+        hours_off = math.inf if self.initial_status is None else -self.initial_status
+        for period, is_on in enumerate(on.tolist()):
+            if is_on and not was_on:
+                reached = np.less_equal(self.startup_delays, hours_off + 1e-6 * step_hours).sum()
+                yield period, max(int(reached) - 1, 0)
+            was_on, hours_off = is_on, 0.0 if is_on else hours_off + step_hours
 
     @staticmethod
     def starting_off(hours: float) -> dict[str, Any]:
@@ -76,6 +121,7 @@ class ThermalUnit(Element):
         self._not_negative("non_spinning_capacity", "corrective_limit", "quadratic_cost")
         is_straight = len(self.curve_mw) <= 2 or not self.quadratic_cost
         self._require(is_straight, "quadratic_cost", "needs a cost curve of at most two points")
+        self._check_fuel()
         self._check_initial_state()
         if self.fixed_status is not None:
             clash = np.array(self.must_run) & (np.array(self.fixed_status, dtype=float) == 0)
@@ -100,6 +146,22 @@ class ThermalUnit(Element):
         steepest = np.maximum.accumulate(np.where(widths > 0, slopes, slopes.min(initial=0)))
         dents = ((steepest - slopes) * widths).sum(axis=0)
         self._require(dents <= noise, "curve_cost", "is not convex: its marginal cost falls")
+
+    def _check_fuel(self) -> None:
+        mw, fuel, at_starts = self.fuel_curve_mw, self.fuel_curve, self.startup_fuel
+        self._require(len(mw) == len(fuel), "fuel_curve", "needs one amount per point")
+        if len(mw) > 1:
+            self._require(np.diff(mw) > 0, "fuel_curve_mw", "must increase")
+            is_convex = np.diff(self.heat_rates) >= -1e-9
+            self._require(is_convex, "fuel_curve", "is not convex: its heat rate falls")
+        is_counted = len(at_starts) in (0, len(self.startup_delays))
+        self._require(is_counted, "startup_fuel", "needs one amount per delay")
+        is_rising = list(at_starts) == sorted(at_starts)
+        self._require(is_rising, "startup_fuel", "must not fall with time off")
+        if self.fuel_emissions:
+            self._require(bool(fuel or at_starts), "fuel_emissions", "needs a fuel curve")
+            can_be_exact = not (self.quadratic_cost and self.fuel_curve_bends)
+            self._require(can_be_exact, "quadratic_cost", "needs a straight fuel curve")
 
     def _check_initial_state(self) -> None:
         status, power = self.initial_status, self.initial_power
@@ -130,10 +192,22 @@ class ProfiledUnit(Element):
     reserves: Names = ()
     fuel: str | None = field(default=None, compare=False)
     emissions: Rates = ()  #: tonnes for each MWh, by pollutant
+    #: its nameplate in MW, which its series may never reach; by default the peak of that series
+    capacity: float | None = field(default=None, compare=False)
+
     label = "profiled unit"
 
+    @property
+    def size(self) -> float:
+        return float(np.max(self.max_power)) if self.capacity is None else self.capacity
+
     def check(self) -> None:
+        self._not_negative("capacity")
         self._ordered("min_power", "max_power")
+
+
+class _InitialLevel(float):
+    """A last level that nobody gave. It follows the initial level when that is changed."""
 
 
 @dataclass(frozen=True)
@@ -152,14 +226,22 @@ class Storage(Element):
     charge_efficiency: Series = 1.0
     discharge_efficiency: Series = 1.0
     loss: Series = 0.0  #: the share of its level that is lost in a period
-    simultaneous: Flags = True  #: whether it may charge and discharge at once
+    simultaneous: Flags = False  #: whether it may charge and discharge at once
     initial_level: float = 0.0
-    min_final_level: float | None = None
+    min_final_level: float | None = _InitialLevel()  #: by default the initial one; None frees it
     max_final_level: float | None = None
     inflow: Series = 0.0  #: MW that arrive by themselves, and may be spilled
     reserves: Names = ()
     fuel: str | None = field(default=None, compare=False)
     label = "storage unit"
+
+    def __post_init__(self) -> None:
+        ends_as_it_began = isinstance(self.min_final_level, _InitialLevel)
+        super().__post_init__()
+        if ends_as_it_began:
+            highest = math.inf if self.max_final_level is None else self.max_final_level
+            level = min(self.initial_level, highest, *np.ravel(self.max_level)[-1:])
+            object.__setattr__(self, "min_final_level", _InitialLevel(level))
 
     def check(self) -> None:
         self._not_negative("min_level", "min_charge", "min_discharge", "loss", "initial_level")

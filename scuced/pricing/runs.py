@@ -107,7 +107,8 @@ def best_schedules(
 def _best_runs(
     units: Any, periods: Any, layers: Floats, start_costs: Floats, notes: Notes
 ) -> tuple[float, int]:
-    """The least cost, and where the last run ends. `start_costs` is by periods off."""
+    """The least cost, and where the last run ends. `start_costs` is period × periods off, with
+    one row if all periods have the same."""
     unit, horizon, stopped = units[0], periods.shape[1], notes.stopped
     stopped[0] = periods[0, 0].stop_cost if unit.may_stop_at_once else math.inf
     count = _open_run(units, notes, 0, BEFORE, 0.0) if unit.may_go_on else 0
@@ -119,11 +120,12 @@ def _best_runs(
             best_stop = latest
 
         cost, stop = period.first_start if free_from == 0 else math.inf, BEFORE
-        if best_stop != BEFORE and stopped[best_stop] + start_costs[-1] < cost:
-            cost, stop = stopped[best_stop] + start_costs[-1], best_stop
-        for warm in range(max(free_from, t + 2 - len(start_costs)), latest + 1):
-            if stopped[warm] + start_costs[t - warm] < cost:
-                cost, stop = stopped[warm] + start_costs[t - warm], warm
+        by_rest = start_costs[min(t, len(start_costs) - 1)]
+        if best_stop != BEFORE and stopped[best_stop] + by_rest[-1] < cost:
+            cost, stop = stopped[best_stop] + by_rest[-1], best_stop
+        for warm in range(max(free_from, t + 2 - len(by_rest)), latest + 1):
+            if stopped[warm] + by_rest[t - warm] < cost:
+                cost, stop = stopped[warm] + by_rest[t - warm], warm
         notes.stop_before[t] = stop
         if cost < math.inf:
             count = _open_run(units, notes, count, t, cost + period.start_toll)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scuced.formulation import Problem
 from scuced.formulation.fleet import Fleet
-from scuced.formulation.program import ABSENT, lag
+from scuced.formulation.program import ABSENT, lag, values
 from scuced.formulation.warm_starts import start_cost
 from scuced.numerics.arrays import Floats, Mask
 from scuced.pricing.curves import TOUCHING
@@ -38,6 +38,8 @@ class Terms(NamedTuple):
     off_cost: Floats
     start_toll: Floats  # beyond what the start itself costs
     stop_cost: Floats  # if this is its first period off
+    start_costs: Floats  # unit × period × periods off, or with one period that stands for all
+    first_start: Floats  # what a start costs it if it has been off since before the horizon
 
 
 class Schedules(NamedTuple):
@@ -56,10 +58,12 @@ class Units:
         self._units = np.stack([_unit_records(part.fleet) for part in problem.parts], axis=1)
         self._units["may_stop_at_once"] = self._units["may_stop_at_once"].all(1, keepdims=True)
         self._periods = np.stack([_period_records(part.fleet) for part in problem.parts], axis=1)
-        self._periods["first_start"] = _first_starts(self.fleet)[:, None, : problem.horizon]
+        self._first_starts = _first_starts(self.fleet)[:, : problem.horizon]
         self._counts_status = self.fleet.period < problem.horizon  # which the scenarios share
         rests = np.append(np.arange(len(self.columns["warm start"])), np.inf)  # the last is cold
-        self._start_costs = start_cost(self.fleet, rests[None] * problem.instance.step_hours)
+        hours_off = rests[None] * problem.instance.step_hours
+        self._start_costs = start_cost(self.fleet, hours_off)[:, None]
+        self._warm_starts_emit = bool(np.ptp(self.fleet.start_fuel, axis=0).any())
         self._coldest_start = self.fleet.coldest_start()
         self._services = services(problem)
         self._when_off = self.fleet.column("non_spinning_capacity")
@@ -94,7 +98,18 @@ class Units:
             slopes -= np.diff(earned, axis=0) / np.where(self._widths > 0, self._widths, 1)
         start, stop = columns["start"], columns["stop"]
         start_toll = (cost[start] - self._coldest_start) * (start != ABSENT)
-        return Terms(on_cost, slopes, self._layers(cost), off_cost, start_toll, cost[stop])
+        switching = start_toll, cost[stop], *self._priced_starts(cost)
+        return Terms(on_cost, slopes, self._layers(cost), off_cost, *switching)
+
+    def _priced_starts(self, cost: Floats) -> tuple[Floats, Floats]:
+        """A price on emissions, which may differ by period, changes what a warm start saves."""
+        if not self._warm_starts_emit:
+            return self._start_costs, self._first_starts
+        warm = self.columns["warm start"][..., : self._first_starts.shape[1]]
+        by_rest = self._coldest_start + np.minimum(values(cost, warm), 0)
+        cold = np.broadcast_to(self._coldest_start, by_rest.shape[1:])
+        first = np.where(self.fleet.was_on, np.inf, by_rest[0])
+        return np.ascontiguousarray(np.moveaxis(np.concatenate([by_rest, [cold]]), 0, -1)), first
 
     def corners(self, terms: Terms, period: int) -> tuple[Floats, Floats]:
         """One period's corners while on, unit × corner: MW and cost, with no spinning reserve."""
@@ -120,11 +135,12 @@ class Units:
         given = terms._asdict() | {"must_run": must_run, "may_run": may_run}
         for name in ("must_run", "may_run", "on_cost", "start_toll", "stop_cost"):
             periods[name] = given[name].reshape(shape)
+        periods["first_start"] = terms.first_start[:, None]
         widths, slopes = (
             np.ascontiguousarray(a).reshape(len(a), *shape) for a in (self._widths, terms.slopes)
         )
         layers = terms.layers.reshape(*shape, *terms.layers.shape[2:])
-        data = self._units, periods, self._start_costs, widths, slopes, layers
+        data = self._units, periods, terms.start_costs, widths, slopes, layers
         while True:
             value, on = np.zeros(len(periods)), np.zeros(shape, dtype=bool)
             output, reserve = np.zeros((2, *shape))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scuced.instance import Instance
+from scuced.instance.emissions import Emissions
 from scuced.solution import by_period
 from scuced.verify.constraints import tolerance
 
@@ -14,8 +15,9 @@ PENALTIES = "constraint penalties"  # a kind of cost
 
 def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
     """With the emissions, each constraint's sums, and the penalties on those."""
-    output = tables["dispatch"].to_numpy().T * instance.step_hours
-    tonnes = [(instance.emission_rates([(p, 1)]) * output).sum(axis=0) for p in instance.pollutants]
+    on, output = (tables[name].to_numpy().T for name in ("commitment", "dispatch"))
+    each = (Emissions(instance, [(pollutant, 1)]) for pollutant in instance.pollutants)
+    tonnes = [emissions.of_schedule(on, output).sum(axis=0) for emissions in each]
     emissions = np.reshape(tonnes, (-1, instance.periods)) + 0.0
     tables = tables | {"emissions": by_period(emissions, list(instance.pollutants))}
     if not instance.constraints:
@@ -30,6 +32,8 @@ def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
         )
         excess = spans.excess(value)
         paid[spans.stop - 1] += max(constraint.penalty, 0) * excess
+        negligible = tolerance(instance, constraint) + 1e-9 * np.maximum(np.abs(value), 1)
+        is_broken = (excess > negligible) & (constraint.penalty >= 0)  # `verify` judges a hard one
         columns = {
             "period": spans.first + 1,
             "constraint": constraint.name,
@@ -37,7 +41,7 @@ def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
             "value": value + 0.0,
             "lower limit": spans.lower,
             "upper limit": spans.upper,
-            "excess": excess * (excess > tolerance(instance, constraint)),
+            "excess": excess * is_broken,
             "shadow price": prices / (spans.stop - spans.first) + 0.0,
         }
         rows.append(pd.DataFrame(columns))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scuced.instance.emissions import Emissions
 from scuced.verify.schedule import Schedule, Violation
 from scuced.verify.units import switches
 
@@ -32,8 +33,11 @@ def cost_terms(schedule: Schedule) -> list[float]:
     terms = [(instance.series(elements, name) * mw).sum() for elements, name, mw in priced]
     shed = schedule.shed.sum(axis=0) + sum(schedule.outage_shortfall.values())
     terms.append((np.array(instance.balance_penalty) * shed).sum())
-    energy = np.vstack([schedule.output, schedule.profiled]) * instance.step_hours
-    terms.append((instance.emission_rates(instance.emission_prices) * energy).sum())
+    charges, output = (
+        Emissions(instance, instance.emission_prices),
+        np.vstack([schedule.output, schedule.profiled]),
+    )
+    terms.append(charges.of_schedule(schedule.on, output).sum())
     return [*terms, _production_cost(schedule), _switching_cost(schedule)]
 
 

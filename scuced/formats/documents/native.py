@@ -199,7 +199,7 @@ def _entry(schema: Schema, element: Element, periods: int) -> dict[str, Any]:
             value = (value,) * periods  # UnitCommitment.jl takes only a list here
         if value == defaults[field] and field not in schema.required and key != "Type":
             continue
-        if field in ("branches", "emissions"):
+        if field in ("branches", "emissions", "fuel_emissions"):
             value = dict(value)
         elif field == "terms":
             value = {kind: dict(weights) for kind, weights in value}

@@ -1,5 +1,6 @@
 """The keys of UnitCommitment.jl's JSON, with our extensions, and the fields they stand for."""
 
+import math
 from typing import Any, NamedTuple
 
 from scuced.instance import (
@@ -26,7 +27,7 @@ class Schema(NamedTuple):
     keys: dict[str, str]  # key -> field
     required: tuple[str, ...] = ()  # fields
     type_name: str | None = None
-    defaults: tuple[tuple[str, float], ...] = ()  # where the format's differ from the element's
+    defaults: tuple[tuple[str, Any], ...] = ()  # where the format's differ from the element's
     unused: tuple[str, ...] = ()  # keys that cannot affect the answer
     refused: tuple[str, ...] = ()  # keys of features that are not modelled
 
@@ -68,6 +69,10 @@ SCHEMAS: tuple[Schema, ...] = (
             "Initial minimum (MW)": "initial_minimum",
             "Free first ramp?": "free_first_ramp",
             EMISSIONS: "emissions",
+            "Fuel curve (MW)": "fuel_curve_mw",
+            "Fuel curve (MMBtu/h)": "fuel_curve",
+            "Startup fuel (MMBtu)": "startup_fuel",
+            "Emissions (t/MMBtu)": "fuel_emissions",
         },
         ("bus", "curve_mw", "curve_cost"),
         "Thermal",
@@ -87,6 +92,7 @@ SCHEMAS: tuple[Schema, ...] = (
             "Reserve eligibility": "reserves",
             "Fuel": "fuel",
             EMISSIONS: "emissions",
+            "Capacity (MW)": "capacity",
         },
         ("bus", "cost", "max_power"),
         "Profiled",
@@ -117,6 +123,7 @@ SCHEMAS: tuple[Schema, ...] = (
             "Fuel": "fuel",
         },
         ("bus", "max_level", "charge_cost", "discharge_cost", "max_charge", "max_discharge"),
+        defaults=(("simultaneous", True), ("min_final_level", None)),
     ),
     Schema(
         "Price-sensitive loads",
@@ -139,7 +146,7 @@ SCHEMAS: tuple[Schema, ...] = (
             "Phase shift flow (MW)": "shift_flow",
         },
         ("source", "target", "susceptance"),
-        defaults=(("penalty", 5000.0),),
+        defaults=(("penalty", 5000.0), ("emergency_limit", math.inf)),
         unused=("Reactance (ohms)",),
     ),
     Schema(

@@ -73,7 +73,8 @@ def estimate_prices(search: Search) -> Estimate:
         if is_late or (step >= least_steps and _has_settled(bounds, settings)):
             break
 
-        short = rows.move(response.dispatch, settings.row_steps)
+        x = response.x if problem.constraints.count_details else response.dispatch
+        short = rows.move(x, settings.row_steps)
         congestion.move(response, short)
         if step % settings.screen_every == 0 and problem.has_limits:
             congestion.add(worst_per_period(congestion.unknown_violated(), settings.new_limits))
