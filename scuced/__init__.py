@@ -1,5 +1,6 @@
 """Security-constrained unit commitment and economic dispatch."""
 
+from scuced import _starting  # noqa: F401  (first, so that Ctrl-C during the others is heard)
 from scuced.analysis.hedging import worth
 from scuced.analysis.redispatch import redispatch
 from scuced.analysis.settlement import settle
@@ -17,7 +18,7 @@ from scuced.solution.comparison import compare
 from scuced.solution.settlement import Settlement
 from scuced.verify import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

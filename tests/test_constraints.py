@@ -279,7 +279,7 @@ def test_a_network_gets_rates_and_rules_from_two_small_files(cli, save, tmp_path
 
 @pytest.mark.parametrize(
     ("title", "message"),
-    [("CO2 (kg/MWh)", "must be in t/MWh"), ("emissions (t/MWh)", '"CO2 emissions \\(t/MWh')],
+    [("CO2 (kg/h)", "must be in t/MWh"), ("emissions (t/MWh)", '"CO2 emissions \\(t/MWh')],
 )
 def test_a_column_of_rates_names_its_pollutant_and_is_in_tonnes(title, message):
     with pytest.raises(scuced.InputError, match=message):

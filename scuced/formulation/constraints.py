@@ -58,26 +58,31 @@ class Constraints:
         self.count_details = counts_fuel or not kinds.isdisjoint(SWITCHES)  # segments or switches
         self._on_lines = np.zeros((len(constraints), len(instance.lines)))
         self._terms = [self._terms_of(row, c) for row, c in enumerate(constraints)]
-        self._constant = np.zeros(shape)  # the flows that the load drives
+        self.constant = np.zeros(shape)  # the flows that the load drives
         if self._on_lines.any():
-            self._constant = self._on_lines @ network.flows(-instance.load)
+            self.constant = self._on_lines @ network.flows(-instance.load)
 
         self._bounds = model.bounds() if constraints else np.zeros((2, 1))
-        self._entries: list[Entries] = []  # as the model has them
+        self._in_model: list[Entries] = []  # with each big M tightened
         self.scale = np.ones((len(constraints), 1))
         self._last = np.zeros(shape, dtype=int)  # the last period of each one's span
         lower, upper = np.full(shape, -np.inf), np.full(shape, np.inf)
         for row, (constraint, terms) in enumerate(zip(constraints, self._terms)):
             spans = constraint.spans(model.periods, instance.step_minutes)
-            given = spans.sums(self._constant[row])
+            given = spans.sums(self.constant[row])
             spans = spans._replace(lower=spans.lower - given, upper=spans.upper - given)
             terms, spans = self._tightened(constraint, terms, spans)
-            self._entries.append(self._joined(list(terms)))
+            self._in_model.append(self._joined(list(terms)))
             self.scale[row] = self._scale_of(constraint, terms.statuses)
             self._last[row] = spans.stop[spans.of_period] - 1
             lower[row, spans.stop - 1] = spans.lower / self.scale[row]
             upper[row, spans.stop - 1] = spans.upper / self.scale[row]
         self._write(model, lower, upper)
+
+    @property
+    def entries(self) -> list[Entries]:
+        """Of each constraint, with the user's own weights."""
+        return [self._joined(list(terms)) for terms in self._terms]
 
     def _write(self, model: Builder, lower: Floats, upper: Floats) -> None:
         penalty = self._instance.series(self._instance.constraints, "penalty")
@@ -86,14 +91,14 @@ class Constraints:
             is_soft, most = np.isfinite(side) & (penalty >= 0), 1 + reach + np.abs(side)
             terms.append((sign, model.columns(name, is_soft, 0, most, penalty * self.scale)))
         model.rows("constraint", np.isfinite(lower) | np.isfinite(upper), terms, lower, upper)
-        for row, (weights, columns) in enumerate(self._entries):
+        for row, (weights, columns) in enumerate(self._in_model):
             term = weights / self.scale[row], columns
             model.add_to_rows("constraint", (row, self._last[row]), term)
 
     def _reach(self) -> Floats:
         """The most that each row's terms can come to, in size."""
         reach, sizes = np.zeros(self._last.shape), np.abs(self._bounds).max(axis=0)
-        for row, (weights, columns) in enumerate(self._entries):
+        for row, (weights, columns) in enumerate(self._in_model):
             np.add.at(reach[row], self._last[row], (np.abs(weights) * sizes[columns]).sum(axis=0))
         return reach / self.scale
 
@@ -177,7 +182,7 @@ class Constraints:
 
     def parts(self, x: Floats) -> Floats:
         """What each period adds to each sum, at a point of the program."""
-        x, parts = np.append(x, 0), self._constant.copy()  # the 0 is for any absent column
+        x, parts = np.append(x, 0), self.constant.copy()  # the 0 is for any absent column
         on, output = x[self._columns["on"]], x[self._columns["output"]]
         output = np.vstack([output, x[self._columns["profiled"]]])
         is_schedule = (np.abs(on - on.round()) < 1e-6).all()
@@ -209,6 +214,6 @@ class Constraints:
     def earned(self, duals: Floats, width: int) -> Floats:
         """What one unit of each column earns at those duals of the rows."""
         earned = np.zeros(width + 1)
-        for price, (weights, columns) in zip(self.by_period(duals) / self.scale, self._entries):
+        for price, (weights, columns) in zip(self.by_period(duals) / self.scale, self._in_model):
             np.add.at(earned, columns, price * weights)
         return earned[:ABSENT]

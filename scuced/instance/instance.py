@@ -13,6 +13,7 @@ import pandas as pd
 
 from scuced.errors import InputError, located, some, unknown
 from scuced.instance.changes import Generator, reworded
+from scuced.instance.circuits import on_circuits
 from scuced.instance.constraints import DAY, Constraint
 from scuced.instance.element import HARD, Element, FieldError, refuse_unknown
 from scuced.instance.emissions import refuse_non_convex_emissions
@@ -30,7 +31,8 @@ from scuced.instance.grid import (
 )
 from scuced.instance.references import check_references, refuse_repeats
 from scuced.instance.reserves import Product, Reserve, products
-from scuced.instance.times import Timestamps, as_label, as_timestamps
+from scuced.instance.steps import on_other_step, penalty_on_other_step
+from scuced.instance.times import Timestamps, as_label, as_timestamps, regular
 from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.values import CONVERTERS, Series, Weights, collapse
 from scuced.messages import Untold, log
@@ -53,7 +55,7 @@ KINDS: dict[str, type[Element]] = {
     "contingencies": Contingency,
     "constraints": Constraint,
 }
-_CLOCK_FIELDS = ("periods", "step_minutes")
+_WHATEVER_THE_STEP = {"buses", "contingencies"}  # kinds with no cost, penalty or ramp
 _AS_THE_LOAD = cast(int, None)
 
 
@@ -102,8 +104,7 @@ class Instance:
                 raise InputError(f"{count} must be a whole number")
             object.__setattr__(self, count, int(getattr(self, count)))
         check_size(len(self.buses), self.periods)
-        if self.step_minutes < 1 or 60 % self.step_minutes:
-            raise InputError(f"the time step must divide 60 minutes, not {self.step_minutes}")
+        _check_step(self.step_minutes)
         with located("power balance penalty"):
             penalty = self._fit(CONVERTERS["Series"](self.balance_penalty))
             object.__setattr__(self, "balance_penalty", penalty)
@@ -177,6 +178,8 @@ class Instance:
 
         element = element.replace(**element.changed_series(fit))
         if isinstance(element, Constraint):
+            if "flow" in element.kinds:
+                element = on_circuits(element, set(self.names("lines_and_dc_lines")))
             element = element.fitted(self.periods, self.step_minutes)
         return element.checked()
 
@@ -278,13 +281,37 @@ class Instance:
         return table
 
     def replace(self, **changes: Any) -> Instance:
-        """A copy with whole fields replaced: `instance.replace(contingencies=())`."""
+        """A copy with whole fields replaced: `instance.replace(contingencies=())`.
+
+        A new `step_minutes` keeps the periods and their series, and converts all that is stated
+        for one period: costs, penalties, ramps and losses.
+        """
         refuse_unknown(changes, [field.name for field in fields(self)])
-        if any(changes.get(n, getattr(self, n)) != getattr(self, n) for n in _CLOCK_FIELDS):
+        if changes.get("step_minutes", self.step_minutes) != self.step_minutes:
+            changes = self._on_other_step(changes)
+        if changes.get("periods", self.periods) != self.periods:
             changes.setdefault("timestamps", ())  # the old ones no longer fit
         if self.all_line_outages and "all_line_outages" not in changes:
             return self._keeping_all_outages(changes)
         return replace(self, **changes)
+
+    def _on_other_step(self, changes: dict[str, Any]) -> dict[str, Any]:
+        _check_step(step := changes["step_minutes"])
+        kinds = [kind for kind in KINDS if kind not in _WHATEVER_THE_STEP]
+        if unclear := [name for name in changes if name in (*kinds, "balance_penalty")]:
+            raise InputError(
+                f"it is not clear for which step the new {unclear[0]} would be stated: "
+                "change step_minutes in a call of its own"
+            )
+        ratio, periods = step / self.step_minutes, changes.get("periods", self.periods)
+        converted: dict[str, Any] = {
+            kind: [on_other_step(element, ratio) for element in getattr(self, kind)]
+            for kind in kinds
+        }
+        converted["balance_penalty"] = penalty_on_other_step(self.balance_penalty, ratio)
+        if self.timestamps and periods == self.periods:
+            converted["timestamps"] = regular(self.timestamps[0], periods, int(step))
+        return converted | changes
 
     def _keeping_all_outages(self, changes: dict[str, Any]) -> Instance:
         """They stay "all" unless the list is replaced by one that lacks some of them."""
@@ -421,6 +448,13 @@ def _by_kind(units: Sequence[Generator]) -> dict[str, Any]:
     return {
         kind: [u for u in units if isinstance(u, KINDS[kind])] for kind in ("units", "profiled")
     }
+
+
+def _check_step(minutes: Any) -> None:
+    if not isinstance(minutes, int | np.integer):
+        raise InputError("step_minutes must be a whole number")
+    if minutes < 1 or 60 % minutes:
+        raise InputError(f"the time step must divide 60 minutes, not {minutes}")
 
 
 def _connections(lines: Sequence[Any]) -> list[Any]:

@@ -47,6 +47,13 @@ def check_constraints(schedule: Schedule) -> float:
     return paid
 
 
+def constraint_parts(schedule: Schedule) -> Floats:
+    """What each period adds to each constraint's sum: constraint × period."""
+    instance, quantities = schedule.instance, _quantities(schedule)
+    parts = [_parts(instance, constraint, quantities)[0] for constraint in instance.constraints]
+    return np.reshape(parts, (-1, instance.periods))
+
+
 def _parts(
     instance: Instance, constraint: Constraint, quantities: dict[str, Floats]
 ) -> tuple[Floats, Floats]:

@@ -20,6 +20,7 @@ from scuced.methods.search import Search
 from scuced.methods.settings import Settings
 from scuced.numerics.arrays import Floats
 from scuced.pricing import Lagrangian, Prices, Response
+from scuced.solvers import Clock
 
 
 class Estimate(NamedTuple):
@@ -48,7 +49,8 @@ class Estimate(NamedTuple):
             search.clock.check()
 
 
-def estimate_prices(search: Search) -> Estimate:
+def estimate_prices(search: Search, until: Clock | None = None) -> Estimate:
+    """The search's clock ends it with Stopped, and `until` with the best prices so far."""
     problem, program, settings = search.problem, search.problem.program, search.settings
     least_steps, most_steps = settings.ascent_steps
     lagrangian = Lagrangian(problem)
@@ -70,7 +72,8 @@ def estimate_prices(search: Search) -> Estimate:
         recent.append((response, prices))
         bounds.append(response.bound)
         is_late = step > settings.recent_answers and search.clock.remaining() < time_to_keep
-        if is_late or (step >= least_steps and _has_settled(bounds, settings)):
+        is_over = until is not None and not until.remaining()
+        if is_over or is_late or (step >= least_steps and _has_settled(bounds, settings)):
             break
 
         x = response.x if problem.constraints.count_details else response.dispatch
