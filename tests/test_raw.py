@@ -294,10 +294,6 @@ def test_dc_lines(read, caplog, sections, lines):
 @pytest.mark.parametrize(
     ("sections", "told"),
     [
-        ({"facts": "'F',1,3,1,35"}, r"series FACTS .* b1 to b3 \(set to 35 MW"),
-        ({"gne": "'G','M',1,2,2,1,0\n1,1,1\n0 0.5\n0"}, "GNE devices .*: G"),
-        ({"substation": substation(closed=0)}, "b2: open switches"),
-        ({"substation": substation(closed=1, rating=50)}, "ratings of switches .* YARD"),
         ({"sections": "1,2,'&1',1,3"}, "multi-section line fail one by one"),
         ({"load": "3,'1',1,1,1,40\n3,'1',1,1,1,50"}, "both count: load on line 12"),
         ({"transformer": transformer(first=winding(35, table=4))}, "table 4 on line"),
@@ -350,6 +346,9 @@ def test_fixed_loads_are_told_under_a_profile(read, save, caplog):
         (raw(load="3,'1,1,1,1,90"), "the quote in '1 is not closed"),
         (raw(load="3,'1',1,1,1,9O"), "PL is 9O, not a number"),
         (raw().replace("3,'SOUTH'", "1,'SOUTH'"), "line 6, bus data: bus number 1 is used twice"),
+        (raw(gne="'G','M',1,2,2,1,0\n1,1,1\n0 0.5\n0"), "GNE data: device G is in service"),
+        (raw(facts="'F',1,3,4"), "FACTS data: MODE 4 holds a series voltage"),
+        (raw(35, load="2,'1',1,1,1,5", substation=substation(0)), "load data: .* YARD split bus 2"),
         (raw(branch="1,2"), "branch data: X is missing"),
         (raw(branch=branch(ends="2,2")), "line 13, branch 2 to 2: .* same bus"),
         (raw(34, branch=branch(33)), "a name in quotes comes before the ratings"),

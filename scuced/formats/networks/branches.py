@@ -23,6 +23,7 @@ class Branch(NamedTuple):
     angle_limits: tuple[float, float] | None = None  # degrees, from source to target
     circuit: str = ""  # its ID among its twins, if the format has one
     terminals: tuple[str, ...] = ()  # of a three-winding transformer, this leg's bus first
+    is_in_substation: bool = False  # a switch between two of its nodes
 
     @property
     def has_no_impedance(self) -> bool:

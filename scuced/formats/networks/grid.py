@@ -34,6 +34,7 @@ class Node:
     shunt: float = 0.0  # MW that conductance draws at nominal voltage
     area: int | None = None
     zone: int | None = None
+    section_of: int | None = None  # the bus of the file that switches have split it from
 
     @property
     def name(self) -> str:

@@ -23,6 +23,8 @@ class Equipment:
         self.guessed: list[str] = []  # those that were told from their twins by order alone
         self._live = instance.index("lines").keys() | instance.index("generators").keys()
         self._dead_buses = {n.name for n in grid.nodes.values() if not n.in_service} if grid else ()
+        nodes = grid.nodes.values() if grid else ()
+        self._whole_bus = {n.name: f"b{n.section_of}" for n in nodes if n.section_of}
         if grid:
             branches = [
                 _Record(f"l{row}", b.terminals or (b.source, b.target), b.circuit)
@@ -37,7 +39,9 @@ class Equipment:
         self._names = {record.name for record in branches + units}
         self._by_buses: dict[frozenset[str], list[_Record]] = defaultdict(list)
         for record in branches + units:
-            self._by_buses[frozenset(record.buses)].append(record)
+            buses = tuple(self._whole_bus.get(bus, bus) for bus in record.buses)
+            if len(set(buses)) == len(buses):  # and so not a switch within a bus
+                self._by_buses[frozenset(buses)].append(record._replace(buses=buses))
 
     def in_row(self, letter: str, row: int) -> str:
         """A converted instance lacks the rows that were out of service, so any gap may be one."""
@@ -75,9 +79,11 @@ class Equipment:
         if name not in instance.index("buses"):
             if name in self._dead_buses:
                 return [], []
-            raise InputError(f"the network has no bus {bus}" + " in service" * (not self._has_file))
-        lines = [line.name for line in instance.lines if name in (line.source, line.target)]
-        return lines, [unit.name for unit in instance.generators if unit.bus == name]
+            state = "" if self._has_file else " in service"
+            raise InputError(f"the network has no bus {bus}{state}")
+        here = {name, *(section for section, whole in self._whole_bus.items() if whole == name)}
+        lines = [line.name for line in instance.lines if here & {line.source, line.target}]
+        return lines, [unit.name for unit in instance.generators if unit.bus in here]
 
     def outage(self, lines: list[str], units: list[str]) -> Contingency:
         """Of those that are in service."""

@@ -13,10 +13,14 @@ from scuced.network.topology import single_outages, splits_the_grid
 
 def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Contingency]:
     """Of "all" the lines, or of the "generators" that can produce. A three-winding transformer of
-    the `grid` fails whole, unless that would split it: then its legs fail singly, as lines."""
+    the `grid` fails whole, unless that would split it: then its legs fail singly, as lines.
+    A switch within a substation is a line only for the sake of its rating, and does not fail."""
     if word == "generators":
         return [outage_of(units=(u.name,)) for u in instance.generators if own_size(u) > 0]
-    outages, bridges = single_outages(instance)
+    switches = _substation_switches(grid)
+    outages, bridges = (
+        [c for c in some_of if c.lines[0] not in switches] for some_of in single_outages(instance)
+    )
     if transformers := _three_winding_transformers(grid):
         splits = splits_the_grid(instance, transformers)
         whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
@@ -31,6 +35,11 @@ def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Conti
     if bridges:
         log.warning(SKIPPED_BRIDGES, instance.name, len(bridges))
     return outages
+
+
+def _substation_switches(grid: Grid | None) -> set[str]:
+    branches = grid.branches if grid else ()
+    return {f"l{row}" for row, branch in enumerate(branches, 1) if branch.is_in_substation}
 
 
 def _three_winding_transformers(grid: Grid | None) -> list[Contingency]:

@@ -29,15 +29,36 @@ class Buses:
                 grid.add_node(node)
             self._records[node.number] = record
             self._by_name[record.text("NAME").upper()].append(node)
+        self._sections: dict[tuple[int, int], Node] = {}  # by a record's line, and the bus in it
+        self._highest = max(self._records)
+
+    def new_number(self) -> int:
+        """For a bus that the file does not list."""
+        self._highest += 1
+        return self._highest
+
+    def add_section(self, bus: Node, in_service: bool) -> Node:
+        number = self.new_number()
+        section = Node(number, in_service, area=bus.area, zone=bus.zone, section_of=bus.number)
+        self._nodes[number] = section
+        return section
+
+    def connect(self, record: Record, bus: Node, section: Node) -> None:
+        self._sections[record.line, bus.number] = section
 
     def base_kv(self, node: Node) -> float:
-        return self._records[node.number].number("BASKV")
+        return self._records[node.section_of or node.number].number("BASKV")
 
     def is_load_bus(self, node: Node) -> bool:
-        return self._records[node.number].whole("IDE", _LOAD_BUS) == _LOAD_BUS
+        return self._records[node.section_of or node.number].whole("IDE", _LOAD_BUS) == _LOAD_BUS
 
     def at(self, record: Record, field: str | int = "I") -> Node:
-        """The bus in that field. A minus sign only marks the metered end."""
+        """The bus in that field, or the section of it at which the record is connected."""
+        bus = self._bus(record, field)
+        return self._sections.get((record.line, bus.number), bus)
+
+    def _bus(self, record: Record, field: str | int) -> Node:
+        """A minus sign only marks the metered end."""
         if record.written(field).startswith(("'", '"', "-'", '-"')):
             return self._named(record, record.written(field).lstrip("-")[1:-1].removeprefix("-"))
         number = abs(record.whole(field, None))

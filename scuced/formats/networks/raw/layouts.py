@@ -73,7 +73,9 @@ _FIELDS = {
     "multi-terminal DC": {29: "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN"},
     "DC converter": {29: "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL"},
     "multi-section line": {29: "I J ID DUM1", 31: "I J ID MET DUM1"},
-    "FACTS": {29: "NAME I J MODE PDES"},
+    "FACTS": {
+        29: "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2"
+    },
     "GNE": {29: "NAME MODEL NTERM"},
     "GNE status": {29: "STATUS"},
     "induction machine": {

@@ -1,67 +1,123 @@
-"""Node-breaker data. Each bus is kept whole, with a warning where its switches say otherwise."""
+"""Node-breaker data. A bus stays whole unless a switch parts its equipment or limits its flow.
+
+It is then split into sections. The one with the most load keeps the bus's name.
+"""
 
 from collections import defaultdict
 
+import numpy as np
+
+from scuced.formats.networks.branches import Branch
+from scuced.formats.networks.grid import Node
 from scuced.formats.networks.raw.buses import Buses
-from scuced.formats.networks.raw.left_out import Identity, identity
 from scuced.formats.networks.raw.records import Record
 from scuced.formats.networks.raw.sections import Sections
+from scuced.formats.networks.raw.terminals import Terminal, parts, terminals_by_bus
 from scuced.messages import Remarks
+from scuced.numerics.graphs import islands
 
-# type of terminal: the section that holds its equipment. The other types move no real power here.
-_EQUIPMENT = {
-    "L": "load", "M": "generator", "B": "branch", "2": "transformer", "3": "transformer",
-    "I": "induction machine",
-}  # fmt: skip
+_NO_IMPEDANCE = 0.0001  # per unit: the format's default for a switch, and its threshold for a tie
 
 
-def tell_of_substations(buses: Buses, sections: Sections, remarks: Remarks) -> None:
+def split_buses(buses: Buses, sections: Sections, remarks: Remarks) -> list[Branch]:
+    """From now on `buses` finds equipment at its section. Returns the switches between sections."""
     if not sections["substation"]:
-        return
-    switched_off = {
-        identity(record, buses)
-        for kind in set(_EQUIPMENT.values())
-        for record in sections[kind]
-        if not record.whole("STATUS", 1)
-    }
-    for substation in sections["substation"]:
-        groups = _joined_nodes(substation)
-        groups_in_use: dict[str, set[int | None]] = defaultdict(set)
-        for terminal in _parts(substation, "terminal"):
-            node, equipment = buses.at(terminal), _equipment(terminal, buses)
-            if node.in_service and equipment and equipment not in switched_off:
-                groups_in_use[node.name].add(groups.get(terminal.whole("NI")))
-        for bus, used in groups_in_use.items():
-            if len(used) > 1 or None in used:
-                remarks.add(
-                    "{}: open switches in its substation split it, but it is kept whole", bus
-                )
-        if any(switch.is_on() and any(switch.ratings()) for switch in _parts(substation, "switch")):
-            name = substation.text("NAME", substation.text("IS"))
-            remarks.add("the ratings of switches within a substation are not enforced: {}", name)
+        return []
+    terminals, switches = terminals_by_bus(buses, sections), []
+    for record in sections["substation"]:
+        substation = _Substation(record, buses)
+        for bus in substation.buses_in_service():
+            if added := substation.split(bus, terminals[bus.number]):
+                message = "open or rated switches split a bus, so it gets new sections: {}"
+                remarks.add(message, f"{bus.name} ({' '.join(node.name for node in added)})")
+        switches += substation.switches()
+    return switches
 
 
-def _parts(substation: Record, kind: str) -> list[Record]:
-    return [part for part in substation.rest if part.kind == f"substation {kind}"]
+class _Substation:
+    def __init__(self, record: Record, buses: Buses) -> None:
+        self._buses, self._name = buses, record.text("NAME", record.text("IS"))
+        nodes = {node.whole("NI"): node for node in parts(record, "node")}
+        self._bus_of = {number: buses.at(node) for number, node in nodes.items()}
+        self._live = {n for n, node in nodes.items() if node.is_on() and self._bus_of[n].in_service}
+        closed = []
+        for switch in parts(record, "switch"):
+            if missing := [end for end in _ends(switch) if end not in nodes]:
+                raise switch.error(f"node {missing[0]} is not in its substation")
+            if switch.code("STATUS", range(3)) and self._live.issuperset(_ends(switch)):
+                closed.append(switch)
+
+        # A rated switch shares its flow with the others of its bus, so all of them are kept.
+        rated = {self._bus_number(s) for s in closed if s.number("RATE1")}
+        self._kept = [s for s in closed if self._bus_number(s) in rated or self._joins_buses(s)]
+        place = {number: row for row, number in enumerate(nodes)}
+        merged = [[place[end] for end in _ends(s)] for s in closed if s not in self._kept]
+        groups = islands(len(nodes), *np.array(merged, dtype=int).reshape(-1, 2).T)
+        self._group = dict(zip(nodes, groups.tolist()))
+        self._sections: dict[int, Node] = {}  # by group
+
+    def _bus_number(self, switch: Record) -> int:
+        return self._bus_of[switch.whole("NI")].number
+
+    def _joins_buses(self, switch: Record) -> bool:
+        one, other = _ends(switch)
+        return self._bus_of[one] is not self._bus_of[other]
+
+    def buses_in_service(self) -> list[Node]:
+        return list({bus.number: bus for bus in self._bus_of.values() if bus.in_service}.values())
+
+    def split(self, bus: Node, terminals: list[Terminal]) -> list[Node]:
+        """The sections that the bus needs beside itself."""
+        own = {node for node, at in self._bus_of.items() if at is bus}
+        placed = [(record, n) for record, n in terminals if n is not None and n in own]
+        to_others = [end for s in self._kept if self._joins_buses(s) for end in _ends(s)]
+        used = own & {*(node for _, node in placed), *to_others}
+        if len({self._group[node] for node in used}) <= 1 and used <= self._live:
+            self._sections |= {self._group[node]: bus for node in used}
+            return []
+        if lost := [record for record, node in terminals if node not in own]:
+            raise lost[0].error(
+                f"switches in substation {self._name} split bus {bus.number}, "
+                "and no terminal there says at which node this is connected"
+            )
+
+        load: dict[int, float] = defaultdict(float)
+        for record, node in placed:
+            load[self._group[node]] += abs(record.number("PL"))
+        needed = used | (own & {end for switch in self._kept for end in _ends(switch)})
+        added = []
+        for node in sorted(needed, key=lambda n: (-load[self._group[n]], n not in used, n)):
+            if (group := self._group[node]) in self._sections:
+                continue
+            if node in self._live and all(other is not bus for other in self._sections.values()):
+                self._sections[group] = bus
+            else:
+                self._sections[group] = self._buses.add_section(bus, node in self._live)
+                added.append(self._sections[group])
+        for record, node in placed:
+            self._buses.connect(record, bus, self._sections[self._group[node]])
+        return added
+
+    def switches(self) -> list[Branch]:
+        branches = []
+        for switch in self._kept:
+            source, target = (self._sections.get(self._group[end]) for end in _ends(switch))
+            if source is None or target is None or source is target:
+                continue  # within a bus that stays whole
+            reactance = switch.number("X")
+            branch = Branch(
+                f"line {switch.line}, switch in substation {self._name}",
+                source.name,
+                target.name,
+                in_service=True,
+                reactance=reactance if abs(reactance) > _NO_IMPEDANCE else 0.0,
+                ratings=switch.ratings(),
+                circuit=f"switch {switch.text('ID', '1')}",
+                is_in_substation=True,
+            )
+            branches.append(branch)
+        return branches
 
 
-def _joined_nodes(substation: Record) -> dict[int, int]:
-    """Each node in service, and a number that it shares with those that closed switches reach."""
-    group = {
-        node.whole("NI"): node.whole("NI") for node in _parts(substation, "node") if node.is_on()
-    }
-    for switch in _parts(substation, "switch"):
-        one, other = group.get(switch.whole("NI")), group.get(switch.whole("NJ"))
-        if switch.is_on() and one is not None and other is not None:
-            group = {node: one if number == other else number for node, number in group.items()}
-    return group
-
-
-def _equipment(terminal: Record, buses: Buses) -> Identity | None:
-    """After its type, a terminal gives the equipment's other buses and then its ID."""
-    if (kind := _EQUIPMENT.get(terminal.text("TYPE").upper())) is None:
-        return None
-    last = len(terminal.fields) - 1
-    ends = [p for p in (0, *range(3, last)) if terminal.text(p, "0") != "0"]
-    numbers = frozenset(buses.at(terminal, position).number for position in ends)
-    return kind, numbers, terminal.text(last, "1").upper()
+def _ends(switch: Record) -> tuple[int, int]:
+    return switch.whole("NI"), switch.whole("NJ")

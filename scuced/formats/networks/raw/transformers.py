@@ -42,8 +42,8 @@ class Transformers:
         for record in records:
             if len(record.rest) == 3:
                 self._add_two_windings(record)
-        for number, record in enumerate(stars, max(self.grid.nodes, default=0) + 1):
-            self._add_star(record, number)
+        for record in stars:
+            self._add_star(record, self.buses.new_number())
 
     def _add_two_windings(self, record: Record) -> None:
         first, second = self._windings(record)

@@ -1,4 +1,4 @@
-"""Warnings of what a RAW file holds that changes the flows, and that the model leaves out."""
+"""RAW records that cannot be modelled, or that the user should know of."""
 
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.raw.buses import Buses
@@ -11,21 +11,19 @@ _IDENTIFIED = ("load", "fixed shunt", "generator", "branch", "switching device",
 Identity = tuple[str, frozenset[int], str]
 
 
-def tell_what_is_left_out(grid: Grid, buses: Buses, sections: Sections, remarks: Remarks) -> None:
+def check_records(grid: Grid, buses: Buses, sections: Sections, remarks: Remarks) -> None:
     grid.tell_of_isolated_load()
-    for record in sections["FACTS"]:
-        if record.whole("MODE", 1) and record.text("J", "0") != "0":  # a shunt moves no real power
-            ends = f"{buses.at(record, 'I').name} to {buses.at(record, 'J').name}"
-            message = "series FACTS devices are not modelled, and their paths are left open: {}"
-            remarks.add(message, f"{ends} (set to {record.number('PDES'):g} MW)")
     for record in sections["GNE"]:
         if record.rest[0].is_on():
-            remarks.add("GNE devices are not modelled, and are left out: {}", record.text("NAME"))
+            raise record.error(
+                f"device {record.text('NAME')} is in service, and its model is not in the file: "
+                "replace it by its flows as loads, or set its STATUS to 0"
+            )
     _tell_of_tapped_sections(grid, buses, sections, remarks)
     _tell_of_repeats(buses, sections, remarks)
 
 
-def identity(record: Record, buses: Buses) -> Identity:
+def _identity(record: Record, buses: Buses) -> Identity:
     ends = [field for field in "IJK" if record.text(field, "0") != "0"]
     numbers = frozenset(buses.at(record, field).number for field in ends)
     return record.kind, numbers, record.text("ID", "1").upper()
@@ -40,7 +38,10 @@ def _tell_of_tapped_sections(
         positions = range(record.layout["DUM1"], len(record.fields))
         between = [buses.at(record, p) for p in positions if record.text(p, "0") != "0"]
         if any(node.load or node.name in with_units for node in between):
-            message = "the sections of a multi-section line fail one by one, not together: {}"
+            message = (
+                "the sections of a multi-section line fail one by one, "
+                "since to lose them all would cut off the load or units between them: {}"
+            )
             remarks.add(message, f"line {record.line}")
 
 
@@ -48,7 +49,7 @@ def _tell_of_repeats(buses: Buses, sections: Sections, remarks: Remarks) -> None
     seen = set()
     for kind in _IDENTIFIED:
         for record in sections[kind]:
-            if (key := identity(record, buses)) in seen:
+            if (key := _identity(record, buses)) in seen:
                 message = "a record repeats the buses and ID of an earlier one, and both count: {}"
                 remarks.add(message, f"{kind} on line {record.line}")
             seen.add(key)
