@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
@@ -14,6 +15,15 @@ from scuced.instance.instance import Instance
 from scuced.instance.likeness import in_the_order_of
 from scuced.instance.values import number
 from scuced.numerics.arrays import Floats
+
+MAX_SCENARIOS = 1000
+EXPECTED = "(expected)"  # in a table of results, it stands for the mean of the scenarios
+
+
+def check_count(count: int) -> None:
+    if count > MAX_SCENARIOS:
+        advice = "keep a sample, or join similar scenarios and add their weights"
+        raise InputError(f"{count:,} scenarios are over the limit of {MAX_SCENARIOS:,}: {advice}")
 
 
 class Scenarios(Mapping[str, Instance]):
@@ -36,6 +46,8 @@ class Scenarios(Mapping[str, Instance]):
         if not instances or not all(isinstance(one, Instance) for one in instances.values()):
             raise InputError("scenarios are one or more Instances, in a list or by name")
         names, (first, *others) = list(map(str, instances)), instances.values()
+        check_count(len(names))
+        _check_names(names)
         sources = sources or [f"scenario {name}" for name in names]
         self.name, self._instances = name, {names[0]: first}
         for name, source, other in zip(names[1:], sources[1:], others):
@@ -100,6 +112,13 @@ class Scenarios(Mapping[str, Instance]):
 
     def __repr__(self) -> str:
         return f"<Scenarios {self.summary()}>"
+
+
+def _check_names(names: list[str]) -> None:
+    if EXPECTED in (name.strip().lower() for name in names):
+        raise InputError(f'no scenario can be named "{EXPECTED}": the results call their mean that')
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f'two scenarios are named "{twice[0]}"')
 
 
 def _shares(weights: object, names: list[str], sources: Sequence[str]) -> Floats:
