@@ -10,6 +10,9 @@ from test_scenarios import HIGH, LOW, low_or_high, town
 
 import scuced
 from scuced.cli import EXAMPLES
+from scuced.formats import study
+from scuced.formats.tables import profile
+from scuced.instance.scenarios import MAX_SCENARIOS
 
 
 @pytest.fixture
@@ -130,13 +133,67 @@ def test_availability_for_each_scenario(demo):
         ("scenario,profile\na,mild.csv\na,cold.csv", 'row 3: the scenario "a" is there twice'),
         ("scenario,profile\na,mild.csv\nb,gone.csv", "scenario b: .*gone.csv"),
         ("scenario,profile\na,mild.csv\nb,load.csv", "scenario a and scenario b: .*periods"),
-        (
-            "scenario,weight,profile\na,1,mild.csv\nb,,cold.csv",
-            "scenario b: its weight: expected a finite number",
-        ),
+        ("scenario,weight,profile\na,1,mild.csv\nb,,cold.csv", "row 3: the weight is empty"),
+        ("scenario,weight,profile\na,1,mild.csv\nb,0,cold.csv", "row 3: the weight must be above"),
+        ("probability,profile\n0.3,mild.csv\n0.07,cold.csv", "add up to 0.37, not 1"),
+        ("probability,profile\n30%,mild.csv\n60%,cold.csv", "add up to 0.9, not 1"),
+        ("weight,profile\n30%,mild.csv\n70,cold.csv", '"70" has no %'),
+        ("name,weight,profile\na,3,mild.csv\nb,7,cold.csv\nSum,4,", "row 4.*add up to 10, not 4"),
+        ("name,weight,profile\na,.3,mild.csv\nb,.7,cold.csv\nOK,1,", "row 4 sets nothing apart"),
+        ("profile,start\nmild.csv,01/02/2031", "its day or its month first"),
+        ("profile,start (h)\nmild.csv,1", "can have no unit"),
+        ("profile\n" + "gone.csv\n" * (MAX_SCENARIOS + 1), "over the limit of"),
     ],
+    ids=lambda text: text[:60],
 )
 def test_a_bad_table(text, message, demo):
     (demo / "days.csv").write_text(text)
     with pytest.raises(scuced.InputError, match=f"days.csv: .*{message}"):
         scuced.read(demo / "grid.m", scenarios=demo / "days.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "mild"),
+    [
+        ("scenario,probability,profile\nmild,30%,mild.csv\ncold,70%,cold.csv", 0.3),
+        ("scenario,probability (%),profile\nmild,30,mild.csv\ncold,70,cold.csv", 0.3),
+        ("scenario;probability;profile\nmild;33,3 %;mild.csv\ncold;66,7 %;cold.csv", 0.333),
+        ("scenario,weight,profile\nmild,,mild.csv\ncold,,cold.csv", 0.5),
+        ("scenario,weight,profile\nmild,0.3,mild.csv\ncold,0.7,cold.csv\nTotal,1,", 0.3),
+        ("scenario,weight,profile\nmild,90,mild.csv\ncold,270,cold.csv\n,360,", 0.25),
+        ("scenario,weight,profile\nGrand total:,4,-\nmild,1,mild.csv\ncold,3,cold.csv", 0.25),
+        ("scenario,profile\nmild,mild.csv\ncold,.\\cold.csv\nTotal,", 0.5),
+        (",scenario,weight,profile\n0,mild,1,mild.csv\n1,cold,4,cold.csv", 0.2),
+    ],
+)
+def test_a_table_as_a_spreadsheet_saves_it(text, mild, demo):
+    (demo / "days.csv").write_text(text)
+    days = scuced.read(demo / "grid.m", scenarios=demo / "days.csv")
+    assert days.weights.to_dict() == approx({"mild": mild, "cold": 1 - mild})
+
+
+def test_rounded_probabilities_and_a_scenario_that_sets_nothing_apart(demo):
+    def weights(text):
+        (demo / "days.csv").write_text(f"scenario,probability,profile\n{text}")
+        days = scuced.read(demo / "grid.m", demo / "mild.csv", scenarios=demo / "days.csv")
+        return days.weights.tolist()
+
+    assert weights("a,0.33,mild.csv\nb,0.33,cold.csv\nc,0.33,") == approx([1 / 3] * 3)
+    assert weights("a,0.25,mild.csv\nb,0.25,cold.csv\nusual,0.5,") == approx([0.25, 0.25, 0.5])
+
+
+def test_starts_in_a_spreadsheets_own_format_and_one_reading_of_the_input(demo, monkeypatch):
+    calls = []
+
+    def count_calls(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
+
+    count_calls(study, "read_input")
+    count_calls(profile, "read_tables")
+    times = pd.date_range("2031-05-12", periods=25, freq="h")
+    load = pd.DataFrame({"low": range(300, 325), "high": range(400, 425)}, times)
+    table = pd.DataFrame({"start": ["12/05/2031", "13/05/2031"], "load column": ["low", "high"]})
+    days = scuced.read(demo / "grid.m", load, hours=1, scenarios=table)
+    assert days.net_load.loc[1].tolist() == approx([300, 424])
+    assert calls == ["read_input", "read_tables"]

@@ -251,3 +251,73 @@ def test_each_kind_of_change_of_the_load(save):
 def test_a_bad_change_table(save, rows, message):
     with pytest.raises(scuced.InputError, match=f"changes.m: .*{message}"):
         scuced.read(GRID, changes(save, rows))
+
+
+def test_several_tables_of_fuel_prices_and_of_maintenance(read):
+    prices = [pd.DataFrame({"g2": [5]}), pd.DataFrame({"gas": [9], "coal": [3]})]
+    outages = [pd.DataFrame({"unit": ["farm"], "start": [n], "end": [n]}) for n in (1, 3)]
+    instance = read(hours=3, fuel_prices=prices, maintenance=outages)
+    assert instance["g2"].curve_cost[-1] == approx(180 * (3 + 7 * 5))
+    assert instance["g1"].curve_cost[-1] == approx(1.5 * read()["g1"].curve_cost[-1])
+    assert instance["farm"].max_power == (0, 40, 0)
+    with pytest.raises(scuced.InputError, match=r"g2 has a price in .* already"):
+        read(fuel_prices=prices[:1] * 2)
+
+
+def test_a_farm_keeps_its_size(read):
+    instance = read(hours=2, availability="farm (%)\n20\n50")
+    assert instance.change("profiled", "farm", max_output=80)["farm"].max_power == approx((16, 40))
+    assert read(hours=2, availability="farm\n30\n50")["farm"].max_power == (30, 40)
+
+
+def test_the_size_of_a_farm_of_rts_gmlc_is_its_nameplate(field):
+    units = pd.DataFrame({"unit": ["319_PV_1"], "max output (MW)": [2 * 188.2]})
+    instance = scuced.read(field / "rts-gmlc", units=units, start="2020-07-15", hours=24)
+    assert sum(instance["319_PV_1"].max_power) == approx(2 * 1583.4, abs=0.1)
+
+
+@pytest.mark.parametrize(("title", "cell"), [("profiled", "no"), ("ramp up", 9), ("pmin", 5)])
+def test_a_farm_that_is_described_as_thermal_stays_so(read, title, cell):
+    units = f"unit,fuel,marginal cost,{title}\ng4,wind,0,{cell}"
+    assert "g4" in read(units, hours=2, availability="g4\n60\n70").names("units")
+
+
+def one_day(date, title="load (MW)", zone=""):
+    return f"time,{title}\n{date} 00:00{zone},30\n{date} 01:00{zone},31"
+
+
+@pytest.mark.parametrize(
+    ("date", "options"),
+    [
+        ("01/02/2031", {"start": "2031-01-02 01:00"}),
+        ("01/02/2031", {"availability": one_day("2031-02-01", "farm")}),
+        ("01/02/2031", {"maintenance": "unit,start,end\ng1,2031-02-01,2031-02-01"}),
+        ("01/02/2031", {"fuel_prices": "date,gas\n2031-01-01,3\n2031-02-01,5"}),
+        ("2031-01-02", {"availability": one_day("01/02/2031", "farm")}),
+    ],
+)
+def test_an_ambiguous_date_is_not_matched_with_another(read, save, date, options):
+    with pytest.raises(scuced.InputError, match='row 2: "01/02/2031 00:00" could have its day or'):
+        read(profile=save("load.csv", one_day(date)), **options)
+
+
+@pytest.mark.parametrize(
+    ("date", "other"),
+    [
+        ("01/02/2031", "01/02/2031"),
+        ("01.02.2031", "2031-02-01"),
+        ("13/02/2031", "2031-02-13"),
+        ("02/02/2031", "2031-02-02"),
+    ],
+)
+def test_dates_that_match_in_only_one_way(read, save, date, other):
+    instance = read(profile=save("load.csv", one_day(date)), availability=one_day(other, "farm"))
+    assert instance["farm"].max_power == (30, 31)
+
+
+def test_a_named_time_zone_is_not_matched_with_another_by_the_clock(read, save):
+    load = save("load.csv", one_day("2031-05-06", zone=" EDT"))
+    assert read(profile=load, availability=one_day("2031-05-06", "farm", "-04:00")).periods == 2
+    for zone in ("Z", " PDT"):
+        with pytest.raises(scuced.InputError, match="and the study in EDT"):
+            read(profile=load, availability=one_day("2031-05-06", "farm", zone))

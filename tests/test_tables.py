@@ -12,6 +12,7 @@ from pytest import approx
 
 import scuced
 from scuced.cli import EXAMPLES
+from scuced.instance import Constraint
 
 GRID = EXAMPLES / "grid.m"
 LOADS = [950.5, 1200, 1100.25]
@@ -220,3 +221,56 @@ def test_a_list_of_outages(save):
     assert [outage.name for outage in outages] == ["c9", "c2"]
     with pytest.raises(scuced.InputError, match=r'o\.txt: row 2: unknown line .*"l44"'):
         scuced.read(GRID, contingencies=save("o.txt", "l1\nl44\n"))
+
+
+def test_rows_that_are_hours_apart_are_refused_for_their_step(faults, save):
+    folder = faults / "profile-two-hour-steps"
+    for load in (folder / "load.csv", save("load.csv", "hour,load (MW)\n2,90\n4,95\n6,99")):
+        with pytest.raises(scuced.InputError, match="2 hours apart, and the step must divide"):
+            scuced.read(folder / "grid.m", load)
+
+
+def test_a_sheet_is_enough_and_advice_keeps_what_was_asked(faults):
+    files = faults / "smd-advice-loop/grid.m", faults / "smd-advice-loop/smd.xlsx"
+    assert scuced.read(*files, load_column="ISO NE CA").load.sum() == approx(313)
+    with pytest.raises(scuced.InputError, match='--load-column "RT_Demand, ISO NE CA"'):
+        scuced.read(*files, load_column="RT_Demand")
+
+
+def test_several_files_of_constraints_add_up_and_may_not_disagree(faults):
+    folder = faults / "second-constraints-file-drops-first"
+    day, cap, tax = (folder / f"{name}.json" for name in ("day", "cap", "tax"))
+    assert scuced.solve(scuced.read(day, constraints=[cap, tax]), gap=0).cost == approx(12_000)
+    other_cap = {"Constraints": {"carbon": {"Terms": {"emissions": {"CO2": 1}}}}}
+    other_tax = {"Parameters": {"Emission prices ($/t)": {"CO2": 6}}}
+    for other, what in ((other_cap, 'the constraint "carbon"'), (other_tax, "the price of CO2")):
+        with pytest.raises(scuced.InputError, match=f"give {what} differently"):
+            scuced.read(day, constraints=[cap, tax, other])
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        ({"over": "horizon", "upper_limit": 900}, "is for 24 period"),
+        ({"over": "day", "lower_limit": 90}, "a whole day"),
+    ],
+)
+def test_a_limit_is_not_moved_to_a_part_of_its_span(example, tmp_path, limit, message):
+    terms, path = {"output": {"g1": 1}}, tmp_path / "day.json"
+    scuced.write(example.replace(constraints=[Constraint("stock", terms, **limit)]), path)
+    with pytest.raises(scuced.InputError, match=f"constraint stock: .*{message}"):
+        scuced.read(path, hours=6)
+    anew = {"Constraints": {"stock": {"Terms": terms, "Over": "horizon", "Upper limit": 500}}}
+    assert scuced.read(path, hours=6, constraints=anew)["stock"].upper_limit == 500
+
+
+@pytest.mark.parametrize("name", ["case.m", "case.mps", "case.nc", "case", "case.gz"])
+def test_an_instance_is_written_only_as_json(example, tmp_path, name):
+    with pytest.raises(scuced.InputError, match=r"must end in \.json or \.json\.gz"):
+        scuced.write(example, tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_all_outages_are_known_to_be_all(example):
+    assert example.all_line_outages
+    assert not scuced.read(EXAMPLES / "grid.m", contingencies=["l1"]).all_line_outages

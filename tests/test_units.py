@@ -156,7 +156,7 @@ def test_storage_loses_energy_and_scales_with_the_step(method):
 
 
 def test_exclusive_modes_stop_a_store_from_burning_energy():
-    lake = Storage("lake", "a", 0, 40, 40, charge_efficiency=0.5)
+    lake = Storage("lake", "a", 0, 40, 40, charge_efficiency=0.5, simultaneous=True)
     grid = one_bus([10], profiled=[ProfiledUnit("wind", "a", -10, 100)], storage=[lake])
     assert solved(grid).cost == approx(-300)
     assert solved(grid.change("storage", "lake", simultaneous=False)).cost == approx(-100)

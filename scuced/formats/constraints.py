@@ -13,8 +13,11 @@ from scuced.instance import Instance
 Constraints: TypeAlias = str | os.PathLike[str] | dict[str, Any]  # a JSON file, or its content
 
 
-def with_constraints(instance: Instance, sources: Sequence[Constraints]) -> Instance:
-    """An entry replaces the input's own of that name. Two sources may not disagree on one."""
+def with_constraints(
+    instance: Instance, sources: Sequence[Constraints]
+) -> tuple[Instance, set[str]]:
+    """The instance, and the names of the constraints that were given. Each replaces the input's own
+    of that name. Two sources may not disagree on one."""
     documents = {}
     for number, source in enumerate(sources, 1):
         if isinstance(source, str | os.PathLike):
@@ -24,10 +27,12 @@ def with_constraints(instance: Instance, sources: Sequence[Constraints]) -> Inst
             documents["constraints" if len(sources) == 1 else f"constraints {number}"] = source
     if len(documents) > 1:
         _refuse_disagreement(instance.replace(constraints=(), emission_prices=()), documents)
+    given: set[str] = set()
     for name, document in documents.items():
         with located(name):
             instance = native.with_constraints(instance, document)
-    return instance
+        given.update(document.get("Constraints") or ())
+    return instance, given
 
 
 def _refuse_disagreement(bare: Instance, documents: dict[str, Any]) -> None:

@@ -1,6 +1,6 @@
 """Which input sets the horizon, and the instance over the part of it that is studied."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +10,8 @@ from scuced.errors import InputError, located, some
 from scuced.formats.horizon import Horizon
 from scuced.formats.tables.profile import Profile
 from scuced.formats.tables.series.availability import Availability
-from scuced.instance import Instance
-from scuced.instance.constraints import HORIZON
+from scuced.instance import Constraint, Instance
+from scuced.instance.constraints import DAY, HORIZON
 from scuced.messages import log
 
 
@@ -40,12 +40,9 @@ def over_the_horizon(
 ) -> Instance:
     periods, changes = horizon.periods, dict[str, Any]()
     _tell_of_a_later_start(instance, horizon, name)
-    whole = [c.name for c in instance.constraints if c.over == HORIZON]
-    if whole and len(periods) != instance.periods:
-        message = (
-            "%s: %s: the limit for its %d period(s) is taken to hold for the %d that are studied"
-        )
-        log.warning(message, name, some(whole), instance.periods, len(periods))
+    if horizon.ambiguous_date:
+        message = "%s is taken to have its month first"
+        log.warning(message, horizon.ambiguous_date)
     if profile:
         loads = profile.loads[:, periods.start : periods.stop]
         changes["buses"] = [bus.replace(load=load) for bus, load in zip(instance.buses, loads)]
@@ -73,6 +70,36 @@ def _own_part(instance: Instance, horizon: Horizon, name: str) -> Instance:
     else:
         return instance  # for `replace` to name a series that does not fit
     return instance if stop - first == instance.periods else instance.cut(first, stop)
+
+
+def refuse_limits_for_another_span(
+    whole: Instance, study: Instance, replaced: Collection[str]
+) -> None:
+    """The input's limit on a sum over its horizon does not say what holds over another."""
+    if study.periods == whole.periods:
+        return
+    own = [constraint for constraint in study.constraints if constraint.name not in replaced]
+    advice = "give the limit for the study with --constraints, under the same name"
+    if names := [c.name for c in own if c.over == HORIZON and _has_a_limit(c)]:
+        cause = f"the limit is for {whole.periods:,} period(s), and {study.periods:,} are studied"
+        raise InputError(f"constraint {some(names)}: {cause}: {advice}")
+    daily = [c for c in own if c.over == DAY and study.periods < whole.periods]
+    if names := [c.name for c in daily if _needs_the_rest_of_a_day(c, study)]:
+        cause = "its least amount is for a whole day, and only a part of one is studied"
+        raise InputError(f"constraint {some(names)}: {cause}: study whole days, or {advice}")
+
+
+def _has_a_limit(constraint: Constraint) -> bool:
+    return any(
+        np.isfinite(limit).any() for limit in (constraint.lower_limit, constraint.upper_limit)
+    )
+
+
+def _needs_the_rest_of_a_day(constraint: Constraint, study: Instance) -> bool:
+    """The hours that are left out count as nothing, which may be under a limit."""
+    days = constraint.spans(study.periods, study.step_minutes)
+    is_partial = (days.stop - days.first) * study.step_minutes < 24 * 60
+    return bool(days.excess(np.zeros(len(is_partial)))[is_partial].any())
 
 
 def _tell_of_a_later_start(instance: Instance, horizon: Horizon, name: str) -> None:

@@ -29,6 +29,10 @@ def read_grids(path: Path, find_header: FindHeader) -> tuple[dict[str, Grid], st
         raise InputError("cannot be read: save it as .xlsx or .csv")
     if extension(path) == ".zip":
         raise InputError("is an archive: unpack it, and give the .csv or .xlsx file inside")
+    if extension(path) == ".m":
+        from scuced.formats.networks.most import refuse_most_file  # networks import this module
+
+        refuse_most_file(read_text(path))
     if extension(path) in (".xlsx", ".xlsm"):
         grids, delimiter = _workbook(read_bytes(path)), "\t"
     else:

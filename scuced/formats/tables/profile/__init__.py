@@ -56,9 +56,11 @@ def read_profile(
     load_column: str | None = None,
     usual_step: int = 60,
     has_gaps: bool = False,
+    fixed: Floats | None = None,
 ) -> Profile:
-    """`base`, bus × period, is the network's load. `usual_step` holds if the table gives none."""
-    source, name, places = table.source, table.name, Places(buses, regions, base, has_gaps)
+    """`base`, bus × period, is the network's load. `fixed` is the part of each bus's load that is
+    never scaled. `usual_step` holds if the table gives none."""
+    source, name, places = table.source, table.name, Places(buses, regions, base, has_gaps, fixed)
     with located(name):
         if isinstance(source, pd.DataFrame | pd.Series) or extension(Path(source)) != ".m":
             profile, notes = _from_table(table, places, base, load_column, usual_step)

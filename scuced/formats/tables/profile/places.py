@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from scuced.errors import InputError, some
 from scuced.formats.system import Region
 from scuced.formats.tables.headings import squeezed, subject
@@ -19,10 +21,16 @@ class Place(NamedTuple):
 
 class Places:
     def __init__(
-        self, buses: list[str], regions: Sequence[Region], base: Floats, has_gaps: bool
+        self,
+        buses: list[str],
+        regions: Sequence[Region],
+        base: Floats,
+        has_gaps: bool,
+        fixed: Floats | None,
     ) -> None:
         """`has_gaps` says that the network file has more buses, which are out of service."""
         self.buses, self.has_gaps = buses, has_gaps
+        self.fixed = np.zeros((len(buses), 1)) if fixed is None else fixed[:, None]  # MW, by bus
         self.loaded = {row for row in range(len(buses)) if base[row].any()}
         self._exact = {bus: row for row, bus in enumerate(buses)}
         loose = {heading(bus)[0]: row for row, bus in enumerate(buses)}

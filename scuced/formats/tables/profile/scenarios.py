@@ -29,6 +29,9 @@ _REPLACE, _SCALE, _ADD = (CHANGES[name] for name in ("CT_REP", "CT_REL", "CT_ADD
 def read_scenarios(text: str, places: Places, base: Floats) -> tuple[Floats, Timestamps, list[str]]:
     """The load, bus × period; any dates; any warnings. `base` is each bus's own load."""
     table = run_changes(text)
+    if places.fixed.any():
+        cause = "a change table cannot keep the network's fixed loads (SCALE = 0)"
+        raise InputError(f"{cause}: give the load in a CSV file or a workbook")
     for row, column in np.argwhere(~np.isfinite(table)):
         raise InputError(f"row {row + 1} of the table: entry {column + 1} is not a number")
     labels, period = np.unique(table[:, 0], return_inverse=True)

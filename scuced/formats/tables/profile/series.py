@@ -8,16 +8,17 @@ from operator import itemgetter
 from typing import Any
 
 from scuced.errors import InputError
-from scuced.formats.ledger import Ledger, tell_of_unused
+from scuced.formats.ledger import tell_of_unused
 from scuced.formats.tables.grids import Grid
 from scuced.formats.tables.headings import is_unit, units_in, words
 from scuced.formats.tables.measures import is_measure
-from scuced.formats.tables.numbers import is_percentage
+from scuced.formats.tables.numbers import YES_OR_NO, is_number, is_percentage, read_numbers
 from scuced.formats.tables.profile.moments import as_text
 from scuced.formats.tables.profile.roles import Role, find_roles
 from scuced.formats.tables.profile.time_columns import TimeColumns, choose_time_columns
-from scuced.formats.tables.sheet import Sheet
+from scuced.formats.tables.sheet import Sheet, heading, loosely
 
+_STATUSES = {*YES_OR_NO, "on", "off", "out"}
 _WORTH_SPLITTING = 1.2  # a column names zones if it tells apart this many times more rows
 
 
@@ -75,11 +76,22 @@ def find_series(
         blocks = _blocks(sheet, name if len(tables) > 1 else "", roles)
         found += [Series(block, column) for block in blocks for column in values]
         of_text = [column for column, role in enumerate(roles) if role is Role.LABEL]
-        with Ledger(source, "column", (sheet.header[column] for column in of_text)) as columns:
-            columns.tick(
-                *(sheet.header[j] for j in of_text if _names_series(j, blocks, known, what))
-            )
+        unused = [j for j in of_text if not _names_series(j, blocks, known, what)]
+        _refuse_text_for_a_name(sheet, unused, known)
+        tell_of_unused(source, "column", (sheet.header[j] for j in unused), ())
     return found
+
+
+def _refuse_text_for_a_name(sheet: Sheet, columns: list[int], known: Collection[str]) -> None:
+    """A column that is headed by a bus, a unit or a fuel was meant to be used, if it has a number
+    or a status in it."""
+    spellings = set(map(loosely, known)) if columns else set()
+    for column in columns:
+        if loosely(heading(sheet.header[column])[0]) not in spellings:
+            continue
+        texts = {as_text(cells[column]).casefold() for _, cells in sheet.rows}
+        if texts & _STATUSES or any(map(is_number, texts)):
+            read_numbers(sheet, [column], [column])  # which names the first cell that is no number
 
 
 def _names_series(column: int, blocks: list[Block], known: Collection[str], what: str) -> bool:

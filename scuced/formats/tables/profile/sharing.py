@@ -26,7 +26,7 @@ def share_out(
     if step != 60 and any(stated_unit(one.title) in MEGAWATT_HOURS for one in values):
         notes.append(f"gives energy in each {step} minutes, which is turned into mean power")
     if parts[0].place is None:
-        return _system_load(parts[0].series, values, step, base), notes
+        return _system_load(parts[0].series, values, step, base, places.fixed), notes
 
     totals: dict[Place, Floats] = {}
     for part in parts:
@@ -39,26 +39,26 @@ def share_out(
     loads = base.copy()
     for place, total in totals.items():
         rows = list(place.rows)
-        loads[rows] = _shared(total, base[rows], place.name)
+        loads[rows] = _shared(total, base[rows], places.fixed[rows], place.name)
     if kept := places.left_out(list(totals)):
         notes.append(f"has no column for {some(kept)}, whose load stays as it was")
     return loads, notes
 
 
 def _system_load(
-    series: list[Series], values: dict[Series, Floats], step: int, base: Floats
+    series: list[Series], values: dict[Series, Floats], step: int, base: Floats, fixed: Floats
 ) -> Floats:
     title = series[0].title
     unit, total = stated_unit(title), sum((values[one] for one in series[1:]), values[series[0]])
     if total.min() < 0:
         raise InputError(f'column "{title}": period {total.argmin() + 1} has a negative load')
     if len(series) == 1 and (unit in SHARES or (is_factor(title) and not unit)):
-        return base * total * SHARES.get(unit, 1.0)
+        return fixed + (base - fixed) * total * SHARES.get(unit, 1.0)
     if not unit and total.max() <= _COULD_BE_A_FACTOR:
         raise InputError(
             f'column "{title}" could be MW or factors: head it "load (MW)" or "factor"'
         )
-    return _shared(_megawatts(series, values, step), base, "the network")
+    return _shared(_megawatts(series, values, step), base, fixed, "the network")
 
 
 def _megawatts(series: list[Series], values: dict[Series, Floats], step: int) -> Floats:
@@ -71,14 +71,18 @@ def _megawatts(series: list[Series], values: dict[Series, Floats], step: int) ->
     return np.sum([values[one] * scale(one.title) for one in series], axis=0)
 
 
-def _shared(total: Floats, base: Floats, where: str) -> Floats:
+def _shared(total: Floats, base: Floats, fixed: Floats, where: str) -> Floats:
     if len(base) == 1:
         return total[None]
+    total, base = total - fixed.sum(), base - fixed
+    if fixed.any() and total.min() < 0:
+        cause = f"more than its whole load in period {total.argmin() + 1}"
+        raise InputError(f"{where} has {fixed.sum():g} MW of fixed load (SCALE = 0), {cause}")
     if not total.any():
-        return np.zeros_like(base)
+        return fixed + np.zeros_like(base)
     if base.sum(axis=0).min() <= 0:
         raise InputError(f"{where} has no load to scale: give a column for each bus")
-    return base * (total / base.sum(axis=0))
+    return fixed + base * (total / base.sum(axis=0))
 
 
 def _check_apart(given: list[Place], places: Places) -> None:

@@ -19,13 +19,16 @@ from scuced.formats.tables.series.columns import Columns, read_columns
 from scuced.formats.tables.series.derating import capped
 from scuced.formats.tables.series.subjects import Subjects, Unit, own_size, with_units
 from scuced.formats.tables.sheet import Source, source_name
+from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import is_wind_or_solar
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
-from scuced.instance.changes import as_profiled
+from scuced.instance.changes import Row, as_profiled, is_proportional
 from scuced.messages import Remarks, log
 from scuced.numerics.arrays import Floats
 
 _NEARLY_A_SHARE = 2.0  # of a unit ten times that size
+_ABOVE_THE_MAXIMUM = "{}: more is available than the maximum output, which still holds"
+_THERMAL_ONLY = ("low", "ramp_up", "ramp_down", "startup_limit", "shutdown_limit", "shutdown_cost")
 
 
 class Availability(NamedTuple):
@@ -38,7 +41,7 @@ class Availability(NamedTuple):
 def read_availability(
     source: Source, instance: Instance, nameplates: Mapping[str, float]
 ) -> Availability:
-    """A share is of a unit's nameplate, if the input gives one beside its series."""
+    """A share is of a unit's size. `nameplates` has it for those that have no `capacity`."""
     name, subjects = source_name(source, "availability"), Subjects(instance)
     sizes = {u.name: nameplates.get(u.name, own_size(u)) for u in instance.reserve_holders}
     megawatts: dict[str, Floats] = {}
@@ -57,7 +60,7 @@ def read_availability(
             if not units[title] and _nearly_shares(values, sum(members[title].values())):
                 remarks.add('{}: read as MW; if they are shares, add "(pu)" to the heading', title)
             for unit in subjects.names[subject] if units[title] in SHARES else ():
-                if unit.name not in nameplates and _has_a_series(unit):
+                if unit.name not in nameplates and _has_only_a_series(unit):
                     remarks.add("{}: has only a series, so a share is of that peak", unit.name)
             minutes = columns.horizon.step_minutes or instance.step_minutes
             megawatts |= _shared(values, units[title], minutes, members[title])
@@ -68,9 +71,10 @@ def _nearly_shares(values: Floats, size: float) -> bool:
     return bool(0 < values.max() <= _NEARLY_A_SHARE < size / 10)
 
 
-def _has_a_series(unit: Unit) -> bool:
-    most = unit.curve_mw[-1] if isinstance(unit, ThermalUnit) else getattr(unit, "max_power", 0)
-    return isinstance(most, tuple)
+def _has_only_a_series(unit: Unit) -> bool:
+    if isinstance(unit, ProfiledUnit):
+        return unit.capacity is None and isinstance(unit.max_power, tuple)
+    return isinstance(unit, ThermalUnit) and isinstance(unit.curve_mw[-1], tuple)
 
 
 def _unit_of(title: str, subject: str) -> str:
@@ -101,7 +105,7 @@ def _shared(values: Floats, unit: str, minutes: int, sizes: dict[str, float]) ->
 
 
 def with_availability(
-    instance: Instance, tables: Sequence[Availability], horizon: Horizon
+    instance: Instance, tables: Sequence[Availability], horizon: Horizon, units: UnitTable
 ) -> Instance:
     subjects = Subjects(instance)
     changed: dict[Unit, Unit] = {}
@@ -111,24 +115,35 @@ def with_availability(
             for name, mw in megawatts.items():
                 if (unit := subjects.names[name][0]) in changed:
                     raise InputError(f"unit {name} has its availability from an earlier table")
-                changed[unit] = _offering(unit, mw[rows], sizes[name], remarks)
+                changed[unit] = _offering(unit, mw[rows], sizes[name], units.row(name), remarks)
     return with_units(instance, changed)
 
 
-def _offering(unit: Unit, mw: Floats, size: float, remarks: Remarks) -> Unit:
+def _is_a_plain_farm(unit: ThermalUnit, row: Row) -> bool:
+    """Whether it can be profiled with no loss of a cost, or of anything in its row of --units."""
+    is_described_as_thermal = not row.get("profiled", True) or any(map(row.get, _THERMAL_ONLY))
+    has_plain_costs = is_proportional(unit) and not any(unit.startup_costs)
+    return is_wind_or_solar(unit.fuel) and has_plain_costs and not is_described_as_thermal
+
+
+def _offering(unit: Unit, mw: Floats, size: float, row: Row, remarks: Remarks) -> Unit:
     if isinstance(unit, Storage):
         return unit.replace(inflow=mw)
-    if isinstance(unit, ThermalUnit) and is_wind_or_solar(unit.fuel):
+    if isinstance(unit, ThermalUnit) and _is_a_plain_farm(unit, row):
         remarks.add("{}: wind or solar, so profiled: no commitment, and no minimum", unit.name)
-        unit = as_profiled(unit)
+        unit = as_profiled(unit).replace(capacity=size)
     if isinstance(unit, ProfiledUnit):
         if mw.max() > size * (1 + 1e-6) + 1e-6:
-            remarks.add("{}: offered more than the maximum that the input gives", unit.name)
+            if "high" in row:
+                remarks.add(_ABOVE_THE_MAXIMUM, unit.name)
+                mw = np.minimum(mw, size)
+            else:
+                remarks.add("{}: offered more than the maximum that the input gives", unit.name)
         was_taken_in_full = unit.min_power == unit.max_power and own_size(unit) > 0
         least = mw if was_taken_in_full else np.minimum(unit.min_power, mw)
         return unit.replace(max_power=mw, min_power=least)
     if mw.max() > own_size(unit) * (1 + 1e-6) + 1e-6:
-        remarks.add("{}: more is available than the maximum output, which still holds", unit.name)
+        remarks.add(_ABOVE_THE_MAXIMUM, unit.name)
     if ((mw > 0) & (mw < unit.curve_mw[0])).any():
         message = "{}: off where less than the minimum is available, unless --units says profiled"
         remarks.add(message, unit.name)

@@ -53,14 +53,21 @@ def with_units(instance: Instance, changed: dict[Unit, Unit]) -> Instance:
     """Each unit in place of the one it is keyed by. It may be of another kind."""
     if not changed:
         return instance
-    units = [changed.get(unit, unit) for unit in instance.reserve_holders]
+    units = [_of_its_size(changed.get(old, old), old) for old in instance.reserve_holders]
     kinds = {"units": ThermalUnit, "profiled": ProfiledUnit, "storage": Storage}
     return instance.replace(
         **{name: [u for u in units if isinstance(u, kind)] for name, kind in kinds.items()}
     )
 
 
+def _of_its_size(unit: Unit, old: Unit) -> Unit:
+    """A farm keeps its size when less of it is available."""
+    if isinstance(unit, ProfiledUnit) and unit.capacity is None and unit.size < own_size(old):
+        return unit.replace(capacity=own_size(old))
+    return unit
+
+
 def own_size(unit: Unit) -> float:
-    if isinstance(unit, ThermalUnit):
-        return float(np.max(unit.curve_mw[-1]))
-    return float(np.max(unit.max_power if isinstance(unit, ProfiledUnit) else unit.max_discharge))
+    if isinstance(unit, ProfiledUnit):
+        return unit.size
+    return float(np.max(unit.curve_mw[-1] if isinstance(unit, ThermalUnit) else unit.max_discharge))

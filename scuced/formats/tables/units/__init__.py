@@ -45,7 +45,15 @@ class UnitTable:
                 raise InputError(f"row {number}: {cause}")
             for field in text.keys() & _FLAGS:
                 row[field] = yes_or_no(text[field], f"row {number}: {self.heading(field)}")
+            if "heat_rate" in row:
+                row["fuel_slope"] = row["heat_rate"]  # for its emissions, with or without a price
             self._rows[name], self._numbers[name] = text | row, number
+
+    def keep_costs_without_a_price(self) -> None:
+        """Where no fuel has a price, a heat rate beside a rate per MMBtu is for emissions alone."""
+        for row in self._rows.values():
+            if "fuel_emissions" in row and "fuel_price" not in row:
+                row.pop("heat_rate", None)
 
     def _key(self, name: str) -> str | None:
         """The table may write g3 as G3 or as 3."""

@@ -5,6 +5,7 @@ import re
 from scuced.errors import InputError, located, unknown
 from scuced.formats.system import FuelCost
 from scuced.formats.tables.units import UnitTable
+from scuced.formats.tables.units.fuel import FuelBurn, take_fuel_burn, with_fuel_burn
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.changes import Generator, Row, changed
 from scuced.instance.cost_curves import Segments
@@ -26,10 +27,11 @@ def changed_units(
             kept.append(unit)
         elif row.pop("in_service", True):
             with located(table.place(unit.name)):
-                _take_fuel_cost(unit.name, row, fuel_costs)
+                burn = take_fuel_burn(row)
+                _take_fuel_cost(unit.name, row, burn, fuel_costs)
                 if unit.bus not in _bus_names(bus := row.pop("bus", unit.bus)):
                     raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
-                kept.append(changed(unit, row, segments, instance.step_hours))
+                kept.append(with_fuel_burn(changed(unit, row, segments, instance.step_hours), burn))
     return kept
 
 
@@ -51,16 +53,22 @@ def _new_unit(name: str, row: Row, instance: Instance) -> ThermalUnit:
     )
 
 
-def _take_fuel_cost(name: str, row: Row, fuel_costs: dict[str, FuelCost]) -> None:
-    """A heat rate adds to the marginal cost. A price alone says that all the cost is fuel."""
+def _take_fuel_cost(name: str, row: Row, burn: FuelBurn, fuel_costs: dict[str, FuelCost]) -> None:
+    """Fuel adds to each cost. A price with no heat rate says that all the cost is fuel."""
     price, rate = row.pop("fuel_price", None), row.pop("heat_rate", None)
     if price is not None and price <= 0:
         raise InputError("a fuel price must be above 0")
     if price and name in fuel_costs and rate is None and "marginal" not in row:
         raise InputError(f"unit {name} has a fuel price already: change it with --fuel-prices")
     if rate is not None:
-        fuel_costs[name] = FuelCost(price, row.get("marginal", 0.0), row.get("no_load", 0.0))
-        row["marginal"] = row.get("marginal", 0.0) + rate * (price or 1.0)
+        per_start = None if burn.startup is None else row.get("startup_costs", 0.0)
+        fuel_costs[name] = FuelCost(
+            price, row.get("marginal", 0.0), row.get("no_load", 0.0), per_start
+        )
+        fuel = {"marginal": rate, "no_load": burn.no_load, "startup_costs": burn.startup}
+        for cost, amount in fuel.items():
+            if amount is not None:
+                row[cost] = row.get(cost, 0.0) + amount * (price or 1.0)
     elif price:
         fuel_costs[name] = FuelCost(price)
     elif "marginal" in row:

@@ -1,0 +1,223 @@
+"""--scenarios: a row for each scenario, with its weight and the options that are its own."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple, TypeAlias
+
+from scuced.errors import InputError, located, unknown
+from scuced.formats.tables.headings import units_in, vocabulary, words
+from scuced.formats.tables.measures import is_measure
+from scuced.formats.tables.numbers import is_percentage, read_numbers
+from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.profile.roles import is_missing
+from scuced.formats.tables.profile.time_columns import says_utc
+from scuced.formats.tables.series.dates import as_time, read_moments
+from scuced.formats.tables.sheet import (
+    Sheet,
+    Source,
+    find_columns,
+    heading,
+    read_sheet,
+    source_name,
+)
+from scuced.instance.values import number as as_number
+from scuced.messages import log
+
+Table: TypeAlias = Source | Mapping[str, Mapping[str, Any]]
+
+_HEADINGS = {
+    "scenario": r"scenario( name| id)?|name",
+    "weight": r"(scenario )?weights?",
+    "probability": r"(scenario )?prob(ability|abilities|\.)?",
+    "profile": r"(load )?profile|load",
+    "load_column": r"load column",
+    "availability": r"availability",
+    "maintenance": r"maintenance",
+    "fuel_prices": r"fuel prices?",
+    "start": r"start( date| time| period)?",
+}
+_WEIGHTS = ("weight", "probability")
+_FILES = ("profile", "availability", "maintenance", "fuel_prices")
+_TOTAL = vocabulary("""total totals subtotal sum sums checksum summe gesamt gesamtergebnis somme
+    suma soma totale totaal σ ∑""")
+_MOST_ROUNDING = 0.05  # of a sum of probabilities
+
+
+class Row(NamedTuple):
+    name: str  # empty if the table gives none
+    weight: float | None
+    options: dict[str, Any]  # arguments of `read`
+    place: str
+
+
+class ScenarioTable(NamedTuple):
+    """As it is written. `scenarios` checks it."""
+
+    source: str
+    rows: list[Row]
+    has_probabilities: bool
+
+    def files(self) -> list[Path]:
+        return [row.options[key] for row in self.rows for key in _FILES if key in row.options]
+
+    def scenarios(self) -> list[Row]:
+        """The rows that are scenarios, each with a name and a weight."""
+        with located(self.source):
+            named: dict[str, Row] = {}
+            for number, row in enumerate(_without_total(self.rows, self.source), 1):
+                if (name := row.name or f"s{number}") in named:
+                    raise InputError(f'{row.place}: the scenario "{name}" is there twice')
+                named[name] = row._replace(name=name)
+            return _weighted(list(named.values()), self.has_probabilities, self.source)
+
+
+def read_scenario_table(table: Table) -> ScenarioTable:
+    """A file's place is taken from the table's folder."""
+    if isinstance(table, Mapping):
+        with located(source := "the scenarios"):
+            rows = [_from_mapping(str(name), options) for name, options in table.items()]
+        return ScenarioTable(source, rows, any("probability" in row for row in table.values()))
+    folder = Path(table).parent if isinstance(table, str | os.PathLike) else Path()
+    with located(source := source_name(table, "scenarios")):
+        sheet = read_sheet(table, lambda title: _field(title) is not None)
+        sheet = sheet.with_index_as("scenario", lambda title: _field(title) == "scenario")
+        columns = find_columns(sheet.header, _checked_field)
+        return ScenarioTable(source, _from_sheet(sheet, columns, folder), "probability" in columns)
+
+
+def _from_mapping(name: str, given: Any) -> Row:
+    with located(place := f"scenario {name}"):
+        if not isinstance(given, Mapping):
+            raise InputError(f"expected a dictionary of its options, not {given!r:.40}")
+        known = [key for key in _HEADINGS if key != "scenario"]
+        if strangers := [key for key in given if key not in known]:
+            raise unknown("option", strangers[0], known)
+        options = {key: value for key, value in given.items() if value is not None}
+        with located("its weight"):
+            weights = [as_number(options.pop(key)) for key in _WEIGHTS if key in options]
+        if len(weights) > 1:
+            raise InputError("has both a weight and a probability: keep one")
+    return Row(name, weights[0] if weights else None, options, place)
+
+
+def _field(title: str) -> str | None:
+    return next((f for f, form in _HEADINGS.items() if re.fullmatch(form, heading(title)[0])), None)
+
+
+def _checked_field(title: str) -> str:
+    if (field := _field(title)) is None:
+        raise unknown("column", title, (key.replace("_", " ") for key in _HEADINGS))
+    unit = heading(title)[1]
+    if is_measure(unit) or (units_in(title) and field not in _WEIGHTS) or says_utc(title):
+        raise InputError(f'column "{title}" can have no unit or time zone in its heading')
+    return field
+
+
+def _from_sheet(sheet: Sheet, columns: dict[str, int], folder: Path) -> list[Row]:
+    options = {key: j for key, j in columns.items() if key not in ("scenario", *_WEIGHTS)}
+    if not options:
+        raise InputError('needs a column that sets them apart, such as "profile"')
+    rows = []
+    for (number, cells), weight in zip(sheet.rows, _weights(sheet, columns)):
+        name = as_text(cells[columns["scenario"]]) if "scenario" in columns else ""
+        texts = {key: as_text(cells[j]) for key, j in options.items()}
+        own: dict[str, Any] = {key: text for key, text in texts.items() if _is_given(key, text)}
+        own |= {key: _file(folder, own[key]) for key in _FILES if key in own}
+        rows.append(Row(name, weight, own, f"row {number}"))
+    dated = [row for row in rows if not re.fullmatch(r"-?\d{1,6}", row.options.get("start", "1"))]
+    starts = read_moments([(f'{row.place}, column "start"', row.options["start"]) for row in dated])
+    for row, start in zip(dated, starts):
+        row.options["start"] = as_time(start)
+    return rows
+
+
+def _is_given(key: str, text: str) -> bool:
+    """A zone may be called "NA" or "ND"."""
+    return text not in ("", "-") if key == "load_column" else not is_missing(text)
+
+
+def _file(folder: Path, name: str) -> Path:
+    """A table that was made on Windows has backslashes."""
+    return folder / name if (folder / name).exists() else folder / PureWindowsPath(name).as_posix()
+
+
+def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
+    found = [columns[key] for key in _WEIGHTS if key in columns]
+    if not found:
+        return [None] * len(sheet.rows)
+    if len(found) > 1:
+        raise InputError("has both a weight and a probability: keep one")
+    rows = [(n, ["" if is_missing(row[found[0]]) else row[found[0]]]) for n, row in sheet.rows]
+    column = Sheet([sheet.header[found[0]]], rows, sheet.delimiter)
+    weights = read_numbers(column, [0], shares=[0])[:, 0]
+    if "%" in units_in(column.header[0]):
+        weights /= 100
+    elif any(is_percentage(cell) for _, (cell,) in rows):
+        for (number, (cell,)), weight in zip(rows, weights):
+            if weight > 1 and not is_percentage(cell):
+                raise InputError(f'{column.place(number, 0)}: "{cell}" has no %, and others have')
+    return [None if math.isnan(weight) else weight for weight in weights.tolist()]
+
+
+def _without_total(rows: list[Row], source: str) -> list[Row]:
+    """A spreadsheet often sums its weights, in a row that sets nothing apart."""
+    total = math.fsum(row.weight or 0 for row in rows)
+    kept = []
+    for row in rows:
+        if row.options or len(rows) == 1:
+            kept.append(row)
+            continue
+        others = total - (row.weight or 0)
+        is_the_sum = math.isclose(row.weight or 0, others, rel_tol=_MOST_ROUNDING)
+        is_called_total = row.name.casefold() in _TOTAL or not _TOTAL.isdisjoint(words(row.name))
+        has_no_label = not row.name and any(other.name for other in rows)
+        if (is_called_total or has_no_label) and (is_the_sum or row.weight is None):
+            log.warning("%s: %s is a row of totals, and is left out", source, row.place)
+        elif is_called_total:
+            cause = f"the others' weights add up to {others:g}, not {row.weight:g}"
+            raise InputError(f'{row.place}: "{row.name}" looks like a row of totals, but {cause}')
+        elif row is rows[-1] and len(rows) > 2 and is_the_sum and _is_whole(others):
+            raise InputError(
+                f"{row.place} sets nothing apart and weighs as much as the others together: if it "
+                "is their total, remove it; if it is a scenario, move it up"
+            )
+        else:
+            kept.append(row)
+    return kept
+
+
+def _is_whole(total: float, rounding: float = 1e-9) -> bool:
+    """Whether it is 1, or 100 for percentages that are written with no sign."""
+    return min(abs(total - 1), abs(total / 100 - 1)) < rounding
+
+
+def _weighted(rows: list[Row], are_probabilities: bool, source: str) -> list[Row]:
+    weights = [row.weight for row in rows if row.weight is not None]
+    if not weights:
+        return [row._replace(weight=1.0) for row in rows]
+    what = "probability" if are_probabilities else "weight"
+    if empty := [row for row in rows if row.weight is None]:
+        raise InputError(f"{empty[0].place}: the {what} is empty: give one for all, or for none")
+    if not_positive := [row for row in rows if (row.weight or 0) <= 0]:
+        row = not_positive[0]
+        raise InputError(f"{row.place}: the {what} must be above 0, and is {row.weight:g}")
+    total = math.fsum(weights)
+    if not _is_whole(total, _rounding(weights)):
+        if are_probabilities:
+            advice = 'correct them, or head the column "weight" to have them scaled'
+            raise InputError(f"the probabilities add up to {total:g}, not 1: {advice}")
+        if max(weights) < 1:
+            log.warning("%s: the weights add up to %g, and are scaled to 1", source, total)
+    return rows
+
+
+def _rounding(weights: list[float]) -> float:
+    """How far rounding may have moved their sum, as a share of it. 0.3 is taken for 0.30."""
+    shares = [weight / 100 for weight in weights] if max(weights) > 1 else weights
+    digits = 2
+    while digits < 6 and any(abs(round(share, digits) - share) > 1e-12 for share in shares):
+        digits += 1
+    return min(len(weights) * 0.5 * 10.0**-digits, _MOST_ROUNDING) - 1e-12
