@@ -367,3 +367,10 @@ def test_other_tables_are_not_blamed_for_a_bus(pypsa, faults):
     cause = r"""Generators.csv: has no column "bus".* taken for PyPSA's.* --units"""
     with pytest.raises(scuced.InputError, match=cause):
         scuced.read(faults / "folder-false-cause/study")
+
+
+def test_a_farm_keeps_its_size_and_a_store_its_meaning(network):
+    instance = scuced.read(network)
+    doubled = instance.change("profiled", "wind", max_output=100)["wind"]
+    assert doubled.max_power == approx(100 * network.generators_t.p_max_pu["wind"].to_numpy())
+    assert instance["lake"].simultaneous and instance["lake"].min_final_level is None

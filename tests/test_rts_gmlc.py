@@ -10,6 +10,7 @@ from pytest import approx
 import scuced
 from scuced.studies.day_ahead import pglib_path
 
+POUND = 0.45359237e-3  # tonnes
 GEN = (
     "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,Min Down Time Hr,Min Up Time Hr,"
     "Ramp Rate MW/Min,Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,"
@@ -181,10 +182,11 @@ def test_prescients_named_areas_empty_files_and_first_heat_rate(small, tmp_path)
 
 
 def test_the_published_emission_rates(fortnight):
-    """By hand: 101_CT_1 burns 13,114 Btu/kWh up to 8 MW, and then three steps of 4 MW."""
-    burnt = (8 * 13.114 + 4 * (9.456 + 9.476 + 10.352)) / 20
-    assert dict(fortnight["101_CT_1"].emissions)["CO2"] == approx(160 * burnt * 0.45359237e-3)
-    assert "SO2" not in dict(fortnight["101_STEAM_3"].emissions)
+    """101_CT_1 burns 13,114 Btu/kWh up to 8 MW, and then three steps of 4 MW."""
+    turbine, coal = fortnight["101_CT_1"], fortnight["101_STEAM_3"]
+    assert turbine.fuel_curve == approx(np.cumsum([8 * 13.114, 4 * 9.456, 4 * 9.476, 4 * 10.352]))
+    assert dict(turbine.fuel_emissions)["CO2"] == approx(160 * POUND) and not turbine.emissions
+    assert coal.startup_fuel == (3379.4, 4861.4, 5284.8) and "SO2" not in dict(coal.fuel_emissions)
     assert 'SO2, NOx, Part is "Unit-specific", and counts as 0' in "".join(fortnight.warnings)
 
 
@@ -273,3 +275,27 @@ def test_what_cannot_be_applied_is_refused(small, file, text, message):
     (folder := small() / "SourceData").joinpath(file).write_text(text)
     with pytest.raises(scuced.InputError, match=message):
         scuced.read(folder)
+
+
+def test_emissions_follow_the_fuel(faults):
+    folder = faults / "rts-emissions-miss-fuel"
+    solution = scuced.solve(scuced.read(folder / "rts", contingencies="none"))
+    assert solution.cost == approx(4 * (23 * 300 + 500))
+    assert solution.emissions["CO2"].sum() == approx((23 * 300 + 500) * 118 * POUND)
+    capped = scuced.read(folder / "rts", contingencies="none", constraints=folder / "cap.json")
+    assert scuced.solve(capped).status == "infeasible"
+
+
+def test_a_store_has_one_mode_and_ends_as_full_as_it_began(small):
+    solution = scuced.solve(instance := scuced.read(small()))
+    assert not instance["cell"].simultaneous and solution.level["cell"].iloc[-1] == approx(10)
+
+
+def test_the_solar_thermal_plant_has_its_minimum(fortnight):
+    plant = fortnight["212_CSP_1"]
+    assert (plant.min_discharge, plant.max_charge, plant.final_range()) == (30, 0, (0, 1200))
+
+
+def test_a_farm_keeps_its_size(small):
+    doubled = scuced.read(small()).change("profiled", "farm", max_output=100)
+    assert doubled["farm"].max_power == (10, 30)

@@ -32,5 +32,7 @@ class System:
     instance: Instance
     regions: Sequence[Region] = ()
     fuel_costs: dict[str, FuelCost] = field(default_factory=dict)  # by unit
-    nameplates: dict[str, float] = field(default_factory=dict)  # MW, which a series may never reach
+    # MW, of thermal units and stores whose limit may be under their size
+    nameplates: dict[str, float] = field(default_factory=dict)
+    ambiguous_date: str = ""  # as in Horizon, of the instance's own timestamps
     bundles: Sequence[str] = ()  # the lines that stand for several circuits

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -38,13 +39,16 @@ def is_network(given: object) -> bool:
 def read_pypsa(path: Path) -> System:
     name = path.resolve().name
     with _pypsa(name, path.is_dir()) as pypsa, TemporaryDirectory() as copy:
+        ambiguous_date = ""
         if path.is_dir():
-            copy_plainly(path, Path(copy), list(pypsa.Network().components.values()))
+            components = list(pypsa.Network().components.values())
+            ambiguous_date = copy_plainly(path, Path(copy), components)
         try:
             network = pypsa.Network(copy if path.is_dir() else path)
         except Exception as error:  # PyPSA has no single error type for a damaged file
             raise InputError(f"PyPSA cannot read it ({one_line(error)})") from None
-    return from_network(network, name, has_files=path.is_dir())
+    system = from_network(network, name, has_files=path.is_dir())
+    return replace(system, ambiguous_date=ambiguous_date)
 
 
 @contextmanager
@@ -90,7 +94,8 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
         name=name,
         constraints=constraints,
     )
-    nameplates = {unit.name: unit.size for unit in (*sources, *stores)}
+    farms = instance.index("profiled")
+    nameplates = {unit.name: unit.size for unit in (*sources, *stores) if unit.name not in farms}
     return System(instance, nameplates=nameplates)
 
 

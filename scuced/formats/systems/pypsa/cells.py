@@ -10,7 +10,6 @@ from scuced.formats.tables.numbers import YES_OR_NO, read_numbers
 from scuced.formats.tables.profile.moments import is_time
 from scuced.formats.tables.series.dates import as_time, dated
 from scuced.formats.tables.sheet import Sheet
-from scuced.messages import log
 
 _UNSET = ("", "nan", "na", "none", "null")
 _WORDS = dict.fromkeys(_UNSET, "") | {
@@ -49,12 +48,12 @@ def _flag(cell: str, place: str) -> str:
     return str(YES_OR_NO[cell.lower()])
 
 
-def plain_times(sheet: Sheet, column: int, source: str) -> list[str]:
+def plain_times(sheet: Sheet, column: int) -> tuple[list[str], str]:
     """Dates in ISO's form, and any other labels as they are. Of two readings of 01/02, the one
-    that spans less time is taken."""
+    that spans less time is taken. If neither does, the place and text of the first come too."""
     texts = [cells[column] for _, cells in sheet.rows]
     if 2 * sum(map(is_time, texts)) < len(texts) or not re.search("[-/.]", "".join(texts)):
-        return texts
+        return texts, ""
     has_dots = "." in texts[0].split(" ")[0]
     both = (dated(texts, day_first) for day_first in (has_dots, not has_dots))
     readings = [[as_time(m) for m in moments if m] for moments in both if None not in moments]
@@ -63,6 +62,6 @@ def plain_times(sheet: Sheet, column: int, source: str) -> list[str]:
         place = sheet.place(sheet.rows[row][0], column)
         raise InputError(f'{place}: "{texts[row]:.40}" is not a date and a time')
     spans = [max(times) - min(times) for times in map(comparable, readings)]
-    if readings[0] != readings[-1] and spans[0] == spans[-1] and not has_dots:
-        log.warning('%s: "%s" is read with its month first', source, texts[0])
-    return list(map(str, readings[spans.index(min(spans))]))
+    is_ambiguous = readings[0] != readings[-1] and spans[0] == spans[-1] and not has_dots
+    doubt = f'{sheet.place(sheet.rows[0][0], column)}: "{texts[0]}"' if is_ambiguous else ""
+    return list(map(str, readings[spans.index(min(spans))])), doubt

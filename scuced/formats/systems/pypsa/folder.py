@@ -37,8 +37,9 @@ def not_pypsas(fault: str) -> InputError:
     return wrong_layout(fault, "PyPSA", "buses.csv")
 
 
-def copy_plainly(folder: Path, copy: Path, components: Iterable[Any]) -> None:
-    """`components` are those of an empty network, which know their own attributes."""
+def copy_plainly(folder: Path, copy: Path, components: Iterable[Any]) -> str:
+    """`components` are those of an empty network, which know their own attributes. It returns the
+    place of a snapshot that could have its day or its month first, if there is one."""
     if not any(find(folder, name).is_file() for name in _SUPPLY):
         raise not_pypsas("has no generators.csv")
     known = [f"{component.list_name}.csv" for component in components]
@@ -47,16 +48,18 @@ def copy_plainly(folder: Path, copy: Path, components: Iterable[Any]) -> None:
         files.tick(*(find(folder, name).name for name in _OF_NO_CONCERN))
         copier.copy("network.csv", _NETWORK, partial(_as_text, _NETWORK))
         copier.copy("investment_periods.csv", ["period"], partial(_as_text, ["period"]))
-        snapshots = copier.copy("snapshots.csv", _LABELS + _WEIGHTS, _snapshots)
+        snapshots = copier.copy("snapshots.csv", _LABELS + _WEIGHTS, copier.snapshots)
         for component in components:
             if f"{component.list_name}.csv" not in _OF_NO_CONCERN:
                 copier.copy_component(component, snapshots)
+    return copier.ambiguous_date
 
 
 class _Copier:
     def __init__(self, folder: Path, copy: Path, files: Ledger) -> None:
         self._folder, self._copy, self._files = folder, copy, files
         self.name, self._names = folder.resolve().name, tables_in(folder)
+        self.ambiguous_date = ""
 
     def copy(
         self, file: str, headings: Iterable[str], convert: Callable[[Sheet, str], Table]
@@ -74,6 +77,22 @@ class _Copier:
         if table:
             with (self._copy / file).open("w", newline="", encoding="utf-8") as stream:
                 csv.writer(stream).writerows(zip(*([title, *cells] for title, cells in table)))
+        return table
+
+    def snapshots(self, sheet: Sheet, source: str) -> Table:
+        titles = _spelt(sheet.header, _LABELS + _WEIGHTS)
+        kinds = ["float" if title in _WEIGHTS else "string" for title in titles]
+        table = list(zip(titles, plain_cells(sheet, kinds)))
+        if titles[0] in _WEIGHTS:
+            raise InputError('needs a first column "snapshot"')
+        for column, title in enumerate(titles):
+            if title in ("snapshot", "timestep") or not column:
+                labels, ambiguous = plain_times(sheet, column)
+                table[column] = title, labels
+                if ambiguous:
+                    self.ambiguous_date = f"{source}: {ambiguous}"
+                    log.warning("%s is read with its month first", self.ambiguous_date)
+        tell_of_unused(source, "column", titles[1:], _LABELS + _WEIGHTS)
         return table
 
     def copy_component(self, component: Any, snapshots: Table) -> None:
@@ -142,19 +161,6 @@ def _static(kind: str, attributes: Any, sheet: Sheet, _: str) -> Table:
     return [("name", columns[first]), *others]
 
 
-def _snapshots(sheet: Sheet, source: str) -> Table:
-    titles = _spelt(sheet.header, _LABELS + _WEIGHTS)
-    kinds = ["float" if title in _WEIGHTS else "string" for title in titles]
-    table = list(zip(titles, plain_cells(sheet, kinds)))
-    if titles[0] in _WEIGHTS:
-        raise InputError('needs a first column "snapshot"')
-    for column, title in enumerate(titles):
-        if title in ("snapshot", "timestep") or not column:
-            table[column] = title, plain_times(sheet, column, source)
-    tell_of_unused(source, "column", titles[1:], _LABELS + _WEIGHTS)
-    return table
-
-
 def _series(
     attribute: str, kind: str, names: list[str], snapshots: Table, sheet: Sheet, source: str
 ) -> Table:
@@ -167,7 +173,7 @@ def _series(
     if len(titles) == has_labels:
         raise InputError(f'has no column beside "{titles[0]:.40}"')
     if has_labels and snapshots:
-        sheet = _in_order(sheet, snapshots, source)
+        sheet = _in_order(sheet, snapshots)
     with Remarks(source) as remarks:
         for written, title in (pair for pair in zip(sheet.header, titles) if pair[0] != pair[1]):
             remarks.add("column {}", f'"{written}" is taken as "{title}"')
@@ -178,10 +184,10 @@ def _series(
     return [("", positions), *zip((titles[column] for column in kept), cells)] if kept else []
 
 
-def _in_order(sheet: Sheet, snapshots: Table, source: str) -> Sheet:
+def _in_order(sheet: Sheet, snapshots: Table) -> Sheet:
     """With each row at the snapshot that its label names or counts. PyPSA itself would take the
     rows as they come."""
-    labels = plain_times(sheet, 0, source)
+    labels, _ = plain_times(sheet, 0)
     named = [cells for title, cells in reversed(snapshots) if title not in _WEIGHTS]
     counted = [[str(first + n) for n in range(len(labels))] for first in (0, 1)]
     orders = [*named, *counted]

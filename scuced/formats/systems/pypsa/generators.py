@@ -26,8 +26,9 @@ def generators(
         quadratic = generator.constant("marginal_cost_quadratic") * hours
         ramps = _ramps(generator, low, high)
         if (np.ptp(low) or np.ptp(high)) and not (generator.committable or ramps or quadratic):
+            farm = burns | {"capacity": generator.size}
             profiled.append(
-                generator.becomes(ProfiledUnit, generator.bus, price, high, low, **burns)
+                generator.becomes(ProfiledUnit, generator.bus, price, high, low, **farm)
             )
             continue
         fields: dict[str, Any] = {"must_run": True, "initial_status": hours}

@@ -80,7 +80,9 @@ def _system(folder: Folder, remarks: Remarks) -> System:
         timestamps=horizon.timestamps,
         name=folder.name,
     )
-    return System(instance, _regions(areas), fleet.fuel_costs, fleet.nameplates)
+    return System(
+        instance, _regions(areas), fleet.fuel_costs, ambiguous_date=horizon.ambiguous_date
+    )
 
 
 def _regions(areas: dict[str, list[Row]]) -> list[Region]:

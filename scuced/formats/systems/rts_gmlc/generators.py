@@ -40,9 +40,6 @@ class Fleet:
         self.profiled: list[ProfiledUnit] = []
         self.storage: list[Storage] = []
         self.fuel_costs: dict[str, FuelCost] = {}
-        self.nameplates = {
-            row.name: row.number("PMax MW", 0.0) for row in rows if row.number("PMax MW", 0.0)
-        }
         for row in rows:
             if (kind := key(row.text("Unit Type"))) in _PROFILED:
                 self.profiled.append(self._profiled(row))
@@ -119,10 +116,12 @@ class Fleet:
             cost=row.number("VOM", 0.0) * self._hours,
             max_power=row.number("PMax MW") if most is None else most,
             min_power=row.number("PMin MW", 0.0) if least is None else least,
+            capacity=row.number("PMax MW", 0.0) or None,
         )
 
     def _store(self, row: Row) -> Storage:
-        """The round trip's whole loss falls on charging."""
+        """The round trip's whole loss falls on charging. An inflow is not charging, so a solar
+        thermal plant can collect heat while it generates."""
         if (head := self._heads.get(key(row.name))) is None:
             raise InputError(f'{row.place}: storage.csv has no "head" for {row.name}')
         if any(row.number(f"Non Fuel {switch} Cost $", 0.0) for switch in ("Start", "Shutdown")):
@@ -158,18 +157,25 @@ class Fleet:
             "min_downtime": row.number("Min Down Time Hr"),
             **dict.fromkeys(("ramp_up", "ramp_down"), ramp),
             **dict.fromkeys(("startup_limit", "shutdown_limit"), mw[0]),
-            "emissions": _emissions(row, burnt[-1] / mw[-1], self._remarks),
         }
+        if (rates := _emissions(row, self._remarks)) or price:  # else its fuel counts for nothing
+            points, distinct = np.unique(mw, return_index=True)
+            fields |= {
+                "fuel_curve_mw": points,
+                "fuel_curve": burnt[distinct],
+                "startup_fuel": list(start_heat.values()),
+                "fuel_emissions": rates,
+            }
         return row.becomes(ThermalUnit, **fields)
 
 
-def _emissions(row: Row, heat_rate: float, remarks: Remarks) -> dict[str, float]:
-    """Tonnes for each MWh, at a heat rate in MMBtu/MWh."""
+def _emissions(row: Row, remarks: Remarks) -> dict[str, float]:
+    """Tonnes for each MMBtu."""
     if unknown := [name for name, title in EMISSIONS.items() if is_not_given(row.text(title, ""))]:
         cause = f'its rate of {some(unknown)} is "Unit-specific", and counts as 0'
         remarks.add(f"gen.csv: {{}}: {cause}", row.name)
     pounds = {name: row.number(title, 0.0) for name, title in EMISSIONS.items()}
-    return {name: _POUND * rate * heat_rate for name, rate in pounds.items() if rate}
+    return {name: _POUND * rate for name, rate in pounds.items() if rate}
 
 
 def _heat_curve(row: Row, remarks: Remarks) -> tuple[Any, Any]:

@@ -1,0 +1,52 @@
+"""The schedule by PLEXOS that RTS-GMLC publishes, and the rules that it follows."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import scuced
+from scuced.instance import Instance
+
+SOLUTION = "FormattedData/PLEXOS/PLEXOS_Solution/DAY_AHEAD_Solution_Files/allTX"
+COST, STOP_COST = (
+    27_012_409,
+    259_555,
+)  # in PLEXOS_DA_solution_cost.csv: all, and of units that are off
+
+
+def fortnight(folder: Path) -> Instance:
+    """With no outages and no stores, as in that schedule."""
+    whole = scuced.read(folder, start="2020-07-05", hours=336, contingencies="none")
+    return whole.replace(storage=())
+
+
+def with_its_unit_rules(instance: Instance) -> Instance:
+    """A stop costs as much as a cold start, and only the ramp limits a start or a stop."""
+    unlimited = {"startup_limit": math.inf, "shutdown_limit": math.inf}
+    units = [u.replace(shutdown_cost=u.startup_costs[-1], **unlimited) for u in instance.units]
+    return instance.replace(units=units)
+
+
+def published(folder: Path, what: str) -> pd.DataFrame:
+    return pd.read_csv(folder / SOLUTION / f"PLEXOS_DA_solution_{what}.csv", index_col=0)
+
+
+def replay(folder: Path) -> pd.DataFrame:
+    """Its own figures, beside those of our dispatch of its commitment with no reserves."""
+    instance = with_its_unit_rules(fortnight(folder))
+    instance = instance.replace(reserves=[r.replace(penalty=0.0) for r in instance.reserves])
+    on, costs = (
+        published(folder, what)[instance.names("units")] for what in ("commitment", "cost")
+    )
+    ours = scuced.solve(instance, commitment=on)
+    prices = published(folder, "price")[[bus.removeprefix("b") for bus in ours.prices]]
+    agreeing = np.mean(abs(ours.prices.to_numpy() - prices.to_numpy()) < 0.01)
+    rows = {
+        "Cost ($)": (costs.sum().sum(), ours.cost),
+        "Of that, at stops ($)": (costs[on == 0].sum().sum(), ours.costs["shut-down"].sum()),
+    }
+    table = [[name, *(f"{dollars:,.0f}" for dollars in both)] for name, both in rows.items()]
+    table.append(["LMPs within a cent of PLEXOS's", "", f"{agreeing:.1%}"])
+    return pd.DataFrame(table, columns=["5 to 18 July", "PLEXOS", "`scuced`, with its commitment"])
