@@ -13,6 +13,7 @@ from scuced.cli import EXAMPLES, build_parser
 
 GRID = EXAMPLES / "grid.m"
 DAY = GRID, "--profile", EXAMPLES / "load.csv", "--units", EXAMPLES / "units.csv"
+COUNTS = "8 outages checked, 1 line outage not checked (1 bridge)"
 
 
 def strict(path):
@@ -22,14 +23,16 @@ def strict(path):
 def test_solve_verify_and_tamper(cli, tmp_path):
     result = tmp_path / "result.json"
     status, out, errors = cli("solve", *DAY, "--out", result)
-    assert status == 0 and "optimal (within the gap), secure" in out
+    assert status == 0 and f"optimal (within the gap), secure: {COUNTS}" in out
     assert "warning: grid.m: skipping" in errors and "warning" not in out
     assert out.endswith(f"Wrote        {result}\n")
     document = strict(result)
     assert (document["Format version"], document["Status"]) == (1, "optimal")
     assert len(document["Is on"]["g1"]) == len(document["LMP ($/MWh)"]["b5"]) == 24
     assert document["Settings"]["solver"] == "highs" and document["Settings"]["solver version"]
-    assert cli("verify", GRID, result, *DAY[1:])[0] == 0
+    assert document["Verdict"].endswith(COUNTS)
+    status, out, _ = cli("verify", GRID, result, *DAY[1:])
+    assert status == 0 and out.endswith(f"{COUNTS}.\n")
     status, out, _ = cli("verify", GRID, result)
     assert status == 1 and "same --profile" in out
 

@@ -10,8 +10,10 @@ from scuced.corrective import OutageLP, State
 from scuced.errors import InputError, unknown
 from scuced.formulation import Problem
 from scuced.instance import Instance
+from scuced.messages import log
 from scuced.numerics.arrays import Floats
 from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
+from scuced.solution.record import ONLY_IN_INPUT, differences, in_words, refuse
 from scuced.verify.schedule import Schedule
 
 
@@ -27,29 +29,38 @@ class Redispatch(NamedTuple):
 def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatch:
     """The smallest moves that meet the named outage. After a preventive one, nothing moves.
 
-    Raises InputError if the solution is not a secure schedule of this instance.
+    The instance may have more outages than the schedule was solved with. Raises InputError if it
+    differs in any other way, or if no redispatch meets the outage.
     """
     if solution.scenarios or not isinstance(instance, Instance):
         raise InputError(
             "redispatch is of one day: take the same scenario of the input and the result"
         )
+    found = differences(instance, solution)
+    added = [one for one in found if one[:2] == ("contingencies", ONLY_IN_INPUT)]
+    others = [one for one in found if one not in added]
     if (number := instance.index("contingencies").get(outage)) is None:
+        refuse(instance, others)  # the result may have that outage
         raise unknown("contingency", outage, instance.names("contingencies"))
     if (schedule := Schedule(instance, solution)).violations or (
         instance.lines and schedule.flows is None
     ):
         cause = schedule.violations[0] if schedule.violations else "it has no flows"
-        raise InputError(f"the result does not fit the instance ({cause})")
+        raise InputError(f"the result does not fit the instance ({in_words(others) or cause})")
     problem = Problem(instance.replace(contingencies=[instance.contingencies[number]]))
     output = np.vstack([schedule.output, schedule.profiled])
     moves, shed = np.zeros(output.shape), np.zeros(instance.load.shape)
     if security := problem.security:
         state = state_of(problem, schedule)
         for period in range(instance.periods):
-            found = OutageLP(security.outages, state.column(period), 0).smallest()
-            if found.miss > NEGLIGIBLE_MW:
-                raise InputError(f'in period {period + 1}, no redispatch meets "{outage}"')
-            moves[:, period], shed[:, period] = found.moves, found.shed
+            best = OutageLP(security.outages, state.column(period), 0).smallest()
+            if best.miss > NEGLIGIBLE_MW:
+                why = f", and the result is of another input: {in_words(found)}" if found else ""
+                raise InputError(f'in period {period + 1}, no redispatch meets "{outage}"{why}')
+            moves[:, period], shed[:, period] = best.moves, best.shed
+    refuse(instance, others)
+    if added:
+        log.warning("%s: %s", instance.name, in_words(added))
 
     network, lines = problem.network, np.arange(len(instance.lines))
     injection = shed.copy()

@@ -7,6 +7,7 @@ from typing import Any
 import scuced
 from scuced.cli import commands
 from scuced.methods import METHODS
+from scuced.run.watch import DEFAULT_GAP
 from scuced.solution.settlement import PRICINGS
 from scuced.solvers import SOLVERS
 
@@ -87,7 +88,7 @@ def build_parser() -> argparse.ArgumentParser:
     worth = command(commands.worth)
     worth.add_argument("result", type=Path, metavar="RESULT.json")
     worth.add_argument("--solver", choices=SOLVERS, default="highs", help="default: highs")
-    worth.add_argument("--gap", type=float, default=1e-4, metavar="G", help="default: 1e-4")
+    worth.add_argument("--gap", type=float, default=DEFAULT_GAP, metavar="G", help="default: 1e-4")
     worth.add_argument("--time-limit", type=float, metavar="S", help="for each of its solves")
     settle = command(commands.settle)
     _add_settle_options(settle.add_argument)
@@ -156,7 +157,7 @@ def _add_settle_options(add: Any) -> None:
 def _add_solve_options(add: Any) -> None:
     add("--method", choices=METHODS, default="screening", help="default: screening")
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
-    add("--gap", type=float, default=1e-4, metavar="G", help="relative gap (default: 1e-4)")
+    add("--gap", type=float, default=DEFAULT_GAP, metavar="G", help="relative gap (default: 1e-4)")
     add("--time-limit", type=float, metavar="S", help="then return the best schedule so far")
     add("--window", type=float, metavar="H", help="solve so many hours at a time, in a chain")
     add("--lookahead", type=float, metavar="H", help="each with so many more, which are not kept")

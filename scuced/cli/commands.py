@@ -12,6 +12,7 @@ from typing import Any
 
 import scuced
 from scuced.errors import InputError, located, one_line, some
+from scuced.formats.commitment import table_file
 from scuced.formats.exports import check_fits_a_workbook, check_tables_path
 from scuced.formats.outages import WORDS
 from scuced.formats.output import PAGE_ENDINGS, check_ending, check_writable, make_folder
@@ -23,6 +24,7 @@ from scuced.remote.cluster import cluster
 from scuced.run.rolling.checkpoint import discard
 from scuced.run.solve import check_options
 from scuced.solution import NEGLIGIBLE_MW
+from scuced.verify import OTHER_INPUT
 
 VIOLATION = 1
 EXIT_STATUS = {"optimal": 0, "feasible": 0, "infeasible": 3, "time_limit": 4}
@@ -77,7 +79,8 @@ def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:
 def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
     options = _options(given, remote=bool(given.scheduler))
-    taken = _check_outputs([given.out, given.report], given, *filter(None, [given.commitment]))
+    plans = [table_file(given.commitment)] if given.commitment else []
+    taken = _check_outputs([given.out, given.report], given, *plans)
     if given.out:
         check_ending(given.out, ".json")
     if given.tables:
@@ -152,7 +155,7 @@ def verify(given: argparse.Namespace) -> int:
     """check a result against its input, independently of the solver"""
     verification = scuced.verify(_read(given.input, given), scuced.read_solution(given.result))
     print(verification)
-    if any(violation.kind == "wrong shape" for violation in verification.violations):
+    if any(v.kind in ("wrong shape", OTHER_INPUT) for v in verification.violations):
         print(
             "Was it solved from another input? Give the same --profile, --units and so on as then."
         )

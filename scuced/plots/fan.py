@@ -4,6 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from scuced.errors import InputError
 from scuced.instance import Scenarios
 from scuced.plots import style
 from scuced.plots.time_axis import TimeAxis
@@ -13,6 +14,8 @@ from scuced.solution import Solution
 def fan(scenarios: Scenarios, solution: Solution, ax: Axes | None = None) -> Axes:
     """Each scenario's load less what its profiled units can give, and the range between the
     minima and the maxima of the units that are on. That is the mean day's, if it differs."""
+    if not isinstance(scenarios, Scenarios):
+        raise InputError("fan takes several scenarios, and then a Solution")
     style.require_schedule(solution)
     ax, day = style.axes(ax, 3.2), scenarios.mean
     time, points = TimeAxis(ax, solution), day.curves("curve_mw")

@@ -6,12 +6,12 @@ from matplotlib.collections import LineCollection
 
 from scuced.analysis.redispatch import redispatch
 from scuced.errors import InputError, unknown
-from scuced.instance import Instance
+from scuced.instance import Instance, Scenarios
 from scuced.network import Network
 from scuced.numerics.arrays import Floats, Mask
 from scuced.plots import style
 from scuced.plots.layout import backbone, positions
-from scuced.plots.loading import OVER, percent
+from scuced.plots.loading import OVER, flows_of, percent
 from scuced.solution import NEGLIGIBLE_MW, Solution
 
 _MOST_NAMED = 15  # buses
@@ -19,7 +19,7 @@ _ARROW_AT = 0.76  # of the way along a line, clear of its label and its bus
 
 
 def network(
-    instance: Instance,
+    instance: Instance | Scenarios,
     solution: Solution | None = None,
     period: int | None = None,
     outage: str | None = None,
@@ -31,6 +31,11 @@ def network(
     contingency named `outage` and any redispatch. Overloads are red and labelled. Without one, the
     weakest lines of a dense grid are faint.
     """
+    if isinstance(instance, Scenarios):
+        if solution is not None:
+            example = f'network(days["{(name := next(iter(instance)))}"], plan.scenarios["{name}"])'
+            raise InputError(f"each scenario has its own flows: pick one scenario, as in {example}")
+        instance = instance.first
     ax, grid, buses = style.axes(ax, 4.0), Network(instance), len(instance.buses)
     strength = np.abs([line.susceptance for line in instance.lines])
     is_main = backbone(buses, grid.source, grid.target, strength)
@@ -76,7 +81,7 @@ def _flows(
     instance, names = grid.instance, grid.instance.names("lines")
     if period not in solution.flows.index:
         raise InputError(f"periods run from 1 to {instance.periods}, so there is no {period}")
-    flows = solution.flows.loc[period, names].to_numpy()
+    flows = flows_of(instance, solution)[:, period - 1]
     if outage is None:
         return flows, grid.normal_limit[:, period - 1], np.zeros(len(names), dtype=bool)
     if (number := instance.index("contingencies").get(outage)) is None:

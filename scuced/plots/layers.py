@@ -96,7 +96,7 @@ def _by_fuel(sources: pd.DataFrame) -> list[Layer]:
 def _by_cost(solution: Solution) -> list[Layer]:
     """Bands that hold about the same energy, by each unit's cost at full load."""
     output = solution.dispatch
-    cost = np.nan_to_num(solution.units[FULL_LOAD_COST].to_numpy(float)[: output.shape[1]]).round(1)
+    cost = np.nan_to_num(solution.of_units(FULL_LOAD_COST, output).to_numpy(float)).round(1)
     energy = output.abs().sum().to_numpy()
     runs = energy > NEGLIGIBLE_MW
     found = []

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from scuced.instance import Instance
+from scuced.errors import InputError
+from scuced.instance import Instance, Scenarios
 from scuced.network import Network, worst_flows
 from scuced.numerics.arrays import Floats
 from scuced.plots import style
@@ -30,15 +31,33 @@ def percent(flows: Floats, ratings: Floats) -> Floats:
     return 100 * np.abs(flows) / np.maximum(ratings, 1e-3)
 
 
-def line_loading(
-    instance: Instance, solution: Solution, ax: Axes | None = None, most: int = 15
-) -> Axes:
-    """The `most` loaded lines, each at its worst over the base case and preventive outages."""
-    style.require_schedule(solution)
-    grid, names = Network(instance), instance.names("lines")
-    flows = solution.flows[names].to_numpy().T
+def flows_of(instance: Instance, solution: Solution) -> Floats:
+    """Line × period, in the instance's order."""
+    names = instance.names("lines")
+    if set(names) != set(solution.flows.columns) or len(solution.flows) != instance.periods:
+        raise InputError(f"the result is not of the lines and periods of {instance.name}")
+    return solution.flows[names].to_numpy().T
+
+
+def _worst_loading(instance: Instance, solution: Solution) -> Floats:
+    grid, flows = Network(instance), flows_of(instance, solution)
     after = percent(worst_flows(grid, flows), grid.emergency_limit)
-    loading = np.maximum(percent(flows, grid.normal_limit), after)
+    return np.maximum(percent(flows, grid.normal_limit), after)
+
+
+def line_loading(
+    instance: Instance | Scenarios, solution: Solution, ax: Axes | None = None, most: int = 15
+) -> Axes:
+    """The `most` loaded lines, each at its worst over the base case and preventive outages, and
+    over any scenarios."""
+    style.require_schedule(solution)
+    if isinstance(instance, Instance):
+        names, loading = instance.names("lines"), _worst_loading(instance, solution)
+    elif set(instance) == set(solution.scenarios):
+        each = [_worst_loading(day, solution.scenarios[name]) for name, day in instance.items()]
+        names, loading = instance.first.names("lines"), np.max(each, axis=0)
+    else:
+        raise InputError("the result is not of these scenarios: pick one scenario of each")
     shown = np.lexsort((-loading.mean(axis=1), -loading.max(axis=1).round(2)))[:most]
     loading = loading[shown]
 

@@ -13,6 +13,7 @@ from scuced.plots import style
 from scuced.plots.layers import Layer, layers
 from scuced.plots.time_axis import TimeAxis
 from scuced.solution import NEGLIGIBLE_MW, Solution
+from scuced.solution.security import counted
 
 CENT = 0.01
 MOST_SWITCHING = 30  # units of a large fleet that are drawn
@@ -53,8 +54,10 @@ def _largest_that_switch(solution: Solution) -> tuple[pd.DataFrame, str]:
     switching = on.columns[~always & ~never]
     pool = switching if len(switching) else on.columns
     shown = solution.dispatch[pool].max().nlargest(MOST_SWITCHING).index
-    which = f"{len(pool)} units" + " that switch" * bool(len(switching))
-    largest = f"{len(shown)} largest of the " * (len(shown) < len(pool))
+    which = counted(len(pool), "unit")
+    if len(switching):
+        which += " that switches" if len(switching) == 1 else " that switch"
+    largest = f"{len(shown)} largest of the " if len(shown) < len(pool) else ""
     return on[shown], f"The {largest}{which}. Always on: {always.sum()}. Never: {never.sum()}."
 
 

@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from scuced.errors import InputError
 from scuced.formats.output import as_markup_text
@@ -57,8 +59,23 @@ def plain(name: object) -> str:
 
 
 def legend_beside(ax: Axes, handles: Sequence[Any] = (), labels: Sequence[str] = ()) -> None:
-    given = (handles, labels) if handles else ()
-    ax.legend(*given, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+    """To the right; or underneath, where subplots stand side by side."""
+    if not handles:
+        handles, labels = ax.get_legend_handles_labels()
+    place = ax.get_subplotspec()
+    if place is None or len(place.colspan) == place.get_gridspec().ncols:
+        ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
+        return
+    figure, size = ax.figure, matplotlib.rcParams["font.size"]
+    if isinstance(figure, Figure) and figure.get_layout_engine() is None:
+        figure.set_layout_engine("tight")  # or there is no room for it
+    longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
+    room = 72 * ax.bbox.width / figure.dpi  # points
+    columns = max(1, int(room / (size * (0.4 * longest + 2.5))))
+    under_the_label = ax.transAxes + ScaledTranslation(0, -3 * size / 72, figure.dpi_scale_trans)
+    look: dict[str, Any] = {"fontsize": "small", "handlelength": 1.5, "columnspacing": 1.0}
+    look |= {"bbox_to_anchor": (0.5, 0), "bbox_transform": under_the_label, "frameon": False}
+    ax.legend(handles, labels, loc="upper center", ncols=columns, **look)
 
 
 def require_schedule(solution: Solution) -> None:

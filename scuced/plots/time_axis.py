@@ -25,7 +25,7 @@ class TimeAxis:
         if len(stamps) < 2:
             edges = np.arange(periods + 1) + 0.5
             ax.set(xlabel=f"period ({as_label(stamps[0])})" if stamps else "period")
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         else:
             # Time runs on evenly from the first period, also where the clocks change.
             step = min(filter(None, map(abs, np.diff(np.array(stamps)))), default=step)

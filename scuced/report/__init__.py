@@ -22,6 +22,7 @@ from scuced.plots import money
 from scuced.plots.style import STYLE, rows_height
 from scuced.report import tables
 from scuced.solution import Solution
+from scuced.solution.record import check_same_input
 from scuced.solution.settlement import Settlement
 
 DURATION_CURVE_HOURS = 48
@@ -35,6 +36,8 @@ def write_report(
 ) -> None:
     """Write one page: the verdict, the warnings, any settlement, the schedule and its prices."""
     check_ending(Path(path), *PAGE_ENDINGS)
+    if solution.kept:
+        check_same_input(instance, solution)
     title, summary = instance.name, instance.summary()
     scenarios = _scenario_sections(instance, solution) if isinstance(instance, Scenarios) else []
     if isinstance(instance, Scenarios):
@@ -66,8 +69,8 @@ def _verdict(instance: Instance, solution: Solution) -> str:
     mood, notes = "", []
     cautions = dict.fromkeys(map(_without_folders, (*instance.warnings, *solution.warnings)))
     if solution.has_schedule and not solution.concessions:
-        mood = "qualified" if cautions else "secure"
         outages = len(instance.contingencies)
+        mood = "qualified" if cautions or (instance.lines and not outages) else "secure"
         scope = f"against the {outages:,} listed outage(s)" if outages else "with no outage"
         notes.append(f'<p>"Secure" means that every limit holds {scope}.</p>')
     if cautions:
@@ -139,7 +142,8 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
         if series.size:
             table(title, note, tables.ranges(series))
     if len(solution.binding):
-        note = "The shadow price is what one more MW of rating would save."
+        note = "The shadow price is what one more MW of rating would save. "
+        note += "Where it is tied, that MW alone may save less, or nothing."
         table("Binding outages", note, tables.binding(solution))
     else:
         sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))

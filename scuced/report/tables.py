@@ -47,7 +47,8 @@ def months(instance: Instance, solution: Solution) -> pd.DataFrame:
         return pd.DataFrame()
     hours, price = instance.step_hours, solution.energy_prices.median(axis=1)
     month = pd.Series([f"{stamp:%Y-%m}" for stamp in solution.timestamps], price.index)
-    congested = month.index.to_series().isin(solution.binding["period"])
+    priced = solution.binding[solution.binding["shadow price ($/MWh)"] > 0]
+    congested = month.index.to_series().isin(priced["period"])
     columns = {
         "cost ($)": solution.costs.sum(axis=1).groupby(month).sum(),
         "output (GWh)": solution.dispatch.sum(axis=1).groupby(month).sum() * hours / 1000,
@@ -88,7 +89,7 @@ def ranges(table: pd.DataFrame, heading: str = "name") -> pd.DataFrame:
 def binding(solution: Solution) -> pd.DataFrame:
     table = solution.binding_outages
     table.insert(0, "limit", solution.binding_in_words())
-    return table.drop(columns="line")
+    return table.drop(columns=["line", "tied"])
 
 
 def windows(solution: Solution) -> pd.DataFrame:

@@ -16,8 +16,10 @@ from scuced.numerics.memory import shortage
 from scuced.run.commitment import Commitment, as_table, clashes, committed
 from scuced.run.rolling import Plan, solve_in_windows
 from scuced.run.scenarios import ScenarioRun, one_by_one
-from scuced.run.watch import Options, Run
+from scuced.run.watch import DEFAULT_GAP, Options, Run
 from scuced.solution import Solution
+from scuced.solution.record import record_of
+from scuced.solution.security import OutageCounts
 from scuced.solvers import SOLVERS, Clock, open_solver
 
 LONG_HORIZON = 1000  # periods
@@ -30,7 +32,7 @@ def solve(
     instance: Instance | Scenarios,
     method: str | Method = "screening",
     solver: str = "highs",
-    gap: float = 1e-4,
+    gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -45,7 +47,8 @@ def solve(
     or "gurobi". After `time_limit` seconds, or on Ctrl-C, the best secure schedule so far is
     returned with its proven bound. `jobs` is the number of threads, the solver's own included: by
     default two for screening and one otherwise. With one, every run gives the same schedule.
-    `executor` runs the Benders subproblems elsewhere, such as on a dask cluster.
+    `executor` runs the Benders subproblems elsewhere, such as on a dask cluster. With neither
+    `gap` nor `time_limit`, a search whose gap has stalled ends by itself, with a warning.
 
     With `window`, that many hours and `lookahead` more are solved at a time, and the window is
     kept. The gap is then each window's, and the whole has no bound. Stretches of windows run side
@@ -54,6 +57,7 @@ def solve(
 
     `Scenarios` get the one commitment that costs least on average. With `commitment`, a Solution, a
     result file or a table of period × unit, the statuses are those and only the dispatch is found.
+    Its rows are matched by time, or else by the number of the period.
 
     Raises InputError for a bad argument or a study too large for the memory, and
     SolverError for an unusable solver.
@@ -69,7 +73,6 @@ def solve(
         raise InputError("scenarios and --window cannot be combined: take fewer --hours")
     plan = None if window is None else Plan.in_hours(days[0], window, lookahead or 0)
     _refuse_if_too_large(days[0], plan.longest_solve if plan else instance.periods, len(days))
-    on = None if commitment is None else as_table(commitment, days[0])
     if jobs is None:
         jobs = min(2, os.cpu_count() or 1) if method == "screening" else 1
     settings = {
@@ -83,6 +86,7 @@ def solve(
     clock = Clock(math.inf if time_limit is None else time_limit)
     options = Options(method, solver, gap, jobs, executor)
     with keeping_warnings() as heard:
+        on = None if commitment is None else as_table(commitment, instance)
         tell_untold(instance.warnings)
         if plan:
             settings |= {"window (h)": plan.window_hours, "lookahead (h)": plan.lookahead_hours}
@@ -104,11 +108,18 @@ def solve(
             solution = _finished(ScenarioRun(instance, options, clock))
         else:
             solution = one_by_one(instance, solve_day)
-    return solution.replace(
+    return _with_record(instance, solution).replace(
         settings=settings | solution.settings,
         seconds=time.perf_counter() - began,
         warnings=tuple(dict.fromkeys(map(str, (*instance.warnings, *heard)))),
     )
+
+
+def _with_record(study: Instance | Scenarios, solution: Solution) -> Solution:
+    if isinstance(study, Instance):
+        return solution.replace(record=record_of(study), outage_counts=OutageCounts.of(study))
+    each = {name: _with_record(study[name], one) for name, one in solution.scenarios.items()}
+    return solution.replace(scenarios=each, outage_counts=OutageCounts.of(study.first))
 
 
 def _finished(run: Run) -> Solution:

@@ -6,13 +6,14 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 from pandas import DataFrame as Table
 
 from scuced.errors import InputError, some, unknown
 from scuced.instance.times import Timestamps, as_label
+from scuced.solution.security import OutageCounts
 
 STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
 NEGLIGIBLE_MW = 1e-4
@@ -22,6 +23,8 @@ CONSTRAINT_COLUMNS += ["excess", "shadow price"]
 NO_OUTAGE = "(none)"
 MOST_LIMITS, MOST_WARNINGS = 3, 12  # in the summary
 _DERIVED_TABLES = ["congestion_prices", "dispatch_by_fuel", "binding_outages", "by_scenario"]
+
+Record: TypeAlias = dict[str, dict[str, list[str]]]  # by kind of element and field: see `record`
 
 
 class Summarised(ABC):
@@ -68,7 +71,7 @@ class Solution(Summarised):
     shortfall: Table = field(default_factory=Table)  #: MW of each reserve
     costs: Table = field(default_factory=Table)  #: $, by kind
 
-    binding: Table = field(default_factory=Table)  #: a row for each limit with a price
+    binding: Table = field(default_factory=Table)  #: a row for each limit at its rating
     history: Table = field(default_factory=Table)  #: the cost and the bound as the method went on
     diagnosis: tuple[str, ...] = ()  #: why there is no schedule
     settings: dict[str, Any] = field(default_factory=dict)  #: the method, solver and options
@@ -100,6 +103,16 @@ class Solution(Summarised):
     scenarios: dict[str, Solution] = field(default_factory=dict)
     weights: dict[str, float] = field(default_factory=dict)  #: of the scenarios: they sum to one
 
+    outage_counts: OutageCounts | None = None  #: how many were checked, and how many were not
+    record: Record = field(default_factory=dict)  #: checksums of the input that it was solved from
+
+    def __post_init__(self) -> None:
+        """A row is known by its period, so that sorting a table changes nothing."""
+        for name in self.table_names(derived=False):
+            periods = (table := getattr(self, name)).index
+            if periods.name == "period" and not periods.is_monotonic_increasing:
+                object.__setattr__(self, name, table.sort_index())
+
     @property
     def has_schedule(self) -> bool:
         """Whether the status is "optimal" or "feasible"."""
@@ -111,7 +124,7 @@ class Solution(Summarised):
         if self.has_schedule or not len(self.costs):
             return self if self.has_schedule else None
         cost = float(self.costs.to_numpy().sum())
-        return self.replace(status="feasible", cost=cost, bound=-math.inf, diagnosis=())
+        return self.replace(status="feasible", cost=cost, bound=-math.inf, diagnosis=(), record={})
 
     @property
     def gap(self) -> float:
@@ -125,13 +138,24 @@ class Solution(Summarised):
 
     @property
     def dispatch_by_fuel(self) -> Table:
-        """MW, with storage net of charging. A unit with no fuel counts as "other"."""
+        """MW, with storage net of charging. A unit with no fuel counts as "other". Fuels that
+        differ only in case are one."""
         stores = self.discharge - self.charge
-        fuels = self.units.reindex(range(self.dispatch.shape[1] + stores.shape[1]), columns=[FUEL])
+        fuels = [*self.of_units(FUEL, self.dispatch), *self.of_units(FUEL, stores, are_stores=True)]
         kinds = ["other"] * self.dispatch.shape[1] + ["storage"] * stores.shape[1]
-        groups = [fuel if isinstance(fuel, str) else kind for fuel, kind in zip(fuels[FUEL], kinds)]
+        spellings = {fuel.casefold(): fuel for fuel in fuels[::-1] if isinstance(fuel, str)}
+        groups = [
+            spellings[fuel.casefold()] if isinstance(fuel, str) else spellings.get(kind, kind)
+            for fuel, kind in zip(fuels, kinds)
+        ]
         sources = pd.concat([self.dispatch, stores], axis=1).T
         return sources.groupby(pd.Index(groups), sort=False).sum().T
+
+    def of_units(self, column: str, table: Table, are_stores: bool = False) -> pd.Series:
+        """A column of `units`, for the names of a table. A store may have a unit's name."""
+        units = self.units.reindex(columns=["unit", column])
+        units = units.drop_duplicates("unit", keep="last" if are_stores else "first")
+        return units.set_index("unit")[column].reindex(table.columns)
 
     @property
     def by_scenario(self) -> Table:
@@ -169,13 +193,19 @@ class Solution(Summarised):
 
     @property
     def binding_outages(self) -> Table:
-        """`binding` summed up: a row for each outage and line, the one worth most first."""
+        """`binding` summed up: a row for each outage and line, the one worth most first. It is
+        `tied` if its shadow price is not unique in some period."""
         price = "shadow price ($/MWh)"
-        binding = self.binding.reindex(columns=["outage", "line", price]).astype({price: float})
+        binding = self.binding.reindex(columns=["outage", "line", price, "tied"])
+        binding = binding.astype({price: float}).assign(tied=binding["tied"].eq(True))
         binding["outage"] = binding["outage"].astype(object).fillna(NO_OUTAGE)
-        groups = binding.groupby(["outage", "line"])[price]
-        columns = {"periods": groups.size(), f"mean {price}": groups.mean()}
-        order = groups.sum().round(6).sort_values(ascending=False, kind="stable").index
+        groups = binding.groupby(["outage", "line"])
+        columns = {
+            "periods": groups.size(),
+            f"mean {price}": groups[price].mean(),
+            "tied": groups["tied"].any(),
+        }
+        order = groups[price].sum().round(6).sort_values(ascending=False, kind="stable").index
         return Table(columns).loc[order].reset_index()
 
     def binding_in_words(self) -> list[str]:
@@ -183,8 +213,11 @@ class Solution(Summarised):
         events = self.outages.reindex(columns=["outage", "event"]).to_numpy()
         when = {outage: f"when {event}" for outage, event in events}
         when[NO_OUTAGE] = "with no outage"
-        limits = self.binding_outages[["line", "outage"]].to_numpy()
-        return [f"{line} {when.get(outage, f'after {outage}')}" for line, outage in limits]
+        limits = self.binding_outages[["line", "outage", "tied"]].to_numpy()
+        return [
+            f"{line} {when.get(outage, f'after {outage}')}{' (tied)' if tied else ''}"
+            for line, outage, tied in limits
+        ]
 
     @property
     def cuts(self) -> int:
@@ -225,7 +258,7 @@ class Solution(Summarised):
 
     @property
     def verdict(self) -> str:
-        """The status in words, and whether the schedule is secure."""
+        """The status in words, whether the schedule is secure, and against how many outages."""
         if self.status == "infeasible":
             in_a_window = " in one of the windows" * ("window (h)" in self.settings)
             return f"infeasible: no schedule meets every constraint{in_a_window}"
@@ -240,8 +273,11 @@ class Solution(Summarised):
             quality = (
                 f"{short} window(s) short of the gap" if short else "each window within the gap"
             )
-        security = "NOT SECURE WITHOUT PENALTIES" if self.concessions else "secure"
-        return f"{self.status} ({quality}), {security}"
+        counts = self.outage_counts
+        scope = str(counts) if counts else "the result does not say which outages were checked"
+        if self.concessions:
+            return f"{self.status} ({quality}), {scope}, NOT SECURE WITHOUT PENALTIES"
+        return f"{self.status} ({quality}), {counts.secure if counts else 'secure'}: {scope}"
 
     def replace(self, **changes: Any) -> Solution:
         return replace(self, **changes)

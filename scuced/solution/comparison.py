@@ -8,7 +8,9 @@ import pandas as pd
 from pandas import DataFrame as Table
 
 from scuced.errors import InputError, some
+from scuced.instance.times import as_label
 from scuced.solution import NEGLIGIBLE_MW, Solution, Summarised, amount
+from scuced.solution.periods import comparable
 
 _SIDES = ("before", "after")
 _MOST_NAMED = 4
@@ -48,6 +50,10 @@ def compare(before: Solution, after: Solution) -> Comparison:
     steps = [solution.step_minutes for solution in both if solution.step_minutes] or [60]
     if len(before.dispatch) != len(after.dispatch) or len(set(steps)) > 1:
         raise InputError("the two solutions are not of the same periods")
+    for one, other in zip(*comparable(before.timestamps, after.timestamps)):
+        if one != other:
+            times = f"one has {as_label(one)} where the other has {as_label(other)}"
+            raise InputError(f"the two solutions are not of the same periods: {times}")
     hours = steps[0] / 60
 
     outputs = [_outputs(solution) for solution in both]
@@ -59,11 +65,16 @@ def compare(before: Solution, after: Solution) -> Comparison:
     units = units[moves.add(switches, fill_value=0).reindex(units.index) > NEGLIGIBLE_MW]
     return Comparison(
         _side_by_side(*(s.costs.assign(total=s.costs.sum(axis=1)).sum() for s in both)),
-        _side_by_side(*(solution.dispatch_by_fuel.sum() * hours for solution in both)),
+        _side_by_side(*_spelt_alike(*(one.dispatch_by_fuel.sum() * hours for one in both))),
         _side_by_side(before.prices.mean(), after.prices.mean(), lacking=float("nan")),
         _side_by_side(*(solution.emissions.sum() for solution in both)),
         units.sort_values("change", key=abs, ascending=False, kind="stable"),
     )
+
+
+def _spelt_alike(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
+    spellings = {fuel.casefold(): fuel for fuel in before.index}
+    return before, after.rename(lambda fuel: spellings.get(fuel.casefold(), fuel))
 
 
 def _outputs(solution: Solution) -> Table:

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scuced.errors import some
+from scuced.errors import InputError, some
 from scuced.instance import Instance
 from scuced.numerics.arrays import Floats
 from scuced.solution import Solution
+from scuced.solution.periods import rows_of
+from scuced.solution.security import OutageCounts
 
 TOLERANCE = 1e-4  # MW or MWh
 _SHOWN = 20
@@ -34,6 +36,8 @@ class Verification:
 
     violations: tuple[Violation, ...]  #: each has a kind, a name, a period and an amount
     concessions: tuple[str, ...] = ()  #: what the schedule pays a penalty for
+    outage_counts: OutageCounts | None = None  #: of the input that it was checked against
+    differences: tuple[str, ...] = ()  #: of that input from the one that it was solved from
 
     @property
     def ok(self) -> bool:
@@ -43,16 +47,26 @@ class Verification:
         return self.ok
 
     def __repr__(self) -> str:
+        scope = self.outage_counts or "no outage checked"
         if self.violations:
-            shown = [f"  {violation}" for violation in self.violations[:_SHOWN]]
-            more = ["  ..."] if len(self.violations) > _SHOWN else []
-            return "\n".join(
-                [f"Rejected, with {len(self.violations)} violation(s):", *shown, *more]
+            text = _listed(f"Rejected, with {len(self.violations)} violation(s):", self.violations)
+        elif self.concessions:
+            heading = f"Verified, but NOT SECURE WITHOUT PENALTIES; {scope}:"
+            text = "\n  ".join([heading, *self.concessions])
+        else:
+            text = f"Verified: the schedule is secure and its cost adds up. {scope}."
+        told = {violation.name for violation in self.violations}
+        if others := [difference for difference in self.differences if difference not in told]:
+            heading = (
+                "It was solved from another input, so its prices and bound are not this one's:"
             )
-        if self.concessions:
-            heading = "Verified, but NOT SECURE WITHOUT PENALTIES:"
-            return "\n  ".join([heading, *self.concessions])
-        return "Verified: the schedule is secure and its cost adds up."
+            text += "\n" + _listed(heading, others)
+        return text
+
+
+def _listed(heading: str, items: Sequence[object]) -> str:
+    more = ["..."] if len(items) > _SHOWN else []
+    return "\n  ".join([heading, *map(str, items[:_SHOWN]), *more])
 
 
 class Schedule:
@@ -103,10 +117,14 @@ class Schedule:
             fault = f"{table} is {frame.shape}, not {array.T.shape}, in periods and names"
         elif not np.isfinite(numbers := frame.to_numpy(dtype=float).T).all():
             fault = f"{table} has an entry that is not a number"
-        if fault:
-            self.violations.append(Violation("wrong shape", fault))
-            return array
-        return numbers[[position[name] for name in names]]
+        if not fault:
+            try:
+                rows = rows_of(frame.index, self.instance)
+                return numbers[np.ix_([position[name] for name in names], rows)]
+            except InputError as error:
+                fault = f"{table} {error}"
+        self.violations.append(Violation("wrong shape", fault))
+        return array
 
     def held(self, holders: Sequence[Any], *kinds: str, within: float = np.inf) -> Floats:
         """The reserves of these kinds that are due within so many minutes: holder × period."""

@@ -12,7 +12,8 @@ from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import check_ending, write_json
 from scuced.instance.times import as_timestamps
-from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Solution, by_period
+from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Record, Solution, by_period
+from scuced.solution.security import OutageCounts
 
 FORMAT_VERSION = 1
 LARGEST = 8 * 2**30  # bytes: a year of results is far larger than its input
@@ -54,7 +55,18 @@ _RESERVE = "Spinning reserve (MW)"
 _TIMESTAMPS, _STEP = "Timestamps", "Time step (min)"
 _SCENARIOS, _WEIGHT = "Scenarios", "Scenario weight"
 _SCALARS = ("Objective ($)", "Lower bound ($)", "Solve time (s)")
-_OTHERS = ("Format version", "Status", "Warnings", "Diagnosis", "Settings", _TIMESTAMPS, _STEP)
+_OTHERS: tuple[str, ...] = (
+    "Format version",
+    "Status",
+    "Warnings",
+    "Diagnosis",
+    "Settings",
+    _TIMESTAMPS,
+    _STEP,
+)
+_VERDICT, _COUNTS, _INPUT = "Verdict", "Outage counts", "Input checksums"
+_COUNTED = ("Checked", "Lines not checked", "Bridges among those")
+_OTHERS += (_VERDICT, _COUNTS, _INPUT)
 _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
 
 
@@ -67,11 +79,14 @@ def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
 def _document(solution: Solution) -> dict[str, Any]:
     document: dict[str, Any] = {
         "Status": solution.status,
+        _VERDICT: solution.verdict,
         **dict(zip(_SCALARS, map(_finite, (solution.cost, solution.bound, solution.seconds)))),
         "Warnings": [*solution.concessions, *solution.warnings],
         "Diagnosis": list(solution.diagnosis),
         "Settings": solution.settings,
     }
+    if solution.outage_counts:
+        document[_COUNTS] = dict(zip(_COUNTED, solution.outage_counts))
     if solution.timestamps:
         document[_TIMESTAMPS] = list(map(str, solution.timestamps))
     if solution.step_minutes:
@@ -89,6 +104,8 @@ def _document(solution: Solution) -> dict[str, Any]:
     for key, name in _RECORDS.items():
         if (table := getattr(solution, name)).size or key not in _RARER_RECORDS:
             document[key] = {c: list(map(_finite, cells.tolist())) for c, cells in table.items()}
+    if solution.record:
+        document[_INPUT] = solution.record
     for name, scenario in solution.scenarios.items():
         entry = {_WEIGHT: solution.weights[name], **_document(scenario)}
         document.setdefault(_SCENARIOS, {})[name] = entry
@@ -144,6 +161,7 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         settings=settings,
         seconds=seconds,
         step_minutes=_typed(document, _STEP, int | None, None),
+        record=_input_record(document),
         **{name: _records(document, key) for key, name in _RECORDS.items()},
     )
     if len(solution.constraints):
@@ -156,9 +174,32 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         with located(f'"{_TIMESTAMPS}"'):
             timestamps = as_timestamps(document.get(_TIMESTAMPS, ()), len(tables["dispatch"]))
         solution = solution.replace(**tables, timestamps=timestamps)
-    solution = solution.replace(**scenarios)
+    solution = solution.replace(**scenarios, outage_counts=_outage_counts(document, solution))
     listed, concessions = map(str, _typed(document, "Warnings", list, [])), solution.concessions
     return solution.replace(warnings=tuple(w for w in listed if w not in concessions))
+
+
+def _input_record(document: dict[str, Any]) -> Record:
+    record: Record = _typed(document, _INPUT, dict, {})
+    with located(f'"{_INPUT}"'):
+        for kind in record:
+            cells = _records(record, kind).to_numpy(object).ravel()
+            if "name" not in record[kind] or not all(isinstance(cell, str) for cell in cells):
+                raise InputError(f'"{kind}" needs lists of names and checksums')
+    return record
+
+
+def _outage_counts(document: dict[str, Any], solution: Solution) -> OutageCounts | None:
+    if _COUNTS in document:
+        with located(f'"{_COUNTS}"'):
+            counts = as_object(document[_COUNTS], _COUNTED, _COUNTED)
+            return OutageCounts(*(_typed(counts, key, int, 0) for key in _COUNTED))
+    if not (len(solution.outages) or solution.step_minutes):
+        return None
+    # Release 0.1.0 kept only what trips in each outage, in words.
+    events = solution.outages.reindex(columns=["event"])["event"]
+    lost = {name for event in events for name in str(event).rpartition(" ")[0].split(" and ")}
+    return OutageCounts(len(events), len(set(solution.flows.columns) - lost))
 
 
 def _typed(document: dict[str, Any], key: str, kind: Any, default: Any) -> Any:

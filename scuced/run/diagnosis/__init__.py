@@ -4,13 +4,14 @@ import numpy as np
 
 from scuced.errors import SolverError, numerical_trouble
 from scuced.formulation import Problem
-from scuced.instance import Bus, Instance, ThermalUnit
+from scuced.instance import Instance, ThermalUnit
 from scuced.instance.times import period_name
 from scuced.methods.search import Search
 from scuced.run.diagnosis.elastic import elastic, least_violation
 from scuced.run.diagnosis.findings import Findings, findings
 from scuced.run.diagnosis.hopeless import hopeless_limits, refuted_constraints
 from scuced.run.diagnosis.outages import imbalances, outage_findings, yielding_after_outages
+from scuced.run.diagnosis.units import impossible_units
 from scuced.solvers import Clock
 
 SECONDS = 60.0
@@ -35,7 +36,7 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
     try:
         search = first = least_violation(Problem(elastic(plain)), solver, Clock(SECONDS, clock))
         if first.bound == np.inf:
-            return _impossible_units(instance, solver, clock)
+            return impossible_units(instance, solver, clock, before)
         if first.best is None:
             return TOO_LATE
         found = findings(plain, first.problem, first.best.x)
@@ -70,7 +71,7 @@ def diagnose_period(
 ) -> tuple[str, ...]:
     """The same for one period with any past, which is quick on a large grid."""
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
-    of_one_period = [c for c in instance.constraints if not c.ties_periods]
+    of_one_period = [c for c in instance.constraints if not instance.ties_periods(c)]
     alone = instance.replace(constraints=of_one_period).cut(
         period, period + 1, units=units, storage=dict.fromkeys(instance.names("storage"), _AMPLE)
     )
@@ -93,19 +94,3 @@ def _lines(found: Findings, search: Search, instance: Instance, before: int) -> 
 def _dated(found: Findings, instance: Instance, before: int) -> list[str]:
     found = sorted(found, key=lambda finding: finding[0])
     return [f"{period_name(instance.timestamps, p, before)}: {text}" for p, text in found]
-
-
-def _impossible_units(instance: Instance, solver: str, clock: Clock) -> tuple[str, ...]:
-    """Even the elastic copy is infeasible, so some unit's own constraints contradict each other."""
-    empty = Instance((Bus("bus"),), periods=instance.periods, step_minutes=instance.step_minutes)
-    alone = {"bus": "bus", "reserves": (), "gas_turbines": (), "steam_ratio": None}
-    trials = [(unit, empty.replace(units=[unit.replace(**alone)])) for unit in instance.units]
-    stores = [
-        (s, empty.replace(storage=[s.replace(bus="bus", reserves=())])) for s in instance.storage
-    ]
-    found = tuple(
-        f"{element.label} {element.name} cannot meet its own limits from its initial state"
-        for element, trial in [*trials, *stores]
-        if least_violation(Problem(elastic(trial)), solver, clock).bound == np.inf
-    )
-    return found or ("the statuses or limits of a combined cycle's turbines contradict each other",)

@@ -5,13 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from scuced.formulation import Problem
-from scuced.instance import Instance, ProfiledUnit
+from scuced.instance import Constraint, Instance, ProfiledUnit, ThermalUnit
+from scuced.instance.emissions import weights_per_mw
 from scuced.methods.screening import screening
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats
 from scuced.solvers import Clock, Stopped
-from scuced.verify.constraints import tolerance
-from scuced.verify.schedule import TOLERANCE
 
 GAP = 0.01
 IMBALANCE_WEIGHT = 1000.0  # so that an imbalance is named only where no overload would do
@@ -30,17 +29,20 @@ def softened(instance: Instance) -> Instance:
     def price(penalty: object, weight: float = 1.0) -> Floats:
         return np.where(np.broadcast_to(np.array(penalty), instance.periods) < 0, weight, 0.0)
 
-    free = {"startup_costs": (0.0,), "startup_delays": (1.0,), "shutdown_cost": 0.0}
-    free["quadratic_cost"] = 0.0
+    def free(unit: ThermalUnit) -> ThermalUnit:
+        """Its start-up delays stay, for the fuel of each kind of start."""
+        costs = {name: [0.0] * len(getattr(unit, name)) for name in ("curve_cost", "startup_costs")}
+        return unit.replace(shutdown_cost=0.0, quadratic_cost=0.0, **costs)
+
     return instance.replace(
-        units=[u.replace(curve_cost=[0.0] * len(u.curve_mw), **free) for u in instance.units],
+        units=list(map(free, instance.units)),
         profiled=[unit.replace(cost=0.0) for unit in instance.profiled],
         storage=[unit.replace(charge_cost=0.0, discharge_cost=0.0) for unit in instance.storage],
         flexible_loads=[load.replace(revenue=0.0) for load in instance.flexible_loads],
         dc_lines=[link.replace(cost=0.0) for link in instance.dc_lines],
         emission_prices=(),
         constraints=[
-            c.replace(penalty=TOLERANCE / tolerance(instance, c) * (c.penalty < 0))  # 1 for a MW
+            c.replace(penalty=(c.penalty < 0) / _weight_of_a_mw(instance, c))
             for c in instance.constraints
         ],
         balance_penalty=price(instance.balance_penalty, IMBALANCE_WEIGHT),
@@ -49,6 +51,12 @@ def softened(instance: Instance) -> Instance:
             for kind in ("lines", "interfaces", "reserves")
         },
     )
+
+
+def _weight_of_a_mw(instance: Instance, constraint: Constraint) -> float:
+    """Or that of its lightest status, if it counts no power."""
+    of_statuses = [abs(w) for _, weights in constraint.terms for _, w in weights if w]
+    return float(weights_per_mw(instance, constraint).max(initial=0) or min(of_statuses, default=1))
 
 
 def elastic(instance: Instance) -> Instance:

@@ -1,0 +1,199 @@
+"""The record that a result keeps of its input, and how another input differs from it.
+
+The record has a checksum of each field of each element. A field at its default has none, so a
+field that a later release adds changes nothing. Nor does the order of elements, or a file's format.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scuced.errors import InputError, quoted, some
+from scuced.instance import Instance, Scenarios
+from scuced.instance.instance import KINDS
+from scuced.instance.times import as_label
+from scuced.solution import Record, Solution
+from scuced.solution.periods import comparable
+
+WHOLE, TIME = "instance", "time"  # in place of a kind of element
+ONLY_IN_RESULT, ONLY_IN_INPUT = "only in the result", "only in the input"  # in place of a field
+MOST_NAMED = 6  # differences, in one message
+_NOT_RECORDED = ("periods", "step_minutes")  # the result has them in plain numbers
+# What differs between a forecast and the day itself.
+_FORECASTS = {
+    "buses": {"load"},
+    "profiled": {"max_power", "min_power"},
+    "storage": {"inflow"},
+    "flexible_loads": {"demand"},
+    "reserves": {"amount"},
+}
+
+
+class Difference(NamedTuple):
+    kind: str
+    field: str
+    text: str
+
+
+def record_of(instance: Instance) -> Record:
+    record = {WHOLE: _columns([instance], skipped=(*KINDS, *_NOT_RECORDED))}
+    for kind in KINDS:
+        if elements := getattr(instance, kind):
+            record[kind] = {"name": instance.names(kind), **_columns(elements, ["name"])}
+    record[WHOLE]["name"] = [WHOLE]
+    return record
+
+
+def _columns(elements: Sequence[Any], skipped: Sequence[str]) -> dict[str, list[str]]:
+    columns = {}
+    for field in fields(elements[0]):
+        if field.compare and field.name not in skipped:
+            values = (getattr(element, field.name) for element in elements)
+            column = ["" if value == field.default else _checksum(value) for value in values]
+            if any(column):
+                columns[field.name] = column
+    return columns
+
+
+def _checksum(value: Any) -> str:
+    return f"{zlib.crc32(_as_bytes(value)):08x}"
+
+
+def _as_bytes(value: Any) -> bytes:
+    """Numbers count to seven digits, so that round-off in a reader's sums makes no difference."""
+    if isinstance(value, float):
+        return struct.pack("<f", value + 0.0)
+    if not (isinstance(value, tuple) and value):
+        return repr(value).encode()
+    if all(type(item) is float for item in value):
+        return (np.array(value) + 0.0).astype("<f4").tobytes()
+    parts = list(map(_as_bytes, value))
+    is_set = all(isinstance(item, str) or _is_named(item) for item in value)
+    return b"(" + b",".join(sorted(parts) if is_set else parts) + b")"
+
+
+def _is_named(item: Any) -> bool:
+    return isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str)
+
+
+def check_same_input(study: Instance | Scenarios, solution: Solution) -> None:
+    """Raises InputError, which names the differences, if it was solved from another input."""
+    refuse(study, differences(study, solution))
+
+
+def refuse(study: Instance | Scenarios, found: Sequence[Difference]) -> None:
+    if found:
+        advice = "Give the same files and input options as to solve"
+        cause = f"the result is not a schedule of {study.name}: {in_words(found)}"
+        raise InputError(f"{cause}. {advice}")
+
+
+def in_words(found: Sequence[Difference]) -> str:
+    texts = [difference.text for difference in found[:MOST_NAMED]]
+    more = [f"and {len(found) - MOST_NAMED} more"] if len(found) > MOST_NAMED else []
+    return "; ".join(texts + more)
+
+
+def differences(study: Instance | Scenarios, solution: Solution) -> list[Difference]:
+    """Of scenarios, those of each that the result has too."""
+    if isinstance(study, Instance):
+        if solution.scenarios:
+            return []
+        return [*_of_time(study, solution), *_of_data(study, solution)]
+    where: dict[Difference, list[str]] = {}
+    for name in study:
+        own = (
+            differences(study[name], solution.scenarios[name]) if name in solution.scenarios else []
+        )
+        for difference in own:
+            where.setdefault(difference, []).append(name)
+    return [
+        one
+        if len(names) == len(study)
+        else one._replace(text=f"{one.text} (scenario {some(names)})")
+        for one, names in where.items()
+    ]
+
+
+def differences_of_system(study: Instance | Scenarios, plan: Solution) -> list[Difference]:
+    """For a plan on other days: without the dates, the forecasts, and all that varies from one
+    scenario to the next."""
+    days = list(study.values()) if isinstance(study, Scenarios) else [study]
+    planned = list(plan.scenarios.values()) or [plan]
+    uncertain = {(kind, field) for kind, names in _FORECASTS.items() for field in names}
+    for first, *others in (map(record_of, days), (one.record for one in planned)):
+        uncertain |= {found[:2] for other in others for found in _between(first, other)}
+    return [found for found in _of_data(days[0], planned[0]) if found[:2] not in uncertain]
+
+
+def _of_time(instance: Instance, solution: Solution) -> Iterator[Difference]:
+    def both(field: str, form: str, of_result: Any, of_input: Any) -> Difference:
+        text = f"{form.format(of_result)} in the result, and {of_input} in the input"
+        return Difference(TIME, field, text)
+
+    if solution.step_minutes not in (None, instance.step_minutes):
+        yield both("step", "a step has {} minutes", solution.step_minutes, instance.step_minutes)
+    if solution.has_schedule and len(solution.dispatch) != instance.periods:
+        yield both("periods", "there are {} periods", len(solution.dispatch), instance.periods)
+    pairs = zip(*comparable(solution.timestamps, instance.timestamps))
+    period = next((number for number, (one, other) in enumerate(pairs) if one != other), None)
+    if period is not None:
+        times = (as_label(one.timestamps[period]) for one in (solution, instance))
+        yield both("dates", f"period {period + 1} begins at {{}}", *times)
+
+
+def _of_data(instance: Instance, solution: Solution) -> Iterator[Difference]:
+    if solution.record:
+        yield from _between(solution.record, record_of(instance))
+    elif solution.has_schedule:
+        yield from _between(*_from_tables(instance, solution))
+
+
+def _from_tables(instance: Instance, solution: Solution) -> tuple[Record, Record]:
+    """Release 0.1.0 kept no record, but its results list their constraints and outages."""
+
+    def listed(field: str, values: dict[Any, Any]) -> dict[str, list[str]]:
+        return {"name": list(values), field: list(map(_checksum, values.values()))}
+
+    def limits(lower: Iterable[float], upper: Iterable[float]) -> tuple[float, ...]:
+        return tuple(map(float, (*lower, *upper)))
+
+    table = solution.constraints.reindex(columns=["constraint", "lower limit", "upper limit"])
+    stated = {n: limits(t["lower limit"], t["upper limit"]) for n, t in table.groupby("constraint")}
+    spans = {c.name: c.spans(instance.periods, instance.step_minutes) for c in instance.constraints}
+    given = {name: limits(span.lower, span.upper) for name, span in spans.items()}
+    of_result, of_input = ({"constraints": listed("limits", one)} for one in (stated, given))
+    if len(solution.outages) or solution.step_minutes:  # the earliest results have neither
+        events = solution.outages.reindex(columns=["outage", "event"]).to_numpy()
+        of_result["contingencies"] = listed("what trips", dict(events.tolist()))
+        events_now = {outage.name: outage.event for outage in instance.contingencies}
+        of_input["contingencies"] = listed("what trips", events_now)
+    return of_result, of_input
+
+
+def _between(of_result: Record, of_input: Record) -> Iterator[Difference]:
+    """Constraints and outages come first: they are what is most often left off a command."""
+    for kind in dict.fromkeys(["constraints", "contingencies", *of_result, *of_input]):
+        old, new = of_result.get(kind, {}), of_input.get(kind, {})
+        if old == new:
+            continue
+        label = KINDS[kind].label if kind in KINDS else kind
+        rows = [{name: row for row, name in enumerate(one.get("name", ()))} for one in (old, new)]
+        if lacking := [name for name in rows[0] if name not in rows[1]]:
+            text = f"the result has the {label} {quoted(lacking, 5)}, which the input lacks"
+            yield Difference(kind, ONLY_IN_RESULT, text)
+        if added := [name for name in rows[1] if name not in rows[0]]:
+            text = f"the input has the {label} {quoted(added, 5)}, which the result lacks"
+            yield Difference(kind, ONLY_IN_INPUT, text)
+        for field in dict.fromkeys([*old, *new]):
+            before, after = (
+                dict(zip(one.get("name", ()), one.get(field, ()))) for one in (old, new)
+            )
+            shared = (name for name in rows[1] if name in rows[0])
+            if changed := [name for name in shared if before.get(name, "") != after.get(name, "")]:
+                whose = "the input" if kind == WHOLE else f"the {label} {quoted(changed, 5)}"
+                yield Difference(kind, field, f"{whose} differs in {field}")
