@@ -35,7 +35,7 @@ READ = [
         3000,
         "no initial",
     ),
-    ("pypsa-double-circuit", "net", 1500, "pair: the num_parallel circuits are one line"),
+    ("pypsa-double-circuit", "net", 5500, None),
     ("pypsa-false-initial-power-warning", f"net {NONE}", 2000, None),
     ("pypsa-harmless-refused", f"net {NONE}", 8000, None),
     ("pypsa-infinite-size", f"net {NONE}", 10000, None),

@@ -2,6 +2,7 @@
 
 import ast
 import logging
+import math
 from html import escape
 from pathlib import Path
 
@@ -89,16 +90,16 @@ def test_a_warning_of_the_solve_does_too(example, monkeypatch, tmp_path, caplog)
     assert escape(warning) in (tmp_path / "p.html").read_text(encoding="utf-8")
 
 
-def test_an_instance_that_is_built_in_python_tells_of_a_missing_emergency_limit(caplog):
+def test_an_instance_that_is_built_in_python_tells_of_an_unlimited_emergency_flow(caplog):
     lines = [Line(name, "a", "b", 10, normal_limit=100) for name in ("one", "two")]
     units = unit("cheap", 0, 300, 10), unit("dear", 0, 300, 50, "b")
-    grid = Instance([Bus("a"), Bus("b", 200)], units, lines, [Contingency("c", ["one"])])
+    usual = Instance([Bus("a"), Bus("b", 200)], units, lines, [Contingency("c", ["one"])])
+    assert scuced.solve(usual).cost == 6000
+    grid = usual.replace(lines=[line.replace(emergency_limit=math.inf) for line in lines])
     solution = scuced.solve(grid)
     assert solution.cost == 2000 and "one, two: there is a normal limit but no" in grid.warnings[0]
     assert tuple(caplog.messages) == solution.warnings == grid.warnings
-    mended = grid.replace(lines=[line.replace(emergency_limit=100) for line in lines])
-    assert scuced.solve(mended).cost == 6000
-    assert mended.warnings == grid.replace(contingencies=()).warnings == ()
+    assert usual.warnings == grid.replace(contingencies=()).warnings == ()
 
 
 def test_pypsa_gives_the_root_logger_no_handler_that_would_repeat_ours(faults, monkeypatch):

@@ -14,6 +14,7 @@ from scuced.formats.tables.grids import read_grids
 from scuced.formats.tables.numbers import yes_or_no
 from scuced.formats.tables.sheet import best_known_row
 from scuced.instance import Contingency, Instance
+from scuced.instance.circuits import circuits_by_line
 from scuced.instance.grid import outage_of
 
 _HEADINGS = {
@@ -116,19 +117,23 @@ def from_json(instance: Instance, path: Path) -> list[Contingency]:
 
 
 class _Names:
-    """A line or a unit is given by its name, or by its row in the network file."""
+    """A line or a unit is given by its name, or by its row in the network file. The name of a
+    line of several circuits stands for them all."""
 
     def __init__(self, instance: Instance) -> None:
         self._lines, self._units = instance.index("lines"), instance.index("generators")
+        self._circuits = circuits_by_line(self._lines)
 
     def has(self, cell: Any) -> bool:
-        return cell in self._lines or cell in self._units
+        return cell in self._lines or cell in self._units or cell in self._circuits
 
     def outage(self, lines_or_units: Iterable[Any], only_units: Iterable[Any] = ()) -> Contingency:
         lines, units = [], []
         for word in self._words(lines_or_units):
             is_unit = word in self._units or re.fullmatch(r"[gG]\d+", word)
-            if is_unit and word not in self._lines:
+            if word in self._circuits:
+                lines += self._circuits[word]
+            elif is_unit and word not in self._lines:
                 units.append(_known("unit", "g", word, self._units))
             else:
                 lines.append(_known("line", "l", word, self._lines))
