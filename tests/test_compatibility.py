@@ -1,6 +1,7 @@
 """What released programs and files rely on. Add to these lists; never take from them."""
 
 import inspect
+import shutil
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,22 @@ def test_format_version_1_still_opens():
     assert instance == every_feature()
     assert round(solution.cost, 2) == 13563.27 and scuced.verify(instance, solution)
     assert solution.prices.shape == (4, 4) and len(solution.binding) and len(solution.history)
+
+
+def test_scenario_files_and_their_result_of_release_0_1():
+    days = scuced.read(sorted(FIXTURES.glob("scenarios-1.*.json")))
+    result = scuced.read_solution(FIXTURES / "scenario-result-1.json")
+    assert days.weights.to_dict() == result.weights == {"calm": 0.75, "windy": 0.25}
+    assert result.cost == pytest.approx(8775) == scuced.solve(days).cost
+    assert result.verdict.endswith("secure: 2 outages checked, 0 skipped")
+    assert (verification := scuced.verify(days, result)) and not verification.differences
+
+
+def test_a_checkpoint_of_release_0_1_resumes(tmp_path):
+    day = scuced.read(FIXTURES / "scenarios-1.calm.json").replace(constraints=())
+    folder = shutil.copytree(FIXTURES / "checkpoint-1", tmp_path / "windows")
+    resumed = scuced.solve(day, gap=0, window=2, checkpoint=folder, time_limit=0)
+    assert resumed.cost == pytest.approx(8550) and scuced.verify(day, resumed)
 
 
 @pytest.mark.parametrize("line", "".join(map(Path.read_text, IMPORTS)).splitlines())

@@ -93,6 +93,35 @@ def test_a_large_fleets_schedule_names_the_units_that_switch():
     )
 
 
+def test_one_unit_that_switches():
+    units = [unit(f"g{n}", 10, 10, 1 + n) for n in range(70)]
+    ax = plots.schedule(scuced.solve(one_bus([200, 210], *units), gap=0), Figure().subplots())
+    assert (ax.get_title() + ax.get_title("left")).startswith("The 1 unit that switches.")
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_legends_side_by_side_cover_nothing(named, layout):
+    figure = Figure(layout=layout)
+    left, right = figure.subplots(1, 2)
+    legends = [
+        plots.prices(named[1], left).get_legend(),
+        plots.dispatch(named[1], right).get_legend(),
+    ]
+    figure.savefig(io.BytesIO())
+    boxes = [part.get_window_extent() for part in (*legends, left, right)]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1, 1]
+    assert min(box.y0 for box in boxes) >= 0
+
+
+def test_plots_of_scenarios(example):
+    days = scuced.Scenarios([example.cut(0, 1), example.cut(1, 2)])
+    plan = scuced.solve(days)
+    assert len(plots.line_loading(days, plan, Figure().subplots()).get_yticklabels()) == 9
+    assert plots.network(days, ax=Figure().subplots()).texts
+    with pytest.raises(scuced.InputError, match="pick one scenario"):
+        plots.network(days, plan)
+
+
 def test_a_long_study_is_summed_up_by_month():
     hours = pd.date_range("2031-01-31", periods=48, freq="h")
     instance = one_bus([10] * 24 + [30] * 24, unit("g", 0, 50, 2)).replace(timestamps=list(hours))
