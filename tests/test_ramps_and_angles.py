@@ -198,3 +198,11 @@ def test_a_dc_grid_carries_power_up_to_its_cables_and_converters(case, brackets)
     solution = solved(case(f"{RADIAL} mpc.branch(3, 11) = 0; {text}"))
     assert solution.flows.loc[1, ["l4", "l5"]].tolist() == approx([40, 20])
     assert solution.cost == approx(60 * 10 + 90 * 30)
+
+
+@pytest.mark.parametrize("cost", ["2 0 0 3 0 4 0 0", "1 0 0 2 0 0 50 200"])
+def test_a_dc_lines_cost_is_in_proportion_to_its_flow(case, cost):
+    link = "mpc.dcline = [10 305 1 0 0 0 0 1 1 0 50 0 0 0 0 0 0];"
+    assert case(f"{link} mpc.dclinecost = [{cost}];").dc_lines[0].cost == approx(4)
+    with pytest.raises(scuced.InputError, match=r"mpc\.dclinecost, row 1: only a cost in"):
+        case(f"{link} mpc.dclinecost = [{cost}]; mpc.dclinecost(1, 5) = 1;")

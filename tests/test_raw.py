@@ -327,12 +327,14 @@ def test_what_cannot_matter_is_not_told(grid, caplog):
     assert not caplog.text
 
 
-def test_fixed_loads_are_told_under_a_profile(read, save, caplog):
-    text = raw(load="3,'1',1,1,1,90,0,0,0,0,0,1,0")
+@pytest.mark.parametrize("profile", ["factor\n1\n0.5\n", "load (MW)\n130\n85\n"])
+def test_a_profile_does_not_scale_fixed_loads(read, save, caplog, profile):
+    text = raw(load="2,'1',1,1,1,40,0,0,0,0,0,1,0\n3,'1',1,1,1,90")
     read(text)
     assert "SCALE" not in caplog.text
-    read(text, profile=save("p.csv", "factor\n1\n0.9\n"))
-    assert "(SCALE = 0) follow the profile too: at b3" in caplog.text
+    load = read(text, profile=save("p.csv", profile)).load
+    assert load[1:] == approx(np.array([[40, 40], [90, 45]]))
+    assert "SCALE = 0: at b2" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, located, some
 from scuced.formats.documents import read_instance
 from scuced.formats.networks import read_network
 from scuced.formats.networks.generators import refuse_unclear_ramps
@@ -122,13 +122,14 @@ def _from_grid(
         bare = Instance(tuple(grid.buses()))
     load, step, shunts = None, 60, grid.shunt_load()[:, None]
     if profile is not None:
-        has_gaps = len(bare.buses) < len(grid.nodes)
+        buses, fixed = bare.names("buses"), grid.fixed_load()
+        has_gaps = len(buses) < len(grid.nodes)
         load = read_profile(
-            profile, bare.names("buses"), bare.load, grid.regions(), column, has_gaps=has_gaps
+            profile, buses, bare.load, grid.regions(), column, has_gaps=has_gaps, fixed=fixed
         )
         load, step = load._replace(loads=load.loads + shunts), load.horizon.step_minutes or 60
-        for message in grid.horizon_warnings:
-            grid.warn(message)
+        if with_fixed := [bus for bus, mw in zip(buses, fixed) if mw]:
+            grid.warn(f"a profile does not scale the loads with SCALE = 0: at {some(with_fixed)}")
         if load.horizon.step_minutes is None and load.loads.shape[1] > 25:
             log.warning("%s: gives no times, so each row is taken as an hour", load.source)
     with located(name):

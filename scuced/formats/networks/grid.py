@@ -34,6 +34,7 @@ class Node:
     shunt: float = 0.0  # MW that conductance draws at nominal voltage
     area: int | None = None
     zone: int | None = None
+    fixed_load: float = 0.0  # the part of its load that a profile does not scale
     section_of: int | None = None  # the bus of the file that switches have split it from
 
     @property
@@ -64,7 +65,6 @@ class Grid:
         self.constraints: list[Constraint] = []  # which may name units that are out of service
         self.generators: list[Generator] = []
         self.region_names: dict[tuple[RegionKind, int], str] = {}
-        self.horizon_warnings: list[str] = []  # of what matters only under a load profile
 
     def add_node(self, node: Node) -> None:
         if node.number in self.nodes:
@@ -87,6 +87,9 @@ class Grid:
     def shunt_load(self) -> Floats:
         """Shunt conductance, which the DC model counts as load, in MW."""
         return np.array([node.shunt for node in self._live_nodes()])
+
+    def fixed_load(self) -> Floats:
+        return np.array([node.fixed_load for node in self._live_nodes()])
 
     def regions(self) -> list[Region]:
         members: dict[tuple[RegionKind, int], list[str]] = defaultdict(list)

@@ -1,6 +1,5 @@
 """RAW loads, shunts, generators, branches and switches, added to a grid."""
 
-from scuced.errors import some
 from scuced.formats.networks.branches import Branch
 from scuced.formats.networks.generators import Generator, is_placeholder
 from scuced.formats.networks.grid import Grid, connected
@@ -14,22 +13,18 @@ _NO_LIMIT = 9999.0  # the format's default for PT, and for -PB
 
 def add_loads(grid: Grid, buses: Buses, sections: Sections) -> None:
     """At nominal voltage, constant power, current and admittance all draw their stated MW."""
-    not_scalable = []
     for record in sections["load"]:
         node = buses.at(record)
         if record.is_on():
             load = record.number("PL") + record.number("IP") + record.number("YP")
-            node.load += load - record.number("DGENP") * record.is_on("DGENF", default=0)
-            if load and not record.whole("SCALE", 1):
-                not_scalable.append(node.name)
+            load -= record.number("DGENP") * record.is_on("DGENF", default=0)
+            node.load += load
+            if not record.whole("SCALE", 1):
+                node.fixed_load += load
     for record in sections["induction machine"]:
         buses.at(record).load += record.number("PSET") * record.is_on()  # negative if it generates
     for record in sections["fixed shunt"]:
         buses.at(record).shunt += record.number("GL") * record.is_on()
-    if not_scalable:
-        grid.horizon_warnings.append(
-            f"loads marked as fixed (SCALE = 0) follow the profile too: at {some(not_scalable)}"
-        )
 
 
 def add_generator(grid: Grid, buses: Buses, record: Record, remarks: Remarks) -> None:
