@@ -10,7 +10,7 @@ from scuced.errors import InputError
 from scuced.messages import log
 
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
-MAX_PACKING = 100  # of a file that unpacks to more than that; results reach about 10
+MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
 
 _MARKS = (

@@ -110,7 +110,8 @@ class Solution(Summarised):
         """A row is known by its period, so that sorting a table changes nothing."""
         for name in self.table_names(derived=False):
             periods = (table := getattr(self, name)).index
-            if periods.name == "period" and not periods.is_monotonic_increasing:
+            is_labelled = periods.name in ("period", "timestamp") and periods.is_unique
+            if is_labelled and not periods.is_monotonic_increasing:
                 object.__setattr__(self, name, table.sort_index())
 
     @property
