@@ -171,3 +171,12 @@ def test_a_con_file_uses_the_ids_of_a_raw_file(outages, save):
 def test_a_fault_is_named(outages, name, text, message):
     with pytest.raises(scuced.InputError, match=f"{name}: .*{message}"):
         outages(name, text)
+
+
+@pytest.mark.parametrize("options", [{}, {"generator_outages": True, "corrective": True}])
+def test_all_follows_a_line_that_is_added(save, options):
+    instance = scuced.read(save("grid.m", GRID), **options)
+    grown = instance.replace(lines=[*instance.lines, instance["l6"].replace(name="l7")])
+    assert (instance.skipped_outages, grown.skipped_outages) == (("l6",), ())
+    assert {"c6", "c7", *instance.names("contingencies")} == set(grown.names("contingencies"))
+    assert grown["c7"].corrective == bool(options)
