@@ -163,6 +163,7 @@ def test_a_bad_table(text, message, demo):
         ("scenario,weight,profile\nmild,90,mild.csv\ncold,270,cold.csv\n,360,", 0.25),
         ("scenario,weight,profile\nGrand total:,4,-\nmild,1,mild.csv\ncold,3,cold.csv", 0.25),
         ("scenario,profile\nmild,mild.csv\ncold,.\\cold.csv\nTotal,", 0.5),
+        ("scenario,profile\nmild,mild.csv\ncold,cold.csv\nSource: our forecast", 0.5),
         (",scenario,weight,profile\n0,mild,1,mild.csv\n1,cold,4,cold.csv", 0.2),
     ],
 )

@@ -16,13 +16,15 @@ from scuced.formats.study import Options, Study
 from scuced.formats.tables.scenarios import Table, read_scenario_table
 from scuced.formats.text import extension
 from scuced.instance import Scenarios
-from scuced.instance.scenarios import MAX_SCENARIOS
+from scuced.instance.scenarios import check_count
 
 NAME, WEIGHT = "Scenario name", "Scenario weight"
 
 
 def from_files(inputs: Sequence[Any], options: Options) -> Scenarios:
-    _check_count(len(inputs))
+    if not inputs:
+        raise InputError("the list of scenarios is empty")
+    check_count(len(inputs))
     sources = list(map(input_name, inputs))
     instances = [Study(given, options).instance() for given in inputs]
     labels = list(map(_labels, inputs))
@@ -55,22 +57,13 @@ def from_table(given: Any, table: Table, options: Options) -> Scenarios:
     written = read_scenario_table(table)
     rows = written.scenarios()
     with located(written.source):
-        _check_count(len(rows))
+        check_count(len(rows))
     study, named = Study(given, options), {}
     for row in rows:
         with located(f"{written.source}: scenario {row.name}"):
             named[row.name] = study.instance(**row.options)
     with located(written.source):
         return Scenarios(named, [row.weight or 1.0 for row in rows], Path(input_name(given)).name)
-
-
-def _check_count(count: int) -> None:
-    """Before any of them is read."""
-    if not count:
-        raise InputError("the list of scenarios is empty")
-    if count > MAX_SCENARIOS:
-        advice = "keep a sample, or join like scenarios and add their weights"
-        raise InputError(f"{count:,} scenarios are over the limit of {MAX_SCENARIOS:,}: {advice}")
 
 
 def files_of(table: Table) -> list[Path]:

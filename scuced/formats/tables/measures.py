@@ -1,6 +1,7 @@
 """Units of measurement as headings write them, such as "kg per MWh", and their conversion."""
 
 import re
+import unicodedata
 from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
@@ -87,7 +88,7 @@ def conversion_of_column(title: str, stated: str, wanted: str) -> float:
 def readings(title: str) -> list[tuple[str, str]]:
     """Each way to part a heading into its words and a unit, with the longest words first. A unit
     outside brackets is not checked here."""
-    text = " ".join(title.replace("_", " ").split())
+    text = " ".join(unicodedata.normalize("NFKC", title).replace("_", " ").split())
     if match := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
         return [(match[1], match[2].strip().removeprefix("in "))]
     breaks = list(re.finditer(r",? in |[,:] ?| / | ", text))

@@ -43,6 +43,7 @@ _WEIGHTS = ("weight", "probability")
 _FILES = ("profile", "availability", "maintenance", "fuel_prices")
 _TOTAL = vocabulary("""total totals subtotal sum sums checksum summe gesamt gesamtergebnis somme
     suma soma totale totaal σ ∑""")
+_NOTE = re.compile(r"\*|(notes?|sources?|remarks?|comments?)\b ?:", re.IGNORECASE)
 _MOST_ROUNDING = 0.05  # of a sum of probabilities
 
 
@@ -67,7 +68,7 @@ class ScenarioTable(NamedTuple):
         """The rows that are scenarios, each with a name and a weight."""
         with located(self.source):
             named: dict[str, Row] = {}
-            for number, row in enumerate(_without_total(self.rows, self.source), 1):
+            for number, row in enumerate(_without_asides(self.rows, self.source), 1):
                 if (name := row.name or f"s{number}") in named:
                     raise InputError(f'{row.place}: the scenario "{name}" is there twice')
                 named[name] = row._replace(name=name)
@@ -162,8 +163,8 @@ def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
     return [None if math.isnan(weight) else weight for weight in weights.tolist()]
 
 
-def _without_total(rows: list[Row], source: str) -> list[Row]:
-    """A spreadsheet often sums its weights, in a row that sets nothing apart."""
+def _without_asides(rows: list[Row], source: str) -> list[Row]:
+    """A spreadsheet often sums its weights, or adds a note, in a row that sets nothing apart."""
     total = math.fsum(row.weight or 0 for row in rows)
     kept = []
     for row in rows:
@@ -176,6 +177,8 @@ def _without_total(rows: list[Row], source: str) -> list[Row]:
         has_no_label = not row.name and any(other.name for other in rows)
         if (is_called_total or has_no_label) and (is_the_sum or row.weight is None):
             log.warning("%s: %s is a row of totals, and is left out", source, row.place)
+        elif row.weight is None and _NOTE.match(row.name):
+            log.warning("%s: %s is a note, and is left out", source, row.place)
         elif is_called_total:
             cause = f"the others' weights add up to {others:g}, not {row.weight:g}"
             raise InputError(f'{row.place}: "{row.name}" looks like a row of totals, but {cause}')

@@ -173,7 +173,7 @@ def _with_units_in_header(sheet: Sheet) -> Sheet:
     cells = sheet.rows[0][1]
     texts = [str(cell).strip("()[]") for cell in cells]
     units = [text if is_measure(text) or _SHARE.fullmatch(text) else "" for text in texts]
-    if len(sheet.rows) == 1 or not 0 < sum(map(bool, units)) == filled(cells):
+    if len(sheet.rows) == 1 or not 0 < sum(map(bool, units)) == filled(cells) - texts.count("-"):
         return sheet
     header = [
         f"{title} ({unit})" if unit and heading(title)[1] != loosely(unit) else title

@@ -30,6 +30,8 @@ def read_tables(
     """Each sheet that holds a table, by its name. A cell with a word of `also` is a heading too."""
 
     def is_heading(cell: str) -> bool:
+        if cell.replace(".", "", 1).isdigit():  # as most cells are
+            return cell in buses
         is_load = sounds(cell) is Sounds.PLAIN or bool(units_in(cell))
         is_known = cell in buses or any(word in also for word in words(cell))
         return bool(cell) and (is_known or is_load or time_named(cell) is not None)

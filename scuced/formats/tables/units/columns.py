@@ -98,13 +98,14 @@ def _field_and_unit(title: str) -> tuple[str, str] | None:
 
 
 def _may_be_the_unit(text: str, title: str) -> bool:
-    return not text or is_measure(text) or title.endswith((")", "]"))
+    """A heading with brackets has just one reading, and whatever they hold is its unit."""
+    return not text or is_measure(text) or len(readings(title)) == 1
 
 
 def _pollutant_and_unit(title: str) -> tuple[str, str] | None:
     """Of "CO2 (t/MWh)", "NOx emissions" or "dust_kg_per_MWh". A pollutant keeps its case, but for
     the usual ones."""
-    for words, stated in reversed(readings(title.replace("₂", "2"))):
+    for words, stated in reversed(readings(title)):
         if not (match := _RATE.fullmatch(words)):
             continue
         name = match["pollutant"]
