@@ -55,8 +55,13 @@ def test_no_weight_inflates_the_tolerance_of_verify(day, big):
 
 
 def test_a_large_weight_on_an_output(day):
-    rule = Constraint("backup", {"output": {"coal": 1, "gas": -1e7}}, upper_limit=100)
-    assert solved(day.replace(constraints=[rule])).cost == approx(9300)
+    def with_weight(big):
+        rule = Constraint("backup", {"output": {"coal": 1, "gas": -big}}, upper_limit=100)
+        return day.replace(constraints=[rule])
+
+    assert solved(with_weight(1e5)).cost == approx(9300)
+    with pytest.raises(scuced.InputError, match='"backup": its weights on a MW run from 1 to 1e'):
+        scuced.solve(with_weight(1e7))
 
 
 def test_weights_that_cannot_be_made_small_are_refused_by_name(day):

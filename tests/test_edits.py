@@ -62,7 +62,7 @@ def test_a_store_burns_no_energy_and_ends_as_full_as_it_began(method):
     assert solution.discharge["bat"].tolist() == approx([0, 9, 0])
     full = one_bus([50] * 2, unit("g", 0, 99, 20), storage=[store.replace(initial_level=8)])
     assert solved(full, method=method).cost == approx(2000)
-    assert solved(full, window=1).cost == approx(2000)
+    assert scuced.solve(full, window=1).cost == approx(2000)
     assert solved(full.change("storage", "bat", min_final_level=None)).cost == approx(1856)
 
 

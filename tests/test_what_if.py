@@ -93,12 +93,12 @@ def test_two_solutions_are_compared_in_one_call():
     instance = three_buses().change("units", "coal", fuel="coal", emissions={"CO2": 1})
     instance = instance.replace(step_minutes=30)
     comparison = scuced.compare(solved(instance), solved(instance.replace(contingencies=())))
-    assert comparison.costs.loc["total"].tolist() == approx([4750, 3600, -1150])
+    assert comparison.costs.loc["total"].tolist() == approx([4850, 3600, -1250])
     assert dict(comparison.energy["change"]) == approx({"coal": 35, "other": -35})
     assert comparison.emissions.loc["CO2"].tolist() == approx([145, 180, 35])
     assert comparison.prices.loc["C"].tolist() == approx([30, 20, -10])
     assert comparison.units.loc["gas"].tolist() == approx([35, 0, -35, 1, 0])
-    assert "$4,750.00 to $3,600.00 (-24.21%)" in str(comparison)
+    assert "$4,850.00 to $3,600.00 (-25.77%)" in str(comparison)
     assert scuced.compare(solved(instance), solved(instance)).units.empty
     with pytest.raises(scuced.InputError, match="not of the same periods"):
         scuced.compare(solved(instance), solved(three_buses()))

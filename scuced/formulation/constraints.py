@@ -44,6 +44,19 @@ def whose_switches_count(instance: Instance) -> Mask:
     return np.array([unit.name in named for unit in instance.units], dtype=bool)
 
 
+def _refuse_a_big_m_on_power(instance: Instance, constraint: Constraint) -> None:
+    """A solver holds a MW only to its tolerance. Under a vast weight, that outweighs the limit."""
+    weights = weights_per_mw(instance, constraint)
+    limits = np.abs(np.append(constraint.lower_limit, constraint.upper_limit))
+    is_spread = len(weights) and weights.max() >= _WIDEST_SPREAD * weights.min()
+    if is_spread and limits.min() < weights.max() / _MODERATE:
+        raise InputError(
+            f'constraint "{constraint.name}": its weights on a MW run from {weights.min():g} to '
+            f"{weights.max():g}, which is more than a solver can hold: "
+            'to switch it by a unit, put the large weight on that unit\'s "on"'
+        )
+
+
 class Constraints:
     """Arrays are constraint × period."""
 
@@ -71,6 +84,7 @@ class Constraints:
             spans = constraint.spans(model.periods, instance.step_minutes)
             given = spans.sums(self.constant[row])
             spans = spans._replace(lower=spans.lower - given, upper=spans.upper - given)
+            _refuse_a_big_m_on_power(instance, constraint)
             terms, spans = self._tightened(constraint, terms, spans)
             self._in_model.append(self._joined(list(terms)))
             self.scale[row] = self._scale_of(constraint, terms.statuses)

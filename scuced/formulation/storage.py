@@ -12,6 +12,9 @@ def storage_modes(model: Builder, instance: Instance) -> None:
     """Rates lie within their limits in a mode and are zero outside it. Modes may be exclusive."""
     units = instance.storage
     exclusive = instance.series(units, "simultaneous") == 0
+    exclusive &= (
+        np.minimum(*(instance.series(units, n) for n in ("max_charge", "max_discharge"))) > 0
+    )
     modes = []
     for name in ("charge", "discharge"):
         low, high = instance.series(units, f"min_{name}"), instance.series(units, f"max_{name}")

@@ -95,6 +95,9 @@ class Instance:
     #: whether the contingencies were "all", and so follow the lines when those change
     all_line_outages: bool = field(default=False, compare=False)
 
+    #: those that a file lists, and that are left out since they would split the grid
+    splitting_outages: tuple[str, ...] = field(default=(), compare=False)
+
     __iter__ = None  # `__getitem__` takes names
 
     def __post_init__(self) -> None:
@@ -229,8 +232,8 @@ class Instance:
     @cached_property
     def skipped_outages(self) -> tuple[str, ...]:
         """The bridges, if the loss of every other line is studied. Theirs would split the grid."""
-        if not (self.all_line_outages or self.contingencies):
-            return ()
+        if self.splitting_outages or not (self.all_line_outages or self.contingencies):
+            return self.splitting_outages
         single, splitting = line_outages(self.lines, self.index("buses"))
         studied = {name for outage in self.contingencies for name in outage.lines}
         covers_the_rest = bool(studied) and all(c.lines[0] in studied for c in single)
@@ -291,6 +294,8 @@ class Instance:
             changes = self._on_other_step(changes)
         if changes.get("periods", self.periods) != self.periods:
             changes.setdefault("timestamps", ())  # the old ones no longer fit
+        if "contingencies" in changes:
+            changes.setdefault("splitting_outages", ())
         if self.all_line_outages and "all_line_outages" not in changes:
             return self._keeping_all_outages(changes)
         return replace(self, **changes)
@@ -313,6 +318,9 @@ class Instance:
             converted["timestamps"] = regular(self.timestamps[0], periods, int(step))
         return converted | changes
 
+    def _origin_of_outages(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("all_line_outages", "splitting_outages")}
+
     def _keeping_all_outages(self, changes: dict[str, Any]) -> Instance:
         """They stay "all" unless the list is replaced by one that lacks some of them."""
         if not isinstance(listed := changes.get("contingencies", ""), str):
@@ -326,7 +334,11 @@ class Instance:
         if _connections(changes["lines"]) == _connections(self.lines):
             return replace(self, **changes)
         grid = replace(self, contingencies=(), **changes)
+        # A reader may have left some out on purpose, such as the switches of a substation.
+        buses = self.index("buses")
+        exempt = set(with_every_line(self.contingencies, self.lines, buses)) - {*self.contingencies}
         outages = with_every_line(self.contingencies, grid.lines, grid.index("buses"))
+        outages = [outage for outage in outages if outage not in exempt]
         return replace(self, contingencies=tuple(outages), **changes)
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
@@ -360,7 +372,7 @@ class Instance:
         return self.replace(
             **_by_kind(units),
             contingencies=outages,
-            all_line_outages=self.all_line_outages,
+            **self._origin_of_outages(),
             constraints=[constraint.without_units(gone) for constraint in self.constraints],
         )
 
@@ -416,7 +428,7 @@ class Instance:
             periods=stop - first,
             balance_penalty=np.broadcast_to(self.balance_penalty, self.periods)[first:stop],
             timestamps=self.timestamps[first:stop],
-            all_line_outages=self.all_line_outages,
+            **self._origin_of_outages(),
             **elements,
         )
 
