@@ -43,7 +43,7 @@ def rows_by_time(stamps: Sequence[datetime], instance: Instance) -> Ints:
     times = sorted(set(given))
     step = min((later - time for time, later in pairwise(times)), default=None)
     if step not in (None, timedelta(minutes=instance.step_minutes)):
-        steps = f"{step.total_seconds() / 60:g} minutes, and {instance.name} of"  # type: ignore[union-attr]
+        steps = f"{step.total_seconds() / 60:g} minutes, and {instance.name} of"
         raise InputError(f"has steps of {steps} {instance.step_minutes}")
     if not wanted:
         _check_count(len(given), instance)

@@ -120,7 +120,7 @@ class Schedule:
         if not fault:
             try:
                 rows = rows_of(frame.index, self.instance)
-                return numbers[np.ix_([position[name] for name in names], rows)]
+                return numbers[[position[name] for name in names]][:, rows]
             except InputError as error:
                 fault = f"{table} {error}"
         self.violations.append(Violation("wrong shape", fault))
