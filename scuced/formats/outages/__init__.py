@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from scuced.errors import located, some
 from scuced.formats.networks.grid import Grid
@@ -20,52 +21,72 @@ Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
 WORDS = ("all", "none", "generators")
 
 
-def study_outages(
+class Chosen(NamedTuple):
+    outages: list[Contingency]
+    splitting: tuple[str, ...] = ()  # what each loses, of those that would split the grid
+
+
+def with_outages(
     instance: Instance,
     choice: Choice | None = None,
     grid: Grid | None = None,
     generators: bool = False,
     corrective: bool = False,
-) -> list[Contingency]:
-    """The chosen outages, or else the instance's own. `grid` is the network file that it was made
-    from, if any. `generators` adds the loss of each that is not listed yet."""
-    outages = list(instance.contingencies) if choice is None else _chosen(instance, choice, grid)
+) -> Instance:
+    """With the chosen outages, or else its own. `grid` is the network file that it was made from,
+    if any. `generators` adds the loss of each that is not listed yet."""
+    if choice is None:
+        outages, splitting = list(instance.contingencies), instance.splitting_outages
+    else:
+        outages, splitting = _chosen(instance, choice, grid)
     if generators:
         listed = {outage.units for outage in outages if not outage.lines}
         outages += [c for c in every(instance, "generators") if c.units not in listed]
     if corrective:
-        return [c if c.is_corrective else c.replace(corrective=True) for c in outages]
-    return outages
+        outages = [c if c.is_corrective else c.replace(corrective=True) for c in outages]
+    are_all = instance.all_line_outages if choice is None else str(choice) == "all"
+    if (tuple(outages), are_all) != (instance.contingencies, instance.all_line_outages):
+        with located(instance.name):
+            instance = instance.replace(contingencies=outages, all_line_outages=are_all)
+    if splitting:
+        with_bridges = dict.fromkeys(splitting + instance.skipped_outages)
+        return instance.replace(splitting_outages=tuple(with_bridges))
+    return instance
 
 
-def _chosen(instance: Instance, choice: Choice, grid: Grid | None) -> list[Contingency]:
+def _chosen(instance: Instance, choice: Choice, grid: Grid | None) -> Chosen:
     if str(choice) in WORDS:
-        return [] if str(choice) == "none" else every(instance, str(choice), grid)
+        return Chosen([] if str(choice) == "none" else every(instance, str(choice), grid))
     if not isinstance(choice, str | os.PathLike):
         with located("contingencies"):
-            return lists.from_items(instance, choice)
+            return Chosen(lists.from_items(instance, choice))
     with located(choice):
         path = Path(choice)
         match extension(path):
             case ".json":
-                return lists.from_json(instance, path)
+                return Chosen(lists.from_json(instance, path))
             case ".m":
                 outages = read_contab(read_text(path), Equipment(instance, grid), path.name)
             case ".con":
                 outages = read_con(read_text(path), Equipment(instance, grid), path.name)
             case _:
-                return lists.from_rows(instance, path, grid)
+                return Chosen(lists.from_rows(instance, path, grid))
     return _usable(instance, outages, path.name)
 
 
-def _usable(instance: Instance, outages: list[Contingency], source: str) -> list[Contingency]:
+def _usable(instance: Instance, outages: list[Contingency], source: str) -> Chosen:
     """Other programs' tables list every element, also those that no schedule could do without."""
     live = [outage for outage in outages if outage.lines or outage.units]
     if len(live) < len(outages):
         message = "%s: skipping %d outage(s) of nothing that is in service"
         log.warning(message, source, len(outages) - len(live))
     splits = splits_the_grid(instance, live)
-    if skipped := [outage.name for outage, is_split in zip(live, splits) if is_split]:
+    if skipped := [outage for outage, is_split in zip(live, splits) if is_split]:
         message = "%s: skipping %d outage(s) that would split the grid: %s"
-        log.warning(message, source, len(skipped), some(skipped))
-    return list(dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split))
+        log.warning(message, source, len(skipped), some(outage.name for outage in skipped))
+    kept = dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split)
+    return Chosen(list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped))
+
+
+def study_outages(*arguments: Any) -> list[Contingency]:
+    return list(with_outages(*arguments).contingencies)
