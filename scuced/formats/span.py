@@ -16,14 +16,14 @@ from scuced.messages import log
 
 
 def whole_horizon(
-    instance: Instance, profile: Profile | None, offers: Sequence[Availability]
+    instance: Instance, own: Horizon, profile: Profile | None, offers: Sequence[Availability]
 ) -> Horizon:
     """The profile's, or else the instance's. A network alone takes that of an availability. Its
     dates come from the first of these that has any, for as many periods."""
     step = instance.step_minutes
     others = [offer.horizon for offer in offers if offer.horizon.step_minutes in (None, step)]
     if instance.periods > 1 or instance.timestamps or not others:
-        others.insert(0, _own(instance))
+        others.insert(0, own)
     if profile:
         others.insert(0, profile.horizon)
     length = others[0].length
@@ -31,25 +31,25 @@ def whole_horizon(
     return replace(dated, step_minutes=step, gaps=others[0].gaps + dated.gaps)
 
 
-def _own(instance: Instance) -> Horizon:
-    return Horizon(instance.periods, instance.step_minutes, instance.timestamps)
+def own_horizon(instance: Instance, ambiguous_date: str) -> Horizon:
+    periods, step = instance.periods, instance.step_minutes
+    return Horizon(periods, step, instance.timestamps, ambiguous_date=ambiguous_date)
 
 
 def over_the_horizon(
-    instance: Instance, profile: Profile | None, horizon: Horizon, name: str
+    instance: Instance, own: Horizon, profile: Profile | None, horizon: Horizon, name: str
 ) -> Instance:
     periods, changes = horizon.periods, dict[str, Any]()
     _tell_of_a_later_start(instance, horizon, name)
     if horizon.ambiguous_date:
-        message = "%s is taken to have its month first"
-        log.warning(message, horizon.ambiguous_date)
+        log.warning("%s is read with its month first", horizon.ambiguous_date)
     if profile:
         loads = profile.loads[:, periods.start : periods.stop]
         changes["buses"] = [bus.replace(load=load) for bus, load in zip(instance.buses, loads)]
         instance = instance.replace(buses=[bus.replace(load=0.0) for bus in instance.buses])
     if (profile or len(periods) < horizon.length) and instance.varies:
         instance = _own_part(
-            instance, horizon, f"{name} with {profile.source}" if profile else name
+            instance, own, horizon, f"{name} with {profile.source}" if profile else name
         )
     if changes or (instance.periods, instance.timestamps) != (len(periods), horizon.timestamps):
         with located(name):
@@ -57,11 +57,13 @@ def over_the_horizon(
     return instance
 
 
-def _own_part(instance: Instance, horizon: Horizon, name: str) -> Instance:
-    if instance.timestamps:
-        horizon.refuse_ambiguous_date()
-    if instance.timestamps and horizon.all_timestamps not in ((), instance.timestamps):
-        rows = horizon.rows_of(_own(instance), name)
+def _own_part(instance: Instance, own: Horizon, horizon: Horizon, name: str) -> Instance:
+    has_own_dates = (horizon.all_timestamps, horizon.ambiguous_date) == (
+        own.all_timestamps,
+        own.ambiguous_date,
+    )
+    if own.all_timestamps and horizon.all_timestamps and not has_own_dates:
+        rows = horizon.rows_of(own, name)
         if (np.diff(rows) != 1).any():
             raise InputError(f"{name}: their clocks change on different dates")
         first, stop = int(rows[0]), int(rows[-1]) + 1

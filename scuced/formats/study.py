@@ -13,7 +13,12 @@ from scuced.formats.constraints import Constraints, with_constraints
 from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice, study_outages
 from scuced.formats.sources import Opened, input_name, open_input, read_input
-from scuced.formats.span import over_the_horizon, refuse_limits_for_another_span, whole_horizon
+from scuced.formats.span import (
+    over_the_horizon,
+    own_horizon,
+    refuse_limits_for_another_span,
+    whole_horizon,
+)
 from scuced.formats.system import FuelCost
 from scuced.formats.tables.profile import LoadTable
 from scuced.formats.tables.series.availability import (
@@ -89,10 +94,12 @@ class Study:
         options = self._options.with_own(own)
         opened, whole, fuel_costs, _ = base = self._base(options)
         offers = [self._offer(source, base) for source in _listed(options.availability)]
+        of_input = own_horizon(whole, opened.system.ambiguous_date)
+        horizon = whole_horizon(whole, of_input, opened.profile, offers)
         with located(self._name):
-            horizon = whole_horizon(whole, opened.profile, offers).cut(options.start, options.hours)
+            horizon = horizon.cut(options.start, options.hours)
         horizon.refuse_gaps(horizon.periods.start, horizon.periods.stop)
-        instance = over_the_horizon(whole, opened.profile, horizon, self._name)
+        instance = over_the_horizon(whole, of_input, opened.profile, horizon, self._name)
 
         unpriced = dict(fuel_costs)
         instance = with_fuel_prices(instance, _listed(options.fuel_prices), horizon, unpriced)

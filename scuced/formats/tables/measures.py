@@ -10,6 +10,7 @@ from scuced.errors import InputError
 
 _POUND = 0.45359237e-3  # tonnes
 _GIGAJOULE = 1 / 1.05505585262  # MMBtu
+_MOST_WORDS = 8  # in a unit
 _PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3}
 
 
@@ -91,5 +92,5 @@ def readings(title: str) -> list[tuple[str, str]]:
     text = " ".join(unicodedata.normalize("NFKC", title).replace("_", " ").split())
     if match := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):
         return [(match[1], match[2].strip().removeprefix("in "))]
-    breaks = list(re.finditer(r",? in |[,:] ?| / | ", text))
+    breaks = list(re.finditer(r",? in |[,:] ?| / | ", text))[-_MOST_WORDS:]
     return [(text, ""), *((text[: b.start()], text[b.end() :]) for b in reversed(breaks))]

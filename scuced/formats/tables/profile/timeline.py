@@ -44,7 +44,7 @@ def find_timeline(
             if not readings[0].gaps and (has_dots or not _begins_ambiguously(clock)):
                 return readings[0]
         if len(readings) == 2 and not has_dots:
-            _mark_if_ambiguous(*readings, clock=clock)
+            _mark_if_ambiguous(readings[0], readings[1], clock)
         if whole := [timeline for timeline in readings if not timeline.gaps]:
             return whole[0]
         with_gaps += readings
