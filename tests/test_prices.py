@@ -54,7 +54,8 @@ def test_where_a_generator_outage_or_an_interface_binds(reference, method, name)
     for bus in ("b3", "b14", "b18"):
         assert check(instance, solution, "buses", bus, "load", 2, solution.prices[bus][2], 0.01)
     for interface in instance.interfaces:
-        price = -solution.binding.query("line == 'north' and period == 2").iloc[0, -1]
+        rows = solution.binding.query("line == 'north' and period == 2")
+        price = -rows["shadow price ($/MWh)"].iloc[0]
         assert check(
             instance, solution, "interfaces", interface.name, "upper_limit", 2, price, 0.01
         )

@@ -21,6 +21,25 @@ def can_move(program: Program) -> Mask:
     return free_entries.reshape(rows.shape) > 0
 
 
+def dispatchable_loads(problem: Problem) -> Mask:
+    """The generators that can take power, and whose output is never positive."""
+    columns, program = problem.columns, problem.program
+    output = np.vstack([columns["output"], columns["profiled"]])
+    takes_power = (program.lower[output] < 0).any(axis=1)
+    return np.asarray(takes_power & (program.upper[output] <= 0).all(axis=1))
+
+
+def load_served(problem: Problem, x: Floats) -> Floats:
+    """Bus × period, with the price-sensitive and the dispatchable loads."""
+    instance, columns = problem.instance, problem.columns
+    served = instance.load - values(x, columns["shed"])
+    np.add.at(served, instance.bus_numbers(instance.flexible_loads), x[columns["served"]])
+    output = x[np.vstack([columns["output"], columns["profiled"]])]
+    is_load = dispatchable_loads(problem)
+    np.add.at(served, instance.bus_numbers(instance.generators)[is_load], -output[is_load])
+    return served
+
+
 class Duals(NamedTuple):
     balance: Floats  # island × period; NaN where nothing can move, so no price exists
     binding: Limits
@@ -42,7 +61,7 @@ class Duals(NamedTuple):
         return np.clip(self.reserves, 0, np.where(penalty >= 0, penalty, np.inf))
 
     def prices(self, problem: Problem) -> Floats:
-        """The cost of one more MW for one period, bus × period."""
+        """The marginal cost of a MW for one period, bus × period."""
         instance, prices = problem.instance, self.at_buses(problem)
         # Where the balance is soft, the extra MW would be shed sooner than bought dearer.
         penalty = np.array(instance.balance_penalty)

@@ -14,7 +14,7 @@ from scuced.formulation.reserves import HELD
 from scuced.instance import Instance
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.run.totals import with_totals
 from scuced.solution import FUEL, FULL_LOAD_COST, by_period
 
@@ -38,8 +38,8 @@ RARER_COST_KINDS = {
 }
 
 
-def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
-    """The tables of a Solution."""
+def tables(problem: Problem, best: Incumbent, is_tied: Mask | bool = False) -> dict[str, Any]:
+    """The tables of a Solution. `is_tied` is for each of the binding limits."""
     instance, x = problem.instance, best.x + 0.0  # no negative zeros
     names = instance.names
 
@@ -69,7 +69,7 @@ def tables(problem: Problem, best: Incumbent) -> dict[str, Any]:
         "interface_overflow": by_period(block("interface overflow"), names("interfaces")),
         "outage_shortfall": by_period(block("outage shortfall")[is_short], short_after),
         "costs": _costs(problem, x),
-        "binding": binding_limits(problem, best),
+        "binding": binding_limits(problem, best, is_tied),
         "constraint_parts": by_period(constraints.parts(x) + 0.0, names("constraints")),
         "constraint_prices": by_period(shadow_prices, names("constraints")),
     }
@@ -150,16 +150,17 @@ def _load_weighted(problem: Problem, prices: Floats) -> Floats:
     return (paid / total)[island]
 
 
-def binding_limits(problem: Problem, best: Incumbent) -> pd.DataFrame:
-    """The limits with a shadow price, which is what one more MW of rating would save. A cut's price
-    is shared among the limits that made it."""
+def binding_limits(problem: Problem, best: Incumbent, is_tied: Mask | bool = False) -> pd.DataFrame:
+    """Unless it is tied, a shadow price is what one more MW of rating would save. A cut's price is
+    shared among the limits that made it."""
     instance, limits, duals = problem.instance, best.duals.binding, np.abs(best.duals.of_binding)
     order = np.lexsort([limits[name] for name in ("outage", "line", "period")])
     limits, duals = limits[order], duals[order] / instance.step_hours
+    is_tied = np.broadcast_to(is_tied, len(limits))[order]
     flows = limit_weights(problem, limits) @ problem.flows(best.x + 0.0)
     ratings, is_combined = limit_ratings(problem, limits), problem.combined.among(limits)
 
-    found: dict[tuple[int, str, str | None], list[float]] = {}
+    found: dict[tuple[int, str, str | None], list[Any]] = {}
     for row, (line, outage, period, _) in enumerate(limits.tolist()):
         after = None if outage == BASE_CASE else instance.contingencies[outage].name
         if is_combined[row]:
@@ -167,8 +168,11 @@ def binding_limits(problem: Problem, best: Incumbent) -> pd.DataFrame:
         else:
             parts = (Part(instance.lines[line].name, 1.0, flows[row, period], ratings[row]),)
         for part in parts:
-            entry = found.setdefault((period + 1, part.name, after), [part.flow, part.rating, 0.0])
-            entry[-1] += duals[row] * part.weight
+            place = period + 1, part.name, after
+            *_, price, was_tied = found.get(place, [0.0, False])
+            price += duals[row] * part.weight
+            found[place] = [part.flow, part.rating, price, was_tied or bool(is_tied[row])]
     headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", "shadow price ($/MWh)"]
+    headings.append("tied")
     cells = list(zip(*((*place, *numbers) for place, numbers in found.items())))
     return pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))

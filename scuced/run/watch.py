@@ -8,6 +8,7 @@ from contextlib import suppress
 from contextvars import copy_context
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from scuced.errors import SolverError, located
@@ -16,6 +17,7 @@ from scuced.instance import Instance
 from scuced.messages import log
 from scuced.methods import METHODS, Method
 from scuced.methods.hint import Hint
+from scuced.methods.prices import final_prices
 from scuced.methods.search import Search
 from scuced.network import Network
 from scuced.numerics.blas import single_threaded
@@ -87,11 +89,21 @@ class Run(threading.Thread):
                 self.start()
                 self._watch(patience)
         except KeyboardInterrupt:
-            log.warning("interrupted: returning the best schedule so far")
-            self.was_interrupted = True
+            self._note_interrupt()
         finally:
             self.clock.stop()
-        return self._solution()
+        with single_threaded():
+            try:
+                return self._solution()
+            except KeyboardInterrupt:
+                if self.was_interrupted:
+                    raise
+                self._note_interrupt()  # it came while the prices were found
+                return self._solution()
+
+    def _note_interrupt(self) -> None:
+        log.warning("interrupted: returning the best schedule so far")
+        self.was_interrupted = True
 
     def run(self) -> None:
         try:
@@ -214,7 +226,12 @@ class Run(threading.Thread):
 def schedule_of(search: Search, status: str) -> Solution:
     best, instance = search.best, search.problem.instance
     assert best
-    found = tables(search.problem, best) | labels(instance)
+    try:
+        duals, is_tied = final_prices(search.problem, best)
+    except SolverError:
+        log.warning("numerical trouble: the prices are valid, but other prices may be too")
+        duals, is_tied = best.duals, np.ones(len(best.duals.binding), dtype=bool)
+    found = tables(search.problem, best._replace(duals=duals), is_tied) | labels(instance)
     return checked(instance, Solution(status, best.cost, **found))
 
 

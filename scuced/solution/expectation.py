@@ -52,12 +52,13 @@ def _mean(values: list[Any], shares: list[float]) -> Any:
 
 
 def _binding(tables: list[pd.DataFrame], shares: list[float]) -> pd.DataFrame:
-    """A limit's price is 0 in a scenario where it does not bind. Its flow is that where it does."""
+    """A limit's price is 0 in a scenario where it does not bind. Its flow is that where it does,
+    and it is tied if it is so in any."""
     weighted = [
         t.assign(**{_PRICE: share * t[_PRICE]}) for t, share in zip(tables, shares) if len(t)
     ]
     if not weighted:
         return tables[0]
     limits = pd.concat(weighted).groupby(["period", "line", "outage"], dropna=False, as_index=False)
-    found = limits.agg({"flow (MW)": "mean", "rating (MW)": "mean", _PRICE: "sum"})
+    found = limits.agg({"flow (MW)": "mean", "rating (MW)": "mean", _PRICE: "sum", "tied": "any"})
     return found.assign(outage=found["outage"].astype(object).where(found["outage"].notna(), None))

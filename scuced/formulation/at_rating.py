@@ -1,0 +1,68 @@
+"""The limits that a schedule meets exactly."""
+
+import numpy as np
+from scipy import sparse
+
+from scuced.formulation.limit_parts import limit_ratings, limit_relief, limit_weights
+from scuced.formulation.problem import Problem
+from scuced.formulation.program import values
+from scuced.network import BASE_CASE, Network, make_limits
+from scuced.network.screen import TOLERANCE, Limits, after_outages
+from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
+
+NEAR = 2 * TOLERANCE  # MW
+_NO_EFFECT = 1e-9  # of an outage factor
+
+
+def limits_at_rating(problem: Problem, x: Floats) -> Limits:
+    """Those of the lines and the interfaces, in one pass over the preventive outages.
+
+    All the outages that cannot change a line's flow give one and the same limit. It is listed
+    once, and as the base case's if that is at its rating too.
+    """
+    network, flows = problem.network, problem.flows(x)
+    overflow, lines = values(x, problem.columns["overflow"]), np.arange(len(flows))
+    base_case = np.full(len(lines), BASE_CASE)
+    unchanged = [_reached(lines, base_case, flows, network.normal_limit + overflow)]
+    changed = []
+    ratings, within = network.emergency_limit + overflow, np.full(flows.shape, -NEAR)
+    for lines, outages, after, rating in after_outages(network, flows, ratings, within):
+        rating = np.broadcast_to(rating, after.shape)
+        near = np.flatnonzero((np.abs(after) >= rating - NEAR).any(axis=1))
+        has_effect = _has_effect(network, lines[near], outages[near])
+        same = near[~has_effect]
+        first_of_line = same[np.unique(lines[same], return_index=True)[1]]
+        for found, rows in ((changed, near[has_effect]), (unchanged, first_of_line)):
+            found.append(_reached(lines[rows], outages[rows], after[rows], rating[rows]))
+    interfaces = problem.interfaces.violated(x, flows, np.arange(flows.shape[1]), -NEAR)
+    once = _first_outage_only(np.concatenate(unchanged))
+    return np.concatenate([once, *changed, problem.combined.add(interfaces)])
+
+
+def is_at_rating(problem: Problem, limits: Limits, x: Floats) -> Mask:
+    weights = limit_weights(problem, limits)
+    row = row_of_each_entry(weights)
+    terms = weights.data * problem.flows(x)[weights.indices, limits["period"][row]]
+    flow, side = np.bincount(row, terms, len(limits)), limits["side"]
+    allowed = limit_ratings(problem, limits) + limit_relief(problem, limits) @ x
+    return np.asarray(np.where(side, side * flow, np.abs(flow)) >= allowed - NEAR)
+
+
+def _reached(lines: Ints, outages: Ints, flows: Floats, ratings: Floats) -> Limits:
+    """A rating of zero is reached on both sides."""
+    sides = np.array([1, -1])
+    side, row, period = np.nonzero(sides[:, None, None] * flows >= ratings - NEAR)
+    return make_limits(lines[row], outages[row], period, sides[side])
+
+
+def _has_effect(network: Network, lines: Ints, outages: Ints) -> Mask:
+    """Whether each outage can change the flow on its line, or takes the line's rating away."""
+    own = sparse.eye_array(len(network.source), format="csr")[lines]
+    factors = abs(network.weights(lines, outages) - own).sum(axis=1)
+    return np.asarray((factors > _NO_EFFECT) | network.is_tie(lines, outages))
+
+
+def _first_outage_only(limits: Limits) -> Limits:
+    limits = limits[np.argsort(limits["outage"], kind="stable")]
+    places = make_limits(limits["line"], BASE_CASE, limits["period"], limits["side"])
+    return limits[np.unique(places.view("V16"), return_index=True)[1]]

@@ -1,0 +1,210 @@
+"""The one set of prices of a schedule, whichever method found it.
+
+    take all the duals that prove the dispatch optimal, with its statuses fixed
+    keep those at which the load pays least for energy: the cost of the last MW served
+    where no MW less could be served, keep those of the next MW instead
+    keep those at which the reserves cost least
+    keep those with the smallest shadow prices, and then with the prices nearest to zero
+
+Shedding load and the cuts of corrective outages are many, so each enters only if it matters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from scuced.errors import numerical_trouble
+from scuced.formulation import Problem
+from scuced.formulation.at_rating import is_at_rating, limits_at_rating
+from scuced.formulation.prices import Duals, load_served
+from scuced.formulation.program import ABSENT, values
+from scuced.methods.prices.active import AT_BOUND, RATES, ActiveRows, Dispatch
+from scuced.methods.prices.face import DualFace
+from scuced.methods.search import Incumbent
+from scuced.network import BASE_CASE, make_limits
+from scuced.network.screen import TOLERANCE, Limits, without
+from scuced.numerics.arrays import Floats, Mask
+
+TRIAL_MOVE = 0.02  # MW: enough to break a cut that is active, and few others
+MOST_TRIALS = 12  # each is a pass over the corrective outages
+_NOTABLE = 1e-3  # $ for a MW
+
+
+class Priced(NamedTuple):
+    duals: Duals  # `binding` has every limit that is at its rating
+    is_tied: Mask  # for each of those: other shadow prices fit the schedule too
+
+
+def final_prices(problem: Problem, best: Incumbent) -> Priced:
+    choice = _Choice(problem, best)
+    while (priced := choice.attempt()) is None:
+        pass
+    return priced
+
+
+class _Choice:
+    def __init__(self, problem: Problem, best: Incumbent) -> None:
+        self._problem, self._dispatch = problem, Dispatch(problem, best.x)
+        x, known = self._dispatch.x, best.duals.binding.copy()
+        known["side"] = -np.sign(best.duals.of_binding)
+        is_reached = is_at_rating(problem, known, x)
+        cuts = known[is_reached & problem.combined.are_cuts(known)]
+        self._limits = np.append(limits_at_rating(problem, x), np.unique(cuts))
+        self._nearly_reached = known[~is_reached]
+        self._is_inexact, self._trials = False, 0
+        self._may_move = ~problem.program.columns_named("shed", "total shed")
+        self._allow_shedding(values(x, problem.columns["shed"]) > AT_BOUND)
+
+    def attempt(self) -> Priced | None:
+        """None if it found something that the next attempt has to take into account."""
+        rows = ActiveRows(self._dispatch, self._limits, self._may_move)
+        face = DualFace(rows.conditions(self._is_inexact))
+        if (missed := face.fit()) is None:
+            return self._allow_for_round_off()
+        if self._hold_modes(rows, missed) or self._add_tied_cuts(rows, face):
+            return None
+        if not self._choose_energy_prices(rows, face):
+            return None
+        self._choose_the_rest(rows, face)
+        duals = rows.duals(face.duals)
+        if self._add_shedding(duals):
+            return None
+        return self._with_every_limit(duals, rows, face)
+
+    def _choose_energy_prices(self, rows: ActiveRows, face: DualFace) -> bool:
+        """False if there are new cuts."""
+        problem = self._problem
+        load = load_served(problem, self._dispatch.x)
+        load[np.abs(load) <= AT_BOUND] = 0
+        last_mw = _where_bounded(problem, rows, face, load)
+        if self._add_cuts(rows, face, rows.payment(last_mw), last_mw):
+            return False
+        face.minimise(rows.payment(last_mw))
+
+        in_island = np.zeros(problem.program.row_blocks["balance"].shape)
+        np.add.at(in_island, problem.network.island, np.abs(load))
+        has_no_load = in_island[problem.network.island] == 0
+        next_mw = _where_bounded(problem, rows, face, last_mw - load - has_no_load)
+        if self._add_cuts(rows, face, rows.payment(next_mw), next_mw):
+            return False
+        face.minimise(rows.payment(next_mw))
+        return True
+
+    def _choose_the_rest(self, rows: ActiveRows, face: DualFace) -> None:
+        """Among equals, the name that sorts first has the price, and so has the earlier period."""
+        problem, instance = self._problem, self._problem.instance
+        later = 1 + 0.01 * np.sqrt(np.arange(instance.periods) / instance.periods)
+        reserves = _by_name(instance.names("reserve_products"))[:, None] * later
+        face.minimise(rows.on_block("reserve", problem.products.amount))
+        constraints = _by_name(instance.names("constraints"))[:, None] * later
+        sizes = rows.on_block("constraint", constraints) + rows.on_block("reserve", reserves)
+        names = _names(problem, rows.limits)
+        sizes[rows.of_limits] = _by_name(names) * later[rows.limits["period"]]
+        face.minimise(sizes)
+        face.minimise(rows.on_block("balance", later))
+
+    def _with_every_limit(self, duals: Duals, rows: ActiveRows, face: DualFace) -> Priced:
+        limits, of_limits = rows.limits, face.duals[rows.of_limits]
+        # The two sides of a rating of zero are one limit, with one price.
+        places = make_limits(limits["line"], limits["outage"], limits["period"], 0)
+        _, place, counts = np.unique(places, return_inverse=True, return_counts=True)
+        signs = np.where(counts[place] > 1, limits["side"], 1.0)
+        shape = len(counts), len(face.duals)
+        is_tied = face.varies(sparse.csr_array((signs, (place, rows.of_limits)), shape))[place]
+        is_priced = of_limits > 1e-9
+        # After a corrective outage, a flow at its rating may be only one of many redispatches.
+        shown = is_priced | is_tied | ~self._problem.combined.are_cuts(limits)
+        signed = -limits["side"] * of_limits * is_priced
+        duals = duals._replace(binding=limits[shown], of_binding=signed[shown])
+        return Priced(duals, is_tied[shown])
+
+    def _allow_for_round_off(self) -> None:
+        if self._is_inexact:
+            raise numerical_trouble("the solver finds no prices for the schedule")
+        self._is_inexact = True
+        self._limits = np.append(self._limits, self._nearly_reached)
+
+    def _hold_modes(self, rows: ActiveRows, missed: Floats) -> bool:
+        """Where a store would gain by its other mode, the rule binds, and the mode is fixed."""
+        is_other_mode = self._dispatch.is_other_mode
+        would_gain = np.zeros(len(is_other_mode), dtype=bool)
+        would_gain[rows.columns[missed > _NOTABLE]] = True
+        rates = np.array([self._problem.columns[name] for name in RATES])
+        binds = (would_gain & is_other_mode)[rates].any(axis=0)
+        self._may_move[rates[binds & is_other_mode[rates]]] = False
+        return bool(binds.any())
+
+    def _allow_shedding(self, where: Mask) -> bool:
+        """On all the island of each of these buses and periods. Say whether any of it is new."""
+        columns, island = self._problem.columns, self._problem.network.island
+        chosen = np.zeros(columns["total shed"].shape, dtype=bool)
+        np.logical_or.at(chosen, island, where)
+        added = np.append(columns["shed"][chosen[island]], columns["total shed"][chosen])
+        added = added[added != ABSENT]
+        is_new = not self._may_move[added].all()
+        self._may_move[added] = True
+        return is_new
+
+    def _add_shedding(self, duals: Duals) -> bool:
+        """Where a price is above the penalty."""
+        problem = self._problem
+        is_dearer = duals.at_buses(problem) > np.array(problem.instance.balance_penalty) + 1e-6
+        return self._allow_shedding(is_dearer & (problem.columns["shed"] != ABSENT))
+
+    def _add_tied_cuts(self, rows: ActiveRows, face: DualFace) -> bool:
+        """Those that would bind at once if the known cuts gave way."""
+        weights = np.zeros(len(face.duals))
+        weights[rows.of_limits] = self._problem.combined.are_cuts(rows.limits)
+        return self._add_cuts(rows, face, weights, 0 * self._problem.instance.load)
+
+    def _add_cuts(self, rows: ActiveRows, face: DualFace, weights: Floats, less: Floats) -> bool:
+        """Try a small step of the dispatch that this objective stands for, with so much `less`
+        load. An active cut that it breaks is missing. Say whether there was one."""
+        problem, x = self._problem, self._dispatch.x
+        if not (problem.security and weights.any()) or self._trials >= MOST_TRIALS:
+            return False
+        move = np.zeros(len(x))
+        move[rows.columns] = face.move(weights)
+        step = TRIAL_MOVE / max(np.abs(move).max(), np.abs(less).max(), 1e-9)
+        trial = x + step * move
+        periods = np.union1d(problem.program.period[move != 0], np.nonzero(less)[1])
+        if not len(periods):
+            return False
+        flows = problem.flows(trial) + problem.network.added_flows(step * less)
+        is_ready = np.ones(len(periods), dtype=bool)
+        found = problem.security.cuts(trial, flows[:, periods], periods, is_ready, TOLERANCE, False)
+        cuts = without(problem.combined.add(found), self._limits)
+        cuts = cuts[is_at_rating(problem, cuts, x)]
+        self._limits = np.append(self._limits, cuts)
+        self._trials += len(cuts) > 0
+        return len(cuts) > 0
+
+
+def _where_bounded(problem: Problem, rows: ActiveRows, face: DualFace, load: Floats) -> Floats:
+    """The load, but none where its payment could fall without end."""
+    while (weights := rows.payment(load)).any():
+        ray = rows.duals(face.ray(weights, rows.has_price))
+        # An island where nothing can move has no price.
+        falls = ~(np.sign(load) * ray.at_buses(problem) >= -1e-6) & (load != 0)
+        if not falls.any():
+            break
+        load = np.where(falls, 0, load)
+    return load
+
+
+def _names(problem: Problem, limits: Limits) -> list[str]:
+    """They sort by the line, and then by the outage, with the base case first."""
+    instance, names = problem.instance, []
+    combined = iter(problem.combined[limits[problem.combined.among(limits)]])
+    for line, outage, _, _ in limits.tolist():
+        parts = [instance.lines[line]] if line < len(instance.lines) else next(combined).parts
+        after = "" if outage == BASE_CASE else instance.contingencies[outage].name
+        names.append("\n".join([*sorted(part.name for part in parts), after]))
+    return names
+
+
+def _by_name(names: list[str]) -> Floats:
+    """Weights from 1 to 1.01, which rise with the names, so that no order of the input matters."""
+    known, rank = np.unique(np.array(names, dtype=str), return_inverse=True)
+    return np.asarray(1 + 0.01 * np.sqrt(rank / max(len(known), 1)))
