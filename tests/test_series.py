@@ -325,11 +325,11 @@ def test_a_named_time_zone_is_not_matched_with_another_by_the_clock(read, save):
 
 def test_an_ambiguous_date_of_the_input_itself(save, tmp_path):
     pytest.importorskip("pypsa")
-    save("snapshots.csv", "snapshot\n01/02/2031 00:00\n01/02/2031 01:00")
+    save("snapshots.csv", ",snapshot\n0,01/02/2031 00:00\n1,01/02/2031 01:00")
     save("buses.csv", "name\na")
     save("generators.csv", "name,bus,p_nom,marginal_cost\ng,a,100,10")
     save("loads.csv", "name,bus\ntown,a")
-    save("loads-p_set.csv", "snapshot,town\n01/02/2031 00:00,40\n01/02/2031 01:00,50")
+    save("loads-p_set.csv", ",town\n0,40\n1,50")
     assert scuced.read(tmp_path, start=2).load.sum() == 50
     with pytest.raises(scuced.InputError, match="could have its day or its month first"):
         scuced.read(tmp_path, start="2031-01-02 01:00")

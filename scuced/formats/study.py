@@ -11,7 +11,7 @@ from scuced.errors import InputError, located
 from scuced.formats.cautions import tell_of_surprises
 from scuced.formats.constraints import Constraints, with_constraints
 from scuced.formats.horizon import Start
-from scuced.formats.outages import Choice, study_outages
+from scuced.formats.outages import Choice, with_outages
 from scuced.formats.sources import Opened, input_name, open_input, read_input
 from scuced.formats.span import (
     over_the_horizon,
@@ -167,14 +167,9 @@ class Study:
         options, choice = self._options, self._options.contingencies
         if choice is None and not opened.lists_outages:
             choice = "all"
-        outages = study_outages(
+        return with_outages(
             instance, choice, opened.grid, options.generator_outages, options.corrective
         )
-        are_all = instance.all_line_outages if choice is None else str(choice) == "all"
-        if (tuple(outages), are_all) == (instance.contingencies, instance.all_line_outages):
-            return instance
-        with located(self._name):
-            return instance.replace(contingencies=outages, all_line_outages=are_all)
 
 
 def _with_capacities(instance: Instance, nameplates: dict[str, float]) -> Instance:
