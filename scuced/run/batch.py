@@ -16,7 +16,12 @@ from scuced.remote.shared import Shared
 from scuced.run.solve import check_jobs, solve
 from scuced.solution import Solution
 
-_NETWORK = ("lines", "interfaces", "contingencies", "constraints")  # all that names a line
+# All that speaks of lines, and its value in an instance that has none.
+_NETWORK: dict[str, Any] = {
+    **dict.fromkeys(("lines", "interfaces", "contingencies", "splitting_outages"), ()),
+    "constraints": (),
+    "all_line_outages": False,
+}
 
 
 def solve_many(
@@ -48,7 +53,7 @@ def solve_many(
     tasks = [
         (
             networks.setdefault(tuple(getattr(instance, kind) for kind in _NETWORK), len(networks)),
-            instance.replace(**dict.fromkeys(_NETWORK, ())),
+            instance.replace(**_NETWORK),
         )
         for instance in instances
     ]

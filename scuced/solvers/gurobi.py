@@ -107,6 +107,9 @@ class Gurobi:
     def expect_many_changes(self) -> None:
         """Gurobi's own choices serve."""
 
+    def expect_new_columns(self) -> None:
+        """Here too."""
+
     def skip_presolve(self) -> None:
         """Gurobi's is quick."""
 

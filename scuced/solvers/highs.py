@@ -77,6 +77,9 @@ class Highs:
         # Devex weights, since exact ones are worked out afresh after each new row.
         self._set(simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
 
+    def expect_new_columns(self) -> None:
+        self._set(simplex_strategy=0)  # the primal method if the basis is feasible, else the dual
+
     def skip_presolve(self) -> None:
         self._set(presolve="off")
 

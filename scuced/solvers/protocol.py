@@ -64,6 +64,9 @@ class Solver(Protocol):
     def expect_many_changes(self) -> None:
         """A hint: this LP is well scaled, and will be solved again after each of many changes."""
 
+    def expect_new_columns(self) -> None:
+        """A hint: this LP will gain columns between solves, so its last basis stays feasible."""
+
     def skip_presolve(self) -> None:
         """A hint: presolve would cost this LP more than it saves."""
 

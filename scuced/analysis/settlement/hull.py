@@ -5,29 +5,36 @@
         solve the master, the cheapest mix of the plans so far, adding the limits that it violates
         let every unit answer prices between the master's and the best so far (Wentges 1997)
         give the master each plan that would make it cheaper; if none would, go nearer its prices
-    until the best prices' bound meets the master's cost
+        if the mix is the best, but a relaxed plant cannot follow it, make that plant exact
+    until the best prices' bound meets the cost of a mix that all can follow, or the gap stalls
 
 The hull's value lies between those two at all times.
 """
 
-from contextlib import suppress
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from scuced.analysis.settlement.holders import Holders
 from scuced.analysis.settlement.mix import Mix
+from scuced.analysis.settlement.plants import Plant, with_modes
+from scuced.analysis.settlement.quadratic import FINEST, QuadraticUnits, at_true_costs
+from scuced.errors import SolverError
 from scuced.formulation import Problem
-from scuced.formulation.prices import Duals
+from scuced.formulation.prices import PRICED, Duals
 from scuced.messages import log
 from scuced.methods.screening.priced.ascent import Estimate, estimate_prices
 from scuced.methods.search import Search
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.pricing import Lagrangian, Prices
 from scuced.solution import relative_gap
 from scuced.solvers import Clock, Stopped
 
 TOWARDS_THE_MASTER = (0.1, 0.3, 1.0)  # shares of the way, tried in turn
+STALL_ROUNDS = 60  # a gap that these have not halved has stalled
 PROGRESS_SECONDS = 5.0
+_ROUND_OFF = 1e-6  # $
 
 
 class Hull(NamedTuple):
@@ -37,35 +44,100 @@ class Hull(NamedTuple):
 
 def hull_prices(search: Search, schedule: Floats, clock: Clock) -> Hull:
     """The `schedule` is the master's first mix, so it always has one."""
-    program, best = search.problem.program, _estimate(search)
-    bound = best.lagrangian.respond(best.prices, program.lower, program.upper).bound
-    master, at_most = Mix(best.lagrangian, schedule, search.solver), float(program.cost @ schedule)
-    for point in best.points:
-        master.add_plans(point)
-    quiet = Clock(PROGRESS_SECONDS)
-    with suppress(Stopped, KeyboardInterrupt):
-        while relative_gap(at_most, bound) > search.gap:
+    generation = _ColumnGeneration(search, schedule, clock)
+    try:
+        generation.run()
+    except Stopped:
+        pass
+    except SolverError as error:
+        log.warning("stopped early, with the best prices so far: %s", error)
+    return Hull(generation.best.duals(), generation.at_most)
+
+
+class _ColumnGeneration:
+    def __init__(self, search: Search, schedule: Floats, clock: Clock) -> None:
+        self._problem = problem = search.problem
+        self._gap, self._clock = search.gap, clock
+        self.best = _estimate(search, clock)
+        self._master = Mix(at_true_costs(self.best.lagrangian, 1.0), schedule, search.solver)
+        self._relaxed = [Plant(problem, *own, search.solver) for own in _plants(problem)]
+        self._exact: list[Plant] = []
+        self.bound = self._respond(self.best.prices)[1]
+        self.at_most = float(problem.program.cost @ schedule)
+
+    def run(self) -> None:
+        master, quiet, gaps = self._master, Clock(PROGRESS_SECONDS), []
+        for point in self.best.points:
+            self._clock.check()
+            master.add_plans(point)
+        while not self._meets(self.at_most):
             if not quiet.remaining():
-                quiet, gap = Clock(PROGRESS_SECONDS), relative_gap(at_most, bound)
-                log.info("hull prices: bound $%s, within %.1e of the best", f"{bound:,.0f}", gap)
-            master.solve(clock)
-            at_most, lagrangian = min(at_most, master.cost), master.lagrangian
-            for share in TOWARDS_THE_MASTER:
-                prices = _between(best.prices, master.prices, share)
-                response = lagrangian.respond(prices, program.lower, program.upper)
-                if response.bound >= bound:
-                    best = best._replace(lagrangian=lagrangian, prices=prices)
-                    bound = response.bound
-                if master.add_plans(response.x):
-                    break
-            else:
-                break  # only round-off is left
-    return Hull(best.duals(), at_most)
+                quiet, gap = Clock(PROGRESS_SECONDS), relative_gap(self.at_most, self.bound)
+                message = "hull prices: bound $%s, within %.1e of the best"
+                log.info(message, f"{self.bound:,.0f}", gap)
+            master.solve(self._clock)
+            mix = with_modes(self._problem, master.x)
+            if not (doubtful := [plant for plant in self._relaxed if not plant.can_follow(mix)]):
+                self.at_most = min(self.at_most, master.cost)
+            can_go_on = self._add_plans() and not self._meets(master.cost)
+            gaps.append(master.cost - self.bound)
+            has_stalled = len(gaps) > STALL_ROUNDS and gaps[-1] > gaps[-1 - STALL_ROUNDS] / 2
+            if doubtful and (has_stalled or not can_go_on):
+                self._make_exact(doubtful)
+                gaps.clear()
+            elif not can_go_on:
+                return  # only round-off is left
+            elif has_stalled and self._clock.remaining() == math.inf:
+                message = "the hull prices have stalled within %.1e of the best: %s"
+                advice = "with a --time-limit the search would go on"
+                log.warning(message, relative_gap(self.at_most, self.bound), advice)
+                return
+
+    def _meets(self, cost: float) -> bool:
+        return cost - self.bound <= max(self._gap * abs(cost), _ROUND_OFF)
+
+    def _add_plans(self) -> bool:
+        """Say whether another round can gain anything."""
+        master = self._master
+        for share in TOWARDS_THE_MASTER:
+            self._clock.check()
+            prices = _between(self.best.prices, master.prices, share)
+            x, bound = self._respond(prices)
+            if bound >= self.bound:
+                self.best = self.best._replace(lagrangian=master.lagrangian, prices=prices)
+                self.bound = bound
+            if master.add_plans(x):
+                return True
+        if isinstance(units := master.lagrangian.units, QuadraticUnits) and units.fineness > FINEST:
+            units.fineness /= 4  # only now, since plans on a coarse grid share more states
+            return True
+        return False
+
+    def _respond(self, prices: Prices) -> tuple[Floats, float]:
+        """The cheapest point at those prices, and their bound."""
+        program = self._problem.program
+        response = self._master.lagrangian.respond(prices, program.lower, program.upper)
+        x = response.x
+        rises = [plant.respond(response.cost, x, self._clock) for plant in self._exact]
+        return x, response.bound + sum(rises)
+
+    def _make_exact(self, plants: list[Plant]) -> None:
+        self._relaxed = [plant for plant in self._relaxed if plant not in plants]
+        self._exact += plants
+        self._master.mix_only_plans_of(plants)
+        self.best = self.best._replace(prices=self._master.of_shared_rows(self.best.prices))
 
 
-def _estimate(search: Search) -> Estimate:
+def _plants(problem: Problem) -> list[tuple[Mask, Mask]]:
+    holders, program = Holders(problem), problem.program
+    pattern, is_shared = program.rows.matrix.astype(bool), program.rows_named(*PRICED)
+    columns = [np.isin(holders.of_column, members) for members in holders._plants()]
+    return [(own, (pattern @ own) & ~is_shared) for own in columns]
+
+
+def _estimate(search: Search, clock: Clock) -> Estimate:
     if search.problem.fleet.units:
-        return estimate_prices(search)
+        return estimate_prices(search, clock)
     lagrangian = Lagrangian(search.problem)
     return Estimate(lagrangian, Prices(np.zeros(len(lagrangian.rows.lower)), np.zeros(0)), [], 1)
 
@@ -77,12 +149,5 @@ def _between(old: Prices, new: Prices, share: float) -> Prices:
 
 
 def inexact(problem: Problem) -> list[str]:
-    """The features whose convex hull this method has only from below."""
-    program = problem.program
-    features = {
-        "stores with a minimum rate or one mode at a time": ("charge mode", "discharge mode"),
-        "corrective limits": ("reach up",),
-    }
-    found = [what for what, blocks in features.items() if program.columns_named(*blocks).any()]
-    found += ["combined cycles"] * bool(program.rows_named("steam on").any())
-    return found + ["quadratic costs"] * bool(problem.fleet.quadratic.any())
+    """None are left."""
+    return []
