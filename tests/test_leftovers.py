@@ -60,7 +60,8 @@ def test_a_column_of_text_and_a_spare_sheet_are_named(read, tmp_path):
 
 
 def test_a_share_of_a_series_with_no_size_says_so(read, tmp_path):
-    scuced.write(read(availability=pd.DataFrame({"g4 (MW)": [10, 40]})), tmp_path / "i.json")
+    sized = read(availability=pd.DataFrame({"g4 (MW)": [10, 40]}))
+    scuced.write(sized.change("profiled", "g4", capacity=None), tmp_path / "i.json")
     instance = scuced.read(tmp_path / "i.json", availability=pd.DataFrame({"g4 (pu)": [0.5, 1]}))
     assert instance.profiled[1].max_power == (20, 40) and "of that peak" in instance.warnings[0]
 

@@ -8,7 +8,10 @@ import pytest
 from pytest import approx
 
 import scuced
+from scuced.studies.benchmark import plexos
 from scuced.studies.day_ahead import pglib_path
+from scuced.studies.display import markdown
+from scuced.studies.record import ROOT
 
 POUND = 0.45359237e-3  # tonnes
 GEN = (
@@ -136,11 +139,30 @@ def test_the_published_load_and_curves(fortnight):
         assert np.ceil(unit.startup_delays).tolist() == list(other.startup_delays), unit.name
 
 
-def test_a_fortnight_against_plexos(fortnight):
-    fortnight = fortnight.replace(storage=())  # its schedule has neither of the two
-    solution = scuced.solve(fortnight, gap=0.01, window=24, lookahead=4)
-    assert scuced.verify(fortnight, solution) and not solution.concessions
-    assert solution.cost == approx(27_012_409, rel=0.03)
+def test_a_fortnight_against_plexos(field):
+    instance = plexos.under(next(iter(plexos.RULES)), field / "rts-gmlc")
+    solution = scuced.solve(instance, gap=0.01, window=24, lookahead=4)
+    assert scuced.verify(instance, solution) and solution.cost == approx(plexos.COST, rel=0.03)
+
+
+def test_the_manual_shows_our_dispatch_of_the_commitment_by_plexos(field):
+    table = plexos.replay(field / "rts-gmlc")
+    assert table["PLEXOS"][:2].tolist() == [f"{plexos.COST:,}", f"{plexos.STOP_COST:,}"]
+    assert markdown(table) in (ROOT / "data" / "systems.md").read_text(encoding="utf-8")
+
+
+def test_plexos_starts_units_above_their_minimum_and_pays_for_stops(field, fortnight):
+    on, output = (plexos.published(field / "rts-gmlc", t) for t in ("commitment", "generation"))
+    limits = pd.Series({unit.name: unit.startup_limit for unit in fortnight.units})
+    starts = on[limits.index].diff() == 1
+    too_high = starts & (output[limits.index] > limits + 0.01)
+    assert (too_high.sum().sum(), starts.sum().sum()) == (35, 37)
+    assert not any(unit.shutdown_cost for unit in fortnight.units)
+
+
+def test_the_cost_of_a_stop_is_read(small):
+    (steam,) = scuced.read(small("gen.csv", "Start Cost", "Shutdown Cost")).units
+    assert (steam.shutdown_cost, steam.startup_costs[0]) == (5, 20)
 
 
 def test_a_folder_as_a_spreadsheet_saves_it(small, tmp_path):

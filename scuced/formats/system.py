@@ -35,4 +35,3 @@ class System:
     # MW, of thermal units and stores whose limit may be under their size
     nameplates: dict[str, float] = field(default_factory=dict)
     ambiguous_date: str = ""  # as in Horizon, of the instance's own timestamps
-    bundles: Sequence[str] = ()  # the lines that stand for several circuits

@@ -1,6 +1,7 @@
 """The schedule by PLEXOS that RTS-GMLC publishes, and the rules that it follows."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -29,14 +30,33 @@ def with_its_unit_rules(instance: Instance) -> Instance:
     return instance.replace(units=units)
 
 
+def without_reserves(instance: Instance) -> Instance:
+    return instance.replace(reserves=[r.replace(penalty=0.0) for r in instance.reserves])
+
+
+# What our own commitment is made under. Each with PLEXOS's cost, counted in the same way.
+RULES: dict[str, tuple[Callable[[Instance], Instance], int]] = {
+    "its stop costs and start limits; no reserves": (
+        lambda instance: without_reserves(with_its_unit_rules(instance)),
+        COST,
+    ),
+    "its stop costs and start limits; our reserves": (with_its_unit_rules, COST),
+    "the data as we read it; no stop costs": (lambda instance: instance, COST - STOP_COST),
+}
+
+
+def under(rules: str, folder: Path) -> Instance:
+    change, _ = RULES[rules]
+    return change(fortnight(folder))
+
+
 def published(folder: Path, what: str) -> pd.DataFrame:
     return pd.read_csv(folder / SOLUTION / f"PLEXOS_DA_solution_{what}.csv", index_col=0)
 
 
 def replay(folder: Path) -> pd.DataFrame:
     """Its own figures, beside those of our dispatch of its commitment with no reserves."""
-    instance = with_its_unit_rules(fortnight(folder))
-    instance = instance.replace(reserves=[r.replace(penalty=0.0) for r in instance.reserves])
+    instance = without_reserves(with_its_unit_rules(fortnight(folder)))
     on, costs = (
         published(folder, what)[instance.names("units")] for what in ("commitment", "cost")
     )

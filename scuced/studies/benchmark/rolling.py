@@ -8,6 +8,7 @@ import pandas as pd
 
 import scuced
 from scuced.instance import Instance
+from scuced.studies.benchmark import plexos
 from scuced.studies.benchmark.cases import LOOSE, Case
 from scuced.studies.benchmark.downloads import Repository
 from scuced.studies.benchmark.field import DOWNLOADS
@@ -18,12 +19,6 @@ SOURCE = f"https://raw.githubusercontent.com/GridMod/RTS-GMLC/{COMMIT}/RTS_Data"
 WEEKS = [f"2020-{month:02}-05" for month in (1, 4, 7, 10)]
 EGRETS_WEEK = "2020-07-05"
 LENGTHS = (28, 366)  # days from 1 January
-PLEXOS_COST = 27_012_409  # the sum of PLEXOS_DA_solution_cost.csv, as published with the data
-STORES = {
-    "no storage, as in its schedule": (),
-    "the battery": ("313_STORAGE_1",),
-    "the battery and the solar thermal plant": ("313_STORAGE_1", "212_CSP_1"),
-}
 SECONDS_A_DAY = 6  # the command's time limit
 
 
@@ -47,8 +42,8 @@ def cases(folder: Path) -> Iterator[Case]:
         contenders = ("rolling", "cold", *["egret rolling"] * (start == EGRETS_WEEK))
         name, build = f"week of {start}", partial(_as_egret_reads_it, folder, start)
         yield Case("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
-    for name, stores in STORES.items():
-        yield Case("plexos", name, name, partial(_fortnight, folder, stores), {LOOSE: ("rolling",)})
+    for name in plexos.RULES:
+        yield Case("plexos", name, name, partial(plexos.under, name, folder), {LOOSE: ("rolling",)})
     for days in LENGTHS:
         name, build = f"{days} days", partial(scuced.read, folder, hours=24 * days)
         arguments = {"folder": folder, "time_limit": SECONDS_A_DAY * days}
@@ -64,19 +59,14 @@ def _as_egret_reads_it(folder: Path, start: str) -> Instance:
     return week.replace(units=units, storage=())
 
 
-def _fortnight(folder: Path, stores: tuple[str, ...]) -> Instance:
-    whole = scuced.read(folder, start="2020-07-05", hours=336, contingencies="none")
-    return whole.replace(storage=[store for store in whole.storage if store.name in stores])
-
-
 def against_plexos(runs: pd.DataFrame) -> pd.DataFrame:
-    ours = runs.query("group == 'plexos'")
-    costs = pd.Series([PLEXOS_COST, *ours["cost"]])
+    ours = runs[runs["case"].isin(plexos.RULES)]
+    theirs = ours["case"].map({name: cost for name, (_, cost) in plexos.RULES.items()})
     columns = {
-        "5 to 18 July": ["PLEXOS", *(f"`scuced`, with {case}" for case in ours["case"])],
-        "Cost ($)": costs.map("{:,.0f}".format),
-        "Step ($)": ["", *costs.diff()[1:].map("{:+,.0f}".format)],
-        "From PLEXOS": ["", *(costs[1:] / PLEXOS_COST - 1).map("{:+.2%}".format)],
+        "Rules of our run": ours["case"].str.capitalize(),
+        "`scuced` ($)": ours["cost"].map("{:,.0f}".format),
+        "PLEXOS ($)": theirs.map("{:,.0f}".format),
+        "Difference": (ours["cost"] / theirs - 1).map("{:+.2%}".format),
     }
     return pd.DataFrame(columns)
 
