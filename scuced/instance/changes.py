@@ -83,7 +83,7 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     rise = unit.curve_cost[-1] - unit.curve_cost[0] * ~is_fixed
     width = np.where(is_fixed, high, high - low)
     cost: Any = rise / np.where(width, width, np.inf) + unit.quadratic_cost * (low + high)
-    size, emissions = high.max(), dict(unit.emissions)
+    size, emissions = high.max(), dict[str, Any](unit.emissions)
     heat_rate = unit.fuel_per_hour(size) / size if size > 0 else 0.0
     for pollutant, rate in unit.fuel_emissions:
         emissions[pollutant] = np.add(emissions.get(pollutant, 0.0), rate * heat_rate)
