@@ -63,6 +63,10 @@ class ThermalUnit(Element):
     fuel_curve: Numbers = ()  #: the MMBtu that it burns in an hour, at each of those outputs
     startup_fuel: Numbers = ()  #: MMBtu, one for each start-up delay
     fuel_emissions: Weights = ()  #: tonnes for each MMBtu, by pollutant; they add to `emissions`
+    #: Where this is true it gives nothing and costs nothing, and its status is only the plan. It
+    #: drops out from any output, and comes back within its start-up limit.
+    forced_outage: Flags = False
+    initial_outage: bool = False  #: it was on forced outage just before period 1
 
     label = "unit"
 
@@ -103,6 +107,7 @@ class ThermalUnit(Element):
             "initial_reserve": 0.0,
             "initial_minimum": None,
             "free_first_ramp": False,
+            "initial_outage": False,
         }
 
     @staticmethod
@@ -171,6 +176,9 @@ class ThermalUnit(Element):
             cause = "needs the initial power of a unit that starts on"
             self._require(not self.initial_reserve, "initial_reserve", cause)
             self._require(self.initial_minimum is None, "initial_minimum", cause)
+        if self.initial_outage:
+            self._require(status is not None, "initial_outage", "needs an initial status beside it")
+            self._require(not (power or self.initial_reserve), "initial_outage", "allows no output")
         if self.free_first_ramp:
             self._require(power is None, "free_first_ramp", "contradicts the initial power")
         elif status is None:

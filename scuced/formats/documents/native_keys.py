@@ -16,6 +16,7 @@ from scuced.instance import (
     Storage,
     ThermalUnit,
 )
+from scuced.instance.element import Element
 
 EMISSIONS, EMISSION_PRICES = "Emissions (t/MWh)", "Emission prices ($/t)"
 
@@ -73,6 +74,8 @@ SCHEMAS: tuple[Schema, ...] = (
             "Fuel curve (MMBtu/h)": "fuel_curve",
             "Startup fuel (MMBtu)": "startup_fuel",
             "Emissions (t/MMBtu)": "fuel_emissions",
+            "Forced outage?": "forced_outage",
+            "Initial outage?": "initial_outage",
         },
         ("bus", "curve_mw", "curve_cost"),
         "Thermal",
@@ -209,6 +212,13 @@ SCHEMAS: tuple[Schema, ...] = (
         ("terms",),
     ),
 )
+
+
+def key_of(element: Element, field: str) -> str:
+    """What an instance file calls a field."""
+    keys = next(schema.keys for schema in SCHEMAS if isinstance(element, schema.element))
+    return next((f'"{key}"' for key in keys if keys[key] == field), field)
+
 
 # Other spellings that UnitCommitment.jl has read.
 SYNONYMS = {"Affected units": "Affected generators", "Lines": "Branches"}

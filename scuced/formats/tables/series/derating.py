@@ -11,16 +11,17 @@ from scuced.numerics.arrays import Floats
 _ROUND_OFF = 1e-9  # MW
 
 
-def capped(unit: Unit, most: Floats) -> Unit:
-    """With at most so many MW in each period."""
+def capped(unit: Unit, most: Floats, is_forced: bool = False) -> Unit:
+    """With at most so many MW in each period. The commitment has to keep a planned outage, but not
+    one that `is_forced`."""
     if isinstance(unit, ThermalUnit):
-        return _capped_thermal(unit, most)
+        return _capped_thermal(unit, most, is_forced)
     rates = ("charge", "discharge") if isinstance(unit, Storage) else ("power",)
     fields = [f"{end}_{rate}" for end in ("min", "max") for rate in rates]
     return unit.replace(**{name: np.minimum(getattr(unit, name), most) for name in fields})
 
 
-def _capped_thermal(unit: ThermalUnit, most: Floats) -> ThermalUnit:
+def _capped_thermal(unit: ThermalUnit, most: Floats, is_forced: bool) -> ThermalUnit:
     """It is off wherever that is under its minimum. Elsewhere its curve is cut short."""
     mw, cost = (
         np.array([np.broadcast_to(point, most.shape) for point in curve])
@@ -32,6 +33,8 @@ def _capped_thermal(unit: ThermalUnit, most: Floats) -> ThermalUnit:
     kept = np.diff(points, axis=0) / np.where(widths > 0, widths, 1)
     lost = np.cumsum((1 - kept) * np.diff(cost, axis=0), axis=0)
     changes: dict[str, Any] = {"curve_mw": points, "curve_cost": [cost[0], *(cost[1:] - lost)]}
+    if is_forced:
+        return unit.replace(**changes, forced_outage=is_off | np.array(unit.forced_outage))
     if is_off.any():
         changes |= {
             "fixed_status": np.where(is_off, False, np.array(unit.fixed_status, dtype=object)),

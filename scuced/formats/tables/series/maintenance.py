@@ -7,8 +7,9 @@ import numpy as np
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.horizon import Horizon, comparable
-from scuced.formats.tables.numbers import read_numbers
-from scuced.formats.tables.profile.moments import as_text
+from scuced.formats.tables.measures import conversion_of_column
+from scuced.formats.tables.numbers import read_numbers, yes_or_no
+from scuced.formats.tables.profile.moments import as_text, named_zone
 from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.tables.series.derating import capped
 from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
@@ -29,25 +30,32 @@ _HEADINGS = {
     "start": r"(outage )?(start|from|begin|first)( date| time| day| period)?",
     "end": r"(outage )?(end|to|until|last)( date| time| day| period)?",
     "available": r"available( capacity)?|max output",
+    "forced": r"forced( outage)?",
     "reason": r"reason|cause|type",
 }
 
 
 def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> Instance:
     name, subjects = source_name(source, "maintenance"), Subjects(instance)
-    most: dict[Unit, Floats] = {}
+    planned: dict[Unit, Floats] = {}  # the most MW in each period
+    forced: dict[Unit, Floats] = {}
     with located(name):
         sheet = read_sheet(source, lambda title: _field(title) is not None)
         columns = _columns(sheet)
         spells = _spells(sheet, columns["start"], columns["end"], horizon, name)
-        for (number, cells), is_out, left in zip(sheet.rows, spells, _available(sheet, columns)):
+        rows = zip(sheet.rows, spells, _available(sheet, columns), _are_forced(sheet, columns))
+        for (number, cells), is_out, left, is_forced in rows:
+            most = forced if is_forced else planned
             with located(f"row {number}"):
                 units = subjects.names[subjects.find(as_text(cells[columns["unit"]]))]
             for unit in units if is_out.any() else ():
                 most[unit] = np.minimum(most.get(unit, np.inf), np.where(is_out, left, np.inf))
-        if not most:
+        if not (planned or forced):
             log.warning("%s: no outage falls within the study", name)
-        return with_units(instance, {unit: capped(unit, mw) for unit, mw in most.items()})
+        changed = {unit: capped(unit, mw) for unit, mw in planned.items()}
+        for unit, mw in forced.items():
+            changed[unit] = capped(changed.get(unit, unit), mw, is_forced=True)
+        return with_units(instance, changed)
 
 
 def _field(title: str) -> str | None:
@@ -62,31 +70,47 @@ def _columns(sheet: Sheet) -> dict[str, int]:
     for field in ("unit", "start", "end"):
         if field not in columns:
             raise InputError(f'needs a column "{field}"')
+    for title in (sheet.header[columns[field]] for field in ("start", "end")):
+        if heading(title)[1] not in ("", "date", "time", "day", "period"):
+            advice = "give period numbers, or dates and times, with any time zone in the cells"
+            raise InputError(f'column "{title}" can have no unit: {advice}')
     return columns
 
 
 def _available(sheet: Sheet, columns: dict[str, int]) -> Floats:
     if (column := columns.get("available")) is None:
         return np.zeros(len(sheet.rows))
-    if heading(title := sheet.header[column])[1] not in ("", "mw"):
-        raise InputError(f'column "{title}" must be in MW')
+    title = sheet.header[column]
+    factor = conversion_of_column(title, heading(title)[1], "MW")
     left = np.nan_to_num(read_numbers(sheet, [column])[:, 0])
-    for row in np.flatnonzero(left < 0):
-        raise InputError(f"{sheet.place(sheet.rows[row][0], column)}: must not be negative")
-    return left
+    if (left < 0).any():
+        number = sheet.rows[int(np.argmax(left < 0))][0]
+        raise InputError(f"{sheet.place(number, column)}: must not be negative")
+    return left * factor
+
+
+def _are_forced(sheet: Sheet, columns: dict[str, int]) -> list[bool]:
+    if (column := columns.get("forced")) is None:
+        return [False] * len(sheet.rows)
+    return [
+        yes_or_no(as_text(cells[column]) or "no", f"{sheet.place(number, column)}: it")
+        for number, cells in sheet.rows
+    ]
 
 
 def _spells(sheet: Sheet, start: int, end: int, horizon: Horizon, source: str) -> list[Mask]:
     """The periods that each row touches. A last period or day counts, and a time ends the spell."""
     cells = [(sheet.place(n, j), as_text(row[j])) for n, row in sheet.rows for j in (start, end)]
     if all(re.fullmatch(r"\d{1,4}", text) for _, text in cells) or not horizon.timestamps:
-        for place, text in (cell for cell in cells if not cell[1].isdecimal()):
+        if dated := [cell for cell in cells if not cell[1].isdecimal()]:
+            place, text = dated[0]
             raise InputError(f'{place}: the study has no dates: give a period, not "{text:.40}"')
         numbers, begins = np.array([int(text) for _, text in cells]), np.array(horizon.periods) + 1
         starts, ends, step = numbers[::2], numbers[1::2] + 1, np.array(1)
     else:
         moments = read_moments(cells)
-        horizon.tell_of_zones(times := list(map(as_time, moments)), source)
+        times = list(map(as_time, moments))
+        horizon.check_beside(times, source, named_zone(found.zone for found in moments))
         stamps = np.array(comparable([*times, *horizon.timestamps]))
         starts, ends, begins = (
             stamps[: len(times) : 2],
