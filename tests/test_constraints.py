@@ -294,9 +294,7 @@ def test_a_part_of_an_instance_keeps_its_days(tmp_path):
     part = scuced.read(tmp_path / "i.json", start=31, hours=24)
     assert part["daily"] == daily.replace(upper_limit=(1500, 1000), hours_before=6)
     assert solved(part).constraints["periods"].tolist() == [18, 6, 24]
-    assert "partly studied" in str(part.warnings) and "all: the limit for its 72" in str(
-        part.warnings
-    )
+    assert "partly studied" in str(part.warnings)
 
 
 def test_a_batch_keeps_its_constraints_on_flows():

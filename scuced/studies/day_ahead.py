@@ -11,7 +11,7 @@ import numpy as np
 from scuced.errors import InputError
 from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
-from scuced.formats.outages import study_outages
+from scuced.formats.outages import with_outages
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
@@ -73,8 +73,7 @@ def with_corrective_security(instance: Instance, share: float = CORRECTIVE_SHARE
     """With every generator's outage too, and a redispatch after each outage, in which a unit may
     move by that share of its size."""
     units = [u.replace(corrective_limit=share * np.max(u.curve_mw[-1])) for u in instance.units]
-    outages = study_outages(instance, generators=True, corrective=True)
-    return instance.replace(units=units, contingencies=outages)
+    return with_outages(instance.replace(units=units), generators=True, corrective=True)
 
 
 def _unit(sized: ThermalUnit, rich: bool, random: np.random.RandomState) -> ThermalUnit:
