@@ -173,6 +173,13 @@ def test_a_fault_is_named(outages, name, text, message):
         outages(name, text)
 
 
+def test_the_verdict_counts_the_listed_outages_that_split_the_grid(save):
+    rows = (1, line_out(1)), (2, line_out(6)), (3, line_out(2)), (3, line_out(3))
+    instance = scuced.read(save("grid.m", GRID), contingencies=save("c.m", contab(*rows)))
+    assert instance.skipped_outages == ("l6", "l2 + l3")
+    assert "2 skipped" in str(scuced.solve(instance))
+
+
 @pytest.mark.parametrize("options", [{}, {"generator_outages": True, "corrective": True}])
 def test_all_follows_a_line_that_is_added(save, options):
     instance = scuced.read(save("grid.m", GRID), **options)

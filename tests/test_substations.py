@@ -88,6 +88,8 @@ def test_outages_find_the_lines_of_a_split_bus(read, save):
     instance = read("all", **sections)
     assert instance.names("contingencies") == ["c1", "c2", "c3"]
     assert cheap_output(instance) == approx(60)
+    grown = instance.replace(lines=[*instance.lines, instance["l3"].replace(name="l9")])
+    assert grown.names("contingencies") == ["c1", "c2", "c3", "c9"]
 
 
 def facts(mode, mw=0, rating=0, reactance=0):

@@ -88,5 +88,5 @@ def _usable(instance: Instance, outages: list[Contingency], source: str) -> Chos
     return Chosen(list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped))
 
 
-def study_outages(*arguments: Any) -> list[Contingency]:
-    return list(with_outages(*arguments).contingencies)
+def study_outages(instance: Instance, **options: Any) -> list[Contingency]:
+    return list(with_outages(instance, **options).contingencies)
