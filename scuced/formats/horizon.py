@@ -167,8 +167,6 @@ class Horizon:
         self._check_zones(times, zone)
         self._tell_of_clock_times(times, source)
 
-    tell_of_zones = check_beside
-
     def _check_dates(self, table: "Horizon", source: str) -> None:
         # Two tables that write one ambiguous date match in either reading of it.
         are_alike = self.all_timestamps[0].date() == table.all_timestamps[0].date()
