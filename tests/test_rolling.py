@@ -74,7 +74,7 @@ def test_random_instances():
 def test_the_whole_has_no_bound(long):
     solution = rolled(long.first_periods(72), 24, lookahead=6)
     assert (solution.status, solution.bound, solution.gap) == ("feasible", -math.inf, math.inf)
-    assert solution.verdict == "feasible (each window within the gap), secure"
+    assert solution.verdict.startswith("feasible (each window within the gap), secure")
     assert solution.windows["periods solved"].tolist() == [30, 30, 24]
     assert solution.windows["from"].tolist() == [f"2031-05-0{day} 00:00" for day in (6, 7, 8)]
     assert solution.windows["cost ($)"].sum() == approx(solution.cost)
@@ -112,7 +112,7 @@ def test_a_ramp_starts_from_the_minimum_that_held_then():
 
 
 def test_a_store_is_not_emptied_until_the_end():
-    store = Storage("s", "a", 100, 20, 20, initial_level=60)
+    store = Storage("s", "a", 100, 20, 20, initial_level=60, min_final_level=None)
     instance = one_bus([30] * 12, DEAR, storage=(store,))
     assert rolled(instance, 4).level["s"][[4, 8, 12]].tolist() == approx([60, 60, 0])
     drawn_down = instance.change("storage", "s", min_final_level=30, max_charge=0)
@@ -256,7 +256,7 @@ def test_a_time_limit_is_for_the_whole_run(long):
         search.clock.wait_until(lambda: False)
 
     solution = scuced.solve(one_bus([50] * 4, DEAR), never_proves, window=1, time_limit=3)
-    assert solution.verdict == "feasible (4 window(s) short of the gap), secure"
+    assert solution.verdict.startswith("feasible (4 window(s) short of the gap), secure")
 
 
 @pytest.fixture

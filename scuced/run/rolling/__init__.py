@@ -4,6 +4,7 @@
         cut out the next window and its look-ahead, in the state that the last window left
         solve it, starting from the last one's limits and prices
         if it is infeasible, ask for less, or take back the windows before it
+        if it breaks a limit over a day or the horizon, go back, and enforce that from then on
         keep the window, and drop the look-ahead
     join what was kept, and check it against the whole instance
 
@@ -11,6 +12,7 @@ Each window is optimal only for what it can see, so the whole has no bound.
 """
 
 import os
+from concurrent.futures import Executor
 
 from scuced.instance import Instance
 from scuced.run.rolling.chain import Chain, Halted
@@ -34,21 +36,27 @@ def solve_in_windows(
     clock: Clock,
     folder: str | os.PathLike[str] | None,
 ) -> Solution:
-    checkpoint = Checkpoint(folder, instance, plan, options) if folder else None
-    jobs = min(options.jobs, max(2, os.cpu_count() or 1))  # more would only wait for each other
-    chain = Chain(Windows(instance, plan, options._replace(jobs=jobs, executor=None), clock))
-    for first, solution in checkpoint.load() if checkpoint else ():
-        chain.append(first, solution)
-    progress = Progress(instance, plan, chain.end)
-    chain.listeners += [checkpoint.save, progress.tell] if checkpoint else [progress.tell]
+    chain = None
     try:
-        if options.executor:
-            run_side_by_side(chain, options.executor)
+        checkpoint = Checkpoint(folder, instance, plan, options) if folder else None
+        jobs = min(options.jobs, max(2, os.cpu_count() or 1))  # more would only wait for each other
+        chain = Chain(Windows(instance, plan, options._replace(jobs=jobs, executor=None), clock))
+        for piece in checkpoint.load() if checkpoint else ():
+            chain.resume_after(piece)
+        progress = Progress(instance, plan, chain.end)
+        chain.listeners += [checkpoint.save, progress.tell] if checkpoint else [progress.tell]
+        return _finished(chain, options.executor)
+    except KeyboardInterrupt:
+        halt = Solution("time_limit", settings={"interrupted": True})
+        return joined(instance, chain.pieces if chain else [], halt)
+
+
+def _finished(chain: Chain, executor: Executor | None) -> Solution:
+    instance = chain.windows.instance
+    try:
+        if executor:
+            run_side_by_side(chain, executor)
         chain.extend_to(instance.periods)
     except Halted as halt:
         return joined(instance, chain.pieces, halt.solution)
-    except KeyboardInterrupt:
-        return joined(
-            instance, chain.pieces, Solution("time_limit", settings={"interrupted": True})
-        )
     return checked(instance, joined(instance, chain.pieces))

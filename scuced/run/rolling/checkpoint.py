@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,11 +17,18 @@ from scuced.formats.documents.strict_json import read_json
 from scuced.formats.output import make_folder, write_json
 from scuced.instance import Instance
 from scuced.messages import log
-from scuced.run.rolling.joining import Piece
+from scuced.run.rolling.joining import Piece, joined
 from scuced.run.rolling.plan import Plan
 from scuced.run.watch import Options
+from scuced.verify import verify
 
-_STUDY, _PIECES = "study.json", "from-period-*.json"
+_STUDY, _PIECE = "study.json", "from-period-{:06}.json"
+_INPUT, _FORMAT = "the input", "format"  # release 0.1.0 wrote no format
+_OF_A_PIECE = b'{\n  "Format version": '  # how its file begins
+_FROM_AN_EARLIER_RELEASE = (
+    "%s: an earlier release wrote it, and read the input differently. "
+    "Its windows pass every check against this input, so they are kept"
+)
 
 
 class Checkpoint:
@@ -32,19 +40,29 @@ class Checkpoint:
         self._can_save = True
         document = json.dumps(_what_decides_the_schedule(instance)).encode()
         study = {
-            "the input": hashlib.sha256(document).hexdigest(),
+            _INPUT: hashlib.sha256(document).hexdigest(),
             "--window": plan.window_hours,
             "--lookahead": plan.lookahead_hours,
             "--method": getattr(options.method, "__name__", str(options.method)),
             "--solver": options.solver,
             "--gap": float(options.gap),
         }
-        if not any(folder.glob(_PIECES)):
+        path, pieces = folder / _STUDY, _named_as_pieces(folder)
+        if not _is_our_study(path) and (others := [path] if os.path.lexists(path) else pieces):
+            raise InputError(
+                f"{others[0]}: is not part of a checkpoint, and would be overwritten: "
+                "move it, or choose another folder"
+            )
+        if not pieces:
             make_folder(folder)
-            write_json(folder / _STUDY, study)
-        with located(folder / _STUDY):
-            earlier = read_json(folder / _STUDY)
-        if changed := [key for key, value in study.items() if earlier.get(key) != value]:
+            write_json(path, study | {_FORMAT: 2})
+        with located(path):
+            earlier = read_json(path)
+        changed = [key for key, value in study.items() if earlier.get(key) != value]
+        if changed == [_INPUT] and _FORMAT not in earlier and self._fits(instance):
+            log.warning(_FROM_AN_EARLIER_RELEASE, folder)
+            write_json(path, study | {_FORMAT: 2})
+        elif changed:
             were = [
                 key + (f" (it was {earlier.get(key)})" if key[0] == "-" else "") for key in changed
             ]
@@ -53,8 +71,21 @@ class Checkpoint:
                 "run it as before, or delete that folder to start again"
             )
 
+    def _fits(self, instance: Instance) -> bool:
+        """Whether the saved windows are valid for the instance, at their cost. The digest cannot
+        tell, since this release reads more from the same files."""
+        pieces = list(self.load())
+        if not pieces or pieces[-1].stop > instance.periods:
+            return False
+        done = pieces[-1].stop
+        begun = instance.beginning(done) if done < instance.periods else instance
+        try:
+            return bool(verify(begun, joined(begun, pieces)))
+        except (KeyError, ValueError):  # its tables are of other elements
+            return False
+
     def _path(self, first: int) -> Path:
-        return self._folder / _PIECES.replace("*", f"{first + 1:06}")
+        return self._folder / _PIECE.format(first + 1)
 
     def load(self) -> Iterator[Piece]:
         """Up to the first that is missing or damaged."""
@@ -74,8 +105,9 @@ class Checkpoint:
         """What is left of an earlier run must never be taken for the sequel of this piece."""
         try:
             if self._can_save:
-                self._path(piece.stop).unlink(missing_ok=True)
-                write_solution(piece.solution, self._path(piece.first))
+                own, sequel = _free_to_replace(self._path(piece.first)), self._path(piece.stop)
+                _free_to_replace(sequel).unlink(missing_ok=True)
+                write_solution(piece.solution, own)
         except (InputError, OSError) as error:
             self._can_save = False
             log.warning("%s, so a later run can resume only from there", error)
@@ -90,9 +122,45 @@ def _what_decides_the_schedule(instance: Instance) -> dict[str, Any]:
     return document
 
 
+def _beginning(path: Path, size: int) -> bytes | None:
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError:
+        return None
+
+
+def _is_our_study(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        return {_INPUT, "--window", "--lookahead"} <= read_json(path).keys()
+    except InputError:
+        return False
+
+
+def _is_our_piece(path: Path) -> bool:
+    """Or what a crash has left of one."""
+    begins = _beginning(path, len(_OF_A_PIECE)) if path.is_file() else None
+    return begins is not None and _OF_A_PIECE.startswith(begins) and not path.is_symlink()
+
+
+def _free_to_replace(path: Path) -> Path:
+    if os.path.lexists(path) and not _is_our_piece(path):
+        raise InputError(f"{path}: is not a saved window, and is left as it is")
+    return path
+
+
+def _named_as_pieces(folder: Path) -> list[Path]:
+    found = folder.glob("from-period-*.json")
+    return sorted(path for path in found if re.fullmatch(r"from-period-\d{6}", path.stem))
+
+
 def discard(folder: Path) -> None:
-    """Only our own files."""
-    for path in (*folder.glob(_PIECES), folder / _STUDY):
+    """Only our own files, and the folder if that leaves it empty."""
+    if not _is_our_study(folder / _STUDY):
+        return
+    for path in (*filter(_is_our_piece, _named_as_pieces(folder)), folder / _STUDY):
         path.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()

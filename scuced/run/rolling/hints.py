@@ -23,9 +23,9 @@ def left_by(search: Search) -> Hint:
     return Hint(duals, plan if is_good else plan[:, :0])
 
 
-def moved(hint: Hint, by: int, network: Network) -> Hint:
+def moved(hint: Hint, by: int, network: Network, constraints: list[str]) -> Hint:
     """For the periods of `network`, which begin `by` later. One that was not solved before takes
-    after the same hour of the latest day that was."""
+    after the same hour of the latest day that was. `constraints` names those of the hint."""
     duals, periods = hint.duals, network.instance.periods
     known, day = duals.balance.shape[1], 24 * 60 // network.instance.step_minutes
     source = np.arange(periods) + by
@@ -36,10 +36,15 @@ def moved(hint: Hint, by: int, network: Network) -> Hint:
     limits = duals.binding[old]
     limits["period"] = period
     is_rated = np.isfinite(network.ratings(limits["line"], limits["outage"], period))
+    prices = np.vstack([duals.constraints.reshape(-1, known), np.zeros(known)])  # for a new one
+    rows = [
+        constraints.index(name) if name in constraints else -1
+        for name in network.instance.names("constraints")
+    ]
     duals = duals._replace(
         balance=duals.balance[:, source],
         reserves=duals.reserves[:, source],
-        constraints=duals.constraints[:, source],
+        constraints=prices[rows][:, source],
         binding=limits[is_rated],
         of_binding=duals.of_binding[old][is_rated],
     )

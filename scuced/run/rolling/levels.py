@@ -1,11 +1,10 @@
 """What a store must hold at the end of a window, which would otherwise empty it."""
 
-from typing import Any
-
 import numpy as np
 
 from scuced.instance import Instance
 from scuced.numerics.arrays import Floats
+from scuced.run.rolling.state import State
 
 
 class Levels:
@@ -46,11 +45,12 @@ class Levels:
         share = np.arange(1, instance.periods + 1) / instance.periods
         self.aim = np.clip(first + share * (last - first), low, high)
 
-    def last_levels(
-        self, first: int, stop: int, before: dict[str, dict[str, Any]], on_course: bool
-    ) -> dict[str, dict[str, float]]:
-        """The fields that bound each last level of `first:stop`. With `on_course`, a store must
-        also come as near its aim as it can."""
+    def at_the_end(self, first: int, stop: int, state: State, on_course: bool) -> State:
+        """The changes that bound each last level of `first:stop`. With `on_course`, a store must
+        also come as near its aim as it can. The horizon's end has only the input's own limits."""
+        if stop == self.aim.shape[1]:
+            return {}
+        before = state.get("storage", {})
         least, most = self.floor[:, stop - 1], self.ceiling[:, stop - 1]
         if on_course:
             levels = [
@@ -61,7 +61,8 @@ class Levels:
                 reach = reach * self._kept[:, period] + self._most_in[:, period]
                 reach = np.minimum(reach, self._most[:, period])
             least = np.maximum(least, np.minimum(self.aim[:, stop - 1], reach))
-        return {
+        bounds = {
             store.name: {"min_final_level": min(low, high), "max_final_level": high}
             for store, low, high in zip(self._stores, least.tolist(), most.tolist())
         }
+        return {"storage": bounds}

@@ -13,7 +13,8 @@ QUIET_SECONDS = 2.0  # between two lines, but for the first and the last
 
 class Progress:
     def __init__(self, instance: Instance, plan: Plan, done_before: int) -> None:
-        self._instance, self._plan, self._done_before = instance, plan, done_before
+        self._instance, self._plan = instance, plan
+        self._solved = 0  # periods, including any that were solved again
         self._began = self._due = time.monotonic()
         if done_before:
             log.info("resuming after %s", self._windows(done_before))
@@ -25,10 +26,11 @@ class Progress:
 
     def tell(self, piece: Piece) -> None:
         now, left = time.monotonic(), self._plan.periods - piece.stop
+        self._solved += piece.stop - piece.first
         if left and now < self._due:
             return
         self._due, spent = now + QUIET_SECONDS, now - self._began
-        pace = spent / max(1, piece.stop - self._done_before)
+        pace = spent / self._solved
         outlook = f"about {_duration(pace * left)} left" if left else "done"
         reached = period_name(self._instance.timestamps, piece.stop - 1)
         log.info(

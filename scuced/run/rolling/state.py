@@ -12,7 +12,7 @@ from scuced.instance.values import at
 from scuced.numerics.arrays import Floats
 from scuced.solution import Solution
 
-# Kind, name and field, as `cut` takes them. The kind "used" is for `Shares`.
+# Kind, name and field, as `cut` takes them. The kind "used" is for `SpanLimits`.
 State: TypeAlias = dict[str, dict[str, dict[str, Any]]]
 
 _SOLVER_NOISE = 1e-5  # MW
@@ -35,11 +35,21 @@ def state_after(instance: Instance, before: State, first: int, kept: Solution) -
     levels = {
         name: {"initial_level": max(0.0, level.iloc[-1])} for name, level in kept.level.items()
     }
-    used = {c.name: _used(instance, c, before, first, kept) for c in shared_out(instance)}
+    used = {c.name: _used(instance, c, before, first, kept) for c in span_constraints(instance)}
     return {"units": units, "storage": levels, "used": used}
 
 
-def shared_out(instance: Instance) -> list[Constraint]:
+def merged(*layers: State) -> State:
+    """Later changes overrule earlier ones."""
+    changes: State = {}
+    for layer in layers:
+        for kind, elements in layer.items():
+            for name, fields in elements.items():
+                changes.setdefault(kind, {}).setdefault(name, {}).update(fields)
+    return changes
+
+
+def span_constraints(instance: Instance) -> list[Constraint]:
     return [constraint for constraint in instance.constraints if constraint.over != PERIOD]
 
 

@@ -26,7 +26,7 @@ from scuced.remote.shared import Shared
 from scuced.run.rolling.chain import Chain, Halted
 from scuced.run.rolling.joining import Piece, first_periods
 from scuced.run.rolling.plan import Plan
-from scuced.run.rolling.state import State, shared_out, unknown_state
+from scuced.run.rolling.state import State, span_constraints, unknown_state
 from scuced.run.rolling.windows import Attempt, Windows
 from scuced.solvers import Clock, Stopped
 from scuced.verify import verify_units_and_cost
@@ -65,7 +65,7 @@ def run_side_by_side(chain: Chain, executor: Executor) -> None:
     """As far as it gets: the chain goes on alone from there."""
     windows, threads = chain.windows, worker_threads(executor)
     plan, jobs = windows.plan, windows.options.jobs
-    if names := [constraint.name for constraint in shared_out(windows.instance)]:
+    if names := [constraint.name for constraint in span_constraints(windows.instance)]:
         log.warning(_ALONE, f"each needs to know what the last left of {some(names)}")
         return
     if not (threads and (spans := cut_into_stretches(plan, chain.end, jobs, executor))):

@@ -2,7 +2,8 @@
 
 import math
 import time
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from scuced.network import Network
 from scuced.run.rolling import hints
 from scuced.run.rolling.levels import Levels
 from scuced.run.rolling.plan import Plan
-from scuced.run.rolling.shares import Shares
-from scuced.run.rolling.state import State
+from scuced.run.rolling.planner import Planner
+from scuced.run.rolling.state import State, merged
 from scuced.run.watch import Options, Run
 from scuced.solution import Solution
 from scuced.solvers import Clock
@@ -24,13 +25,20 @@ MARGIN, RECENT = 1.5, 10  # a later window may need so many times the median of 
 
 
 class Attempt(NamedTuple):
-    """Solve the periods `first:stop`. `on_course` holds each store to its aim: see `Levels`.
-    `leeway` widens each constraint's share: see `Shares`."""
+    """Solve the periods `first:stop`. `on_course` holds each store to its aim, and under a span
+    limit some units to a last status: see `Levels` and `Planner`."""
 
     first: int
     stop: int
     on_course: bool = True
-    leeway: float = 1.0
+
+
+class _Left(NamedTuple):
+    """By the last solve."""
+
+    first: int
+    hint: Hint
+    constraints: list[str]
 
 
 class Windows:
@@ -38,36 +46,50 @@ class Windows:
         self.instance, self.plan, self.options, self.clock = instance, plan, options, clock
         with located(instance.name):
             self.network = Network(instance)
-        self.levels, self.shares = Levels(instance), Shares(instance)
-        self.last: tuple[int, Hint] | None = None  # a solve's first period, and what it left
+        self.levels = Levels(instance)
+        self.planner = Planner(instance, self.network, self.levels, options)
+        self.last: _Left | None = None
         self._seconds: tuple[tuple[float, float], ...] = ()  # to a first schedule, and in all
 
     def part(self, attempt: Attempt, state: State, *more: State) -> Instance:
         """Later changes overrule earlier ones."""
-        first, stop, on_course, leeway = attempt
-        layers = [state, {"constraints": self.shares.limits(first, stop, state, leeway)}, *more]
-        if stop < self.instance.periods:
-            before = state.get("storage", {})
-            layers.insert(1, {"storage": self.levels.last_levels(first, stop, before, on_course)})
-        changes: dict[str, dict[str, dict[str, Any]]] = {}
-        for layer in layers:
-            for kind, elements in layer.items():
-                for name, fields in elements.items():
-                    changes.setdefault(kind, {}).setdefault(name, {}).update(fields)
-        return self.instance.cut(first, stop, **changes)
+        first, stop, on_course = attempt
+        levels = self.levels.at_the_end(first, stop, state, on_course)
+        return self.instance.cut(first, stop, **merged(state, levels, *more))
+
+    def attempt(
+        self,
+        attempt: Attempt,
+        state: State,
+        enforced: Collection[str],
+        windows_left: int,
+        explains: bool = False,
+    ) -> Solution:
+        """Under those of the span limits that are `enforced`."""
+        (first, stop, on_course), limits = attempt, self.planner.limits
+        course = self.planner.course(enforced, range(first, stop), state, on_course, self.clock)
+        if course is None:
+            return Solution("infeasible")
+        part = limits.put_into(self.part(attempt, state, course.last_state), course.limits)
+        return limits.restated(part, self.solve(part, first, windows_left, explains))
 
     def solve(
-        self, part: Instance, first: int, windows_left: int, explains: bool = False
+        self,
+        part: Instance,
+        first: int,
+        windows_left: int,
+        explains: bool = False,
+        leaves_hint: bool = True,
     ) -> Solution:
         network, hint, began = self.network.over(part), None, time.perf_counter()
-        if self.last and self.last[0] <= first:
-            hint = hints.moved(self.last[1], first - self.last[0], network)
+        if (last := self.last) and last.first <= first:
+            hint = hints.moved(last.hint, first - last.first, network, last.constraints)
         run = Run(part, self.options, self.clock, network, hint, first if explains else None)
         solution = run.finish(self._patience(windows_left))
         if run.was_interrupted:
             raise KeyboardInterrupt
-        if (search := run.search) and search.best:
-            self.last = first, hints.left_by(search)
+        if (search := run.search) and search.best and leaves_hint:
+            self.last = _Left(first, hints.left_by(search), part.names("constraints"))
             self._seconds += ((run.seconds_to_schedule, time.perf_counter() - began),)
         return solution
 
