@@ -44,7 +44,7 @@ def test_an_interface_by_hand(method, solver):
     solution = solved(corridor(upper_limit=70), method=method, solver=solver)
     assert solution.cost == approx(70 * 10 + 30 * 50)
     assert solution.interface_flows["east"][1] == approx(70)
-    assert solution.binding.values.tolist() == [[1, "east", None, 70, 70, approx(40)]]
+    assert solution.binding.values.tolist() == [[1, "east", None, 70, 70, approx(40), False]]
     assert kinds(corridor(upper_limit=69), solution) == {"interface flow too high"}
     assert kinds(corridor(lower_limit=71), solution) == {"interface flow too low"}
     soft = solved(corridor(upper_limit=70, penalty=15), method=method, solver=solver)

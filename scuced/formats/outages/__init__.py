@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from scuced.errors import located, some
 from scuced.formats.networks.grid import Grid
@@ -86,7 +86,3 @@ def _usable(instance: Instance, outages: list[Contingency], source: str) -> Chos
         log.warning(message, source, len(skipped), some(outage.name for outage in skipped))
     kept = dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split)
     return Chosen(list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped))
-
-
-def study_outages(instance: Instance, **options: Any) -> list[Contingency]:
-    return list(with_outages(instance, **options).contingencies)
