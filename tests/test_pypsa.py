@@ -374,3 +374,15 @@ def test_a_farm_keeps_its_size_and_a_store_its_meaning(network):
     doubled = instance.change("profiled", "wind", max_output=100)["wind"]
     assert doubled.max_power == approx(100 * network.generators_t.p_max_pu["wind"].to_numpy())
     assert instance["lake"].simultaneous and instance["lake"].min_final_level is None
+
+
+def test_the_dates_of_a_first_column_are_kept(pypsa, faults, tmp_path):
+    folder = shutil.copytree(faults / "pypsa-infinite-size/net", tmp_path / "net")
+    assert scuced.read(folder, start="2031-05-06 01:00").periods == 1
+    (folder / "snapshots.csv").write_text(
+        "snapshot\n2031-03-30 01:00+01:00\n2031-03-30 03:00+02:00"
+    )
+    assert [time.hour for time in scuced.read(folder).timestamps] == [1, 3]
+    (folder / "snapshots.csv").write_text("snapshot\n01/02/2031 00:00\n01/02/2031 01:00")
+    with pytest.raises(scuced.InputError, match=r"snapshots.csv: row 2.* its day or its month"):
+        scuced.read(folder, start="2031-01-02 01:00")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -115,13 +116,26 @@ def _step_minutes(network: Any, sums_energy: bool) -> int:
 
 
 def _timestamps(snapshots: pd.Index, minutes: int, name: str) -> tuple[Any, ...]:
-    if not isinstance(snapshots, pd.DatetimeIndex):
+    if not (times := _as_times(snapshots)):
         return ()
-    if (snapshots[1:] - snapshots[:-1] != pd.Timedelta(minutes=minutes)).any():
+    moments = pd.to_datetime(times, utc=True)
+    if (moments[1:] - moments[:-1] != pd.Timedelta(minutes=minutes)).any():
         message = "%s: each snapshot weighs %d minutes, but they are not so far apart: %s"
         log.warning(message, name, minutes, "the weight is the step, and the dates are left out")
         return ()
-    return tuple(snapshots.to_pydatetime())
+    return tuple(times)
+
+
+def _as_times(snapshots: pd.Index) -> list[datetime]:
+    """PyPSA leaves dates as text in a file's first column, and where their offsets differ."""
+    if isinstance(snapshots, pd.DatetimeIndex):
+        return list(snapshots.to_pydatetime())
+    if not all(isinstance(label, str) and "-" in label for label in snapshots):
+        return []
+    try:
+        return [datetime.fromisoformat(label) for label in snapshots]
+    except ValueError:
+        return []
 
 
 def _buses(buses: Components, loads: Components) -> tuple[Bus, ...]:

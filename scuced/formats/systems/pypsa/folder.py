@@ -91,7 +91,6 @@ class _Copier:
                 table[column] = title, labels
                 if ambiguous:
                     self.ambiguous_date = f"{source}: {ambiguous}"
-                    log.warning("%s is read with its month first", self.ambiguous_date)
         tell_of_unused(source, "column", titles[1:], _LABELS + _WEIGHTS)
         return table
 
