@@ -13,7 +13,7 @@ from scuced.cli import EXAMPLES, build_parser
 
 GRID = EXAMPLES / "grid.m"
 DAY = GRID, "--profile", EXAMPLES / "load.csv", "--units", EXAMPLES / "units.csv"
-COUNTS = "8 outages checked, 1 line outage not checked (1 bridge)"
+COUNTS = "8 outages checked, 1 not checked (1 would split the grid)"
 
 
 def strict(path):

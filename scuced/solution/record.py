@@ -26,6 +26,7 @@ _NOT_RECORDED = ("periods", "step_minutes")  # the result has them in plain numb
 # What differs between a forecast and the day itself.
 _FORECASTS = {
     "buses": {"load"},
+    "units": {"forced_outage"},
     "profiled": {"max_power", "min_power"},
     "storage": {"inflow"},
     "flexible_loads": {"demand"},

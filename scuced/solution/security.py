@@ -7,21 +7,21 @@ from scuced.instance import Instance
 
 class OutageCounts(NamedTuple):
     checked: int
-    unchecked: int  #: the lines that are in no outage
-    bridges: int = 0  #: of those, the ones that were skipped since their loss would split the grid
+    unchecked: int  #: the skipped outages, and that of each other line that is in no outage
+    splitting: int = 0  #: of those, the ones that were skipped since they would split the grid
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
         lost = {line for outage in instance.contingencies for line in outage.lines}
-        unchecked = len(instance.lines) - len(lost)
-        return cls(len(instance.contingencies), unchecked, len(instance.skipped_outages))
+        unchecked = (set(instance.names("lines")) - lost) | set(instance.skipped_outages)
+        return cls(len(instance.contingencies), len(unchecked), len(instance.skipped_outages))
 
     def __str__(self) -> str:
         checked = f"{counted(self.checked, 'outage')} checked"
         if not self.unchecked:
             return f"{checked}, 0 skipped" if self.checked else checked
-        why = f" ({counted(self.bridges, 'bridge')})" if self.bridges else ""
-        return f"{checked}, {counted(self.unchecked, 'line outage')} not checked{why}"
+        why = f" ({self.splitting:,} would split the grid)" if self.splitting else ""
+        return f"{checked}, {self.unchecked:,} not checked{why}"
 
     @property
     def secure(self) -> str:

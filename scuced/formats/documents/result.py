@@ -65,7 +65,7 @@ _OTHERS: tuple[str, ...] = (
     _STEP,
 )
 _VERDICT, _COUNTS, _INPUT = "Verdict", "Outage counts", "Input checksums"
-_COUNTED = ("Checked", "Lines not checked", "Bridges among those")
+_COUNTED = ("Checked", "Not checked", "Would split the grid")
 _OTHERS += (_VERDICT, _COUNTS, _INPUT)
 _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
 
