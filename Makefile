@@ -105,10 +105,10 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(STAMP)
 
 .make/run/05-one-row: .make/timed/39-21-24
-$(addprefix .make/run/,06-results 10-faster-benders 11-benchmark 14-generalised-benders \
+$(addprefix .make/run/,06-results 09-faster-benders 10-screening 13-generalised-benders \
   $(ANSWERS)): $(TIMED)
 
-.make/readme: .make/run/06-results .make/run/11-benchmark
+.make/readme: .make/run/06-results .make/run/10-screening
 	$(BIN)/python -m scuced.studies.readme
 	$(STAMP)
 
@@ -122,7 +122,7 @@ benchmark-hard benchmark-ablation benchmark-markets benchmark-scenarios: $(RAW) 
 
 benchmark-security: $(RAW) .make/benchmark/begun
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)" $@
-	$(EXECUTE) notebooks/13-corrective-security.ipynb
+	$(EXECUTE) notebooks/12-corrective-security.ipynb
 	$(BIN)/python -m scuced.studies.readme
 
 benchmark-rolling: .venv/peers .make/benchmark/begun
@@ -132,7 +132,7 @@ benchmark-rolling: .venv/peers .make/benchmark/begun
 benchmark: .venv/peers benchmark-hard benchmark-ablation benchmark-security benchmark-markets \
            benchmark-scenarios benchmark-rolling
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
-	$(EXECUTE) notebooks/11-benchmark.ipynb
+	$(EXECUTE) notebooks/10-screening.ipynb
 	$(BIN)/python -m scuced.studies.readme
 
 test: $(RAW)

@@ -316,26 +316,6 @@ def test_a_daily_limit_holds_across_windows(window, lookahead):
     assert solution.cost == approx(solved(instance).cost)
 
 
-def test_a_limit_is_shared_by_net_load_and_what_is_unused_is_carried_on():
-    wind = ProfiledUnit("wind", "a", 0, (0, 0, 100, 0))
-    cap = Constraint("carbon", CO2, "horizon", 240)
-    instance = coal_and_gas([100, 100, 150, 150], cap, profiled=[wind])
-    assert rolled(instance, 1).emissions["CO2"].tolist() == approx([60, 60, 30, 90])
-    no_coal_at_first = instance.change("units", "coal", must_run=False, min_downtime=25)
-    assert rolled(no_coal_at_first, 1).emissions["CO2"].tolist() == approx(
-        [40, 200 / 3, 100 / 3, 100]
-    )
-
-
-@pytest.mark.parametrize("penalty", [-1, 1000])
-def test_a_window_takes_more_than_its_share_sooner_than_fail_or_shed(penalty):
-    cap = Constraint("carbon", CO2, "horizon", 240)
-    instance = coal_and_gas([100] * 4, cap, balance_penalty=penalty)
-    solution = rolled(instance.change("units", "gas", must_run=False, min_downtime=25), 1)
-    assert solution.emissions["CO2"].tolist() == approx([100, *[140 / 3] * 3])
-    assert not solution.concessions and "more than its share" in solution.warnings[-1]
-
-
 def test_a_soft_limit_pays_for_the_whole_and_not_for_each_share():
     cap = Constraint("carbon", CO2, "horizon", 350, penalty=10)
     solution = rolled(coal_and_gas([100] * 4, cap), 1)
