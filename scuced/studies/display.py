@@ -1,9 +1,12 @@
 """How the notebooks print numbers, and save figures and tables."""
 
+import inspect
 import math
 import os
+from collections.abc import Callable
 
 import pandas as pd
+from IPython.display import display_markdown
 from matplotlib import pyplot
 
 from scuced.formats.output import write_bytes, write_csv
@@ -35,6 +38,22 @@ def keep(name: str, table: pd.DataFrame, numbers: pd.DataFrame | None = None) ->
 def markdown(table: pd.DataFrame) -> str:
     rows = [list(table.columns), ["---"] * table.shape[1], *table.to_numpy().tolist()]
     return "".join("| " + " | ".join(map(str, row)) + " |\n" for row in rows).replace("$", r"\$")
+
+
+def source(*objects: Callable[..., object]) -> None:
+    """Show functions or classes as their module has them, so that a notebook needs no copy."""
+    code = "\n\n".join(inspect.getsource(shown) for shown in objects)
+    display_markdown(f"```python\n{code}```", raw=True)  # type: ignore[no-untyped-call]
+
+
+def measured_now(seconds: float) -> str:
+    """A time that this very cell measured. notebooks/nbval.cfg masks no other form of time."""
+    return f"{seconds:.{2 if seconds < 1 else 1}f} s (this run)"
+
+
+def on_this_machine(text: object) -> str:
+    """A count that depends on the solver's path. notebooks/nbval.cfg masks this form too."""
+    return f"[{text} on this machine]"
 
 
 def dollars(solution: Solution, digits: int = 5) -> str:
