@@ -35,7 +35,7 @@ _OF_THE_RUN = (
 
 def find_source_data(folder: Path) -> Path | None:
     """In the repository, in its RTS_Data, the folder itself, or a Prescient run's input."""
-    inner = (["RTS_Data", "SourceData"], ["SourceData"], [], ["input"])
+    inner: list[list[str]] = [["RTS_Data", "SourceData"], ["SourceData"], [], ["input"]]
     places = (reduce(find, names, folder) for names in inner)
     return next((place for place in places if find(place, "gen.csv").is_file()), None)
 
