@@ -1,10 +1,18 @@
-"""Every price lies between the slopes of the cost on either side, with the commitment fixed."""
+"""Every price lies between the slopes of the cost on either side, with the commitment fixed. Where
+those differ, one rule chooses."""
 
 import numpy as np
 import pytest
+from grids import one_bus, solved, unit
+from pytest import approx
 from random_operations import random_operations
+from random_ties import round_numbers
 
 import scuced
+from scuced.instance import HARD, Bus, Contingency, Instance, Line, ProfiledUnit, Reserve, Storage
+from scuced.run import watch
+
+PRICE = "shadow price ($/MWh)"
 
 
 def with_more(instance, kind, name, field, period, mw):
@@ -55,7 +63,153 @@ def test_where_a_generator_outage_or_an_interface_binds(reference, method, name)
         assert check(instance, solution, "buses", bus, "load", 2, solution.prices[bus][2], 0.01)
     for interface in instance.interfaces:
         rows = solution.binding.query("line == 'north' and period == 2")
-        price = -rows["shadow price ($/MWh)"].iloc[0]
+        price = -rows[PRICE].iloc[0]
         assert check(
             instance, solution, "interfaces", interface.name, "upper_limit", 2, price, 0.01
         )
+
+
+def test_at_a_units_maximum_the_price_is_that_of_the_last_mw(faults, method, solver):
+    instance = scuced.read(faults / "degenerate-price/day.json")
+    solution = scuced.solve(instance, method, solver)
+    again = scuced.solve(instance, method, solver, commitment=solution)
+    assert solution.prices["b1"].tolist() == again.prices["b1"].tolist() == approx([20, 20])
+
+
+def test_scenarios_have_the_same_prices(faults):
+    day = scuced.read(faults / "degenerate-price/day.json")
+    lower = day.change("buses", "b1", load=[90, 60])
+    solution = scuced.solve(scuced.Scenarios({"day": day, "lower": lower}))
+    assert solution.prices["b1"].tolist() == approx([20, 20])
+
+
+@pytest.mark.parametrize("seeds", [range(6), range(6, 12)])
+def test_the_load_pays_what_its_last_mw_cost_whatever_the_method_or_the_order(seeds):
+    compared, share = 0, 1e-3
+    for instance in map(round_numbers, seeds):
+        solution = scuced.solve(instance, gap=0, jobs=1)
+        kinds = ("buses", "units", "lines", "contingencies")
+        reordered = instance.replace(**{kind: getattr(instance, kind)[::-1] for kind in kinds})
+        other = scuced.solve(reordered, "extensive", gap=0, commitment=solution.commitment)
+        for name in ("prices", "reserve_prices", "constraint_prices"):
+            table = getattr(solution, name)
+            assert getattr(other, name)[table.columns].values == approx(table.values, abs=1e-5)
+
+        loads = zip(instance.buses, instance.load * (1 - share))
+        less = instance.replace(buses=[bus.replace(load=load) for bus, load in loads])
+        if (cheaper := scuced.solve(less, gap=0, commitment=solution.commitment)).has_schedule:
+            paid = (solution.prices.to_numpy().T * instance.load).sum()
+            assert paid == approx((solution.cost - cheaper.cost) / share, abs=0.5), instance.name
+            compared += 1
+    assert compared >= 4
+
+
+@pytest.mark.parametrize(("most", "price"), [(99, 10), (20, 0)])
+def test_with_every_unit_at_its_minimum_the_price_is_that_of_the_next_mw_or_zero(most, price):
+    units = unit("a", 20, 99, 10, must_run=True), unit("b", 20, 99, 30, must_run=True)
+    if most == 20:
+        units = [one.replace(curve_mw=[20], curve_cost=[500]) for one in units]
+    assert solved(one_bus([40], *units, balance_penalty=1000)).prices["a"].tolist() == approx(
+        [price]
+    )
+
+
+def test_a_quadratic_cost_at_its_maximum_gives_its_slope_there():
+    units = unit("a", 0, 50, 10, quadratic_cost=0.1), unit("b", 0, 99, 80, must_run=True)
+    assert solved(one_bus([50, 30], *units)).prices["a"].tolist() == approx([20, 16], abs=1e-6)
+
+
+def test_a_reserve_that_is_just_met_is_free():
+    instance = one_bus(
+        [80], unit("a", 0, 100, 10, reserves=["r"]), reserves=[Reserve("r", 20, 300)]
+    )
+    solution = solved(instance)
+    assert (solution.prices["a"][1], solution.reserve_prices["r"][1]) == approx((10, 0))
+
+
+def test_the_mode_of_an_idle_store_changes_no_price(method):
+    """It would buy in hour 1 at under $20, and so holds that price up."""
+    units = unit("a", 0, 50, 10), unit("b", 0, 99, 40)
+    for simultaneous in (True, False):
+        store = Storage("s", "a", 20, 10, 10, charge_efficiency=0.5, simultaneous=simultaneous)
+        solution = solved(one_bus([50, 80], *units, storage=[store]), method=method)
+        assert solution.prices["a"].tolist() == approx([20, 40])
+
+
+def test_a_store_that_may_not_burn_energy_leaves_a_negative_price():
+    store = Storage("s", "a", 20, 10, 10, charge_efficiency=0.5, initial_level=20)
+    instance = one_bus([10], profiled=[ProfiledUnit("wind", "a", -30, 99)], storage=[store])
+    assert solved(instance).prices["a"].tolist() == approx([-30])
+
+
+def two_circuits(second_rating=100, **fields):
+    lines = [Line("l1", "a", "b", 10, 100, 100), Line("l2", "a", "b", 10, 100, second_rating)]
+    units = [unit("cheap", 0, 300, 10), unit("dear", 0, 300, 50, "b")]
+    return Instance([Bus("a"), Bus("b", 250)], units, lines, "all").replace(**fields)
+
+
+def test_limits_that_bind_together_are_all_listed_and_tied(method):
+    solution = solved(two_circuits(), method=method)
+    rows = solution.binding[["line", "outage", PRICE, "tied"]].to_numpy().tolist()
+    assert rows == [["l1", "c2", approx(40), True], ["l2", "c1", 0, True]]
+    alone = solved(two_circuits(101), method=method).binding
+    assert alone[["line", PRICE, "tied"]].to_numpy().tolist() == [["l1", approx(40), False]]
+
+
+def test_corrective_limits_are_tied_too(method):
+    outages = [Contingency(f"c{n}", [f"l{n}"], corrective=True) for n in (1, 2)]
+    instance = two_circuits(contingencies=outages).change("units", "dear", corrective_limit=10)
+    binding = solved(instance, method=method).binding
+    assert binding["tied"].tolist() == [True, True] and binding[PRICE].sum() == approx(40)
+
+
+def test_a_limit_that_no_outage_changes_is_listed_once():
+    grid = two_circuits()
+    units = [*grid.units, unit("far", 0, 99, 5, "c")]
+    lines = [*grid.lines, Line("spur", "c", "b", 10, 30, 30)]
+    binding = solved(Instance([*grid.buses, Bus("c")], units, lines, grid.contingencies)).binding
+    spur = binding.query("line == 'spur'")
+    assert spur[[PRICE, "tied"]].to_numpy().tolist() == [[approx(45), False]]
+    assert spur["outage"].isna().all()
+
+
+def test_a_line_that_just_carries_a_units_maximum_has_no_price():
+    units = unit("cheap", 0, 30, 10), unit("dear", 0, 99, 50, "b")
+    line = Line("ab", "a", "b", 10, 30, penalty=HARD)
+    solution = solved(Instance([Bus("a"), Bus("b", 60)], units, [line]))
+    assert solution.prices.loc[1].tolist() == approx([50, 50])
+    assert solution.binding[[PRICE, "tied"]].to_numpy().tolist() == [[0, True]]
+
+
+def stuck(search):
+    """Only the first unit is on, and the bound never rises."""
+    x = np.zeros(len(search.problem.program.cost))
+    x[search.problem.columns["on"][0]] = 1
+    search.dispatch(x)
+    search.raise_bound(0)
+    search.clock.wait_until(lambda: False)
+
+
+@pytest.mark.parametrize("window", [None, 1])
+def test_a_stalled_search_ends_by_itself_with_the_same_prices(faults, monkeypatch, window):
+    monkeypatch.setattr(watch, "PROGRESS_SECONDS", 0.01)
+    instance = scuced.read(faults / "degenerate-price/day.json")
+    solution = scuced.solve(instance, stuck, window=window)
+    assert (solution.status, solution.cost) == ("feasible", approx(3800))
+    assert solution.prices["b1"].tolist() == approx([20, 20])
+    assert solution.warnings.count(watch.ENDED_BY_STALL) == 1
+    assert window or solution.gap == 1
+
+
+def test_a_gap_that_was_asked_for_is_not_given_up(faults, monkeypatch):
+    def judged(gaps):
+        """Stalled as soon as it has a gap, and then Ctrl-C."""
+        if np.isfinite(gaps).sum() > 3:
+            raise KeyboardInterrupt
+        return np.isfinite(gaps[-1])
+
+    monkeypatch.setattr(watch, "PROGRESS_SECONDS", 0.01)
+    monkeypatch.setattr(watch, "_has_stalled", judged)
+    solution = scuced.solve(scuced.read(faults / "degenerate-price/day.json"), stuck, gap=1e-4)
+    assert solution.settings["interrupted"] and watch.STALLED in solution.warnings
+    assert solution.prices["b1"].tolist() == approx([20, 20])

@@ -121,8 +121,7 @@ def faults_of_settling(instance, solution):
             "bound": max(0, s.bound - solution.cost),
             "lost opportunity": min(0, s.units["lost opportunity"].sum()),
             "unpaid": min(0, s.uplift - s.units["lost opportunity"].sum()),
-            "least uplift": max(0, s.bound - both["convex-hull"].bound)
-            * (not both["convex-hull"].notes),
+            "least uplift": max(0, s.bound - both["convex-hull"].bound),
         }
         found |= {
             f"{pricing} {n}": by
@@ -144,7 +143,7 @@ def test_the_money_adds_up_with_every_feature(build, solver):
     solution = solved(instance := build())
     settlement = scuced.settle(instance, solution, "convex-hull", solver=solver)
     assert faults_of_settling(instance, solution) == {}
-    assert settlement.notes[0].startswith("no exact hull of stores with") and settlement.gap < 1e-8
+    assert not settlement.notes and settlement.gap < 1e-8
 
 
 @pytest.mark.parametrize("pricing", PRICINGS)
@@ -158,7 +157,7 @@ def test_under_a_cap_a_unit_pays_its_shadow_price(pricing):
 
 def test_a_store_forgoes_what_its_own_limits_would_allow():
     """With a minimum rate it has no room to sell in hour 2, but alone it could."""
-    store = Storage("s", "a", 20, 20, 20, min_discharge=15, initial_level=20, simultaneous=False)
+    store = Storage("s", "a", 20, 20, 20, min_discharge=15, initial_level=20, min_final_level=0)
     instance = one_bus([10, 10], storage=[store], profiled=[ProfiledUnit("p", "a", (5, 30), 10.5)])
     settlement = scuced.settle(instance, solved(instance))
     assert settlement.units.loc["s", "lost opportunity"] == approx(20 * 30)
@@ -228,3 +227,89 @@ def test_the_plot_has_the_unit_that_is_owed_most_first():
     ax = plots.uplift(scuced.settle(three_buses(), small_result()))
     assert [label.get_text() for label in ax.get_yticklabels()] == ["gas", "coal"]
     assert [bar.get_width() for bar in ax.patches] == approx([1100, 0, 1100, 0])
+
+
+def settled_file(path):
+    instance = scuced.read(path)
+    solution = solved(instance)
+    settlement = scuced.settle(instance, solution)
+    pd.testing.assert_frame_equal(settlement.prices, solution.prices)
+    return settlement
+
+
+def test_an_hour_at_the_penalty_changes_no_other_price(faults):
+    settlement = settled_file(faults / "settle-changes-other-hours-price/day.json")
+    assert settlement.load_payment == approx(3200)
+
+
+def test_a_result_without_prices_gets_those_that_it_would_have_had(faults):
+    solution = solved(instance := scuced.read(faults / "degenerate-price/day.json"))
+    settlement = scuced.settle(instance, solution.replace(prices=pd.DataFrame()))
+    assert settlement.prices["b1"].tolist() == approx([20, 20]) and settlement.notes
+
+
+def test_a_unit_is_made_whole_for_each_day(faults):
+    units = settled_file(faults / "make-whole-across-days/two-days.json").units
+    assert units.loc["mid", "make-whole"] == units["make-whole"].sum() == approx(4800)
+    assert units.loc["mid", "profit"] > 0
+
+
+@pytest.mark.parametrize(
+    ("start", "owed"), [(None, 0), ("2031-01-01 23:30", 50), ("2031-01-01 22:00", 0)]
+)
+def test_with_timestamps_the_days_are_the_calendars(start, owed):
+    """The unit loses $50 in the first half hour, and gains more in the second."""
+    units = unit("a", 0, 50, 10, no_load=50, must_run=True), unit("b", 0, 99, 40)
+    stamps = pd.date_range(start, periods=2, freq="30min") if start else ()
+    instance = one_bus([20, 80], *units, step_minutes=30, timestamps=stamps)
+    assert scuced.settle(instance, solved(instance)).units.loc["a", "make-whole"] == approx(owed)
+
+
+@pytest.mark.parametrize("pricing", PRICINGS)
+def test_a_units_own_energy_limit_takes_nothing_from_its_revenue(faults, pricing):
+    instance = scuced.read(faults / "make-whole-own-energy-limit/day.json")
+    settlement = scuced.settle(instance, solved(instance), pricing)
+    hydro = settlement.units.loc["hydro", :"lost opportunity"]
+    assert hydro.tolist() == approx([7500, 950, 6550, 0, 0], abs=1e-4)
+    assert settlement.units["revenue"].sum() == approx(settlement.load_payment)
+    assert settlement.uplift == approx(0, abs=1e-4)
+
+
+def test_a_lost_opportunity_respects_the_units_own_limit_on_starts():
+    peaker = unit("peaker", 10, 20, 10, initial_status=-1, initial_power=0)
+    once = Constraint("once", {"start": {"peaker": 1}}, "horizon", 1)
+    wind = ProfiledUnit("wind", "a", 0, (0, 99, 0))
+    units = peaker, unit("gas", 0, 99, 15)
+    instance = one_bus([50, 5, 50], *units, profiled=[wind], constraints=[once])
+    accounts = scuced.settle(instance, solved(instance)).units.loc["peaker"]
+    assert accounts[["profit", "lost opportunity"]].tolist() == approx([100, 0], abs=1e-6)
+
+
+def test_the_summary_names_each_source_of_revenue():
+    instance = coal_and_gas((100, 150, 120), Constraint("carbon", CO2, "horizon", 310))
+    facts = dict(scuced.settle(instance, solved(instance)).facts())
+    assert facts["Revenue"].startswith("$10,400.00") and facts["Cost"].startswith("$10,400.00")
+    assert facts["Revenue"].endswith("$25,900.00 from energy, -$15,500.00 from constraints")
+
+
+def test_a_dispatchable_load_is_load(faults):
+    settlement = settled_file(faults / "settle-dispatchable-load/grid.m")
+    assert settlement.loads.to_numpy().tolist() == [approx([120, 3000])]
+    assert settlement.units[["revenue", "profit"]].to_numpy().tolist() == [approx([3000, 0])]
+
+
+def test_a_dispatchable_load_is_paid_for_its_reserve():
+    pump = unit("pump", -20, 0, 900, reserves=["r"])
+    instance = one_bus([10], unit("g", 0, 99, 10), pump, reserves=[Reserve("r", 30, 100)])
+    loads = scuced.settle(instance, solved(instance)).loads
+    assert loads.loc["a"].to_dict() == approx({"energy (MWh)": 30, "pays": 300, "earns": 2000})
+
+
+def test_each_window_pays_its_own_price_for_a_shared_limit():
+    instance = coal_and_gas((100, 150, 120), Constraint("carbon", CO2, "horizon", 310))
+    solution = scuced.solve(instance, window=1)
+    shadow_prices = solution.constraint_prices.assign(carbon=[10.0, 20.0, 30.0])
+    settlement = scuced.settle(instance, solution.replace(constraint_prices=shadow_prices))
+    for_permits = solution.emissions["CO2"] @ shadow_prices["carbon"]
+    assert settlement.units["from constraints"].sum() == approx(-for_permits)
+    assert settlement.prices.equals(solution.prices) and settlement.bound <= solved(instance).cost

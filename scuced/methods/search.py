@@ -155,16 +155,24 @@ class Search:
 
     def offer(self, model: LP, x: Floats, to_beat: float | None = None) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
+        if incumbent := self.checked(model, x, to_beat or self.cost):
+            self.keep(incumbent, to_beat)
+
+    def checked(self, model: LP, x: Floats, to_beat: float) -> Incumbent | None:
+        """With its true cost and its duals, if it is cheap enough. It must meet every limit."""
         x = Tangents(self.problem.fleet, self.problem.program).paid_in_full(x)
         cost = float((self.problem.program.cost * x).sum())
-        if cost >= (to_beat or self.cost):
-            return
+        if cost >= to_beat:
+            return None
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
             raise numerical_trouble("the solver cannot meet the line limits accurately")
-        incumbent = Incumbent(x, cost, model.duals())
+        return Incumbent(x, cost, model.duals())
+
+    def keep(self, incumbent: Incumbent, to_beat: float | None = None) -> None:
+        """Only for what `checked` gave."""
         with self._lock:
-            if cost < (to_beat or self.cost):
-                self.steps.credit_schedule(self.cost - cost)
+            if incumbent.cost < (to_beat or self.cost):
+                self.steps.credit_schedule(self.cost - incumbent.cost)
                 self.best = incumbent
                 self._stop_if_closed()
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scuced.formulation import Problem
 from scuced.formulation.combined import Part
-from scuced.formulation.fleet import emission_costs
+from scuced.formulation.emissions import emission_charges
 from scuced.formulation.limit_parts import limit_ratings, limit_weights
 from scuced.formulation.program import values
 from scuced.formulation.reserves import HELD
@@ -128,15 +128,11 @@ def _costs(problem: Problem, x: Floats) -> pd.DataFrame:
 
 
 def _with_emissions_apart(problem: Problem, x: Floats, costs: pd.DataFrame) -> pd.DataFrame:
-    """The model has their price in each unit's curve."""
-    thermal, profiled = np.split(emission_costs(problem.instance), [len(problem.fleet.units)])
-    minimum = problem.fleet.p_min * x[problem.columns["on"]]
-    parts = {
-        "minimum output": thermal * minimum,
-        "output above minimum": thermal * (x[problem.columns["output"]] - minimum),
-        "profiled output": profiled * x[problem.columns["profiled"]],
-    }
-    paid = pd.DataFrame({kind: part.sum(axis=0) for kind, part in parts.items()}, costs.index)
+    """The model has their price in each unit's curve and start-up costs."""
+    on, *outputs = (x[problem.columns[name]] for name in ("on", "output", "profiled"))
+    paid = pd.DataFrame(
+        emission_charges(problem.fleet, on.round(), np.vstack(outputs)), costs.index
+    )
     costs[paid.columns] -= paid
     return costs.assign(emissions=paid.sum(axis=1))
 

@@ -19,6 +19,7 @@ from scuced.methods import METHODS, Method
 from scuced.methods.hint import Hint
 from scuced.methods.prices import final_prices
 from scuced.methods.search import Search
+from scuced.methods.storage_modes import with_modes_as_needed
 from scuced.network import Network
 from scuced.numerics.blas import single_threaded
 from scuced.run.diagnosis import TOO_LATE, diagnose, diagnose_at_once, diagnose_period
@@ -147,7 +148,7 @@ class Run(threading.Thread):
             search.raise_bound(math.inf)
             return
         with suppress(Stopped):
-            (METHODS[method] if isinstance(method, str) else method)(search)
+            with_modes_as_needed(search, METHODS[method] if isinstance(method, str) else method)
         search.polish(self.clock)
 
     def _watch(self, patience: float) -> None:

@@ -13,6 +13,7 @@ from scuced.solution import Summarised, relative_gap
 PRICINGS = ("marginal", "convex-hull")
 TABLE_NAMES = [f"settlement_{n}" for n in ("totals", "units", "loads", "prices", "reserve_prices")]
 _CENT = 0.005
+_BY_THE_REST = "by network, reserves and loads"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,12 +25,12 @@ class Settlement(Summarised):
     reserve_prices: Table  #: $/MWh, period × reserve
     #: a row for each unit or store: its revenue, cost, profit, make-whole and lost opportunity
     units: Table
-    loads: Table  #: a row for each bus with load: its energy, and what it pays for that
+    loads: Table  #: a row for each bus with load of any kind: its energy, and what it pays
     congestion_rent: float  #: what the load pays for energy, beyond what the units earn for it
     cost: float  #: of the schedule
     bound: float  #: the Lagrangian value of these prices: no schedule costs less
     hull_at_most: float = math.nan  #: with hull prices, no other prices have a higher bound
-    notes: tuple[str, ...] = ()  #: where the answer is not exact
+    notes: tuple[str, ...] = ()  #: what did not come from the result itself
     #: by name. With them, every amount and price above is an expected value.
     scenarios: dict[str, Settlement] = field(default_factory=dict)
 
@@ -63,7 +64,7 @@ class Settlement(Summarised):
             "units' profit": units["profit"],
             "make-whole payments": units["make-whole"],
             "lost opportunities": units["lost opportunity"],
-            "left unpaid by network, reserves and loads": self.uplift - units["lost opportunity"],
+            f"left unpaid {_BY_THE_REST}": self.uplift - units["lost opportunity"],
             "uplift": self.uplift,
         }
         return pd.Series(totals, name="$").rename_axis("account").round(6) + 0.0
@@ -84,14 +85,21 @@ class Settlement(Summarised):
 
         within = "" if math.isnan(self.gap) else f", within {self.gap:.4%} of the hull's value"
         over = f"; expected over {len(self.scenarios)} scenario(s)" * bool(self.scenarios)
+        parts = units.filter(like="from ").sum()
+        listed = [f"{_dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]
+        is_only_energy = (parts.drop("from energy").abs() <= _CENT).all()
+        sources = "" if is_only_energy else ": " + ", ".join(listed)
+        unpaid = self.uplift - units["lost opportunity"].sum()
         return [
             ("Pricing", f"{self.pricing}, {span}{over}"),
             ("Load pays", f"{_dollars(self.load_payment)} for energy"),
             ("Rent", f"{_dollars(self.congestion_rent)} of that is for congestion"),
-            ("Revenue", f"{_dollars(units['revenue'].sum())}, of all units and stores"),
+            ("Revenue", f"{_dollars(units['revenue'].sum())}, of all units and stores{sources}"),
+            ("Cost", f"{_dollars(units['cost'].sum())}, of the same"),
             ("Profit", _dollars(units["profit"].sum())),
-            ("Make-whole", shared("make-whole")),
+            ("Make-whole", shared("make-whole") + ", for each day's loss"),
             ("Forgone", shared("lost opportunity")),
+            *([("Unpaid", f"{_dollars(unpaid)}, {_BY_THE_REST}")] if abs(unpaid) > _CENT else []),
             ("Uplift", f"{_dollars(self.uplift)}: the cost less the bound"),
             ("Bound", _dollars(self.bound) + within),
             *(("Note", note) for note in self.notes),

@@ -6,15 +6,18 @@ what they all forgo, with what the network leaves unpaid, is the uplift
 """
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 from scuced.errors import InputError, unknown
 from scuced.instance import Instance, Scenarios
 from scuced.methods.search import check_gap_and_time_limit
 from scuced.numerics.blas import single_threaded
+from scuced.numerics.interrupts import HeldErrors, ctrl_c_stops
 from scuced.numerics.memory import shortage
 from scuced.solution import Solution
 from scuced.solution.expectation import expected_settlement
+from scuced.solution.record import check_same_input
 from scuced.solution.settlement import PRICINGS, Settlement
 from scuced.solvers import SOLVERS, Clock
 from scuced.verify import verify
@@ -31,7 +34,7 @@ def settle(
     solver: str = "highs",
 ) -> Settlement:
     """Each unit's revenue, cost, profit, make-whole payment and lost opportunity; what the load
-    pays; and the congestion rent.
+    pays; and the congestion rent. A unit is made whole for each operating day.
 
     `pricing` is "marginal", the prices with the commitment fixed, or "convex-hull", those that
     make the uplift least. The search for these ends when their bound is within a share `gap` of
@@ -41,25 +44,28 @@ def settle(
 
     Raises InputError if the solution is not a secure schedule of this instance.
     """
-    _check(instance, solution, pricing, gap, time_limit, solver)
-    from scuced.analysis.settlement.accounts import settled  # loads Numba
-
+    check_gap_and_time_limit(gap, time_limit)
     clock = Clock(math.inf if time_limit is None else time_limit)
-    with single_threaded():
-        if isinstance(instance, Instance):
-            return settled(instance, solution, pricing, gap, clock, solver)
-        each = {
-            name: settled(day, solution.scenarios[name], pricing, gap, clock, solver)
-            for name, day in instance.items()
-        }
-        return expected_settlement(each, solution.weights)
+    message = "interrupted: these are the best prices so far"
+    with ctrl_c_stops(clock, message) if pricing == "convex-hull" else nullcontext():
+        _check(instance, solution, pricing, solver)
+        with HeldErrors():  # Ctrl-C would break the import
+            from scuced.analysis.settlement.accounts import settled  # loads Numba
+
+        with single_threaded():
+            if isinstance(instance, Instance):
+                return settled(instance, solution, pricing, gap, clock, solver)
+            each = {
+                name: settled(day, solution.scenarios[name], pricing, gap, clock, solver)
+                for name, day in instance.items()
+            }
+            return expected_settlement(each, solution.weights)
 
 
-def _check(instance: Any, solution: Any, pricing: Any, gap: Any, seconds: Any, solver: Any) -> None:
+def _check(instance: Any, solution: Any, pricing: Any, solver: Any) -> None:
     for what, word, known in (("pricing", pricing, PRICINGS), ("solver", solver, SOLVERS)):
         if word not in known:
             raise unknown(what, word, known)
-    check_gap_and_time_limit(gap, seconds)
     if not (isinstance(instance, Instance | Scenarios) and isinstance(solution, Solution)):
         raise InputError("settle takes an Instance, and then a Solution of it")
     if isinstance(instance, Scenarios) and pricing != "marginal":
@@ -68,5 +74,6 @@ def _check(instance: Any, solution: Any, pricing: Any, gap: Any, seconds: Any, s
     columns = sum(3 + len(unit.curve_mw) for unit in day.units) + len(day.holdings())
     if lack := shortage(BYTES_PER_COLUMN * columns * instance.periods):
         raise InputError(f"{instance.name}: to settle it {lack}: take fewer --hours")
+    check_same_input(instance, solution)
     if not (check := verify(instance, solution)):
         raise InputError(f"the result is not a schedule of {instance.name} ({check.violations[0]})")

@@ -8,51 +8,54 @@ import pandas as pd
 from scuced.analysis.points import stated_point
 from scuced.analysis.settlement import market as markets
 from scuced.analysis.settlement.holders import Holders
-from scuced.analysis.settlement.hull import hull_prices, inexact
+from scuced.analysis.settlement.hull import hull_prices
 from scuced.analysis.settlement.market import Market
+from scuced.analysis.settlement.quadratic import at_true_costs
 from scuced.formulation import Problem
 from scuced.formulation.constraints import EXCESS
 from scuced.formulation.curvature import Tangents
-from scuced.formulation.program import ABSENT, values
+from scuced.formulation.prices import dispatchable_loads, load_served
+from scuced.formulation.program import ABSENT
 from scuced.instance import Instance
 from scuced.methods.search import Search
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Ints
 from scuced.pricing import Lagrangian, Schedules
 from scuced.solution import Solution, by_period
 from scuced.solution.settlement import Settlement
 from scuced.solvers import Clock
 from scuced.verify.schedule import Schedule
 
-_TANGENTS = "a unit's best profit follows its quadratic cost by tangents, so is a little too high"
-
 
 def settled(
     instance: Instance, solution: Solution, pricing: str, gap: float, clock: Clock, solver: str
 ) -> Settlement:
     problem, schedule = Problem(instance), Schedule(instance, solution)
-    lagrangian, notes, at_most = Lagrangian(problem), [], math.nan
+    lagrangian, notes, at_most = at_true_costs(Lagrangian(problem)), [], math.nan
     x = _whole_point(lagrangian, schedule)
+    holders, bound = Holders(problem), math.inf
     if pricing == "convex-hull":
         duals, at_most = hull_prices(Search(problem, solver, gap), x, clock)
         market = markets.at_duals(lagrangian, duals)
-        if features := inexact(problem):
-            notes.append(f"no exact hull of {', '.join(features)}: a lower uplift may exist")
     elif lack := markets.what_the_result_lacks(problem, solution, schedule.shed):
-        market = markets.dispatched_again(Search(problem, solver, 0.0), lagrangian, x)
-        notes.append(f"the prices are of a new dispatch of the result's commitment, since {lack}")
+        duals = markets.dispatched_again(Search(problem, solver, 0.0), x)
+        market = markets.as_solved(lagrangian, solution, duals)
+        lost, elsewhere = _forgone(problem, holders, x, markets.at_duals(lagrangian, duals), solver)
+        bound = solution.cost - lost.sum() - elsewhere
+        notes.append(lack)
     else:
-        market = markets.as_solved(lagrangian, solution)
-    notes += [_TANGENTS] * bool(problem.fleet.quadratic.any())
+        market = markets.as_solved(lagrangian, solution, None)
 
-    units, elsewhere = _units(problem, x, market, solver)
-    bound = solution.cost - units["lost opportunity"].sum() - elsewhere
+    lost, elsewhere = _forgone(problem, holders, x, market, solver)
+    bound = min(bound, solution.cost - lost.sum() - elsewhere)
+    accounts = _accounts(problem, holders, x, market, lost)
+    is_load = np.append(dispatchable_loads(problem), np.zeros(len(instance.storage), dtype=bool))
     hours = instance.step_hours
     return Settlement(
         pricing,
         by_period(market.prices / hours + 0.0, instance.names("buses")),
         by_period(market.reserve_prices / hours + 0.0, instance.names("reserve_products")),
-        units,
-        _loads(problem, x, market),
+        accounts[~is_load],
+        _loads(problem, x, market, accounts[is_load]),
         _congestion_rent(problem, x, market),
         solution.cost,
         float(bound),
@@ -81,43 +84,65 @@ def _whole_point(lagrangian: Lagrangian, schedule: Schedule) -> Floats:
     return Tangents(fleet, program).paid_in_full(x)
 
 
-def _units(problem: Problem, x: Floats, market: Market, solver: str) -> tuple[pd.DataFrame, float]:
-    """Their accounts, and what all the others could have gained at these prices."""
-    holders, response, own_cost = Holders(problem), market.response, problem.program.cost
-    energy = holders.sums(markets.for_energy(problem, market.prices) * x)
-    reserve = holders.sums(markets.for_reserve(problem, market.reserve_prices) * x)
-    revenue, parts = energy + reserve, {"from energy": energy, "from reserve": reserve}
-    if problem.instance.constraints or problem.security:
-        everything = holders.sums((own_cost - response.cost) * x)
-        revenue, parts["from constraints"] = everything, everything - revenue
-    cost = holders.sums(own_cost * x)
-    columns = {
-        "revenue": revenue,
-        "cost": cost,
-        "profit": revenue - cost,
-        "make-whole": np.maximum(cost - revenue, 0),
-        "lost opportunity": holders.sums(
-            response.cost * (x - holders.best_point(response, solver))
-        ),
-    }
-    names = pd.Index(problem.instance.names("reserve_holders"), name="unit")
-    table = pd.DataFrame(columns | parts, names).round(8) + 0.0
+def _forgone(
+    problem: Problem, holders: Holders, x: Floats, market: Market, solver: str
+) -> tuple[Floats, float]:
+    """What each holder could have gained at these prices, and what all the others could have."""
+    response = market.response
+    lost = holders.sums(response.cost * (x - holders.best_point(response, solver)))
     if not market.is_complete:
-        return table, 0.0
+        return lost, 0.0
     of_holders = holders.sums(response.cost * (x - response.x)).sum()
-    return table, float(own_cost @ x - response.bound - of_holders)
+    return lost, float(problem.program.cost @ x - response.bound - of_holders)
 
 
-def _loads(problem: Problem, x: Floats, market: Market) -> pd.DataFrame:
-    """What is served at each bus that has any, the price-sensitive loads included."""
-    instance = problem.instance
-    served = instance.load - values(x, problem.columns["shed"])
-    np.add.at(served, instance.bus_numbers(instance.flexible_loads), x[problem.columns["served"]])
+def _accounts(
+    problem: Problem, holders: Holders, x: Floats, market: Market, lost: Floats
+) -> pd.DataFrame:
+    instance, program = problem.instance, problem.program
+    x = x * ~program.columns_named(*EXCESS)  # a penalty is no cost of running a unit
+    energy = markets.for_energy(problem, market.prices) * x
+    reserve = markets.for_reserve(problem, market.reserve_prices) * x
+    revenue, parts = energy + reserve, {"from energy": energy, "from reserve": reserve}
+    if instance.constraints or problem.security:
+        everything = (program.cost - market.response.cost) * x
+        revenue, parts["from constraints"] = everything, everything - revenue
+    cost = program.cost * x
+    daily_loss = holders.sums_by_day(cost - revenue, _operating_days(instance))
+    columns = {
+        "revenue": holders.sums(revenue),
+        "cost": holders.sums(cost),
+        "profit": holders.sums(revenue - cost),
+        "make-whole": np.maximum(daily_loss, 0).sum(axis=1),
+        "lost opportunity": lost,
+        **{name: holders.sums(part) for name, part in parts.items()},
+    }
+    names = pd.Index(instance.names("reserve_holders"), name="unit")
+    return pd.DataFrame(columns, names).round(8) + 0.0
+
+
+def _operating_days(instance: Instance) -> Ints:
+    """The number of each period's day: by the calendar, or else in each 24 hours."""
+    if instance.timestamps:
+        dates = [stamp.toordinal() for stamp in instance.timestamps]
+        return np.unique(dates, return_inverse=True)[1]
+    return np.arange(instance.periods) * instance.step_minutes // (24 * 60)
+
+
+def _loads(problem: Problem, x: Floats, market: Market, dispatchable: pd.DataFrame) -> pd.DataFrame:
+    """What is served at each bus that has any. A dispatchable load may also earn as a unit does."""
+    instance, served = problem.instance, load_served(problem, x)
     columns = {
         "energy (MWh)": served.sum(axis=1) * instance.step_hours,
         "pays": (np.nan_to_num(market.prices) * served).sum(axis=1) + 0.0,
     }
-    return pd.DataFrame(columns, pd.Index(instance.names("buses"), name="bus"))[served.any(axis=1)]
+    table = pd.DataFrame(columns, pd.Index(instance.names("buses"), name="bus"))
+    is_shown = served.any(axis=1)
+    if (earned := (dispatchable["revenue"] - dispatchable["from energy"]).round(6)).any():
+        buses = {unit.name: unit.bus for unit in instance.generators}
+        table["earns"] = earned.groupby(buses).sum().reindex(table.index, fill_value=0.0)
+        is_shown |= table["earns"].to_numpy() != 0
+    return table[is_shown]
 
 
 def _congestion_rent(problem: Problem, x: Floats, market: Market) -> float:

@@ -61,7 +61,8 @@ class ActiveRows:
         self._is_free = np.append(is_equation[self._rows], np.zeros(len(limits), dtype=bool))
         self.has_price = np.append(is_priced[self._rows], np.ones(len(limits), dtype=bool))
         self.of_limits = len(self._rows) + np.arange(len(limits))
-        is_segment = program.columns_named("segment")
+        entries = np.bincount(program.rows.matrix[self._rows].indices, minlength=len(among))
+        is_segment = program.columns_named("segment") & (entries <= 1)
         self._segments = np.flatnonzero(self._is_moving & is_segment)
         self.columns = np.flatnonzero(self._is_moving & ~is_segment)  # one for each condition
 
@@ -75,7 +76,7 @@ class ActiveRows:
         least = np.where(dispatch.can_fall, program.cost, -np.inf)
         most = np.where(dispatch.can_rise, program.cost, np.inf)
 
-        # Most columns are segments, which are in one row only, and so are bounds on its dual.
+        # Most columns are segments in one row only, which makes them bounds on its dual.
         lower, upper = np.where(self._is_free, -np.inf, 0), np.full(len(self._is_free), np.inf)
         entries = by_column[self._segments]
         segments = self._segments[row_of_each_entry(entries)]
