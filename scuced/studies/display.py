@@ -1,38 +1,74 @@
 """How the notebooks print numbers, and save figures and tables."""
 
+import difflib
 import inspect
+import io
 import math
 import os
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 from IPython.display import display_markdown
 from matplotlib import pyplot
 
-from scuced.formats.output import write_bytes, write_csv
+from scuced.formats.output import csv_bytes, write_bytes
 from scuced.solution import Solution, relative_gap
 from scuced.studies.capped import STOPPED
 from scuced.studies.record import FIGURES
 
-SAVE_FIGURES = "SCUCED_SAVE_FIGURES"  # set by make, so that reading or testing changes no file
+# Environment variables. With neither, as when you read a notebook, no file is touched.
+SAVE_FIGURES = "SCUCED_SAVE_FIGURES"  # set by `make reproduce`
+CHECK_FIGURES = "SCUCED_CHECK_FIGURES"  # set by notebooks/conftest.py, for `make test`
+DPI = 160
+SHADE_TOLERANCE = 0.25  # of full scale: another CPU may smooth an edge a little differently
 
 
-def show(name: str | None = None) -> None:
-    """Show the current figure. Under make, also save a named one as PNG and PDF."""
+def show(name: str | None = None, compare: bool = False) -> None:
+    """Show the current figure. `make reproduce` saves a named one as PNG and PDF.
+
+    With `compare`, `make test` compares it with the saved PNG. That suits a figure that is drawn
+    from stored measurements, and not one that follows the solver's choice among equal optima.
+    """
     if name and os.environ.get(SAVE_FIGURES):
         FIGURES.mkdir(exist_ok=True)
-        pyplot.savefig(FIGURES / f"{name}.png", dpi=160, metadata={"Software": None})
+        pyplot.savefig(FIGURES / f"{name}.png", dpi=DPI, metadata={"Software": None})
         no_stamps = dict.fromkeys(("CreationDate", "Creator", "Producer"))
         pyplot.savefig(FIGURES / f"{name}.pdf", metadata=no_stamps)
+    elif compare and os.environ.get(CHECK_FIGURES):
+        _compare_figure(FIGURES / f"{name}.png")
     pyplot.show()
 
 
 def keep(name: str, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> None:
-    """Under make, save a table as Markdown, and it or its `numbers` as CSV."""
-    if os.environ.get(SAVE_FIGURES):
-        FIGURES.mkdir(exist_ok=True)
-        write_bytes(FIGURES / f"{name}.md", markdown(table).encode())
-        write_csv(table if numbers is None else numbers, FIGURES / f"{name}.csv", index=False)
+    """`make reproduce` saves a table as Markdown, and it or its `numbers` as CSV. `make test`
+    compares it with both files, so it must hold nothing that differs from run to run."""
+    files = {
+        FIGURES / f"{name}.md": markdown(table).encode(),
+        FIGURES / f"{name}.csv": csv_bytes(table if numbers is None else numbers),
+    }
+    for path, content in files.items():
+        if os.environ.get(SAVE_FIGURES):
+            FIGURES.mkdir(exist_ok=True)
+            write_bytes(path, content)
+        elif os.environ.get(CHECK_FIGURES):
+            _compare_table(path, content)
+
+
+def _compare_figure(path: Path) -> None:
+    picture = io.BytesIO()
+    pyplot.savefig(picture, format="png", dpi=DPI)
+    picture.seek(0)
+    saved, drawn = pyplot.imread(path), pyplot.imread(picture)
+    if saved.shape != drawn.shape or abs(saved - drawn).max() > SHADE_TOLERANCE:
+        raise AssertionError(f"figures/{path.name} is not the figure that this cell draws")
+
+
+def _compare_table(path: Path, content: bytes) -> None:
+    saved, computed = path.read_bytes().decode().splitlines(), content.decode().splitlines()
+    if saved != computed:
+        changes = difflib.unified_diff(saved, computed, "saved", "computed", n=0, lineterm="")
+        raise AssertionError("\n".join([f"figures/{path.name} is not this cell's table", *changes]))
 
 
 def markdown(table: pd.DataFrame) -> str:
