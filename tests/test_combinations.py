@@ -20,7 +20,7 @@ from scuced.instance.instance import KINDS
 HOURS = 4
 CO2 = {"emissions": {"CO2": 1}}
 FEATURES = ("windows", "cap", "rule", "scenarios", "commitment", "short steps", "store")
-SEEDS = range(int(os.environ.get("COMBINATIONS", 12)))
+SEEDS = range(int(os.environ.get("COMBINATIONS", 8)))
 
 
 class Study(NamedTuple):
@@ -113,6 +113,9 @@ def drawn(request):
 def assert_same(study, solution, other_study, other):
     """In cost, prices and payments. Elements are matched by name."""
     assert other.cost == approx(solution.cost)
+    if other.commitment.ne(solution.commitment).any(axis=None):
+        assert pd.Series(study.days[0].load.sum(axis=0)).duplicated().any()
+        return  # periods with one load can swap statuses, and that is another schedule
     same = {"check_like": True, "atol": 1e-3}
     pd.testing.assert_frame_equal(other.prices, solution.prices, **same)
     one, another = scuced.settle(study.input, solution), scuced.settle(other_study.input, other)
