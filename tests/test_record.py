@@ -239,6 +239,12 @@ def test_the_rule_that_a_commitment_breaks(fields, cause):
     assert cause in found and "given commitment" in found
 
 
+def test_a_plan_that_meets_maintenance_is_pointed_to_forced_outages():
+    out = TOWN.change("units", "gas", fixed_status=False, reserve_available=False)
+    cause, advice = scuced.solve(out, commitment=PLAN).diagnosis
+    assert "gas must be off" in cause and '"forced"' in advice
+
+
 def test_a_repeated_option_adds_or_is_refused(cli, save, capsys):
     day = FIXTURES / "scenarios-1.calm.json"
     rule = {"Terms": {"on": {"gas": 1}}, "Lower limit": 1}

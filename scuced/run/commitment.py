@@ -23,6 +23,11 @@ from scuced.verify.units import switches
 
 Commitment: TypeAlias = Solution | pd.DataFrame | str | os.PathLike[str]
 
+_FORCED_OUTAGE = (
+    "(to cost the plan with that unit lost, give its outage in --maintenance, "
+    'with a column "forced" that says yes)'
+)
+
 
 def as_table(given: Commitment, study: Instance | Scenarios) -> pd.DataFrame:
     """Period × unit, true where it is on, in the order of the study."""
@@ -114,7 +119,13 @@ def clashes(instance: Instance, on: pd.DataFrame) -> tuple[str, ...]:
     """Where the statuses alone break a rule of a unit."""
     found = [*_fixed_otherwise(instance, on), *_too_short(instance, on), *_no_gas(instance, on)]
     found.sort(key=lambda clash: clash[0])
-    return tuple(f"{period_name(instance.timestamps, period)}: {text}" for period, text in found)
+    causes = [f"{period_name(instance.timestamps, period)}: {text}" for period, text in found]
+    is_off, is_unavailable = (
+        instance.series(instance.units, name) == 0 for name in ("fixed_status", "reserve_available")
+    )
+    if (is_off & is_unavailable & on.to_numpy(bool).T).any():  # as maintenance leaves a unit
+        causes.append(_FORCED_OUTAGE)
+    return tuple(causes)
 
 
 def _fixed_otherwise(instance: Instance, on: pd.DataFrame) -> Iterator[tuple[int, str]]:
