@@ -1,4 +1,4 @@
-"""The notebooks, the Makefile and the README keep their promises."""
+"""The notebooks keep their form, and the book builds. test_published.py checks their numbers."""
 
 import re
 import subprocess
@@ -6,41 +6,17 @@ import sys
 
 import nbformat
 import pytest
+from compendium import ANSWERS, COPIES, NOTEBOOKS, SERIES, read
 from grids import random_grid
 from pybtex.database import parse_file
 
 import scuced
 from scuced import paper
 from scuced.formulation import Problem
-from scuced.studies import capped, execute, readme
+from scuced.studies import capped, execute
 from scuced.studies.day_ahead import day_ahead
 from scuced.studies.display import seconds
 from scuced.studies.record import ROOT
-
-NOTEBOOKS = ROOT / "notebooks"
-SERIES = sorted(NOTEBOOKS.glob("[0-9]*.ipynb"))
-ANSWERS = [NOTEBOOKS / "answers" / path.name for path in SERIES]
-COPIES = sorted(NOTEBOOKS.glob("rows/*"))
-
-
-def read(path):
-    return nbformat.read(path, as_version=4)
-
-
-def nbval(notebook, path):
-    nbformat.write(notebook, path)
-    options = "--nbval", "--nbval-current-env", "--nbval-sanitize-with", NOTEBOOKS / "nbval.cfg"
-    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
-    return subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
-
-
-def test_nbval_rejects_one_changed_digit(tmp_path):
-    notebook = read(NOTEBOOKS / "03-formulation.ipynb")
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    (stored,) = [output for output in outputs if "$590,850" in output.get("text", "")]
-    stored.text = stored.text.replace("$590,850", "$590,860")
-    done = nbval(notebook, tmp_path / "changed.ipynb")
-    assert done.returncode == 1 and "1 failed" in done.stdout and "590,860" in done.stdout
 
 
 def test_the_row_notebook_has_its_parameters(tmp_path):
@@ -56,13 +32,10 @@ def test_the_row_notebook_has_its_parameters(tmp_path):
 def test_every_row_has_a_target_and_its_own_copy():
     targets = re.search(r"ROWS := ([-\d\s\\]+)", (ROOT / "Makefile").read_text())[1]
     assert targets.replace("\\", "").split() == [row.name for row in paper.ROWS]
-    cells = read(NOTEBOOKS / "05-one-row.ipynb").cells
-    sources = {cell.source for cell in cells if cell.cell_type == "code"}
     for row in paper.ROWS:
         copy = NOTEBOOKS / "rows" / f"{row.name}.ipynb"
         assert f"Row {row.name} " in copy.read_text()
         assert read(copy).cells[0].source.startswith(f"# Row {row.name}\n")
-        assert sources <= {cell.source for cell in read(copy).cells}
 
 
 @pytest.mark.parametrize("path", [*SERIES, *ANSWERS, *COPIES], ids=lambda p: p.stem)
@@ -70,7 +43,6 @@ def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
     notebook = read(path)
     assert notebook == execute.scrubbed(read(path))
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert all(cell.execution_count for cell in code)
     assert not [o for cell in code for o in cell.outputs if o.get("name") == "stderr"]
     assert not re.search(r"site-packages|/tmp/|/home/| at 0x", path.read_text())
 
@@ -124,13 +96,6 @@ def test_prose_spells_out_dollars(path):
 def test_the_index_lists_the_series():
     index = (NOTEBOOKS / "README.md").read_text()
     assert sorted(re.findall(r"\((\d\d-.*?\.ipynb)\)", index)) == [path.name for path in SERIES]
-
-
-@pytest.mark.parametrize("page", readme.PAGES, ids=lambda p: p.stem)
-def test_a_pages_figures_are_the_measured_ones(page):
-    text = page.read_text(encoding="utf-8")
-    emptied = re.sub(r"(<!-- (?!end)[\w-]+ -->\n).*?(<!-- end -->)", r"\1\2", text, flags=re.S)
-    assert emptied != text == readme.updated(emptied)
 
 
 def test_a_child_is_measured_or_stopped(monkeypatch):

@@ -48,12 +48,12 @@ def execute(source: Path, row: str | None = None) -> None:
             extra_arguments=[QUIET_KERNEL],
         )
     if row:
-        _as_a_row(notebook, row)
+        as_a_row(notebook, row)
     target.parent.mkdir(exist_ok=True)
     write_bytes(target, (nbformat.writes(scrubbed(notebook)) + "\n").encode())
 
 
-def _as_a_row(notebook: Any, row: str) -> None:
+def as_a_row(notebook: Any, row: str) -> None:
     """Give the copy its own title, and links that work from one folder further down."""
     first = notebook.cells[0]
     first.source = re.sub(r"^# .*", f"# Row {row}", first.source)
