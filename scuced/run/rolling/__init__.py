@@ -15,6 +15,7 @@ import os
 from concurrent.futures import Executor
 
 from scuced.instance import Instance
+from scuced.messages import log
 from scuced.run.rolling.chain import Chain, Halted
 from scuced.run.rolling.checkpoint import Checkpoint
 from scuced.run.rolling.joining import joined
@@ -49,6 +50,10 @@ def solve_in_windows(
     except KeyboardInterrupt:
         halt = Solution("time_limit", settings={"interrupted": True})
         return joined(instance, chain.pieces if chain else [], halt)
+    finally:
+        for piece in chain.pieces if chain else ():
+            for warning in piece.solution.warnings:
+                log.warning(warning)
 
 
 def _finished(chain: Chain, executor: Executor | None) -> Solution:

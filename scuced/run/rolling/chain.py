@@ -1,7 +1,7 @@
 """The windows that are kept so far, and the step that adds the next."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from scuced.errors import SolverError, some
@@ -106,9 +106,10 @@ class Chain:
             attempt, solution = self._first_schedule(attempts, windows_left)
             if not solution.has_schedule:
                 raise Halted(self._infeasible(self._causes(Attempt(self.end, stop, False))))
-        self._tell_of(attempt, attempts[0])
+        warnings = self._warnings(attempt, attempts[0])
         kept = first_periods(solution, stop - attempt.first, time.perf_counter() - began)
-        return Piece(attempt.first, kept.replace(settings={ENFORCED: sorted(names)}))
+        kept = kept.replace(settings={ENFORCED: sorted(names)}, warnings=warnings)
+        return Piece(attempt.first, kept)
 
     def _attempts(self, stop: int, counts: Sequence[int]) -> list[Attempt]:
         """The window as planned, and then what might mend it. The state to end in is our own
@@ -129,7 +130,7 @@ class Chain:
         return self.windows.attempt(attempt, state, names, windows_left, explains)
 
     def _first_schedule(
-        self, attempts: list[Attempt], windows_left: int
+        self, attempts: Iterable[Attempt], windows_left: int
     ) -> tuple[Attempt, Solution]:
         """Or the last attempt, if all are infeasible."""
         for attempt in attempts:
@@ -156,7 +157,7 @@ class Chain:
             if resort.is_large(whole) and (causes := resort.causes_in_the_whole()):
                 raise Halted(Solution("infeasible", diagnosis=causes))
             if larger := every[len(usual) :]:
-                attempt, solution = self._first_schedule(larger, windows_left)
+                attempt, solution = self._first_schedule(resort.within_memory(larger), windows_left)
             if not solution.has_schedule:
                 raise Halted(Solution("infeasible", diagnosis=self._causes(whole)))
 
@@ -172,7 +173,8 @@ class Chain:
     def _name(self) -> str:
         return f"the window from {period_name(self.windows.instance.timestamps, self.end)}"
 
-    def _tell_of(self, attempt: Attempt, planned: Attempt) -> None:
+    def _warnings(self, attempt: Attempt, planned: Attempt) -> tuple[str, ...]:
+        """They stay with the piece, since it may yet be taken back."""
         aim = "a state to end in" if self._enforcement.names else "a level for the stores to aim at"
         changes = {
             "together with the windows before it": attempt.first < planned.first,
@@ -181,9 +183,8 @@ class Chain:
             f"without {aim}": not attempt.on_course,
         }
         fault = "is infeasible or pays a penalty" if self._enforcement.names else "is infeasible"
-        if made := [change for change, is_made in changes.items() if is_made]:
-            how = ", and ".join(made)
-            log.warning("%s %s as planned, so is solved %s", self._name(), fault, how)
+        how = ", and ".join(change for change, is_made in changes.items() if is_made)
+        return (f"{self._name()} {fault} as planned, so is solved {how}",) if how else ()
 
     def _infeasible(self, causes: tuple[str, ...]) -> Solution:
         return Solution("infeasible", diagnosis=(f"{self._name()} is infeasible", *causes))

@@ -5,21 +5,24 @@ tests first rule out what it could not mend.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from scuced.errors import SolverError, some
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.constraints import DAY, PERIOD
 from scuced.instance.times import period_name
 from scuced.numerics.blas import single_threaded
+from scuced.numerics.memory import shortage
 from scuced.run.rolling.joining import Piece
 from scuced.run.rolling.relaxation import Relaxation
 from scuced.run.rolling.windows import Attempt, Windows
 from scuced.solution import Solution, amount
 
 LARGE = 300_000  # columns of a solve that is worth its time only if there is no other schedule
+BYTES_PER_COLUMN = 700  # at the least
 SHORTFALLS = (
     "shed load",
     "overflow",
@@ -44,8 +47,20 @@ class LastResort:
         self._planned, self._windows_left = planned, windows_left
         self._limits = windows.planner.limits
 
+    def _columns(self, attempt: Attempt) -> int:
+        return (attempt.stop - attempt.first) * self._windows.planner.columns_per_period
+
     def is_large(self, attempt: Attempt) -> bool:
-        return (attempt.stop - attempt.first) * self._windows.planner.columns_per_period > LARGE
+        return self._columns(attempt) > LARGE
+
+    def within_memory(self, attempts: Iterable[Attempt]) -> Iterator[Attempt]:
+        for attempt in attempts:
+            if lack := shortage(BYTES_PER_COLUMN * self._columns(attempt)):
+                raise SolverError(
+                    f"no schedule was found under {some(sorted(self._names))}, and a solve of "
+                    f"{attempt.stop - attempt.first} periods at once {lack}: give it a penalty"
+                )
+            yield attempt
 
     def is_needless(self, attempt: Attempt, solution: Solution, kept: Sequence[Piece]) -> bool:
         """Whether it pays more in penalties than these periods would after any past, and more than

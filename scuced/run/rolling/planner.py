@@ -108,7 +108,7 @@ class Planner:
         else:
             outline = self._aggregated(every, range(first, end), stop, changes, sums)
         lefts = [left for left in every if left.constraint.name in names]
-        return Relaxation(outline, lefts, stop - first, self._options.solver)
+        return Relaxation(outline, lefts, stop - first)
 
     def _aggregated(
         self, lefts: list[Left], periods: range, stop: int, changes: State, sums: list[Constraint]

@@ -23,7 +23,11 @@ from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.run.rolling.limits import Left, counted_units
 from scuced.solvers import Answer, Clock
 
+SOLVER = "highs"  # a licence for Gurobi may have room for a window, but not for this
 MOST_INTEGERS, MOST_NODES, MOST_ROUNDS = 1000, 200, 5
+# It is solved for every window, so only with few statuses to the run's own gap. Line limits take
+# several rounds.
+FEW_INTEGERS, FEW_WITH_LINE_LIMITS, WIDE_GAP = 400, 100, 5e-3
 TIE_BREAK = 1e-4  # $ for each MWh by which the use of a limit is uneven in time
 _SHORTFALLS = ("total shed", "overflow", "shortfall", "interface overflow", "outage shortfall")
 
@@ -137,8 +141,8 @@ class _Later(NamedTuple):
 class Relaxation:
     """The window is the first `split` periods of the run."""
 
-    def __init__(self, outline: Outline, limits: Sequence[Left], split: int, solver: str) -> None:
-        self.outline, self._split, self._solver = outline, split, solver
+    def __init__(self, outline: Outline, limits: Sequence[Left], split: int) -> None:
+        self.outline, self._split = outline, split
         self._program, self._rows = outline.program, outline.rows.copy()
         self._limits: list[_Row] = []
         self._later: dict[str, _Later] = {}
@@ -210,7 +214,7 @@ class Relaxation:
         held_back[: len(problem.seldom_binding)] = problem.seldom_binding
         # A MIP is solved too few times to wait for its rows.
         is_large = len(program.cost) > 5 * MOST_INTEGERS and not program.integer.any()
-        model = _Wider(problem, self._solver, program, self._rows, held_back & is_large, gap=gap)
+        model = _Wider(problem, SOLVER, program, self._rows, held_back & is_large, gap=gap)
         hard = [c for row in self._limits if row.left.constraint.penalty < 0 for c in row.excess]
         _fix(model, [*hard, *(later.less for later in self._later.values())], 0.0)
         return model
@@ -239,8 +243,11 @@ class Relaxation:
 
     def _solve_whole(self, integers: Ints, clock: Clock, gap: float) -> bool | None:
         """Leaves an LP with those columns fixed. None if the search ends without an answer."""
+        has_limits = self.outline.problem.has_limits
+        if len(integers) > (FEW_WITH_LINE_LIMITS if has_limits else FEW_INTEGERS):
+            gap = max(gap, WIDE_GAP)
         model = self._new_model(_with_integers(self._program, integers), gap)
-        if self.outline.problem.has_limits and model.solve_secure_lp(clock).x is None:
+        if has_limits and model.solve_secure_lp(clock).x is None:
             return None
         for _ in range(MOST_ROUNDS):
             x, _, bound = model.solve_mip(clock, gap, nodes=MOST_NODES)
@@ -315,7 +322,7 @@ class Relaxation:
         cost = np.zeros(len(self._program.cost))
         cost[[column for row in hard for column in row.excess]] = 1
         program = replace(_with_integers(self._program, []), cost=cost)
-        model = _Wider(self.outline.problem, self._solver, program, self._rows)
+        model = _Wider(self.outline.problem, SOLVER, program, self._rows)
         _fix(model, [later.less for later in self._later.values()], 0.0)
         if (x := model.solve_secure_lp(clock).x) is None:
             return []
