@@ -129,6 +129,8 @@ class Constraints:
             weights = np.zeros((len(index), 1))
             weights[[index[name] for name, _ in named], 0] = [weight for _, weight in named]
             weights = weights * constraint.factor(kind, instance.step_hours)
+            if kind in STATUSES:
+                weights = weights * instance.forced_outages.counts(kind)
             if kind == "flow":
                 self._on_lines[row] = weights[: len(instance.lines), 0]
                 power += self._through_lines(self._on_lines[row])

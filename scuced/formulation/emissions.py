@@ -21,7 +21,7 @@ def emission_terms(fleet: Fleet, columns: dict[str, Ints], emissions: Emissions)
     by_block = {
         "on": at_points[0],
         "segment": np.diff(at_points, axis=0) / np.where(fleet.width > 0, fleet.width, np.inf),
-        "start": at_starts[-1] * fleet.everywhere,
+        "start": at_starts[-1] * fleet.instance.forced_outages.counts("start"),
         "warm start": -warm_savings(fleet, at_starts),
     }
     return terms + [

@@ -88,7 +88,8 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     for pollutant, rate in unit.fuel_emissions:
         emissions[pollutant] = np.add(emissions.get(pollutant, 0.0), rate * heat_rate)
     kept: Any = unit.reserves, unit.fuel, emissions
-    return ProfiledUnit(unit.name, unit.bus, cost[()], unit.curve_mw[-1], 0, *kept)
+    most: Any = np.where(unit.forced_outage, 0.0, high)[()]
+    return ProfiledUnit(unit.name, unit.bus, cost[()], most, 0, *kept)
 
 
 def is_proportional(unit: ThermalUnit) -> bool:

@@ -39,7 +39,7 @@ class Emissions:
         burnt = np.zeros(mw.shape)
         for row in np.flatnonzero(self.per_fuel):
             burnt[..., row, :] = self._instance.units[row].fuel_per_hour(mw[..., row, :])
-        return burnt * self.per_fuel[:, None]
+        return burnt * self.per_fuel[:, None] * self._instance.forced_outages.counts("on")
 
     def while_on(self, mw: Floats) -> Floats:
         """The same, with the rates on the output."""
@@ -67,7 +67,7 @@ class Emissions:
             if (unit := self._instance.units[row]).startup_fuel:
                 for period, category in unit.starts(on[row] > 0.5, hours):
                     emitted[row, period] = self.per_fuel[row] * unit.startup_fuel[category]
-        return emitted
+        return emitted * self._instance.forced_outages.counts("start")
 
     def of_schedule(self, on: Floats, output: Floats) -> Floats:
         """Generator × period, as `output` is."""

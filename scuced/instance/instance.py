@@ -17,6 +17,7 @@ from scuced.instance.circuits import on_circuits
 from scuced.instance.constraints import DAY, Constraint
 from scuced.instance.element import HARD, Element, FieldError, refuse_unknown
 from scuced.instance.emissions import refuse_non_convex_emissions
+from scuced.instance.forced_outages import ForcedOutages
 from scuced.instance.frames import frame
 from scuced.instance.grid import (
     SKIPPED_BRIDGES,
@@ -274,13 +275,19 @@ class Instance:
             table[row] = getattr(element, name)
         return table
 
+    @cached_property
+    def forced_outages(self) -> ForcedOutages:
+        return ForcedOutages(self)
+
     def curves(self, name: str) -> Floats:
-        """`curve_mw` or `curve_cost`, point × unit × period. Short curves repeat their end."""
+        """`curve_mw` or `curve_cost`, point × unit × period. Short curves repeat their end, and
+        all are 0 during a forced outage."""
         points = max((len(unit.curve_mw) for unit in self.units), default=1)
         table = np.empty((points, len(self.units), self.periods))
         for row, unit in enumerate(self.units):
             for point, value in enumerate(getattr(unit, name)):
                 table[point:, row] = value
+        table[:, self.forced_outages.is_out] = 0
         return table
 
     def replace(self, **changes: Any) -> Instance:

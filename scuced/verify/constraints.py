@@ -64,7 +64,9 @@ def _parts(
             terms = Emissions(instance, weights).of_schedule(quantities["on"], quantities["output"])
         else:
             index = instance.index(TERM_KINDS[kind][0])
-            rows = [weight * quantities[kind][index[name]] for name, weight in weights]
+            counts = instance.forced_outages.counts(kind) if kind in STATUSES else True
+            table = quantities[kind] * counts
+            rows = [weight * table[index[name]] for name, weight in weights]
             factor = constraint.factor(kind, instance.step_hours)
             terms = factor * np.reshape(rows, (-1, instance.periods))
         total += terms.sum(axis=0)
