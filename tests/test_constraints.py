@@ -112,12 +112,15 @@ def test_power_becomes_energy_only_over_time(over, value):
 
 @pytest.mark.parametrize("name", ["carbon", "cycling", "nomogram"])
 def test_a_shadow_price_is_a_finite_difference(name):
-    instance = every_kind()
-    solution, step = solved(instance), 1e-2
-    limits = {side: getattr(instance[name], side) + step for side in ("lower_limit", "upper_limit")}
-    higher = solved(instance.change("constraints", name, **limits))
+    """On one side or the other, since a dual value need not be unique."""
+    solution = solved(instance := every_kind())
+
+    def slope(step):
+        limits = {s: getattr(instance[name], s) + step for s in ("lower_limit", "upper_limit")}
+        return (solution.cost - solved(instance.change("constraints", name, **limits)).cost) / step
+
     saving = solution.constraints.groupby("constraint")["shadow price"].sum()[name]
-    assert abs(saving) > 0.1 and (solution.cost - higher.cost) / step == approx(saving, rel=1e-3)
+    assert abs(saving) > 0.1 and approx(saving, rel=1e-3) in (slope(1e-2), slope(-1e-2))
 
 
 def test_a_constraint_on_flows_is_in_the_prices():

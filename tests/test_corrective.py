@@ -38,7 +38,7 @@ def test_a_redispatch_lets_the_cheap_unit_send_more(method, solver, limit, gas):
 def test_the_result_names_the_outage_and_gives_its_redispatch():
     instance = two_lines(25)
     solution = solved(instance)
-    assert solution.binding.values.tolist() == [[1, "l2", "c1", 80, 80, approx(40)]]
+    assert solution.binding.values.tolist() == [[1, "l2", "c1", 80, 80, approx(40), False]]
     assert solution.prices.loc[1].tolist() == approx([10, 50])
     after = scuced.redispatch(instance, solution, "c1")
     assert after.moves.loc[1].tolist() == approx([-25, 25])

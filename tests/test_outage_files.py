@@ -177,7 +177,7 @@ def test_the_verdict_counts_the_listed_outages_that_split_the_grid(save):
     rows = (1, line_out(1)), (2, line_out(6)), (3, line_out(2)), (3, line_out(3))
     instance = scuced.read(save("grid.m", GRID), contingencies=save("c.m", contab(*rows)))
     assert instance.skipped_outages == ("l6", "l2 + l3")
-    assert "1 outage checked, 4 line outages not checked (2 " in str(scuced.solve(instance))
+    assert "1 outage checked, 5 not checked (2 " in str(scuced.solve(instance))
 
 
 @pytest.mark.parametrize("options", [{}, {"generator_outages": True, "corrective": True}])
