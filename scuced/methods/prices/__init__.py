@@ -12,7 +12,6 @@ Shedding load and the cuts of corrective outages are many, so each enters only i
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
@@ -22,7 +21,7 @@ from scuced.formulation.program import ABSENT, values
 from scuced.methods.prices.active import AT_BOUND, RATES, ActiveRows, Dispatch
 from scuced.methods.prices.face import DualFace
 from scuced.methods.search import Incumbent
-from scuced.network import BASE_CASE, make_limits
+from scuced.network import BASE_CASE
 from scuced.network.screen import TOLERANCE, Limits, without
 from scuced.numerics.arrays import Floats, Mask
 
@@ -58,19 +57,23 @@ class _Choice:
 
     def attempt(self) -> Priced | None:
         """None if it found something that the next attempt has to take into account."""
-        rows = ActiveRows(self._dispatch, self._limits, self._may_move)
-        face = DualFace(rows.conditions(self._is_inexact))
+        rows = ActiveRows(self._dispatch, self._limits, self._may_move, self._is_inexact)
+        face = DualFace(rows.conditions)
         if (missed := face.fit()) is None:
             return self._allow_for_round_off()
         if self._hold_modes(rows, missed) or self._add_tied_cuts(rows, face):
             return None
-        if not self._choose_energy_prices(rows, face):
-            return None
-        self._choose_the_rest(rows, face)
+        sums, sum_of_limit = rows.net_prices()
+        varies = face.varies(sums)
+        # Mostly the prices are unique, unless a cut is missing or a slope is not quite met.
+        if varies.any() or self._problem.security or missed.any():
+            if not self._choose_energy_prices(rows, face):
+                return None
+            self._choose_the_rest(rows, face)
         duals = rows.duals(face.duals)
         if self._add_shedding(duals):
             return None
-        return self._with_every_limit(duals, rows, face)
+        return self._with_every_limit(duals, face.duals[rows.of_limits], varies[sum_of_limit])
 
     def _choose_energy_prices(self, rows: ActiveRows, face: DualFace) -> bool:
         """False if there are new cuts."""
@@ -104,14 +107,8 @@ class _Choice:
         face.minimise(sizes)
         face.minimise(rows.on_block("balance", later))
 
-    def _with_every_limit(self, duals: Duals, rows: ActiveRows, face: DualFace) -> Priced:
-        limits, of_limits = rows.limits, face.duals[rows.of_limits]
-        # The two sides of a rating of zero are one limit, with one price.
-        places = make_limits(limits["line"], limits["outage"], limits["period"], 0)
-        _, place, counts = np.unique(places, return_inverse=True, return_counts=True)
-        signs = np.where(counts[place] > 1, limits["side"], 1.0)
-        shape = len(counts), len(face.duals)
-        is_tied = face.varies(sparse.csr_array((signs, (place, rows.of_limits)), shape))[place]
+    def _with_every_limit(self, duals: Duals, of_limits: Floats, is_tied: Mask) -> Priced:
+        limits = self._limits
         is_priced = of_limits > 1e-9
         # After a corrective outage, a flow at its rating may be only one of many redispatches.
         shown = is_priced | is_tied | ~self._problem.combined.are_cuts(limits)

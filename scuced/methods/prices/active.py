@@ -14,8 +14,9 @@ from scuced.formulation.problem import SWITCHING
 from scuced.formulation.program import ABSENT, values
 from scuced.formulation.restriction import restrict
 from scuced.methods.prices.face import Conditions
+from scuced.network import make_limits
 from scuced.network.screen import Limits
-from scuced.numerics.arrays import Floats, Mask, row_of_each_entry
+from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 
 AT_BOUND = 1e-6  # MW
 RATES = ("charge", "discharge")
@@ -49,8 +50,8 @@ class ActiveRows:
     """The duals are those of the program's active rows, and then of the limits. All are signed to
     be at least 0, but for the equations that have no price."""
 
-    def __init__(self, dispatch: Dispatch, limits: Limits, among: Mask) -> None:
-        """Only the columns `among` those can move."""
+    def __init__(self, dispatch: Dispatch, limits: Limits, among: Mask, all_soft: bool) -> None:
+        """Only the columns `among` those can move. With `all_soft`, any condition may be missed."""
         self._dispatch, self.limits, program = dispatch, limits, dispatch.program
         self._is_moving = among & (dispatch.can_rise | dispatch.can_fall)
         is_priced = program.rows_named(*PRICED)
@@ -60,13 +61,17 @@ class ActiveRows:
         self._signs = np.concatenate([np.ones(len(sides[0])), -np.ones(len(sides[1]))])
         self._is_free = np.append(is_equation[self._rows], np.zeros(len(limits), dtype=bool))
         self.has_price = np.append(is_priced[self._rows], np.ones(len(limits), dtype=bool))
-        self.of_limits = len(self._rows) + np.arange(len(limits))
         entries = np.bincount(program.rows.matrix[self._rows].indices, minlength=len(among))
         is_segment = program.columns_named("segment") & (entries <= 1)
         self._segments = np.flatnonzero(self._is_moving & is_segment)
         self.columns = np.flatnonzero(self._is_moving & ~is_segment)  # one for each condition
 
-    def conditions(self, all_soft: bool) -> Conditions:
+        self.conditions, kept = self._conditions(all_soft).without(~self.has_price)
+        own = kept[: len(kept) - len(limits)]
+        self._rows, self._signs = self._rows[own], self._signs[own]
+        self.has_price, self.of_limits = self.has_price[kept], len(own) + np.arange(len(limits))
+
+    def _conditions(self, all_soft: bool) -> Conditions:
         dispatch, program = self._dispatch, self._dispatch.program
         blocks = [sparse.diags_array(self._signs) @ program.rows.matrix[self._rows]]
         if len(self.limits):
@@ -95,6 +100,20 @@ class ActiveRows:
         of_rows = np.bincount(self._rows, signed, len(program.rows.lower))
         of_limits = -self.limits["side"] * found[self.of_limits]
         return Duals.gather(program, of_rows, self.limits, of_limits)
+
+    def net_prices(self) -> tuple[sparse.csr_array, Ints]:
+        """Sum × dual, in which the two sides of one row or limit are one price. Also the number of
+        each limit's sum."""
+        limits, priced = self.limits, np.flatnonzero(self.has_price)
+        own = priced[: len(priced) - len(limits)]
+        places = make_limits(limits["line"], limits["outage"], limits["period"], 0)
+        distinct, of_limit = np.unique(places, return_inverse=True)
+        numbers, of_row = np.unique(self._rows[own], return_inverse=True)
+        is_two_sided = np.bincount(of_limit)[of_limit] > 1
+        signs = np.append(self._signs[own], np.where(is_two_sided, limits["side"], 1))
+        sums = np.append(len(distinct) + of_row, of_limit)
+        shape = len(distinct) + len(numbers), len(self.has_price)
+        return sparse.csr_array((signs, (sums, priced)), shape), of_limit
 
     def on_block(self, block: str, weights: Floats) -> Floats:
         """A weight for each dual, from one for each row of a block."""

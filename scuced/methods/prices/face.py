@@ -11,7 +11,7 @@ from scipy import sparse
 
 from scuced.errors import numerical_trouble
 from scuced.formulation import Rows
-from scuced.numerics.arrays import Floats, Mask
+from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 from scuced.solvers import Clock, open_solver
 
 LARGEST_WEIGHT = 100.0  # of an objective, which is scaled to it
@@ -28,6 +28,19 @@ class Conditions(NamedTuple):
     lower: Floats  # of each dual
     upper: Floats
     penalty: Floats  # for each $ by which a condition is missed; 0 where it must hold
+
+    def without(self, is_unwanted: Mask) -> tuple["Conditions", Ints]:
+        """Less each of those duals that is in at most one condition, which it only widens. Also the
+        numbers of the duals that are left."""
+        by_dual = sparse.csr_array(self.matrix.T)
+        goes = is_unwanted & (np.diff(by_dual.indptr) <= 1)
+        entries = by_dual[goes]
+        duals, count = np.flatnonzero(goes)[row_of_each_entry(entries)], len(self.least)
+        ends = entries.data * np.array([self.lower[duals], self.upper[duals]])
+        least = self.least - np.bincount(entries.indices, ends.max(axis=0), count)
+        most = self.most - np.bincount(entries.indices, ends.min(axis=0), count)
+        matrix, bounds = sparse.csr_array(by_dual[~goes].T), (self.lower[~goes], self.upper[~goes])
+        return Conditions(matrix, least, most, *bounds, self.penalty), np.flatnonzero(~goes)
 
 
 class DualFace:
