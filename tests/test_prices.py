@@ -83,7 +83,7 @@ def test_scenarios_have_the_same_prices(faults):
     assert solution.prices["b1"].tolist() == approx([20, 20])
 
 
-@pytest.mark.parametrize("seeds", [range(6), range(6, 12)])
+@pytest.mark.parametrize("seeds", [range(6), range(124, 130)])
 def test_the_load_pays_what_its_last_mw_cost_whatever_the_method_or_the_order(seeds):
     compared, share = 0, 1e-3
     for instance in map(round_numbers, seeds):

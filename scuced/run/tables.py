@@ -171,4 +171,5 @@ def binding_limits(problem: Problem, best: Incumbent, is_tied: Mask | bool = Fal
     headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", "shadow price ($/MWh)"]
     headings.append("tied")
     cells = list(zip(*((*place, *numbers) for place, numbers in found.items())))
-    return pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))
+    table = pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))
+    return table.astype({"tied": bool})

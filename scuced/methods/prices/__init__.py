@@ -26,6 +26,7 @@ from scuced.network.screen import TOLERANCE, Limits, without
 from scuced.numerics.arrays import Floats, Mask
 
 TRIAL_MOVE = 0.02  # MW: enough to break a cut that is active, and few others
+LATER_RULES = 0.02  # their share in a trial of all the rules at once
 MOST_TRIALS = 12  # each is a pass over the corrective outages
 _NOTABLE = 1e-3  # $ for a MW
 
@@ -81,9 +82,12 @@ class _Choice:
         load = load_served(problem, self._dispatch.x)
         load[np.abs(load) <= AT_BOUND] = 0
         last_mw = _where_bounded(problem, rows, face, load)
-        if self._add_cuts(rows, face, rows.payment(last_mw), last_mw):
-            return False
-        face.minimise(rows.payment(last_mw))
+        payment, sizes = rows.payment(last_mw), self._shadow_price_weights(rows)
+        with_later_rules = payment + LATER_RULES * np.abs(payment).max(initial=0) * sizes
+        for weights in (payment, with_later_rules) if sizes.any() else (payment,):
+            if self._add_cuts(rows, face, weights, last_mw):
+                return False
+        face.minimise(payment)
 
         in_island = np.zeros(problem.program.row_blocks["balance"].shape)
         np.add.at(in_island, problem.network.island, np.abs(load))
@@ -95,17 +99,19 @@ class _Choice:
         return True
 
     def _choose_the_rest(self, rows: ActiveRows, face: DualFace) -> None:
+        face.minimise(rows.on_block("reserve", self._problem.products.amount))
+        face.minimise(self._shadow_price_weights(rows))
+        face.minimise(rows.on_block("balance", _by_period(self._problem)))
+
+    def _shadow_price_weights(self, rows: ActiveRows) -> Floats:
         """Among equals, the name that sorts first has the price, and so has the earlier period."""
-        problem, instance = self._problem, self._problem.instance
-        later = 1 + 0.01 * np.sqrt(np.arange(instance.periods) / instance.periods)
-        reserves = _by_name(instance.names("reserve_products"))[:, None] * later
-        face.minimise(rows.on_block("reserve", problem.products.amount))
-        constraints = _by_name(instance.names("constraints"))[:, None] * later
-        sizes = rows.on_block("constraint", constraints) + rows.on_block("reserve", reserves)
+        problem, later = self._problem, _by_period(self._problem)
+        weights = np.zeros(len(rows.has_price))
+        for block, kind in (("reserve", "reserve_products"), ("constraint", "constraints")):
+            weights += rows.on_block(block, _by_name(problem.instance.names(kind))[:, None] * later)
         names = _names(problem, rows.limits)
-        sizes[rows.of_limits] = _by_name(names) * later[rows.limits["period"]]
-        face.minimise(sizes)
-        face.minimise(rows.on_block("balance", later))
+        weights[rows.of_limits] = _by_name(names) * later[rows.limits["period"]]
+        return weights
 
     def _with_every_limit(self, duals: Duals, of_limits: Floats, is_tied: Mask) -> Priced:
         limits = self._limits
@@ -199,6 +205,11 @@ def _names(problem: Problem, limits: Limits) -> list[str]:
         after = "" if outage == BASE_CASE else instance.contingencies[outage].name
         names.append("\n".join([*sorted(part.name for part in parts), after]))
     return names
+
+
+def _by_period(problem: Problem) -> Floats:
+    """Weights from 1 to 1.01, which rise with time."""
+    return np.asarray(1 + 0.01 * np.sqrt(np.arange(problem.horizon) / problem.horizon))
 
 
 def _by_name(names: list[str]) -> Floats:
