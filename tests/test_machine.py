@@ -173,6 +173,12 @@ def test_a_study_too_large_for_the_memory_is_refused(save):
     assert done.returncode == 2 and "large.json: is too large for the memory" in done.stderr
 
 
+def test_a_batch_keeps_the_count_of_the_outages_that_were_left_out():
+    lines = [Line(name, *name[:2], 1) for name in ("ab1", "ab2", "bc")]
+    grid = Instance([Bus("a"), Bus("b"), Bus("c", 5)], [unit("g", 0, 9, 1)], lines, "all")
+    assert scuced.solve_many([grid])[0].verdict == scuced.solve(grid).verdict
+
+
 @pytest.mark.parametrize(
     ("own_groups", "limits"),
     [

@@ -127,7 +127,8 @@ def test_a_stalled_gap_is_spoken_of_once_unless_there_is_a_time_limit(
     time_limit, times, monkeypatch, caplog
 ):
     monkeypatch.setattr("scuced.run.watch.PROGRESS_SECONDS", 0.02)
-    scuced.solve(one_bus([5], unit("g", 0, 10, 1)), stuck_after_a_schedule, time_limit=time_limit)
+    instance = one_bus([5], unit("g", 0, 10, 1))
+    scuced.solve(instance, stuck_after_a_schedule, gap=1e-4, time_limit=time_limit)
     assert caplog.text.count("--gap or a --time-limit") == caplog.text.count("Ctrl-C") == times
 
 

@@ -21,18 +21,18 @@ from scuced.analysis.settlement.mix import Mix
 from scuced.analysis.settlement.plants import Plant, with_modes
 from scuced.analysis.settlement.quadratic import FINEST, QuadraticUnits, at_true_costs
 from scuced.errors import SolverError
-from scuced.formulation import Problem
-from scuced.formulation.prices import PRICED, Duals
+from scuced.formulation.prices import Duals
 from scuced.messages import log
 from scuced.methods.screening.priced.ascent import Estimate, estimate_prices
 from scuced.methods.search import Search
-from scuced.numerics.arrays import Floats, Mask
+from scuced.numerics.arrays import Floats
 from scuced.pricing import Lagrangian, Prices
 from scuced.solution import relative_gap
 from scuced.solvers import Clock, Stopped
 
 TOWARDS_THE_MASTER = (0.1, 0.3, 1.0)  # shares of the way, tried in turn
 STALL_ROUNDS = 60  # a gap that these have not halved has stalled
+MOST_NODES = 1000  # of a plant's MIP, so that every round ends
 PROGRESS_SECONDS = 5.0
 _ROUND_OFF = 1e-6  # $
 
@@ -60,7 +60,9 @@ class _ColumnGeneration:
         self._gap, self._clock = search.gap, clock
         self.best = _estimate(search, clock)
         self._master = Mix(at_true_costs(self.best.lagrangian, 1.0), schedule, search.solver)
-        self._relaxed = [Plant(problem, *own, search.solver) for own in _plants(problem)]
+        self._relaxed = [Plant(problem, *own, search.solver) for own in Holders(problem).plants()]
+        for plant in self._relaxed:
+            plant.start_from(schedule)
         self._exact: list[Plant] = []
         self.bound = self._respond(self.best.prices)[1]
         self.at_most = float(problem.program.cost @ schedule)
@@ -118,7 +120,7 @@ class _ColumnGeneration:
         program = self._problem.program
         response = self._master.lagrangian.respond(prices, program.lower, program.upper)
         x = response.x
-        rises = [plant.respond(response.cost, x, self._clock) for plant in self._exact]
+        rises = [plant.respond(response.cost, x, self._clock, MOST_NODES) for plant in self._exact]
         return x, response.bound + sum(rises)
 
     def _make_exact(self, plants: list[Plant]) -> None:
@@ -126,13 +128,6 @@ class _ColumnGeneration:
         self._exact += plants
         self._master.mix_only_plans_of(plants)
         self.best = self.best._replace(prices=self._master.of_shared_rows(self.best.prices))
-
-
-def _plants(problem: Problem) -> list[tuple[Mask, Mask]]:
-    holders, program = Holders(problem), problem.program
-    pattern, is_shared = program.rows.matrix.astype(bool), program.rows_named(*PRICED)
-    columns = [np.isin(holders.of_column, members) for members in holders._plants()]
-    return [(own, (pattern @ own) & ~is_shared) for own in columns]
 
 
 def _estimate(search: Search, clock: Clock) -> Estimate:
@@ -146,8 +141,3 @@ def _between(old: Prices, new: Prices, share: float) -> Prices:
     """A limit that the old prices did not know had the price zero."""
     padded = (np.pad(part, (0, len(longer) - len(part))) for part, longer in zip(old, new))
     return Prices(*((1 - share) * one + share * other for one, other in zip(padded, new)))
-
-
-def inexact(problem: Problem) -> list[str]:
-    """None are left."""
-    return []

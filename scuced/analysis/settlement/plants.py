@@ -26,6 +26,7 @@ class Plant:
         self.columns, self.rows = np.flatnonzero(columns), np.flatnonzero(rows)
         self._own_rows = problem.program.rows.take(self.rows)
         self._integers = self.columns[problem.program.integer[self.columns]]
+        self._last: Floats | None = None
 
     def can_follow(self, x: Floats) -> bool:
         """Whether its part of a point is a schedule."""
@@ -33,32 +34,34 @@ class Plant:
         is_whole = (np.abs(integers - integers.round()) < _TOLERANCE).all()
         return bool(is_whole and (self._own_rows.violation(x) < _TOLERANCE).all())
 
-    def respond(self, cost: Floats, x: Floats, clock: Clock) -> float:
+    def respond(self, cost: Floats, x: Floats, clock: Clock, nodes: int | None = None) -> float:
         """Put its best schedule at these costs in the place of the relaxed answer in `x`. Returns
-        how much the bound rises."""
+        how much the bound rises. With a limit on the `nodes`, a hard MIP gives a weaker bound."""
         if self.can_follow(x):
             return 0.0
         model, own = self._model, self.columns
         model.add_to_costs(own, cost[own])
         while True:
-            answer = model.solve_mip(clock, 0.0, heuristics=False)
+            answer = model.solve_mip(clock, 0.0, self._last, heuristics=False, nodes=nodes)
             clock.check()
-            if answer.x is None:
+            if (best := answer.x) is None:
                 raise numerical_trouble("a unit or a store has no schedule of its own")
-            if not model.add_tangents(answer.x):
+            if not model.add_tangents(best):
                 break
-        rise = cost[own] @ (answer.x - x)[own] - (answer.objective - answer.bound)
-        x[own] = answer.x[own]
-        x[self._integers] = x[self._integers].round()
+        rise = cost[own] @ (best - x)[own] - (answer.objective - answer.bound)
+        best[self._integers] = best[self._integers].round()
+        x[own], self._last = best[own], best
         return float(rise)
+
+    def start_from(self, schedule: Floats) -> None:
+        """So that a MIP that is cut short has a schedule to give."""
+        self._last = schedule
 
     @cached_property
     def _model(self) -> Model:
-        program = self._problem.program
+        program, own = self._problem.program, self.columns
         lower, upper = np.zeros((2, len(program.cost)))
-        lower[self.columns], upper[self.columns] = (
-            side[self.columns] for side in (program.lower, program.upper)
-        )
+        lower[own], upper[own] = program.lower[own], program.upper[own]
         alone = replace(program, cost=0 * program.cost, lower=lower, upper=upper)
         return Model(self._problem, self._solver, alone, self._is_row)
 
