@@ -38,6 +38,7 @@ class PlainMip:
         self.columns, self.entries, self.sides = [(0, 1, 1, False)], [], []
         self.injection, self.held = defaultdict(list), defaultdict(list)
         self.on, self.output, self.shed, self.squares = {}, {}, {}, []
+        self.runs = {}  # as `on`, which is the plan, but 0 during a forced outage
         self.named = {}  # (kind of term, name, period): a sum
         for unit in instance.units:
             self.unit(unit)
@@ -123,9 +124,17 @@ class PlainMip:
                     )
         return held
 
+    def is_out(self, unit, t):
+        """On forced outage, or with every gas turbine on one."""
+        if t < 0:
+            return unit.initial_outage
+        gas = [self.instance["units", name] for name in unit.gas_turbines]
+        return at(unit.forced_outage, t) or (bool(gas) and all(self.is_out(g, t) for g in gas))
+
     def unit_reserves(self, unit, t, on, above):
         """Returns the upward spinning ones."""
-        held = self.hold(unit, t, INF if at(unit.reserve_available, t) else 0)
+        may_hold = at(unit.reserve_available, t) and not self.is_out(unit, t)
+        held = self.hold(unit, t, INF if may_hold else 0)
         idle = unit.non_spinning_capacity
         self.row([*of_kind(held, "non-spinning"), (idle, on)], high=idle)
         self.row([*of_kind(held, "downward"), *times(-1, above)], high=0)
@@ -141,16 +150,18 @@ class PlainMip:
         for t in self.periods:
             fixed = at(unit.fixed_status, t)
             on[t] = self.column(0, at(unit.must_run, t) or fixed is True, fixed is not False, True)
+            runs = self.column(high=0) if self.is_out(unit, t) else on[t]
             weights = [self.column(at(cost, t)) for cost in unit.curve_cost]
-            self.row([(-1, on[t]), *((1, weight) for weight in weights)], 0, 0)
+            self.row([(-1, runs), *((1, weight) for weight in weights)], 0, 0)
             output = [(at(mw, t), weight) for mw, weight in zip(unit.curve_mw, weights)]
-            above[t] = [*output, (-at(unit.curve_mw[0], t), on[t])]
+            above[t] = [*output, (-at(unit.curve_mw[0], t), runs)]
             reserve[t] = self.unit_reserves(unit, t, on[t], above[t])
             if unit.quadratic_cost:
-                self.squares.append((unit.quadratic_cost, self.column(1), output, on[t]))
-            self.row([*output, *reserve[t], (-at(unit.curve_mw[-1], t), on[t])], high=0)
+                self.squares.append((unit.quadratic_cost, self.column(1), output, runs))
+            self.row([*output, *reserve[t], (-at(unit.curve_mw[-1], t), runs)], high=0)
             self.injection[unit.bus, t] += output
             self.on[unit.name, t], self.output[unit.name, t] = on[t], output
+            self.runs[unit.name, t] = runs
         self.switching(unit, on)
         self.ramps(unit, on, above, reserve)
 
@@ -173,7 +184,10 @@ class PlainMip:
                 self.row(status(first) + status(first - 1, -1) + status(t, -1), high=0)
             for first in range(t - periods(unit.min_downtime) + 1, t):
                 self.row(status(first - 1) + status(first, -1) + status(t), high=1)
-            self.row([(1, self.column(unit.shutdown_cost)), *status(t - 1, -1), *status(t)], low=0)
+            if self.is_out(unit, t):
+                continue
+            stop_cost = 0 if self.is_out(unit, t - 1) else unit.shutdown_cost
+            self.row([(1, self.column(stop_cost)), *status(t - 1, -1), *status(t)], low=0)
             extras = np.diff([0, *unit.startup_costs])
             for extra, idle in zip(extras, [1, *map(periods, unit.startup_delays[1:])]):
                 recently_on = [term for ago in range(1, idle + 1) for term in status(t - ago)]
@@ -182,7 +196,7 @@ class PlainMip:
     def ramps(self, unit, on, above, reserve):
         top = {t: self.output[unit.name, t] + reserve[t] for t in self.periods}
         if unit.initial_status is not None:
-            least = at(unit.curve_mw[0], 0) * (unit.initial_status > 0)
+            least = at(unit.curve_mw[0], 0) * (unit.initial_status > 0 and not unit.initial_outage)
             top[-1], above[-1] = [(unit.initial_power, 0)], [(unit.initial_power - least, 0)]
         big = 2 * max(np.max(unit.curve_mw[-1]), unit.initial_power or 0)
 
@@ -190,17 +204,21 @@ class PlainMip:
             if limit < INF:
                 self.row(terms + times(-big - abs(limit), excuse), high=limit)
 
-        for t in (t for t in self.periods if t - 1 in top):
+        for t in (t for t in self.periods if t - 1 in top and not self.is_out(unit, t)):
             is_off, was_on = [(1, 0), (-1, on[t])], self.status(unit, on, t - 1)
             unless(is_off, above[t] + reserve[t] + times(-1, above[t - 1]), unit.ramp_up)
             unless([], above[t - 1] + times(-1, above[t]), unit.ramp_down)
             unless(is_off + was_on, top[t], unit.startup_limit)
-            unless([(1, on[t]), (1, 0), *times(-1, was_on)], top[t - 1], unit.shutdown_limit)
+            if self.is_out(unit, t - 1):
+                unless(is_off, top[t], max(unit.startup_limit, at(unit.curve_mw[0], t)))
+            else:
+                unless([(1, on[t]), (1, 0), *times(-1, was_on)], top[t - 1], unit.shutdown_limit)
 
     def combined_cycles(self, t):
         for unit in self.instance.units:
             if gas := unit.gas_turbines:
-                self.row([(-1, self.on[unit.name, t]), *((1, self.on[g, t]) for g in gas)], low=0)
+                for on in (self.on, self.runs):
+                    self.row([(-1, on[unit.name, t]), *((1, on[g, t]) for g in gas)], low=0)
             if unit.steam_ratio is not None:
                 heat = [term for name in gas for term in self.output[name, t]]
                 self.row(self.output[unit.name, t] + times(-unit.steam_ratio, heat), high=0)
@@ -283,8 +301,8 @@ class PlainMip:
                 self.row([(1, new)], low=at(unit.min_power, t))
             else:
                 self.row(move, -unit.corrective_limit, unit.corrective_limit)
-                self.row([(1, new), (-at(unit.curve_mw[0], t), self.on[unit.name, t])], low=0)
-                self.row([(1, new), (-at(unit.curve_mw[-1], t), self.on[unit.name, t])], high=0)
+                self.row([(1, new), (-at(unit.curve_mw[0], t), self.runs[unit.name, t])], low=0)
+                self.row([(1, new), (-at(unit.curve_mw[-1], t), self.runs[unit.name, t])], high=0)
         for bus in instance.buses:
             balance[bus.name].append((1, more := self.slack(at(instance.balance_penalty, t))))
             self.row([(1, more), (1, self.shed[bus.name, t])], high=max(at(bus.load, t), 0))
@@ -333,7 +351,7 @@ class PlainMip:
         hours = self.instance.step_hours
         terms = [term for name, rate in rates for term in times(hours * rate, self.output[name, t])]
         for unit in self.instance.units:
-            if rate := dict(unit.fuel_emissions).get(pollutant):
+            if (rate := dict(unit.fuel_emissions).get(pollutant)) and not self.is_out(unit, t):
                 terms += times(rate, self.fuel(unit, t))
         return terms
 
@@ -355,8 +373,11 @@ class PlainMip:
 
     def switch(self, kind, name, t):
         """A column that is the product of two statuses."""
+        unit = self.instance["units", name]
+        if self.is_out(unit, t) or (kind == "stop" and self.is_out(unit, t - 1)):
+            return []
         on = {period: self.on[name, period] for period in self.periods}
-        now, before = (self.status(self.instance["units", name], on, when) for when in (t, t - 1))
+        now, before = (self.status(unit, on, when) for when in (t, t - 1))
         is_on, is_off = (now, before) if kind == "start" else (before, now)
         switched = [(1, self.column(high=1))]
         self.row(switched + times(-1, is_on), high=0)
@@ -370,7 +391,7 @@ class PlainMip:
         if kind == "emissions":
             return self.tonnes(name, t)
         if kind == "on":
-            return [(hours, self.on[name, t])]
+            return [(hours, self.runs[name, t])]
         return times(hours, self.output[name, t] if kind == "output" else self.named[kind, name, t])
 
     def constraint(self, constraint):

@@ -5,9 +5,12 @@ from plain_mip import PlainMip
 
 from scuced.instance import Scenarios
 
+OUTAGES_FROM = 2000  # a seed
+
 
 def scenarios_of(instance, seed):
-    """Two to five. With an odd seed, some also have prices and units' ranges of their own."""
+    """Two to five. With an odd seed, some also have prices and units' ranges of their own. Later
+    seeds add outages, stores' levels, and with an odd seed ramps and reserves."""
     random = np.random.default_rng([seed, 26])
     count, spread = random.integers(2, 6), random.choice([0.02, 0.1, 0.3])
 
@@ -37,9 +40,48 @@ def scenarios_of(instance, seed):
         if seed % 2 and random.random() < 0.4:
             changes["units"] = [repriced(unit) for unit in instance.units]
             changes["profiled"] = [scaled(unit, "cost") for unit in changes["profiled"]]
-        return instance.replace(**changes)
+        day = instance.replace(**changes)
+        return with_own_state(day, random, seed % 2) if seed >= OUTAGES_FROM else day
 
     return Scenarios([scenario() for _ in range(count)], random.uniform(0.1, 1, count) ** 2)
+
+
+def with_outage(unit, periods, random):
+    """One spell, or now and then any periods."""
+    first, period = random.integers(periods), np.arange(periods)
+    spell = (first <= period) & (period <= first + random.integers(3))
+    return unit.replace(
+        forced_outage=spell if random.random() < 0.7 else random.random(periods) < 0.4
+    )
+
+
+def with_own_state(day, random, has_own_limits):
+    def limited(unit):
+        names = ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit", "non_spinning_capacity")
+        kept = [name for name in unit.reserves if random.random() < 0.8]
+        return unit.replace(
+            reserves=kept, **{n: getattr(unit, n) * random.uniform(0.8, 1.5) for n in names}
+        )
+
+    def filled(store):
+        low, high = store.final_range()
+        changes = {"initial_level": store.initial_level * random.uniform(0.5, 1.2)}
+        if random.random() < 0.5:
+            changes["min_final_level"] = min(high, low * random.uniform(0.5, 1.1))
+        if has_own_limits and random.random() < 0.3:
+            changes["simultaneous"] = random.random() < 0.5
+        return store.replace(**changes)
+
+    units, reserves = day.units, day.reserves
+    if random.random() < 0.5:
+        share = max(0.35, 1 / max(len(units), 1))
+        units = [
+            with_outage(u, day.periods, random) if random.random() < share else u for u in units
+        ]
+    if has_own_limits and random.random() < 0.5:
+        units = list(map(limited, units))
+        reserves = [r.replace(penalty=100.0) if random.random() < 0.5 else r for r in reserves]
+    return day.replace(units=units, reserves=reserves, storage=list(map(filled, day.storage)))
 
 
 class PlainTwoStage(PlainMip):

@@ -10,6 +10,7 @@ from plain_mip import PlainMip
 from pytest import approx
 from random_instances import random_instance, random_lone_unit
 from random_operations import random_operations, with_services
+from random_scenarios import with_outage
 
 import scuced
 from scuced.formulation import Problem
@@ -57,13 +58,16 @@ def units_alone(problem, response):
     return Model(problem, "highs", program, program.rows_named(*problem.unit_rows))
 
 
-@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 600, 100)])
+@pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 700, 100)])
 def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
     switched = 0
     for seed in seeds:
         instance, energy, reserves = random_lone_unit(seed)
         if seed >= 300:
             instance, reserves = with_services(instance, seed)
+        if seed >= 600:
+            lost = with_outage(instance.units[0], instance.periods, np.random.default_rng(seed))
+            instance = instance.replace(units=[lost])
         problem = Problem(instance)
         response, optimum = answer(problem, energy, reserves), PaidUnit(instance, energy, reserves)
         value = response.schedules.value[0]

@@ -56,7 +56,7 @@ def test_random_scenarios_against_the_plain_mip(seed):
     assert scenario_faults(seed, ["highs"])[1] == {}
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(30), *range(1000, 1030)])  # the later ones have outages
 def test_a_units_programme_keeps_its_rows_in_every_scenario(seed):
     """At random costs, its answer is the optimum of a MIP on those rows."""
     problem = TwoStage(scenarios_of(random_lone_unit(seed)[0], 2 * seed + 1))

@@ -21,10 +21,11 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
     on = model.columns("on", fleet.everywhere, lower, upper, fleet.min_cost, integer=True)
     # A unit whose start-up or shut-down limit is under its minimum can never do so.
     can_start, can_stop = fleet.first_room >= 0, lag(fleet.last_room >= 0, fill=True)
-    start = model.columns("start", fleet.has_past, upper=can_start, cost=fleet.coldest_start())
+    cost = fleet.coldest_start() * fleet.outages.counts("start")
+    start = model.columns("start", fleet.has_past, upper=can_start, cost=cost)
     # A stop is dated by the last period on, whose output it limits. That keeps those rows
     # within one period, and so out of the Benders master.
-    cost = fleet.column("shutdown_cost")
+    cost = fleet.column("shutdown_cost") * fleet.outages.counts("stop")
     stop = model.columns("stop", fleet.has_past, upper=can_stop, cost=cost, period=fleet.period - 1)
 
     before = 1.0 * (fleet.was_on & (fleet.period == 0))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scuced.formulation.program import lag
 from scuced.instance import Instance
 from scuced.instance.emissions import Emissions
 from scuced.numerics.arrays import Floats, Ints, Mask
@@ -23,7 +24,7 @@ class Fleet:
         self.instance = instance
         self.units = instance.units
         self.everywhere = np.ones((len(self.units), instance.periods), dtype=bool)
-        self.period = np.arange(instance.periods)
+        self.period, self.outages = np.arange(instance.periods), instance.forced_outages
 
         self.points, costs = instance.curves("curve_mw"), instance.curves("curve_cost")
         self.points, costs = self._with_fuel_corners(self.points, costs)
@@ -44,20 +45,27 @@ class Fleet:
 
         self.min_up = np.maximum(1, self.in_periods(self.column("min_uptime")))
         self.min_down = np.maximum(1, self.in_periods(self.column("min_downtime")))
-        self.ramp_up, self.ramp_down = self.column("ramp_up"), self.column("ramp_down")
 
         # The most a unit holds above its minimum in its first and in its last period on.
         # Reserve counts against all but `last_output`, which the ramp down limits too.
-        self.first_room = np.minimum(self._room_under("startup_limit"), self.ramp_up)
-        self.last_room = self._room_under("shutdown_limit")
-        self.last_output = np.minimum(self.last_room, self.ramp_down)
+        up, down = self.column("ramp_up"), self.column("ramp_down")
+        is_out = self.outages.is_out
+        is_out_next = lag(is_out, -1, fill=False)  # so it drops out from any output
+        self.first_room = np.minimum(self._room_under("startup_limit"), up)
+        self.last_room = np.where(is_out_next, self.span, self._room_under("shutdown_limit"))
+        self.last_output = np.where(is_out_next, self.span, np.minimum(self.last_room, down))
+
+        # The ramps into each period. After a forced outage a unit comes back as it would start.
+        up = np.where(self.outages.comes_back, np.maximum(self.first_room, 0), up)
+        self.ramp_up, self.ramp_down = np.where(is_out, np.inf, up), np.where(is_out, np.inf, down)
 
         self.status = self.column("initial_status")  # NaN if unknown
         self.was_on, self.was_off = self.status > 0, self.status < 0
         power, minimum = self.column("initial_power"), self.column("initial_minimum")
         minimum = np.where(np.isnan(minimum), self.p_min[:, :1], minimum)
         self.initial_above = np.where(self.was_on, power - minimum, 0.0)  # NaN if unknown
-        with_reserve = power + self.column("initial_reserve")
+        self.initial_above[self.outages.was_out[:, :1]] = 0
+        with_reserve = np.where(is_out[:, :1], np.nan, power + self.column("initial_reserve"))
         self.too_high_to_stop = with_reserve > self.column("shutdown_limit") + 1e-9
         self.has_past = self.was_on | self.was_off | (self.period > 0)
 
@@ -101,8 +109,8 @@ class Fleet:
 
     def still_ramping_down(self) -> Mask:
         """The periods before the first in which a unit could be off, given its initial output."""
-        lowest = self.initial_above - self.ramp_down * (self.period + 1)
-        at_first = self.too_high_to_stop | (self.initial_above > self.ramp_down + 1e-6)
+        lowest = self.initial_above - self.ramp_down.cumsum(axis=1)
+        at_first = self.too_high_to_stop | (lowest[:, :1] > 1e-6)
         too_high = np.hstack([at_first, (lowest > self.last_output + 1e-6)[:, :-1]])
         return np.asarray(np.logical_and.accumulate(too_high, axis=1) & self.was_on)
 

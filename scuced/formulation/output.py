@@ -56,7 +56,7 @@ def _after_start(fleet: Fleet) -> list[Floats]:
 
 def _before_stop(fleet: Fleet) -> list[Floats]:
     """The same, if its last period on is 0, 1, 2... periods ahead."""
-    return _trajectory(fleet, fleet.last_output, fleet.ramp_down, -1)
+    return _trajectory(fleet, fleet.last_output, lag(fleet.ramp_down, -1, np.inf), -1)
 
 
 def _trajectory(fleet: Fleet, at_switch: Floats, ramp: Floats, direction: int) -> list[Floats]:

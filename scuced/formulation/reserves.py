@@ -35,7 +35,7 @@ class Products:
 
     def deliverable(self, fleet: Fleet, kind: str) -> Floats:
         """How far each unit can ramp in each product's time: product of that kind × unit × 1."""
-        ramp = fleet.ramp_down if kind == DOWNWARD else fleet.ramp_up
+        ramp = fleet.column("ramp_down" if kind == DOWNWARD else "ramp_up")
         periods = self.minutes[self.kind == kind, None, None] / self.instance.step_minutes
         is_limited = np.isfinite(periods) & np.isfinite(ramp)
         return np.multiply(periods, ramp, out=np.full(is_limited.shape, np.inf), where=is_limited)
@@ -47,7 +47,7 @@ def held_by_units(model: Builder, fleet: Fleet, products: Products) -> Ints:
     when_off = fleet.column("non_spinning_capacity")
     is_non_spinning = (products.kind == NON_SPINNING)[:, None, None]
     where = products.may_hold(fleet.units) & (~is_non_spinning | (when_off > 0))
-    where &= fleet.instance.series(fleet.units, "reserve_available") == 1
+    where &= (fleet.instance.series(fleet.units, "reserve_available") == 1) & ~fleet.outages.is_out
     held = model.columns("reserve", where, upper=np.where(is_non_spinning, when_off, fleet.span))
 
     terms = [(1, idle := held[products.kind == NON_SPINNING]), (when_off, on)]

@@ -5,6 +5,7 @@ period). A limit, a price or a Benders cut then needs no further index.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from scuced.formulation.security import Security
 from scuced.instance import Instance, Scenarios
 from scuced.instance.merging import end_to_end
 from scuced.network import Network
-from scuced.numerics.arrays import Floats, Ints
+from scuced.numerics.arrays import Floats, Ints, Mask
 
 SHARED = ("on", *SWITCHING)  # columns
 _MATCHED = ("matched start", "matched stop", "matched initial stop")
@@ -48,6 +49,10 @@ class TwoStage(Problem):
     @property
     def statuses(self) -> Ints:
         return self._parts[0].statuses
+
+    @cached_property
+    def has_memory(self) -> Mask:
+        return np.any([part.has_memory for part in self._parts], axis=0)
 
     def __getattr__(self, name: str) -> Any:
         """The whole model is built when it is first wanted, which `by_groups` may never do."""

@@ -10,10 +10,12 @@ from scuced.numerics.arrays import Floats, Ints
 def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) -> None:
     """A start costs the coldest price, less a saving if it is matched with a recent stop. Each
     stop is matched at most once (Knueven, Ostrowski and Watson 2020)."""
-    saving = warm_savings(fleet, fleet.start_costs)
+    # Scenarios share these columns, so a forced outage changes only their cost.
+    saving = _planned_savings(fleet, fleet.start_costs)
     is_warm = saving > 0
     if fleet.start_fuel.any():
-        is_warm |= warm_savings(fleet, fleet.start_fuel) > 0
+        is_warm |= _planned_savings(fleet, fleet.start_fuel) > 0
+    saving *= fleet.outages.counts("start")
     warm = model.columns("warm start", is_warm, upper=1, cost=-saving)
 
     def at_most(name: str, matches: Ints, terms: list[Term], upper: float = 0) -> None:
@@ -30,6 +32,10 @@ def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) ->
 def warm_savings(fleet: Fleet, by_category: Floats) -> Floats:
     """What each match saves of an amount, such as the cost: rest × unit × period. A rest is the
     number of periods since the stop, or 0 for a unit that has been off since before the first."""
+    return _planned_savings(fleet, by_category) * fleet.outages.counts("start")
+
+
+def _planned_savings(fleet: Fleet, by_category: Floats) -> Floats:
     coldest = fleet.in_periods(fleet.start_delays[-1])
     rest = np.arange(1, min(coldest.max(initial=1), len(fleet.period)))[:, None, None]
     earliest_stop = np.where(fleet.was_on, 0, 1)

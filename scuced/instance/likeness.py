@@ -1,28 +1,60 @@
 """What the scenarios of one study must have in common, and in what they may differ."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from scuced.errors import InputError, some
+from scuced.instance.constraints import Constraint
 from scuced.instance.element import Element
+from scuced.instance.grid import Contingency
 from scuced.instance.instance import KINDS, Instance
+from scuced.instance.reserves import Reserve
+from scuced.instance.units import ThermalUnit
 from scuced.instance.values import collapse
 
 AMOUNTS = ("Series", "LimitSeries", "FloorSeries")  # kinds of field that are a number by period
 SWITCHING_COSTS = ("startup_costs", "shutdown_cost")
-_MAY_DIFFER = "only in load, availability, prices and ratings"
+RAMPS = ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
+LEVELS = ("initial_level", "min_final_level", "max_final_level")
+# The other fields that bear only on a scenario's own dispatch.
+_OF_DISPATCH = ("forced_outage", "simultaneous", "reserves", "reserve_available")
+_MAY_DIFFER = {*SWITCHING_COSTS, *RAMPS, *LEVELS, *_OF_DISPATCH, "non_spinning_capacity"}
+
+FieldNamer = Callable[[Element, str], str]
+
+_ONE_PLAN = "scenarios share one commitment, so"
+_CAUSES = {
+    "bus": "scenarios share one network",
+    "penalty": "a limit is hard in every scenario, or in none",
+    "startup_costs": f"{_ONE_PLAN} the start-up cost must rise at the same delays in all",
+    "startup_delays": f"{_ONE_PLAN} a unit has the same start-up delays in all",
+    "quadratic_cost": "an exact quadratic cost must be the same in all: use a number of --segments",
+    **dict.fromkeys(
+        ("min_uptime", "min_downtime"), f"{_ONE_PLAN} a unit has the same minimum times in all"
+    ),
+    **dict.fromkeys(
+        ("must_run", "fixed_status"), f"{_ONE_PLAN} a unit that must be on in one must be on in all"
+    ),
+    **dict.fromkeys(
+        ThermalUnit.unknown_past(), f"{_ONE_PLAN} a unit has the same initial state in all"
+    ),
+}
 
 
 def in_the_order_of(first: Instance, other: Instance) -> Instance:
-    """Raises InputError, which says how they differ, if the two cannot share a commitment."""
+    """Raises InputError if the two have other periods or other elements."""
     for what in ("periods", "step_minutes"):
         if (one := getattr(first, what)) != (another := getattr(other, what)):
             raise InputError(f"they differ in {what.replace('_', ' ')}: {one} and {another}")
-    if _is_hard(first.balance_penalty) != _is_hard(other.balance_penalty):
-        raise InputError("load may be shed in only one of them")
+    thermal, profiled = (
+        set(first.names(kind)) ^ set(other.names(kind)) for kind in ("units", "profiled")
+    )
+    if changed := sorted(thermal & profiled):
+        advice = "Wind and solar become profiled with their availability, so give it in all"
+        raise InputError(f"unit {some(changed)} is thermal in one, profiled in the other. {advice}")
     ordered = {kind: tuple(_matched(first, other, kind)) for kind in KINDS}
     moved = {kind: found for kind, found in ordered.items() if found != getattr(other, kind)}
     return other.replace(**moved) if moved else other
@@ -31,37 +63,57 @@ def in_the_order_of(first: Instance, other: Instance) -> Instance:
 def _matched(first: Instance, other: Instance, kind: str) -> Iterator[Element]:
     by_name = {element.name: element for element in getattr(other, kind)}
     if odd := sorted(by_name.keys() ^ set(first.names(kind))):
-        raise InputError(f"only one of them has the {KINDS[kind].label} {some(odd)}")
-    for element in getattr(first, kind):
-        if (twin := by_name[element.name]) != element:
-            _refuse_differences(element, twin)
-        yield twin
+        advice = ": list it in all, with an outage where it is lost" if kind == "units" else ""
+        raise InputError(f"only one of them has the {KINDS[kind].label} {some(odd)}{advice}")
+    return (by_name[name] for name in first.names(kind))
 
 
-def _refuse_differences(one: Element, other: Element) -> None:
+def refuse_differences(first: Instance, other: Instance, key_of: FieldNamer | None) -> None:
+    """Raises InputError, which says how they differ, if the two cannot share a commitment. Their
+    elements are in one order."""
+    if _is_hard(first.balance_penalty) != _is_hard(other.balance_penalty):
+        raise InputError("load may be shed in only one of them")
+    for kind in KINDS:
+        for one, twin in zip(getattr(first, kind), getattr(other, kind)):
+            if one != twin and (name := _first_difference(one, twin)):
+                where = f'{one.label} "{one.name}", {key_of(one, name) if key_of else name}'
+                values = _both(getattr(one, name), getattr(twin, name))
+                raise InputError(f"they differ in {where}{values}: {_cause(one, name)}")
+
+
+def _first_difference(one: Element, other: Element) -> str | None:
     for field in (field for field in fields(one) if field.compare):
-        ours, theirs = (_rule(field.name, field.type, getattr(e, field.name)) for e in (one, other))
-        if ours != theirs:
-            where = f'{one.label} "{one.name}", {field.name}'
-            cause = _HOW_ALIKE.get(field.name, f"scenarios may differ {_MAY_DIFFER}")
-            raise InputError(f"they differ in {where}: {cause}")
+        if _rule(one, field.name, field.type) != _rule(other, field.name, field.type):
+            return field.name
+    return None
 
 
-_HOW_ALIKE = {
-    "penalty": "a limit is hard in every scenario, or in none",
-    "startup_costs": "it must rise at the same delays in every scenario",
-}
-
-
-def _rule(name: str, kind: Any, value: Any) -> Any:
+def _rule(element: Element, name: str, kind: Any) -> Any:
     """The part of a field that may not differ."""
-    if name == "penalty":
+    value = getattr(element, name)
+    if name == "penalty" and not isinstance(element, Reserve):
         return _is_hard(value)
     if name == "startup_costs":
         return (np.diff(value) > 0).tolist()
-    if kind in (*AMOUNTS, "Curve", "Rates") or name in SWITCHING_COSTS:
+    if kind in (*AMOUNTS, "Curve", "Rates") or name in _MAY_DIFFER:
         return None
     return sorted(value) if kind in ("Names", "Weights") else value
+
+
+def _both(one: Any, other: Any) -> str:
+    if isinstance(one, float) and isinstance(other, float):
+        return f" ({one:.12g} and {other:.12g})"
+    return f" ({one} and {other})" if isinstance(one, str) and isinstance(other, str) else ""
+
+
+def _cause(element: Element, name: str) -> str:
+    if name in _CAUSES:
+        return _CAUSES[name]
+    if isinstance(element, Contingency):
+        return "scenarios share one list of contingencies"
+    if isinstance(element, ThermalUnit | Reserve | Constraint):
+        return "this must be the same in every scenario"
+    return "scenarios share one network, and only its ratings, loads and costs may differ"
 
 
 def _is_hard(penalty: Any) -> Any:

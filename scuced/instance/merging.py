@@ -1,15 +1,18 @@
 """Several scenarios as one instance: their mean, or all of them end to end."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
+from functools import partial, reduce
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from scuced.instance.element import Element
+from scuced.instance.element import HARD, Element
 from scuced.instance.instance import KINDS, Instance
-from scuced.instance.likeness import AMOUNTS, SWITCHING_COSTS
-from scuced.instance.units import ThermalUnit
+from scuced.instance.likeness import AMOUNTS, LEVELS, RAMPS, SWITCHING_COSTS
+from scuced.instance.units import Storage, ThermalUnit
 from scuced.instance.values import SERIES_KINDS, always
 from scuced.numerics.arrays import Floats
 
@@ -20,7 +23,9 @@ def mean(instances: Sequence[Instance], weights: Floats) -> Instance:
     def merge(series: Sequence[Any]) -> Any:
         return _mean(series, weights)
 
-    elements = _merged(instances, list(KINDS), merge, weights, AMOUNTS)
+    elements = {
+        kind: [_mean_element(t, weights) for t in _twins(instances, kind)] for kind in KINDS
+    }
     return instances[0].replace(
         **elements,
         balance_penalty=merge([instance.balance_penalty for instance in instances]),
@@ -37,9 +42,15 @@ def end_to_end(instances: Sequence[Instance], weights: Floats) -> Instance:
             return series[0]
         return tuple(v for one in series for v in always(one) * (periods // len(always(one))))
 
+    def joined(twins: Sequence[Element]) -> Element:
+        changes = _merged(twins, merge, weights, SERIES_KINDS)
+        if isinstance(twins[0], Storage):
+            changes |= {"min_final_level": None, "max_final_level": None}
+        return twins[0].replace(**changes)
+
     kinds = [kind for kind in KINDS if kind != "constraints"]
     return instances[0].replace(
-        **_merged(instances, kinds, merge, weights, SERIES_KINDS),
+        **{kind: list(map(joined, _twins(instances, kind))) for kind in kinds},
         constraints=(),
         periods=periods * len(instances),
         balance_penalty=merge([instance.balance_penalty for instance in instances]),
@@ -53,39 +64,54 @@ def _mean(values: Sequence[Any], weights: Floats) -> Any:
     return sum(weight * np.array(value) for weight, value in zip(weights, values)) / sum(weights)
 
 
-def _merged(
-    instances: Sequence[Instance],
-    kinds: Sequence[str],
-    merge: Merge,
-    weights: Floats,
-    series_kinds: Sequence[str],
-) -> dict[str, Any]:
-    def merged(twins: Sequence[Element]) -> Element:
-        changes = {}
-        for field in fields(first := twins[0]):
-            values = [getattr(twin, field.name) for twin in twins]
-            if field.type == "Curve":  # a short one repeats its end
-                points = range(max(map(len, values)))
-                new = tuple(
-                    merge([curve[min(n, len(curve) - 1)] for curve in values]) for n in points
-                )
-            elif field.type == "Rates":
-                new = _by_name(values, merge)
-            elif field.type in series_kinds:
-                new = merge(values)
-            elif field.name in (*SWITCHING_COSTS, "penalty"):
-                new = _mean(values, weights)
-            else:
-                continue
-            changes[field.name] = new
-        element = first.replace(**changes)
-        has_new_curve = isinstance(element, ThermalUnit) and element != first
-        return _convex(element) if has_new_curve and series_kinds is AMOUNTS else element
+def _twins(instances: Sequence[Instance], kind: str) -> Iterator[Sequence[Element]]:
+    """Each element, as every scenario has it."""
+    return zip(*(getattr(instance, kind) for instance in instances))
 
-    return {
-        kind: [merged(twins) for twins in zip(*(getattr(one, kind) for one in instances))]
-        for kind in kinds
-    }
+
+def _merged(
+    twins: Sequence[Element], merge: Merge, weights: Floats, series_kinds: Sequence[str]
+) -> dict[str, Any]:
+    changes = {}
+    for field in fields(twins[0]):
+        values = [getattr(twin, field.name) for twin in twins]
+        if field.type == "Curve":  # a short one repeats its end
+            points = range(max(map(len, values)))
+            new = tuple(merge([curve[min(n, len(curve) - 1)] for curve in values]) for n in points)
+        elif field.type == "Rates":
+            new = _by_name(values, merge)
+        elif field.type in series_kinds:
+            new = merge(values)
+        elif field.name in (*SWITCHING_COSTS, *RAMPS, "non_spinning_capacity", "penalty"):
+            new = _mean(values, weights)
+        elif field.name == "reserves":
+            new = tuple(dict.fromkeys(chain(*values)))
+        else:
+            continue
+        changes[field.name] = new
+    return changes
+
+
+def _mean_element(twins: Sequence[Any], weights: Floats) -> Element:
+    first = twins[0]
+    changes = _merged(twins, partial(_mean, weights=weights), weights, AMOUNTS)
+    for name in (field.name for field in fields(first) if field.type == "Flags"):
+        likelihood = _mean([getattr(twin, name) for twin in twins], weights)
+        changes[name] = np.greater(likelihood, 0.5 + 1e-9)  # a tie is false, in any order
+    if "penalty" in changes:
+        lowest = reduce(np.minimum, (twin.penalty for twin in twins))
+        if np.any(np.less(lowest, 0) & np.greater_equal(changes["penalty"], 0)):
+            changes["penalty"] = np.where(np.less(lowest, 0), HARD, changes["penalty"])[()]
+    if isinstance(first, Storage) and len(set(map(attrgetter(*LEVELS), twins))) > 1:
+        low, high = (_mean(ends, weights) for ends in zip(*(t.final_range() for t in twins)))
+        floor, ceiling = (np.ravel(changes[name])[-1] for name in ("min_level", "max_level"))
+        changes["initial_level"] = _mean([twin.initial_level for twin in twins], weights)
+        # Round-off must not make the limits contradict each other.
+        changes["min_final_level"] = float(min(low, high, ceiling))
+        changes["max_final_level"] = float(max(high, floor))
+    element = first.replace(**changes)
+    has_new_curve = isinstance(element, ThermalUnit) and element != first
+    return _convex(element) if has_new_curve else element
 
 
 def _by_name(listed: Sequence[Any], merge: Merge) -> tuple[tuple[str, Any], ...]:

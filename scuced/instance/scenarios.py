@@ -11,8 +11,9 @@ import pandas as pd
 
 from scuced.errors import InputError, located, unknown
 from scuced.instance import merging
+from scuced.instance.forced_outages import with_own_outages
 from scuced.instance.instance import Instance
-from scuced.instance.likeness import in_the_order_of
+from scuced.instance.likeness import FieldNamer, in_the_order_of, refuse_differences
 from scuced.instance.values import number
 from scuced.numerics.arrays import Floats
 
@@ -29,8 +30,9 @@ def check_count(count: int) -> None:
 class Scenarios(Mapping[str, Instance]):
     """Instances by name, each with a weight: `Scenarios({"calm": one, "windy": other}, [3, 1])`.
 
-    The weights are equal by default, and are scaled to sum to one. The instances may differ in
-    load, availability, prices and ratings. Any other difference is an InputError.
+    The weights are equal by default, and are scaled to sum to one. The instances have one network
+    and one commitment, and a difference in those or in their rules is an InputError. A unit that
+    must be off in only some of them gets a `forced_outage` there.
     """
 
     def __init__(
@@ -39,20 +41,20 @@ class Scenarios(Mapping[str, Instance]):
         weights: Mapping[str, float] | Sequence[float] | None = None,
         name: str = "scenarios",
         sources: Sequence[str] | None = None,
+        key_of: FieldNamer | None = None,
     ) -> None:
-        """A list is named s1, s2 and so on. An error calls them by their `sources`."""
+        """A list is named s1, s2 and so on. An error calls them by their `sources`, and a field by
+        the name that `key_of(element, field)` gives."""
         if not isinstance(instances, Mapping):
             instances = {f"s{n}": instance for n, instance in enumerate(instances, 1)}
         if not instances or not all(isinstance(one, Instance) for one in instances.values()):
             raise InputError("scenarios are one or more Instances, in a list or by name")
-        names, (first, *others) = list(map(str, instances)), instances.values()
+        names = list(map(str, instances))
         check_count(len(names))
         _check_names(names)
         sources = sources or [f"scenario {name}" for name in names]
-        self.name, self._instances = name, {names[0]: first}
-        for name, source, other in zip(names[1:], sources[1:], others):
-            with located(f"{sources[0]} and {source}"):
-                self._instances[name] = in_the_order_of(first, other)
+        self.name = name
+        self._instances = dict(zip(names, _alike(list(instances.values()), sources, key_of)))
         self.warnings = tuple(dict.fromkeys(w for one in self.values() for w in one.warnings))
         #: by name, and they sum to one
         self.weights = pd.Series(_shares(weights, names, sources), names, name="weight")
@@ -112,6 +114,21 @@ class Scenarios(Mapping[str, Instance]):
 
     def __repr__(self) -> str:
         return f"<Scenarios {self.summary()}>"
+
+
+def _alike(
+    instances: list[Instance], sources: Sequence[str], key_of: FieldNamer | None
+) -> list[Instance]:
+    """With their elements in one order, and the same rules for the commitment."""
+    pairs = [f"{sources[0]} and {source}" for source in sources]
+    for place in range(1, len(instances)):
+        with located(pairs[place]):
+            instances[place] = in_the_order_of(instances[0], instances[place])
+    instances = with_own_outages(instances)
+    for pair, other in zip(pairs[1:], instances[1:]):
+        with located(pair):
+            refuse_differences(instances[0], other, key_of)
+    return instances
 
 
 def _check_names(names: list[str]) -> None:

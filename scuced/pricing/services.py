@@ -1,5 +1,6 @@
 """What a unit sells beside its energy: reserves, and its reach after an outage."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,13 +59,20 @@ class Services(NamedTuple):
     idle: Service  # on the non-spinning capacity, while off
 
 
+def by_scenario(problem: Problem, column: Callable[[Problem], Floats]) -> Floats:
+    """An amount that is constant in each scenario, spread over the periods of them all."""
+    columns = np.concatenate([column(part) for part in problem.parts], axis=-1)
+    return columns.repeat(problem.horizon, axis=-1)
+
+
 def services(problem: Problem) -> Services:
     fleet, products, columns = problem.fleet, problem.products, problem.columns
 
     def reserves(kind: str) -> Service:
         is_kind = products.kind == kind
-        most = np.inf if kind == NON_SPINNING else products.deliverable(fleet, kind)
-        most = np.broadcast_to(most, columns["reserve"][is_kind].shape)
+        most = by_scenario(problem, lambda part: part.products.deliverable(part.fleet, kind))
+        if kind == NON_SPINNING:
+            most[:] = np.inf
         order = np.argsort(products.minutes[is_kind], kind="stable")
         return Service(columns["reserve"][is_kind][order], most[order])
 

@@ -12,7 +12,7 @@ from scuced.numerics.arrays import Floats, Mask
 from scuced.pricing.curves import TOUCHING
 from scuced.pricing.dispatch import PRICE, TOP
 from scuced.pricing.runs import best_schedules, blank_notes
-from scuced.pricing.services import services
+from scuced.pricing.services import by_scenario, services
 
 # A unit's own columns.
 BLOCKS = (
@@ -63,10 +63,11 @@ class Units:
         rests = np.append(np.arange(len(self.columns["warm start"])), np.inf)  # the last is cold
         hours_off = rests[None] * problem.instance.step_hours
         self._start_costs = start_cost(self.fleet, hours_off)[:, None]
-        self._warm_starts_emit = bool(np.ptp(self.fleet.start_fuel, axis=0).any())
+        warm_starts_emit = np.ptp(self.fleet.start_fuel, axis=0).any()
+        self._savings_vary = bool(warm_starts_emit or self.fleet.outages.is_out.any())
         self._coldest_start = self.fleet.coldest_start()
         self._services = services(problem)
-        self._when_off = self.fleet.column("non_spinning_capacity")
+        self._when_off = by_scenario(problem, lambda p: p.fleet.column("non_spinning_capacity"))
         self._cut_into_pieces()
         self._room = 32
         self.owner = np.full(len(problem.program.cost), NO_UNIT)
@@ -88,7 +89,7 @@ class Units:
     def terms(self, cost: Floats) -> Terms:
         """From a cost for each column."""
         columns, per_mw, sold = self.columns, cost[self.columns["output"]], self._services
-        off_cost = -sold.idle.earned(cost, np.broadcast_to(self._when_off, per_mw.shape))
+        off_cost = -sold.idle.earned(cost, self._when_off)
         on_cost = cost[columns["on"]] * self._counts_status + per_mw * self.fleet.p_min - off_cost
         slopes = cost[self._segments] + per_mw
         if sold.above or sold.below:
@@ -102,8 +103,8 @@ class Units:
         return Terms(on_cost, slopes, self._layers(cost), off_cost, *switching)
 
     def _priced_starts(self, cost: Floats) -> tuple[Floats, Floats]:
-        """A price on emissions, which may differ by period, changes what a warm start saves."""
-        if not self._warm_starts_emit:
+        """A price on emissions or a forced outage changes, by period, what a warm start saves."""
+        if not self._savings_vary:
             return self._start_costs, self._first_starts
         warm = self.columns["warm start"][..., : self._first_starts.shape[1]]
         by_rest = self._coldest_start + np.minimum(values(cost, warm), 0)
@@ -200,7 +201,7 @@ def _unit_records(fleet: Fleet) -> Floats:
         initial_output=np.nan_to_num(fleet.initial_above),
         may_go_on=~fleet.was_off,
         may_stay_off=~fleet.was_on,
-        may_stop_at_once=fleet.was_on & ~(fleet.initial_above > fleet.ramp_down + TOUCHING),
+        may_stop_at_once=fleet.was_on & ~(fleet.initial_above > fleet.ramp_down[:, :1] + TOUCHING),
     ).ravel()
 
 

@@ -54,9 +54,12 @@ def _production_cost(schedule: Schedule) -> float:
 
 
 def _switching_cost(schedule: Schedule) -> float:
-    total = 0.0
-    for unit, states in zip(schedule.instance.units, schedule.on):
-        for _, is_start, hours in switches(unit, states, schedule.instance.step_hours):
+    total, instance = 0.0, schedule.instance
+    is_out, was_out = instance.forced_outages.is_out, instance.forced_outages.was_out
+    for row, (unit, states) in enumerate(zip(instance.units, schedule.on)):
+        for period, is_start, hours in switches(unit, states, instance.step_hours):
+            if is_out[row, period] or (was_out[row, period] and not is_start):
+                continue
             reached = sum(delay <= hours for delay in unit.startup_delays)
             total += unit.startup_costs[max(reached - 1, 0)] if is_start else unit.shutdown_cost
     return total

@@ -39,7 +39,7 @@ def _check_units(schedule: Schedule) -> None:
     instance, on = schedule.instance, schedule.on > 0.5
     names, of_units = instance.names("units"), partial(instance.series, instance.units)
     held = partial(schedule.held, instance.units)
-    may_hold = np.where(of_units("reserve_available"), np.inf, 0)
+    may_hold = np.where(of_units("reserve_available") * ~instance.forced_outages.is_out, np.inf, 0)
     schedule.at_most("reserve while unavailable", names, held(*UPWARD, "downward"), may_hold)
     while_off = of_units("non_spinning_capacity") * ~on
     schedule.at_most("non-spinning reserve", names, held("non-spinning"), while_off)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from scuced.instance import ThermalUnit
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 
 
@@ -68,16 +68,20 @@ def _check_output(schedule: Schedule) -> None:
     minimum = of_units("initial_minimum")[:, :1]
     minimum = np.where(np.isnan(minimum), lowest[:, :1], minimum)
     was_above = np.hstack([np.where(status < 0, 0, power - minimum), above[:, :-1]])
+    is_out, was_out = instance.forced_outages.is_out, instance.forced_outages.was_out
+    was_above[was_out] = 0
     was_with_reserve = np.hstack([power + of_units("initial_reserve")[:, :1], with_reserve[:, :-1]])
 
-    def limit_where(applies: Floats, name: str) -> Floats:
-        return np.where(applies, of_units(name), np.inf)
+    def limit_where(applies: Mask | bool, name: str) -> Floats:
+        return np.where(applies & ~is_out, of_units(name), np.inf)
 
     rise = with_reserve - lowest * on - was_above
     schedule.at_most("ramp up", names, rise, limit_where(on, "ramp_up"))
-    schedule.at_most("ramp down", names, was_above - above, of_units("ramp_down"))
+    schedule.at_most("ramp down", names, was_above - above, limit_where(True, "ramp_down"))
     starts, stops = on & ~was_on, was_on & ~on
     schedule.at_most("start-up limit", names, with_reserve, limit_where(starts, "startup_limit"))
+    on_return = np.maximum(limit_where(on & was_out, "startup_limit"), lowest)
+    schedule.at_most("start-up limit after an outage", names, with_reserve, on_return)
     schedule.at_most(
         "shut-down limit", names, was_with_reserve, limit_where(stops, "shutdown_limit")
     )
@@ -85,9 +89,12 @@ def _check_output(schedule: Schedule) -> None:
 
 def _check_combined_cycles(schedule: Schedule) -> None:
     index, on, output = schedule.instance.index("units"), schedule.on, schedule.output
+    is_out = schedule.instance.forced_outages.is_out
     for row, unit in enumerate(schedule.instance.units):
         if gas := [index[name] for name in unit.gas_turbines]:
-            schedule.at_most("steam without gas", [unit.name], on[row], on[gas].sum(axis=0))
+            # While the steam turbine is out, only the plan has to have one of them on.
+            running = np.where(is_out[row], on[gas], on[gas] * ~is_out[gas])
+            schedule.at_most("steam without gas", [unit.name], on[row], running.sum(axis=0))
             if unit.steam_ratio is not None:
                 most = unit.steam_ratio * output[gas].sum(axis=0)
                 schedule.at_most("steam ratio", [unit.name], output[row], most)

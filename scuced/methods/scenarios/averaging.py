@@ -8,9 +8,11 @@ from scuced.instance import Instance, Scenarios, merging
 from scuced.instance.instance import KINDS
 from scuced.numerics.arrays import Ints
 
-# These stand only on the right-hand sides. The cost is not convex in a price or a unit's curve.
+# These stand only on the right-hand sides. The cost is not convex in a price, or in a unit's
+# curve, ramp or outage.
 _RIGHT_HAND_SIDES = {"load", "amount", "demand", "inflow", "min_power", "max_power", "min_flow"}
 _RIGHT_HAND_SIDES |= {"max_flow", "normal_limit", "emergency_limit", "upper_limit", "lower_limit"}
+_RIGHT_HAND_SIDES |= {"initial_level", "min_final_level", "max_final_level"}
 _WITHOUT_MODES = {"simultaneous": True, "min_charge": 0.0, "min_discharge": 0.0}
 
 
