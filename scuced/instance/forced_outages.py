@@ -65,7 +65,7 @@ def _with_own_outages(twins: Sequence[ThermalUnit], first: Instance) -> Sequence
     running = twins[intact[0]]
 
     changed = list(twins)
-    for row in np.flatnonzero(is_lost.any(axis=1)):
+    for row in np.flatnonzero(is_lost.any(axis=1)).tolist():
         unit = twins[row].replace(
             forced_outage=is_lost[row] | np.array(twins[row].forced_outage),
             fixed_status=np.where(np.isnan(fixed[row]), np.array(None), fixed[row] == 1),

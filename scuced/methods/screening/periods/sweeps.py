@@ -93,7 +93,7 @@ class _Switching:
     def _range(self, is_on: Mask, above: Floats, now: int) -> tuple[Floats, Floats, Mask]:
         """The least and the most above its minimum if a unit is on, and whether it may be off."""
         fleet = self._problem.fleet
-        up, down = fleet.ramp_up[:, 0], fleet.ramp_down[:, 0]
+        up, down = fleet.ramp_up[:, now], fleet.ramp_down[:, now]
         if now:
             was_on, starts, before = is_on[:, now - 1], ~is_on[:, now - 1], above[:, now - 1]
             may_be_off = before <= np.maximum(fleet.last_output[:, now - 1], 0) + _TOLERANCE
@@ -108,6 +108,7 @@ class _Switching:
         high = np.fmin(fleet.span[:, now], np.where(starts, fleet.first_room[:, now], before + up))
         if now + 1 < len(fleet.period):
             goes_on, after = is_on[:, now + 1], above[:, now + 1]
+            up, down = fleet.ramp_up[:, now + 1], fleet.ramp_down[:, now + 1]
             low = np.maximum(low, np.where(goes_on, after - up, 0))
             high = np.minimum(high, np.where(goes_on, after + down, fleet.last_output[:, now]))
             may_be_off &= after <= np.maximum(fleet.first_room[:, now + 1], 0) + _TOLERANCE
