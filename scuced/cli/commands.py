@@ -20,6 +20,8 @@ from scuced.formats.ownership import check_result_files, check_scenario_files
 from scuced.formats.scenarios import file_names, files_of
 from scuced.formats.text import extension
 from scuced.messages import log
+from scuced.numerics.clock import Clock
+from scuced.numerics.interrupts import ctrl_c_stops
 from scuced.remote.cluster import cluster
 from scuced.run.rolling.checkpoint import discard
 from scuced.run.solve import check_options
@@ -184,12 +186,23 @@ def settle(given: argparse.Namespace) -> int:
     with located(given.result):
         options = given.pricing, given.gap, given.time_limit, given.solver
         settlement = scuced.settle(instance, solution, *options)
+    with ctrl_c_stops(Clock(), "interrupted: the settlement was complete, so it was written"):
+        _write_and_print(given, instance, solution, settlement)
+    return 0
+
+
+def _write_and_print(
+    given: argparse.Namespace,
+    instance: scuced.Instance | scuced.Scenarios,
+    solution: scuced.Solution,
+    settlement: scuced.Settlement,
+) -> None:
     outputs = _Outputs()
     outputs.write(given.tables, partial(scuced.write_tables, solution, settlement=settlement))
     outputs.write(given.report, partial(_write_report, instance, solution, settlement=settlement))
     owed = settlement.units.loc[:, :"lost opportunity"].round(2) + 0.0
     owed = owed.sort_values(["lost opportunity", "revenue"], ascending=False, kind="stable")
-    more = f"\nand {len(owed) - SHOWN_UNITS} more, in --tables" * (len(owed) > SHOWN_UNITS)
+    more = f"\nand {len(owed) - SHOWN_UNITS} more, in --tables" if len(owed) > SHOWN_UNITS else ""
     shown = (
         owed.head(SHOWN_UNITS).reset_index().to_string(index=False, float_format="{:,.2f}".format)
     )
@@ -197,7 +210,6 @@ def settle(given: argparse.Namespace) -> int:
     for path in outputs.written:
         print(f"{'Wrote':<12} {path}")
     outputs.raise_failures()
-    return 0
 
 
 def convert(given: argparse.Namespace) -> int:
