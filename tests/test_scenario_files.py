@@ -44,7 +44,7 @@ def test_without_labels_they_go_by_their_files_and_weigh_the_same(tmp_path):
         (lambda d: d["Parameters"].update({"Scenario name": "low"}), 'both are "low"'),
         (lambda d: d["Parameters"].pop("Scenario weight"), "only one of them has a"),
         (lambda d: d["Generators"].pop("peaker"), "only one of them has the unit peaker"),
-        (lambda d: d["Generators"]["base"].update({"Minimum uptime (h)": 4}), "min_uptime"),
+        (lambda d: d["Generators"]["base"].update({"Minimum uptime (h)": 4}), "Minimum uptime (h)"),
     ],
 )
 def test_a_clash_names_both_files(change, message, files, cli):
@@ -198,3 +198,11 @@ def test_starts_in_a_spreadsheets_own_format_and_one_reading_of_the_input(demo, 
     days = scuced.read(demo / "grid.m", load, hours=1, scenarios=table)
     assert days.net_load.loc[1].tolist() == approx([300, 424])
     assert calls == ["read_input", "read_tables"]
+
+
+def test_a_units_outage_in_one_scenario(faults, save):
+    save("trip.csv", "unit,start,end\ng1,2,2")
+    table = save("days.csv", "scenario,weight,maintenance\nusual,0.9,\ntrip,0.1,trip.csv")
+    load, units = pd.DataFrame({"MW": [100, 100]}), pd.DataFrame({"unit": ["g1"], "pmin": [20]})
+    days = scuced.read(faults / "emission-heading-unit/grid.m", load, units, scenarios=table)
+    assert scuced.solve(days, gap=0).cost == approx(0.9 * 4000 + 0.1 * 5000)

@@ -8,6 +8,7 @@ from typing import Any
 
 from scuced.errors import InputError, located
 from scuced.formats.documents import native
+from scuced.formats.documents.native_keys import key_of
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import write_json
 from scuced.formats.ownership import check_scenario_files
@@ -38,9 +39,11 @@ def from_files(inputs: Sequence[Any], options: Options) -> Scenarios:
         if (WEIGHT in own) != (WEIGHT in labels[0]):
             cause = f'only one of them has a "{WEIGHT}": give it in all, or in none'
             raise InputError(f"{sources[0]} and {sources[number]}: {cause}")
-    title = Path(sources[0]).name + f" and {len(sources) - 1} more" * (len(sources) > 1)
+    title = Path(sources[0]).name
+    if len(sources) > 1:
+        title += f" and {len(sources) - 1} more"
     weights = [own.get(WEIGHT, 1.0) for own in labels]
-    return Scenarios(dict(zip(names, instances)), weights, title, sources)
+    return Scenarios(dict(zip(names, instances)), weights, title, sources, key_of)
 
 
 def _labels(given: Any) -> dict[str, Any]:
