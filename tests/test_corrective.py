@@ -57,7 +57,9 @@ def test_a_unit_that_is_off_stays_off(method):
     assert solved(pair(), method=method).cost == approx(600 + 7)
     limited = solved(pair(20), method=method)
     assert limited.dispatch.loc[1].tolist() == approx([20, 40])
-    assert limited.binding_outages.values.tolist() == [["lose cheap", "(balance)", 1, approx(40)]]
+    assert limited.binding_outages.values.tolist() == [
+        ["lose cheap", "(balance)", 1, approx(40), False]
+    ]
 
 
 def test_profiled_units_only_go_down_and_storage_holds_still(method):
