@@ -54,6 +54,7 @@ class Aggregation:
         for unit, must_run, may_run in zip(instance.units, self.must_run, self.may_run):
             most, cost = np.array(unit.curve_mw[-1]), np.array(unit.curve_cost[-1])
             tables.append(np.array([must_run * unit.curve_mw[0], may_run * most]))
+            tables.append(np.atleast_2d(most.max() * np.array(unit.forced_outage)))
             tables.append(np.atleast_2d(most.max() * cost / (np.abs(cost).max() or 1)))
         peak = np.abs(instance.load).sum(axis=0).max()
         for elements, name in (

@@ -62,7 +62,7 @@ def budget(relaxation: Relaxation, left: Left, split: int, clock: Clock) -> list
         # Its price counts in the window's cost, and so in its gap: a short step keeps that small.
         under = moves[-sign]._replace(amount=min(moves[-sign].amount, OWN_SHARE * abs(own)))
         for limit, penalty in _steps(most, under, over, constraint.penalty):
-            sides = {"upper_limit": np.inf, "lower_limit": -np.inf}
+            sides: dict[str, Any] = {"upper_limit": np.inf, "lower_limit": -np.inf}
             sides[field] = sign * np.append(np.full(span, np.inf), limit)
             name = step_name(constraint.name, len(steps))
             steps.append(constraint.replace(name=name, penalty=penalty, **sides))

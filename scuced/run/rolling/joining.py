@@ -79,6 +79,7 @@ def _tables(pieces: Sequence[Piece]) -> dict[str, pd.DataFrame]:
     binding = [
         p.solution.binding.assign(period=p.solution.binding["period"] + p.first) for p in pieces
     ]
+    binding = [b if "tied" in b else b.assign(tied=False) for b in binding]  # of release 0.1.0
     tables["binding"] = pd.concat([b for b in binding if len(b)] or binding[:1], ignore_index=True)
     return tables
 
