@@ -132,9 +132,9 @@ def test_a_plan_on_a_day_with_a_forced_outage():
 
 
 def test_a_window_knows_that_the_unit_was_out():
-    lost = day([False, True, False, False], must_run=True, **SLOW)
+    lost = day([False, True, False, False], must_run=True, **SLOW | {"ramp_up": 60})
     solution = scuced.solve(lost, window=1)
-    assert solution.dispatch["base"].tolist() == approx([100, 0, 25, 35])
+    assert solution.dispatch["base"].tolist() == approx([100, 0, 25, 85])
 
 
 def test_a_stores_initial_level(method):
@@ -171,6 +171,6 @@ def test_names_and_number(days, message):
         Scenarios(days)
 
 
-@pytest.mark.parametrize("seed", [2001])
+@pytest.mark.parametrize("seed", [2011, 2031])
 def test_random_outages_against_the_plain_mip(seed):
     assert scenario_faults(seed, ["highs"])[1] == {}
