@@ -125,6 +125,12 @@ def test_a_units_own_energy_limit_is_part_of_its_hull():
     assert (settlement.bound, settlement.hull_at_most) == approx([1200] * 2)
 
 
+def test_a_slack_limit_of_its_own_changes_nothing_and_needs_no_mip(week, monkeypatch):
+    made_exact, day = calls_of(monkeypatch, Mix, "mix_only_plans_of"), week.first_periods(12)
+    limited = day.replace(constraints=[Constraint("fuel", {"output": {"g3": 1}}, "horizon", 5000)])
+    assert hull_of(limited).bound == approx(hull_of(day).bound, rel=1e-9) and not made_exact
+
+
 def test_a_search_that_stalls_ends_with_its_prices_and_its_gap(monkeypatch, caplog):
     instance, exact = three_buses(), hull_of(three_buses())
     rounds = calls_of(monkeypatch, Mix, "solve")

@@ -18,7 +18,7 @@ import numpy as np
 
 from scuced.analysis.settlement.holders import Holders
 from scuced.analysis.settlement.mix import Mix
-from scuced.analysis.settlement.plants import Plant, with_modes
+from scuced.analysis.settlement.plants import Plant
 from scuced.analysis.settlement.quadratic import FINEST, QuadraticUnits, at_true_costs
 from scuced.errors import SolverError
 from scuced.formulation.prices import Duals
@@ -78,8 +78,7 @@ class _ColumnGeneration:
                 message = "hull prices: bound $%s, within %.1e of the best"
                 log.info(message, f"{self.bound:,.0f}", gap)
             master.solve(self._clock)
-            mix = with_modes(self._problem, master.x)
-            if not (doubtful := [plant for plant in self._relaxed if not plant.can_follow(mix)]):
+            if not (doubtful := [one for one in self._relaxed if not master.is_of_plans(one)]):
                 self.at_most = min(self.at_most, master.cost)
             can_go_on = self._add_plans() and not self._meets(master.cost)
             gaps.append(master.cost - self.bound)

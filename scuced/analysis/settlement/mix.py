@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from scuced.analysis.settlement.pieces import AS_SCHEDULED, Cutter, Piece
-from scuced.analysis.settlement.plants import Plant
+from scuced.analysis.settlement.plants import TOLERANCE, Plant, with_modes
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem, Rows
 from scuced.formulation.curvature import Tangents
@@ -48,6 +48,7 @@ class Mix:
         self._own_rows = program.rows_named(*self._problem.unit_rows)
         self._cutter = Cutter(program, lagrangian.owner, self._own_rows)
         self._screened = _with_mixed_reach(self._problem)
+        self._sum_row = np.zeros(0, dtype=int)  # of each column that is a piece
         self._pieces: set[Piece] = set()
         self._flow_rows: dict[Hashable, int] = {}
         self._limit_rows = np.zeros(0, dtype=int)
@@ -65,6 +66,7 @@ class Mix:
                 break
             self._add_limits(worst_per_period(violated))
         duals = self._solver.row_duals()
+        self._weights = answer.x
         self.x, self.cost = x, float(self._problem.program.cost @ x)
         self.prices = self.of_shared_rows(Prices(duals[self._rows], duals[self._limit_rows]))
         self._priced_cost = self.lagrangian.priced(self.prices)[0]
@@ -73,6 +75,20 @@ class Mix:
         """A row that all of an owner's plans meet needs no price."""
         is_shared = ~self._own_rows[self.lagrangian.row_numbers]
         return prices._replace(of_rows=prices.of_rows * is_shared)
+
+    def is_of_plans(self, plant: Plant) -> bool:
+        """Whether the mix is surely one of the plant's schedules, or a mix of them. It is if the
+        plant's rows hold even with the worst piece in use of each owner and period."""
+        x = with_modes(self._problem, self.x)
+        if plant.can_follow(x):
+            return True
+        rows = self._problem.program.rows.take(plant.rows[~self._own_rows[plant.rows]])
+        used = np.flatnonzero((self._weights > _ROUND_OFF) & (self._sum_row != ABSENT))
+        changes = self._moves[used] @ rows.matrix.T
+        as_scheduled = rows.matrix @ x - self._weights[used] @ changes
+        rise, fall = (_sums_of_largest(sign * changes, self._sum_row[used]) for sign in (1, -1))
+        excess = np.maximum(as_scheduled + rise - rows.upper, rows.lower - as_scheduled + fall)
+        return bool((excess < TOLERANCE).all())
 
     def mix_only_plans_of(self, plants: list[Plant]) -> None:
         """Each becomes one owner, and begins again from the schedule."""
@@ -103,6 +119,7 @@ class Mix:
             self._pieces.update(pieces)
             flows = self._flow_entries([pieces[number] for number in new])
             self._add_columns(moves[new], np.zeros(len(new)), np.ones(len(new)), flows)
+            self._sum_row[-len(new) :] = [self._flow_rows[*pieces[n][:2], None] for n in new]
         return len(new)
 
     def _flow_entries(self, pieces: list[Piece]) -> sparse.csr_array:
@@ -156,6 +173,7 @@ class Mix:
         entries = _tidy(entries if flows is None else entries + flows)
         self._solver.add_columns(moves @ self._problem.program.cost, lower, upper, entries)
         self._moves = sparse.vstack([self._moves, moves], format="csr")
+        self._sum_row = np.append(self._sum_row, np.full(len(lower), ABSENT))
 
     def _add_limits(self, limits: Limits) -> None:
         if len(limits):
@@ -210,6 +228,15 @@ def _with_mixed_reach(problem: Problem) -> Problem:
         mixed.security = copy.copy(problem.security)
         mixed.security.reach = _MixedReach(problem)
     return mixed
+
+
+def _sums_of_largest(matrix: sparse.csr_array, group: Ints) -> Floats:
+    """For each column, the sum over the groups of rows of their largest entry, if it is over 0."""
+    entries, width = matrix.tocoo(), matrix.shape[1]
+    places, place = np.unique(group[entries.row] * width + entries.col, return_inverse=True)
+    largest = np.zeros(len(places))
+    np.maximum.at(largest, place, entries.data)
+    return np.bincount(places % width, largest, width)
 
 
 def _moved(moves: sparse.csr_array) -> Mask:

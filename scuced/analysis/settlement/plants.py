@@ -2,7 +2,7 @@
 with a limit of its own.
 
 Such a plant's rows are first relaxed, which is quick and mostly loses nothing. Where the best mix
-then is not a schedule of the plant, it answers the prices by a MIP of its own.
+then may break them in one of its plans, the plant answers the prices by a MIP of its own.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from scuced.methods.model import Model
 from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
 
-_TOLERANCE = 1e-7
+TOLERANCE = 1e-7
 
 
 class Plant:
@@ -31,8 +31,8 @@ class Plant:
     def can_follow(self, x: Floats) -> bool:
         """Whether its part of a point is a schedule."""
         integers = x[self._integers]
-        is_whole = (np.abs(integers - integers.round()) < _TOLERANCE).all()
-        return bool(is_whole and (self._own_rows.violation(x) < _TOLERANCE).all())
+        is_whole = (np.abs(integers - integers.round()) < TOLERANCE).all()
+        return bool(is_whole and (self._own_rows.violation(x) < TOLERANCE).all())
 
     def respond(self, cost: Floats, x: Floats, clock: Clock, nodes: int | None = None) -> float:
         """Put its best schedule at these costs in the place of the relaxed answer in `x`. Returns
@@ -71,5 +71,5 @@ def with_modes(problem: Problem, x: Floats) -> Floats:
     x = x.copy()
     for name in ("charge", "discharge"):
         mode, rate = problem.columns[f"{name} mode"], problem.columns[name]
-        x[mode[mode != ABSENT]] = x[rate[mode != ABSENT]] > _TOLERANCE
+        x[mode[mode != ABSENT]] = x[rate[mode != ABSENT]] > TOLERANCE
     return x
