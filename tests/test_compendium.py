@@ -18,6 +18,8 @@ from scuced.studies.day_ahead import day_ahead
 from scuced.studies.display import seconds
 from scuced.studies.record import ROOT
 
+LESSONS = [path for path in SERIES if not path.name.startswith("00-")]  # that one only installs
+
 
 def test_the_row_notebook_has_its_parameters(tmp_path):
     notebook = read(NOTEBOOKS / "05-one-row.ipynb")
@@ -47,7 +49,7 @@ def test_a_notebook_is_executed_and_carries_nothing_of_its_machine(path):
     assert not re.search(r"site-packages|/tmp/|/home/| at 0x", path.read_text())
 
 
-@pytest.mark.parametrize("path", SERIES, ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", LESSONS, ids=lambda p: p.stem)
 def test_a_notebook_has_its_goals_and_a_checked_answer_to_every_exercise(path):
     first, *_, last = read(path).cells
     assert "You will learn" in first.source and f"(answers/{path.name})" in last.source

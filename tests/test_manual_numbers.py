@@ -17,6 +17,7 @@ from scuced.plots import schedules, style, time_axis
 from scuced.run.rolling import planner, relaxation
 from scuced.run.watch import DEFAULT_GAP
 from scuced.studies.benchmark import cases, markets, plexos, rolling, synthetic_grids
+from scuced.studies.day_ahead import CORRECTIVE_SHARE
 from scuced.studies.record import ROOT
 
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -84,6 +85,7 @@ STATEMENTS = {
     ],
     "notebooks/speed.md": [
         f"of {min(cases.BUSES)} to {max(cases.BUSES):,} buses",
+        f"up to {CORRECTIVE_SHARE:.0%} of its capacity",
         emission_rates(),
         f"prices](../data/settlement.md) are solved to {markets.HULL_GAP:.2%}",
         f"--time-limit {rolling.SECONDS_A_DAY * max(rolling.LENGTHS)} ",

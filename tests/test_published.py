@@ -55,8 +55,10 @@ def nbval(cells, folder, **environment):
     return outcomes[1:]
 
 
-def failures(outcomes):
-    return "\n".join(outcome for outcome in outcomes if outcome.startswith("failed"))
+def assert_none_failed(outcomes):
+    failed = [f"{where} {outcome}" for where, outcome in outcomes if outcome.startswith("failed")]
+    if failed:
+        pytest.fail("\n".join(failed), pytrace=False)
 
 
 def is_slow(each):
@@ -74,9 +76,9 @@ def masked(text):
 
 
 def test_the_row_notebooks_print_what_is_stored_in_them(tmp_path):
-    cells = [each for path in COPIES for each in quick_cells(path)]
-    assert len(COPIES) == len(paper.ROWS)
-    assert not (failed := failures(nbval(cells, tmp_path))), failed
+    rows, cells = zip(*((path.stem, each) for path in COPIES for each in quick_cells(path)))
+    assert set(rows) == {row.name for row in paper.ROWS}
+    assert_none_failed(zip(rows, nbval(cells, tmp_path)))
 
 
 @pytest.mark.parametrize("path", COPIES, ids=lambda path: path.stem)
@@ -147,8 +149,7 @@ def test_nbval_rejects_each_falsified_output_of_a_sample(tmp_path):
         assert not targets, f"{path.name} no longer shows these"
 
     outcomes = nbval(cells, tmp_path)
-    truths = [outcome for place, outcome in enumerate(outcomes) if place not in lies]
-    assert not failures(truths), failures(truths)
+    assert_none_failed(pair for pair in enumerate(outcomes) if pair[0] not in lies)
     for place, name in lies.items():
         assert re.search("Cell outputs differ|^skipped: Gurobi", outcomes[place]), name
 
