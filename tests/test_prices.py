@@ -93,12 +93,13 @@ def test_the_load_pays_what_its_last_mw_cost_whatever_the_method_or_the_order(se
         other = scuced.solve(reordered, "extensive", gap=0, commitment=solution.commitment)
         for name in ("prices", "reserve_prices", "constraint_prices"):
             table = getattr(solution, name)
-            assert getattr(other, name)[table.columns].values == approx(table.values, abs=1e-5)
+            same = approx(table.to_numpy(), abs=1e-5, nan_ok=True)
+            assert getattr(other, name)[table.columns].to_numpy() == same
 
         loads = zip(instance.buses, instance.load * (1 - share))
         less = instance.replace(buses=[bus.replace(load=load) for bus, load in loads])
         if (cheaper := scuced.solve(less, gap=0, commitment=solution.commitment)).has_schedule:
-            paid = (solution.prices.to_numpy().T * instance.load).sum()
+            paid = np.nansum(solution.prices.to_numpy().T * instance.load)
             assert paid == approx((solution.cost - cheaper.cost) / share, abs=0.5), instance.name
             compared += 1
     assert compared >= 4

@@ -288,7 +288,7 @@ def test_a_lost_opportunity_respects_the_units_own_limit_on_starts():
 def test_the_summary_names_each_source_of_revenue():
     instance = coal_and_gas((100, 150, 120), Constraint("carbon", CO2, "horizon", 310))
     facts = dict(scuced.settle(instance, solved(instance)).facts())
-    assert facts["Revenue"].startswith("$10,400.00") and facts["Cost"].startswith("$10,400.00")
+    assert facts["Revenue"].startswith("$10,400.00") and facts["Their cost"] == "$10,400.00"
     assert facts["Revenue"].endswith("$25,900.00 from energy, -$15,500.00 from constraints")
 
 

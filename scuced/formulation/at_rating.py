@@ -24,7 +24,7 @@ def limits_at_rating(problem: Problem, x: Floats) -> Limits:
     overflow, lines = values(x, problem.columns["overflow"]), np.arange(len(flows))
     base_case = np.full(len(lines), BASE_CASE)
     unchanged = [_reached(lines, base_case, flows, network.normal_limit + overflow)]
-    changed = []
+    changed: list[Limits] = []
     ratings, within = network.emergency_limit + overflow, np.full(flows.shape, -NEAR)
     for lines, outages, after, rating in after_outages(network, flows, ratings, within):
         rating = np.broadcast_to(rating, after.shape)

@@ -89,18 +89,19 @@ class Settlement(Summarised):
         listed = [f"{_dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]
         is_only_energy = (parts.drop("from energy").abs() <= _CENT).all()
         sources = "" if is_only_energy else ": " + ", ".join(listed)
+        whole_cost = f"the schedule costs {_dollars(self.cost)}"
         unpaid = self.uplift - units["lost opportunity"].sum()
         return [
             ("Pricing", f"{self.pricing}, {span}{over}"),
             ("Load pays", f"{_dollars(self.load_payment)} for energy"),
             ("Rent", f"{_dollars(self.congestion_rent)} of that is for congestion"),
             ("Revenue", f"{_dollars(units['revenue'].sum())}, of all units and stores{sources}"),
-            ("Cost", f"{_dollars(units['cost'].sum())}, of the same"),
+            ("Their cost", _dollars(units["cost"].sum())),
             ("Profit", _dollars(units["profit"].sum())),
             ("Make-whole", shared("make-whole") + ", for each day's loss"),
             ("Forgone", shared("lost opportunity")),
             *([("Unpaid", f"{_dollars(unpaid)}, {_BY_THE_REST}")] if abs(unpaid) > _CENT else []),
-            ("Uplift", f"{_dollars(self.uplift)}: the cost less the bound"),
+            ("Uplift", f"{_dollars(self.uplift)}: the cost less the bound; {whole_cost}"),
             ("Bound", _dollars(self.bound) + within),
             *(("Note", note) for note in self.notes),
         ]

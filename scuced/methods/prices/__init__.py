@@ -61,7 +61,8 @@ class _Choice:
         rows = ActiveRows(self._dispatch, self._limits, self._may_move, self._is_inexact)
         face = DualFace(rows.conditions)
         if (missed := face.fit()) is None:
-            return self._allow_for_round_off()
+            self._allow_for_round_off()
+            return None
         if self._hold_modes(rows, missed) or self._add_tied_cuts(rows, face):
             return None
         sums, sum_of_limit = rows.net_prices()
