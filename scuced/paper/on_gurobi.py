@@ -23,7 +23,9 @@ def program(name: str) -> Callable[..., Answer]:
             raise InputError(f"paper.{name} takes paper.arrays(instance), not {data!r:.40}")
         try:
             return run(data, *arguments, **options)
-        except (RuntimeError, GurobiError) as error:
+        except GurobiError as error:  # such as a licence that has expired
+            raise SolverError(f"Gurobi cannot run here: {error}") from None
+        except RuntimeError as error:
             raise SolverError(str(error)) from None
 
     return checked

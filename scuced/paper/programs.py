@@ -6,7 +6,7 @@ Equation numbers are the report's. `Data` defines the symbols.
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import gurobipy as gp
 import numpy as np
@@ -37,16 +37,38 @@ def quiet_gurobi() -> Iterator[gp.Env]:
         ) from None
 
 
+def optimize(
+    model: gp.Model, gap: float = 0, deadline: float = np.inf, callback: Any = None
+) -> str:
+    """Solve the model, and return its status as a word."""
+    model.Params.MIPGap = gap
+    model.Params.TimeLimit = max(deadline - time.monotonic(), 0)
+    model.optimize(callback)
+    if model.Status == GRB.INTERRUPTED:  # Gurobi has caught Ctrl-C
+        raise KeyboardInterrupt
+    if model.Status not in STATUS:
+        raise RuntimeError(f"Gurobi ended with status {model.Status}")
+    return STATUS[model.Status]
+
+
+def rounded(u: Any) -> Array:
+    """A solver's binary variables are 0 or 1 only within a tolerance."""
+    return np.where(u > 0.5, 1.0, 0.0)
+
+
 def add_commitment(model: gp.Model, data: Data) -> gp.MVar:
     """The statuses u[g, t], with their costs at the minimum output, and Eq. (1) and (2)."""
-    shape = len(data.P_min), data.P_L.shape[1]
-    u = model.addMVar(shape, vtype=GRB.BINARY, obj=data.C_min[:, None])
-    SD, SU = model.addMVar(shape, obj=1), model.addMVar(shape, obj=1)
-    for t in range(shape[1]):
-        g = np.flatnonzero(np.isfinite(data.u_0) | (t > 0)).tolist()  # with a known last status
-        before = u[g, t - 1] if t > 0 else data.u_0[g]
-        model.addConstr(SD[g, t] >= data.SD[g] * (before - u[g, t]))  # (1)
-        model.addConstr(SU[g, t] >= data.SU[g] * (u[g, t] - before))  # (2)
+    units, periods = len(data.P_min), data.P_L.shape[1]
+    u = model.addMVar((units, periods), vtype=GRB.BINARY, obj=data.C_min[:, None])
+    SD = model.addMVar((units, periods), obj=1)
+    SU = model.addMVar((units, periods), obj=1)
+
+    g = np.flatnonzero(np.isfinite(data.u_0)).tolist()  # the units whose initial status is known
+    model.addConstr(SD[g, 0] >= data.SD[g] * (data.u_0[g] - u[g, 0]))  # (1)
+    model.addConstr(SU[g, 0] >= data.SU[g] * (u[g, 0] - data.u_0[g]))  # (2)
+    for t in range(1, periods):
+        model.addConstr(SD[:, t] >= data.SD * (u[:, t - 1] - u[:, t]))  # (1)
+        model.addConstr(SU[:, t] >= data.SU * (u[:, t] - u[:, t - 1]))  # (2)
     return u
 
 
@@ -54,14 +76,14 @@ def add_dispatch(model: gp.Model, data: Data, t: int, u: Any) -> tuple[gp.MVar, 
     """One period's outputs P[g], with Eq. (3), (4) and (6). `u` is variables or numbers."""
     P = model.addMVar(len(data.P_min), lb=-GRB.INFINITY)
     segments = model.addMVar(data.P_max.shape, obj=data.C)
-    output = model.addConstr(P - segments.sum(axis=1) == data.P_min * u)  # (3), times u
+    output = model.addConstr(P - segments.sum(axis=1) == data.P_min * u)  # (3), corrected
     model.addConstr(P.sum() == data.P_L[:, t].sum())  # (4)
     coupling = model.addConstr(segments <= data.P_max * u[:, None])  # (6)
-    return P, output, coupling
+    return P, output, coupling  # Benders needs the two constraints that contain u
 
 
 def add_flow_limits(model: gp.Model, data: Data, t: int, s: int, P: gp.MVar) -> None:
-    """Eq. (5), for one period and one scenario."""
+    """Eq. (5), for one period and one scenario, with the load on the right-hand side."""
     rated = np.isfinite(data.phi_max[s])
     DF, phi_max = data.DF[s, rated], data.phi_max[s, rated]
     model.addMConstr(DF @ data.V, P, "<", DF @ data.P_L[:, t] + phi_max)
@@ -72,28 +94,28 @@ def direct_mip(data: Data, gap: float = 1e-9, time_limit: float = np.inf) -> Ans
     """Section 2.3: every period and every scenario in one model."""
     deadline = time.monotonic() + time_limit
     with quiet_gurobi() as env, gp.Model(env=env) as model:
-        u, outputs = add_commitment(model, data), []
+        u = add_commitment(model, data)
+        outputs = []
         for t in range(u.shape[1]):
             P, _, _ = add_dispatch(model, data, t, u[:, t])
             for s in range(len(data.DF)):
                 add_flow_limits(model, data, t, s, P)
             outputs.append(P)
             if t == 0:  # so that a licence refuses a large model before all of it is built
-                optimize(model, gap, deadline=0)
+                optimize(model, deadline=0)
         status = optimize(model, gap, deadline)
         if model.SolCount == 0:
             return Answer(status)
-        return Answer(status, model.ObjVal, np.round(u.X) + 0, np.array([P.X for P in outputs]).T)
+        return Answer(status, model.ObjVal, rounded(u.X), np.array([P.X for P in outputs]).T)
 
 
-def optimize(model: gp.Model, gap: float, deadline: float, callback: Any = None) -> str:
-    model.Params.MIPGap, model.Params.TimeLimit = gap, max(deadline - time.monotonic(), 0)
-    model.optimize(callback)
-    if model.Status == GRB.INTERRUPTED:  # Gurobi has caught Ctrl-C
-        raise KeyboardInterrupt
-    if model.Status not in STATUS:
-        raise RuntimeError(f"Gurobi ended with status {model.Status}")
-    return STATUS[model.Status]
+class Cut(NamedTuple):
+    """constant + slope · u[:, t] is at most mu[t] (optimality), or at most 0 (feasibility)."""
+
+    kind: str
+    t: int
+    constant: float
+    slope: Array
 
 
 class Subproblem:
@@ -102,33 +124,44 @@ class Subproblem:
     def __init__(self, env: gp.Env, data: Data, t: int) -> None:
         self.data, self.t, self.model = data, t, gp.Model(env=env)
         self.model.Params.InfUnbdInfo = 1  # keep the Farkas ray of an infeasible LP
-        self.P, self.output, self.coupling = add_dispatch(self.model, data, t, 0 * data.P_min)
-        self.has_scenario = np.arange(len(data.DF)) == 0  # at first only the base case
+        all_off = np.zeros(len(data.P_min))
+        self.P, self.output, self.coupling = add_dispatch(self.model, data, t, all_off)
         add_flow_limits(self.model, data, t, 0, self.P)
+        self.scenarios = [0]  # those in the LP: at first only the base case
 
     def solve(self, u: Array) -> float:
-        """The cost of the cheapest secure dispatch above the minimum. Infinite if there is none."""
-        data = self.data
-        self.output.RHS, self.coupling.RHS = data.P_min * u, data.P_max * u[:, None]
-        while optimize(self.model, 0, np.inf) == "optimal":
-            flows = data.DF @ (data.V @ self.P.X - data.P_L[:, self.t])  # layer three: [s, b]
-            overload = (np.abs(flows) - data.phi_max).max(axis=1, initial=0) * ~self.has_scenario
-            s = int(overload.argmax())  # one at a time, so that the LP fits the free licence
-            if overload[s] <= TOLERANCE:
+        """Q(u): the least cost of the segments in a secure dispatch. Infinite if there is none."""
+        self.output.RHS = self.data.P_min * u
+        self.coupling.RHS = self.data.P_max * u[:, None]
+        while optimize(self.model) == "optimal":
+            s = self.most_violated_scenario()  # one at a time, so that the LP fits the free licence
+            if s is None:
                 return self.model.ObjVal
-            add_flow_limits(self.model, data, self.t, s, self.P)
-            self.has_scenario[s] = True
+            add_flow_limits(self.model, self.data, self.t, s, self.P)
+            self.scenarios.append(s)
         return np.inf
 
-    def cut(self, u: Array) -> tuple[float, Array]:
-        """y · b(u) as a constant and a slope for each status, after `solve(u)`. Here b(u) is the
-        right-hand side, and y is the dual solution or, if the LP is infeasible, a Farkas ray."""
-        is_feasible = self.model.Status == GRB.OPTIMAL
-        name, sign = ("Pi", 1) if is_feasible else ("FarkasDual", -1)
-        y, b = sign * np.array(self.model.getAttr(name)), np.array(self.model.getAttr("RHS"))
-        slope = sign * self.output.getAttr(name) * self.data.P_min
-        slope += sign * (self.coupling.getAttr(name) * self.data.P_max).sum(axis=1)
-        return y @ b - slope @ u, slope
+    def most_violated_scenario(self) -> int | None:
+        """Layer three: the outage after which the dispatch overloads a line most, if any does."""
+        data = self.data
+        flows = data.DF @ (data.V @ self.P.X - data.P_L[:, self.t])  # [s, b]
+        overload = (np.abs(flows) - data.phi_max).max(axis=1, initial=0)  # [s]
+        overload[self.scenarios] = 0  # the LP has these, so any overload is round-off
+        return int(overload.argmax()) if overload.max() > TOLERANCE else None
+
+    def cut(self, u: Array) -> Cut:
+        """After `solve(u)`: the sum of the right-hand sides, weighted by the dual values or by a
+        Farkas ray, as a linear function of the statuses."""
+        if self.model.Status == GRB.OPTIMAL:
+            kind, attribute, sign = "optimality", "Pi", 1
+        else:
+            kind, attribute, sign = "feasibility", "FarkasDual", -1
+        weights = sign * np.array(self.model.getAttr(attribute))
+        value_at_u = weights @ self.model.getAttr("RHS")
+        # Only the right-hand sides of Eq. (3) and (6) change with u.
+        slope = sign * self.output.getAttr(attribute) * self.data.P_min
+        slope += sign * (self.coupling.getAttr(attribute) * self.data.P_max).sum(axis=1)
+        return Cut(kind, self.t, value_at_u - slope @ u, slope)
 
 
 class Master:
@@ -137,29 +170,35 @@ class Master:
     def __init__(self, env: gp.Env, data: Data) -> None:
         self.data, self.model = data, gp.Model(env=env)
         self.u = add_commitment(self.model, data)
+        periods = self.u.shape[1]
         least = (np.minimum(data.C, 0) * data.P_max).sum()  # 0 is too high for negative offers
-        self.mu = self.model.addMVar(self.u.shape[1], lb=least, obj=1)
-        self.subproblems = [Subproblem(env, data, t) for t in range(self.u.shape[1])]
-        self.best, self.cuts = Answer("infeasible"), 0
+        self.mu = self.model.addMVar(periods, lb=least, obj=1)
+        self.subproblems = [Subproblem(env, data, t) for t in range(periods)]
+        self.best = Answer("infeasible")  # the incumbent, whose cost is the upper bound
+        self.cuts = 0
         self.bounds: list[tuple[float, float]] = []
 
-    def violated_cuts(self, u: Array, mu: Array) -> list[Any]:
-        """Solve each period at the master's point. Keep the schedule, if it is the best so far."""
-        cuts, costs = [], []
+    def inequality(self, cut: Cut) -> Any:
+        """The cut, in the master's variables."""
+        value = cut.constant + gp.LinExpr(cut.slope.tolist(), self.u[:, cut.t].tolist())
+        return value <= (self.mu[cut.t].item() if cut.kind == "optimality" else 0)
+
+    def violated_cuts(self, u: Array, mu: Any) -> list[Cut]:
+        """Solve each period at the master's solution. Keep the schedule, if it is the best yet."""
+        cuts, total = [], self.commitment_cost(u)
         for t, subproblem in enumerate(self.subproblems):
-            costs.append(cost := subproblem.solve(u[:, t]))
-            if cost > mu[t] + 1e-9 * abs(mu[t]) + 1e-5:
-                constant, slope = subproblem.cut(u[:, t])
-                estimate = gp.LinExpr(slope.tolist(), self.u[:, t].tolist()) + constant
-                # An optimality cut, or a feasibility cut if the period has no dispatch.
-                cuts.append(estimate <= (self.mu[t].item() if cost < np.inf else 0))
-        if (total := self.commitment_cost(u) + sum(costs)) < self.best.cost:
+            Q = subproblem.solve(u[:, t])
+            total += Q
+            if Q - mu[t] > 1e-9 * abs(mu[t]) + 1e-5:  # always so if the period is infeasible
+                cuts.append(subproblem.cut(u[:, t]))
+        if total < self.best.cost:
             dispatch = np.array([subproblem.P.X for subproblem in self.subproblems]).T
             self.best = Answer("optimal", total, u, dispatch)
         self.cuts += len(cuts)
         return cuts
 
     def commitment_cost(self, u: Array) -> float:
+        """The costs of the minimum outputs, the starts and the stops."""
         data = self.data
         change = np.nan_to_num(np.diff(u, prepend=data.u_0[:, None]))
         return float((data.C_min @ u + data.SU @ (change > 0) + data.SD @ (change < 0)).sum())
@@ -167,34 +206,39 @@ class Master:
     def iterate(self, gap: float, deadline: float) -> str:
         """Algorithm 1: solve the master again after each round of cuts."""
         tried = set()
-        while (status := optimize(self.model, gap / 2, deadline)) == "optimal":
-            u, lower = np.round(self.u.X) + 0, self.model.ObjBound
-            cuts = self.violated_cuts(u, np.asarray(self.mu.X))
-            self.bounds.append((lower, upper := self.best.cost))
-            if not cuts or (upper < np.inf and upper - lower <= gap * abs(upper)):
+        while (status := optimize(self.model, gap / 2, deadline)) == "optimal":  # step 1
+            u, lower = rounded(self.u.X), self.model.ObjBound
+            cuts = self.violated_cuts(u, self.mu.X)  # steps 2 and 3
+            upper = self.best.cost
+            self.bounds.append((lower, upper))
+            if not cuts or (upper < np.inf and upper - lower <= gap * abs(upper)):  # step 4
                 break
             if u.tobytes() in tried:  # its cuts are in the master, so round-off has let it pass
-                is_on = gp.LinExpr((2 * u.ravel() - 1).tolist(), self.u.reshape(-1).tolist())
-                cuts = [is_on <= u.sum() - 1]  # rule out this one commitment, whose cost is known
-            tried.add(u.tobytes())
-            for cut in cuts:
-                self.model.addConstr(cut)
+                self.exclude(u)
+            else:
+                tried.add(u.tobytes())
+                for cut in cuts:
+                    self.model.addConstr(self.inequality(cut))
         return status
+
+    def exclude(self, u: Array) -> None:
+        """Rule out one commitment, whose cost is known: at least one status must differ from it."""
+        differences = (1 - u) * self.u + u * (1 - self.u)
+        self.model.addConstr(differences.sum() >= 1)
 
     def branch_and_cut(self, gap: float, deadline: float) -> str:
         """One search tree, which gets the cuts each time that it finds a commitment."""
         errors: list[BaseException] = []
 
         def callback(model: gp.Model, where: int) -> None:
+            if where != GRB.Callback.MIPSOL:  # that is, unless Gurobi has a candidate solution
+                return
             try:
-                if where == GRB.Callback.MIPSOL:
-                    u, mu = (np.asarray(model.cbGetSolution(x)) for x in (self.u, self.mu))
-                    for cut in self.violated_cuts(u.round() + 0, mu):
-                        model.cbLazy(cut)
-                    lower = model.cbGet(GRB.Callback.MIPSOL_OBJBND)
-                    self.bounds.append(
-                        (lower if lower > -GRB.INFINITY else -np.inf, self.best.cost)
-                    )
+                u, mu = rounded(model.cbGetSolution(self.u)), model.cbGetSolution(self.mu)
+                for cut in self.violated_cuts(u, mu):
+                    model.cbLazy(self.inequality(cut))
+                lower = model.cbGet(GRB.Callback.MIPSOL_OBJBND)
+                self.bounds.append((lower if lower > -GRB.INFINITY else -np.inf, self.best.cost))
             except BaseException as error:  # Gurobi would print it, and go on without the cuts
                 errors.append(error)
                 model.terminate()
@@ -217,7 +261,8 @@ def benders(
     deadline = time.monotonic() + time_limit
     with quiet_gurobi() as env:
         master = Master(env, data)
-        status = (master.branch_and_cut if callback else master.iterate)(gap, deadline)
+        method = master.branch_and_cut if callback else master.iterate
+        status = method(gap, deadline)
     best = master.best
     if status == "infeasible" and best.cost < np.inf:  # every other commitment is ruled out
         status = "optimal"
