@@ -145,6 +145,12 @@ def test_a_store_is_filled_for_the_hours_that_need_it():
     assert rolled(capped(0, storage=[store]), 2).cost == approx(1200 * 50)
 
 
+def test_a_forced_outage_is_foreseen(any_size):
+    fails = {"fixed_status": None, "forced_outage": [False] * 10 + [True] * 2}
+    solution = rolled(capped(260).change("units", "clean", **fails), 1)
+    assert solution.cost == approx(260 * 20 + 940 * 50) and not solution.warnings
+
+
 def test_a_given_commitment_is_foreseen():
     instance = capped(260)
     plan = solved(instance).commitment.assign(coal=1)

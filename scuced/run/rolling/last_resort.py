@@ -74,9 +74,9 @@ class LastResort:
                 earlier += self._penalties(*piece)
             else:
                 replaced += self._penalties(*piece)
-        if paid <= replaced or paid <= replaced + self._paid_after_any_past:
+        if paid <= replaced or self._whole is None or earlier + paid <= self._whole.penalties:
             return False
-        return self._whole is not None and earlier + paid > self._whole.penalties
+        return paid > replaced + self._paid_after_any_past
 
     def is_better(self, attempt: Attempt, solution: Solution, kept: Sequence[Piece]) -> bool:
         """Than a schedule with a needless penalty. What the whole horizon's optimum pays is due."""

@@ -23,13 +23,16 @@ def state_after(instance: Instance, before: State, first: int, kept: Solution) -
     last, spinning = first + len(kept.costs) - 1, _spinning_reserve(instance, kept)
     statuses, outputs = kept.commitment.to_numpy().T, kept.dispatch.to_numpy()[-1].tolist()
     units = {}
-    for unit, on, output in zip(instance.units, statuses, outputs):
+    are_out = instance.forced_outages.is_out[:, last].tolist()
+    for unit, on, output, is_out in zip(instance.units, statuses, outputs, are_out):
         status = (
             before.get("units", {}).get(unit.name, {}).get("initial_status", unit.initial_status)
         )
         hours = _hours_in_status(unit, status, on, instance.step_hours)
         units[unit.name] = ThermalUnit.starting_off(hours)
-        if on[-1]:
+        if on[-1] and is_out:
+            units[unit.name] |= {"initial_status": hours, "initial_outage": True}
+        elif on[-1]:
             running = _running(unit, last, output, spinning.get(unit.name, 0.0))
             units[unit.name] |= running | {"initial_status": hours}
     levels = {
