@@ -1,5 +1,6 @@
 """The notebooks keep their form, and the book builds. test_published.py checks their numbers."""
 
+import os
 import re
 import subprocess
 import sys
@@ -29,6 +30,20 @@ def test_the_row_notebook_has_its_parameters(tmp_path):
     nbformat.write(notebook, tmp_path / "untagged.ipynb")
     with pytest.raises(scuced.InputError, match="parameters"):
         execute.execute(tmp_path / "untagged.ipynb", "30-39-24")
+
+
+@pytest.mark.parametrize(
+    ("code", "status", "said"),
+    [("import gurobipy; gurobipy.Env()", 0, "has expired"), ("1 / 0", 1, "ZeroDivisionError")],
+)
+def test_make_skips_only_a_notebook_that_gurobis_licence_stops(save, code, status, said):
+    stored = nbformat.writes(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]))
+    path = save("notebook.ipynb", stored)
+    no_licence = os.environ | {"GRB_LICENSE_FILE": str(save("gurobi.lic", "This is no licence."))}
+    command = [sys.executable, "-m", execute.__name__, path]
+    done = subprocess.run(command, env=no_licence, capture_output=True, text=True)
+    assert done.returncode == status and said in done.stdout + done.stderr
+    assert path.read_text() == stored
 
 
 def test_every_row_has_a_target_and_its_own_copy():

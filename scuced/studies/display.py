@@ -79,7 +79,7 @@ def markdown(table: pd.DataFrame) -> str:
 def source(*objects: Callable[..., object]) -> None:
     """Show functions or classes as their module has them, so that a notebook needs no copy."""
     code = "\n\n".join(inspect.getsource(shown) for shown in objects)
-    display_markdown(f"```python\n{code}```", raw=True)  # type: ignore[no-untyped-call]
+    display_markdown(f"```python\n{code}```", raw=True)
 
 
 def measured_now(seconds: float) -> str:

@@ -4,6 +4,7 @@ python -m scuced.studies.execute NOTEBOOK        in place
 python -m scuced.studies.execute NOTEBOOK ROW    as notebooks/rows/ROW.ipynb
 """
 
+import functools
 import os
 import re
 import sys
@@ -15,13 +16,29 @@ import nbformat
 import papermill
 from traitlets.config import Config
 
-from scuced.errors import InputError
+from scuced.errors import InputError, SolverError
 from scuced.formats.output import write_bytes
+from scuced.solvers import Clock, open_solver
 from scuced.studies.display import SAVE_FIGURES
 
 PARAMETERS = ("nodes", "scenarios", "periods")
 # Jupyter interrupts a kernel before it shuts it down, and the kernel may log that as an error.
 QUIET_KERNEL = "--IPKernelApp.log_level=CRITICAL"
+
+
+@functools.cache
+def licence_error() -> str | None:
+    """Why Gurobi cannot run here, if it cannot."""
+    try:
+        open_solver("gurobi").solve_lp(Clock())
+    except SolverError as error:
+        return f"Gurobi's licence is missing or has expired: {error}"
+    return None
+
+
+def is_gurobis(error: str) -> bool:
+    """Whether an exception, as "name: message", is gurobipy's or our own report of one."""
+    return error.startswith("GurobiError") or "Gurobi cannot run" in error
 
 
 def execute(source: Path, row: str | None = None) -> None:
@@ -86,5 +103,15 @@ def _merged(outputs: list[Any]) -> list[Any]:
     return merged
 
 
+def main(source: Path, row: str | None = None) -> None:
+    """The licence that comes with gurobipy expires, and that must not stop `make reproduce`."""
+    try:
+        execute(source, row)
+    except papermill.PapermillExecutionError as error:
+        if not (is_gurobis(f"{error.ename}: {error.evalue}") and licence_error()):
+            raise
+        print(f"Skipped {source}, which keeps its stored outputs. {licence_error()}")
+
+
 if __name__ == "__main__":
-    execute(Path(sys.argv[1]), *sys.argv[2:])
+    main(Path(sys.argv[1]), *sys.argv[2:])
