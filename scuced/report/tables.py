@@ -89,7 +89,7 @@ def ranges(table: pd.DataFrame, heading: str = "name") -> pd.DataFrame:
 def binding(solution: Solution) -> pd.DataFrame:
     table = solution.binding_outages
     table.insert(0, "limit", solution.binding_in_words())
-    return table.drop(columns=["line", "tied"])
+    return table.drop(columns="line").assign(tied=table["tied"].map({True: "yes", False: ""}))
 
 
 def windows(solution: Solution) -> pd.DataFrame:

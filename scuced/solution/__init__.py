@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
 from html import escape
+from itertools import compress
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -214,11 +215,8 @@ class Solution(Summarised):
         events = self.outages.reindex(columns=["outage", "event"]).to_numpy()
         when = {outage: f"when {event}" for outage, event in events}
         when[NO_OUTAGE] = "with no outage"
-        limits = self.binding_outages[["line", "outage", "tied"]].to_numpy()
-        return [
-            f"{line} {when.get(outage, f'after {outage}')}{' (tied)' if tied else ''}"
-            for line, outage, tied in limits
-        ]
+        limits = self.binding_outages[["line", "outage"]].to_numpy()
+        return [f"{line} {when.get(outage, f'after {outage}')}" for line, outage in limits]
 
     @property
     def cuts(self) -> int:
@@ -312,7 +310,10 @@ class Solution(Summarised):
             low, high = self.prices.min(axis=None), self.prices.max(axis=None)
             facts.append(("Prices", f"{low:z,.2f} to {high:z,.2f} $/MWh"))
         if len(self.binding):
-            facts.append(("Binding", some(self.binding_in_words(), MOST_LIMITS)))
+            facts.append(("Binding", some(limits := self.binding_in_words(), MOST_LIMITS)))
+            if tied := list(compress(limits, self.binding_outages["tied"])):
+                named = some(tied, MOST_LIMITS)
+                facts.append(("Tied", f"{named}: a tied shadow price is not unique"))
         if self.emissions.size:
             tonnes = self.emissions.sum().sort_values(ascending=False, kind="stable").items()
             facts.append(
