@@ -179,7 +179,21 @@ def test_a_line_that_just_carries_a_units_maximum_has_no_price():
     line = Line("ab", "a", "b", 10, 30, penalty=HARD)
     solution = solved(Instance([Bus("a"), Bus("b", 60)], units, [line]))
     assert solution.prices.loc[1].tolist() == approx([50, 50])
-    assert solution.binding[[PRICE, "tied"]].to_numpy().tolist() == [[0, True]]
+    assert solution.binding[[PRICE, "tied"]].to_numpy().tolist() == [[0, False]]
+
+
+def test_a_shadow_price_that_is_not_tied_is_what_one_more_mw_saves():
+    checked, step = {True: 0, False: 0}, 1e-2
+    for instance in map(round_numbers, range(14)):
+        instance = instance.replace(contingencies=[])
+        solution = scuced.solve(instance, gap=0, jobs=1)
+        for period, line, *_, price, tied in solution.binding.to_numpy().tolist()[:3]:
+            wider = with_more(instance, "lines", line, "normal_limit", period, step)
+            cost = scuced.solve(wider, gap=0, jobs=1, commitment=solution.commitment).cost
+            saving = (solution.cost - cost) / step
+            assert saving <= price + 1e-3 and (tied or saving == approx(price, abs=1e-3))
+            checked[tied] += 1
+    assert min(checked.values()) >= 3
 
 
 def stuck(search):

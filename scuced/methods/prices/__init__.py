@@ -33,7 +33,9 @@ _NOTABLE = 1e-3  # $ for a MW
 
 class Priced(NamedTuple):
     duals: Duals  # `binding` has every limit that is at its rating
-    is_tied: Mask  # for each of those: other shadow prices fit the schedule too
+    # For each of those: one more MW on it alone saves less than its price, or its price is not
+    # unique and such a limit binds in its period.
+    is_tied: Mask
 
 
 def final_prices(problem: Problem, best: Incumbent) -> Priced:
@@ -75,7 +77,10 @@ class _Choice:
         duals = rows.duals(face.duals)
         if self._add_shedding(duals):
             return None
-        return self._with_every_limit(duals, face.duals[rows.of_limits], varies[sum_of_limit])
+        is_limit, periods = np.isin(np.arange(len(varies)), sum_of_limit), self._limits["period"]
+        saves_less = face.can_shrink(sums, varies & is_limit)[sum_of_limit]
+        is_tied = varies[sum_of_limit] & np.isin(periods, periods[saves_less])
+        return self._with_every_limit(duals, face.duals[rows.of_limits], is_tied)
 
     def _choose_energy_prices(self, rows: ActiveRows, face: DualFace) -> bool:
         """False if there are new cuts."""
@@ -112,6 +117,10 @@ class _Choice:
             weights += rows.on_block(block, _by_name(problem.instance.names(kind))[:, None] * later)
         names = _names(problem, rows.limits)
         weights[rows.of_limits] = _by_name(names) * later[rows.limits["period"]]
+        # A cut's scale is arbitrary, so it counts by the shadow prices that it gives its lines.
+        is_cut = problem.combined.are_cuts(rows.limits)
+        scales = [sum(p.weight for p in cut.parts) for cut in problem.combined[rows.limits[is_cut]]]
+        weights[rows.of_limits[is_cut]] *= scales
         return weights
 
     def _with_every_limit(self, duals: Duals, of_limits: Floats, is_tied: Mask) -> Priced:

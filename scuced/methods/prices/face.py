@@ -15,6 +15,7 @@ from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 from scuced.solvers import Clock, open_solver
 
 LARGEST_WEIGHT = 100.0  # of an objective, which is scaled to it
+MOST_TRIALS = 50
 _ROUND_OFF = 1e-7  # of a reduced cost
 _SMALL_STEP, _DIFFERENT = 1e-2, 1e-4  # of a dual
 
@@ -108,12 +109,7 @@ class DualFace:
 
         Those that are left are constant once a random combination of them is.
         """
-        lower, upper = (side.copy() for side in self._whole)
-        lower[self._misses] = upper[self._misses] = self._point[self._misses]
-        used = np.unique(sums.indices)
-        step = _SMALL_STEP + np.abs(self._point[used])  # so that many that are zero rise at once
-        lower[used] = np.maximum(lower[used], self._point[used] - step)
-        upper[used] = np.minimum(upper[used], self._point[used] + step)
+        lower, upper = self._near_the_duals(sums)
         random, found = np.random.default_rng(0), np.zeros(sums.shape[0], dtype=bool)
         while not found.all():
             weights, before = (random.uniform(1, 2, len(found)) * ~found) @ sums, found.sum()
@@ -123,6 +119,31 @@ class DualFace:
             if found.sum() == before:
                 break
         return found
+
+    def can_shrink(self, sums: sparse.csr_array, candidates: Mask) -> Mask:
+        """Which of the candidates among these sums are nearer to zero somewhere on the whole face.
+        Each takes an LP, so those beyond the first few are assumed to be."""
+        now = sums @ self.duals
+        is_open = candidates & (np.abs(now) > _DIFFERENT)
+        found, bounds = np.zeros(len(now), dtype=bool), self._near_the_duals(sums)
+        for trial in range(MOST_TRIALS):
+            if not is_open.any():
+                break
+            tried = is_open if trial == 0 else np.arange(len(now)) == is_open.argmax()
+            other = self._solve((np.sign(now) * tried) @ sums, *bounds)[: self._count]
+            found |= np.sign(now) * (now - sums @ other) > _DIFFERENT
+            is_open = is_open & ~found & ~(tried & (tried.sum() == 1))
+        return candidates & (found | is_open)
+
+    def _near_the_duals(self, sums: sparse.csr_array) -> tuple[Floats, Floats]:
+        """The bounds of the whole face, with the duals in these sums kept near their values."""
+        lower, upper = (side.copy() for side in self._whole)
+        lower[self._misses] = upper[self._misses] = self._point[self._misses]
+        used = np.unique(sums.indices)
+        step = _SMALL_STEP + np.abs(self._point[used])  # so that many that are zero rise at once
+        lower[used] = np.maximum(lower[used], self._point[used] - step)
+        upper[used] = np.minimum(upper[used], self._point[used] + step)
+        return lower, upper
 
     def _keep_optima(self, point: Floats) -> None:
         self._point = point
