@@ -124,8 +124,9 @@ class Mix:
 
     def _flow_entries(self, pieces: list[Piece]) -> sparse.csr_array:
         """Piece × row. A period has a row for the sum of its weights, and one for each state but
-        the schedule's, in which as much weight must leave as came. Those that lack are added."""
-        entries, is_sum, height = [], [], self._solver.shape[0]
+        the schedule's, in which as much weight must leave as came. Missing rows are added."""
+        entries, height = [], self._solver.shape[0]
+        is_sum: list[bool] = []  # of each new row
         for number, (owner, period, before, after, _) in enumerate(pieces):
             for when, state, sign in (
                 (period, None, 1),
