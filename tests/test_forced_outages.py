@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from differential import BY_PRICES, scenario_faults
@@ -86,6 +87,11 @@ def test_the_plans_starts_and_stops_cost_and_emit_nothing_while_it_is_out():
     lost = lost.replace(emission_prices={"CO2": 10}, constraints=[rule])
     plan = pd.DataFrame({"base": [0, 1, 1, 0], "spare": [1] * 4})
     assert solved(lost, commitment=plan).cost == approx(4 * 5000)
+
+
+def test_time_off_counts_from_a_stop_in_the_first_period():
+    base = day(startup_delays=(1, 2, 4), startup_costs=(0, 0, 0))["base"]
+    assert list(base.starts(np.array([False, False, True]), 1.0)) == [(2, 1)]
 
 
 @pytest.mark.parametrize("kind", ["spinning", "non-spinning"])

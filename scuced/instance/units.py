@@ -91,7 +91,7 @@ class ThermalUnit(Element):
     def starts(self, on: Mask, step_hours: float) -> Iterator[tuple[int, int]]:
         """Each start in a row of statuses: its period, and the number of its start-up delay."""
         was_on = on[0] if self.initial_status is None else self.initial_status > 0
-        hours_off = math.inf if self.initial_status is None else -self.initial_status
+        hours_off = math.inf if self.initial_status is None else max(-self.initial_status, 0.0)
         for period, is_on in enumerate(on.tolist()):
             if is_on and not was_on:
                 reached = np.less_equal(self.startup_delays, hours_off + 1e-6 * step_hours).sum()
