@@ -1,4 +1,7 @@
 # make reproduce    every figure, table and notebook output, from the raw IEEE data
+# make reproduce-full       the twelve rows with FULL_SECONDS for each direct MIP: hours, and it resumes
+# make full-runs            only its timed runs; either takes ROWS="118-47-24 145-56-24"
+#                           With SOLVER=gurobi, these three time the gurobipy programs.
 # make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop
 # make benchmark-hard       only its part on congested grids and small fleets
 # make benchmark-ablation   only its part on what each step of screening earns
@@ -14,7 +17,14 @@
 # make clean        forget what was made, so that the next run starts afresh
 
 PYTHON ?= python3
+# Not from the environment, where these names may mean something else.
+SOLVER = highs
+ROWS = $(ALL_ROWS)
+# Time limits. A patience is a multiple of the time that Benders took: see notebooks/reproducing.md.
+FULL_SECONDS ?= 1800
 BENCHMARK_SECONDS ?= 10
+PATIENCE ?= 11
+SHORT_PATIENCE ?= 2
 PEER_SECONDS ?= 240
 SEED ?= 2020
 FIELD ?=
@@ -30,40 +40,67 @@ EXECUTE := $(BIN)/python -m scuced.studies.execute
 WARM_UP := $(BIN)/python -m scuced.studies.warm_up
 # BLAS's threads spin when a process starts or forks, and our solves use only one of them.
 ONE_BLAS_THREAD := OPENBLAS_NUM_THREADS=1
+QUICK_LIMITS := --seconds $(BENCHMARK_SECONDS) --patience $(PATIENCE) --short-patience $(SHORT_PATIENCE)
+LIMITS_STAMP := .make/limits/$(BENCHMARK_SECONDS)-$(PATIENCE)-$(SHORT_PATIENCE)
+EXPERIMENT := $(ONE_BLAS_THREAD) $(BIN)/python -m scuced.studies.experiment
 SIDE_BY_SIDE = $(ONE_BLAS_THREAD) $(MAKE) --no-print-directory -j 2 UNTIMED=1
 ENVIRONMENT := .venv/installed
 RAW := data/raw/checked
 
-ROWS := 30-39-24 39-21-24 39-38-24 39-21-48 118-47-24 118-62-24 118-93-24 118-93-48 \
-        145-56-24 145-75-24 145-110-24 145-110-48
+ALL_ROWS := 30-39-24 39-21-24 39-38-24 39-21-48 118-47-24 118-62-24 118-93-24 118-93-48 \
+            145-56-24 145-75-24 145-110-24 145-110-48
 SERIES := $(basename $(notdir $(wildcard notebooks/[0-9]*.ipynb)))
-ANSWERS := $(addprefix answers/,$(SERIES))
-TIMED := $(addprefix .make/timed/,$(ROWS) repeats sweep ablation real real-ablation exact workers)
+ANSWERS := $(patsubst notebooks/%.ipynb,%,$(wildcard notebooks/answers/[0-9]*.ipynb))
+STUDIES := sweep ablation real real-ablation exact workers
+# The repeated runs come first, since each row is checked against them.
+TIMED := $(addprefix .make/timed/,repeats $(ALL_ROWS) $(STUDIES))
+QUICK_RUNS := $(wildcard $(patsubst .make/timed/%,data/measured/%.csv,$(TIMED)))
+OTHER_RUNS := $(wildcard $(addprefix data/measured/,full full/*.csv gurobi gurobi/*.csv gurobi/full/*.csv))
+# The notebooks need every quick run, and after `make clean` there is none.
+NOT_STORED := $(filter-out $(patsubst data/measured/%.csv,.make/timed/%,$(QUICK_RUNS)),$(TIMED))
 
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
 TIMED_PARTS := instance network formulation solvers pricing corrective methods verify numerics paper \
                formats/networks run/diagnosis
-SOLVER := $(filter $(foreach part,$(TIMED_PARTS),scuced/$(part)/%),$(SOURCES)) pins.txt \
+ENGINE := $(filter $(foreach part,$(TIMED_PARTS),scuced/$(part)/%),$(SOURCES)) pins.txt \
           $(addprefix scuced/,solution/__init__.py run/solve.py run/watch.py run/tables.py run/totals.py \
             studies/capped.py studies/as_printed.py studies/workers.py)
 CONTENDERS := $(filter scuced/studies/benchmark/% scuced/run/rolling/% scuced/formats/systems/% \
                 scuced/analysis/%,$(SOURCES)) \
               scuced/studies/day_ahead.py scuced/studies/forecasts.py scuced/run/scenarios.py
 
-.PHONY: install reproduce outputs benchmark benchmark-hard benchmark-ablation benchmark-security \
+.PHONY: install reproduce reproduce-full full-runs outputs \
+        benchmark benchmark-hard benchmark-ablation benchmark-security \
         benchmark-markets benchmark-scenarios benchmark-rolling test test-oldest lint pytest \
-        differential book lab clean $(ROWS)
+        differential book lab clean $(ALL_ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
 endif
 .DELETE_ON_ERROR:
 
 install: $(ENVIRONMENT)
+
+ifeq ($(SOLVER),highs)
 reproduce: $(TIMED)
 	$(SIDE_BY_SIDE) outputs
-outputs: $(addprefix .make/run/,$(SERIES) $(ANSWERS)) $(ROWS) .make/readme
-$(ROWS): %: .make/rows/%
+else
+# With no stamps, since make cannot see that a licence has changed.
+reproduce: $(RAW) $(NOT_STORED)
+	$(EXPERIMENT) $(ROWS) --solver $(SOLVER) $(QUICK_LIMITS)
+	$(SIDE_BY_SIDE) outputs
+endif
+
+reproduce-full: full-runs $(NOT_STORED)
+	$(SIDE_BY_SIDE) outputs
+# The stored runs themselves say which rows are done, so a fresh clone resumes too.
+full-runs: $(RAW)
+	$(EXPERIMENT) $(ROWS) --solver $(SOLVER) --full --seconds $(FULL_SECONDS)
+
+# This times nothing: it reads data/measured.
+outputs: $(addprefix .make/run/,$(SERIES) $(ANSWERS)) $(addprefix .make/rows/,$(ALL_ROWS)) .make/readme
+$(ALL_ROWS): %: .make/timed/% $(NOT_STORED)
+	$(MAKE) --no-print-directory .make/rows/$@
 
 $(ENVIRONMENT): pyproject.toml pins.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "needs Python 3.11 or later: set PYTHON")'
@@ -83,20 +120,27 @@ $(RAW): scuced/paper/raw.sha256 | $(ENVIRONMENT)
 # Stamps in .make say what is up to date: the results are committed, so their own dates say nothing.
 STAMP = @mkdir -p $(@D) && touch $@
 
-# A new cap re-times the rows.
-.make/cap/$(BENCHMARK_SECONDS):
+# New time limits time the rows again.
+$(LIMITS_STAMP):
 	@rm -rf $(@D)
 	$(STAMP)
 
-$(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(BENCHMARK_SECONDS)
-	$(ONE_BLAS_THREAD) $(BIN)/python -m scuced.studies.timings $* $(BENCHMARK_SECONDS)
+$(TIMED): $(ENGINE) scuced/studies/timings.py $(RAW) $(LIMITS_STAMP)
+
+# Each row is then checked against its full run and Gurobi's, where they are stored.
+$(addprefix .make/timed/,$(ALL_ROWS)): .make/timed/%:
+	$(EXPERIMENT) $* $(QUICK_LIMITS)
+	$(STAMP)
+
+$(addprefix .make/timed/,repeats $(STUDIES)): .make/timed/%:
+	$(ONE_BLAS_THREAD) $(BIN)/python -m scuced.studies.timings $* $(QUICK_LIMITS)
 	$(STAMP)
 
 # An ablation begins and ends with runs that these have made.
 .make/timed/ablation: .make/timed/118-62-24 .make/timed/145-75-24
 .make/timed/real-ablation: .make/timed/real
 
-.make/rows/%: .make/timed/% .make/run/05-one-row
+.make/rows/%: .make/run/05-one-row
 	$(EXECUTE) notebooks/05-one-row.ipynb $*
 	$(STAMP)
 
@@ -104,15 +148,16 @@ $(TIMED): .make/timed/%: $(SOLVER) scuced/studies/timings.py $(RAW) .make/cap/$(
 	$(EXECUTE) $<
 	$(STAMP)
 
-.make/run/05-one-row: .make/timed/39-21-24
-$(addprefix .make/run/,06-results 09-faster-benders 10-screening 13-generalised-benders \
-  $(ANSWERS)): $(TIMED)
+# The stamps of the notebooks with these numbers, and of their answers.
+numbered = $(addprefix .make/run/,$(filter $(foreach n,$(1),$(n)-% answers/$(n)-%),$(SERIES) $(ANSWERS)))
+$(call numbered,05 06 09 10 13): $(QUICK_RUNS)
+$(call numbered,05 06 09): $(OTHER_RUNS)
 
 .make/readme: .make/run/06-results .make/run/10-screening
 	$(BIN)/python -m scuced.studies.readme
 	$(STAMP)
 
-.make/benchmark/begun: $(SOLVER) $(CONTENDERS)
+.make/benchmark/begun: $(ENGINE) $(CONTENDERS)
 	@rm -rf $(@D)
 	$(STAMP)
 
@@ -168,7 +213,7 @@ book: $(ENVIRONMENT)
 	  --doctree-dir build/doctrees . build/book
 	@echo "Open build/book/index.html"
 
-# The benchmark's measurements stay: only `make benchmark` can make them again.
+# The full runs, Gurobi's and the benchmark's stay: `make reproduce` does not make them again.
 clean:
 	rm -rf .make build data/raw figures notebooks/rows
-	find data/measured -type f ! -name 'benchmark*' -delete
+	find data/measured -maxdepth 1 -type f ! -name 'benchmark*' -delete

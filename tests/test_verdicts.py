@@ -48,15 +48,33 @@ def test_the_same_mean_decides_nothing_if_the_runs_are_noisy():
 
 
 @pytest.mark.parametrize("speed", [0.01, 1, 1000])
-def test_neither_a_machines_speed_nor_its_memory_changes_a_verdict(speed):
+def test_a_machines_speed_changes_no_verdict(speed):
     out_of_time = race(11 * speed, speed, "over time")
-    out_of_memory = race(0.1 * speed, speed, "over memory")
-    assert judged(out_of_time) == judged(out_of_memory) == [FAILED, HELD, INCONCLUSIVE, HELD]
+    assert judged(out_of_time) == [FAILED, HELD, INCONCLUSIVE, HELD]
+
+
+def test_a_mip_that_ran_out_of_memory_counts_only_for_the_time_that_it_ran():
+    assert judged(race(0.1, status="over memory")) == [INCONCLUSIVE] * 4
+    assert judged(race(12, status="over memory")) == [FAILED, HELD, INCONCLUSIVE, HELD]
+
+
+@pytest.mark.parametrize(("halves", "verdict"), [(40, HELD), (10, FAILED), (21, INCONCLUSIVE)])
+def test_the_claim_about_periods_is_decided_by_mips_that_finish(halves, verdict):
+    days, halved = race(20).query("periods == 24"), race(halves).query("periods == 48")
+    assert judged(days, halved)[2] == verdict
+
+
+def test_a_mip_that_is_stopped_with_48_periods_can_only_confirm_that_claim():
+    days = race(20).query("periods == 24")
+    for seconds, verdict in ((40, HELD), (10, INCONCLUSIVE)):
+        halved = race(seconds, status="over time").query("periods == 48")
+        assert judged(days, halved)[2] == verdict
 
 
 @pytest.fixture
 def every_run_takes_1000_seconds(monkeypatch):
-    def measure(instance, contender, gap, cap):
+    def measure(instance, contender, gap, cap, jobs):
+        assert jobs == 1
         return {"status": "optimal", "seconds": 1000.0, "peak MB": 1, "cap": cap}
 
     monkeypatch.setattr(timings, "measure", measure)
@@ -64,15 +82,16 @@ def every_run_takes_1000_seconds(monkeypatch):
 
 @pytest.mark.usefixtures("every_run_takes_1000_seconds")
 @pytest.mark.parametrize(("cap", "sparse"), [(5, 2000), (5000, 5000)])
-def test_no_cap_in_seconds_touches_the_judged_runs(cap, sparse):
-    caps = {run["method"]: run["cap"] for run in timings.time_row((30, 39, 24), cap)}
+def test_no_limit_in_seconds_touches_the_judged_quick_runs(cap, sparse):
+    limits = timings.TimeLimits(cap)
+    caps = {run["method"]: run["cap"] for run in timings.time_row((30, 39, 24), limits)}
     assert (caps["benders"], caps["printed"]) == (float("inf"), 11_000)
     assert (caps["screening"], caps["extensive"]) == (cap, sparse)
 
 
 @pytest.mark.usefixtures("every_run_takes_1000_seconds")
 def test_an_ablation_begins_and_ends_with_the_tables_own_runs():
-    for row, runs in pd.DataFrame(timings.time_ablation(5)).groupby("row"):
+    for row, runs in pd.DataFrame(timings.time_ablation(timings.TimeLimits(5))).groupby("row"):
         stored = load_runs(row).set_index("method")["seconds"]
         first, *between, last = runs["seconds"]
         assert (first, last) == (stored["benders"], stored["accelerated-benders"])
@@ -84,10 +103,10 @@ def test_a_lower_end_is_never_rounded_up():
 
 
 def test_the_printed_form_is_dense_and_has_the_same_optimum_in_any_order(monkeypatch):
-    solve_mip, entries_per_row = Highs.solve_mip, []
+    solve_mip, entries_per_constraint = Highs.solve_mip, []
 
     def noting(solver, *arguments):
-        entries_per_row.append(solver._highs.getNumNz() / solver._highs.getNumRow())
+        entries_per_constraint.append(solver._highs.getNumNz() / solver._highs.getNumRow())
         return solve_mip(solver, *arguments)
 
     monkeypatch.setattr(Highs, "solve_mip", noting)
@@ -96,7 +115,7 @@ def test_the_printed_form_is_dense_and_has_the_same_optimum_in_any_order(monkeyp
     assert reordered.names("units") != instance.names("units")
     printed, sparse = scuced.solve(reordered, as_printed), scuced.solve(instance, "extensive")
     assert printed.cost == approx(sparse.cost, rel=1e-4) and scuced.verify(reordered, printed)
-    assert entries_per_row[0] > 2 * entries_per_row[-1]
+    assert entries_per_constraint[0] > 2 * entries_per_constraint[-1]
 
 
 def test_real_commitment_changes_only_the_units():

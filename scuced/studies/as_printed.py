@@ -1,4 +1,4 @@
-"""The report's own benchmark: the direct MIP, with each limit a dense row as Eq. (5) has it."""
+"""The report's own benchmark: the direct MIP, with the dense constraints of Eq. (5)."""
 
 from scuced.formulation.limits import limit_rows
 from scuced.methods import Search

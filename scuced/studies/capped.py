@@ -1,4 +1,4 @@
-"""One timed solve in a child process, stopped at a cap on time or before it exhausts memory."""
+"""One timed solve in a child process, stopped at a time limit or before it exhausts memory."""
 
 import json
 import logging
@@ -27,20 +27,23 @@ from scuced.methods.settings import Settings
 from scuced.numerics.blas import single_threaded
 from scuced.solvers import open_solver
 
-# Functions of (instance, gap, note) in `benchmark`. Any other contender is a method of scuced.
+# Functions of (instance, gap, note) in `studies`. Any other contender is a method of scuced.
 OTHERS = {
-    "lazy loop": "lazy_loop:solve",
-    "pypsa": "peer_pypsa:solve",
-    "egret": "peer_egret:solve",
-    "hull": "markets:hull",
-    "workers": "uncertain:on_workers",
-    "egret rolling": "peer_egret_rolling:solve",
-    **{name: f"day_by_day:{name}" for name in ("rolling", "cold", "command")},
+    "gurobi": "gurobi_programs:solve",
+    "lazy loop": "benchmark.lazy_loop:solve",
+    "pypsa": "benchmark.peer_pypsa:solve",
+    "egret": "benchmark.peer_egret:solve",
+    "hull": "benchmark.markets:hull",
+    "workers": "benchmark.uncertain:on_workers",
+    "egret rolling": "benchmark.peer_egret_rolling:solve",
+    **{name: f"benchmark.day_by_day:{name}" for name in ("rolling", "cold", "command")},
 }
 WITHOUT = " without "  # as in "screening without knapsack cuts"
 MEMORY_SHARE = 0.75  # of what is free at the start
 
+FINISHED = ("optimal", "infeasible")
 STOPPED = ("over time", "over memory")
+TOO_LARGE = "too large"  # for Gurobi's licence
 REPORT_SECONDS = 0.5
 SETTLE_SECONDS = 0.2
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()  # Windows cannot
@@ -54,7 +57,8 @@ def measure(
     """`seconds` runs from the instance in memory to the answer, or to when the run was stopped.
 
     `status` is the solver's own, or one of `STOPPED`. A stopped run keeps the cost and the bound
-    that it had reported by then.
+    that it had reported by then. `cap` is the time limit, and `arguments` go to the contender: a
+    method of scuced takes `jobs`, its number of threads.
     """
     with tempfile.TemporaryDirectory() as folder:
         job, notes, errors = (Path(folder, name) for name in ("job", "notes", "errors"))
@@ -138,13 +142,14 @@ def _child(job: Path, notes: Path, errors: Path) -> None:
         if search.bound == math.inf:  # a large case's diagnosis may outlast the cap
             note(status="infeasible", seconds=time.perf_counter() - began)
 
-    def ours(instance: Instance, gap: float, note: Any) -> Measurement:
+    def ours(instance: Instance, gap: float, note: Any, jobs: int | None = None) -> Measurement:
         def reported(search: Search) -> None:
             threading.Thread(target=report, args=[search], daemon=True).start()
             _method(contender)(search)
 
         is_screening = str(contender).partition(WITHOUT)[0] == "screening"
-        jobs = min(2, os.cpu_count() or 1) if is_screening else 1  # as by default
+        if jobs is None:  # as by default
+            jobs = min(2, os.cpu_count() or 1) if is_screening else 1
         solution = scuced.solve(instance, reported, gap=gap, jobs=jobs)
         answer = {"status": solution.status, "cost": solution.cost, "bound": solution.bound}
         taken = [row["step"] for row in solution.steps.to_dict("records") if row["seconds"] > 0.01]
@@ -161,7 +166,7 @@ def _child(job: Path, notes: Path, errors: Path) -> None:
     open_solver("highs")  # an import, which no contender is timed for
     solve = ours
     if contender in OTHERS:
-        solve = pkgutil.resolve_name(f"scuced.studies.benchmark.{OTHERS[contender]}")
+        solve = pkgutil.resolve_name(f"scuced.studies.{OTHERS[contender]}")
     _settle_blas()
     note()
     began = time.perf_counter()

@@ -36,8 +36,17 @@ def save_runs(name: str, runs: list[Measurement]) -> None:
     digits = dict.fromkeys(table.columns.difference(["gap"]), 3)
     table = table.reindex(columns=labels + COLUMNS)
     table = table.round(digits | {"cost": 2, "bound": 2, "peak MB": 0})
-    MEASURED.mkdir(parents=True, exist_ok=True)
-    write_bytes(MEASURED / f"{name}.csv", table.to_csv(index=False, lineterminator="\n").encode())
+    _save(f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
+
+
+def _save(name: str, text: str) -> None:
+    path = MEASURED / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_bytes(path, text.encode())
+
+
+def is_stored(name: str) -> bool:
+    return (MEASURED / f"{name}.csv").exists()
 
 
 def load_runs(name: str) -> pd.DataFrame:
@@ -56,13 +65,16 @@ def save_machine(name: str, packages: tuple[str, ...], **facts: Any) -> None:
             versions[package] = version(package)
     memory = round(psutil.virtual_memory().total / 2**30)
     record = {"CPU": processor, "cores": psutil.cpu_count(), "memory (GiB)": memory, **facts}
-    MEASURED.mkdir(parents=True, exist_ok=True)
-    text = json.dumps(record | {"versions": versions}, indent=2) + "\n"
-    write_bytes(MEASURED / f"{name}.json", text.encode())
+    _save(f"{name}.json", json.dumps(record | {"versions": versions}, indent=2) + "\n")
+
+
+def load_machine(name: str) -> dict[str, Any]:
+    record: dict[str, Any] = json.loads((MEASURED / f"{name}.json").read_text())
+    return record
 
 
 def describe_machine(name: str) -> str:
-    record = json.loads((MEASURED / f"{name}.json").read_text())
+    record = load_machine(name)
     return f"{record['cores']} cores of an {record['CPU']}, HiGHS {record['versions']['highspy']}"
 
 

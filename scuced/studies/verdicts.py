@@ -1,7 +1,7 @@
 """The report's claims about speed, each as a test that its own table passes.
 
 The *advantage* is the direct MIP's time over Benders's. It is known only within a range: its mean
-give or take the noise of repeated runs, and with no upper end if the MIP was stopped.
+plus or minus the noise of repeated runs, and with no upper end if the MIP was stopped.
 """
 
 import math
@@ -11,29 +11,37 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+import scuced
 from scuced import paper
-from scuced.studies.capped import STOPPED
+from scuced.studies.capped import FINISHED, STOPPED
 from scuced.studies.display import times
+from scuced.studies.experiment import QUICK, ROWS, contradictions, limit_count, runs_of
 from scuced.studies.record import load_runs
-from scuced.studies.table import geometric_mean, published
-from scuced.studies.timings import PRINTED, SIZE
+from scuced.studies.table import by_method, geometric_mean, listed, measured, outcome, published
+from scuced.studies.timings import GUROBI, HIGHS, PRINTED, SIZE, SMALL
 
 HELD, FAILED, INCONCLUSIVE = "held", "did not hold", "inconclusive"
 BY_CONSTRUCTION, UNTESTABLE = "by construction", "cannot be tested"
 STANDARD_ERRORS = 2  # on each side of a mean
 MARGIN = 1.1  # beyond that range
-REPORTS_CAP = 7200  # s
+REPORTS_LIMIT = 7200  # s
 DOUBLED = {"39-21-24": "39-21-48", "118-93-24": "118-93-48", "145-110-24": "145-110-48"}
 LARGEST = paper.ROWS[-1]
 
 
 class Range(NamedTuple):
+    """Both ends are NaN if a run that it needs was not made."""
+
     low: float
     high: float
 
     def __str__(self) -> str:
+        if math.isnan(self.low):
+            return "not measured"
         if self.high == math.inf:
             return times(self.low, 1, is_lower_end=True) if self.low else "unknown"
+        if self.low == 0:
+            return f"under {math.ceil(10 * self.high) / 10:.1f}"
         ends = dict.fromkeys(f"{end:.{2 if end < 1 else 1}f}" for end in self)
         return " to ".join(ends)
 
@@ -48,6 +56,8 @@ class Claim(NamedTuple):
 
     def verdict(self, advantages: pd.DataFrame) -> str:
         low, high = self.measure(advantages)
+        if math.isnan(low):
+            return UNTESTABLE
         if low >= self.holds_from:
             return HELD
         return FAILED if high <= self.fails_under else INCONCLUSIVE
@@ -55,58 +65,68 @@ class Claim(NamedTuple):
 
 def advantages_of(runs: pd.DataFrame, direct: str = PRINTED) -> pd.DataFrame:
     """For each size: the mean as `low` and `high`, the `variance` of its logarithm, and the `least`
-    and `most` of its runs. A MIP that ran out of memory did not finish in the time that it was
-    allowed, so it counts as one that used it up. Else the machine's memory would decide."""
+    and `most` of its runs. A stopped MIP counts for the time that it ran, which is a lower bound on
+    the time that it needs. So a lack of time or memory can make a verdict inconclusive, but cannot
+    reverse it."""
     runs = runs.assign(shuffle=runs.reindex(columns=["shuffle"])["shuffle"].fillna(0))
-    benders, mip = (
-        runs[runs["method"] == method].set_index([*SIZE, "shuffle"])
-        for method in ("benders", direct)
-    )
-    stopped = mip["status"].isin(STOPPED)
-    low = mip["seconds"].mask(stopped, mip["cap"]) / benders["seconds"].loc[mip.index]
+    runs = runs.set_index([*SIZE, "shuffle"])
+    benders = runs[(runs["method"] == "benders") & runs["status"].isin(FINISHED)]
+    mip = runs[(runs["method"] == direct) & runs["status"].isin(FINISHED + STOPPED)]
+    mip = mip[mip.index.isin(benders.index)]
+    low = (mip["seconds"] / benders["seconds"].reindex(mip.index)).astype(float)
     by_size = low.groupby(SIZE)
     table = by_size.agg(low=geometric_mean, least="min", most="max")
-    table["high"] = table["low"].mask(stopped.groupby(SIZE).any(), math.inf)
+    table["high"] = table["low"].mask(mip["status"].isin(STOPPED).groupby(SIZE).any(), math.inf)
     of_one_run = np.nan_to_num(np.log(low).groupby(SIZE).var().mean())  # from the repeated sizes
     table["variance"] = of_one_run / by_size.size()
     return table.set_axis(["-".join(map(str, size)) for size in table.index])
 
 
-def our_advantages(direct: str = PRINTED) -> pd.DataFrame:
-    names = [row.name for row in paper.ROWS]
-    return advantages_of(pd.concat(map(load_runs, [*names, "repeats"])), direct).loc[names]
+def our_advantages(direct: str = PRINTED, solver: str = HIGHS) -> pd.DataFrame:
+    """For each row of the table, with the `status` of its MIP and the kind of `run`."""
+    tables = [runs_of(name, solver) for name in ROWS]
+    stored = pd.concat([runs for runs in tables if len(runs)] or tables)
+    mip = measured(solver).xs(direct, level="method")
+    return advantages_of(stored, direct).reindex(list(ROWS)).join(mip[["status", "run"]])
 
 
 def published_advantages() -> pd.DataFrame:
     direct, benders = published()["benchmark_seconds"], published()["benders_seconds"]
-    low = direct.clip(upper=REPORTS_CAP) / benders
+    low = direct.clip(upper=REPORTS_LIMIT) / benders
     columns = {"low": low, "least": low, "most": low, "high": direct / benders}
     return pd.DataFrame(columns).assign(variance=0.0)  # it has one run of each
 
 
+def winners(advantages: pd.DataFrame) -> pd.Series:
+    """The faster method on each row. A small row goes by the mean of its repeated runs."""
+    cases = [advantages["low"] > 1, advantages["high"] <= 1]
+    return pd.Series(np.select(cases, ["Benders", "direct MIP"], "not known"), advantages.index)
+
+
 def same_winners() -> str:
-    """A sentence. A small row goes by the mean of its repeated runs."""
-    agree = (published_advantages()["low"] > 1) == (our_advantages()["low"] > 1)
+    agree = winners(published_advantages()) == winners(our_advantages())
     return f"The same method wins here as in the report on {agree.sum()} of the {len(agree)} rows."
 
 
 def mean(advantages: pd.DataFrame) -> Range:
+    if advantages["low"].isna().any():
+        return Range(math.nan, math.nan)
     noise = math.exp(STANDARD_ERRORS * math.sqrt(advantages["variance"].sum()) / len(advantages))
     low, high = (geometric_mean(advantages[end]) for end in ("low", "high"))
     return Range(low / noise, high * noise)
 
 
 def _deficit_when_small(advantages: pd.DataFrame) -> Range:
-    low, high = mean(advantages[published()["nodes"] < 100])
+    low, high = mean(advantages[published()["nodes"] < SMALL])
     return Range(1 / high, 1 / low)
 
 
 def _lead_when_large(advantages: pd.DataFrame) -> Range:
-    return mean(advantages[published()["nodes"] > 100])
+    return mean(advantages[published()["nodes"] > SMALL])
 
 
-def _growth_with_periods(advantages: pd.DataFrame) -> Range:
-    day, halves = mean(advantages.loc[list(DOUBLED)]), mean(advantages.loc[[*DOUBLED.values()]])
+def _growth_with_periods(advantages: pd.DataFrame, pairs: dict[str, str] = DOUBLED) -> Range:
+    day, halves = mean(advantages.loc[list(pairs)]), mean(advantages.loc[list(pairs.values())])
     return Range(halves.low / day.high, halves.high / day.low)
 
 
@@ -115,7 +135,7 @@ def _lead_on_the_largest(advantages: pd.DataFrame) -> Range:
     return Range(*advantages.loc[LARGEST.name, ["low", "high"]])
 
 
-_REPORTS_LEAD = REPORTS_CAP / LARGEST.benders_seconds
+_REPORTS_LEAD = REPORTS_LIMIT / LARGEST.benders_seconds
 CLAIMS = (
     Claim(
         "Benders is slower on the smaller systems",
@@ -144,3 +164,173 @@ CLAIMS = (
         fails_under=_REPORTS_LEAD / 2,
     ),
 )
+
+
+def on_speed(solver: str = HIGHS) -> pd.DataFrame:
+    """The verdict on each of `CLAIMS`, as text."""
+    ours, theirs = our_advantages(solver=solver), published_advantages()
+    return pd.DataFrame(
+        {
+            "Claim": claim.words,
+            "Section": claim.section,
+            "Verdict": f"**{claim.verdict(ours)}**",
+            "Evidence": f"{claim.quantity}: {claim.measure(ours)}",
+            "In the report": str(claim.measure(theirs)),
+        }
+        for claim in CLAIMS
+    )
+
+
+def _compared(runs: pd.DataFrame, direct: str) -> list[bool]:
+    """For each row that both finish, whether Benders and that direct MIP agree."""
+    pairs = [runs.loc[name].loc[["benders", direct]] for name in ROWS]
+    return [not contradictions(pair) for pair in pairs if pair["status"].isin(FINISHED).all()]
+
+
+def _held_if(checks: list[bool]) -> str:
+    if not checks:
+        return UNTESTABLE
+    return HELD if all(checks) else FAILED
+
+
+SAME_OPTIMUM = "Both methods find the same optimum, or both find none"
+
+
+def on_answers() -> pd.DataFrame:
+    """The verdicts on the claims that are not about speed."""
+    runs = measured()
+    cost = round(scuced.solve(paper.figure_3(), gap=0).cost, 2)
+    printed, sparse = _compared(runs, PRINTED), _compared(runs, "extensive")
+    is_infeasible = by_method(runs, "status")["benders"] == "infeasible"
+    claims = {
+        f"The 14-bus example costs ${paper.FIGURE_3_COST:,}": (
+            "4.1",
+            _held_if([cost == paper.FIGURE_3_COST]),
+            f"${cost:,}",
+        ),
+        SAME_OPTIMUM: (
+            "4.2",
+            _held_if(printed + sparse),
+            f"the printed MIP finishes {len(printed)} rows, and the sparse MIP {len(sparse)}",
+        ),
+        "One instance is infeasible": (
+            "4.2",
+            BY_CONSTRUCTION,
+            ", ".join(is_infeasible.index[is_infeasible]),
+        ),
+        "The table's seconds and counts of cuts": ("4.2", UNTESTABLE, "we lack its data"),
+    }
+    return pd.DataFrame(
+        {"Claim": words, "Section": section, "Verdict": f"**{verdict}**", "Evidence": evidence}
+        for words, (section, verdict, evidence) in claims.items()
+    )
+
+
+def on_both_solvers() -> pd.DataFrame:
+    """The verdicts that depend on the solver, side by side."""
+    table = pd.DataFrame({"Claim": [*(claim.words for claim in CLAIMS), SAME_OPTIMUM]})
+    for solver, heading in ((HIGHS, "With HiGHS"), (GUROBI, "With Gurobi")):
+        ours, compared = our_advantages(solver=solver), _compared(measured(solver), PRINTED)
+        cells = [f"**{claim.verdict(ours)}** ({claim.measure(ours)})" for claim in CLAIMS]
+        table[heading] = [*cells, f"**{_held_if(compared)}** ({len(compared)} rows)"]
+    return table
+
+
+def _three_advantages() -> dict[str, pd.DataFrame]:
+    return {
+        "In the report": published_advantages(),
+        "Here, over the printed MIP": our_advantages(),
+        "Here, over the sparse MIP": our_advantages("extensive"),
+    }
+
+
+def by_pair() -> pd.DataFrame:
+    """The advantage with 48 periods ÷ that with 24, for each pair of rows and for their mean."""
+    groups = {f"{halves} ÷ {day}": {day: halves} for day, halves in DOUBLED.items()}
+    advantages = _three_advantages()
+    return pd.DataFrame(
+        {"Rows": title}
+        | {heading: str(_growth_with_periods(each, pairs)) for heading, each in advantages.items()}
+        for title, pairs in (groups | {"Geometric mean": DOUBLED}).items()
+    )
+
+
+def about_periods() -> str:
+    """Sentences on the verdict about periods, and on the stopped runs that it rests on."""
+    ours, claim = our_advantages(), CLAIMS[2]
+    text = f"The verdict on the claim about periods is: **{claim.verdict(ours)}**."
+    paired = ours[ours.index.isin([*DOUBLED, *DOUBLED.values()])]
+    stopped = paired[paired["high"] == math.inf]
+    if len(stopped):
+        text += f" The printed MIP did not finish {listed(list(stopped.index))}."
+    if quick := list(stopped.index[stopped["run"] == QUICK]):
+        text += f" A full run of {listed(quick)} may settle more."
+    sparse = claim.verdict(our_advantages("extensive"))
+    return f"{text} Against our sparse MIP, the same test gives: {sparse}."
+
+
+def by_network() -> pd.DataFrame:
+    """The mean advantage and the cuts on each network, in the report and here."""
+    advantages, cuts = _three_advantages(), by_method(measured(), "cuts")["benders"]
+    return pd.DataFrame(
+        {"Buses": nodes}
+        | {heading: str(mean(each.loc[rows.index])) for heading, each in advantages.items()}
+        | {
+            "Cuts per period: report": f"{(rows['cuts'] / rows['periods']).mean():.1f}",
+            "Cuts per period: here": f"{(cuts[rows.index] / rows['periods']).mean():.1f}",
+        }
+        for nodes, rows in published().groupby("nodes")
+    )
+
+
+def about_winners() -> str:
+    """`same_winners`, and a Markdown list of the rows on which they differ."""
+    theirs, ours = winners(published_advantages()), winners(our_advantages())
+    text = f"{same_winners()}\n\n"
+    for winner, rows in ours[ours != theirs].groupby(ours):
+        text += f"- The faster method here, unlike in the report, on {listed(list(rows.index))}: "
+        text += f"{winner}.\n"
+    return text
+
+
+def few_scenarios() -> pd.DataFrame:
+    """The runs on 118 buses with fewer scenarios than any row of the table has."""
+    runs = load_runs("sweep")
+    advantages, by_size = advantages_of(runs), runs.set_index("method").groupby(SIZE)
+    return pd.DataFrame(
+        {
+            "Instance": name,
+            "Line limits": f"{limit_count(name):,}",
+            "`benders`": outcome(pair.loc["benders"]),
+            "Eq. (5) as printed": outcome(pair.loc[PRINTED]),
+            "Advantage": str(mean(advantages.loc[[name]])),
+        }
+        for name, (_, pair) in zip(advantages.index, by_size)
+    )
+
+
+def about_few_scenarios() -> str:
+    """Whether those runs show a size at which Benders becomes the faster method."""
+    sweep, table = winners(advantages_of(load_runs("sweep"))), winners(our_advantages())
+    won = [limit_count(name) for name in sweep.index[sweep == "Benders"]]
+    lost = [limit_count(name) for name in table.index[table == "direct MIP"]]
+    text = f"Benders is faster in {len(won)} of these {len(sweep)} runs."
+    if smaller := [size for size in won if lost and size < min(lost)]:
+        text += (
+            f" In {len(smaller)} of them, there are fewer line limits than in any row of the table "
+            "on which Benders is slower. So the number of limits alone does not decide which "
+            "method is faster: the network and its units matter too."
+        )
+    return text
+
+
+def conclusion() -> str:
+    """A Markdown list of the verdicts on speed, under a sentence on the report's main claim."""
+    ours = our_advantages()
+    given = [claim.verdict(ours) for claim in CLAIMS]
+    if given[:2] == [HELD, HELD]:
+        text = "The report's main conclusion holds in our reconstruction."
+    else:
+        text = "Our reconstruction does not confirm all of the report's main conclusion."
+    items = [f"- {claim.words}: **{verdict}**." for claim, verdict in zip(CLAIMS, given)]
+    return "\n".join([text, "", *items])
