@@ -65,7 +65,7 @@ def test_a_unit_that_is_off_stays_off(method):
 def test_profiled_units_only_go_down_and_storage_holds_still(method):
     wind, store = (
         ProfiledUnit("wind", "a", 20, 100),
-        Storage("s", "a", 100, 100, 100, 0, 30, initial_level=100),
+        Storage("s", "a", 100, 100, 100, 0, 30, initial_level=100, min_final_level=None),
     )
     cheap = unit("cheap", 0, 100, 10)
     for other, cost in (({"profiled": [wind]}, 1200), ({"storage": [store]}, 1800)):

@@ -161,16 +161,3 @@ def line_outages(
     for line, splits in zip(lines, bridges(len(buses), *ends.reshape(-1, 2).T)):
         groups[int(splits)].append(outage_of(line.name))
     return groups
-
-
-def with_every_line(
-    outages: Sequence[Contingency], lines: Sequence[Line], buses: Mapping[str, int]
-) -> list[Contingency]:
-    """A list of all line outages, brought up to date with the lines. Its other outages stay."""
-    single, splitting = line_outages(lines, buses)
-    names, is_bridge = {line.name for line in lines}, {outage.lines for outage in splitting}
-    kept = [c for c in outages if names.issuperset(c.lines) and c.lines not in is_bridge]
-    covered = {name for outage in kept if not outage.units for name in outage.lines}
-    are_corrective = {outage.corrective for outage in outages if not outage.units} == {True}
-    new = [c.replace(corrective=are_corrective) for c in single if c.lines[0] not in covered]
-    return kept + new

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, some, unknown
+from scuced.instance import all_outages
 from scuced.instance.changes import Generator, reworded
 from scuced.instance.circuits import on_circuits
 from scuced.instance.constraints import DAY, Constraint
@@ -28,7 +29,6 @@ from scuced.instance.grid import (
     Line,
     line_outages,
     odd_ratings,
-    with_every_line,
 )
 from scuced.instance.references import check_references, refuse_repeats
 from scuced.instance.reserves import Product, Reserve, products
@@ -233,14 +233,7 @@ class Instance:
     @cached_property
     def skipped_outages(self) -> tuple[str, ...]:
         """The bridges, if the loss of every other line is studied. Theirs would split the grid."""
-        if self.splitting_outages or not (self.all_line_outages or self.contingencies):
-            return self.splitting_outages
-        single, splitting = line_outages(self.lines, self.index("buses"))
-        studied = {name for outage in self.contingencies for name in outage.lines}
-        covers_the_rest = bool(studied) and all(c.lines[0] in studied for c in single)
-        if not (self.all_line_outages or covers_the_rest):
-            return ()
-        return tuple(c.lines[0] for c in splitting if c.lines[0] not in studied)
+        return self.splitting_outages or all_outages.skipped_bridges(self)
 
     @cached_property
     def reserve_products(self) -> tuple[Product, ...]:
@@ -304,7 +297,7 @@ class Instance:
         if "contingencies" in changes:
             changes.setdefault("splitting_outages", ())
         if self.all_line_outages and "all_line_outages" not in changes:
-            return self._keeping_all_outages(changes)
+            changes = all_outages.kept_through(self, changes)
         return replace(self, **changes)
 
     def _on_other_step(self, changes: dict[str, Any]) -> dict[str, Any]:
@@ -327,26 +320,6 @@ class Instance:
 
     def _origin_of_outages(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("all_line_outages", "splitting_outages")}
-
-    def _keeping_all_outages(self, changes: dict[str, Any]) -> Instance:
-        """They stay "all" unless the list is replaced by one that lacks some of them."""
-        if not isinstance(listed := changes.get("contingencies", ""), str):
-            changes["contingencies"] = listed = tuple(listed)
-            given = {outage.lines for outage in listed if isinstance(outage, Contingency)}
-            own = {outage.lines for outage in self.contingencies if not outage.units}
-            changes["all_line_outages"] = bool(listed) and own <= given
-        if "lines" not in changes or "contingencies" in changes:
-            return replace(self, **changes)
-        changes["lines"] = tuple(changes["lines"])
-        if _connections(changes["lines"]) == _connections(self.lines):
-            return replace(self, **changes)
-        grid = replace(self, contingencies=(), **changes)
-        # A reader may have left some out on purpose, such as the switches of a substation.
-        buses = self.index("buses")
-        exempt = set(with_every_line(self.contingencies, self.lines, buses)) - {*self.contingencies}
-        outages = with_every_line(self.contingencies, grid.lines, grid.index("buses"))
-        outages = [outage for outage in outages if outage not in exempt]
-        return replace(self, contingencies=tuple(outages), **changes)
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
         """A copy with one element changed: `instance.change("lines", "l2", normal_limit=65)`.
@@ -474,10 +447,6 @@ def _check_step(minutes: Any) -> None:
         raise InputError("step_minutes must be a whole number")
     if minutes < 1 or 60 % minutes:
         raise InputError(f"the time step must divide 60 minutes, not {minutes}")
-
-
-def _connections(lines: Sequence[Any]) -> list[Any]:
-    return [isinstance(line, Line) and (line.name, line.source, line.target) for line in lines]
 
 
 def _known(kind: str) -> str:

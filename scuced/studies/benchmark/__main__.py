@@ -80,7 +80,7 @@ def _kept_or_measured(
 
 
 def main(cap: str, seed: str, folder: str = "", part: str = "benchmark") -> None:
-    logging.disable(logging.WARNING)  # about the angle limits of PGLib's networks
+    logging.disable(logging.WARNING)  # about the inputs, such as bridges that are skipped
     given = Path(folder).expanduser() if folder else None
     parts = ON_THE_FIELD | {"benchmark-scenarios": partial(uncertain.cases, folder=given)}
     if part in parts:
