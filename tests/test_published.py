@@ -17,8 +17,8 @@ from nbformat.v4 import new_code_cell, new_notebook, new_output
 from nbval.plugin import find_comment_markers, find_metadata_tags, get_sanitize_patterns
 
 from scuced import paper
-from scuced.studies import display, execute, readme
-from scuced.studies.record import FIGURES, load_runs
+from scuced.studies import display, execute, readme, table
+from scuced.studies.record import FIGURES
 
 # nbval compares no pictures, so rendering them would only take time.
 NO_PICTURES = "%config InlineBackend.figure_formats = set()"
@@ -117,7 +117,7 @@ def falsified(original, pattern, kind=None):
 def sample():
     """For each notebook: what to falsify, as a pattern and the one MIME type to change, if any."""
     largest = paper.ROWS[-1]
-    screening = load_runs(largest.name).set_index("method").loc["screening"]
+    screening = table.measured().loc[largest.name, "screening"]
     our_time = re.escape(display.seconds(screening).removesuffix(" s")) + r"(?= s\b)"
     return {
         numbered(3): {"Gurobi's optimum": (r"7,683\.47", None)},
@@ -161,7 +161,7 @@ def shown(expression, data):
 
 def test_nbval_reads_every_form_of_an_output_and_says_why_it_skips_gurobi(tmp_path):
     frame = pd.DataFrame({"cost": [4850]})
-    table = shown(
+    costs = shown(
         "pd.DataFrame({'cost': [4850]})",
         {"text/plain": repr(frame), "text/html": frame._repr_html_()},
     )
@@ -177,9 +177,9 @@ from scuced.studies.display import keep, measured_now, on_this_machine
     saved = min(FIGURES.glob("*.csv")).stem
     expected = [
         (cell(imports), "passed"),
-        (table, "passed"),
-        (falsified(table, "4850", "text/html"), "outputs differ"),
-        (falsified(table, "4850", "text/plain"), "outputs differ"),
+        (costs, "passed"),
+        (falsified(costs, "4850", "text/html"), "outputs differ"),
+        (falsified(costs, "4850", "text/plain"), "outputs differ"),
         (sentence, "passed"),
         (falsified(sentence, "4850", "text/markdown"), "outputs differ"),
         (cell("print(f'{measured_now(0.5):>20}')", f"{display.measured_now(123):>20}"), "passed"),
@@ -217,11 +217,11 @@ def save_then_check(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", ["costs.md", "costs.csv"])
 def test_a_falsified_table_in_figures_is_rejected(save_then_check, tmp_path, name):
-    table = pd.DataFrame({"Cost ($)": ["4,850"]})
-    save_then_check(lambda: display.keep("costs", table))
+    costs = pd.DataFrame({"Cost ($)": ["4,850"]})
+    save_then_check(lambda: display.keep("costs", costs))
     (tmp_path / name).write_text((tmp_path / name).read_text().replace("4,850", "4,851"))
     with pytest.raises(AssertionError, match=f"figures/{name}"):
-        display.keep("costs", table)
+        display.keep("costs", costs)
 
 
 def test_a_moved_point_in_a_compared_figure_is_rejected(save_then_check):

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from scuced.formats.output import write_bytes
-from scuced.studies import comparison, verdicts
+from scuced.studies import comparison, table, verdicts
 from scuced.studies.benchmark import hard, markets, rolling, security, uncertain
 from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_runs
@@ -27,6 +27,7 @@ def updated(text: str) -> str:
     of_scenarios = load_runs("benchmark-scenarios")
     parts = {
         "winners": f"{verdicts.same_winners()}\n",
+        "runs": f"{table.which_runs()}\n",
         "headline": _timed("benchmark", field.loc[field["Case"].isin(HEADLINE), :"To 0.1%"]),
         "field": _timed("benchmark", field),
         "hard": _timed("benchmark-hard", hard.outcomes(load_runs("benchmark-hard"))),
@@ -37,8 +38,8 @@ def updated(text: str) -> str:
         "scenarios": _timed(
             "benchmark-scenarios",
             *(
-                table(of_scenarios)
-                for table in (uncertain.times, uncertain.ranges, uncertain.workers)
+                tabulate(of_scenarios)
+                for tabulate in (uncertain.times, uncertain.ranges, uncertain.workers)
             ),
         ),
         "rolling": _timed("benchmark-rolling", rolling.weeks(windows), rolling.lengths(windows)),
