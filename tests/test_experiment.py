@@ -5,8 +5,11 @@ import math
 import os
 import shutil
 import subprocess
+import sys
+import time
 
 import pandas as pd
+import psutil
 import pytest
 from matplotlib import pyplot
 
@@ -163,6 +166,48 @@ def test_the_gurobipy_programs_are_timed_and_agree_with_highs():
     status = table.measured(GUROBI).loc["30-39-24", "status"]
     assert status["benders"] == status["benders-callback"] == "optimal"
     assert status["printed"] in ("optimal", TOO_LARGE)
+
+
+ENDLESS_RUN = """
+import os, sys, time
+from functools import partial
+from scuced.studies import capped, teaching
+
+def endless(path, search):
+    with open(path, "w") as file:
+        file.write(str(os.getpid()))
+    time.sleep(300)
+
+if __name__ == "__main__":
+    capped.measure(teaching.three_buses(), partial(endless, sys.argv[1]), 0.01, 300)
+"""
+
+
+def test_a_solver_does_not_outlive_a_killed_run(tmp_path):
+    script, started = tmp_path / "run.py", tmp_path / "started"
+    script.write_text(ENDLESS_RUN)
+    parent = subprocess.Popen([sys.executable, script, started])
+    try:
+        while not (started.exists() and started.read_text()):
+            assert parent.poll() is None
+            time.sleep(0.05)
+        child = psutil.Process(int(started.read_text()))
+    finally:
+        parent.kill()
+        parent.wait()
+    for _ in range(300):
+        if not is_running(child):
+            return
+        time.sleep(0.1)
+    child.kill()
+    pytest.fail("the solver ran on")
+
+
+def is_running(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def planned(*arguments):

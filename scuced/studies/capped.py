@@ -122,6 +122,13 @@ def _settle_blas() -> None:
         time.sleep(SETTLE_SECONDS * has_threads)
 
 
+def _end_with_parent() -> None:
+    """The parent enforces the limits, so if it is killed, the solver must not run on alone."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
 def _method(contender: str | Method) -> Method:
     if not isinstance(contender, str):
         return contender
@@ -157,6 +164,7 @@ def _child(job: Path, notes: Path, errors: Path) -> None:
 
     if _CAN_FORK:  # or a lock, such as Pyomo's, is a named semaphore that outlives this process
         multiprocessing.set_start_method("fork", force=True)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     os.chdir(job.parent)
     with errors.open("wb") as log:
         for stream in (1, 2):

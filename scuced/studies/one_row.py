@@ -172,7 +172,9 @@ def _outages(instance: Instance) -> set[tuple[str, ...]]:
 def _faster_method(name: str) -> str:
     theirs = verdicts.winners(verdicts.published_advantages())[name]
     ours = verdicts.our_advantages()
-    text = f"The faster method in the report: {theirs}. Here: {verdicts.winners(ours)[name]}."
+    text = (
+        f"In the report, the faster method is {theirs}. Here it is {verdicts.winners(ours)[name]}."
+    )
     count = (runs_of(name)["method"] == "benders").sum()
     if count > 1:
         low, least, most = ours.loc[name, ["low", "least", "most"]]

@@ -72,7 +72,7 @@ def which_runs(solver: str = HIGHS) -> str:
     """Sentences that say which rows have a full run, and which still show a quick one."""
     mip = measured(solver).xs(PRINTED, level="method")
     sentences = [
-        f"A full run, with {limit / 60:g} minutes for each direct MIP, is stored for "
+        f"A full run, with {limit / 60:.3g} minutes for each direct MIP, is stored for "
         f"{listed(list(rows.index))}."
         for limit, rows in mip[mip["run"] == FULL].groupby("cap")
     ]

@@ -100,7 +100,7 @@ def published_advantages() -> pd.DataFrame:
 def winners(advantages: pd.DataFrame) -> pd.Series:
     """The faster method on each row. A small row goes by the mean of its repeated runs."""
     cases = [advantages["low"] > 1, advantages["high"] <= 1]
-    return pd.Series(np.select(cases, ["Benders", "direct MIP"], "not known"), advantages.index)
+    return pd.Series(np.select(cases, ["Benders", "the direct MIP"], "not known"), advantages.index)
 
 
 def same_winners() -> str:
@@ -286,10 +286,9 @@ def by_network() -> pd.DataFrame:
 def about_winners() -> str:
     """`same_winners`, and a Markdown list of the rows on which they differ."""
     theirs, ours = winners(published_advantages()), winners(our_advantages())
-    text = f"{same_winners()}\n\n"
+    text = same_winners() + (" The others are these.\n\n" if (ours != theirs).any() else "")
     for winner, rows in ours[ours != theirs].groupby(ours):
-        text += f"- The faster method here, unlike in the report, on {listed(list(rows.index))}: "
-        text += f"{winner}.\n"
+        text += f"- On {listed(list(rows.index))}, the faster method here is {winner}.\n"
     return text
 
 
@@ -313,7 +312,7 @@ def about_few_scenarios() -> str:
     """Whether those runs show a size at which Benders becomes the faster method."""
     sweep, table = winners(advantages_of(load_runs("sweep"))), winners(our_advantages())
     won = [limit_count(name) for name in sweep.index[sweep == "Benders"]]
-    lost = [limit_count(name) for name in table.index[table == "direct MIP"]]
+    lost = [limit_count(name) for name in table.index[table == "the direct MIP"]]
     text = f"Benders is faster in {len(won)} of these {len(sweep)} runs."
     if smaller := [size for size in won if lost and size < min(lost)]:
         text += (
