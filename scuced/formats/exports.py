@@ -19,9 +19,10 @@ from scuced.formats.output import (
     make_folder,
     write_bytes,
 )
-from scuced.formats.ownership import CHECKSUMS, EXPECTED
+from scuced.formats.ownership import CHECKSUMS
 from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios
+from scuced.instance.scenarios import EXPECTED
 from scuced.instance.times import as_label
 from scuced.solution import Solution
 from scuced.solution.settlement import TABLE_NAMES, Settlement

@@ -12,9 +12,9 @@ from scuced.errors import InputError, some
 from scuced.formats.documents.result import read_solution
 from scuced.formats.output import json_text
 from scuced.formats.text import read_bytes
+from scuced.instance.scenarios import EXPECTED
 
 CHECKSUMS = "Checksums"  # the last row of summary.csv
-EXPECTED = "(expected)"  # in place of a scenario's name
 
 Rows = list[list[str]]
 
