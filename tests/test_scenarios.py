@@ -206,6 +206,37 @@ def test_what_the_hedge_is_worth():
     assert "no secure dispatch in 1 of 2" in repr(scuced.worth(hard, scuced.solve(hard)))
 
 
+def test_worth_prints_the_standard_terms_and_keeps_its_released_labels():
+    worth = scuced.worth(low_or_high(), scuced.solve(low_or_high()))
+    assert list(worth.costs) == ["knowing the day", "hedged", "for the average day"]
+    terms = ["wait-and-see", "stochastic solution", "expected-value solution"]
+    assert list(worth.by_scenario) == terms and all(term in repr(worth) for term in terms)
+    assert "Caution" not in repr(worth)
+
+
+def test_out_of_sample_the_baseline_is_the_plan_for_the_original_forecast():
+    """The mean of the test scenarios is 110 MW, so a plan that knew it would have the peaker on."""
+    original, test = low_or_high(), Scenarios({"low": town(80), "high": town(140)})
+    stochastic, baseline = scuced.solve(original), scuced.solve(original.mean)
+    fair = scuced.worth(test, stochastic, baseline=baseline)
+    assert fair.vss == approx((1600 + 42_000) / 2 - (LOW + HIGH) / 2)
+    assert fair.average_plan is baseline and "Caution" not in repr(fair)
+    refitted = scuced.worth(test, stochastic)
+    assert refitted.vss == approx(0) and "fitted to these test scenarios" in repr(refitted)
+
+
+def test_a_baseline_that_does_not_fit():
+    days = low_or_high()
+    stochastic = scuced.solve(days)
+    for baseline, message in (
+        (days.mean, "the baseline is a Solution"),
+        (scuced.solve(town(95).change("units", "base", marginal_cost=1)), "baseline: .*curve_cost"),
+        (scuced.solve(town(500, balance_penalty=-1)), "baseline: .*has no schedule"),
+    ):
+        with pytest.raises(scuced.InputError, match=message):
+            scuced.worth(days, stochastic, baseline=baseline)
+
+
 def test_settlement_is_each_scenarios_and_their_mean():
     settlement = scuced.settle(low_or_high(), solution := scuced.solve(low_or_high()))
     losses = [one.units.loc["peaker", "make-whole"] for one in settlement.scenarios.values()]

@@ -1,4 +1,4 @@
-"""What it is worth to plan for every scenario, and what it would be worth to know which comes."""
+"""The value of the stochastic solution (VSS), and the expected value of perfect information."""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from scuced.errors import InputError, some
+from scuced.errors import InputError, located, some
 from scuced.instance import Instance, Scenarios
 from scuced.run.commitment import as_table
 from scuced.run.solve import solve
 from scuced.solution import Solution, Summarised
 from scuced.solution.record import differences, differences_of_system, in_words, refuse
 
-KNOWING, HEDGED, AVERAGE = "knowing the day", "hedged", "for the average day"
+# The columns of `Worth.costs`. Released programs index it by these, so they must not change.
+WAIT_AND_SEE, STOCHASTIC, EXPECTED_VALUE = "knowing the day", "hedged", "for the average day"
+STANDARD_TERMS = {
+    WAIT_AND_SEE: "wait-and-see",
+    STOCHASTIC: "stochastic solution",
+    EXPECTED_VALUE: "expected-value solution",
+}
+_REFITTED = (
+    "the expected-value solution was fitted to these test scenarios, so the VSS is not out of "
+    "sample: give that of the original forecast as the baseline"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,8 +33,14 @@ class Worth(Summarised):
     #: $, scenario × plan. A plan that has no secure dispatch in a scenario costs infinity there.
     costs: pd.DataFrame
     weights: pd.Series
-    average_plan: Solution  #: of the mean day alone
+    average_plan: Solution  #: the expected-value solution: the baseline, or that of the mean
     out_of_sample: str = ""  #: how the scenarios differ from those that the plan was made for
+    has_baseline: bool = False  #: whether the expected-value solution was given
+
+    @property
+    def by_scenario(self) -> pd.DataFrame:
+        """`costs`, with the standard term for each plan."""
+        return self.costs.rename(columns=STANDARD_TERMS)
 
     @property
     def expected(self) -> pd.Series:
@@ -34,12 +50,12 @@ class Worth(Summarised):
     @property
     def evpi(self) -> float:
         """The expected value of perfect information."""
-        return float(self.expected[HEDGED] - self.expected[KNOWING])
+        return float(self.expected[STOCHASTIC] - self.expected[WAIT_AND_SEE])
 
     @property
     def vss(self) -> float:
-        """The value of the stochastic solution: what it saves on the plan for the average day."""
-        return float(self.expected[AVERAGE] - self.expected[HEDGED])
+        """The value of the stochastic solution: what it saves on the expected-value solution."""
+        return float(self.expected[EXPECTED_VALUE] - self.expected[STOCHASTIC])
 
     def facts(self) -> list[tuple[str, str]]:
         def dollars(amount: float) -> str:
@@ -53,48 +69,74 @@ class Worth(Summarised):
         def saving(amount: float, what: str) -> str:
             return f"{'not finite' if math.isinf(amount) else dollars(amount)}: {what}"
 
-        return [
-            ("Knowing", f"{cost(KNOWING)}, with a plan for each scenario"),
-            ("Hedged", f"{cost(HEDGED)}, with the one given"),
-            ("Average", f"{cost(AVERAGE)}, with the plan for the average day"),
-            ("EVPI", saving(self.evpi, "the value of perfect information")),
-            ("VSS", saving(self.vss, "the value of the stochastic solution")),
-            *([("Sample", f"out of sample: {self.out_of_sample}")] if self.out_of_sample else []),
+        origin = "the baseline" if self.has_baseline else "the commitment for the mean scenario"
+        facts = [
+            ("WS", f"{cost(WAIT_AND_SEE)}: wait-and-see, a commitment for each scenario"),
+            ("RP", f"{cost(STOCHASTIC)}: the stochastic solution, the result's commitment"),
+            ("EEV", f"{cost(EXPECTED_VALUE)}: the expected-value solution, {origin}"),
+            ("EVPI", saving(self.evpi, "the expected value of perfect information, RP - WS")),
+            ("VSS", saving(self.vss, "the value of the stochastic solution, EEV - RP")),
         ]
+        if self.out_of_sample:
+            facts.append(("Sample", f"out of sample: {self.out_of_sample}"))
+            if not self.has_baseline:
+                facts.append(("Caution", _REFITTED))
+        return facts
 
 
-def worth(scenarios: Scenarios, solution: Solution, **options: Any) -> Worth:
-    """Cost the commitment of `solution` in each scenario, beside the plan for the average day and
-    each scenario's own. `options` are `solve`'s, and a time limit is for each of its calls.
+def worth(
+    scenarios: Scenarios, solution: Solution, *, baseline: Solution | None = None, **options: Any
+) -> Worth:
+    """Cost the commitment of `solution` in each scenario, beside the expected-value solution and
+    the wait-and-see solutions. `options` are `solve`'s, and a time limit is for each of its calls.
 
-    With other scenarios than it was made for, this is a test out of sample. Raises InputError if
-    the system or the dates differ too.
+    With other scenarios than it was made for, this is a test out of sample. Then give `baseline`,
+    the expected-value solution of the original forecast, as `solve(original.mean)`: by default it
+    is solved for the mean of `scenarios`, which nobody knew when the plan was made.
+
+    Raises InputError if the system or the dates differ too.
     """
     if not (isinstance(scenarios, Scenarios) and isinstance(solution, Solution)):
         raise InputError("worth takes several scenarios, and then a Solution")
+    if not isinstance(baseline, Solution | None):
+        raise InputError("the baseline is a Solution: solve the original forecast first")
 
-    if solution.has_schedule:
-        refuse(scenarios, differences_of_system(scenarios, solution))
-    given = as_table(solution, scenarios)
+    given = _commitment(solution, scenarios)
+    if baseline is not None:
+        with located("the baseline"):
+            _commitment(baseline, scenarios)  # refuse it before any time is spent
 
     def solved(study: Instance | Scenarios, commitment: pd.DataFrame | None = None) -> Solution:
         if (found := solve(study, commitment=commitment, **options)).settings.get("interrupted"):
             raise KeyboardInterrupt  # or Ctrl-C would end only one of many solves
         return found
 
-    hedged = solved(scenarios, given).scenarios
-    average_plan = solved(scenarios.mean)
-    average = dict.fromkeys(scenarios, average_plan)
+    stochastic = solved(scenarios, given).scenarios
+    average_plan = solved(scenarios.mean) if baseline is None else baseline
+    expected_value = dict.fromkeys(scenarios, average_plan)
     if average_plan.has_schedule:
-        average = solved(scenarios, average_plan.commitment).scenarios
-    knowing = {name: solved(instance) for name, instance in scenarios.items()}
-    plans = {KNOWING: knowing, HEDGED: hedged, AVERAGE: average}
+        expected_value = solved(scenarios, as_table(average_plan, scenarios)).scenarios
+    wait_and_see = {name: solved(instance) for name, instance in scenarios.items()}
+    plans = {WAIT_AND_SEE: wait_and_see, STOCHASTIC: stochastic, EXPECTED_VALUE: expected_value}
     costs = pd.DataFrame(
         {plan: {n: _cost(s) for n, s in each.items()} for plan, each in plans.items()}
     )
-    costs[KNOWING] = costs.min(axis=1).where(costs[KNOWING].notna())  # any plan is open to it
-    sample = _other_sample(scenarios, solution)
-    return Worth(costs.rename_axis("scenario"), scenarios.weights, average_plan, sample)
+    # Wait-and-see may choose either of the other plans, which can be cheaper within the gap.
+    costs[WAIT_AND_SEE] = costs.min(axis=1).where(costs[WAIT_AND_SEE].notna())
+    return Worth(
+        costs.rename_axis("scenario"),
+        scenarios.weights,
+        average_plan,
+        out_of_sample=_other_sample(scenarios, solution),
+        has_baseline=baseline is not None,
+    )
+
+
+def _commitment(plan: Solution, scenarios: Scenarios) -> pd.DataFrame:
+    """Raises InputError if the plan is of another system, or of other dates."""
+    if plan.has_schedule:
+        refuse(scenarios, differences_of_system(scenarios, plan))
+    return as_table(plan, scenarios)
 
 
 def _other_sample(scenarios: Scenarios, solution: Solution) -> str:
