@@ -1,4 +1,7 @@
-"""The report's Figure 2, and the blocks of the model's matrix."""
+"""The report's Figure 2, the blocks of the model's matrix, and an iteration of Benders."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +11,7 @@ from scuced.formulation import Problem
 from scuced.formulation.limits import limit_rows, scenario_limits
 from scuced.methods.partition import Partition
 from scuced.network import BASE_CASE
+from scuced.numerics.arrays import Floats
 from scuced.plots import style
 
 Point = tuple[float, float]
@@ -51,7 +55,7 @@ def draw_layers(ax: Axes) -> None:
         ax.text(x, y, text, ha="center", va="center")
     for x, period in ((1.6, "1"), (4.6, "2"), (8.4, "|T|")):
         ax.text(x, 0.92, rf"$\bar P_{{{period}}}$", ha="center", va="center")
-    ax.text(0, 2.6, "commitments $\\bar u$ and\ndispatches $\\bar P$ go down", va="center")
+    ax.text(0, 2.6, "$\\bar u$: a commitment\n$\\bar P$: a dispatch", va="center")
     ax.set(xlim=(0, 10), ylim=(0, 3))
     ax.set_axis_off()
 
@@ -102,5 +106,49 @@ def draw_blocks(ax: Axes, problem: Problem) -> None:
         axis.set_ticks(sizes.cumsum() - sizes / 2, names)
         for edge in sizes.cumsum():
             line(edge - 0.5, color="0.7", linestyle="-", linewidth=0.6)
-    ax.set(xlabel="columns", ylabel="rows", xlim=(-1, len(columns)), ylim=(len(rows), -1))
-    ax.legend(title="Rows, from the top", loc="upper left", bbox_to_anchor=(1, 1), markerscale=4)
+    ax.set(xlabel="variables", ylabel="constraints", xlim=(-1, len(columns)), ylim=(len(rows), -1))
+    ax.legend(title="Constraints", loc="upper left", bbox_to_anchor=(1, 1), markerscale=4)
+
+
+class Step(NamedTuple):
+    """An iteration for one status: the master's solution, the true cost there, and its cut."""
+
+    u: float
+    mu: float
+    Q: float  # infinite for a feasibility cut
+    constant: float
+    slope: float
+
+
+def draw_iteration(
+    ax: Axes, steps: Sequence[Step], statuses: Floats, Q: Floats, C_min: float
+) -> None:
+    """The last of the steps, on the cuts of the earlier ones. Each height includes C_min × u."""
+    *earlier, now = steps
+    u, total = np.linspace(0, 1, 401), C_min * statuses + Q
+    ax.plot(statuses, total, "-", color="0.7", linewidth=5, label="true cost")
+
+    estimate = np.zeros_like(u)  # the master's least mu; NaN where a feasibility cut forbids u
+    for step in earlier:
+        value = step.constant + step.slope * u
+        if np.isfinite(step.Q):
+            estimate = np.maximum(estimate, value)
+        else:
+            estimate[value > 1e-9] = np.nan
+    ax.plot(u, C_min * u + estimate, "-", color=style.BLUE, label="master's estimate")
+
+    for step in steps:
+        if np.isinf(step.Q):
+            label = "new feasibility cut" if step is now else "removed by a feasibility cut"
+            ax.axvspan(0, -step.constant / step.slope, color=style.RED, alpha=0.15, label=label)
+    if now.mu + 1e-6 < now.Q < np.inf:
+        cut = C_min * u + now.constant + now.slope * u
+        ax.plot(u, cut, "--", color=style.ORANGE, label="new optimality cut")
+        ax.plot(now.u, C_min * now.u + now.Q, "s", color=style.ORANGE, label="subproblem's cost")
+
+    lower, upper = C_min * now.u + now.mu, min(C_min * step.u + step.Q for step in steps)
+    ax.plot(now.u, lower, "o", color=style.BLUE, clip_on=False, label="master's solution")
+    ax.set_title(f"Iteration {len(steps)}: {lower:,.0f} ≤ optimum ≤ {upper:,.0f}")
+    ax.set(xlabel="status $u$", ylabel=r"total cost (\$)", xlim=(0, 1))
+    ax.set_ylim(0.9 * lower, 1.02 * total.max())  # closer, as the lower bound rises
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
