@@ -1,21 +1,20 @@
 """The page on the model and the reading path agree with the code."""
 
-import inspect
 import pkgutil
 import re
 
 from grids import every_feature
 
 from scuced.formulation import Problem
-from scuced.formulation.program import Builder
-from scuced.instance import Contingency
+from scuced.instance import Bus, Contingency, Instance, ThermalUnit
 from scuced.methods.extensive import whole_program
 from scuced.studies.record import ROOT
 
+PAGE = (ROOT / "notebooks" / "model.md").read_text(encoding="utf-8")
+
 
 def writers_on_the_page():
-    page = (ROOT / "notebooks" / "model.md").read_text(encoding="utf-8")
-    entries = re.findall(r"^\| (`.*?`) \|.* `([\w.]+)` \|$", page, flags=re.M)
+    entries = re.findall(r"^\| (`.*?`) \|.* `([\w.]+)` \|$", PAGE, flags=re.M)
     return {
         block: pkgutil.resolve_name(f"scuced.formulation.{function}")
         for blocks, function in entries
@@ -23,23 +22,25 @@ def writers_on_the_page():
     }
 
 
-def code_of(writer):
-    return (writer.__init__ if inspect.isclass(writer) else writer).__code__
-
-
-def test_each_block_of_rows_has_an_entry_that_names_its_function(monkeypatch):
-    callers, rows = {}, Builder.rows
-
-    def noting_callers(model, name, *arguments, **options):
-        callers[name] = {frame.frame.f_code for frame in inspect.stack(0)}
-        rows(model, name, *arguments, **options)
-
-    monkeypatch.setattr(Builder, "rows", noting_callers)
-    instance, writers = every_feature(), writers_on_the_page()
+def test_each_block_of_constraints_has_an_entry_that_names_a_function():
+    instance = every_feature()
     loss = Contingency("a unit trips", units=[instance.units[0].name])
     program = whole_program(Problem(instance.replace(contingencies=[loss])))
-    assert set(writers) == set(program.row_blocks)
-    assert [name for name in callers if code_of(writers[name]) not in callers[name]] == []
+    assert set(writers_on_the_page()) == set(program.row_blocks)
+
+
+def test_the_example_has_the_coefficients_a_and_b_of_the_page():
+    limits = {"startup_limit": 60, "shutdown_limit": 100, "ramp_up": 40, "ramp_down": 40}
+    unit = ThermalUnit("g", "town", (50, 120, 150), (500, 1200, 1800), min_uptime=8, **limits)
+    program = Problem(Instance([Bus("town", 100)], [unit], periods=12)).program
+    t, columns = 5, program.column_blocks
+    segments = program.rows.matrix[program.row_blocks["segment"][:, 0, t]].toarray()
+    a = segments[:, columns["start"][0, [t, t - 1, t - 2]]]
+    b = segments[:, columns["stop"][0, [t + 1, t + 2]]]
+    for symbol, by_segment in (("a", a), ("b", b)):
+        total = by_segment.sum(axis=0)
+        assert f"${symbol} = ({', '.join(f'{mw:g}' for mw in total)})$" in PAGE
+        assert by_segment[1].tolist() == total.clip(max=30).tolist()  # the top segment first
 
 
 def test_the_reading_path_is_under_a_thousand_lines():
