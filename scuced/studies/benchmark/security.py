@@ -16,6 +16,7 @@ from scuced.studies.display import ratio, seconds
 from scuced.studies.timings import METHODS
 
 LARGE = ("2848rte", "2868rte", "3375wp", "6468rte", "6515rte", "9241pegase")
+_RATIO = "`extensive` ÷ `screening`"
 
 
 def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
@@ -48,9 +49,7 @@ def methods(runs: pd.DataFrame) -> pd.DataFrame:
         if len(by_method := {run["contender"]: run for _, run in case.iterrows()}) > 1:
             times = {f"`{method}`": seconds(run) for method, run in by_method.items()}
             times_as_long = ratio(by_method["extensive"], by_method["screening"], 0)
-            rows.append(
-                {"Case": grid, "Security": security, **times, "Last ÷ first": times_as_long}
-            )
+            rows.append({"Case": grid, "Security": security, **times, _RATIO: times_as_long})
     return pd.DataFrame(rows)
 
 
