@@ -39,7 +39,7 @@ def _time(run: pd.Series) -> str:
 def _outcome(run: pd.Series) -> str:
     if math.isnan(run["cost"]):
         was_watched = run["status"] in STOPPED and run["contender"] not in PEERS
-        return _time(run) + ", no secure schedule" * was_watched
+        return f"{_time(run)}, no secure schedule" if was_watched else _time(run)
     gap = "no bound" if math.isnan(run["bound"]) else f"{_gap_reached(run):.2%}"
     return f"{_time(run)}, ${run['cost']:,.0f}, {gap}"
 
@@ -59,7 +59,9 @@ def field(runs: pd.DataFrame) -> pd.DataFrame:
         loose, tight = ours.loc[case.name, LOOSE], ours.loc[case.name, TIGHT]
         reached = f" ({_gap_reached(tight):.2%})" if tight["status"] in STOPPED else ""
         their_gap = 1 - case.argonne_bound / case.argonne_cost
-        their_time = f"{case.argonne_seconds:,.0f} s" + f" ({their_gap:.2%})" * (their_gap > TIGHT)
+        their_time = f"{case.argonne_seconds:,.0f} s"
+        if their_gap > TIGHT:
+            their_time += f" ({their_gap:.2%})"
         is_known = not math.isnan(case.argonne_cost)
         rows.append(
             {
@@ -76,6 +78,17 @@ def field(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def field_summary(runs: pd.DataFrame) -> str:
+    """On how many of the field's instances screening reaches the tight gap, and how soon."""
+    ours = runs.query("group == 'field' and contender == 'screening'")
+    tight = ours[ours["gap"] == TIGHT]
+    finished = tight["seconds"][tight["status"] == "optimal"]
+    return (
+        f"{len(finished)} of the {len(tight)} cases reach {TIGHT:.1%}, "
+        f"each in at most {finished.max():.1f} s."
+    )
+
+
 def disagreements(runs: pd.DataFrame) -> list[str]:
     """The cases in which one run's cost is under another's proven bound."""
     by_case = runs.groupby("case", sort=False)
@@ -88,9 +101,9 @@ def ratios(runs: pd.DataFrame) -> pd.DataFrame:
     tight, loose = runs[runs["gap"] == TIGHT], runs[runs["gap"] == LOOSE]
     plain, is_field = loose[loose["group"] == "plain"], tight["group"] == "field"
     groups = [
-        ("lazy loop", "the field's, to 0.1%", tight[is_field]),
-        ("lazy loop", "ours, to 0.1%", tight[~is_field]),
-        *((contender, "ours, to 1%", plain) for contender in ("lazy loop", "egret", "pypsa")),
+        ("lazy loop", "standard, to 0.1%", tight[is_field]),
+        ("lazy loop", "our own, to 0.1%", tight[~is_field]),
+        *((contender, "our own, to 1%", plain) for contender in ("lazy loop", "egret", "pypsa")),
     ]
     return pd.DataFrame(
         {"`screening` against": NAMES[contender], "Cases": label, **_against(contender, chosen)}
@@ -107,14 +120,15 @@ def _against(contender: str, runs: pd.DataFrame) -> dict[str, str]:
     others = {"skipped": is_skipped, "`screening` stopped": ~we_finished & ~is_skipped}
     return {
         "Both finished": f"{geometric_mean(both):.1f} times, on {len(both)}" if len(both) else "",
-        "Opponent stopped": _over(only_ours) if len(only_ours) else "",
+        "Only `screening` finished": _over(only_ours) if len(only_ours) else "",
         "Other cases": ", ".join(f"{n.sum()} {what}" for what, n in others.items() if n.any()),
     }
 
 
 def _over(ratios: pd.Series) -> str:
     *others, last = (str(math.floor(ratio)) for ratio in ratios)
-    return f"over {', '.join(others)}{' and ' * bool(others)}{last} times"
+    listed = f"{', '.join(others)} and {last}" if others else last
+    return f"over {listed} times"
 
 
 def limits(runs: pd.DataFrame) -> list[str]:
@@ -125,18 +139,18 @@ def limits(runs: pd.DataFrame) -> list[str]:
         finished = time.where(side_by_side(at_gap, "status") == "optimal")
         slower = time["screening"] / finished.drop(columns="screening").min(axis=1)
         lost += [f"{c} to {gap * 100:g}% ({r:.1f} times)" for c, r in slower[slower > 1].items()]
-    lines = [f"Slower than another contender on: {', '.join(lost) or 'no case'}."]
+    lines = [f"Cases on which another method is faster: {', '.join(lost) or 'none'}."]
 
     pglib = ours[ours["group"] == "pglib-uc"]
     least, median, most = pglib["seconds"].quantile([0, 0.5, 1])
     lines.append(
-        f"Of PGLib-UC's {len(pglib)} cases, {(pglib['status'] == 'optimal').sum()} reach 1%: "
-        f"in {least:.1f} s to {most:.1f} s, and half of them within {median:.1f} s."
+        f"Of PGLib-UC's {len(pglib)} cases, {(pglib['status'] == 'optimal').sum()} reach 1%. "
+        f"The times are from {least:.1f} s to {most:.1f} s, with a median of {median:.1f} s."
     )
     largest, longest = ours.loc[ours["peak MB"].idxmax()], ours.loc[ours["periods"].idxmax()]
     return [
         *lines,
-        f"The most memory is {largest['peak MB'] / 1000:.1f} GB, on {largest['case']}.",
+        f"The highest memory use is {largest['peak MB'] / 1000:.1f} GB, on {largest['case']}.",
         f"The longest horizon, {longest['periods']:.0f} periods on {longest['buses']:,.0f} buses, "
         f"takes {_time(longest)} to 1%.",
     ]

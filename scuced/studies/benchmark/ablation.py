@@ -1,4 +1,4 @@
-"""What each step of `screening` earns: the same cases again, with one step switched off."""
+"""The effect of each step of `screening`: the same cases again, with one step switched off."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -23,7 +23,7 @@ CAP = 45
 
 
 def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
-    """Each gap is one that the whole method reaches within the cap. These are cases to tune on."""
+    """The cases to tune on, each with a gap that the whole method reaches in time."""
 
     def case(kind: str, name: str, gap: float, build: Callable[[], Instance]) -> Case:
         return Case(kind, name, name, build, {gap: CONTENDERS}, cap=CAP)
@@ -56,8 +56,27 @@ def slowdowns(runs: pd.DataFrame) -> pd.DataFrame:
         for step, contender in zip(STEPS, CONTENDERS[1:]):
             run = by_contender.loc[contender]
             is_taken = run["status"] != "skipped" and whole["status"] not in STOPPED
-            cells[f"Without {step}".replace("rins", "RINS")] = (
-                ratio(run, whole, 1) if is_taken else ""
-            )
+            cells[f"Without {_label(step)}"] = ratio(run, whole, 1) if is_taken else ""
         columns[f"{name}, to {100 * gap:g}%"] = {"With every step": seconds(whole)} | cells
     return pd.DataFrame(columns).rename_axis("").reset_index()
+
+
+def important(runs: pd.DataFrame, factor: float) -> pd.DataFrame:
+    """For each step, the cases on which a solve without it takes over `factor` times as long."""
+    taken = runs[runs["status"] != "skipped"]
+    times = taken.pivot(index="case", columns="contender", values="seconds")
+    times, rows = times.reindex(columns=list(CONTENDERS)), []
+    for step, contender in zip(STEPS, CONTENDERS[1:]):
+        slower = times.index[times[contender] > factor * times["screening"]]
+        rows.append(
+            {
+                "Step": _label(step),
+                "Used on": f"{times[contender].count()} of {len(times)}",
+                "Important on": "; ".join(slower) or "none",
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _label(step: str) -> str:
+    return step.replace("rins", "RINS")

@@ -56,7 +56,7 @@ def outcomes(runs: pd.DataFrame) -> pd.DataFrame:
         rows.append(
             {
                 "Case": name,
-                "Asked": f"{100 * run['gap']:g}%",
+                "Requested gap": f"{100 * run['gap']:g}%",
                 "Time": seconds(run),
                 "Reached": f"{gap:.3%}" if gap < math.inf else lacking,
                 "Memory": f"{run['peak MB'] / 1000:.1f} GB",

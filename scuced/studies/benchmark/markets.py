@@ -93,7 +93,7 @@ def caps(runs: pd.DataFrame) -> pd.DataFrame:
             {
                 "Case": grid,
                 "Cap": run["case"].split()[-1],
-                "Costs more by": f"{run['cost'] / free['cost'] - 1:.1%}",
+                "Cost increase": f"{run['cost'] / free['cost'] - 1:.1%}",
                 "Uncapped": _time(free),
                 "Capped": _time(run),
                 "Times as long": ratio(run, free, 1),

@@ -101,8 +101,8 @@ def lengths(runs: pd.DataFrame) -> pd.DataFrame:
                 "For each day": f"{run['seconds'] / days:.1f} s",
                 "Of that, outside the solves": f"{outside / days:.2f} s" if outside > 0 else "",
                 "Memory": f"{run['peak MB'] / 1000:.2f} GB",
-                "Days short of 1%": f"{run['windows short']:.0f}",
-                "Widest gap": f"{run['widest gap (%)']:.1f}%",
+                "Days with a gap over 1%": f"{run['windows short']:.0f}",
+                "Largest gap": f"{run['widest gap (%)']:.1f}%",
                 "Cost ($)": f"{run['cost']:,.0f}",
             }
         )
