@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from scuced.instance import Instance, ProfiledUnit, Scenarios
+from scuced.instance import Bus, Instance, ProfiledUnit, Scenarios, ThermalUnit
 from scuced.numerics.arrays import Floats
 from scuced.studies.teaching import carbon_day
 
 PERSISTENCE = 0.9  # of an error, from one period to the next
 LOAD_ERROR, BUS_ERROR, WIND_ERROR = 0.03, 0.02, 0.4  # standard deviations, as shares
+
+
+def low_or_high(probability_of_high: float) -> Scenarios:
+    """One hour in a town whose load is 80 or 140 MW. Only the high load needs the peaker."""
+    base = ThermalUnit("base", "town", (0, 100), (0, 2000), initial_status=24)
+    peaker = ThermalUnit("peaker", "town", (30, 100), (2000, 5500), initial_status=-24)
+    hours = {
+        name: Instance((Bus("town", load),), (base, peaker), balance_penalty=1000)
+        for name, load in (("low", 80), ("high", 140))
+    }
+    return Scenarios(hours, [1 - probability_of_high, probability_of_high], "low or high")
 
 
 def windy_day() -> Instance:
