@@ -10,9 +10,9 @@ from functools import lru_cache, partial
 import numpy as np
 from mid_sized import mid_sized
 from plain_mip import PlainMip
-from random_constraints import with_constraints
+from random_constraints import FIRST_WITH_FUEL, with_constraints
 from random_instances import random_instance, untied
-from random_operations import random_operations
+from random_operations import random_operations, with_switching_costs
 from random_scenarios import PlainTwoStage, scenarios_of
 from threads import threads_that_go_on
 
@@ -90,7 +90,8 @@ def fault(instance, optimum, **options):
 
 
 def without_constraints(seed):
-    return random_operations(seed) if seed % 3 else random_instance(seed)
+    instance = random_operations(seed) if seed % 3 else random_instance(seed)
+    return with_switching_costs(instance, seed) if seed >= FIRST_WITH_FUEL else instance
 
 
 @lru_cache

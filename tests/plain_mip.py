@@ -188,7 +188,7 @@ class PlainMip:
                 continue
             stop_cost = 0 if self.is_out(unit, t - 1) else unit.shutdown_cost
             self.row([(1, self.column(stop_cost)), *status(t - 1, -1), *status(t)], low=0)
-            extras = np.diff([0, *unit.startup_costs])
+            extras = np.diff([0, *(at(cost, t) for cost in unit.startup_costs)])
             for extra, idle in zip(extras, [1, *map(periods, unit.startup_delays[1:])]):
                 recently_on = [term for ago in range(1, idle + 1) for term in status(t - ago)]
                 self.row([(1, self.column(extra)), *status(t, -1), *recently_on], low=0)
@@ -225,6 +225,11 @@ class PlainMip:
 
     def storage(self, store):
         hours, before = self.instance.step_hours, [(store.initial_level, 0)]
+        was_on = (
+            None
+            if store.initially_discharging is None
+            else [(1.0 * store.initially_discharging, 0)]
+        )
         for t in self.periods:
             rates, modes = [], []
             for name in ("charge", "discharge"):
@@ -233,6 +238,13 @@ class PlainMip:
                 self.row([(1, rate), (-at(getattr(store, f"min_{name}"), t), mode)], low=0)
                 self.row([(1, rate), (-at(getattr(store, f"max_{name}"), t), mode)], high=0)
             self.row([(1, mode) for mode in modes], high=1 + at(store.simultaneous, t))
+            on = [(1, modes[1])]
+            if store.pays_to_switch:
+                self.row(on, high=float(at(store.max_discharge, t) > 0))
+            if store.pays_to_switch and was_on:
+                self.row([(1, self.column(store.startup_cost)), *times(-1, on), *was_on], low=0)
+                self.row([(1, self.column(store.shutdown_cost)), *on, *times(-1, was_on)], low=0)
+            was_on = on
             level = self.column(0, at(store.min_level, t), at(store.max_level, t))
             gains = (
                 hours * at(store.charge_efficiency, t),

@@ -20,6 +20,30 @@ def random_operations(seed):
     return instance
 
 
+def with_switching_costs(instance, seed):
+    """Start-up costs that vary by period, and stores that pay to start and to stop."""
+    draw = _Operations(seed + 10**6)
+
+    def varying(unit):
+        factors = draw.random.uniform(0.2, 3, instance.periods)
+        return unit.replace(startup_costs=[cost * factors for cost in unit.startup_costs])
+
+    def paying(store):
+        most = np.array(store.max_discharge) * [draw.chance(0.9) for _ in range(instance.periods)]
+        scale = max(np.max(unit.startup_costs[-1]) for unit in instance.units) / 10
+        return store.replace(
+            max_discharge=most,
+            min_discharge=most * draw.pick(0.1, 0.5),
+            initially_discharging=draw.pick(None, False, True),
+            **draw.some(0.8, startup_cost=scale * draw.decades(-1, 1), shutdown_cost=scale / 3),
+        )
+
+    return instance.replace(
+        storage=[paying(store) if draw.chance(0.6) else store for store in instance.storage],
+        units=[varying(unit) if draw.chance(0.3) else unit for unit in instance.units],
+    )
+
+
 def with_services(instance, seed):
     """A lone unit that also sells timed, downward and non-spinning reserves, and its reach."""
     draw = _Operations(seed)

@@ -29,7 +29,7 @@ def scenarios_of(instance, seed):
         return unit.replace(
             curve_mw=[size * np.array(mw) for mw in unit.curve_mw],
             curve_cost=[price * np.array(cost) for cost in unit.curve_cost],
-            startup_costs=[price * cost for cost in unit.startup_costs],
+            startup_costs=[price * np.array(cost) for cost in unit.startup_costs],
             shutdown_cost=price * unit.shutdown_cost,
         )
 

@@ -60,6 +60,11 @@ def with_a_store(seed):
     return one_bus(random.integers(10, 60, 3).tolist(), *units, storage=[store], profiled=[wind])
 
 
+def with_a_store_that_pays_to_start(seed):
+    costs = {"startup_cost": 150, "shutdown_cost": 60, "initially_discharging": seed > 1}
+    return with_a_store(seed).change("storage", "s", min_discharge=6, **costs)
+
+
 def with_a_combined_cycle(seed):
     random = np.random.default_rng(seed)
     gas = unit("gas", 20, 60, 40, no_load=200, min_uptime=2, ramp_up=25, ramp_down=25)
@@ -67,7 +72,9 @@ def with_a_combined_cycle(seed):
     return one_bus(random.integers(10, 90, 3).tolist(), gas, steam, unit("h", 0, 99, 70))
 
 
-@pytest.mark.parametrize("build", [with_a_store, with_a_combined_cycle])
+@pytest.mark.parametrize(
+    "build", [with_a_store, with_a_store_that_pays_to_start, with_a_combined_cycle]
+)
 def test_plants_against_an_lp_over_every_pattern(build, solver, monkeypatch):
     made_exact = calls_of(monkeypatch, Mix, "mix_only_plans_of")
     for instance in map(build, range(4)):

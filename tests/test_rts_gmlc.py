@@ -83,7 +83,7 @@ def test_each_table(small, cli):
 
 def test_fuel_prices_use_the_heat_rates(small):
     (steam,) = scuced.read(small(), fuel_prices=pd.DataFrame({"coal": [2, 4]})).units
-    assert steam.curve_cost[0] == approx((500, 980)) and steam.startup_costs[0] == approx(35)
+    assert steam.curve_cost[0] == approx((500, 980)) and steam.startup_costs[0] == (25, 45)
 
 
 def test_another_load_is_lined_up_by_date(small):
@@ -316,6 +316,20 @@ def test_a_store_has_one_mode_and_ends_as_full_as_it_began(small):
 def test_the_solar_thermal_plant_has_its_minimum(fortnight):
     plant = fortnight["212_CSP_1"]
     assert (plant.min_discharge, plant.max_charge, plant.final_range()) == (30, 0, (0, 1200))
+    assert (plant.startup_cost, plant.shutdown_cost) == (10_000, 10_000)
+
+
+@pytest.mark.parametrize(
+    "cells, cause",
+    [
+        ("5,0,0,2,0,0,0,0,0,0,0,0", "Min Up Time Hr.* is not modelled for a store"),
+        ("5,0,0,0,0.01,0,0,0,0,0,0,0", "Ramp Rate MW/Min.* is not modelled for a store"),
+        ("5,0,0,0,0,0,0,0,0,0,0,70", "since the store pays to start"),
+    ],
+)
+def test_a_stores_rule_that_cannot_be_applied_is_refused(small, cells, cause):
+    with pytest.raises(scuced.InputError, match=cause):
+        scuced.read(small("gen.csv", "Storage,5" + ",0" * 11, f"Storage,{cells}"))
 
 
 def test_a_farm_keeps_its_size(small):

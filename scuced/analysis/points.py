@@ -11,12 +11,16 @@ from scuced.verify.schedule import Schedule
 
 
 def stated_point(problem: Problem, schedule: Schedule) -> Floats:
-    """The columns that the tables hold. Those that follow from them, such as starts, are zero."""
+    """The columns that the tables hold. Those that follow from a thermal unit's, such as its
+    starts, are zero."""
     instance, columns, none = problem.instance, problem.columns, np.zeros(problem.instance.periods)
     outages = [instance.contingencies[number].name for number in problem.network.corrective]
     after_outages = [schedule.outage_shortfall.get(name, none) for name in outages]
     total_shed = np.zeros(columns["total shed"].shape)
     np.add.at(total_shed, problem.network.island, schedule.shed)
+    is_discharging = schedule.discharge > NEGLIGIBLE_MW
+    was_discharging = instance.series(instance.storage, "initially_discharging")[:, :1] == 1
+    switches = np.diff(1 * is_discharging, prepend=was_discharging)
     tables = {
         "on": schedule.on.round(),
         "total shed": total_shed,
@@ -24,7 +28,9 @@ def stated_point(problem: Problem, schedule: Schedule) -> Floats:
         "interface overflow": schedule.interface_overflow,
         "outage shortfall": np.reshape(after_outages, (-1, instance.periods)),
         "charge mode": schedule.charge > NEGLIGIBLE_MW,
-        "discharge mode": schedule.discharge > NEGLIGIBLE_MW,
+        "discharge mode": is_discharging,
+        "discharge start": switches > 0,
+        "discharge stop": switches < 0,
     }
     as_named = "output profiled charge discharge level spill served shed overflow shortfall"
     tables |= {name: getattr(schedule, name) for name in as_named.split()}

@@ -32,7 +32,7 @@ class Fleet:
         costs += charges.while_on(self.points) * instance.step_hours
         self.start_costs = self.by_category([unit.startup_costs for unit in self.units])
         if charges.per_fuel.any():
-            self.start_costs += self.by_category(charges.of_start_categories())
+            self.start_costs = self.start_costs + self.by_category(charges.of_start_categories())
         self.start_delays = self.by_category([unit.startup_delays for unit in self.units])
         self.p_min, self.p_max = self.points[0], self.points[-1]
         self.span, self.quadratic = self.p_max - self.p_min, self.column("quadratic_cost")
@@ -139,10 +139,11 @@ class Fleet:
         return self.start_costs[-1]
 
     def by_category(self, amounts: Sequence[Any]) -> Floats:
-        """From each unit's list, with an entry for each start-up delay: category × unit × 1.
-        Short lists repeat their end."""
+        """From each unit's list, with an entry for each start-up delay: category × unit × 1, or
+        × period if any entry is a series. Short lists repeat their end."""
         count = max((len(unit.startup_delays) for unit in self.units), default=1)
-        table = np.zeros((count, len(self.units), 1))
+        varies = any(isinstance(amount, tuple) for own in amounts for amount in own)
+        table = np.zeros((count, len(self.units), len(self.period) if varies else 1))
         for row, own in enumerate(amounts):
             for category, amount in enumerate(own):
                 table[category:, row] = amount

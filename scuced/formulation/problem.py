@@ -52,6 +52,7 @@ class Problem:
         curvature.missed_cost(model, fleet)
         combined_cycles(model, fleet, on, power)
         storage.storage_modes(model, instance)
+        storage.storage_switching(model, instance)
         storage.storage_levels(model, instance)
         self.injectors = system.injectors(model, instance)
         reserves.held_by_storage(model, products)

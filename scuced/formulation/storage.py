@@ -5,7 +5,17 @@ import numpy as np
 from scuced.formulation.program import Builder, lag
 from scuced.instance import Instance
 
-STORAGE = ("charge", "discharge", "charge mode", "discharge mode", "level", "spill")  # its columns
+# Its columns.
+STORE_SWITCHES = ("discharge start", "discharge stop")
+STORAGE = (
+    "charge",
+    "discharge",
+    "charge mode",
+    "discharge mode",
+    "level",
+    "spill",
+    *STORE_SWITCHES,
+)
 
 
 def storage_modes(model: Builder, instance: Instance) -> None:
@@ -26,6 +36,21 @@ def storage_modes(model: Builder, instance: Instance) -> None:
         model.rows(f"least {name}", low > 0, [(1, rate), (-low, mode)], lower=0)
         modes.append((1, mode))
     model.rows("one mode", exclusive, modes, upper=1)
+
+
+def storage_switching(model: Builder, instance: Instance) -> None:
+    """mode(t) - mode(t-1) = start(t) - stop(t), for a store that pays to begin or to end its
+    discharge. A needless start and stop can only add cost."""
+    units, mode = instance.storage, model.column_blocks["discharge mode"]
+    was_on = instance.series(units, "initially_discharging")  # NaN if unknown
+    is_first = np.arange(instance.periods) == 0
+    where = (instance.series(units, "pays_to_switch") == 1) & ~(is_first & np.isnan(was_on))
+    start, stop = (
+        model.columns(name, where, upper=1, cost=instance.series(units, cost))
+        for name, cost in zip(STORE_SWITCHES, ("startup_cost", "shutdown_cost"))
+    )
+    terms, before = [(1, mode), (-1, lag(mode)), (-1, start), (1, stop)], is_first & (was_on == 1)
+    model.rows("discharge switching", where, terms, 1.0 * before, 1.0 * before)
 
 
 def storage_levels(model: Builder, instance: Instance) -> None:

@@ -16,11 +16,14 @@ from scuced.instance.units import ThermalUnit
 from scuced.instance.values import collapse
 
 AMOUNTS = ("Series", "LimitSeries", "FloorSeries")  # kinds of field that are a number by period
-SWITCHING_COSTS = ("startup_costs", "shutdown_cost")
+SWITCHING_COSTS = ("startup_cost", "shutdown_cost")  # those that are one number
 RAMPS = ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
 LEVELS = ("initial_level", "min_final_level", "max_final_level")
 # The other fields that bear only on a scenario's own dispatch.
-_OF_DISPATCH = ("forced_outage", "simultaneous", "reserves", "reserve_available")
+_OF_DISPATCH = (
+    *("forced_outage", "reserves", "reserve_available"),
+    *("simultaneous", "initially_discharging"),
+)
 _MAY_DIFFER = {*SWITCHING_COSTS, *RAMPS, *LEVELS, *_OF_DISPATCH, "non_spinning_capacity"}
 
 FieldNamer = Callable[[Element, str], str]
@@ -94,7 +97,8 @@ def _rule(element: Element, name: str, kind: Any) -> Any:
     if name == "penalty" and not isinstance(element, Reserve):
         return _is_hard(value)
     if name == "startup_costs":
-        return (np.diff(value) > 0).tolist()
+        rises = (np.less(warmer, colder) for warmer, colder in zip(value, value[1:]))
+        return [collapse(tuple(np.ravel(by_period).tolist())) for by_period in rises]
     if kind in (*AMOUNTS, "Curve", "Rates") or name in _MAY_DIFFER:
         return None
     return sorted(value) if kind in ("Names", "Weights") else value

@@ -20,8 +20,11 @@ from scuced.instance.values import (
     Series,
     Statuses,
     Weights,
+    always,
 )
 from scuced.numerics.arrays import Floats, Mask
+
+_LEAST_OUTPUT = 0.01  # MW: so much that a schedule's tables tell it from round-off
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class ThermalUnit(Element):
     bus: str
     curve_mw: Curve  #: the outputs at the corners of a convex cost curve
     curve_cost: Curve  #: the whole cost at each of those outputs
-    startup_costs: Numbers = (0.0,)  #: one for each delay
+    startup_costs: Curve = (0.0,)  #: one for each delay; each may be a series
     startup_delays: Numbers = (1.0,)  #: the hours off from which each start-up cost applies
     shutdown_cost: float = 0.0
     min_uptime: float = 0.0  #: hours
@@ -120,8 +123,11 @@ class ThermalUnit(Element):
         costs, delays = self.startup_costs, self.startup_delays
         self._require(len(costs) == len(delays) > 0, "startup_costs", "needs one cost per delay")
         self._require(list(delays) == sorted(set(delays)), "startup_delays", "must increase")
-        self._require(list(costs) == sorted(costs), "startup_costs", "must not fall with time off")
-        self._not_negative("startup_costs", "startup_delays", "shutdown_cost", "steam_ratio")
+        for warmer, colder in zip(costs, costs[1:]):
+            is_rising = np.less_equal(warmer, colder)
+            self._require(is_rising, "startup_costs", "must not fall with time off")
+        self._require(min(always(costs[0])) >= 0, "startup_costs", "must not be negative")
+        self._not_negative("startup_delays", "shutdown_cost", "steam_ratio")
         self._not_negative("min_uptime", "min_downtime", "ramp_up", "ramp_down")
         self._not_negative("non_spinning_capacity", "corrective_limit", "quadratic_cost")
         is_straight = len(self.curve_mw) <= 2 or not self.quadratic_cost
@@ -241,7 +247,14 @@ class Storage(Element):
     inflow: Series = 0.0  #: MW that arrive by themselves, and may be spilled
     reserves: Names = ()
     fuel: str | None = field(default=None, compare=False)
+    startup_cost: float = 0.0  #: each time that it begins to discharge
+    shutdown_cost: float = 0.0  #: each time that it stops discharging
+    initially_discharging: bool | None = None  #: just before period 1; None leaves that free
     label = "storage unit"
+
+    @property
+    def pays_to_switch(self) -> bool:
+        return bool(self.startup_cost or self.shutdown_cost)
 
     def __post_init__(self) -> None:
         ends_as_it_began = isinstance(self.min_final_level, _InitialLevel)
@@ -253,7 +266,11 @@ class Storage(Element):
 
     def check(self) -> None:
         self._not_negative("min_level", "min_charge", "min_discharge", "loss", "initial_level")
-        self._not_negative("inflow")
+        self._not_negative("inflow", "startup_cost", "shutdown_cost")
+        if self.pays_to_switch:  # or it could stay on at no output, and never pay
+            has_minimum = np.greater_equal(self.min_discharge, _LEAST_OUTPUT)
+            cause = f"must be at least {_LEAST_OUTPUT} MW, since the store pays to start or to stop"
+            self._require(has_minimum | np.equal(self.max_discharge, 0), "min_discharge", cause)
         for quantity in ("level", "charge", "discharge"):
             self._ordered(f"min_{quantity}", f"max_{quantity}")
         for name in ("charge_efficiency", "discharge_efficiency"):

@@ -119,6 +119,7 @@ CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "str": _name,
     "str | None": _optional(_name),
     "bool": _flag,
+    "bool | None": _optional(_flag),
     "float": number,
     "float | None": _optional(number),
     "Limit": _limit,

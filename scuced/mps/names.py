@@ -19,7 +19,7 @@ _AXES = {
     ("profiled",): "profiled, profiled room above, profiled room below",
     ("storage",): """charge, discharge, charge mode, discharge mode, most charge, most discharge,
         least charge, least discharge, one mode, level, spill, rate above, rate below,
-        energy above, energy below""",
+        energy above, energy below, discharge start, discharge stop, discharge switching""",
     ("flexible_loads",): "served",
     ("dc_lines",): "dc flow",
     ("buses",): "shed",

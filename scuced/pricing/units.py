@@ -61,11 +61,14 @@ class Units:
         self._first_starts = _first_starts(self.fleet)[:, : problem.horizon]
         self._counts_status = self.fleet.period < problem.horizon  # which the scenarios share
         rests = np.append(np.arange(len(self.columns["warm start"])), np.inf)  # the last is cold
-        hours_off = rests[None] * problem.instance.step_hours
-        self._start_costs = start_cost(self.fleet, hours_off)[:, None]
         warm_starts_emit = np.ptp(self.fleet.start_fuel, axis=0).any()
-        self._savings_vary = bool(warm_starts_emit or self.fleet.outages.is_out.any())
-        self._coldest_start = self.fleet.coldest_start()
+        costs_vary = self.fleet.start_costs.shape[-1] > 1
+        self._savings_vary = bool(costs_vary or warm_starts_emit or self.fleet.outages.is_out.any())
+        if not self._savings_vary:
+            hours_off = rests[None] * problem.instance.step_hours
+            self._start_costs = start_cost(self.fleet, hours_off)[:, None]
+        # The dearest of any period. What a period's own differs by is in its `start_toll`.
+        self._coldest_start = self.fleet.coldest_start().max(axis=1, keepdims=True)
         self._services = services(problem)
         self._when_off = by_scenario(problem, lambda p: p.fleet.column("non_spinning_capacity"))
         self._cut_into_pieces()
@@ -103,7 +106,8 @@ class Units:
         return Terms(on_cost, slopes, self._layers(cost), off_cost, *switching)
 
     def _priced_starts(self, cost: Floats) -> tuple[Floats, Floats]:
-        """A price on emissions or a forced outage changes, by period, what a warm start saves."""
+        """What a warm start saves may vary by period: with the price of fuel or of emissions, or
+        with a forced outage."""
         if not self._savings_vary:
             return self._start_costs, self._first_starts
         warm = self.columns["warm start"][..., : self._first_starts.shape[1]]

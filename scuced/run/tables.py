@@ -21,8 +21,8 @@ from scuced.solution import FUEL, FULL_LOAD_COST, by_period
 COST_KINDS = {
     "minimum output": ("on",),
     "output above minimum": ("segment", "curvature"),
-    "start-up": ("start", "warm start"),
-    "shut-down": ("stop",),
+    "start-up": ("start", "warm start", "discharge start"),
+    "shut-down": ("stop", "discharge stop"),
     "profiled output": ("profiled",),
     "storage": ("charge", "discharge"),
     "price-sensitive load": ("served",),

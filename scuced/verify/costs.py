@@ -3,7 +3,8 @@
 import numpy as np
 
 from scuced.instance.emissions import Emissions
-from scuced.verify.schedule import Schedule, Violation
+from scuced.instance.values import at
+from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 from scuced.verify.units import switches
 
 
@@ -38,7 +39,8 @@ def cost_terms(schedule: Schedule) -> list[float]:
         np.vstack([schedule.output, schedule.profiled]),
     )
     terms.append(charges.of_schedule(schedule.on, output).sum())
-    return [*terms, _production_cost(schedule), _switching_cost(schedule)]
+    terms += [_switching_cost(schedule), _switching_cost_of_stores(schedule)]
+    return [*terms, _production_cost(schedule)]
 
 
 def _production_cost(schedule: Schedule) -> float:
@@ -61,5 +63,15 @@ def _switching_cost(schedule: Schedule) -> float:
             if is_out[row, period] or (was_out[row, period] and not is_start):
                 continue
             reached = sum(delay <= hours for delay in unit.startup_delays)
-            total += unit.startup_costs[max(reached - 1, 0)] if is_start else unit.shutdown_cost
+            start_cost = at(unit.startup_costs[max(reached - 1, 0)], period)
+            total += start_cost if is_start else unit.shutdown_cost
     return total
+
+
+def _switching_cost_of_stores(schedule: Schedule) -> float:
+    total = 0.0
+    for store, discharge in zip(schedule.instance.storage, schedule.discharge):
+        is_on, was_on = discharge > TOLERANCE, store.initially_discharging
+        steps = np.diff(is_on.astype(int), prepend=is_on[0] if was_on is None else was_on)
+        total += store.startup_cost * (steps > 0).sum() + store.shutdown_cost * (steps < 0).sum()
+    return float(total)

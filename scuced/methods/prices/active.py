@@ -13,6 +13,7 @@ from scuced.formulation.prices import PRICED, Duals
 from scuced.formulation.problem import SWITCHING
 from scuced.formulation.program import ABSENT, values
 from scuced.formulation.restriction import restrict
+from scuced.formulation.storage import STORE_SWITCHES
 from scuced.methods.prices.face import Conditions
 from scuced.network import make_limits
 from scuced.network.screen import Limits
@@ -181,7 +182,7 @@ def _without_modes(problem: Problem, x: Floats) -> tuple[Program, Mask]:
         upper[rates[~is_used & (least > 0)]] = 0
         is_other_mode[rates[~is_used & is_exclusive]] = True
     matrix, row_lower, row_upper = program.rows
-    is_mode = program.columns_named(*(f"{name} mode" for name in RATES))
+    is_mode = program.columns_named(*(f"{name} mode" for name in RATES), *STORE_SWITCHES)
     if is_mode.any():
         has_mode = abs(matrix) @ is_mode > 0
         row_lower = np.where(has_mode, -np.inf, row_lower)

@@ -14,6 +14,7 @@ _RIGHT_HAND_SIDES = {"load", "amount", "demand", "inflow", "min_power", "max_pow
 _RIGHT_HAND_SIDES |= {"max_flow", "normal_limit", "emergency_limit", "upper_limit", "lower_limit"}
 _RIGHT_HAND_SIDES |= {"initial_level", "min_final_level", "max_final_level"}
 _WITHOUT_MODES = {"simultaneous": True, "min_charge": 0.0, "min_discharge": 0.0}
+_WITHOUT_MODES |= {"startup_cost": 0.0, "shutdown_cost": 0.0}
 
 
 def that_can_be_averaged(scenarios: Scenarios) -> list[Ints]:

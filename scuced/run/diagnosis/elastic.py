@@ -14,6 +14,7 @@ from scuced.solvers import Clock, Stopped
 
 GAP = 0.01
 IMBALANCE_WEIGHT = 1000.0  # so that an imbalance is named only where no overload would do
+_FREE_STORE = dict.fromkeys(("charge_cost", "discharge_cost", "startup_cost", "shutdown_cost"), 0.0)
 
 
 def least_violation(problem: Problem, solver: str, clock: Clock) -> Search:
@@ -37,7 +38,7 @@ def softened(instance: Instance) -> Instance:
     return instance.replace(
         units=list(map(free, instance.units)),
         profiled=[unit.replace(cost=0.0) for unit in instance.profiled],
-        storage=[unit.replace(charge_cost=0.0, discharge_cost=0.0) for unit in instance.storage],
+        storage=[unit.replace(**_FREE_STORE) for unit in instance.storage],
         flexible_loads=[load.replace(revenue=0.0) for load in instance.flexible_loads],
         dc_lines=[link.replace(cost=0.0) for link in instance.dc_lines],
         emission_prices=(),

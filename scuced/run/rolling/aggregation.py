@@ -132,6 +132,7 @@ class Aggregation:
             changed = element.changed_series(shortened)
             if isinstance(element, Storage):  # only its levels at the two ends count
                 changed |= {"min_level": 0.0, "max_level": np.max(element.max_level)}
+                changed |= {"startup_cost": 0.0, "shutdown_cost": 0.0}
                 changed["min_final_level"], changed["max_final_level"] = map(
                     float, element.final_range()
                 )

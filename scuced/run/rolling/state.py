@@ -5,12 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from scuced.instance import Constraint, Instance, ThermalUnit
+from scuced.instance import Constraint, Instance, Storage, ThermalUnit
 from scuced.instance.constraints import PERIOD
 from scuced.instance.reserves import SPINNING
 from scuced.instance.values import at
 from scuced.numerics.arrays import Floats
-from scuced.solution import Solution
+from scuced.solution import NEGLIGIBLE_MW, Solution
 
 # Kind, name and field, as `cut` takes them. The kind "used" is for `SpanLimits`.
 State: TypeAlias = dict[str, dict[str, dict[str, Any]]]
@@ -35,11 +35,16 @@ def state_after(instance: Instance, before: State, first: int, kept: Solution) -
         elif on[-1]:
             running = _running(unit, last, output, spinning.get(unit.name, 0.0))
             units[unit.name] |= running | {"initial_status": hours}
-    levels = {
-        name: {"initial_level": max(0.0, level.iloc[-1])} for name, level in kept.level.items()
-    }
+    stores = {store.name: _store_after(store, kept) for store in instance.storage}
     used = {c.name: _used(instance, c, before, first, kept) for c in span_constraints(instance)}
-    return {"units": units, "storage": levels, "used": used}
+    return {"units": units, "storage": stores, "used": used}
+
+
+def _store_after(store: Storage, kept: Solution) -> dict[str, Any]:
+    state = {"initial_level": max(0.0, kept.level[store.name].iloc[-1])}
+    if store.pays_to_switch:
+        state["initially_discharging"] = bool(kept.discharge[store.name].iloc[-1] > NEGLIGIBLE_MW)
+    return state
 
 
 def merged(*layers: State) -> State:
@@ -72,7 +77,9 @@ def unknown_state(instance: Instance, levels: Floats) -> State:
     stores = zip(instance.names("storage"), levels.tolist())
     return {
         "units": dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past()),
-        "storage": {name: {"initial_level": level} for name, level in stores},
+        "storage": {
+            name: {"initial_level": level, "initially_discharging": None} for name, level in stores
+        },
     }
 
 

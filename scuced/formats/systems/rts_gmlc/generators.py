@@ -124,8 +124,7 @@ class Fleet:
         thermal plant can collect heat while it generates."""
         if (head := self._heads.get(key(row.name))) is None:
             raise InputError(f'{row.place}: storage.csv has no "head" for {row.name}')
-        if any(row.number(f"Non Fuel {switch} Cost $", 0.0) for switch in ("Start", "Shutdown")):
-            self._remarks.add("gen.csv: {}: a store, so it pays nothing to start or stop", row.name)
+        _refuse_thermal_rules(row, self._hours)
         inflow = self._folder.series("Generator", head.text("Storage"), "Natural_Inflow", row.name)
         return row.becomes(
             Storage,
@@ -138,6 +137,8 @@ class Fleet:
             discharge_cost=row.number("VOM", 0.0) * self._hours,
             charge_efficiency=row.number("Storage Roundtrip Efficiency", 0.0) / 100 or 1.0,
             inflow=0.0 if inflow is None else tuple(inflow),
+            startup_cost=row.number("Non Fuel Start Cost $", 0.0),
+            shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0.0),
         )
 
     def _thermal(self, row: Row) -> ThermalUnit:
@@ -167,6 +168,22 @@ class Fleet:
                 "fuel_emissions": rates,
             }
         return row.becomes(ThermalUnit, **fields)
+
+
+def _refuse_thermal_rules(store: Row, hours: float) -> None:
+    """Those that a store does not have, wherever they could change its schedule."""
+    largest_move = max(store.number("PMax MW"), store.number("Pump Load MW", 0.0))
+    ramp = store.number("Ramp Rate MW/Min", 0.0) * 60 * hours
+    start_heat = max(store.number(f"Start Heat {s} MBTU", 0.0) for s in ("Hot", "Warm", "Cold"))
+    burns_fuel = start_heat > 0 or store.number("HR_avg_0", 0.0) > 0
+    binds = {
+        **{t: store.number(t, 0.0) > hours for t in ("Min Up Time Hr", "Min Down Time Hr")},
+        "Ramp Rate MW/Min": 0 < ramp < largest_move,
+        "Fuel Price $/MMBTU": burns_fuel and store.number("Fuel Price $/MMBTU", 0.0) != 0,
+    }
+    if titles := [title for title, can_bind in binds.items() if can_bind]:
+        cause = f"{quoted(titles, 4)} is not modelled for a store: give 0 to do without it"
+        raise InputError(f"{store.place}: {cause}")
 
 
 def _emissions(row: Row, remarks: Remarks) -> dict[str, float]:

@@ -147,8 +147,8 @@ def _repriced(unit: Unit, title: str, price: Floats, fuel: FuelCost | None, hour
 
 
 def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
-    def scaled(cost: Any, rest: Any, by: Any = ratio) -> Any:
-        return rest + np.subtract(cost, rest) * by
+    def scaled(cost: Any, rest: Any) -> Any:
+        return rest + np.subtract(cost, rest) * ratio
 
     if isinstance(unit, ProfiledUnit):
         return unit.replace(cost=scaled(unit.cost, fuel.per_mwh * hours))
@@ -160,10 +160,8 @@ def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
         )
     rests = [(fuel.per_hour + fuel.per_mwh * np.array(mw)) * hours for mw in unit.curve_mw]
     changes = {"curve_cost": list(map(scaled, unit.curve_cost, rests))}
-    if fuel.per_start is not None:  # a start's cost cannot vary in time
-        if np.ptp(ratio) and max(unit.startup_costs) > fuel.per_start:
-            log.warning("the fuel of a start is bought at the study's mean price")
-        changes["startup_costs"] = scaled(unit.startup_costs, fuel.per_start, ratio.mean())
+    if fuel.per_start is not None:
+        changes["startup_costs"] = [scaled(cost, fuel.per_start) for cost in unit.startup_costs]
     return unit.replace(**changes, quadratic_cost=unit.quadratic_cost * ratio[0])
 
 
