@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 from scuced import SolverError, paper
+from scuced.plots.style import BLUE
 from scuced.solvers import Clock, open_solver
 from scuced.studies import charts, experiment, one_row, record, table, timings, verdicts
 from scuced.studies.capped import TOO_LARGE
@@ -91,7 +92,7 @@ def test_a_row_shows_its_quick_run_until_it_has_a_full_one(solver, names):
     experiment.run(names, HIGHS, HALF_AN_HOUR)
     shown = table.readable(table.measured(), "").set_axis(list(ROWS))
     assert list(shown.index[shown["Our run"] == "full"]) == names
-    assert (shown.loc[names, "`benders`"] == "1.0 s").all()
+    assert (shown.loc[names, "Here: Benders"] == "1.0 s").all()
     assert list(verdicts.our_advantages().loc[names, "low"]) == pytest.approx(
         [ROWS[name].periods for name in names]
     )
@@ -100,10 +101,66 @@ def test_a_row_shows_its_quick_run_until_it_has_a_full_one(solver, names):
     assert ("quick" in table.which_runs()) != is_complete
     assert not is_complete or "**held**" in verdicts.about_periods()
 
+    legend, labels, _ = drawn()
+    assert ("quick run" in legend) != is_complete
+    assert {label.split()[0] for label in labels if "full run" in label} == set(names)
+
+
+def drawn():
+    """Of the README's figure: its legend, its rows' labels, and the marks of HiGHS on each row."""
     charts.crossover()
-    legend = " ".join(text.get_text() for text in pyplot.gcf().legends[0].texts)
+    figure = pyplot.gcf()
     pyplot.close()
-    assert ("full run" in legend, "quick run" in legend) == (bool(names), not is_complete)
+    legend = " ".join(text.get_text() for text in figure.legends[0].texts)
+    labels = [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    marks = {label.split()[0]: set() for label in labels}
+    for line in figure.axes[0].lines:
+        if line.get_color() == BLUE:
+            marks[labels[round(line.get_xdata()[0])].split()[0]].add(line.get_marker())
+    return legend, labels, marks
+
+
+NO_ANSWER = {"cost": math.nan, "bound": math.nan}
+
+
+@pytest.mark.parametrize(
+    ("stop", "words", "sign", "foot"),
+    [
+        ({"status": "over time", "seconds": 1800}, "over 1800 s", charts.LONG_LIMIT, "_"),
+        ({"status": "over memory", "seconds": 900}, "out of memory", charts.OUT_OF_MEMORY, "x"),
+    ],
+    ids=["time", "memory"],
+)
+def test_a_stopped_full_run_is_shown_as_a_bound_with_its_reason(solver, stop, words, sign, foot):
+    stopped = "118-93-24"
+    experiment.run([LARGE], HIGHS, HALF_AN_HOUR)
+    solver.changes = {"printed": stop | NO_ANSWER}
+    experiment.run([stopped], HIGHS, HALF_AN_HOUR)
+    assert experiment.is_done(stopped, HIGHS, 1800)
+
+    runs = table.measured()
+    assert words in table.readable(runs, "").set_axis(list(ROWS)).loc[stopped, "Here: direct MIP"]
+    assert words in one_row.answer(stopped, runs.loc[stopped])
+    assert one_row.beside_the_report(stopped).iloc[3, -1] == f"over {stop['seconds']:.1f}"
+    for text in (table.which_runs(), verdicts.about_periods()):
+        assert ("out of memory" in text) == (stop["status"] == "over memory")
+    legend, _, marks = drawn()
+    assert sign in legend and marks[LARGE] == {"o"}
+    assert foot in marks[stopped] and "o" not in marks[stopped]
+
+
+def test_the_sparse_mip_is_quoted_where_the_printed_one_decides_nothing(solver):
+    solver.changes = {"printed": {"status": "over time", "seconds": 1800} | NO_ANSWER}
+    experiment.run(list(ROWS), HIGHS, HALF_AN_HOUR)
+    (periods,) = [line for line in verdicts.conclusion().splitlines() if "periods" in line]
+    assert "**inconclusive**" in periods and periods.endswith("it held.")
+
+
+def test_a_stopped_method_is_not_called_faster(solver):
+    solver.changes = {"screening": {"status": "over time"} | NO_ANSWER}
+    experiment.run([LARGE], HIGHS, HALF_AN_HOUR)
+    factors = table.speed_ups(table.measured()).set_index("Method")["Times faster"]
+    assert set(factors.index[factors == "unknown"]) == {"`screening`"}
 
 
 @pytest.mark.parametrize(
@@ -137,17 +194,20 @@ def test_a_wrong_option_is_refused_before_any_run(solver, wrong):
 
 def test_gurobis_runs_stand_beside_those_of_highs(solver, capsys):
     on_highs = table.measured()
+    assert table.on_gurobi().empty and "|" not in table.about_gurobi() + verdicts.about_gurobi()
     solver.changes = {"printed": {"status": TOO_LARGE, "cost": math.nan, "bound": math.nan}}
     experiment.run([SMALLEST, LARGE], GUROBI, HALF_AN_HOUR)
     assert f"Left out of {LARGE}, as too large" in capsys.readouterr().out
     assert f"direct MIP as too large on {SMALLEST} and {LARGE}" in table.about_gurobi()
-    assert verdicts.on_both_solvers()["With Gurobi"].str.contains(verdicts.UNTESTABLE).all()
+    assert list(table.on_gurobi()["Row"]) == [SMALLEST, LARGE]
+    assert verdicts.about_gurobi().startswith("No claim can be tested")
     assert one_row.beside_the_report(LARGE).iloc[:3, -1].tolist() == ["1.0 s", "5", TOO_LARGE]
 
     solver.changes = {}  # a full licence
     experiment.run(list(ROWS), GUROBI, HALF_AN_HOUR)
     given = verdicts.on_both_solvers()["With Gurobi"].str.extract(r"\*\*(.*)\*\*")[0]
     assert given.tolist() == [verdicts.FAILED, *[verdicts.HELD] * 4]
+    assert "With Gurobi" in verdicts.about_gurobi()
     pd.testing.assert_frame_equal(table.measured(), on_highs)
 
 

@@ -47,6 +47,16 @@ def test_the_same_mean_decides_nothing_if_the_runs_are_noisy():
     assert judged(race(4.5), race(0.5, shuffle=1))[:2] == [INCONCLUSIVE] * 2
 
 
+def test_a_row_has_no_faster_method_if_the_runs_are_noisy_or_stopped_too_soon():
+    def winners(*races):
+        return set(verdicts.winners(verdicts.advantages_of(pd.concat(races))))
+
+    assert winners(race(1.5), race(1.5, shuffle=1)) == {"Benders"}
+    assert winners(race(0.5)) == {"the direct MIP"}
+    assert winners(race(4.5), race(0.5, shuffle=1)) == {verdicts.UNDECIDED}
+    assert winners(race(0.5, status="over memory")) == {verdicts.UNDECIDED}
+
+
 @pytest.mark.parametrize("speed", [0.01, 1, 1000])
 def test_a_machines_speed_changes_no_verdict(speed):
     out_of_time = race(11 * speed, speed, "over time")

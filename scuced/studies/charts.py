@@ -1,5 +1,6 @@
 """Pictures of timed runs."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,29 @@ import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETUP
 from matplotlib.ticker import LogLocator
 
-from scuced.plots.style import COLOURS, MARKERS
-from scuced.studies import table, verdicts
+from scuced.plots.style import BLUE, COLOURS, GREEN, MARKERS, ORANGE
+from scuced.studies import verdicts
 from scuced.studies.capped import STOPPED
 from scuced.studies.display import seconds_and_gap
-from scuced.studies.experiment import FULL, ROWS, limit_count
-from scuced.studies.timings import GUROBI, HIGHS, PRINTED, REPORTS_PAIR
+from scuced.studies.experiment import FULL, QUICK, ROWS, limit_count
+from scuced.studies.timings import GUROBI
 
-ARROW = 1.7  # the ratio of an arrow's tip to its foot
+ARROW = 1.9  # the ratio of an arrow's tip to its foot
+LANE = 0.28  # between the marks of one row, where rows are 1 apart
+SOURCE_LOOKS = (ORANGE, "s"), (BLUE, "o"), (GREEN, "D")  # the report, HiGHS and Gurobi
+MEASURED_QUICKLY = "hollow point: both methods finished in a quick run"
+SHORT_LIMIT = "dotted arrow: a quick run stopped the MIP early"
+LONG_LIMIT = "solid arrow: the MIP reached a long time limit"
+OUT_OF_MEMORY = "arrow from a cross: the MIP ran out of memory"
+SIGNS: dict[str, dict[str, Any]] = {
+    MEASURED_QUICKLY: {"marker": "o", "markerfacecolor": "white"},
+    SHORT_LIMIT: {"linestyle": ":"},
+    LONG_LIMIT: {"linestyle": "-"},
+    OUT_OF_MEMORY: {"marker": "x"},
+}
 
 
 def time_dots(
@@ -47,63 +61,59 @@ def legend_below(ax: Axes) -> None:
     ax.figure.legend([*handles, hollow], labels, loc="outside lower center", ncols=3)
 
 
-def time_against_size(runs: pd.DataFrame) -> None:
-    """A new figure: the report's times, and beside them ours, which are `table.measured()`."""
-    names = sorted(ROWS, key=limit_count)
-    theirs = table.published().loc[names, ["benders_seconds", "benchmark_seconds"]]
-    theirs = theirs.set_axis(list(REPORTS_PAIR), axis=1)
-    ours, status, kind = (table.by_method(runs, c).loc[names] for c in ("seconds", "status", "run"))
-    _, (left, right) = pyplot.subplots(1, 2, figsize=(8, 6), sharex=True, sharey=True)
-    time_dots(left, theirs.clip(upper=verdicts.REPORTS_LIMIT), np.isinf(theirs), table.HEADINGS)
-    time_dots(right, ours, status.isin(STOPPED), table.HEADINGS)
-    left.set_title("The report")
-    right.set_title("Here")
-    labels = [f"{name}\n{limit_count(name):,} limits" for name in names]
-    left.set_yticks(range(len(names)), labels, fontsize=8)
-    kinds = right.secondary_yaxis("right")
-    kinds.set_ticks(range(len(names)), [f"{each} run" for each in kind[PRINTED]], fontsize=8)
-    legend_below(right)
-
-
 def crossover() -> None:
-    """A new figure: the advantage of Benders on each row, against the row's size."""
-    _, ax = pyplot.subplots(figsize=(7.5, 4))
+    """A new figure: the advantage of Benders on each row, with the rows in order of size."""
+    names = sorted(ROWS, key=limit_count)
+    sources = {
+        "the report": verdicts.published_advantages().assign(run=FULL, status=""),
+        "here, with HiGHS": verdicts.our_advantages(),
+        "here, with Gurobi": verdicts.our_advantages(solver=GUROBI),
+    }
+    sources = {label: each for label, each in sources.items() if each["low"].notna().any()}
+    _, ax = pyplot.subplots(figsize=(8.5, 4.4))
     ax.axhline(1, color="grey", linewidth=0.8)
-    _advantages(ax, verdicts.published_advantages(), "the report", "C1", marker="s", markersize=7)
-    for solver, name, colour, marker in (
-        (HIGHS, "HiGHS", "C0", "o"),
-        (GUROBI, "Gurobi", "C2", "D"),
-    ):
-        ours = verdicts.our_advantages(solver=solver).dropna(subset="low")
-        is_full, lacked_memory = ours["run"] == FULL, ours["status"] == "over memory"
-        _advantages(ax, ours[is_full & ~lacked_memory], f"{name}, full run", colour, marker=marker)
-        label = f"{name}, full run: the MIP ran out of memory"
-        _advantages(ax, ours[is_full & lacked_memory], label, colour, marker="x", markersize=6)
-        label = f"{name}, quick run: a short time limit"
-        _advantages(ax, ours[~is_full], label, colour, marker=marker, markerfacecolor="white")
-    low, high = ax.get_ylim()
-    ax.set(xlabel="line limits (lines × scenarios × periods)", ylim=(low, ARROW * high))
-    ax.set_ylabel("advantage of Benders:\ndirect MIP's time ÷ Benders's time")
+    lanes = LANE * (np.arange(len(sources)) - (len(sources) - 1) / 2)
+    legend, drawn = {}, set()
+    for (label, advantages), lane, (colour, marker) in zip(sources.items(), lanes, SOURCE_LOOKS):
+        legend[label] = Line2D([], [], color=colour, marker=marker, linestyle="")
+        for name, row in advantages.dropna(subset="low").iterrows():
+            drawn.add(_advantage(ax, names.index(name) + lane, row, colour, marker))
+    for meaning, look in SIGNS.items():
+        if meaning in drawn:
+            legend[meaning] = Line2D([], [], **{"color": "black", "linestyle": ""} | look)
+    ax.figure.legend(legend.values(), legend, loc="outside lower center", ncols=2)
+
+    for place in range(0, len(names), 2):
+        ax.axvspan(place - 0.5, place + 0.5, color="0.95", zorder=0)
+    kind = sources["here, with HiGHS"]["run"]
+    labels = [f"{name}\n{limit_count(name):,}\n{kind[name]} run" for name in names]
+    ax.set_xticks(range(len(names)), labels, fontsize=7)
+    ax.set_xlabel("row, its number of line limits, and our kind of run with HiGHS")
+    ax.set_ylabel("advantage of Benders\n(time of the direct MIP ÷ time of Benders)")
     ax.set_title(
-        "A bar spans repeated runs. An arrow: the MIP was stopped, so the true value is higher.",
-        size=9,
+        "Above 1, Benders is faster. A point is a measurement, and an arrow only a lower bound."
     )
+    ax.set(yscale="log", xlim=(-0.5, len(names) - 0.5))
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.figure.legend(loc="outside lower center", ncols=2)
 
 
-def _advantages(ax: Axes, advantages: pd.DataFrame, label: str, colour: str, **look: Any) -> None:
-    """Each row's mean, with a bar over its runs, and an arrow if one was stopped."""
-    if advantages.empty:
-        return
-    x, low = advantages.index.map(limit_count), advantages["low"]
-    ax.loglog(x, low, linestyle="", color=colour, label=label, **{"markersize": 4.5} | look)
-    ax.vlines(x, advantages["least"], advantages["most"], colors=colour, zorder=1.5)
-    is_open = np.isinf(advantages["high"])
-    for at, least in zip(x[is_open], low[is_open]):
-        arrow = {"arrowstyle": "->", "color": colour}
-        ax.annotate("", (at, ARROW * least), (at, least), arrowprops=arrow, annotation_clip=False)
+def _advantage(ax: Axes, x: float, row: pd.Series, colour: str, marker: str) -> str:
+    """Draw one row's point, or its arrow if the MIP was stopped. Returns what the sign means."""
+    is_quick, low = row["run"] == QUICK, row["low"]
+    if math.isfinite(row["high"]):
+        fill = "white" if is_quick else colour
+        ax.vlines(x, row["least"], row["most"], colors=colour, linewidth=1)
+        ax.plot(x, low, color=colour, marker=marker, markerfacecolor=fill, markersize=5.5)
+        return MEASURED_QUICKLY if is_quick else ""
+    meaning = SHORT_LIMIT if is_quick else LONG_LIMIT
+    if row["status"] == "over memory":
+        meaning = OUT_OF_MEMORY
+    shaft = ":" if meaning == SHORT_LIMIT else "-"
+    ax.plot([x, x], [low, ARROW * low], color=colour, linestyle=shaft, linewidth=1.2)
+    ax.plot(x, ARROW * low, color=colour, marker=CARETUP, markersize=6)
+    ax.plot(x, low, color=colour, marker="x" if meaning == OUT_OF_MEMORY else "_", markersize=7)
+    return meaning
 
 
 def ablation(runs: pd.DataFrame, best: pd.Series) -> None:

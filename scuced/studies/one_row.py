@@ -8,11 +8,10 @@ import scuced
 from scuced import paper
 from scuced.instance import Instance
 from scuced.solution import Solution
-from scuced.studies import table, verdicts
+from scuced.studies import easiness, table, verdicts
 from scuced.studies.experiment import FULL, QUICK, ROWS, limit_count, runs_of, size_of
-from scuced.studies.timings import GUROBI, HIGHS, PRINTED, TimeLimits, time_row
+from scuced.studies.timings import GUROBI, HIGHS, PRINTED, REPORTS_PAIR, TimeLimits, time_row
 
-TIGHT_GAP = 1e-6
 OTHER_SIZE_SECONDS = 30
 
 
@@ -32,7 +31,7 @@ def about_runs(name: str, runs: pd.DataFrame) -> str:
         "This is a full run" if kind == FULL else "This is a quick run, as no full run is stored"
     )
     machine = table.machine(name, HIGHS, kind)
-    return f"{words}. The printed MIP had {limit:,.0f} s. Timed on {machine}."
+    return f"{words}. The time limit of the printed MIP was {limit:g} s.\nTimed on {machine}."
 
 
 def _dollars(amount: float) -> str:
@@ -88,42 +87,24 @@ def _ratio(advantages: pd.DataFrame, name: str) -> str:
 
 def answer(name: str, runs: pd.DataFrame) -> str:
     if (runs["status"] == "infeasible").any():
-        return f"Row {name} is infeasible: no schedule meets every limit."
-    cost, bound = runs["cost"].min(), runs["bound"].max()
-    return (
-        f"Row {name} has a secure schedule that costs {_dollars(cost)} dollars. "
-        f"The highest lower bound is {_dollars(bound)} dollars."
-    )
-
-
-def all_on(instance: Instance) -> Instance:
-    return instance.replace(units=[unit.replace(must_run=True) for unit in instance.units])
-
-
-def easiness(instance: Instance, optimum: float) -> dict[str, str]:
-    """How much the commitment matters, and how much the outages do."""
-    always_on, unsecured = (
-        scuced.solve(changed, gap=TIGHT_GAP, jobs=1).cost
-        for changed in (all_on(instance), instance.replace(contingencies=[]))
-    )
-    return {
-        "Keeping every unit on adds": _percent_over(always_on, optimum),
-        "Security against the outages adds": _percent_over(optimum, unsecured),
-    }
-
-
-def _percent_over(cost: float, base: float) -> str:
-    return f"{max(0, cost / base - 1):.3%}" if math.isfinite(cost) else "infeasible"
+        text = f"Row {name} is infeasible: no schedule meets every limit."
+    else:
+        text = f"Row {name} has a secure schedule that costs {table.best_cost(runs)} dollars."
+    benders, direct = (table.outcome(runs.loc[method]) for method in REPORTS_PAIR)
+    text += f"\n\nIn our {runs.loc[PRINTED, 'run']} run, the times are {benders} for Benders"
+    if runs.loc[PRINTED, "status"] == "over memory":
+        return f"{text}, and unknown for the printed MIP, which ran {direct}."
+    return f"{text}, and {direct} for the printed MIP."
 
 
 def particulars(instance: Instance, solution: Solution) -> str:
-    """A Markdown list. `solution` is optimal to `TIGHT_GAP`."""
+    """A Markdown list. `solution` is optimal to `easiness.TIGHT_GAP`."""
     name = instance.name
     facts = [_size(instance)]
     if name in ROWS:
-        facts += [*_against_the_row_before(instance), _faster_method(name)]
+        facts += [*_against_the_row_before(instance), *_in_the_report(name), _faster_method(name)]
     if solution.has_schedule:
-        shares = easiness(instance, solution.cost)
+        shares = easiness.shares(instance, solution.cost)
         facts += [f"{words} {share} to the cost." for words, share in shares.items()]
     elif scuced.solve(instance.replace(contingencies=[]), jobs=1).has_schedule:
         facts.append("It is infeasible, but without its outages it has a schedule.")
@@ -169,18 +150,28 @@ def _outages(instance: Instance) -> set[tuple[str, ...]]:
     return {tuple(outage.lines) for outage in instance.contingencies}
 
 
+def _in_the_report(name: str) -> list[str]:
+    """The two rows that the report's text singles out."""
+    if not ROWS[name].feasible:
+        return ["It is the report's only infeasible row. Our load was chosen to reproduce that."]
+    if ROWS[name].benchmark_seconds == math.inf:
+        return ["It is the only row on which the report's direct MIP did not finish in two hours."]
+    return []
+
+
 def _faster_method(name: str) -> str:
     theirs = verdicts.winners(verdicts.published_advantages())[name]
     ours = verdicts.our_advantages()
-    text = (
-        f"In the report, the faster method is {theirs}. Here it is {verdicts.winners(ours)[name]}."
-    )
+    here = verdicts.faster_here(verdicts.winners(ours)[name])
+    text = f"In the report, {theirs} is faster. In our runs, {here}."
     count = (runs_of(name)["method"] == "benders").sum()
-    if count > 1:
-        low, least, most = ours.loc[name, ["low", "least", "most"]]
+    low, high, least, most = ours.loc[name, ["low", "high", "least", "most"]]
+    if high == math.inf:
+        text += " Our direct MIP was stopped, so we have only a lower bound on its time."
+    elif count > 1:
         text += (
-            f" Our result comes from {count} runs, in which the direct MIP took from "
-            f"{least:.2f} to {most:.2f} times as long as Benders (geometric mean {low:.2f})."
+            f" Over {count} runs, the direct MIP took from {least:.2f} to {most:.2f} times as long "
+            f"as Benders (geometric mean {low:.2f})."
         )
     return text
 

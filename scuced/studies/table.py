@@ -8,7 +8,7 @@ import pandas as pd
 
 from scuced import paper
 from scuced.studies.capped import FINISHED, STOPPED, TOO_LARGE
-from scuced.studies.display import seconds, seconds_and_gap, times
+from scuced.studies.display import markdown, seconds, seconds_and_gap, times
 from scuced.studies.experiment import FULL, QUICK, ROWS, machine_file, refused, runs_of
 from scuced.studies.record import load_machine
 from scuced.studies.timings import (
@@ -17,13 +17,20 @@ from scuced.studies.timings import (
     CONTENDERS_OF,
     GUROBI,
     HIGHS,
+    METHODS,
     PRINTED,
     SIZE,
     SMALL,
 )
 
-HEADINGS = {method: f"`{method}`" for method in CONTENDERS} | {PRINTED: "Eq. (5) as printed"}
+HEADINGS = {method: f"`{method}`" for method in CONTENDERS} | {PRINTED: "Printed MIP"}
 NOT_RUN = "not run"
+COMPARED = (
+    ("benders", "extensive"),
+    ("accelerated-benders", "benders"),
+    ("screening", "benders"),
+    ("screening", "extensive"),
+)
 
 
 def measured(solver: str = HIGHS) -> pd.DataFrame:
@@ -69,19 +76,26 @@ def listed(names: list[str]) -> str:
 
 
 def which_runs(solver: str = HIGHS) -> str:
-    """Sentences that say which rows have a full run, and which still show a quick one."""
+    """Sentences that say which rows have a full run, and which show a quick one."""
     mip = measured(solver).xs(PRINTED, level="method")
     sentences = [
-        f"A full run, with {limit / 60:.3g} minutes for each direct MIP, is stored for "
+        f"A full run, with a time limit of {_duration(limit)} for each direct MIP, is stored for "
         f"{listed(list(rows.index))}."
         for limit, rows in mip[mip["run"] == FULL].groupby("cap")
     ]
     if quick := list(mip.index[mip["run"] == QUICK]):
         sentences.append(
-            f"A quick run is shown for {listed(quick)}, until a full run is stored. Where it "
-            "stopped a direct MIP, the time is our own short limit, and only a lower bound."
+            f"Only a quick run, with a short time limit, is stored for {listed(quick)}."
+        )
+    if exhausted := list(mip.index[mip["status"] == "over memory"]):
+        sentences.append(
+            f"In our runs, the report's direct MIP ran out of memory on {listed(exhausted)}."
         )
     return " ".join(sentences)
+
+
+def _duration(limit: float) -> str:
+    return f"{limit / 60:g} minutes" if limit > 60 and limit % 60 == 0 else f"{limit:g} s"
 
 
 def machines(solver: str = HIGHS) -> str:
@@ -109,71 +123,64 @@ def published() -> pd.DataFrame:
     return pd.DataFrame(paper.ROWS, index=[row.name for row in paper.ROWS])
 
 
-def _published_cells(row: paper.Row) -> dict[str, object]:
+def _both_experiments(row: paper.Row, runs: pd.DataFrame) -> dict[str, object]:
+    """One row of the table: the report's cells, and then those of our `runs`, by method."""
     return {
         "Report: Benders": f"{row.benders_seconds:.1f} s",
         "Report: cuts": row.cuts,
         "Report: direct MIP": reported_mip(row),
+        "Our run": runs.loc["benders", "run"],
+        "Here: Benders": outcome(runs.loc["benders"]),
+        "Here: cuts": cut_count(runs.loc["benders"]),
+        "Here: direct MIP": outcome(runs.loc[PRINTED]),
+        "Cost ($)": best_cost(runs),
     }
 
 
 def readable(runs: pd.DataFrame, folder: str) -> pd.DataFrame:
     """The table as text. `folder` is the way from the page to the notebooks."""
-    rows = []
-    for row in paper.ROWS:
-        ours = {method: runs.loc[row.name, method] for method in CONTENDERS}
-        rows.append(
-            {
-                "Nodes-scenarios-periods": f"[{row.name}]({folder}rows/{row.name}.ipynb)",
-                **_published_cells(row),
-                "Our run": ours["benders"]["run"],
-                "`benders`": outcome(ours["benders"]),
-                "Cuts": cut_count(ours["benders"]),
-                HEADINGS[PRINTED]: outcome(ours[PRINTED]),
-                "`extensive`": outcome(ours["extensive"]),
-                "`accelerated-benders`": outcome(ours["accelerated-benders"]),
-                "`screening`": outcome(ours["screening"]),
-                "Cost ($)": best_cost(runs.loc[row.name]),
-            }
-        )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        {"Row": f"[{name}]({folder}rows/{name}.ipynb)"} | _both_experiments(row, runs.loc[name])
+        for name, row in ROWS.items()
+    )
+
+
+def other_methods(runs: pd.DataFrame) -> pd.DataFrame:
+    """The times of the methods that the report does not have, beside that of Benders."""
+    return pd.DataFrame(
+        {"Row": name, "Our run": runs.loc[(name, "benders"), "run"]}
+        | {HEADINGS[method]: outcome(runs.loc[name, method]) for method in reversed(METHODS)}
+        for name in ROWS
+    )
 
 
 def on_gurobi() -> pd.DataFrame:
-    """The table of the gurobipy programs, as text."""
-    runs, rows = measured(GUROBI), []
-    for row in paper.ROWS:
-        ours = {method: runs.loc[row.name, method] for method in CONTENDERS_OF[GUROBI]}
-        rows.append(
-            {
-                "Nodes-scenarios-periods": row.name,
-                **_published_cells(row),
-                "Our run": ours["benders"]["run"],
-                "`paper.benders`": outcome(ours["benders"]),
-                "Cuts": cut_count(ours["benders"]),
-                "With a callback": outcome(ours[CALLBACK]),
-                "`paper.direct_mip`": outcome(ours[PRINTED]),
-                "Cost ($)": best_cost(runs.loc[row.name]),
-            }
-        )
-    return pd.DataFrame(rows)
+    """The table of the gurobipy programs, as text, with only the rows that have been run."""
+    runs = measured(GUROBI)
+    table = pd.DataFrame(
+        {"Row": name}
+        | _both_experiments(row, runs.loc[name])
+        | {"Benders with a callback": outcome(runs.loc[name, CALLBACK])}
+        for name, row in ROWS.items()
+    )
+    return table[table["Our run"] != ""]
 
 
 def about_gurobi() -> str:
-    """Markdown that says what was run on Gurobi, and what its licence left out."""
-    runs = measured(GUROBI)
-    if (runs["status"] == NOT_RUN).all():
-        return "No run on Gurobi is stored."
+    """Markdown: that table, what it was run on, and what the licence left out."""
+    table = on_gurobi()
+    if table.empty:
+        return "No run with Gurobi is stored."
     programs = {
         "benders": "Benders",
         CALLBACK: "Benders with a callback",
         PRINTED: "the direct MIP",
     }
-    text = machines(GUROBI)
+    text = f"{markdown(table)}\n{machines(GUROBI)}"
     for method, words in programs.items():
         if names := [name for name in ROWS if method in refused(runs_of(name, GUROBI))]:
             text += f"- The licence refused {words} as too large on {listed(names)}.\n"
-    if runs["status"].isin(STOPPED).any():
+    if measured(GUROBI)["status"].isin(STOPPED).any():
         text += f"- {which_runs(GUROBI)}\n"
     return text
 
@@ -206,10 +213,14 @@ def real_winners(runs: pd.DataFrame) -> str:
         pair = row.set_index("method").loc[["benders", PRINTED]]
         finished = pair.loc[pair["status"].isin(FINISHED), "seconds"]
         if finished.empty:
-            words = "neither finishes, so this run does not rank them"
+            words = "neither Benders nor the printed MIP finishes, so we cannot compare them"
         else:
-            words = "Benders" if finished.idxmin() == "benders" else "the printed MIP"
-            words += " is faster" if len(finished) == 2 else " finishes, and the other does not"
+            first, second = "Benders", "the printed MIP"
+            if finished.idxmin() == PRINTED:
+                first, second = second, first
+            words = f"{first} is faster than {second}"
+            if len(finished) == 1:
+                words = f"{first} finishes, and {second} does not"
         text += f"- On {name}, {words}.\n"
     return text
 
@@ -218,18 +229,32 @@ def geometric_mean(ratios: pd.Series) -> float:
     return float(np.exp(np.log(ratios).mean()))
 
 
+def _on_large_rows(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    return by_method(runs, column)[published()["nodes"] > SMALL]
+
+
+def times_faster(runs: pd.DataFrame, fast: str, slow: str) -> float:
+    """The geometric mean over the 118- and 145-bus rows, with a stopped run counted as it ran."""
+    time = _on_large_rows(runs, "seconds")
+    return geometric_mean(time[slow] / time[fast])
+
+
 def speed_ups(runs: pd.DataFrame) -> pd.DataFrame:
-    """Geometric means over the 118- and 145-bus rows, with a stopped run counted as it ran."""
-    large = published()["nodes"] > SMALL
-    time, memory = (by_method(runs, column)[large] for column in ("seconds", "peak MB"))
-    was_stopped = by_method(runs, "status")[large].isin(STOPPED).any()
-    pairs = ("benders", "extensive"), ("screening", "extensive"), ("accelerated-benders", "benders")
+    """Those means as text. If the faster method was stopped, they are not even lower bounds."""
+    was_stopped = _on_large_rows(runs, "status").isin(STOPPED).any()
+    memory = _on_large_rows(runs, "peak MB").max()
+
+    def factor(fast: str, slow: str) -> str:
+        if was_stopped[fast]:
+            return "unknown"
+        return times(times_faster(runs, fast, slow), 1, was_stopped[slow])
+
     return pd.DataFrame(
         {
             "Method": f"`{fast}`",
             "Against": f"`{slow}`",
-            "Times faster": times(geometric_mean(time[slow] / time[fast]), 1, was_stopped[slow]),
-            "Its peak memory": f"{memory[fast].max():.0f} MB",
+            "Times faster": factor(fast, slow),
+            "Its peak memory": f"{memory[fast]:.0f} MB",
         }
-        for fast, slow in pairs
+        for fast, slow in COMPARED
     )

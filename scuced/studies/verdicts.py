@@ -14,14 +14,15 @@ import pandas as pd
 import scuced
 from scuced import paper
 from scuced.studies.capped import FINISHED, STOPPED
-from scuced.studies.display import times
-from scuced.studies.experiment import QUICK, ROWS, contradictions, limit_count, runs_of
+from scuced.studies.display import markdown, times
+from scuced.studies.experiment import ROWS, contradictions, limit_count, runs_of
 from scuced.studies.record import load_runs
 from scuced.studies.table import by_method, geometric_mean, listed, measured, outcome, published
 from scuced.studies.timings import GUROBI, HIGHS, PRINTED, SIZE, SMALL
 
 HELD, FAILED, INCONCLUSIVE = "held", "did not hold", "inconclusive"
 BY_CONSTRUCTION, UNTESTABLE = "by construction", "cannot be tested"
+UNDECIDED = "undecided"  # which method is faster on a row
 STANDARD_ERRORS = 2  # on each side of a mean
 MARGIN = 1.1  # beyond that range
 REPORTS_LIMIT = 7200  # s
@@ -98,14 +99,20 @@ def published_advantages() -> pd.DataFrame:
 
 
 def winners(advantages: pd.DataFrame) -> pd.Series:
-    """The faster method on each row. A small row goes by the mean of its repeated runs."""
-    cases = [advantages["low"] > 1, advantages["high"] <= 1]
-    return pd.Series(np.select(cases, ["Benders", "the direct MIP"], "not known"), advantages.index)
+    """On each row, the method that was faster in every run, if one was. A stopped MIP never is."""
+    cases = [advantages["least"] > 1, (advantages["most"] < 1) & (advantages["high"] < math.inf)]
+    return pd.Series(np.select(cases, ["Benders", "the direct MIP"], UNDECIDED), advantages.index)
 
 
 def same_winners() -> str:
-    agree = winners(published_advantages()) == winners(our_advantages())
-    return f"The same method wins here as in the report on {agree.sum()} of the {len(agree)} rows."
+    theirs, ours = winners(published_advantages()), winners(our_advantages())
+    same, undecided = (ours == theirs).sum(), (ours == UNDECIDED).sum()
+    text = f"The same method is faster here as in the report on {same} of the {len(ours)} rows"
+    if other := len(ours) - same - undecided:
+        text += f", and the other method on {other}"
+    if undecided:
+        text += f". On {undecided}, our runs do not decide which is faster"
+    return f"{text}."
 
 
 def mean(advantages: pd.DataFrame) -> Range:
@@ -236,11 +243,19 @@ def on_both_solvers() -> pd.DataFrame:
     return table
 
 
+def about_gurobi() -> str:
+    """Markdown: that table, unless it would have no verdict for Gurobi."""
+    table = on_both_solvers()
+    if table["With Gurobi"].str.contains(UNTESTABLE).all():
+        return "No claim can be tested with Gurobi, because the runs that it needs are missing."
+    return markdown(table)
+
+
 def _three_advantages() -> dict[str, pd.DataFrame]:
     return {
         "In the report": published_advantages(),
-        "Here, over the printed MIP": our_advantages(),
-        "Here, over the sparse MIP": our_advantages("extensive"),
+        "Here, with the printed MIP": our_advantages(),
+        "Here, with the sparse MIP": our_advantages("extensive"),
     }
 
 
@@ -256,17 +271,21 @@ def by_pair() -> pd.DataFrame:
 
 
 def about_periods() -> str:
-    """Sentences on the verdict about periods, and on the stopped runs that it rests on."""
+    """Markdown: the verdict about periods, and the stopped runs that it rests on."""
     ours, claim = our_advantages(), CLAIMS[2]
-    text = f"The verdict on the claim about periods is: **{claim.verdict(ours)}**."
     paired = ours[ours.index.isin([*DOUBLED, *DOUBLED.values()])]
     stopped = paired[paired["high"] == math.inf]
-    if len(stopped):
-        text += f" The printed MIP did not finish {listed(list(stopped.index))}."
-    if quick := list(stopped.index[stopped["run"] == QUICK]):
-        text += f" A full run of {listed(quick)} may settle more."
+    text = f"- With the printed MIP, the verdict is: **{claim.verdict(ours)}**."
+    for reason, rows in stopped.groupby(stopped.apply(_why_stopped, axis=1, result_type="reduce")):
+        text += f" On {listed(list(rows.index))}, that MIP {reason}."
     sparse = claim.verdict(our_advantages("extensive"))
-    return f"{text} Against our sparse MIP, the same test gives: {sparse}."
+    return f"{text}\n- With the sparse MIP, the same test gives: {sparse}.\n"
+
+
+def _why_stopped(row: pd.Series) -> str:
+    if row["status"] == "over memory":
+        return "ran out of memory"
+    return f"reached the time limit of a {row['run']} run"
 
 
 def by_network() -> pd.DataFrame:
@@ -286,10 +305,17 @@ def by_network() -> pd.DataFrame:
 def about_winners() -> str:
     """`same_winners`, and a Markdown list of the rows on which they differ."""
     theirs, ours = winners(published_advantages()), winners(our_advantages())
-    text = same_winners() + (" The others are these.\n\n" if (ours != theirs).any() else "")
+    text = f"{same_winners()}\n\n"
     for winner, rows in ours[ours != theirs].groupby(ours):
-        text += f"- On {listed(list(rows.index))}, the faster method here is {winner}.\n"
+        text += f"- In our runs of {listed(list(rows.index))}, {faster_here(str(winner))}.\n"
     return text
+
+
+def faster_here(winner: str) -> str:
+    """One of the `winners`, within a sentence."""
+    if winner == UNDECIDED:
+        return "the times do not show which method is faster"
+    return f"{winner} is faster"
 
 
 def few_scenarios() -> pd.DataFrame:
@@ -300,8 +326,8 @@ def few_scenarios() -> pd.DataFrame:
         {
             "Instance": name,
             "Line limits": f"{limit_count(name):,}",
-            "`benders`": outcome(pair.loc["benders"]),
-            "Eq. (5) as printed": outcome(pair.loc[PRINTED]),
+            "Benders": outcome(pair.loc["benders"]),
+            "Printed MIP": outcome(pair.loc[PRINTED]),
             "Advantage": str(mean(advantages.loc[[name]])),
         }
         for name, (_, pair) in zip(advantages.index, by_size)
@@ -325,11 +351,16 @@ def about_few_scenarios() -> str:
 
 def conclusion() -> str:
     """A Markdown list of the verdicts on speed, under a sentence on the report's main claim."""
-    ours = our_advantages()
+    ours, sparse = our_advantages(), our_advantages("extensive")
     given = [claim.verdict(ours) for claim in CLAIMS]
     if given[:2] == [HELD, HELD]:
         text = "The report's main conclusion holds in our reconstruction."
     else:
         text = "Our reconstruction does not confirm all of the report's main conclusion."
-    items = [f"- {claim.words}: **{verdict}**." for claim, verdict in zip(CLAIMS, given)]
+    items = []
+    for claim, verdict in zip(CLAIMS, given):
+        item = f"- {claim.words}: **{verdict}**."
+        if verdict == INCONCLUSIVE and claim.verdict(sparse) != INCONCLUSIVE:
+            item += f" With the sparse MIP in place of the printed one, it {claim.verdict(sparse)}."
+        items.append(item)
     return "\n".join([text, "", *items])
