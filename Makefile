@@ -4,7 +4,7 @@
 #                           With SOLVER=gurobi, these three time the gurobipy programs.
 # make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop
 # make benchmark-hard       only its part on congested grids and small fleets
-# make benchmark-ablation   only its part on what each step of screening earns
+# make benchmark-ablation   only its part on the effect of each step of screening
 # make benchmark-security   only its part on generator outages and redispatch
 # make benchmark-markets    only its part on a cap on emissions, and convex hull prices
 # make benchmark-scenarios  only its part on one commitment for many scenarios
