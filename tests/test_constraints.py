@@ -98,9 +98,39 @@ def test_a_cap_by_hand():
         "upper limit": 310,
         "excess": 0,
         "shadow price": approx(50),
+        "tied": False,
     }
     assert solution.prices["a"].tolist() == approx([70] * 3)
     assert "CO2 310 t" in str(solution) and "carbon at $50.00" in str(solution)
+
+
+def two_caps(first, second):
+    caps = Constraint("a", CO2, "horizon", first), Constraint("b", CO2, "horizon", second)
+    return coal_and_gas((100, 150, 120), *caps)
+
+
+def test_caps_that_bind_together_are_tied(method):
+    both = solved(two_caps(310, 310), method=method)
+    assert both.constraints["shadow price"].tolist() == approx([50, 0])
+    assert both.constraints["tied"].all() and "a, b: a tied shadow price" in repr(both)
+    assert not solved(two_caps(310, 311), method=method).constraints["tied"].any()
+
+
+def test_a_tie_is_kept_in_windows_scenarios_and_files(tmp_path):
+    rules = [Constraint(name, {"output": {"coal": 1}}, upper_limit=120) for name in "ab"]
+    instance = coal_and_gas((100, 150, 110), *rules)
+    quiet = coal_and_gas((100, 100, 110), *rules)
+    for solution in (scuced.solve(instance, window=1), solved(scuced.Scenarios([quiet, instance]))):
+        scuced.write_solution(solution, tmp_path / "result.json")
+        table = scuced.read_solution(tmp_path / "result.json").constraints
+        assert table["tied"].tolist() == [False, True, False] * 2
+
+
+@pytest.mark.parametrize("side, is_tied", [("upper_limit", False), ("lower_limit", True)])
+def test_a_limit_that_is_just_met_is_tied_if_to_raise_it_would_cost(side, is_tied):
+    rule = Constraint("gas", {"output": {"gas": 1}}, **{side: 0})
+    table = solved(coal_and_gas((100,), rule).change("units", "gas", must_run=True)).constraints
+    assert table[["shadow price", "tied"]].to_numpy().tolist() == [[0, is_tied]]
 
 
 @pytest.mark.parametrize(("over", "value"), [("period", 2 * 100), ("horizon", 2 * 100 / 3)])

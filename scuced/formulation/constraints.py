@@ -4,7 +4,7 @@ A row stands at the last period of its span. It is divided by the constraint's `
 is in MW as the other rows are, and the solvers' tolerances mean the same to it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -210,18 +210,23 @@ class Constraints:
             part += statuses + power + emitted
         return parts
 
-    def by_period(self, of_rows: Floats) -> Floats:
+    def by_period(self, of_rows: Any) -> Any:
         """From a number at each row's place to one in every period of its span."""
         return np.take_along_axis(of_rows, self._last, axis=1)
 
-    def shadow_prices(self, duals: Floats) -> Floats:
-        """What a limit higher by one would save a dispatch. Its statuses are fixed, so a hard limit
-        on those alone saves nothing, whatever the LP's dual."""
+    @property
+    def can_have_a_price(self) -> Mask:
+        """Constraint × 1. A dispatch's statuses are fixed, so a hard limit on those alone saves
+        nothing, whatever the LP's dual."""
         can_give_way = [
             c.penalty >= 0 or not set(STATUSES).issuperset(c.kinds)
             for c in self._instance.constraints
         ]
-        return -self.by_period(duals) / self.scale * np.reshape(can_give_way, (-1, 1)) + 0.0
+        return np.array(can_give_way, dtype=bool)[:, None]
+
+    def shadow_prices(self, duals: Floats) -> Floats:
+        """What a limit higher by one would save a dispatch."""
+        return -self.by_period(duals) / self.scale * self.can_have_a_price + 0.0
 
     def on_lines(self, duals: Floats) -> Floats:
         """The price that the rows put on each line's flow: period × line."""

@@ -31,6 +31,8 @@ def constraints(solution: Solution) -> pd.DataFrame:
         "shadow price", key=abs, ascending=False, kind="stable"
     )
     table = table.set_index("constraint").reset_index().rename(columns={"period": "from period"})
+    if "tied" in table:  # a result of release 0.1.0 has no such column
+        table["tied"] = table["tied"].map({True: "yes", False: ""})
     return table.head(MOST_SPANS).replace([np.inf, -np.inf], np.nan)
 
 

@@ -12,6 +12,7 @@ from scuced.formulation.limit_parts import limit_ratings, limit_weights
 from scuced.formulation.program import values
 from scuced.formulation.reserves import HELD
 from scuced.instance import Instance
+from scuced.methods.prices import Priced
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
@@ -38,8 +39,9 @@ RARER_COST_KINDS = {
 }
 
 
-def tables(problem: Problem, best: Incumbent, is_tied: Mask | bool = False) -> dict[str, Any]:
-    """The tables of a Solution. `is_tied` is for each of the binding limits."""
+def tables(problem: Problem, best: Incumbent, priced: Priced) -> dict[str, Any]:
+    """The tables of a Solution."""
+    best = best._replace(duals=priced.duals)
     instance, x = problem.instance, best.x + 0.0  # no negative zeros
     names = instance.names
 
@@ -69,9 +71,10 @@ def tables(problem: Problem, best: Incumbent, is_tied: Mask | bool = False) -> d
         "interface_overflow": by_period(block("interface overflow"), names("interfaces")),
         "outage_shortfall": by_period(block("outage shortfall")[is_short], short_after),
         "costs": _costs(problem, x),
-        "binding": binding_limits(problem, best, is_tied),
+        "binding": binding_limits(problem, best, priced.is_tied),
         "constraint_parts": by_period(constraints.parts(x) + 0.0, names("constraints")),
         "constraint_prices": by_period(shadow_prices, names("constraints")),
+        "constraint_ties": by_period(1.0 * priced.constraint_ties, names("constraints")),
     }
     return with_totals(instance, found)
 

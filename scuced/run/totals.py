@@ -26,9 +26,9 @@ def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
     rows, paid = [], np.zeros(instance.periods)
     for constraint in instance.constraints:
         spans = constraint.spans(instance.periods, instance.step_minutes)
-        value, prices = (
+        value, prices, ties = (
             spans.sums(tables[name][constraint.name].to_numpy())
-            for name in ("constraint_parts", "constraint_prices")
+            for name in ("constraint_parts", "constraint_prices", "constraint_ties")
         )
         excess = spans.excess(value)
         paid[spans.stop - 1] += max(constraint.penalty, 0) * excess
@@ -43,6 +43,7 @@ def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
             "upper limit": spans.upper,
             "excess": excess * is_broken,
             "shadow price": prices / (spans.stop - spans.first) + 0.0,
+            "tied": ties > 0,
         }
         rows.append(pd.DataFrame(columns))
     tables["constraints"] = pd.concat(rows, ignore_index=True)

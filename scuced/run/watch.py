@@ -8,7 +8,6 @@ from contextlib import suppress
 from contextvars import copy_context
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from scuced.errors import SolverError, located
@@ -17,7 +16,7 @@ from scuced.instance import Instance
 from scuced.messages import log
 from scuced.methods import METHODS, Method
 from scuced.methods.hint import Hint
-from scuced.methods.prices import final_prices
+from scuced.methods.prices import as_found, final_prices
 from scuced.methods.search import Search
 from scuced.methods.storage_modes import with_modes_as_needed
 from scuced.network import Network
@@ -228,11 +227,11 @@ def schedule_of(search: Search, status: str) -> Solution:
     best, instance = search.best, search.problem.instance
     assert best
     try:
-        duals, is_tied = final_prices(search.problem, best)
+        priced = final_prices(search.problem, best)
     except SolverError:
         log.warning("numerical trouble: the prices are valid, but other prices may be too")
-        duals, is_tied = best.duals, np.ones(len(best.duals.binding), dtype=bool)
-    found = tables(search.problem, best._replace(duals=duals), is_tied) | labels(instance)
+        priced = as_found(search.problem, best)
+    found = tables(search.problem, best, priced) | labels(instance)
     return checked(instance, Solution(status, best.cost, **found))
 
 

@@ -94,10 +94,11 @@ class Solution(Summarised):
     steps: Table = field(default_factory=Table)  #: what each step of `screening` took and earned
 
     emissions: Table = field(default_factory=Table)  #: tonnes, by pollutant
-    #: a row for each constraint and span: its value, limits, excess and shadow price
+    #: a row for each constraint and span: its value, limits, excess, shadow price and `tied`
     constraints: Table = field(default_factory=Table)
     constraint_parts: Table = field(default_factory=Table)  #: what each period adds to its value
     constraint_prices: Table = field(default_factory=Table)  #: the shadow price in each period
+    constraint_ties: Table = field(default_factory=Table)  #: 1 where that price is tied, else 0
     step_minutes: int | None = None  #: a period's length, if the result says
 
     #: by name. With them the cost, the bound and all tables but `commitment` are expected values.
@@ -321,6 +322,9 @@ class Solution(Summarised):
             )
         if len(self.constraints):
             facts.append(("Constraints", some(self._constraints_in_words(), MOST_LIMITS)))
+            if tied := list(self.constraint_ties.columns[self.constraint_ties.any()]):
+                named = some(tied, MOST_LIMITS)
+                facts.append(("Tied", f"{named}: a tied shadow price is not unique"))
         return facts
 
     def _spread_of_costs(self) -> str:

@@ -19,8 +19,11 @@ def expected(scenarios: Mapping[str, Solution], weights: Mapping[str, float]) ->
     solutions, shares = list(scenarios.values()), [weights[name] for name in scenarios]
     first, has_one_calendar = solutions[0], len({one.timestamps for one in solutions}) == 1
     names = [name for name in Solution.table_names(derived=False) if name not in _NOT_AVERAGED]
+    means = _means(solutions, shares, [*names, "cost"])
+    if "tied" in means["constraints"]:
+        means["constraints"]["tied"] = sum(one.constraints["tied"] for one in solutions) > 0
     return {
-        **_means(solutions, shares, [*names, "cost"]),
+        **means,
         **{name: getattr(first, name) for name in (*_SHARED, "step_minutes")},
         "binding": _binding([solution.binding for solution in solutions], shares),
         "timestamps": first.timestamps if has_one_calendar else (),

@@ -44,6 +44,7 @@ _RARER_TABLES = {
     "Emissions (t)": "emissions",
     "Constraint parts": "constraint_parts",
     "Constraint prices ($)": "constraint_prices",
+    "Constraint ties": "constraint_ties",
 }
 _TABLES |= _RARER_TABLES
 _RECORDS = {"Binding limits": "binding", "History": "history", "Steps": "steps"}
@@ -166,7 +167,7 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
     )
     if len(solution.constraints):
         with located('"Constraints"'):
-            as_object(document["Constraints"], CONSTRAINT_COLUMNS, CONSTRAINT_COLUMNS)
+            as_object(document["Constraints"], [*CONSTRAINT_COLUMNS, "tied"], CONSTRAINT_COLUMNS)
     if solution.has_schedule:
         as_object(document, _KEYS, ["Objective ($)"])
     if solution.has_schedule or "Is on" in document:

@@ -12,6 +12,7 @@ Shedding load and the cuts of corrective outages are many, so each enters only i
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
@@ -23,7 +24,7 @@ from scuced.methods.prices.face import DualFace
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.network.screen import TOLERANCE, Limits, without
-from scuced.numerics.arrays import Floats, Mask
+from scuced.numerics.arrays import Floats, Ints, Mask
 
 TRIAL_MOVE = 0.02  # MW: enough to break a cut that is active, and few others
 LATER_RULES = 0.02  # their share in a trial of all the rules at once
@@ -36,6 +37,7 @@ class Priced(NamedTuple):
     # For each of those: one more MW on it alone saves less than its price, or its price is not
     # unique and such a limit binds in its period.
     is_tied: Mask
+    constraint_ties: Mask  # the same of the user's own constraints, constraint × period
 
 
 def final_prices(problem: Problem, best: Incumbent) -> Priced:
@@ -43,6 +45,12 @@ def final_prices(problem: Problem, best: Incumbent) -> Priced:
     while (priced := choice.attempt()) is None:
         pass
     return priced
+
+
+def as_found(problem: Problem, best: Incumbent) -> Priced:
+    """The solver's own duals. Nothing is known of the others, so each price counts as tied."""
+    ties = problem.constraints.shadow_prices(best.duals.constraints) != 0
+    return Priced(best.duals, np.ones(len(best.duals.binding), dtype=bool), ties)
 
 
 class _Choice:
@@ -67,7 +75,7 @@ class _Choice:
             return None
         if self._hold_modes(rows, missed) or self._add_tied_cuts(rows, face):
             return None
-        sums, sum_of_limit = rows.net_prices()
+        sums, sum_of_limit, sum_of_constraint = rows.net_prices()
         varies = face.varies(sums)
         # Mostly the prices are unique, unless a cut is missing or a slope is not quite met.
         if varies.any() or self._problem.security or missed.any():
@@ -80,7 +88,26 @@ class _Choice:
         is_limit, periods = np.isin(np.arange(len(varies)), sum_of_limit), self._limits["period"]
         saves_less = face.can_shrink(sums, varies & is_limit)[sum_of_limit]
         is_tied = varies[sum_of_limit] & np.isin(periods, periods[saves_less])
-        return self._with_every_limit(duals, face.duals[rows.of_limits], is_tied)
+        ties = self._constraint_ties(face, sums, sum_of_constraint, varies, periods[saves_less])
+        return Priced(*self._with_every_limit(duals, face.duals[rows.of_limits], is_tied), ties)
+
+    def _constraint_ties(
+        self, face: DualFace, sums: sparse.csr_array, places: Ints, varies: Mask, tied_periods: Ints
+    ) -> Mask:
+        """`places` has the number of each row's sum. To raise a lower limit tightens it, which may
+        cost more than its price wherever that is not unique."""
+        constraints, rows = (
+            self._problem.constraints,
+            self._problem.program.row_blocks["constraint"],
+        )
+        places = np.where(constraints.can_have_a_price, constraints.by_period(places), ABSENT)
+        candidates = varies & np.isin(np.arange(len(varies)), places)
+        if not candidates.any():
+            return np.zeros(places.shape, dtype=bool)
+        saves_less = np.append(face.can_shrink(sums, candidates), False)[places]
+        is_shared = saves_less.any(axis=0) | np.isin(np.arange(places.shape[1]), tied_periods)
+        is_at_lower = self._dispatch.at_lower[constraints.by_period(rows)]
+        return np.append(candidates, False)[places] & (is_shared | is_at_lower)
 
     def _choose_energy_prices(self, rows: ActiveRows, face: DualFace) -> bool:
         """False if there are new cuts."""
@@ -123,14 +150,16 @@ class _Choice:
         weights[rows.of_limits[is_cut]] *= scales
         return weights
 
-    def _with_every_limit(self, duals: Duals, of_limits: Floats, is_tied: Mask) -> Priced:
+    def _with_every_limit(
+        self, duals: Duals, of_limits: Floats, is_tied: Mask
+    ) -> tuple[Duals, Mask]:
         limits = self._limits
         is_priced = of_limits > 1e-9
         # After a corrective outage, a flow at its rating may be only one of many redispatches.
         shown = is_priced | is_tied | ~self._problem.combined.are_cuts(limits)
         signed = -limits["side"] * of_limits * is_priced
         duals = duals._replace(binding=limits[shown], of_binding=signed[shown])
-        return Priced(duals, is_tied[shown])
+        return duals, is_tied[shown]
 
     def _allow_for_round_off(self) -> None:
         if self._is_inexact:

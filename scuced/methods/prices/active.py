@@ -102,9 +102,9 @@ class ActiveRows:
         of_limits = -self.limits["side"] * found[self.of_limits]
         return Duals.gather(program, of_rows, self.limits, of_limits)
 
-    def net_prices(self) -> tuple[sparse.csr_array, Ints]:
+    def net_prices(self) -> tuple[sparse.csr_array, Ints, Ints]:
         """Sum × dual, in which the two sides of one row or limit are one price. Also the number of
-        each limit's sum."""
+        each limit's sum, and of each row's in the block of constraints: ABSENT if it is slack."""
         limits, priced = self.limits, np.flatnonzero(self.has_price)
         own = priced[: len(priced) - len(limits)]
         places = make_limits(limits["line"], limits["outage"], limits["period"], 0)
@@ -114,7 +114,11 @@ class ActiveRows:
         signs = np.append(self._signs[own], np.where(is_two_sided, limits["side"], 1))
         sums = np.append(len(distinct) + of_row, of_limit)
         shape = len(distinct) + len(numbers), len(self.has_price)
-        return sparse.csr_array((signs, (sums, priced)), shape), of_limit
+        program = self._dispatch.program
+        of_rows = np.full(len(program.rows.lower) + 1, ABSENT)
+        of_rows[numbers] = len(distinct) + np.arange(len(numbers))
+        of_constraint = of_rows[program.row_blocks["constraint"]]
+        return sparse.csr_array((signs, (sums, priced)), shape), of_limit, of_constraint
 
     def on_block(self, block: str, weights: Floats) -> Floats:
         """A weight for each dual, from one for each row of a block."""

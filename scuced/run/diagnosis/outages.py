@@ -6,6 +6,7 @@ from scuced.analysis.redispatch import state_of
 from scuced.corrective import failures
 from scuced.formulation import Problem
 from scuced.instance import Instance
+from scuced.methods.prices import as_found
 from scuced.methods.search import Incumbent
 from scuced.network.screen import TOLERANCE
 from scuced.run.diagnosis.elastic import softened
@@ -61,7 +62,7 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
 def imbalances(yielding: Problem, elastic: Problem, best: Incumbent) -> Findings:
     """The outages that unbalance the `elastic` copy's schedule beyond any help."""
     assert yielding.security
-    instance, found = yielding.instance, tables(elastic, best)
+    instance, found = yielding.instance, tables(elastic, best, as_found(elastic, best))
     found["dispatch"] = found["dispatch"][instance.names("generators")]
     state = state_of(yielding, Schedule(instance, Solution("feasible", **found)))
     any_amount = np.full(state.shortfall.shape, np.abs(instance.load).sum())

@@ -76,6 +76,8 @@ def _tables(pieces: Sequence[Piece]) -> dict[str, pd.DataFrame]:
         parts = [getattr(p.solution, name).reindex(p.solution.costs.index) for p in pieces]
         table = pd.concat(parts).set_axis(periods)
         tables[name] = table.fillna(0.0) if name in _WITH_VARYING_COLUMNS else table
+    names = tables["constraint_prices"].columns  # a window of release 0.1.0 has no ties
+    tables["constraint_ties"] = tables["constraint_ties"].reindex(columns=names).fillna(0.0)
     binding = [
         p.solution.binding.assign(period=p.solution.binding["period"] + p.first) for p in pieces
     ]

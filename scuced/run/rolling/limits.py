@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from scuced.instance import Constraint, Instance
 from scuced.instance.constraints import PERIOD, STATUSES, SWITCHES
@@ -119,7 +120,10 @@ class SpanLimits:
         ]
         counted = part.replace(constraints=sums)
         parts = constraint_parts(Schedule(counted, solution))
-        prices = np.array([self._price(constraint, solution) for constraint in sums])
+        prices, ties = (
+            np.array([self._with_budget(constraint, table) for constraint in sums])
+            for table in (solution.constraint_prices, solution.constraint_ties)
+        )
         costs = solution.costs
         if all(constraint.penalty < 0 for constraint in sums):
             costs = costs.drop(columns=PENALTIES, errors="ignore")
@@ -127,16 +131,18 @@ class SpanLimits:
         return solution.replace(
             constraint_parts=by_period(parts + 0.0, names),
             constraint_prices=by_period(prices + 0.0, names),
+            constraint_ties=by_period(1.0 * (ties > 0), names),
             costs=costs,
         )
 
-    def _price(self, constraint: Constraint, solution: Solution) -> Floats:
-        """Its own and those of its budget. A hard limit on statuses alone never has one."""
-        total = np.zeros(len(solution.costs))
+    def _with_budget(self, constraint: Constraint, table: pd.DataFrame) -> Floats:
+        """Its own column of prices or ties, plus those of its budget. A hard limit on statuses
+        alone has no price."""
+        total = np.zeros(len(table))
         if is_count(constraint) and constraint.penalty < 0:
             return total
         prefix = step_name(constraint.name, 0).removesuffix("0]")
-        for name, prices in solution.constraint_prices.items():
+        for name, column in table.items():
             if name == constraint.name or str(name).startswith(prefix):
-                total += prices.to_numpy()
+                total += column.to_numpy()
         return total
