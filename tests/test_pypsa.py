@@ -136,6 +136,18 @@ def test_limits_on_emissions_and_energy(pypsa, seed, tmp_path):
     assert (prices.drop("dust").abs() > 0.1).all() and list(solution.emissions) == ["CO2", "dust"]
 
 
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"Constraints": {"cap": {"Terms": {"emissions": {"CO2": 1}}, "Upper limit": 500}}},
+        {"Parameters": {"Emission prices ($/t)": {"CO2": 30}}},
+    ],
+)
+def test_a_limit_or_a_price_that_would_miss_a_stores_emissions_is_refused(pypsa, given):
+    with pytest.raises(scuced.InputError, match="the carrier of tank emits CO2"):
+        scuced.read(limited(pypsa, 0), contingencies="none", constraints=given)
+
+
 def test_a_store_that_is_counted_has_no_inflow(pypsa):
     network = limited(pypsa, 0)
     network.storage_units.loc["tank", "inflow"] = 1

@@ -332,6 +332,13 @@ def test_a_stores_rule_that_cannot_be_applied_is_refused(small, cells, cause):
         scuced.read(small("gen.csv", "Storage,5" + ",0" * 11, f"Storage,{cells}"))
 
 
+def test_a_store_that_pays_to_start_has_its_initial_state(small):
+    folder = small("gen.csv", "Storage,5" + ",0" * 11, "Storage,5,1" + ",0" * 9 + ",70")
+    (folder / "SourceData/initial_status.csv").write_text("steam,cell\n9,-3")
+    cell = scuced.read(folder)["cell"]
+    assert (cell.startup_cost, cell.initially_discharging) == (70, False)
+
+
 def test_a_farm_keeps_its_size(small):
     doubled = scuced.read(small()).change("profiled", "farm", max_output=100)
     assert doubled["farm"].max_power == (10, 30)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from scuced.errors import InputError, located
+import numpy as np
+
+from scuced.errors import InputError, located, some
 from scuced.formats.documents import native
 from scuced.formats.documents.strict_json import read_json
 from scuced.instance import Instance
@@ -33,6 +35,21 @@ def with_constraints(
             instance = native.with_constraints(instance, document)
         given.update(document.get("Constraints") or ())
     return instance, given
+
+
+def refuse_uncounted_emissions(
+    instance: Instance, given: set[str], emitting_stores: dict[str, list[str]]
+) -> None:
+    """A store has no emission rate, so a price or a `given` constraint would miss what it emits."""
+    counted = {pollutant for pollutant, price in instance.emission_prices if np.any(price)}
+    for constraint in (c for c in instance.constraints if c.name in given):
+        counted.update(dict(dict(constraint.terms).get("emissions", ())))
+    for pollutant in sorted(counted & emitting_stores.keys()):
+        raise InputError(
+            f"the carrier of {some(emitting_stores[pollutant])} emits {pollutant}, which "
+            "--constraints cannot count for a storage unit: give the limit as a GlobalConstraint, "
+            "or give the storage unit a carrier that does not emit"
+        )
 
 
 def _refuse_disagreement(bare: Instance, documents: dict[str, Any]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scuced.errors import InputError, located
 from scuced.formats.cautions import tell_of_surprises
-from scuced.formats.constraints import Constraints, with_constraints
+from scuced.formats.constraints import Constraints, refuse_uncounted_emissions, with_constraints
 from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice, with_outages
 from scuced.formats.sources import Opened, input_name, open_input, read_input
@@ -110,6 +110,7 @@ class Study:
         instance, replaced = with_constraints(instance, _listed(options.constraints))
         with located(self._name):
             refuse_limits_for_another_span(whole, instance, replaced)
+            refuse_uncounted_emissions(instance, replaced, opened.system.emitting_stores)
 
         instance = self._with_outages(instance, opened)
         opened.check_study(instance)

@@ -35,3 +35,5 @@ class System:
     # MW, of thermal units and stores whose limit may be under their size
     nameplates: dict[str, float] = field(default_factory=dict)
     ambiguous_date: str = ""  # as in Horizon, of the instance's own timestamps
+    # By pollutant: the stores that emit it, for which an instance has no rate
+    emitting_stores: dict[str, list[str]] = field(default_factory=dict)

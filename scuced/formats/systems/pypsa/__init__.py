@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuced.errors import InputError, one_line
+from scuced.errors import InputError, one_line, some
 from scuced.formats.system import System
 from scuced.formats.systems.pypsa.attributes import account_for_the_rest
 from scuced.formats.systems.pypsa.components import Component, Components
@@ -97,7 +97,10 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
     )
     farms = instance.index("profiled")
     nameplates = {unit.name: unit.size for unit in (*sources, *stores) if unit.name not in farms}
-    return System(instance, nameplates=nameplates)
+    for pollutant, names in (emitting := limits.emitting(stores)).items():
+        message = "%s: the %s of %s counts in global constraints, but is not in the emissions"
+        log.warning(message, name, pollutant, some(names))
+    return System(instance, nameplates=nameplates, emitting_stores=emitting)
 
 
 def _step_minutes(network: Any, sums_energy: bool) -> int:

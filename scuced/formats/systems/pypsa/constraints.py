@@ -45,6 +45,14 @@ class Limits:
         efficiency = np.where(efficiency > 0, efficiency, 1.0)
         return {_pollutant(a): rate / efficiency for a, rate in rates.items() if rate}
 
+    def emitting(self, stores: Components) -> dict[str, list[str]]:
+        """Their names, by pollutant."""
+        found = {
+            _pollutant(attribute): [store.name for store in stores if rates.get(store.carrier)]
+            for attribute, rates in self._per_mwh_burnt.items()
+        }
+        return {pollutant: names for pollutant, names in found.items() if names}
+
     def constraints(self, generators: Components, stores: Components) -> Iterator[Constraint]:
         for limit in self._limits:
             attribute, terms = limit.carrier_attribute, dict[str, dict[str, float]]()

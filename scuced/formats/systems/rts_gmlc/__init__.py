@@ -67,11 +67,14 @@ def _system(folder: Folder, remarks: Remarks) -> System:
         raise InputError(f"{settings[_STEP].place}: {cause}")
     products = _scheduled_products(folder, settings.get(_PRODUCTS))
     fleet = Fleet(folder, area_of, products, step / 60, remarks)
+    paying = [store for store in fleet.storage if store.pays_to_switch]
+    started = with_initial_states(folder, [*fleet.thermal, *paying], fleet.names)
+    stores = {store.name: store for store in started[len(fleet.thermal) :]}
     instance = Instance(
         buses=tuple(buses),
-        units=tuple(with_initial_states(folder, fleet.thermal, fleet.names)),
+        units=tuple(started[: len(fleet.thermal)]),
         profiled=tuple(fleet.profiled),
-        storage=tuple(fleet.storage),
+        storage=tuple(stores.get(store.name, store) for store in fleet.storage),
         lines=tuple(_line(row, area_of) for row in folder.named_rows("branch.csv", True)),
         dc_lines=tuple(_dc_line(row, area_of) for row in folder.named_rows("dc_branch.csv", True)),
         reserves=tuple(_reserve(folder, row) for row in products),

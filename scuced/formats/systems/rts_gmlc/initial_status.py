@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.ledger import tell_of_unused
@@ -11,7 +12,7 @@ from scuced.formats.systems.rts_gmlc.files import Folder
 from scuced.formats.systems.rts_gmlc.tables import key
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.sheet import find_columns, read_optional_sheet
-from scuced.instance import ThermalUnit
+from scuced.instance import Storage, ThermalUnit
 from scuced.instance.values import at
 
 _MOST_ROWS = 3
@@ -19,9 +20,9 @@ _ROUNDING = 0.05  # MW
 
 
 def with_initial_states(
-    folder: Folder, units: list[ThermalUnit], names: Collection[str]
-) -> list[ThermalUnit]:
-    """`names` are all those of gen.csv. Only thermal units have a state."""
+    folder: Folder, units: list[ThermalUnit | Storage], names: Collection[str]
+) -> list[Any]:
+    """`names` are all those of gen.csv. `units` are those whose past can matter."""
     if not (path := find(folder.source, "initial_status.csv")).is_file():
         return units
     folder.files.tick(path.name)
@@ -48,10 +49,14 @@ def with_initial_states(
     return [started.get(unit.name, unit) for unit in units]
 
 
-def _starting(unit: ThermalUnit, hours: float, output: float = math.nan) -> ThermalUnit:
+def _starting(
+    unit: ThermalUnit | Storage, hours: float, output: float = math.nan
+) -> ThermalUnit | Storage:
     """With no output given, a unit that is on is at its minimum, as in Prescient."""
     if math.isnan(hours) or hours == 0:
         raise InputError("the first row needs the hours on (positive) or off (negative)")
+    if isinstance(unit, Storage):
+        return unit.replace(initially_discharging=hours > 0)
     if hours < 0:
         if abs(output) > 0:
             raise InputError(f"the unit is off, so its output cannot be {output:g} MW")
