@@ -44,7 +44,7 @@ def test_names_are_escaped_in_html(named, tmp_path):
         assert "<script" not in html and "&lt;script&gt;$x^{$ &amp; =1" in html
     assert re.findall("<h2>(.*)</h2>", page) == [
         "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices",
-        "Dearest and cheapest buses", "Reserve prices", "Binding outages",
+        "Most expensive and cheapest buses", "Reserve prices", "Binding outages",
     ]  # fmt: skip
     assert "NOT SECURE WITHOUT PENALTIES" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
@@ -130,10 +130,10 @@ def test_a_long_study_is_summed_up_by_month():
     assert months[["month", "cost ($)"]].values.tolist() == [["2031-01", 480], ["2031-02", 1440]]
 
 
-def test_the_price_plot_names_the_dearest_buses(example):
+def test_the_price_plot_names_the_most_expensive_buses(example):
     ax = plots.prices(scuced.solve(example), Figure().subplots())
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert {"dearest: b4, b5 and 2 more", "cheapest: b1"} <= set(labels)
+    assert {"most expensive: b4, b5 and 2 more", "cheapest: b1"} <= set(labels)
 
 
 def test_every_plot_returns_its_axes_and_draws_a_dollar_as_text(named):

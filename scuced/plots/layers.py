@@ -25,7 +25,7 @@ _FUELS = {
     r"solar|\bpv": style.YELLOW,
     r"stor|batter|pump": style.GREEN,
 }
-_BANDS = ("#DEEBF7", "#9ECAE1", "#4292C6", "#08519C", "#08254F")  # dearer is darker
+_BANDS = ("#DEEBF7", "#9ECAE1", "#4292C6", "#08519C", "#08254F")  # darker costs more
 MOST_FUELS = 14
 
 

@@ -92,7 +92,7 @@ def dispatch(
 
 
 def prices(solution: Solution, ax: Axes | None = None) -> Axes:
-    """The load-weighted price, and those of the buses that are dearest and cheapest on average."""
+    """The load-weighted price, and those of the buses with the highest and the lowest mean."""
     style.require_schedule(solution)
     ax, table = style.axes(ax, 2.8), solution.prices
     time = TimeAxis(ax, solution)
@@ -122,7 +122,7 @@ def _extreme_buses(table: pd.DataFrame) -> Iterator[tuple[pd.Series, str, str, s
     if not mean.max() - mean.min() > CENT:
         return
     for word, bus, colour, dashes in (
-        ("dearest", mean.idxmax(), style.RED, "--"),
+        ("most expensive", mean.idxmax(), style.RED, "--"),
         ("cheapest", mean.idxmin(), style.BLUE, "-."),
     ):
         alike = table.columns[~(table.sub(table[bus], axis=0).abs() > CENT).any()]
@@ -135,9 +135,9 @@ def price_duration(solution: Solution, ax: Axes | None = None) -> Axes:
     ax, table = style.axes(ax, 2.8), solution.prices
     edges = np.linspace(0, 100, len(table) + 1)
     for label, series, colour, line in (
-        ("dearest bus", table.max(axis=1), style.RED, "--"),
+        ("highest price", table.max(axis=1), style.RED, "--"),
         ("load-weighted", solution.energy_prices.median(axis=1), "black", "-"),
-        ("cheapest bus", table.min(axis=1), style.BLUE, "-."),
+        ("lowest price", table.min(axis=1), style.BLUE, "-."),
     ):
         falling = series.sort_values(ascending=False)
         ax.stairs(falling, edges, baseline=None, color=colour, ls=line, lw=1.5, label=label)

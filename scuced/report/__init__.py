@@ -121,18 +121,21 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
     if solution.emissions.size:
         table("Emissions", "", tables.emissions(solution))
     if len(solution.constraints):
-        note = "The shadow price is what a limit higher by one would save. The dearest first."
+        note = (
+            "A shadow price that is not tied is the saving for each unit by which the limit is "
+            "relaxed. The largest is first."
+        )
         table("Constraints", note, tables.constraints(solution))
     table("Units", "By energy produced.", tables.units(instance, solution))
     if instance.lines:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
         picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
-    note = "The cost of one more MWh, with the commitment fixed."
+    note = "The cost of the last MWh served, with the commitment fixed."
     picture("Prices", note, partial(plots.prices, solution), 2.8)
     if instance.periods * instance.step_hours > DURATION_CURVE_HOURS:
         picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
     if len(solution.binding):
-        table("Dearest and cheapest buses", "In $/MWh.", tables.extreme_buses(solution))
+        table("Most expensive and cheapest buses", "In $/MWh.", tables.extreme_buses(solution))
     for title, note, series in (
         ("DC lines", "Flow at the source, in MW.", solution.dc_flows),
         ("Interfaces", "Net flow, in MW.", solution.interface_flows),

@@ -78,7 +78,7 @@ def units(instance: Instance, solution: Solution) -> pd.DataFrame:
 
 
 def extreme_buses(solution: Solution) -> pd.DataFrame:
-    """The dearest first."""
+    """The most expensive first."""
     table = ranges(solution.prices, "bus").dropna().sort_values("mean", ascending=False)
     return table.drop(table.index[EXTREME_BUSES:-EXTREME_BUSES])
 
