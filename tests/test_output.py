@@ -13,6 +13,7 @@ import scuced
 from scuced import plots
 from scuced.cli import EXAMPLES
 from scuced.report import tables, write_report
+from scuced.studies.teaching import three_buses
 
 HOSTILE = "<script>$x^{$ & =1"
 
@@ -63,7 +64,8 @@ def test_the_summary_says_which_line_binds_when_what_trips(example, tmp_path):
     scuced.write_solution(scuced.solve(example, gap=0), tmp_path / "result.json")
     solution = scuced.read_solution(tmp_path / "result.json")
     assert dict(solution.facts())["Binding"] == "l5 when l4 trips, l1 when l2 trips"
-    assert dict(solution.facts())["Tied"].startswith("l1 when l2 trips: ")
+    assert "Tied" not in dict(solution.facts())  # a higher rating saves what the prices say
+    assert dict(scuced.solve(three_buses()).facts())["Tied"].startswith("AB when AC trips, ")
     unlabelled = solution.replace(outages=pd.DataFrame())  # as an older result file is
     assert unlabelled.binding_in_words() == ["l5 after c4", "l1 after c2"]
     narrow = example.replace(contingencies=[]).change("lines", "l1", normal_limit=90)
