@@ -25,6 +25,7 @@ Function = Callable[..., Any]
 TOLERANCE = 1e-3  # in $ or MW
 _PERIODS = range(4)  # of `example`
 _COMMITMENTS = [np.array(u) for u in itertools.product((1.0, 0.0), repeat=3)]
+_OWN_RATINGS = "Each scenario has its own ratings, phi_max[s]."
 _NO_CUT = "Return a pair: the constant, and a NumPy array with one slope for each unit."
 
 
@@ -58,15 +59,17 @@ def solve_period(
 
 
 def example() -> Data:
-    """The three buses for four hours, with a third unit, two segments each, and shut-down costs."""
+    """The three buses for four hours, with a third unit, two segments each, shut-down costs, and
+    a higher rating after an outage."""
     grid = three_buses()
+    lines = [line.replace(emergency_limit=115) for line in grid.lines]
     units = (
         grid["coal"].replace(curve_mw=(50, 100, 200), curve_cost=(1000, 1800, 4000)),
         grid["gas"].replace(curve_mw=(30, 55, 80), curve_cost=(1500, 2600, 4000), shutdown_cost=90),
         ThermalUnit("oil", "C", (10, 25, 45), (700, 1750, 3350), (50,), initial_status=-24),
     )
     buses = Bus("A"), Bus("B"), Bus("C", (90, 120, 170, 70))
-    return paper.arrays(grid.replace(buses=buses, units=units, periods=len(_PERIODS)))
+    return paper.arrays(grid.replace(buses=buses, units=units, lines=lines, periods=len(_PERIODS)))
 
 
 def _check(mistakes: Callable[[Function], Iterator[str]]) -> Callable[[Function], Feedback]:
@@ -96,6 +99,8 @@ def check_dispatch_cost(dispatch_cost: Function) -> Iterator[str]:
             hint = "Eq. (3) needs the minimum output, P_min[g] * u[g]."
         elif _is_close(found, _least_cost(_without_outages(data), t, u)):
             hint = "That ignores the outages. Eq. (5) holds for every s, and in both directions."
+        elif _is_close(found, _least_cost(_with_normal_ratings(data), t, u)):
+            hint = _OWN_RATINGS
         else:
             hint = "Compare your constraints with Eq. (3) to (6). Return np.inf if they conflict."
         yield f"{_place(t, u)} the cost is {right:g}, and yours is {found}. {hint}"
@@ -147,7 +152,8 @@ def check_violated_scenarios(violated_scenarios: Function) -> Iterator[str]:
     # Only coal's output crosses the lines: all of it after an outage, and else up to two thirds.
     cases: tuple[tuple[float, list[int], str], ...] = (
         (100, [], "No line is overloaded. The injection is the output minus the load."),
-        (110 + 1e-9, [], "Allow for round-off: an overload counts only above 1e-5 MW."),
+        (112, [], _OWN_RATINGS),
+        (115 + 1e-9, [], "Allow for round-off: an overload counts only above 1e-5 MW."),
         (130, [1, 2, 3], "List every such scenario once. A flow may be negative."),
         (170, [0, 1, 2, 3], "Scenario 0, the base case, counts too."),
     )
@@ -164,18 +170,27 @@ def check_violated_scenarios(violated_scenarios: Function) -> Iterator[str]:
 def check_benders(benders: Function) -> Iterator[str]:
     """`benders(data)` is the optimal cost, or infinity if there is no secure schedule."""
     base = example()
-    loop = "Add each cut that the master's solution violates, and stop only when there is none."
+    loop = (
+        "Give mu a lower bound. Add each cut that the master's solution violates, and stop only "
+        "when there is none."
+    )
+    # Its first feasible LP makes no cut, so a loop that does not solve it again ends too early.
+    one_free_hour = replace(base, C=0 * base.C, P_L=base.P_L[:, 1:2])
     cases = (
         ("the three buses", paper.arrays(three_buses()), loop),
         ("exercises.example()", base, loop),
-        ("negative offers", replace(base, C=base.C - 60), "Zero is too high a lower bound for mu."),
+        ("one hour with C = 0", one_free_hour, loop),
+        ("a negative C", replace(base, C=base.C - 60), "Zero is too high a lower bound for mu."),
         ("too much load", replace(base, P_L=2 * base.P_L), "An infeasible master means np.inf."),
     )
     for name, data, hint in cases:
         found, right = benders(data), direct_mip(data).cost
         if not _is_close(found, right):
             if _is_close(found, direct_mip(_without_outages(data)).cost):
-                hint = "That is the optimum with no outages, so the third layer is missing."
+                hint = (
+                    "That is the optimum with no outages. The third layer must add the violated "
+                    "scenarios, and then solve the LP again."
+                )
             yield f"For {name} the optimum is {right:g}, and yours is {found}. {hint}"
 
 
@@ -223,6 +238,10 @@ def _both_directions() -> tuple[Data, Data]:
 
 def _without_outages(data: Data) -> Data:
     return replace(data, DF=data.DF[:1], phi_max=data.phi_max[:1])
+
+
+def _with_normal_ratings(data: Data) -> Data:
+    return replace(data, phi_max=np.broadcast_to(data.phi_max[0], data.phi_max.shape))
 
 
 def _place(t: int, u: Array) -> str:
