@@ -14,7 +14,7 @@ from scuced.formats.tables.grids import Grid, read_grids
 from scuced.formats.tables.profile.moments import as_text
 from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.text import extension
-from scuced.instance.times import as_timestamps
+from scuced.instance.times import Origin, as_timestamps
 
 _NAME = "commitment"  # of its sheet, and of its file in a folder of tables
 _LABEL = re.compile(r"period|hour|time ?(stamp)?|date ?(time)?|unnamed: 0|", re.IGNORECASE)
@@ -27,6 +27,7 @@ class Statuses(NamedTuple):
     table: pd.DataFrame
     numbers: pd.Index | None
     times: Sequence[datetime]
+    origin: Origin = Origin()  # only a result has one
 
 
 def is_table(path: Path) -> bool:

@@ -155,9 +155,7 @@ class Horizon:
 
     def refuse_ambiguous_date(self) -> None:
         """Before its dates are matched with any others."""
-        if self.ambiguous_date:
-            cause = "could have its day or its month first, and has to match another date"
-            raise InputError(f"{self.ambiguous_date} {cause}: write it as in 2031-01-25")
+        refuse_ambiguous(self.ambiguous_date)
 
     def check_beside(
         self, times: Sequence[datetime], source: str, zone: Zone | None = None
@@ -197,6 +195,12 @@ class Horizon:
         if (self.timestamps[0].tzinfo is None) != (times[0].tzinfo is None):
             message = "%s: only one of it and the study states a time zone, so clock times are used"
             log.warning(message, source)
+
+
+def refuse_ambiguous(ambiguous_date: str) -> None:
+    if ambiguous_date:
+        cause = "could have its day or its month first, and has to match another date"
+        raise InputError(f"{ambiguous_date} {cause}: write it as in 2031-01-25")
 
 
 def comparable(stamps: list[datetime]) -> list[datetime]:

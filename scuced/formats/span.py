@@ -12,6 +12,7 @@ from scuced.formats.tables.profile import Profile
 from scuced.formats.tables.series.availability import Availability
 from scuced.instance import Constraint, Instance
 from scuced.instance.constraints import DAY, HORIZON
+from scuced.instance.times import Origin
 from scuced.messages import log
 
 
@@ -51,9 +52,12 @@ def over_the_horizon(
         instance = _own_part(
             instance, own, horizon, f"{name} with {profile.source}" if profile else name
         )
-    if changes or (instance.periods, instance.timestamps) != (len(periods), horizon.timestamps):
+    first = periods.start + 1 if len(periods) < horizon.length else None
+    span: dict[str, Any] = {"periods": len(periods), "timestamps": horizon.timestamps}
+    span["origin"] = Origin(first, horizon.ambiguous_date)
+    if changes or any(getattr(instance, field) != value for field, value in span.items()):
         with located(name):
-            return instance.replace(periods=len(periods), timestamps=horizon.timestamps, **changes)
+            return instance.replace(**span, **changes)
     return instance
 
 

@@ -33,7 +33,7 @@ from scuced.instance.grid import (
 from scuced.instance.references import check_references, refuse_repeats
 from scuced.instance.reserves import Product, Reserve, products
 from scuced.instance.steps import on_other_step, penalty_on_other_step
-from scuced.instance.times import Timestamps, as_label, as_timestamps, regular
+from scuced.instance.times import Origin, Timestamps, as_label, as_timestamps, regular
 from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.values import CONVERTERS, Series, Weights, collapse
 from scuced.messages import Untold, log
@@ -98,6 +98,9 @@ class Instance:
 
     #: those that a file lists, and that are left out since they would split the grid
     splitting_outages: tuple[str, ...] = field(default=(), compare=False)
+
+    #: which part of its input it is, and whether its dates are ambiguous
+    origin: Origin = field(default=Origin(), compare=False)
 
     __iter__ = None  # `__getitem__` takes names
 
@@ -290,6 +293,8 @@ class Instance:
         for one period: costs, penalties, ramps and losses.
         """
         refuse_unknown(changes, [field.name for field in fields(self)])
+        if "timestamps" in changes or changes.get("periods", self.periods) != self.periods:
+            changes.setdefault("origin", Origin())
         if changes.get("step_minutes", self.step_minutes) != self.step_minutes:
             changes = self._on_other_step(changes)
         if changes.get("periods", self.periods) != self.periods:
@@ -408,6 +413,7 @@ class Instance:
             periods=stop - first,
             balance_penalty=np.broadcast_to(self.balance_penalty, self.periods)[first:stop],
             timestamps=self.timestamps[first:stop],
+            origin=self.origin.of_part(first) if stop - first < self.periods else self.origin,
             **self._origin_of_outages(),
             **elements,
         )

@@ -26,8 +26,12 @@ def mean(instances: Sequence[Instance], weights: Floats) -> Instance:
     elements = {
         kind: [_mean_element(t, weights) for t in _twins(instances, kind)] for kind in KINDS
     }
+    origin = instances[0].origin
+    if len({instance.origin.first_period for instance in instances}) > 1:
+        origin = origin._replace(first_period=None)
     return instances[0].replace(
         **elements,
+        origin=origin,
         balance_penalty=merge([instance.balance_penalty for instance in instances]),
         emission_prices=_by_name([instance.emission_prices for instance in instances], merge),
     )

@@ -2,11 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, timezone
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from scuced.errors import InputError
 
 Timestamps: TypeAlias = tuple[datetime, ...]  # empty where the input has none
+
+
+class Origin(NamedTuple):
+    """What the timestamps do not say of where the periods lie."""
+
+    first_period: int | None = None  # its number in the input, if only a part of that is taken
+    ambiguous_date: str = ""  # the place and text of a date such as 01/02/2031, if none settles it
+
+    def of_part(self, first: int) -> "Origin":
+        return self._replace(first_period=(self.first_period or 1) + int(first))
 
 
 def as_timestamp(value: Any) -> datetime:

@@ -12,8 +12,9 @@ import pandas as pd
 from scuced.errors import InputError, located, some
 from scuced.formats.commitment import Statuses, is_table, read_table, statuses_of
 from scuced.formats.documents.result import read_solution
+from scuced.formats.horizon import refuse_ambiguous
 from scuced.instance import Instance, Scenarios
-from scuced.instance.times import period_name
+from scuced.instance.times import Origin, period_name
 from scuced.messages import log
 from scuced.numerics.arrays import Ints
 from scuced.solution import Solution
@@ -59,7 +60,15 @@ def _planned(plan: Solution, days: list[Instance]) -> Statuses:
         raise InputError(f"has steps of {steps} {days[0].step_minutes}")
     if not plan.timestamps:  # its scenarios may be of several dates
         _check_time_of_day([one.timestamps for one in plan.scenarios.values()], days)
-    return Statuses(plan.commitment, plan.commitment.index, plan.timestamps)
+    origin = _shared_origin(list(plan.scenarios.values()) or [plan])
+    return Statuses(plan.commitment, plan.commitment.index, plan.timestamps, origin)
+
+
+def _shared_origin(days: Sequence[Instance | Solution]) -> Origin:
+    """Scenarios that begin in several periods, or on several dates, stand for any day."""
+    is_one_day = len({(day.origin.first_period, day.timestamps) for day in days}) == 1
+    ambiguous = next(filter(None, (day.origin.ambiguous_date for day in days)), "")
+    return Origin(days[0].origin.first_period if is_one_day else None, ambiguous)
 
 
 def _check_time_of_day(calendars: list[Sequence[datetime]], days: list[Instance]) -> None:
@@ -101,11 +110,16 @@ def _checked(statuses: Statuses, days: list[Instance]) -> pd.DataFrame:
 def _rows(statuses: Statuses, days: list[Instance]) -> Ints:
     """By time where both have dates, and else by number. Scenarios of several dates stand for one
     day, so only their time of day counts."""
-    _, numbers, times = statuses
+    _, numbers, times, _ = statuses
     instance = days[0]
     if len({day.timestamps for day in days}) > 1:
         _check_time_of_day([sorted(times)], days)
         instance = instance.replace(timestamps=())
+    origin = _shared_origin(days)
+    if times and instance.timestamps:
+        _check_dates(statuses, instance.timestamps[0], origin)
+    else:
+        _check_periods(statuses, instance, origin)
     if numbers is None:
         return rows_by_time(times, instance)
     if not times:
@@ -113,6 +127,24 @@ def _rows(statuses: Statuses, days: list[Instance]) -> Ints:
     order = np.argsort(numbers.to_numpy(), kind="stable")  # tells a repeated hour from the first
     by_time = rows_by_time([times[row] for row in order], instance) if instance.timestamps else None
     return rows_by_number(numbers, instance) if by_time is None else order[by_time]
+
+
+def _check_dates(statuses: Statuses, first: datetime, origin: Origin) -> None:
+    """Two inputs that write one ambiguous date match in either reading of it."""
+    dates = origin.ambiguous_date, statuses.origin.ambiguous_date
+    if not (all(dates) and first.date() == statuses.times[0].date()):
+        refuse_ambiguous(dates[0] or dates[1])
+
+
+def _check_periods(statuses: Statuses, instance: Instance, origin: Origin) -> None:
+    """An input that is taken whole may have been made for just that part of the other."""
+    planned, wanted = statuses.origin.first_period, origin.first_period
+    if planned and wanted and planned != wanted:
+        raise InputError(
+            f"is for periods {planned} to {planned + len(statuses.table) - 1} of its input, and "
+            f"{instance.name} is studied in periods {wanted} to {wanted + instance.periods - 1}: "
+            "give the same --start, or give its table to apply it to other periods"
+        )
 
 
 def clashes(instance: Instance, on: pd.DataFrame) -> tuple[str, ...]:

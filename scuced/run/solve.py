@@ -117,7 +117,8 @@ def solve(
 
 def _with_record(study: Instance | Scenarios, solution: Solution) -> Solution:
     if isinstance(study, Instance):
-        return solution.replace(record=record_of(study), outage_counts=OutageCounts.of(study))
+        counts = OutageCounts.of(study)
+        return solution.replace(record=record_of(study), origin=study.origin, outage_counts=counts)
     each = {name: _with_record(study[name], one) for name, one in solution.scenarios.items()}
     return solution.replace(scenarios=each, outage_counts=OutageCounts.of(study.first))
 

@@ -13,7 +13,7 @@ import pandas as pd
 from pandas import DataFrame as Table
 
 from scuced.errors import InputError, some, unknown
-from scuced.instance.times import Timestamps, as_label
+from scuced.instance.times import Origin, Timestamps, as_label
 from scuced.solution.security import OutageCounts
 
 STATUSES = ("optimal", "feasible", "infeasible", "time_limit")
@@ -107,6 +107,7 @@ class Solution(Summarised):
 
     outage_counts: OutageCounts | None = None  #: how many were checked, and how many were not
     record: Record = field(default_factory=dict)  #: checksums of the input that it was solved from
+    origin: Origin = field(default_factory=Origin)  #: that of the instance
 
     def __post_init__(self) -> None:
         """A row is known by its period, so that sorting a table changes nothing."""

@@ -11,7 +11,7 @@ import pandas as pd
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import check_ending, write_json
-from scuced.instance.times import as_timestamps
+from scuced.instance.times import Origin, as_timestamps
 from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Record, Solution, by_period
 from scuced.solution.security import OutageCounts
 
@@ -67,7 +67,8 @@ _OTHERS: tuple[str, ...] = (
 )
 _VERDICT, _COUNTS, _INPUT = "Verdict", "Outage counts", "Input checksums"
 _COUNTED = ("Checked", "Not checked", "Would split the grid")
-_OTHERS += (_VERDICT, _COUNTS, _INPUT)
+_ORIGIN = _FIRST, _AMBIGUOUS = "First period", "Ambiguous date"
+_OTHERS += (_VERDICT, _COUNTS, _INPUT, *_ORIGIN)
 _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
 
 
@@ -92,6 +93,7 @@ def _document(solution: Solution) -> dict[str, Any]:
         document[_TIMESTAMPS] = list(map(str, solution.timestamps))
     if solution.step_minutes:
         document[_STEP] = solution.step_minutes
+    document |= {key: value for key, value in zip(_ORIGIN, solution.origin) if value}
     if solution.kept:
         thermal = solution.dispatch.columns.isin(solution.commitment.columns)
         document[_THERMAL] = _columns(solution.dispatch.loc[:, thermal])
@@ -163,6 +165,7 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         seconds=seconds,
         step_minutes=_typed(document, _STEP, int | None, None),
         record=_input_record(document),
+        origin=_origin(document),
         **{name: _records(document, key) for key, name in _RECORDS.items()},
     )
     if len(solution.constraints):
@@ -178,6 +181,12 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
     solution = solution.replace(**scenarios, outage_counts=_outage_counts(document, solution))
     listed, concessions = map(str, _typed(document, "Warnings", list, [])), solution.concessions
     return solution.replace(warnings=tuple(w for w in listed if w not in concessions))
+
+
+def _origin(document: dict[str, Any]) -> Origin:
+    if (first := _typed(document, _FIRST, int | None, None)) is not None and first < 1:
+        raise InputError(f'"{_FIRST}" cannot be {first}')
+    return Origin(first, _typed(document, _AMBIGUOUS, str, ""))
 
 
 def _input_record(document: dict[str, Any]) -> Record:
