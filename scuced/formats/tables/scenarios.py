@@ -18,6 +18,7 @@ from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.tables.sheet import (
     Sheet,
     Source,
+    field_of,
     find_columns,
     heading,
     read_sheet,
@@ -43,6 +44,7 @@ _WEIGHTS = ("weight", "probability")
 _FILES = ("profile", "availability", "maintenance", "fuel_prices")
 _TOTAL = vocabulary("""total totals subtotal sum sums checksum summe gesamt gesamtergebnis somme
     suma soma totale totaal σ ∑""")
+_AVERAGE = vocabulary("average avg mean mittelwert durchschnitt moyenne promedio gemiddelde")
 _NOTE = re.compile(r"\*|(notes?|sources?|remarks?|comments?)\b ?:", re.IGNORECASE)
 _MOST_ROUNDING = 0.05  # of a sum of probabilities
 
@@ -68,7 +70,8 @@ class ScenarioTable(NamedTuple):
         """The rows that are scenarios, each with a name and a weight."""
         with located(self.source):
             named: dict[str, Row] = {}
-            for number, row in enumerate(_without_asides(self.rows, self.source), 1):
+            rows = _without_averages(self.rows, self.source)
+            for number, row in enumerate(_without_asides(rows, self.source), 1):
                 if (name := row.name or f"s{number}") in named:
                     raise InputError(f'{row.place}: the scenario "{name}" is there twice')
                 named[name] = row._replace(name=name)
@@ -83,8 +86,10 @@ def read_scenario_table(table: Table) -> ScenarioTable:
         return ScenarioTable(source, rows, any("probability" in row for row in table.values()))
     folder = Path(table).parent if isinstance(table, str | os.PathLike) else Path()
     with located(source := source_name(table, "scenarios")):
-        sheet = read_sheet(table, lambda title: _field(title) is not None)
-        sheet = sheet.with_index_as("scenario", lambda title: _field(title) == "scenario")
+        sheet = read_sheet(table, lambda title: field_of(title, _HEADINGS) is not None)
+        sheet = sheet.with_index_as(
+            "scenario", lambda title: field_of(title, _HEADINGS) == "scenario"
+        )
         columns = find_columns(sheet.header, _checked_field)
         return ScenarioTable(source, _from_sheet(sheet, columns, folder), "probability" in columns)
 
@@ -104,12 +109,8 @@ def _from_mapping(name: str, given: Any) -> Row:
     return Row(name, weights[0] if weights else None, options, place)
 
 
-def _field(title: str) -> str | None:
-    return next((f for f, form in _HEADINGS.items() if re.fullmatch(form, heading(title)[0])), None)
-
-
 def _checked_field(title: str) -> str:
-    if (field := _field(title)) is None:
+    if (field := field_of(title, _HEADINGS)) is None:
         raise unknown("column", title, (key.replace("_", " ") for key in _HEADINGS))
     unit = heading(title)[1]
     if is_measure(unit) or (units_in(title) and field not in _WEIGHTS) or says_utc(title):
@@ -163,6 +164,36 @@ def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
     return [None if math.isnan(weight) else weight for weight in weights.tolist()]
 
 
+def _without_averages(rows: list[Row], source: str) -> list[Row]:
+    """At the end, "Average" may be a spreadsheet's row, or the scenario that changes no option."""
+    last = max((number for number, row in enumerate(rows) if row.options), default=len(rows))
+    row = next((row for row in rows[last + 1 :] if _is_called_average(row)), None)
+    if row is None:
+        return rows
+    rest = [other for other in rows if other is not row]
+    weights = [o.weight for o in rest if o.weight and (o.options or not _is_called_total(o))]
+    total, own = math.fsum(weights), row.weight or 0
+    if weights and own:
+        is_needed = _is_whole(total + own, _rounding([*weights, own])) and not _is_whole(total)
+        if is_needed or not math.isclose(own, total / len(weights), rel_tol=_MOST_ROUNDING):
+            return rows
+    if not weights or (own and not _is_whole(total, _rounding(weights))):
+        raise InputError(
+            f'{row.place}: "{row.name}" sets nothing apart, and may be a row of averages: if it '
+            "is one, remove it; if it is a scenario, move it up"
+        )
+    log.warning("%s: %s is a row of averages, and is left out", source, row.place)
+    return rest
+
+
+def _is_called_average(row: Row) -> bool:
+    return row.name.casefold().strip(" .:") in _AVERAGE
+
+
+def _is_called_total(row: Row) -> bool:
+    return row.name.casefold() in _TOTAL or not _TOTAL.isdisjoint(words(row.name))
+
+
 def _without_asides(rows: list[Row], source: str) -> list[Row]:
     """A spreadsheet often sums its weights, or adds a note, in a row that sets nothing apart."""
     total = math.fsum(row.weight or 0 for row in rows)
@@ -173,7 +204,7 @@ def _without_asides(rows: list[Row], source: str) -> list[Row]:
             continue
         others = total - (row.weight or 0)
         is_the_sum = math.isclose(row.weight or 0, others, rel_tol=_MOST_ROUNDING)
-        is_called_total = row.name.casefold() in _TOTAL or not _TOTAL.isdisjoint(words(row.name))
+        is_called_total = _is_called_total(row)
         has_no_label = not row.name and any(other.name for other in rows)
         if (is_called_total or has_no_label) and (is_the_sum or row.weight is None):
             log.warning("%s: %s is a row of totals, and is left out", source, row.place)

@@ -68,6 +68,11 @@ def heading(cell: str) -> tuple[str, str]:
     return text, ""
 
 
+def field_of(title: str, forms: dict[str, str]) -> str | None:
+    """The first field whose pattern fits the words of a heading."""
+    return next((f for f, form in forms.items() if re.fullmatch(form, heading(title)[0])), None)
+
+
 def _is_a_ratio(unit: str) -> bool:
     return bool(re.search("/| per ", unit)) and is_measure(unit)
 

@@ -7,20 +7,14 @@ import numpy as np
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.horizon import Horizon, comparable
+from scuced.formats.tables import sheet as sheets
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers, yes_or_no
 from scuced.formats.tables.profile.moments import as_text, named_zone
 from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.tables.series.derating import capped
 from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
-from scuced.formats.tables.sheet import (
-    Sheet,
-    Source,
-    find_columns,
-    heading,
-    read_sheet,
-    source_name,
-)
+from scuced.formats.tables.sheet import Sheet, Source, field_of, find_columns, heading
 from scuced.instance import Instance
 from scuced.messages import log
 from scuced.numerics.arrays import Floats, Mask
@@ -36,11 +30,11 @@ _HEADINGS = {
 
 
 def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> Instance:
-    name, subjects = source_name(source, "maintenance"), Subjects(instance)
+    name, subjects = sheets.source_name(source, "maintenance"), Subjects(instance)
     planned: dict[Unit, Floats] = {}  # the most MW in each period
     forced: dict[Unit, Floats] = {}
     with located(name):
-        sheet = read_sheet(source, lambda title: _field(title) is not None)
+        sheet = sheets.read_sheet(source, lambda title: field_of(title, _HEADINGS) is not None)
         columns = _columns(sheet)
         spells = _spells(sheet, columns["start"], columns["end"], horizon, name)
         rows = zip(sheet.rows, spells, _available(sheet, columns), _are_forced(sheet, columns))
@@ -58,15 +52,11 @@ def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> In
         return with_units(instance, changed)
 
 
-def _field(title: str) -> str | None:
-    return next((f for f, form in _HEADINGS.items() if re.fullmatch(form, heading(title)[0])), None)
-
-
 def _columns(sheet: Sheet) -> dict[str, int]:
     for title in sheet.header:
-        if _field(title or "unit") is None:
+        if field_of(title or "unit", _HEADINGS) is None:
             raise unknown("column", title, _HEADINGS)
-    columns = find_columns(sheet.header, lambda title: _field(title or "unit"))
+    columns = find_columns(sheet.header, lambda title: field_of(title or "unit", _HEADINGS))
     for field in ("unit", "start", "end"):
         if field not in columns:
             raise InputError(f'needs a column "{field}"')
