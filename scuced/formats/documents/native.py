@@ -15,6 +15,7 @@ from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Instance
 from scuced.instance.element import Element, FieldError
 from scuced.instance.instance import check_size
+from scuced.instance.steps import on_other_step
 from scuced.instance.values import CONVERTERS, LARGEST, number
 from scuced.messages import log
 
@@ -67,7 +68,8 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
 
 
 def with_constraints(instance: Instance, document: Any) -> Instance:
-    """A document with only those and emission prices adds to the instance's own, by name."""
+    """A document with only those and emission prices adds to the instance's own, by name. It has
+    no step of its own, so a penalty on MW or on statuses is for an hour."""
     document = as_object(document, ["Constraints", "Parameters"])
     with located('"Constraints"'):
         as_object(document.setdefault("Constraints", {}))
@@ -76,7 +78,9 @@ def with_constraints(instance: Instance, document: Any) -> Instance:
         prices = CONVERTERS["Weights"](parameters.get(EMISSION_PRICES, ()))
     schemas = [schema for schema in SCHEMAS if schema.kind == "constraints"]
     with _in_the_files_words(schemas):
-        constraints = *instance.constraints, *_elements(document, schemas)["constraints"]
+        given = _elements(document, schemas)["constraints"]
+        given = [c if c.is_of_amounts else on_other_step(c, instance.step_hours) for c in given]
+        constraints = *instance.constraints, *given
         return instance.replace(
             constraints=list({constraint.name: constraint for constraint in constraints}.values()),
             emission_prices=dict(instance.emission_prices + prices),
