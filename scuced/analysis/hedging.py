@@ -10,7 +10,7 @@ from scuced.errors import InputError, located, some
 from scuced.instance import Instance, Scenarios
 from scuced.run.commitment import as_table
 from scuced.run.solve import solve
-from scuced.solution import Solution, Summarised
+from scuced.solution import Solution, Summarised, dollars
 from scuced.solution.record import differences, differences_of_system, in_words, refuse
 
 # The columns of `Worth.costs`. Released programs index it by these, so they must not change.
@@ -58,16 +58,16 @@ class Worth(Summarised):
         return float(self.expected[EXPECTED_VALUE] - self.expected[STOCHASTIC])
 
     def facts(self) -> list[tuple[str, str]]:
-        def dollars(amount: float) -> str:
-            return "unknown, for lack of time" if math.isnan(amount) else f"${amount:z,.2f}"
+        def known(amount: float) -> str:
+            return "unknown, for lack of time" if math.isnan(amount) else dollars(amount)
 
         def cost(plan: str) -> str:
             if failed := int((self.costs[plan] == math.inf).sum()):
                 return f"no secure dispatch in {failed} of {len(self.costs)} scenarios"
-            return dollars(self.expected[plan])
+            return known(self.expected[plan])
 
         def saving(amount: float, what: str) -> str:
-            return f"{'not finite' if math.isinf(amount) else dollars(amount)}: {what}"
+            return f"{'not finite' if math.isinf(amount) else known(amount)}: {what}"
 
         origin = "the baseline" if self.has_baseline else "the commitment for the mean scenario"
         facts = [

@@ -13,7 +13,7 @@ from scuced.solvers import SOLVERS
 
 _EXIT_STATUS = """exit status: 0 a schedule, which may shed load or pay other penalties;
 1 verify found a violation; 2 bad input or an unusable solver; 3 infeasible;
-4 out of time with no schedule"""
+4 out of time with no schedule; 130 interrupted by Ctrl-C, outside a search"""
 _FIRST_STEPS = "scuced example demo", commands.example_command(Path("demo"))
 _EXAMPLES = {
     "example": _FIRST_STEPS,

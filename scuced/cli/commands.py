@@ -13,10 +13,11 @@ from typing import Any
 import scuced
 from scuced.errors import InputError, located, one_line, some
 from scuced.formats.commitment import table_file
+from scuced.formats.documents.result import to_document
 from scuced.formats.exports import check_fits_a_workbook, check_tables_path
 from scuced.formats.outages import WORDS
 from scuced.formats.output import PAGE_ENDINGS, check_ending, check_writable, make_folder
-from scuced.formats.ownership import check_result_files, check_scenario_files
+from scuced.formats.ownership import check_result_files, write_export
 from scuced.formats.scenarios import file_names, files_of
 from scuced.formats.text import extension
 from scuced.messages import log
@@ -25,7 +26,7 @@ from scuced.numerics.interrupts import ctrl_c_stops
 from scuced.remote.cluster import cluster
 from scuced.run.rolling.checkpoint import discard
 from scuced.run.solve import check_options
-from scuced.solution import NEGLIGIBLE_MW
+from scuced.solution import NEGLIGIBLE_MW, dollars
 from scuced.verify import OTHER_INPUT
 
 VIOLATION = 1
@@ -221,7 +222,6 @@ def convert(given: argparse.Namespace) -> int:
     instance = _read(given.input, given)
     if isinstance(instance, scuced.Scenarios) and extension(given.out) == ".json":
         _check_outputs(files := [*file_names(instance, given.out)], given)
-        check_scenario_files(files)
     writers[extension(given.out)](instance, given.out)
     print(f"Wrote {some(files, 3)}: {instance.summary()}")
     return 0
@@ -256,8 +256,8 @@ def batch(given: argparse.Namespace) -> int:
     instances = [_read(path, given) for path in given.input]
 
     def report(number: int, solution: scuced.Solution) -> None:
-        outputs.write(paths[number], partial(scuced.write_solution, solution))
-        cost = f", ${solution.cost:,.2f}" if solution.has_schedule else ""
+        outputs.write(paths[number], lambda path: write_export(path, to_document(solution)))
+        cost = f", {dollars(solution.cost)}" if solution.has_schedule else ""
         wrote = f"; wrote {paths[number]}" if paths[number] in outputs.written else ""
         print(f"{given.input[number]}: {solution.verdict}{cost}{wrote}", flush=True)
 

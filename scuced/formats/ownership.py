@@ -3,20 +3,23 @@
 import csv
 import hashlib
 import io
-import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from scuced.errors import InputError, some
-from scuced.formats.documents.result import read_solution
-from scuced.formats.output import json_text
+from scuced.formats.documents.result import CHECKSUM, LARGEST, read_solution
+from scuced.formats.output import json_text, write_bytes
 from scuced.formats.text import read_bytes
 from scuced.instance.scenarios import EXPECTED
 
 CHECKSUMS = "Checksums"  # the last row of summary.csv
 
+_LAST_KEY = re.compile(rf',\n  "{CHECKSUM}": "([0-9a-f]+)"(?=\n}}\n\Z)'.encode())
+
 Rows = list[list[str]]
+Document = dict[str, Any]
 
 # The tables of release 0.1.0, which wrote no checksums. All others have a column for each name.
 _PRICE = r"shadow price \(\$/MWh\)"
@@ -55,11 +58,39 @@ def check_table_files(folder: Path, names: Iterable[str]) -> None:
 
 
 def check_result_files(files: Iterable[Path]) -> None:
-    _refuse([file for file in files if file.is_file() and not _is_result(file)], "folder")
+    _refuse([file for file in files if not _is_replaceable(file, _is_old_result)], "folder")
 
 
-def check_scenario_files(files: Iterable[Path]) -> None:
-    _refuse([file for file in files if file.is_file() and not _is_scenario(file)], "name")
+def check_scenario_files(documents: Mapping[Path, Document]) -> None:
+    """An edit cannot be seen in a file with no checksum, so it must equal what replaces it."""
+
+    def is_the_same(file: Path, content: bytes) -> bool:
+        return content == _as_bytes(documents[file])
+
+    _refuse([file for file in documents if not _is_replaceable(file, is_the_same)], "name")
+
+
+def write_export(path: Path, document: Document) -> None:
+    """Its last key is a checksum of all the rest, by which a later export knows it."""
+    content = _as_bytes(document)
+    last_key = f',\n  "{CHECKSUM}": "{checksum(content)}"\n}}\n'
+    write_bytes(path, content.removesuffix(b"\n}\n") + last_key.encode())
+
+
+def _as_bytes(document: Document) -> bytes:
+    return json_text(document).encode(errors="replace")
+
+
+def _is_replaceable(file: Path, without_checksum: Callable[[Path, bytes], bool]) -> bool:
+    if not file.is_file():
+        return True
+    try:
+        content = read_bytes(file, LARGEST).replace(b"\r\n", b"\n")
+    except InputError:
+        return False
+    if found := _LAST_KEY.search(content):
+        return checksum(content[: found.start()] + content[found.end() :]) == found[1].decode()
+    return f'"{CHECKSUM}"'.encode() not in content and without_checksum(file, content)
 
 
 def _refuse(files: list[Path], choice: str) -> None:
@@ -125,19 +156,8 @@ def _is_old_table(file: Path, facts: dict[str, str], periods: set[tuple[str, ...
     return all(number.fullmatch(cell) for row in rows[1:] for cell in row[first:])
 
 
-def _is_result(file: Path) -> bool:
+def _is_old_result(file: Path, _: bytes) -> bool:
     try:
         return bool(read_solution(file).settings)
     except InputError:
-        return False
-
-
-def _is_scenario(file: Path) -> bool:
-    """By its last parameters, and by our layout of every line."""
-    try:
-        text = read_bytes(file).decode().replace("\r\n", "\n")
-        document = json.loads(text)
-        is_labelled = list(document["Parameters"])[-2:] == ["Scenario name", "Scenario weight"]
-        return is_labelled and json_text(document) == text
-    except (ValueError, KeyError, TypeError, RecursionError):
         return False

@@ -10,8 +10,7 @@ from scuced.errors import InputError, located
 from scuced.formats.documents import native
 from scuced.formats.documents.native_keys import key_of
 from scuced.formats.documents.strict_json import as_object, read_json
-from scuced.formats.output import write_json
-from scuced.formats.ownership import check_scenario_files
+from scuced.formats.ownership import check_scenario_files, write_export
 from scuced.formats.sources import input_name
 from scuced.formats.study import Options, Study
 from scuced.formats.tables.scenarios import Table, read_scenario_table
@@ -83,8 +82,10 @@ def file_names(scenarios: Scenarios, path: Path) -> list[Path]:
 
 
 def write_scenarios(scenarios: Scenarios, path: Path) -> None:
-    check_scenario_files(file_names(scenarios, path))
+    documents = {}
     for (name, instance), file in zip(scenarios.items(), file_names(scenarios, path)):
-        document = native.to_document(instance)
+        documents[file] = document = native.to_document(instance)
         document["Parameters"] |= {NAME: name, WEIGHT: float(scenarios.weights[name])}
-        write_json(file, document)
+    check_scenario_files(documents)
+    for file, document in documents.items():
+        write_export(file, document)

@@ -23,7 +23,7 @@ from scuced.network import Network
 from scuced.numerics.blas import single_threaded
 from scuced.run.diagnosis import TOO_LATE, diagnose, diagnose_at_once, diagnose_period
 from scuced.run.tables import labels, tables
-from scuced.solution import Solution, relative_gap
+from scuced.solution import Solution, dollars, relative_gap
 from scuced.solvers import Clock, Stopped
 from scuced.verify import verify_units_and_cost
 
@@ -188,9 +188,9 @@ class Run(threading.Thread):
         cost, bound = self._cost_and_bound()
         if bound == math.inf:
             return "infeasible; looking for the cause, which Ctrl-C would cut short"
-        parts = [f"best ${cost:,.0f}" if cost < math.inf else "no schedule yet"]
+        parts = [f"best {dollars(cost, 0)}" if cost < math.inf else "no schedule yet"]
         if math.isfinite(bound):
-            parts.append(f"bound ${bound:,.0f}")
+            parts.append(f"bound {dollars(bound, 0)}")
         if math.isfinite(cost - bound):
             parts.append(f"gap {relative_gap(cost, bound):.3%}")
         return ", ".join(parts)

@@ -294,17 +294,19 @@ class Solution(Summarised):
             more = len(self.diagnosis) - most_causes
             facts.append(("", f"and {more} more, in the diagnosis of the result"))
         if self.has_schedule:
-            facts.append(("Cost", f"${self.cost:,.2f}{self._spread_of_costs()}"))
+            facts.append(("Cost", f"{dollars(self.cost)}{self._spread_of_costs()}"))
         elif kept := self.kept:
             last = f" ({as_label(kept.timestamps[-1])})" if kept.timestamps else ""
-            facts.append(("Kept", f"periods 1 to {len(kept.costs)}{last}, for ${kept.cost:,.2f}"))
+            facts.append(
+                ("Kept", f"periods 1 to {len(kept.costs)}{last}, for {dollars(kept.cost)}")
+            )
         if len(self.windows) > 1:
             proof = "" if math.isfinite(self.bound) else "; no bound is proven for the whole"
             widest = f"the widest gap is {self.windows['gap'].max():.3%}"
             facts.append(("Windows", f"{len(self.windows)}; {widest}{proof}"))
         if math.isfinite(self.bound):
             gap = f" (gap {self.gap:.3%})" if self.has_schedule else ""
-            facts.append(("Lower bound", f"${self.bound:,.2f}{gap}"))
+            facts.append(("Lower bound", f"{dollars(self.bound)}{gap}"))
         if self.commitment.size:
             on = self.commitment.sum(axis=1)
             facts.append(("Units on", f"{on.min()} to {on.max()} of {self.commitment.shape[1]}"))
@@ -331,9 +333,8 @@ class Solution(Summarised):
     def _spread_of_costs(self) -> str:
         if not (costs := [one.cost for one in self.scenarios.values()]):
             return ""
-        return (
-            f" expected; from ${min(costs):,.2f} to ${max(costs):,.2f} in {len(costs)} scenario(s)"
-        )
+        low, high = dollars(min(costs)), dollars(max(costs))
+        return f" expected; from {low} to {high} in {len(costs)} scenario(s)"
 
     def _constraints_in_words(self) -> list[str]:
         """Each one's largest shadow price, in size."""
@@ -342,7 +343,7 @@ class Solution(Summarised):
         )
         largest = prices.agg(lambda price: price.iloc[price.abs().argmax()])
         return [
-            f"{name} at {'up to ' * int(count > 1)}${price:z,.2f}"
+            f"{name} at {'up to ' * int(count > 1)}{dollars(price)}"
             if price
             else f"{name} at no price"
             for (name, price), count in zip(largest.items(), prices.size())
@@ -354,6 +355,10 @@ def relative_gap(cost: float, bound: float) -> float:
     if not math.isfinite(cost - bound):
         return math.inf
     return max(0.0, cost - bound) / max(abs(cost), 1.0)
+
+
+def dollars(value: float, digits: int = 2) -> str:
+    return f"${value:z,.{digits}f}".replace("$-", "-$")
 
 
 def amount(value: float) -> str:

@@ -9,7 +9,7 @@ from pandas import DataFrame as Table
 
 from scuced.errors import InputError, some
 from scuced.instance.times import as_label
-from scuced.solution import NEGLIGIBLE_MW, Solution, Summarised, amount
+from scuced.solution import NEGLIGIBLE_MW, Solution, Summarised, amount, dollars
 from scuced.solution.periods import comparable
 
 _SIDES = ("before", "after")
@@ -33,7 +33,7 @@ class Comparison(Summarised):
         share = f" ({change / abs(before):+z.2%})" if before else ""
         low, high = self.prices.mean()[list(_SIDES)]
         facts = [
-            ("Cost", f"${before:,.2f} to ${after:,.2f}{share}"),
+            ("Cost", f"{dollars(before)} to {dollars(after)}{share}"),
             ("Mean price", f"{low:z,.2f} to {high:z,.2f} $/MWh"),
             ("Energy", _changes(self.energy, "MWh")),
             ("Emissions", _changes(self.emissions, "t")),

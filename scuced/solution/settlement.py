@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 from pandas import DataFrame as Table
 
-from scuced.solution import Summarised, relative_gap
+from scuced.solution import Summarised, dollars, relative_gap
 
 PRICINGS = ("marginal", "convex-hull")
 TABLE_NAMES = [f"settlement_{n}" for n in ("totals", "units", "loads", "prices", "reserve_prices")]
@@ -81,31 +81,27 @@ class Settlement(Summarised):
         span = f"{prices.min(axis=None):z,.2f} to {prices.max(axis=None):z,.2f} $/MWh"
 
         def shared(column: str) -> str:
-            return f"{_dollars(units[column].sum())}, of {(units[column] > _CENT).sum()} unit(s)"
+            return f"{dollars(units[column].sum())}, of {(units[column] > _CENT).sum()} unit(s)"
 
         within = "" if math.isnan(self.gap) else f", within {self.gap:.4%} of the hull's value"
         over = f"; expected over {len(self.scenarios)} scenario(s)" * bool(self.scenarios)
         parts = units.filter(like="from ").sum()
-        listed = [f"{_dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]
+        listed = [f"{dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]
         is_only_energy = (parts.drop("from energy").abs() <= _CENT).all()
         sources = "" if is_only_energy else ": " + ", ".join(listed)
-        whole_cost = f"the schedule costs {_dollars(self.cost)}"
+        whole_cost = f"the schedule costs {dollars(self.cost)}"
         unpaid = self.uplift - units["lost opportunity"].sum()
         return [
             ("Pricing", f"{self.pricing}, {span}{over}"),
-            ("Load pays", f"{_dollars(self.load_payment)} for energy"),
-            ("Rent", f"{_dollars(self.congestion_rent)} of that is for congestion"),
-            ("Revenue", f"{_dollars(units['revenue'].sum())}, of all units and stores{sources}"),
-            ("Their cost", _dollars(units["cost"].sum())),
-            ("Profit", _dollars(units["profit"].sum())),
+            ("Load pays", f"{dollars(self.load_payment)} for energy"),
+            ("Rent", f"{dollars(self.congestion_rent)} of that is for congestion"),
+            ("Revenue", f"{dollars(units['revenue'].sum())}, of all units and stores{sources}"),
+            ("Their cost", dollars(units["cost"].sum())),
+            ("Profit", dollars(units["profit"].sum())),
             ("Make-whole", shared("make-whole") + ", for each day's loss"),
             ("Forgone", shared("lost opportunity")),
-            *([("Unpaid", f"{_dollars(unpaid)}, {_BY_THE_REST}")] if abs(unpaid) > _CENT else []),
-            ("Uplift", f"{_dollars(self.uplift)}: the cost less the bound; {whole_cost}"),
-            ("Bound", _dollars(self.bound) + within),
+            *([("Unpaid", f"{dollars(unpaid)}, {_BY_THE_REST}")] if abs(unpaid) > _CENT else []),
+            ("Uplift", f"{dollars(self.uplift)}: the cost less the bound; {whole_cost}"),
+            ("Bound", dollars(self.bound) + within),
             *(("Note", note) for note in self.notes),
         ]
-
-
-def _dollars(amount: float) -> str:
-    return f"${amount:z,.2f}".replace("$-", "-$")

@@ -4,6 +4,7 @@ import numpy as np
 
 from scuced.instance.emissions import Emissions
 from scuced.instance.values import at
+from scuced.solution import dollars
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 from scuced.verify.units import switches
 
@@ -13,7 +14,7 @@ def check_cost(schedule: Schedule, penalties: float) -> None:
     solution, terms = schedule.solution, [*cost_terms(schedule), penalties]
     slack = 1e-6 * sum(map(abs, terms)) + 1e-3
     if not abs(solution.cost - sum(terms)) <= slack:
-        claim = f"the schedule costs ${sum(terms):,.2f}, not ${solution.cost:,.2f}"
+        claim = f"the schedule costs {dollars(sum(terms))}, not {dollars(solution.cost)}"
         schedule.violations.append(Violation("cost", claim))
     if solution.bound > sum(terms) + slack:
         schedule.violations.append(Violation("bound", "it is above the schedule's own cost"))

@@ -27,7 +27,7 @@ from scuced.methods.screening.priced.ascent import Estimate, estimate_prices
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats
 from scuced.pricing import Lagrangian, Prices
-from scuced.solution import relative_gap
+from scuced.solution import dollars, relative_gap
 from scuced.solvers import Clock, Stopped
 
 TOWARDS_THE_MASTER = (0.1, 0.3, 1.0)  # shares of the way, tried in turn
@@ -75,8 +75,8 @@ class _ColumnGeneration:
         while not self._meets(self.at_most):
             if not quiet.remaining():
                 quiet, gap = Clock(PROGRESS_SECONDS), relative_gap(self.at_most, self.bound)
-                message = "hull prices: bound $%s, within %.1e of the best"
-                log.info(message, f"{self.bound:,.0f}", gap)
+                message = "hull prices: bound %s, within %.1e of the best"
+                log.info(message, dollars(self.bound, 0), gap)
             master.solve(self._clock)
             if not (doubtful := [one for one in self._relaxed if not master.is_of_plans(one)]):
                 self.at_most = min(self.at_most, master.cost)

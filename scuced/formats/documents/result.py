@@ -16,6 +16,7 @@ from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Record, Solution, by_p
 from scuced.solution.security import OutageCounts
 
 FORMAT_VERSION = 1
+CHECKSUM = "CHECKSUM"  # of an export. In capitals, it is a remark to the readers of instances.
 LARGEST = 8 * 2**30  # bytes: a year of results is far larger than its input
 
 _TABLES = {
@@ -68,14 +69,18 @@ _OTHERS: tuple[str, ...] = (
 _VERDICT, _COUNTS, _INPUT = "Verdict", "Outage counts", "Input checksums"
 _COUNTED = ("Checked", "Not checked", "Would split the grid")
 _ORIGIN = _FIRST, _AMBIGUOUS = "First period", "Ambiguous date"
-_OTHERS += (_VERDICT, _COUNTS, _INPUT, *_ORIGIN)
+_OTHERS += (_VERDICT, _COUNTS, _INPUT, *_ORIGIN, CHECKSUM)
 _KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
 
 
 def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write a result file, which `read_solution` reads back."""
     check_ending(Path(path), ".json")
-    write_json(Path(path), {"Format version": FORMAT_VERSION, **_document(solution)})
+    write_json(Path(path), to_document(solution))
+
+
+def to_document(solution: Solution) -> dict[str, Any]:
+    return {"Format version": FORMAT_VERSION, **_document(solution)}
 
 
 def _document(solution: Solution) -> dict[str, Any]:
