@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from scuced.errors import InputError, located, some
+from scuced.errors import InputError, located
 from scuced.formats.horizon import Horizon
 from scuced.formats.tables.profile import Profile
 from scuced.formats.tables.series.availability import Availability
-from scuced.instance import Constraint, Instance
-from scuced.instance.constraints import DAY, HORIZON
+from scuced.instance import Instance
+from scuced.instance.span_limits import refuse_moved_limits
 from scuced.instance.times import Origin
 from scuced.messages import log
 
@@ -56,6 +56,7 @@ def over_the_horizon(
     span: dict[str, Any] = {"periods": len(periods), "timestamps": horizon.timestamps}
     span["origin"] = Origin(first, horizon.ambiguous_date)
     if changes or any(getattr(instance, field) != value for field, value in span.items()):
+        changes["constraints"] = instance.constraints  # --constraints may yet restate their limits
         with located(name):
             return instance.replace(**span, **changes)
     return instance
@@ -75,37 +76,14 @@ def _own_part(instance: Instance, own: Horizon, horizon: Horizon, name: str) -> 
         first, stop = horizon.periods.start, horizon.periods.stop
     else:
         return instance  # for `replace` to name a series that does not fit
-    return instance if stop - first == instance.periods else instance.cut(first, stop)
+    return instance if stop - first == instance.periods else instance.window(first, stop)
 
 
 def refuse_limits_for_another_span(
     whole: Instance, study: Instance, replaced: Collection[str]
 ) -> None:
-    """The input's limit on a sum over its horizon does not say what holds over another."""
-    if study.periods == whole.periods:
-        return
-    own = [constraint for constraint in study.constraints if constraint.name not in replaced]
     advice = "give the limit for the study with --constraints, under the same name"
-    if names := [c.name for c in own if c.over == HORIZON and _has_a_limit(c)]:
-        cause = f"the limit is for {whole.periods:,} period(s), and {study.periods:,} are studied"
-        raise InputError(f"constraint {some(names)}: {cause}: {advice}")
-    daily = [c for c in own if c.over == DAY and study.periods < whole.periods]
-    if names := [c.name for c in daily if _needs_the_rest_of_a_day(c, study)]:
-        cause = "its least amount is for a whole day, and only a part of one is studied"
-        raise InputError(f"constraint {some(names)}: {cause}: study whole days, or {advice}")
-
-
-def _has_a_limit(constraint: Constraint) -> bool:
-    return any(
-        np.isfinite(limit).any() for limit in (constraint.lower_limit, constraint.upper_limit)
-    )
-
-
-def _needs_the_rest_of_a_day(constraint: Constraint, study: Instance) -> bool:
-    """The hours that are left out count as nothing, which may be under a limit."""
-    days = constraint.spans(study.periods, study.step_minutes)
-    is_partial = (days.stop - days.first) * study.step_minutes < 24 * 60
-    return bool(days.excess(np.zeros(len(is_partial)))[is_partial].any())
+    refuse_moved_limits(whole, study, replaced, advice)
 
 
 def _tell_of_a_later_start(instance: Instance, horizon: Horizon, name: str) -> None:

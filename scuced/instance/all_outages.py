@@ -1,38 +1,88 @@
-"""`contingencies="all"` keeps meaning all when the lines change."""
+"""The outages of all lines, or of all generators, stay so when the lines or the units change."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from scuced.instance.grid import Contingency, Line, line_outages
+from scuced.instance.grid import Contingency, Line, line_outages, outage_of
 
 if TYPE_CHECKING:
     from scuced.instance.instance import Instance
 
+FLAGS = LINES, GENERATORS = "all_line_outages", "all_generator_outages"
+
 
 def kept_through(instance: Instance, changes: dict[str, Any]) -> dict[str, Any]:
     """The changes to make. The outages stay "all" unless they get a list that lacks some."""
-    if isinstance(listed := changes.get("contingencies"), str):
-        return changes
-    if listed is not None:
-        listed = tuple(listed)
-        given = {outage.lines for outage in listed if isinstance(outage, Contingency)}
-        own = {outage.lines for outage in instance.contingencies if not outage.units}
-        is_still_all = bool(listed) and own <= given
-        changes = changes | {"contingencies": listed, "all_line_outages": is_still_all}
-        if not is_still_all:
-            return changes
-    changes = changes | {"lines": tuple(changes.get("lines", instance.lines))}
-    if _connections(changes["lines"]) == _connections(instance.lines):
-        return changes
-    before = instance.contingencies
-    # A reader may have left some out on purpose, such as the switches of a substation.
-    exempt = set(_with_every_line(before, instance.lines, instance.index("buses"))) - set(before)
-    grid = replace(instance, **changes | {"contingencies": ()})
-    outages = _with_every_line(listed or before, grid.lines, grid.index("buses"))
-    return changes | {"contingencies": tuple(c for c in outages if c not in exempt)}
+    flags = [flag for flag in FLAGS if getattr(instance, flag) and flag not in changes]
+    if not flags or isinstance(changes.get("contingencies"), str):
+        return dict.fromkeys(flags, False) | changes
+    kinds = changes.keys() & {"contingencies", "lines", "units", "profiled"}
+    changes = changes | {kind: tuple(changes[kind]) for kind in kinds}
+    if "contingencies" in changes:
+        changes |= {flag: _lacks_none(instance, changes, flag) for flag in flags}
+    following = [flag for flag in flags if changes.get(flag, True)]
+    if GENERATORS in following:  # those of new units are added as the instance is made
+        gone = _gone(instance, changes, "units", "profiled")
+        lost = {(name,) for name in gone}
+        outages = changes.get("contingencies", instance.contingencies)
+        if lost:
+            changes["contingencies"] = tuple(c for c in outages if c.lines or c.units not in lost)
+    lines = changes.get("lines", instance.lines)
+    if LINES in following and _connections(lines) != _connections(instance.lines):
+        grid = replace(instance, **changes | {"contingencies": (), GENERATORS: False})
+        outages = changes.get("contingencies", instance.contingencies)
+        changes["contingencies"] = with_every_line(outages, grid, exempt_lines(instance))
+    return changes
+
+
+def _gone(instance: Instance, changes: Mapping[str, Any], *kinds: str) -> set[str]:
+    left = {getattr(e, "name", None) for k in kinds for e in changes.get(k, getattr(instance, k))}
+    return {name for kind in kinds for name in instance.names(kind) if name not in left}
+
+
+def _lacks_none(instance: Instance, changes: Mapping[str, Any], flag: str) -> bool:
+    """Whether the new list has each of the flag's outages, but for those of what is removed."""
+    if flag == LINES:
+        gone = _gone(instance, changes, "lines")
+        own = [c for c in instance.contingencies if not c.units]
+    else:
+        gone = _gone(instance, changes, "units", "profiled")
+        own = [c for c in instance.contingencies if not c.lines and len(c.units) == 1]
+    given = {(c.lines, c.units) for c in changes["contingencies"] if isinstance(c, Contingency)}
+    needed = {(c.lines, c.units) for c in own if gone.isdisjoint(c.lines + c.units)}
+    return bool(given) and needed <= given
+
+
+def exempt_lines(instance: Instance) -> list[str]:
+    """Those that "all" leaves out on purpose, such as the switches of a substation."""
+    single, _ = line_outages(instance.lines, instance.index("buses"))
+    covered = _lost_without_a_unit(instance.contingencies)
+    return [outage.lines[0] for outage in single if outage.lines[0] not in covered]
+
+
+def with_every_line(
+    outages: Sequence[Contingency], grid: Instance, exempt: Collection[str]
+) -> tuple[Contingency, ...]:
+    """A list of all line outages, brought up to date with the grid. Its other outages stay."""
+    single, splitting = line_outages(grid.lines, grid.index("buses"))
+    names, is_bridge = set(grid.names("lines")), {outage.lines for outage in splitting}
+    kept = [
+        c for c in outages if names.issuperset(c.lines) and (c.units or c.lines not in is_bridge)
+    ]
+    covered = _lost_without_a_unit(kept).union(exempt)
+    are_corrective = {outage.corrective for outage in outages if not outage.units} == {True}
+    new = [c.replace(corrective=are_corrective) for c in single if c.lines[0] not in covered]
+    return (*kept, *new)
+
+
+def generator_outages(instance: Instance, but: Sequence[Contingency] = ()) -> list[Contingency]:
+    """The loss of each unit that can produce, unless it is among `but`."""
+    listed = {outage.units for outage in but if not outage.lines}
+    unlisted = (unit for unit in instance.generators if (unit.name,) not in listed)
+    return [outage_of(units=(unit.name,)) for unit in unlisted if unit.size > 0]
 
 
 def skipped_bridges(instance: Instance) -> tuple[str, ...]:
@@ -46,20 +96,9 @@ def skipped_bridges(instance: Instance) -> tuple[str, ...]:
     return tuple(c.lines[0] for c in splitting if c.lines[0] not in studied)
 
 
+def _lost_without_a_unit(outages: Sequence[Contingency]) -> set[str]:
+    return {name for outage in outages if not outage.units for name in outage.lines}
+
+
 def _connections(lines: Sequence[Any]) -> list[Any]:
     return [isinstance(line, Line) and (line.name, line.source, line.target) for line in lines]
-
-
-def _with_every_line(
-    outages: Sequence[Contingency], lines: Sequence[Line], buses: Mapping[str, int]
-) -> list[Contingency]:
-    """A list of all line outages, brought up to date with the lines. Its other outages stay."""
-    single, splitting = line_outages(lines, buses)
-    names, is_bridge = {line.name for line in lines}, {outage.lines for outage in splitting}
-    kept = [
-        c for c in outages if names.issuperset(c.lines) and (c.units or c.lines not in is_bridge)
-    ]
-    covered = {name for outage in kept if not outage.units for name in outage.lines}
-    are_corrective = {outage.corrective for outage in outages if not outage.units} == {True}
-    new = [c.replace(corrective=are_corrective) for c in single if c.lines[0] not in covered]
-    return kept + new

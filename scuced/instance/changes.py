@@ -40,11 +40,16 @@ def reworded(unit: Generator, changes: dict[str, Any], hours: float) -> Generato
         return None
     if ("heat_rate" in row) != ("fuel_price" in row):
         raise InputError("heat_rate and fuel_price go together")
-    if "heat_rate" in row:
-        row["marginal"] = row.get("marginal", 0.0) + row.pop("heat_rate") * row.pop("fuel_price")
+    if (heat_rate := row.pop("heat_rate", None)) is not None:
+        if heat_rate < 0 or row["fuel_price"] <= 0:
+            raise InputError("heat_rate must not be negative, and fuel_price must be above 0")
+        row["marginal"] = row.get("marginal", 0.0) + heat_rate * row.pop("fuel_price")
+        row["fuel_line"] = heat_rate, 0.0
     if "emissions" in fields and isinstance(unit, ThermalUnit):  # they replace all of its rates
         fields.setdefault("fuel_emissions", ())
     unit = changed(unit, row, "exact", hours) if row else unit
+    if heat_rate is not None and "fuel_emissions" in changes and isinstance(unit, ThermalUnit):
+        unit = with_heat_rate(unit, heat_rate, 0.0)
     unit.refuse_unknown_fields(fields, also=WORDS)
     return unit.replace(**fields)
 
@@ -57,23 +62,40 @@ def changed(unit: Generator, row: Row, segments: Segments, hours: float) -> Gene
             unit = unit.replace(
                 fuel_emissions=[p for p in unit.fuel_emissions if p[0] not in rates]
             )
+    fuel_line = row.pop("fuel_line", None)  # a heat rate, and the fuel at no load
+
+    def burning(unit: ThermalUnit) -> ThermalUnit:
+        counts_fuel = unit.fuel_curve or unit.fuel_emissions
+        return with_heat_rate(unit, *fuel_line) if fuel_line and counts_fuel else unit
+
     if not row.pop("profiled", isinstance(unit, ProfiledUnit)):
         if isinstance(unit, ProfiledUnit):
             raise InputError(f"unit {unit.name} is profiled, and cannot be made thermal")
-        return _changed_thermal(unit, row, segments, hours)
+        return burning(_changed_thermal(unit, row, segments, hours))
     if isinstance(unit, ThermalUnit):
         if "marginal" not in row and not is_proportional(unit):
             log.warning("unit %s is profiled, so it pays its mean marginal cost alone", unit.name)
-        unit = as_profiled(unit)
+        unit = as_profiled(burning(unit))
     for key in row.keys() - {*_OF_PROFILED, "fuel"}:
         raise InputError(f"unit {unit.name} is profiled, so it has no {_in_words(key)}")
     if "marginal" in row:
         row["marginal"] *= hours
+    if row.get("high") and unit.capacity == unit.size == 0:
+        raise InputError(
+            f"unit {unit.name} has a capacity of 0, so it has no series to scale: change the "
+            "instance from before it was set to 0, or give its series as max_power"
+        )
     if "high" in row and (np.ndim(unit.max_power) or unit.capacity) and unit.size > 0:
         scale = row["high"] / unit.size  # its series keeps its shape
         row = {"low": np.multiply(unit.min_power, scale), "capacity": row["high"]} | row
         row["high"] = np.multiply(unit.max_power, scale)
     return unit.replace(**{_OF_PROFILED.get(k, k): value for k, value in row.items()}).checked()
+
+
+def with_heat_rate(unit: ThermalUnit, heat_rate: float, no_load_fuel: float) -> ThermalUnit:
+    """A straight fuel curve in place of its own."""
+    mw = np.array([0.0, max(unit.size, 1.0)])
+    return unit.replace(fuel_curve_mw=mw, fuel_curve=no_load_fuel + heat_rate * mw)
 
 
 def as_profiled(unit: ThermalUnit) -> ProfiledUnit:

@@ -32,6 +32,7 @@ from scuced.instance.grid import (
 )
 from scuced.instance.references import check_references, refuse_repeats
 from scuced.instance.reserves import Product, Reserve, products
+from scuced.instance.span_limits import refuse_moved_limits
 from scuced.instance.steps import on_other_step, penalty_on_other_step
 from scuced.instance.times import Origin, Timestamps, as_label, as_timestamps, regular
 from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
@@ -98,6 +99,8 @@ class Instance:
 
     #: those that a file lists, and that are left out since they would split the grid
     splitting_outages: tuple[str, ...] = field(default=(), compare=False)
+    #: whether the contingencies have the loss of each generator, and so follow the units
+    all_generator_outages: bool = field(default=False, compare=False)
 
     #: which part of its input it is, and whether its dates are ambiguous
     origin: Origin = field(default=Origin(), compare=False)
@@ -130,6 +133,10 @@ class Instance:
         refuse_non_convex_emissions(self)
         if has_every_outage:
             self._list_every_outage()
+        if self.all_generator_outages:
+            new = all_outages.generator_outages(self, but=self.contingencies)
+            object.__setattr__(self, "contingencies", (*self.contingencies, *new))
+            refuse_repeats(self.contingencies)
         self._note_odd_ratings()
 
     def _take_shorthands(self) -> bool:
@@ -290,20 +297,24 @@ class Instance:
         """A copy with whole fields replaced: `instance.replace(contingencies=())`.
 
         A new `step_minutes` keeps the periods and their series, and converts all that is stated
-        for one period: costs, penalties, ramps and losses.
+        for one period: costs, penalties, ramps and losses. A limit over the horizon is not
+        converted, so it is refused if the horizon's length changes and `constraints` are not given.
         """
         refuse_unknown(changes, [field.name for field in fields(self)])
         if "timestamps" in changes or changes.get("periods", self.periods) != self.periods:
             changes.setdefault("origin", Origin())
+        keeps_constraints = "constraints" not in changes
         if changes.get("step_minutes", self.step_minutes) != self.step_minutes:
             changes = self._on_other_step(changes)
         if changes.get("periods", self.periods) != self.periods:
             changes.setdefault("timestamps", ())  # the old ones no longer fit
         if "contingencies" in changes:
             changes.setdefault("splitting_outages", ())
-        if self.all_line_outages and "all_line_outages" not in changes:
-            changes = all_outages.kept_through(self, changes)
-        return replace(self, **changes)
+        new = replace(self, **all_outages.kept_through(self, changes))
+        if keeps_constraints:
+            advice = "take it out of `constraints` first, and then add it with its new limit"
+            refuse_moved_limits(self, new, (), advice)
+        return new
 
     def _on_other_step(self, changes: dict[str, Any]) -> dict[str, Any]:
         _check_step(step := changes["step_minutes"])
@@ -324,7 +335,7 @@ class Instance:
         return converted | changes
 
     def _origin_of_outages(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("all_line_outages", "splitting_outages")}
+        return {name: getattr(self, name) for name in (*all_outages.FLAGS, "splitting_outages")}
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
         """A copy with one element changed: `instance.change("lines", "l2", normal_limit=65)`.
@@ -384,7 +395,7 @@ class Instance:
     def beginning(self, periods: int) -> Instance:
         """The same, with only the limits that those periods have to meet by themselves."""
         no_end, clock = dict.fromkeys(("min_final_level", "max_final_level")), self.step_minutes
-        return self.cut(
+        return self.window(
             0,
             periods,
             storage=dict.fromkeys(self.names("storage"), no_end),
@@ -394,6 +405,10 @@ class Instance:
     def cut(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
         """A copy with the periods that the slice `first:stop` takes. Initial states and last levels
         stay as they are, unless changed on the way, as in `units={"g1": {"initial_status": 3}}`."""
+        return self.window(first, stop, **changes)
+
+    def window(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
+        """As `cut`, for a caller that divides the limits over a day or the horizon itself."""
 
         def part(element: Element, changed: Mapping[str, Any]) -> Element:
             series = element.changed_series(lambda _, series: series[first:stop])

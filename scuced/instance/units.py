@@ -74,6 +74,11 @@ class ThermalUnit(Element):
     label = "unit"
 
     @property
+    def size(self) -> float:
+        """Its largest output in any period."""
+        return float(np.max(self.curve_mw[-1]))
+
+    @property
     def heat_rates(self) -> Floats:
         """The slopes of its fuel curve, in MMBtu/MWh."""
         return np.diff(self.fuel_curve) / np.diff(self.fuel_curve_mw)
@@ -213,7 +218,7 @@ class ProfiledUnit(Element):
 
     @property
     def size(self) -> float:
-        return float(np.max(self.max_power)) if self.capacity is None else self.capacity
+        return self.capacity or float(np.max(self.max_power))
 
     def check(self) -> None:
         self._not_negative("capacity")

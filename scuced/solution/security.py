@@ -3,18 +3,24 @@
 from typing import NamedTuple, Self
 
 from scuced.instance import Instance
+from scuced.instance.all_outages import generator_outages
 
 
 class OutageCounts(NamedTuple):
     checked: int
-    unchecked: int  #: the skipped outages, and that of each other line that is in no outage
+    #: the skipped outages, and that of each other line that is in no outage; and likewise of each
+    #: generator, if the loss of any is studied
+    unchecked: int
     splitting: int = 0  #: of those, the ones that were skipped since they would split the grid
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
         lost = {line for outage in instance.contingencies for line in outage.lines}
         unchecked = (set(instance.names("lines")) - lost) | set(instance.skipped_outages)
-        return cls(len(instance.contingencies), len(unchecked), len(instance.skipped_outages))
+        count = len(unchecked)
+        if units := {unit for outage in instance.contingencies for unit in outage.units}:
+            count += sum(outage.units[0] not in units for outage in generator_outages(instance))
+        return cls(len(instance.contingencies), count, len(instance.skipped_outages))
 
     def __str__(self) -> str:
         checked = f"{counted(self.checked, 'outage')} checked"

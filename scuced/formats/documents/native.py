@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import calendar, old_reserves, version_05
+from scuced.formats.documents import all_outage_keys, calendar, old_reserves, version_05
 from scuced.formats.documents.native_keys import EMISSION_PRICES, SCHEMAS, SYNONYMS, Schema
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
@@ -22,7 +22,7 @@ from scuced.messages import log
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
 _STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"
 _LABELS = ("Version", "Scenario name", "Scenario weight", *calendar.KEYS)
-_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, EMISSION_PRICES, *_LABELS)
+_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, EMISSION_PRICES, *_LABELS, *all_outage_keys.KEYS)
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
@@ -60,6 +60,8 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
             emission_prices=parameters.get(EMISSION_PRICES, ()),
             **elements,
         )
+    with located('"Parameters"'):
+        instance = all_outage_keys.applied(instance, parameters)
     if is_copper_plate and len(instance.buses) > 1:
         message = '%s: there are no "%s", so every bus is merged into "%s"'
         log.warning(message, name, section_of["lines"], instance.buses[0].name)
@@ -183,6 +185,7 @@ def to_document(instance: Instance) -> dict[str, Any]:
     )
     parameters: dict[str, Any] = {_STEP: instance.step_minutes, _PENALTY: instance.balance_penalty}
     parameters |= calendar.to_keys(instance.timestamps, instance.step_minutes)
+    parameters |= all_outage_keys.to_keys(instance)
     if instance.emission_prices:
         parameters[EMISSION_PRICES] = dict(instance.emission_prices)
     document: dict[str, Any] = {"Parameters": {"Version": "0.4", **horizon, **parameters}}

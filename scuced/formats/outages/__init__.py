@@ -14,6 +14,7 @@ from scuced.formats.outages.equipment import Equipment
 from scuced.formats.outages.every import every
 from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
+from scuced.instance.all_outages import GENERATORS, LINES, generator_outages
 from scuced.messages import log
 from scuced.network.topology import splits_the_grid
 
@@ -40,14 +41,15 @@ def with_outages(
     else:
         outages, splitting = _chosen(instance, choice, grid)
     if generators:
-        listed = {outage.units for outage in outages if not outage.lines}
-        outages += [c for c in every(instance, "generators") if c.units not in listed]
+        outages += generator_outages(instance, but=outages)
     if corrective:
         outages = [c if c.is_corrective else c.replace(corrective=True) for c in outages]
-    are_all = instance.all_line_outages if choice is None else str(choice) == "all"
-    if (tuple(outages), are_all) != (instance.contingencies, instance.all_line_outages):
+    before = {flag: getattr(instance, flag) for flag in (LINES, GENERATORS)}
+    chosen = {LINES: str(choice) == "all", GENERATORS: str(choice) == "generators"}
+    flags = (before if choice is None else chosen) | ({GENERATORS: True} if generators else {})
+    if (tuple(outages), flags) != (instance.contingencies, before):
         with located(instance.name):
-            instance = instance.replace(contingencies=outages, all_line_outages=are_all)
+            instance = instance.replace(contingencies=outages, **flags)
     if splitting:
         with_bridges = dict.fromkeys(splitting + instance.skipped_outages)
         return instance.replace(splitting_outages=tuple(with_bridges))

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from scuced.errors import some
 from scuced.formats.networks.grid import Grid
-from scuced.formats.tables.series.subjects import own_size
 from scuced.instance import Contingency, Instance
+from scuced.instance.all_outages import generator_outages
 from scuced.instance.grid import SKIPPED_BRIDGES, outage_of
 from scuced.messages import log
 from scuced.network.topology import single_outages, splits_the_grid
@@ -16,7 +16,7 @@ def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Conti
     the `grid` fails whole, unless that would split it: then its legs fail singly, as lines.
     A switch within a substation is a line only for the sake of its rating, and does not fail."""
     if word == "generators":
-        return [outage_of(units=(u.name,)) for u in instance.generators if own_size(u) > 0]
+        return generator_outages(instance)
     switches = _substation_switches(grid)
     outages, bridges = (
         [c for c in some_of if c.lines[0] not in switches] for some_of in single_outages(instance)

@@ -115,7 +115,8 @@ class Checkpoint:
 
 def _what_decides_the_schedule(instance: Instance) -> dict[str, Any]:
     """Without emission rates that nothing counts, which an older release's folder lacks too."""
-    document = native.to_document(instance)
+    listed = instance.replace(all_line_outages=False, all_generator_outages=False)
+    document = native.to_document(listed)  # the list decides, not the way it was chosen
     if not (instance.emission_prices or instance.constraints):
         for unit in document.get("Generators", {}).values():
             unit.pop(EMISSIONS, None)

@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from scuced.errors import InputError
 from scuced.instance import ProfiledUnit, ThermalUnit
-from scuced.instance.changes import Generator, Row
+from scuced.instance.changes import Generator, Row, with_heat_rate
 
 
 class FuelBurn(NamedTuple):
@@ -17,13 +15,15 @@ class FuelBurn(NamedTuple):
 
 
 def take_fuel_burn(row: Row) -> FuelBurn:
-    """It is taken out of the row."""
+    """It is taken out of the row, which keeps only what `changed` needs of it."""
     amounts = [row.pop(key, None) for key in ("fuel_slope", "no_load_fuel", "startup_fuel")]
     heat_rate, no_load, startup = amounts
     if any(amount is not None and amount < 0 for amount in amounts):
         raise InputError("a heat rate or an amount of fuel must not be negative")
     if heat_rate is None and (no_load or startup):
         raise InputError("no-load or start-up fuel needs a heat rate beside it")
+    if heat_rate is not None:
+        row["fuel_line"] = heat_rate, no_load or 0.0
     return FuelBurn(heat_rate, no_load or None, startup or None, row.pop("fuel_emissions", {}))
 
 
@@ -44,8 +44,7 @@ def with_fuel_burn(unit: Generator, burn: FuelBurn) -> Generator:
         "fuel_emissions": dict(unit.fuel_emissions) | burn.rates,
     }
     if burn.heat_rate is not None:
-        mw = np.array([0.0, max(np.max(unit.curve_mw[-1]), 1.0)])
-        changes |= {"fuel_curve_mw": mw, "fuel_curve": (burn.no_load or 0.0) + burn.heat_rate * mw}
+        unit = with_heat_rate(unit, burn.heat_rate, burn.no_load or 0.0)
     if burn.startup is not None:
         changes["startup_fuel"] = [burn.startup] * len(unit.startup_delays)
     return unit.replace(**changes)
