@@ -35,12 +35,6 @@ class Failure(NamedTuple):
     shortfall_worth: float
     column: int = 0  # of the state
 
-    @property
-    def key(self) -> tuple[Any, ...]:
-        """The same for two proofs that differ only by round-off."""
-        numbers = np.hstack([self.weights, self.worth, self.shortfall_worth]).round(8) + 0.0
-        return self.outage, self.lines.tobytes(), hash(numbers.tobytes())
-
 
 class Outages:
     """Numbered among themselves. `network.corrective` gives their numbers in the instance."""

@@ -45,6 +45,16 @@ class Combined(NamedTuple):
     parts: tuple[Part, ...]
     loads: Sum = NOTHING  # over buses: how the rating grows with their load
 
+    @property
+    def key(self) -> Hashable:
+        """The same for two inequalities that differ only by round-off, however they were proved."""
+        numbers = [np.array([self.rating])]
+        for places, weights in (self.flows, self.relief, self.loads):
+            counts = weights.round(8) != 0
+            numbers += [places[counts], weights[counts], np.array([np.inf])]
+        names = tuple(part.name for part in self.parts)
+        return self.outage, self.period, names, hash((np.hstack(numbers).round(8) + 0.0).tobytes())
+
 
 class CombinedLimits:
     """Those met so far, by any thread."""

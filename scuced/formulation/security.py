@@ -73,8 +73,8 @@ class Security:
             self._secure = {}
         failed = {failure.column for failure in found} | set(np.flatnonzero(~is_ready[new]))
         self._secure.update({keys[j]: tolerance for n, j in enumerate(new) if n not in failed})
-        cuts = [(int(periods[new[failure.column]]), failure) for failure in found]
-        return {(period, *failure.key): self._cut(failure, period) for period, failure in cuts}
+        cuts = [self._cut(failure, int(periods[new[failure.column]])) for failure in found]
+        return {cut.key: cut for cut in cuts}
 
     def _cut(self, failure: Failure, period: int) -> Combined:
         network, lines = self._network, failure.lines
