@@ -16,9 +16,11 @@ from scuced.methods.prices import Priced
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
+from scuced.run.dc_limits import dc_lines_at_rating
 from scuced.run.totals import with_totals
 from scuced.solution import FUEL, FULL_LOAD_COST, by_period
 
+SHADOW_PRICE = "shadow price ($/MWh)"  # a column of `binding`
 COST_KINDS = {
     "minimum output": ("on",),
     "output above minimum": ("segment", "curvature"),
@@ -71,7 +73,7 @@ def tables(problem: Problem, best: Incumbent, priced: Priced) -> dict[str, Any]:
         "interface_overflow": by_period(block("interface overflow"), names("interfaces")),
         "outage_shortfall": by_period(block("outage shortfall")[is_short], short_after),
         "costs": _costs(problem, x),
-        "binding": binding_limits(problem, best, priced.is_tied),
+        "binding": binding_limits(problem, best, priced.is_tied, priced.dc_ties),
         "constraint_parts": by_period(constraints.parts(x) + 0.0, names("constraints")),
         "constraint_prices": by_period(shadow_prices, names("constraints")),
         "constraint_ties": by_period(1.0 * priced.constraint_ties, names("constraints")),
@@ -149,7 +151,9 @@ def _load_weighted(problem: Problem, prices: Floats) -> Floats:
     return (paid / total)[island]
 
 
-def binding_limits(problem: Problem, best: Incumbent, is_tied: Mask | bool = False) -> pd.DataFrame:
+def binding_limits(
+    problem: Problem, best: Incumbent, is_tied: Mask | bool = False, dc_ties: Mask | bool = False
+) -> pd.DataFrame:
     """Unless it is tied, a shadow price is what one more MW of rating would save. A cut's price is
     shared among the limits that made it."""
     instance, limits, duals = problem.instance, best.duals.binding, np.abs(best.duals.of_binding)
@@ -171,8 +175,9 @@ def binding_limits(problem: Problem, best: Incumbent, is_tied: Mask | bool = Fal
             *_, price, was_tied = found.get(place, [0.0, False])
             price += duals[row] * part.weight
             found[place] = [part.flow, part.rating, price, was_tied or bool(is_tied[row])]
-    headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", "shadow price ($/MWh)"]
-    headings.append("tied")
-    cells = list(zip(*((*place, *numbers) for place, numbers in found.items())))
+    headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", SHADOW_PRICE, "tied"]
+    rows: list[tuple[Any, ...]] = [(*place, *numbers) for place, numbers in found.items()]
+    rows += dc_lines_at_rating(problem, best.x, best.duals, dc_ties)
+    cells = list(zip(*sorted(rows, key=lambda row: row[0])))
     table = pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))
     return table.astype({"tied": bool})

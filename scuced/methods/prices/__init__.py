@@ -38,6 +38,7 @@ class Priced(NamedTuple):
     # unique and such a limit binds in its period.
     is_tied: Mask
     constraint_ties: Mask  # the same of the user's own constraints, constraint × period
+    dc_ties: Mask | bool = True  # and of the DC lines
 
 
 def final_prices(problem: Problem, best: Incumbent) -> Priced:
@@ -87,9 +88,25 @@ class _Choice:
             return None
         is_limit, periods = np.isin(np.arange(len(varies)), sum_of_limit), self._limits["period"]
         saves_less = face.can_shrink(sums, varies & is_limit)[sum_of_limit]
-        is_tied = varies[sum_of_limit] & np.isin(periods, periods[saves_less])
-        ties = self._constraint_ties(face, sums, sum_of_constraint, varies, periods[saves_less])
-        return Priced(*self._with_every_limit(duals, face.duals[rows.of_limits], is_tied), ties)
+        dc_varies, dc_saves_less = self._dc_prices(rows, face, bool(varies.any()))
+        shared = np.append(periods[saves_less], np.nonzero(dc_saves_less)[1])
+        is_tied = varies[sum_of_limit] & np.isin(periods, shared)
+        ties = self._constraint_ties(face, sums, sum_of_constraint, varies, shared)
+        dc_ties = dc_varies & np.isin(np.arange(dc_varies.shape[1]), shared)
+        every = self._with_every_limit(duals, face.duals[rows.of_limits], is_tied)
+        return Priced(*every, ties, dc_ties)
+
+    def _dc_prices(self, rows: ActiveRows, face: DualFace, may_vary: bool) -> tuple[Mask, Mask]:
+        """DC line × period: whether its limit's price is not unique, and whether it can shrink.
+        That price is what the flow's column earns, less its cost."""
+        columns = self._problem.columns["dc flow"]
+        own = np.flatnonzero(np.isin(rows.columns, columns) & may_vary)
+        earned, moving = rows.conditions.matrix[own], rows.columns[own]
+        if not len(own):
+            return np.isin(columns, moving), np.isin(columns, moving)
+        varies = face.varies(earned)
+        shrinks = face.can_shrink(earned, varies, self._dispatch.program.cost[moving])
+        return np.isin(columns, moving[varies]), np.isin(columns, moving[shrinks])
 
     def _constraint_ties(
         self, face: DualFace, sums: sparse.csr_array, places: Ints, varies: Mask, tied_periods: Ints

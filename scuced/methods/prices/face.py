@@ -120,10 +120,12 @@ class DualFace:
                 break
         return found
 
-    def can_shrink(self, sums: sparse.csr_array, candidates: Mask) -> Mask:
-        """Which of the candidates among these sums are nearer to zero somewhere on the whole face.
-        Each takes an LP, so those beyond the first few are assumed to be."""
-        now = sums @ self.duals
+    def can_shrink(
+        self, sums: sparse.csr_array, candidates: Mask, zero: Floats | float = 0.0
+    ) -> Mask:
+        """Which of the candidates among these sums are nearer to `zero` somewhere on the whole
+        face. Each takes an LP, so those beyond the first few are assumed to be."""
+        now = sums @ self.duals - zero
         is_open = candidates & (np.abs(now) > _DIFFERENT)
         found, bounds = np.zeros(len(now), dtype=bool), self._near_the_duals(sums)
         for trial in range(MOST_TRIALS):
@@ -131,7 +133,7 @@ class DualFace:
                 break
             tried = is_open if trial == 0 else np.arange(len(now)) == is_open.argmax()
             other = self._solve((np.sign(now) * tried) @ sums, *bounds)[: self._count]
-            found |= np.sign(now) * (now - sums @ other) > _DIFFERENT
+            found |= np.sign(now) * (now + zero - sums @ other) > _DIFFERENT
             is_open = is_open & ~found & ~(tried & (tried.sum() == 1))
         return candidates & (found | is_open)
 
