@@ -23,6 +23,8 @@ __all__ = ["OTHER_INPUT", "Verification", "Violation", "verify", "verify_units_a
 def verify(instance: Instance | Scenarios, solution: Solution) -> Verification:
     """Check every constraint, before and after each outage, and add up the cost.
 
+    The prices, the binding limits and the bound are not checked.
+
     The result is true if nothing is violated. A rolling horizon that stopped early is checked as
     far as it got, and is rejected for the periods that it lacks.
 
