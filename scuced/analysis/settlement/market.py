@@ -91,7 +91,7 @@ def what_the_result_lacks(problem: Problem, solution: Solution, shed: Floats) ->
     is_spanning = np.array([c.over != PERIOD for c in instance.constraints], dtype=bool)
     shared = _of_shared_constraints(problem, posted.constraint_prices)
     if len(solution.windows) > 1 and shared[is_spanning].any():
-        return f"the bound is {source} each window has its own price for a constraint"
+        return f"the bound is {source} each window may have its own price for a constraint"
     penalty = np.array(instance.balance_penalty)
     is_capped = (penalty >= 0) & (posted.prices >= penalty * (1 - 1e-9))
     if (is_capped & (shed >= instance.load - NEGLIGIBLE_MW))[problem.injectors.bus].any():

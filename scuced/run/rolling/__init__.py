@@ -7,6 +7,7 @@
         if it breaks a limit over a day or the horizon, go back, and enforce that from then on
         keep the window, and drop the look-ahead
     join what was kept, and check it against the whole instance
+    if it is small, price it as a whole
 
 Each window is optimal only for what it can see, so the whole has no bound.
 """
@@ -20,6 +21,7 @@ from scuced.run.rolling.chain import Chain, Halted
 from scuced.run.rolling.checkpoint import Checkpoint
 from scuced.run.rolling.joining import joined
 from scuced.run.rolling.plan import Plan
+from scuced.run.rolling.prices import priced_as_a_whole
 from scuced.run.rolling.progress import Progress
 from scuced.run.rolling.stretches import run_side_by_side
 from scuced.run.rolling.windows import Windows
@@ -64,4 +66,7 @@ def _finished(chain: Chain, executor: Executor | None) -> Solution:
         chain.extend_to(instance.periods)
     except Halted as halt:
         return joined(instance, chain.pieces, halt.solution)
-    return checked(instance, joined(instance, chain.pieces))
+    solution, windows = checked(instance, joined(instance, chain.pieces)), chain.windows
+    columns = instance.periods * windows.planner.columns_per_period
+    how = windows.options.solver, windows.clock
+    return priced_as_a_whole(windows.network, solution, chain.unenforced, columns, *how)

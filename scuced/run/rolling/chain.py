@@ -44,6 +44,11 @@ class Chain:
     def pieces(self) -> list[Piece]:
         return [link.piece for link in self._links]
 
+    @property
+    def unenforced(self) -> list[str]:
+        """The limits that the windows have met without being held to them."""
+        return self._enforcement.waiting
+
     def state_at(self, period: int) -> State:
         return next((k.before for k in self._links[::-1] if k.piece.first == period), self.state)
 

@@ -67,6 +67,11 @@ def step_name(name: str, number: int) -> str:
     return f"{name} [budget {number}]"
 
 
+def stands_for(name: str, limit: str) -> bool:
+    """Whether a window's constraint is that limit, or part of its budget."""
+    return name == limit or name.startswith(step_name(limit, 0).removesuffix("0]"))
+
+
 class SpanLimits:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
@@ -141,8 +146,7 @@ class SpanLimits:
         total = np.zeros(len(table))
         if is_count(constraint) and constraint.penalty < 0:
             return total
-        prefix = step_name(constraint.name, 0).removesuffix("0]")
         for name, column in table.items():
-            if name == constraint.name or str(name).startswith(prefix):
+            if stands_for(str(name), constraint.name):
                 total += column.to_numpy()
         return total

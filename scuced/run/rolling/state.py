@@ -1,5 +1,5 @@
 """What one window hands the next: the fields of each unit's and store's initial state, and what
-each constraint has used of its limit."""
+each constraint has used of its limit, at what price."""
 
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from scuced.solution import NEGLIGIBLE_MW, Solution
 # Kind, name and field, as `cut` takes them. The kind "used" is for `SpanLimits`.
 State: TypeAlias = dict[str, dict[str, dict[str, Any]]]
 
+PRICE = "shadow price"  # of a limit, in the last period that was kept
 _SOLVER_NOISE = 1e-5  # MW
 
 
@@ -69,7 +70,10 @@ def _used(
     parts = kept.constraint_parts[constraint.name].to_numpy()
     begin = spans.first[spans.first <= first + len(parts)][-1]
     earlier = before.get("used", {}).get(constraint.name, {}).get("in this span", 0.0)
-    return {"in this span": earlier * (begin < first) + parts[max(0, begin - first) :].sum()}
+    return {
+        "in this span": earlier * (begin < first) + parts[max(0, begin - first) :].sum(),
+        PRICE: kept.constraint_prices[constraint.name].iloc[-1] * (begin < first + len(parts)),
+    }
 
 
 def unknown_state(instance: Instance, levels: Floats) -> State:

@@ -15,6 +15,7 @@ from scuced.run.rolling import hints
 from scuced.run.rolling.levels import Levels
 from scuced.run.rolling.plan import Plan
 from scuced.run.rolling.planner import Planner
+from scuced.run.rolling.prices import with_carried_prices
 from scuced.run.rolling.state import State, merged
 from scuced.run.watch import Options, Run
 from scuced.solution import Solution
@@ -71,7 +72,11 @@ class Windows:
         if course is None:
             return Solution("infeasible")
         part = limits.put_into(self.part(attempt, state, course.last_state), course.limits)
-        return limits.restated(part, self.solve(part, first, windows_left, explains))
+        solution = self.solve(part, first, windows_left, explains)
+        if solution.has_schedule and self.last:
+            how = self.network, self.options.solver, self.last.hint
+            solution = with_carried_prices(part, solution, state, *how)
+        return limits.restated(part, solution)
 
     def solve(
         self,
