@@ -181,6 +181,8 @@ def with_a_limit(**limit):
 @pytest.mark.parametrize(
     "shorten",
     [
+        lambda instance: instance.first_periods(12),
+        lambda instance: instance.cut(30, 42),
         lambda instance: instance.replace(periods=12),
         lambda instance: instance.replace(step_minutes=15),
     ],

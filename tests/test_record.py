@@ -167,7 +167,7 @@ def test_a_commitment_of_other_periods(table, message):
 
 def test_a_plan_is_for_another_load_and_a_part_of_its_hours(calm):
     assert not scuced.solve(DAYS["windy"], commitment=calm).warnings
-    part = scuced.solve(CALM.cut(1, 3), commitment=calm)
+    part = scuced.solve(CALM.window(1, 3), commitment=calm)
     assert part.commitment["gas"].tolist() == [1, 1] and not part.warnings
     (warning,) = scuced.solve(CALM.replace(constraints=()), commitment=calm).warnings
     assert 'the constraint "carbon"' in warning

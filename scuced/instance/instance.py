@@ -404,8 +404,16 @@ class Instance:
 
     def cut(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
         """A copy with the periods that the slice `first:stop` takes. Initial states and last levels
-        stay as they are, unless changed on the way, as in `units={"g1": {"initial_status": 3}}`."""
-        return self.window(first, stop, **changes)
+        stay as they are, unless changed on the way, as in `units={"g1": {"initial_status": 3}}`.
+
+        A limit over the horizon, or the least amount for a day that is cut short, has to be given
+        anew in the same way.
+        """
+        part = self.window(first, stop, **changes)
+        example = f'cut({first}, {stop}, constraints={{NAME: {{"upper_limit": ...}}}})'
+        advice = f"give the limits for those periods, as in {example}"
+        refuse_moved_limits(self, part, changes.get("constraints", ()), advice)
+        return part
 
     def window(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
         """As `cut`, for a caller that divides the limits over a day or the horizon itself."""

@@ -53,7 +53,7 @@ def write_report(
             _section("Why", "The smallest violations that would allow a schedule.", causes)
         )
     if not solution.has_schedule and (kept := solution.kept):
-        parts += _schedule_sections(instance.first_periods(len(kept.costs)), kept)
+        parts += _schedule_sections(instance.beginning(len(kept.costs)), kept)
     given = ((key, value) for key, value in solution.settings.items() if value is not None)
     how = [key if value is True else f"{key} {value}" for key, value in given]
     page = Template(Path(__file__).with_name("page.html").read_text()).substitute(

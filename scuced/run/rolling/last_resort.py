@@ -133,7 +133,7 @@ class LastResort:
             if self._limits.bounds([left.constraint.name], first, stop)[0] < first:
                 left.lower[0], left.upper[0] = -math.inf, math.inf
             limits.append(left.within(stop - first))
-        return first, self._limits.put_into(instance.cut(first, stop, **changes), limits)
+        return first, self._limits.put_into(instance.window(first, stop, **changes), limits)
 
     def causes_in_the_window(self, stop: int) -> tuple[str, ...]:
         """Why the periods up to `stop` have no schedule whatever came before, if that is so."""

@@ -103,7 +103,7 @@ class Planner:
         every = self.limits.left({*names, *reported}, first, end, state)
         sums = [_as_one_sum(left) for left in every]
         if self.is_exact(len(periods)):
-            part = self.limits.put_into(self._instance.cut(first, end, **changes), sums)
+            part = self.limits.put_into(self._instance.window(first, end, **changes), sums)
             outline = Outline.exact(Problem(part, self._network))
         else:
             outline = self._aggregated(every, range(first, end), stop, changes, sums)

@@ -56,7 +56,7 @@ class Windows:
         """Later changes overrule earlier ones."""
         first, stop, on_course = attempt
         levels = self.levels.at_the_end(first, stop, state, on_course)
-        return self.instance.cut(first, stop, **merged(state, levels, *more))
+        return self.instance.window(first, stop, **merged(state, levels, *more))
 
     def attempt(
         self,
