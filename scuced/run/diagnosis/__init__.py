@@ -72,7 +72,7 @@ def diagnose_period(
     """The same for one period with any past, which is quick on a large grid."""
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
     of_one_period = [c for c in instance.constraints if not instance.ties_periods(c)]
-    alone = instance.replace(constraints=of_one_period).cut(
+    alone = instance.replace(constraints=of_one_period).window(
         period, period + 1, units=units, storage=dict.fromkeys(instance.names("storage"), _AMPLE)
     )
     try:
