@@ -45,6 +45,6 @@ def test_the_example_has_the_coefficients_a_and_b_of_the_page():
 
 def test_the_reading_path_is_under_a_thousand_lines():
     readme = (ROOT / "scuced" / "README.md").read_text(encoding="utf-8")
-    files = re.findall(r"\]\((\S+\.py)\)", readme.split("\n## ")[1])
+    files = re.findall(r"^\| \S+\]\((\S+\.py)\)", readme.split("\n## ")[1], flags=re.M)
     lines = [len((ROOT / "scuced" / file).read_bytes().splitlines()) for file in files]
     assert len(lines) == 10 and sum(lines) < 1000

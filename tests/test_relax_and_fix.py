@@ -45,7 +45,7 @@ def test_it_ramps_up_in_time():
 
 
 def test_it_keeps_what_a_store_will_be_needed_for():
-    store = Storage("s", "a", 30, 0, 30, initial_level=30)
+    store = Storage("s", "a", 30, 0, 30, initial_level=30, min_final_level=None)
     solution = first_schedule(one_bus([20, 20, 50], DEAR, storage=[store]))
     assert solution.discharge["s"].tolist() == approx([0, 0, 30])
 
