@@ -1,5 +1,6 @@
 """The errors a user can act on."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -12,6 +13,35 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """The solver is missing, unlicensed, out of memory or in trouble, or its cluster failed."""
+
+
+_speaks_in_flags = False  # not a context variable, since a solve's own threads must see it too
+
+
+def argument(name: str, value: object = None) -> str:
+    """An argument as its caller writes it: `load_column="sum"`, or --load-column sum.
+
+    Call it when the message is made, since a constant would be made before the command runs.
+    """
+    if not _speaks_in_flags:
+        shown = f'"{value}"' if isinstance(value, str) else value
+        return f"`{name}`" if value is None else f"`{name}={shown}`"
+    flag = "--" + name.replace("_", "-")
+    if value is None or value is True:
+        return flag
+    is_one_word = re.fullmatch(r"[\w,.:+-]+", str(value))
+    return f"{flag} {value}" if is_one_word else f'{flag} "{value}"'
+
+
+@contextmanager
+def arguments_as_flags() -> Iterator[None]:
+    """For the command line."""
+    global _speaks_in_flags
+    before, _speaks_in_flags = _speaks_in_flags, True
+    try:
+        yield
+    finally:
+        _speaks_in_flags = before
 
 
 def numerical_trouble(symptom: str) -> SolverError:
