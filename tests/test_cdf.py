@@ -104,7 +104,7 @@ def test_fewer_items_than_promised_are_told(read, caplog):
 
 
 def test_limits_must_come_from_a_table(save):
-    with pytest.raises(scuced.InputError, match=r"g1 \(line 3, at bus 1\).* with --units"):
+    with pytest.raises(scuced.InputError, match=r"g1 \(line 3, at bus 1\).* with `units`"):
         scuced.read(save("x.cdf", CDF))
 
 

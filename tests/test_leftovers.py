@@ -92,7 +92,7 @@ def test_curtail_is_the_profiled_column_by_fuel(read, fuels):
     rigid, free = read(units=FARMS), read(units=FARMS, curtail=fuels)
     assert any("g3, g4: wind or solar with one output" in warning for warning in rigid.warnings)
     assert free == read(units=FARMS.drop(columns="min output").assign(profiled="yes"))
-    assert free.profiled[0] == ProfiledUnit("g3", "b3", 0, 2000) and "--curtail" not in str(
+    assert free.profiled[0] == ProfiledUnit("g3", "b3", 0, 2000) and "curtail" not in str(
         free.warnings
     )
     assert scuced.solve(rigid).cost > scuced.solve(free).cost == 0

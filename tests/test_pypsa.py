@@ -376,7 +376,7 @@ def test_what_pypsa_would_pass_over_is_refused(pypsa):
 
 
 def test_other_tables_are_not_blamed_for_a_bus(pypsa, faults):
-    cause = r"""Generators.csv: has no column "bus".* taken for PyPSA's.* --units"""
+    cause = r"""Generators.csv: has no column "bus".* taken for PyPSA's.* `units`"""
     with pytest.raises(scuced.InputError, match=cause):
         scuced.read(faults / "folder-false-cause/study")
 

@@ -79,7 +79,7 @@ def test_ramp_10_limits_the_move_after_an_outage(case):
 def test_ramp_columns_that_contradict_each_other_need_a_table(case, columns):
     change, profile = f"mpc.gen(1, 17:19) = [{columns}];", load(50, 150)
     assert solved(case(change)).cost == approx(1500)
-    with pytest.raises(scuced.InputError, match=r'each other for g1 .*"ramp up" with --units'):
+    with pytest.raises(scuced.InputError, match=r'each other for g1 .*"ramp up" with `units`'):
         case(change, profile=profile)
     with pytest.raises(scuced.InputError, match="contradict each other"):
         case(change, availability=pd.DataFrame({"g2 (MW)": [200, 0]}))
@@ -88,7 +88,7 @@ def test_ramp_columns_that_contradict_each_other_need_a_table(case, columns):
 
 
 def test_a_corrective_outage_needs_a_clear_ramp_10(case):
-    with pytest.raises(scuced.InputError, match='"corrective limit" with --units'):
+    with pytest.raises(scuced.InputError, match='"corrective limit" with `units`'):
         case("mpc.gen(1, 17:19) = 3;", ["g2"])
 
 
@@ -163,9 +163,9 @@ def test_what_is_not_a_path_is_named(given, message):
 @pytest.mark.parametrize(
     ("name", "what"),
     [
-        ("xgd_uc", r"MOST's extra generator data \(xgd\).* --units"),
-        ("load_profile", "a MOST profile.* --profile"),
-        ("wind_profile", "a MOST profile.* --availability"),
+        ("xgd_uc", r"MOST's extra generator data \(xgd\).* `units`"),
+        ("load_profile", "a MOST profile.* `profile`"),
+        ("wind_profile", "a MOST profile.* `availability`"),
         ("wind", "MOST's data for added units"),
         ("storage", "MOST's storage data"),
         ("transmat", "MOST's transition probabilities"),

@@ -148,7 +148,8 @@ def test_a_fortnight_against_plexos(field):
 def test_the_manual_shows_our_dispatch_of_the_commitment_by_plexos(field):
     table = plexos.replay(field / "rts-gmlc")
     assert table["PLEXOS"][:2].tolist() == [f"{plexos.COST:,}", f"{plexos.STOP_COST:,}"]
-    assert markdown(table) in (ROOT / "data" / "systems.md").read_text(encoding="utf-8")
+    page = ROOT / "notebooks" / "manual" / "reference" / "systems.md"
+    assert markdown(table) in page.read_text(encoding="utf-8")
 
 
 def test_plexos_starts_units_above_their_minimum_and_pays_for_stops(field, fortnight):
@@ -213,7 +214,7 @@ def test_the_published_emission_rates(fortnight):
 
 
 def test_other_tables_are_not_blamed_for_one_file(faults, small):
-    cause = "has no timeseries_pointers.csv.* taken for RTS-GMLC's.* --units"
+    cause = "has no timeseries_pointers.csv.* taken for RTS-GMLC's.* `units`"
     with pytest.raises(scuced.InputError, match=cause):
         scuced.read(faults / "folder-false-cause/tables")
     with pytest.raises(scuced.InputError, match=r'no column "Bus ID".* taken for RTS-GMLC'):

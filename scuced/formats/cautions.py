@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from scuced.errors import argument
 from scuced.formats.tables.units.changes import is_wind_or_solar
 from scuced.instance import Constraint, Instance, ThermalUnit
 from scuced.instance.constraints import DAY
@@ -44,11 +45,12 @@ def _cautions(unit: ThermalUnit) -> list[str]:
     has_ramp = min(unit.ramp_up, unit.ramp_down) < math.inf
     was_on, power = (unit.initial_status or 0) > 0, unit.initial_power
     is_rigid = unit.curve_mw[0] == unit.curve_mw[-1] and minimum.max() > 0
+    curtail = argument("curtail", "FUELS")
     applies = {
         "no initial state, so free in the first period, with no start cost": (
             unit.initial_status is None
         ),
-        "wind or solar with one output, so all or nothing: --curtail FUELS frees it": (
+        f"wind or solar with one output, so all or nothing: {curtail} frees it": (
             is_rigid and is_wind_or_solar(unit.fuel)
         ),
         "the minimum output varies, and ramps limit only the output above it": (

@@ -31,7 +31,7 @@ class Ledger:
     def __exit__(self, error: object, *_: object) -> None:
         if error is None and (left := list(self._left)):
             named = [f'"{part}"{nearest(part, self._expected)}' for part in left[:_MOST_NAMED]]
-            more = f" and {len(left) - _MOST_NAMED} more" * (len(left) > _MOST_NAMED)
+            more = f" and {len(left) - _MOST_NAMED} more" if len(left) > _MOST_NAMED else ""
             log.warning("%s: not used: %s %s%s", self._source, self._kind, ", ".join(named), more)
 
 
@@ -43,6 +43,7 @@ def tell_of_unused(
     spelt: Callable[[str], str] = str,
 ) -> None:
     """For parts that are all looked up at once: those that are not `spelt` like a `known` one."""
-    with Ledger(source, kind, parts := list(parts), known := list(known)) as ledger:
+    parts, known = list(parts), list(known)
+    with Ledger(source, kind, parts, known) as ledger:
         spellings = set(map(spelt, known))
         ledger.tick(*(part for part in parts if spelt(part) in spellings))

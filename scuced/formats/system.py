@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from scuced.instance import Instance
+from scuced.instance.values import LARGEST
 
 RegionKind = Literal["area", "zone"]
 
@@ -16,6 +17,24 @@ class Region(NamedTuple):
     number: int
     name: str  # empty where the file gives none
     buses: tuple[str, ...]
+
+
+def coordinates(
+    longitude: float | None, latitude: float | None
+) -> tuple[float | None, float | None]:
+    """The pair if it is a place in degrees, or else None twice. Formats write 0, 0 for no place."""
+    if longitude is None or latitude is None or longitude == latitude == 0:
+        return None, None
+    if abs(longitude) <= 180 and abs(latitude) <= 90:
+        return longitude, latitude
+    return None, None
+
+
+def loss_coefficient(per_unit: float | None, base_mva: float) -> float | None:
+    """A resistance as `Line` has it. No input is refused for one that is not a usable number."""
+    if per_unit is None or not abs(per_unit / base_mva) < LARGEST:
+        return None
+    return per_unit / base_mva
 
 
 class FuelCost(NamedTuple):

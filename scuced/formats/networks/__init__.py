@@ -6,7 +6,7 @@ from typing import Any
 from scuced.errors import InputError
 from scuced.formats.networks.cdf import read_cdf
 from scuced.formats.networks.grid import Grid
-from scuced.formats.networks.matlab import run_case
+from scuced.formats.networks.matlab import read_mat, run_case
 from scuced.formats.networks.matpower import Case
 from scuced.formats.networks.raw import read_raw
 from scuced.formats.text import extension, read_bytes, read_text
@@ -27,7 +27,5 @@ def read_network(path: Path) -> Grid:
 def read_tables(path: Path) -> dict[str, Any]:
     """The fields of a MATPOWER case."""
     if extension(path) == ".mat":
-        from scuced.formats.networks.mat import read_case  # SciPy's reader is slow to import
-
-        return read_case(read_bytes(path))
+        return read_mat(read_bytes(path))
     return run_case(read_text(path))

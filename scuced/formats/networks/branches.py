@@ -1,4 +1,7 @@
-"""Branches, transformers and switches as lines, by the rules of MATPOWER's DC model."""
+"""Branches, transformers and switches as lines, by the rules of MATPOWER's DC model.
+
+In that model, a limit on the angle across a line is a limit on its flow.
+"""
 
 import math
 from collections import defaultdict
@@ -6,13 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from scuced.errors import InputError, located
-from scuced.instance import Line
+from scuced.formats.system import loss_coefficient
+from scuced.instance import Interface, Line
 from scuced.messages import Remarks
 
 _NO_REACTANCE, _NO_ANGLE = 1e-12, 1e-9  # per unit, and degrees
 
 
-class Branch(NamedTuple):
+class BranchData(NamedTuple):
     place: str  # where the file has it, for messages
     source: str
     target: str
@@ -21,9 +25,10 @@ class Branch(NamedTuple):
     ratings: Sequence[float]  # three or more: A is normal, C is emergency, and 0 is none
     shift: float = 0.0  # degrees
     angle_limits: tuple[float, float] | None = None  # degrees, from source to target
-    circuit: str = ""  # its ID among its twins, if the format has one
+    circuit: str = ""  # its ID among parallel circuits, if the format has one
     terminals: tuple[str, ...] = ()  # of a three-winding transformer, this leg's bus first
     is_in_substation: bool = False  # a switch between two of its nodes
+    resistance: float | None = None  # per unit on the system's base
 
     @property
     def has_no_impedance(self) -> bool:
@@ -36,7 +41,7 @@ class Branch(NamedTuple):
         return normal, max(normal, self.ratings[2])
 
 
-def as_lines(branches: list[Branch], base_mva: float, remarks: Remarks) -> list[Line]:
+def as_lines(branches: list[BranchData], base_mva: float, remarks: Remarks) -> list[Line]:
     live = {f"l{row}": branch for row, branch in enumerate(branches, 1) if branch.in_service}
     offset = _angle_offsets([branch for branch in live.values() if branch.has_no_impedance])
     lines = []
@@ -60,23 +65,26 @@ def as_lines(branches: list[Branch], base_mva: float, remarks: Remarks) -> list[
     return lines
 
 
-def _line(name: str, branch: Branch, shift: float, base_mva: float) -> Line:
+def _line(name: str, branch: BranchData, shift: float, base_mva: float) -> Line:
     if branch.has_no_impedance:
         susceptance, push = math.inf, 0.0
     else:
         susceptance = 1 / branch.reactance
         push = -math.radians(shift) * base_mva / branch.reactance + 0.0  # never -0.0
     ends = branch.source, branch.target
-    return Line(name, *ends, susceptance, *branch.limits, shift_flow=push).checked()
+    resistance = loss_coefficient(branch.resistance, base_mva)
+    return Line(
+        name, *ends, susceptance, *branch.limits, shift_flow=push, resistance=resistance
+    ).checked()
 
 
-def _angle_offsets(ties: list[Branch]) -> dict[str, float]:
+def _angle_offsets(ties: list[BranchData]) -> dict[str, float]:
     """Degrees to take off each bus's angle, so that no line of zero impedance shifts the phase.
 
     Such a line fixes the angle between its ends. Measuring each end from its own offset moves the
     shift onto the neighbouring lines, and changes no flow.
     """
-    steps: dict[str, list[tuple[str, float, Branch]]] = defaultdict(list)
+    steps: dict[str, list[tuple[str, float, BranchData]]] = defaultdict(list)
     for tie in ties:
         steps[tie.source].append((tie.target, -tie.shift, tie))
         steps[tie.target].append((tie.source, tie.shift, tie))
@@ -96,3 +104,47 @@ def _angle_offsets(ties: list[Branch]) -> dict[str, float]:
                         "add up to zero, so its flow would be infinite"
                     )
     return offset
+
+
+def flow_range(low: float, high: float, shift: float, mw_per_radian: float) -> tuple[float, float]:
+    """The least and the most MW that keep the angle from `low` to `high`, all in radians."""
+    if not low <= high:
+        raise InputError("its angle limits must be numbers, with the minimum under the maximum")
+    if math.isinf(mw_per_radian):
+        if not low <= shift <= high:
+            raise InputError("has zero impedance, so its angle is fixed, outside its angle limits")
+        return -math.inf, math.inf
+    one, other = ((limit - shift) * mw_per_radian for limit in (low, high))
+    return min(one, other), max(one, other)  # a negative reactance swaps them
+
+
+def interface_name(line: str) -> str:
+    return f"{line} angle"
+
+
+def with_angle_limits(
+    lines: Sequence[Line], branches: Sequence[BranchData], base_mva: float, remarks: Remarks
+) -> tuple[list[Line], list[Interface]]:
+    """A line's limit is the same both ways, so a tighter one in one direction is an interface."""
+    limited, interfaces = [], []
+    for line, branch in zip(lines, (branch for branch in branches if branch.in_service)):
+        if branch.angle_limits is None:
+            limited.append(line)
+            continue
+        low, high, shift = map(math.radians, (*branch.angle_limits, branch.shift))
+        with located(branch.place):
+            least, most = flow_range(low, high, shift, line.susceptance * base_mva)
+        wider, tighter = max(-least, most), min(-least, most)
+        normal, emergency = (min(rating, wider) for rating in branch.limits)
+        if wider < branch.limits[1]:
+            line = line.replace(normal_limit=normal, emergency_limit=emergency)
+            remarks.add("{}: the angle limits allow less flow than the ratings", line.name)
+        if tighter < normal:
+            interfaces.append(Interface(interface_name(line.name), ((line.name, 1),), most, least))
+            remarks.add(
+                "{}: the angle limits allow less flow one way than the other; "
+                "the smaller limit is an interface, which holds only before an outage",
+                line.name,
+            )
+        limited.append(line)
+    return limited, interfaces

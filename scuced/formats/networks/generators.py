@@ -1,12 +1,13 @@
 """Generators as thermal units, with the limits and costs that the table of units adds."""
 
+import math
 import re
-from typing import NamedTuple
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scuced.errors import InputError, located, quoted, some
-from scuced.formats.networks.ramps import Ramps
+from scuced.errors import InputError, argument, located, quoted, some
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.changes import output_limits
@@ -20,10 +21,64 @@ from scuced.instance.cost_curves import (
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
+_MINUTES = (1, 10, 30)
+_SPREAD = 3  # between the fastest and the slowest rate: MOST's examples have RAMP_10 = RAMP_30
+_ROUNDING = 1.05
+
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
-class Generator(NamedTuple):
+class Ramps(NamedTuple):
+    """The MW that a unit can move in 1, 10 and 30 minutes: MATPOWER's ramp columns, with the
+    meaning that MOST gives them. A 0 is a rate not given."""
+
+    agc: float = 0.0
+    ten: float = 0.0
+    thirty: float = 0.0
+
+    def __str__(self) -> str:
+        return f"RAMP_AGC {self.agc:g} MW/min, RAMP_10 {self.ten:g} MW, RAMP_30 {self.thirty:g} MW"
+
+    @property
+    def per_hour(self) -> float:
+        """From the column for the longest time."""
+        return 2 * self.thirty or 6 * self.ten or 60 * self.agc or math.inf
+
+    def contradict(self, span: float) -> bool:
+        """`span` is the unit's range of output. A column that covers it sets no upper limit."""
+        given = [(min(mw, span), minutes) for mw, minutes in zip(self, _MINUTES) if mw]
+        for (mw, minutes), (other_mw, other_minutes) in permutations(given, 2):
+            # Three moves of 10 minutes are the most that 30 minutes can give.
+            spread = 1 if (minutes, other_minutes) == (10, 30) else _SPREAD
+            if mw < span and other_mw / other_minutes > spread * _ROUNDING * mw / minutes:
+                return True
+        return False
+
+    def fields(self, low: float, high: float, hours: float, row: dict[str, Any]) -> dict[str, Any]:
+        """Of a thermal unit, where its `row` in the table of units does not give them.
+
+        In MOST a start or a stop is a ramp from or to 0 MW. Here it may always reach the minimum.
+        """
+        fields: dict[str, Any] = {}
+        if 0 < self.ten < high - low:
+            fields["corrective_limit"] = self.ten
+        ramp = self.per_hour * hours
+        for way, switch in (("ramp_up", "startup_limit"), ("ramp_down", "shutdown_limit")):
+            if way in row:
+                continue
+            if ramp < high - low:
+                fields[way] = ramp
+                if low < 0 <= high:  # a load or a store, which must not leave its ramp by stopping
+                    fields["must_run"] = True
+            if low > 0 and max(ramp, low) < high:
+                fields[switch] = max(ramp, low)
+        starts_on = row.get("initial_status", 0) > 0
+        if fields and starts_on and "initial_power" not in row:
+            fields["free_first_ramp"] = True
+        return fields
+
+
+class GeneratorData(NamedTuple):
     place: str  # where the file has it, for messages
     bus: str
     in_service: bool
@@ -42,7 +97,7 @@ def is_placeholder(limit: float) -> bool:
 
 
 def as_units(
-    generators: list[Generator],
+    generators: list[GeneratorData],
     segments: Segments,
     hours: float,
     table: UnitTable,
@@ -62,7 +117,7 @@ def as_units(
             elif generator.cost is not None:
                 curve = _curve(name, generator.cost, low, high, segments, remarks)
             else:
-                raise InputError("has no cost: give it a marginal cost with --units")
+                raise InputError(f"has no cost: give it a marginal cost with {argument('units')}")
         startup, shutdown = (0.0, 0.0) if generator.cost is None else generator.cost[1:3]
         unit = ThermalUnit(
             name,
@@ -83,7 +138,9 @@ def as_units(
     return units
 
 
-def refuse_unclear_ramps(generators: list[Generator], table: UnitTable, study: Instance) -> None:
+def refuse_unclear_ramps(
+    generators: list[GeneratorData], table: UnitTable, study: Instance
+) -> None:
     """Ramp columns that contradict each other, if the study would use them."""
     thermal, unclear = study.index("units"), dict[str, Ramps]()
     is_corrective = any(outage.is_corrective for outage in study.contingencies)
@@ -105,12 +162,13 @@ def refuse_unclear_ramps(generators: list[Generator], table: UnitTable, study: I
         first = next(iter(unclear))
         raise InputError(
             f"the ramp columns of mpc.gen contradict each other for {some(unclear)} "
-            f"({first} has {unclear[first]}): give their {quoted(sorted(lacking))} with --units"
+            f"({first} has {unclear[first]}): give their {quoted(sorted(lacking))} "
+            f"with {argument('units')}"
         )
 
 
 def _output_limits(
-    name: str, generator: Generator, table: UnitTable, remarks: Remarks
+    name: str, generator: GeneratorData, table: UnitTable, remarks: Remarks
 ) -> tuple[float, float]:
     low, high = generator.low, generator.high
     if low < 0 and not table.gives(name, "low"):
@@ -120,20 +178,21 @@ def _output_limits(
         elif table.gives(name, "marginal", "heat_rate"):
             remarks.add(
                 "{}: the minimum output is negative, so the unit earns its marginal cost by "
-                "drawing power; if it cannot, give a min output with --units",
+                f"drawing power; if it cannot, give a min output with {argument('units')}",
                 name,
             )
     if not table.gives(name, "high"):
         if is_placeholder(high):
             remarks.add(
                 "{}: no maximum output is given (9999 or the like), so that many MW are on offer; "
-                "give a max output with --units",
+                f"give a max output with {argument('units')}",
                 name,
             )
         elif generator.is_renewable:
             remarks.add(
                 "{}: wind or solar, but offered up to its maximum in every period; "
-                "give what is available with --availability, or as its max output with --units",
+                f"give what is available with {argument('availability')}, "
+                f"or as its max output with {argument('units')}",
                 name,
             )
     return output_limits(table.row(name), low, high)

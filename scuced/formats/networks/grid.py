@@ -5,15 +5,14 @@ that are out of service too, so that a name always points at a record of the fil
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from scuced.errors import InputError, located, some
-from scuced.formats.networks.angle_limits import with_angle_limits
-from scuced.formats.networks.branches import Branch, as_lines
-from scuced.formats.networks.generators import Generator, as_units
+from scuced.formats.networks.branches import BranchData, as_lines, with_angle_limits
+from scuced.formats.networks.generators import GeneratorData, as_units
 from scuced.formats.system import Region, RegionKind
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Bus, Constraint, DCLine, Interface, Line, ThermalUnit
@@ -25,7 +24,7 @@ ISOLATED = 4  # the type of a bus that is out of service
 
 
 @dataclass
-class Node:
+class BusData:
     """A bus as the file gives it."""
 
     number: int
@@ -36,13 +35,26 @@ class Node:
     zone: int | None = None
     fixed_load: float = 0.0  # the part of its load that a profile does not scale
     section_of: int | None = None  # the bus of the file that switches have split it from
+    longitude: float | None = None
+    latitude: float | None = None
 
     @property
     def name(self) -> str:
         return f"b{self.number}"
 
+    def beside(self, number: int, in_service: bool) -> "BusData":
+        """A new bus with no load, in the same area and at the same place."""
+        empty = replace(self, load=0.0, shunt=0.0, fixed_load=0.0, section_of=None)
+        return replace(empty, number=number, in_service=in_service)
 
-class Link(NamedTuple):
+    def as_bus(self) -> Bus:
+        area = None if self.area is None else str(self.area)
+        return Bus(
+            self.name, self.load, area=area, longitude=self.longitude, latitude=self.latitude
+        )
+
+
+class DCLineData(NamedTuple):
     """A DC line as the file gives it."""
 
     place: str
@@ -58,15 +70,15 @@ class Link(NamedTuple):
 class Grid:
     def __init__(self, source: str, base_mva: float) -> None:
         self.source, self.base_mva = source, base_mva
-        self.nodes: dict[int, Node] = {}
-        self.branches: list[Branch] = []
-        self.links: list[Link] = []
+        self.nodes: dict[int, BusData] = {}
+        self.branches: list[BranchData] = []
+        self.links: list[DCLineData] = []
         self.interfaces: list[Interface] = []
         self.constraints: list[Constraint] = []  # which may name units that are out of service
-        self.generators: list[Generator] = []
+        self.generators: list[GeneratorData] = []
         self.region_names: dict[tuple[RegionKind, int], str] = {}
 
-    def add_node(self, node: Node) -> None:
+    def add_node(self, node: BusData) -> None:
         if node.number in self.nodes:
             raise InputError(f"bus number {node.number} is used twice")
         self.nodes[node.number] = node
@@ -78,11 +90,11 @@ class Grid:
         if cut_off := [n.name for n in self.nodes.values() if n.load and not n.in_service]:
             self.warn(f"isolated (type 4), so its load is left out: {some(cut_off)}")
 
-    def _live_nodes(self) -> list[Node]:
+    def _live_nodes(self) -> list[BusData]:
         return [node for node in self.nodes.values() if node.in_service]
 
     def buses(self) -> list[Bus]:
-        return [Bus(node.name, node.load) for node in self._live_nodes()]
+        return [node.as_bus() for node in self._live_nodes()]
 
     def shunt_load(self) -> Floats:
         """Shunt conductance, which the DC model counts as load, in MW."""
@@ -128,5 +140,5 @@ class Grid:
             return as_units(self.generators, segments, hours, table, remarks)
 
 
-def connected(*nodes: Node) -> bool:
+def connected(*nodes: BusData) -> bool:
     return all(node.in_service for node in nodes)

@@ -1,11 +1,19 @@
-"""A MATPOWER case is a program. Each statement is applied, or refused with its line number."""
+"""MATLAB's files: variables saved as .mat, and programs in .m.
 
+Each statement of a program is applied, or refused with its line number.
+"""
+
+import io
 import re
+import struct
+import zlib
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from scuced.errors import InputError
+from scuced.formats.most import refuse_most_file
 from scuced.formats.networks.columns import INDEX_FUNCTIONS
 from scuced.formats.networks.matlab_expressions import (
     CONTINUATION,
@@ -15,11 +23,13 @@ from scuced.formats.networks.matlab_expressions import (
     checked_shape,
     numbers,
 )
-from scuced.formats.networks.most import refuse_most_file
+from scuced.formats.text import MAX_BYTES, check_bytes
 from scuced.numerics.arrays import Floats
 
 _END_OF_STATEMENT = r"[;,\n]|\Z"
 _ONLY_PRINTS = rf"(?:disp|fprintf|warning)\s*\((?:{STRING}|[^\n;'\"])*\)|clc\b"
+
+_HEADER, _COMPRESSED = 128, 15  # of a .mat file: bytes, and the type of an element
 
 
 def run_case(text: str) -> dict[str, Any]:
@@ -42,9 +52,9 @@ def run_changes(text: str) -> Floats:
     raise InputError("returns no table, so it is cut short or is not a MATPOWER change table")
 
 
-def _run(text: str, returns_struct: bool) -> "_Program":
+def _run(text: str, returns_struct: bool) -> "_Interpreter":
     refuse_most_file(text)
-    program = _Program(_without_comments(text))
+    program = _Interpreter(_without_comments(text))
     try:
         with np.errstate(all="ignore"):
             program.run(returns_struct)
@@ -68,7 +78,7 @@ def _without_comments(text: str) -> str:
     return re.sub(rf"[%#].*|\.\.\..*\n|{STRING}", blank, "\n".join(lines))
 
 
-class _Program(Expressions):
+class _Interpreter(Expressions):
     prefix = "mpc."  # of the variables that make up the result
     outputs: tuple[str, ...] = ()
 
@@ -167,3 +177,55 @@ def _with(table: Floats, rows: Floats, columns: Floats, value: Floats) -> Floats
     grown[: len(table), : table.shape[1]] = table
     grown[np.ix_(rows, columns)] = value.reshape(shape) if value.size != 1 else value
     return grown
+
+
+def read_mat(data: bytes) -> dict[str, Any]:
+    """The fields of the case that a .mat file holds."""
+    from scipy.io import loadmat  # slow to import
+
+    try:
+        _check_unpacked_size(data)
+        variables = {n: v for n, v in loadmat(io.BytesIO(data)).items() if not n.startswith("__")}
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError("is a version 7.3 file: save it again with save(..., '-v7')") from None
+    except Exception as error:  # SciPy has no single error type for a damaged file
+        raise InputError(f"is not a readable .mat file ({error})") from None
+    cases = {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and value.size == 1 and "bus" in (value.dtype.names or ())
+    }
+    if len(cases) > 1:
+        raise InputError(f"holds several cases ({', '.join(cases)}): save one alone")
+    if cases:
+        [case] = cases.values()
+        return _fields(case)
+    return {name: _dense(value) for name, value in variables.items()}
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if sparse.issparse(value) and checked_shape(*value.shape) else value
+
+
+def _fields(record: Any, prefix: str = "") -> dict[str, Any]:
+    """A struct within it gives dotted names, as in a .m file."""
+    fields: dict[str, Any] = {}
+    for name in record.dtype.names:
+        value = _dense(record.ravel()[0][name])
+        is_struct = isinstance(value, np.ndarray) and value.size == 1 and value.dtype.names
+        fields |= _fields(value, f"{prefix}{name}.") if is_struct else {prefix + name: value}
+    return fields
+
+
+def _check_unpacked_size(data: bytes) -> None:
+    position, total = _HEADER, 0
+    order = "<" if data[_HEADER - 2 : _HEADER] == b"IM" else ">"
+    while position + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, position)
+        if kind == _COMPRESSED:
+            body = data[position + 8 : position + 8 + size]
+            total += len(zlib.decompressobj().decompress(body, MAX_BYTES + 1))
+            check_bytes(total)
+        position += 8 + size

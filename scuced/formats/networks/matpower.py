@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,14 @@ from scipy import sparse
 
 from scuced.errors import InputError, located, some
 from scuced.formats.networks import columns
-from scuced.formats.networks.branches import Branch
-from scuced.formats.networks.dc_grids import add_dc_grid
-from scuced.formats.networks.generators import Generator
-from scuced.formats.networks.grid import ISOLATED, Grid, Link, Node, connected
+from scuced.formats.networks.branches import BranchData
+from scuced.formats.networks.generators import GeneratorData, Ramps
+from scuced.formats.networks.grid import ISOLATED, BusData, DCLineData, Grid, connected
 from scuced.formats.networks.matlab_expressions import Cells
-from scuced.formats.networks.ramps import Ramps
-from scuced.formats.networks.user_constraints import user_constraints
 from scuced.formats.system import RegionKind
-from scuced.instance import Interface
+from scuced.instance import Constraint, Interface
 from scuced.instance.instance import check_size
+from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
 Row = dict[str, float]
@@ -52,6 +50,10 @@ _STORE_STATUS = 17  # its column in PowerModels.jl's table
 _LABELS = r"version|areas|gentype|genfuel|\w*(name|label|coord|geo|comment|description)s?"
 _RESULTS = r"success|et|iterations|f|x|mu|om|order|raw|var|lin|nl[eicn]|qdc|cost"
 
+Rows = Iterable[tuple[str, dict[str, float]]]  # each after its place in the file
+
+_NO_LIMIT = 1e10  # in per unit, as MATPOWER reads it
+
 
 class Case(Grid):
     def __init__(self, fields: dict[str, Any], source: str) -> None:
@@ -71,7 +73,7 @@ class Case(Grid):
             self._read_interfaces()
         if any(_is_data(fields.get(name, "")) for name in "Alu"):
             self._read_constraints()
-        add_dc_grid(self, *(self._dc_grid_rows(names) for names, _ in _DC_GRID))
+        _add_dc_grid(self, *(self._dc_grid_rows(names) for names, _ in _DC_GRID))
         self._name_regions("area")
         self._name_regions("zone")
         self._account_for_other_fields()
@@ -93,11 +95,12 @@ class Case(Grid):
         numbers, used = _USED[name][0], _USED[name][1].split()
         places = [numbers[column] - 1 for column in used]
         table = self._table(name, max(places) + 1)[:, places]
-        for row, column in np.argwhere(np.isnan(table)):
+        if np.isnan(table).any():
+            row, column = np.argwhere(np.isnan(table))[0]
             raise InputError(f"mpc.{name}, row {row + 1}: {used[column]} is not a number")
         return enumerate((dict(zip(used, row)) for row in table.tolist()), 1)
 
-    def _node(self, number: float, place: str) -> Node:
+    def _node(self, number: float, place: str) -> BusData:
         if number not in self.nodes:
             raise InputError(f"{place}: bus {number:g} is not in mpc.bus")
         return self.nodes[int(number)]
@@ -111,7 +114,9 @@ class Case(Grid):
                     raise InputError(f"bus number {row['BUS_I']:g} is not whole")
                 area, zone = _region(cells, "BUS_AREA"), _region(cells, "ZONE")
                 in_service = row["BUS_TYPE"] != ISOLATED
-                self.add_node(Node(int(row["BUS_I"]), in_service, row["PD"], row["GS"], area, zone))
+                self.add_node(
+                    BusData(int(row["BUS_I"]), in_service, row["PD"], row["GS"], area, zone)
+                )
 
     def _read_generators(self) -> None:
         rows = list(self._rows("gen"))
@@ -125,7 +130,7 @@ class Case(Grid):
             node = self._node(row["GEN_BUS"], f"mpc.gen, row {number}")
             if (ramps[number - 1] < 0).any():
                 raise InputError(f"mpc.gen, row {number}: a ramp rate is negative")
-            generator = Generator(
+            generator = GeneratorData(
                 f"generator {number}, at bus {node.number}",
                 node.name,
                 in_service=node.in_service and row["GEN_STATUS"] > 0,
@@ -137,20 +142,21 @@ class Case(Grid):
             )
             self.generators.append(generator)
 
-    def _ends(self, table: str, number: int, row: Row) -> tuple[str, Node, Node]:
+    def _ends(self, table: str, number: int, row: Row) -> tuple[str, BusData, BusData]:
         place = f"mpc.{table}, row {number} ({row['F_BUS']:.0f} to {row['T_BUS']:.0f})"
         return place, self._node(row["F_BUS"], place), self._node(row["T_BUS"], place)
 
     def _read_branches(self) -> None:
         table = self._table("branch", 11)
         angles = table[:, columns.BRANCH["ANGMIN"] - 1 : columns.BRANCH["ANGMAX"]].tolist()
+        resistances = table[:, columns.BRANCH["BR_R"] - 1].tolist()
         is_version_1 = _texts(self.fields.get("version")) != ["2"] and (
             self._table("gen", 10).shape[1] < columns.GEN["APF"]
         )
         has_flows_there = is_version_1 and table.shape[1] > columns.BRANCH["ANGMAX"]
         for number, row in self._rows("branch"):
             place, source, target = self._ends("branch", number, row)
-            branch = Branch(
+            branch = BranchData(
                 place,
                 source.name,
                 target.name,
@@ -159,6 +165,7 @@ class Case(Grid):
                 ratings=(row["RATE_A"], row["RATE_B"], row["RATE_C"]),
                 shift=row["SHIFT"],
                 angle_limits=None if has_flows_there else _angle_limits(*angles[number - 1]),
+                resistance=resistances[number - 1],
             )
             self.branches.append(branch)
 
@@ -167,7 +174,9 @@ class Case(Grid):
             place, source, target = self._ends("switch", number, row)
             is_closed = connected(source, target) and row["STATE"] > 0 and row["STATUS"] > 0
             ratings = (row["RATING"], 0, 0)
-            self.branches.append(Branch(place, source.name, target.name, is_closed, 0.0, ratings))
+            self.branches.append(
+                BranchData(place, source.name, target.name, is_closed, 0.0, ratings)
+            )
 
     def _read_dc_lines(self) -> None:
         rows = list(self._rows("dcline"))
@@ -179,9 +188,12 @@ class Case(Grid):
             in_service = connected(source, target) and row["BR_STATUS"] > 0
             low, high = max(row["PMIN"], -_NO_DC_LIMIT), min(row["PMAX"], _NO_DC_LIMIT)
             cost = _dc_cost(costs[number - 1], number) if len(costs) and in_service else 0.0
-            link = Link(place, source.name, target.name, in_service, low, high, row["LOSS1"], cost)
+            link = DCLineData(
+                place, source.name, target.name, in_service, low, high, row["LOSS1"], cost
+            )
             self.links.append(link)
-            target.shunt += row["LOSS0"] * in_service
+            if in_service:
+                target.shunt += row["LOSS0"]
 
     def _dc_grid_rows(self, names: tuple[str, str]) -> list[tuple[str, Row]]:
         given = [name for name in names if _is_data(self.fields.get(name, ""))]
@@ -209,7 +221,7 @@ class Case(Grid):
         none = np.full(len(given["A"]), np.inf)
         sides = given.get("l", -none), given.get("u", none)
         size = len(self.nodes), len(self.generators)
-        self.constraints = user_constraints(given["A"], *sides, *size, self.base_mva)
+        self.constraints = _user_constraints(given["A"], *sides, *size, self.base_mva)
 
     def _name_regions(self, kind: RegionKind) -> None:
         """From mpc.area_name or mpc.zone_name: a name each, in rising order or after its number."""
@@ -300,3 +312,70 @@ def _texts(cells: Any) -> list[str]:
         return []
     entries = [entry for cell in np.ravel(cells) for entry in np.ravel(cell)]
     return [str(entry).strip().removesuffix(".0") for entry in entries]
+
+
+def _add_dc_grid(grid: Case, buses: Rows, converters: Rows, cables: Rows) -> None:
+    """The tables of PowerModelsACDC.jl, as in PGLib's HVDC cases.
+
+    A converter's flow is chosen, as a DC line's is. Behind the converters, flows divide by
+    resistance as they do by reactance on the AC side, so each cable is a line.
+    """
+    poles = 2 if np.array_equal(grid.fields.get("dcpol", 1), [[2]]) else 1  # which share the flow
+    ac_nodes, dc_nodes = dict(grid.nodes), dict[int, BusData]()
+    with Remarks(grid.source) as remarks:
+        for number, (place, row) in enumerate(buses, max(ac_nodes) + 1):
+            if not row["BUS_I"].is_integer() or row["BUS_I"] in dc_nodes:
+                raise InputError(f"{place}: bus number {row['BUS_I']:g} is repeated or not whole")
+            dc_nodes[int(row["BUS_I"])] = node = BusData(number, shunt=row["PDC"])
+            grid.add_node(node)
+            message = "each DC bus is a new bus, each cable a line and each converter a DC line: {}"
+            remarks.add(message, f"{row['BUS_I']:g} is {node.name}")
+        for place, row in converters:
+            ac, dc = _at(ac_nodes, row["AC_BUS"], place), _at(dc_nodes, row["DC_BUS"], place)
+            in_service = ac.in_service and row["STATUS"] > 0
+            grid.links.append(
+                DCLineData(place, ac.name, dc.name, in_service, row["PMIN"], row["PMAX"])
+            )
+        for place, row in cables:
+            source, target = (_at(dc_nodes, row[end], place).name for end in ("F_BUS", "T_BUS"))
+            ratings = row["RATE_A"], row["RATE_B"], row["RATE_C"]
+            cable = BranchData(place, source, target, row["STATUS"] > 0, row["R"], ratings)
+            grid.branches.append(cable._replace(resistance=row["R"] / poles))
+
+
+def _at(nodes: dict[int, BusData], number: float, place: str) -> BusData:
+    if number not in nodes:
+        raise InputError(f"{place}: there is no bus {number:g}")
+    return nodes[int(number)]
+
+
+def _user_constraints(
+    matrix: Floats, lower: Floats, upper: Floats, buses: int, units: int, base_mva: float
+) -> list[Constraint]:
+    """MATPOWER's own constraints, l ≤ A x ≤ u, where they touch nothing but real output.
+
+    x is in per unit: angles and outputs, or for the AC model angles, voltages, outputs and
+    reactive outputs. Any further column is a variable of the user's.
+    """
+    if matrix.shape[1] < buses + units:
+        cause = f"needs {buses + units} for its buses and generators"
+        raise InputError(f"mpc.A has {matrix.shape[1]} columns, and {cause}")
+    for name, side in (("l", lower), ("u", upper)):
+        if side.size != len(matrix):
+            raise InputError(
+                f"mpc.{name} has {side.size} values for the {len(matrix)} rows of mpc.A"
+            )
+    first = 2 * buses if matrix.shape[1] >= 2 * (buses + units) else buses
+    constraints = []
+    for number, (row, low, high) in enumerate(zip(matrix, lower.ravel(), upper.ravel()), 1):
+        with located(f"mpc.A, row {number}"):
+            used = np.flatnonzero(row)
+            others = used[(used < first) | (used >= first + units)]
+            if others.size:
+                cause = "only constraints on real output are modelled"
+                raise InputError(f"column {others[0] + 1} is not a generator's Pg, and {cause}")
+            terms: Any = {"output": {f"g{column - first + 1}": row[column] for column in used}}
+            low = -np.inf if low <= -_NO_LIMIT else low * base_mva
+            high = np.inf if high >= _NO_LIMIT else high * base_mva
+            constraints.append(Constraint(f"A{number}", terms, "period", high, low).checked())
+    return constraints

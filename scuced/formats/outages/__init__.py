@@ -8,10 +8,8 @@ from typing import NamedTuple
 from scuced.errors import located, some
 from scuced.formats.networks.grid import Grid
 from scuced.formats.outages import lists
-from scuced.formats.outages.con import read_con
-from scuced.formats.outages.contab import read_contab
-from scuced.formats.outages.equipment import Equipment
-from scuced.formats.outages.every import every
+from scuced.formats.outages.equipment import Equipment, every
+from scuced.formats.outages.foreign import read_con, read_contab
 from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
 from scuced.instance.all_outages import GENERATORS, LINES, generator_outages

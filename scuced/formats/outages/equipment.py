@@ -1,4 +1,5 @@
-"""Lines and units as other programs address them: by row, or by their buses and an ID."""
+"""Lines and units as other programs address them (by row, or by their buses and an ID), and the
+outage of each in turn."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -6,10 +7,13 @@ from typing import NamedTuple
 from scuced.errors import InputError, some
 from scuced.formats.networks.grid import Grid
 from scuced.instance import Contingency, Instance
-from scuced.instance.grid import outage_of
+from scuced.instance.all_outages import generator_outages
+from scuced.instance.grid import SKIPPED_BRIDGES, outage_of
+from scuced.messages import log
+from scuced.network.topology import single_outages, splits_the_grid
 
 
-class _Record(NamedTuple):
+class _Address(NamedTuple):
     name: str
     buses: tuple[str, ...]  # of a three-winding transformer's leg, its own comes first
     identifier: str = ""
@@ -20,24 +24,24 @@ class Equipment:
 
     def __init__(self, instance: Instance, grid: Grid | None) -> None:
         self.instance, self.grid, self._has_file = instance, grid, grid is not None
-        self.guessed: list[str] = []  # those that were told from their twins by order alone
+        self.guessed: list[str] = []  # those that were told from parallel ones by order alone
         self._live = instance.index("lines").keys() | instance.index("generators").keys()
         self._dead_buses = {n.name for n in grid.nodes.values() if not n.in_service} if grid else ()
         nodes = grid.nodes.values() if grid else ()
         self._whole_bus = {n.name: f"b{n.section_of}" for n in nodes if n.section_of}
         if grid:
             branches = [
-                _Record(f"l{row}", b.terminals or (b.source, b.target), b.circuit)
+                _Address(f"l{row}", b.terminals or (b.source, b.target), b.circuit)
                 for row, b in enumerate(grid.branches, 1)
             ]
             units = [
-                _Record(f"g{n}", (g.bus,), g.identifier) for n, g in enumerate(grid.generators, 1)
+                _Address(f"g{n}", (g.bus,), g.identifier) for n, g in enumerate(grid.generators, 1)
             ]
         else:
-            branches = [_Record(line.name, (line.source, line.target)) for line in instance.lines]
-            units = [_Record(unit.name, (unit.bus,)) for unit in instance.generators]
+            branches = [_Address(line.name, (line.source, line.target)) for line in instance.lines]
+            units = [_Address(unit.name, (unit.bus,)) for unit in instance.generators]
         self._names = {record.name for record in branches + units}
-        self._by_buses: dict[frozenset[str], list[_Record]] = defaultdict(list)
+        self._by_buses: dict[frozenset[str], list[_Address]] = defaultdict(list)
         for record in branches + units:
             buses = tuple(self._whole_bus.get(bus, bus) for bus in record.buses)
             if len(set(buses)) == len(buses):  # and so not a switch within a bus
@@ -54,22 +58,22 @@ class Equipment:
     def at(self, buses: list[int], identifier: str, only_first: bool = False) -> list[str]:
         """The unit at one bus, the branch between two, or the legs of the transformer among three.
 
-        Where the network has no IDs, twins count 1, 2, 3 in its order.
+        Where the network has no IDs, parallel circuits and units are numbered in file order.
         """
         names = [f"b{bus}" for bus in buses]
-        twins = self._by_buses.get(frozenset(names), []) if len(set(names)) == len(names) else []
+        parallel = self._by_buses.get(frozenset(names), []) if len(set(names)) == len(names) else []
         found = [
             record
-            for place, record in enumerate(twins, 1)
+            for place, record in enumerate(parallel, 1)
             if (record.identifier or str(place)).upper() == identifier.upper()
             and (not only_first or record.buses[0] == names[0])
         ]
         if not found:
             what = "unit at bus" if len(buses) == 1 else "branch between buses"
-            ids = dict.fromkeys(r.identifier or str(n) for n, r in enumerate(twins, 1))
+            ids = dict.fromkeys(r.identifier or str(n) for n, r in enumerate(parallel, 1))
             hint = f" with ID {identifier}, only {some(ids)}" if ids else ""
             raise InputError(f"the network has no {what} {some(buses)}{hint}")
-        if len(twins) > 1 and not found[0].identifier:
+        if len(parallel) > 1 and not found[0].identifier:
             self.guessed.append(found[0].name)
         return [record.name for record in found]
 
@@ -91,3 +95,42 @@ class Equipment:
             tuple(n for n in dict.fromkeys(names) if n in self._live) for names in (lines, units)
         ]
         return outage_of(*lost[0], units=lost[1])
+
+
+def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Contingency]:
+    """Of "all" the lines, or of the "generators" that can produce. A three-winding transformer of
+    the `grid` fails whole, unless that would split it: then its legs fail singly, as lines.
+    A switch within a substation is a line only for the sake of its rating, and does not fail."""
+    if word == "generators":
+        return generator_outages(instance)
+    switches = _substation_switches(grid)
+    outages, bridges = (
+        [c for c in some_of if c.lines[0] not in switches] for some_of in single_outages(instance)
+    )
+    if transformers := _three_winding_transformers(grid):
+        splits = splits_the_grid(instance, transformers)
+        whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
+        legs = {leg for outage in whole for leg in outage.lines}
+        outages, bridges = ([c for c in cs if c.lines[0] not in legs] for cs in (outages, bridges))
+        outages += whole
+        if cut := [" + ".join(c.lines) for c, is_split in zip(transformers, splits) if is_split]:
+            message = (
+                "%s: to lose a whole transformer would split the grid, so its legs fail singly: %s"
+            )
+            log.warning(message, instance.name, some(cut))
+    if bridges:
+        log.warning(SKIPPED_BRIDGES, instance.name, len(bridges))
+    return outages
+
+
+def _substation_switches(grid: Grid | None) -> set[str]:
+    branches = grid.branches if grid else ()
+    return {f"l{row}" for row, branch in enumerate(branches, 1) if branch.is_in_substation}
+
+
+def _three_winding_transformers(grid: Grid | None) -> list[Contingency]:
+    legs_by_star = defaultdict(list)
+    for row, branch in enumerate(grid.branches if grid else (), 1):
+        if branch.in_service and len(branch.terminals) == 3:
+            legs_by_star[branch.target].append(f"l{row}")
+    return [outage_of(*legs) for legs in legs_by_star.values()]

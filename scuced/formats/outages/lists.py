@@ -9,10 +9,9 @@ from typing import Any
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.networks.grid import Grid
-from scuced.formats.outages.every import every
-from scuced.formats.tables.grids import read_grids
+from scuced.formats.outages.equipment import every
 from scuced.formats.tables.numbers import yes_or_no
-from scuced.formats.tables.sheet import best_known_row
+from scuced.formats.tables.sheet import best_known_row, read_rows
 from scuced.instance import Contingency, Instance
 from scuced.instance.circuits import circuits_by_line
 from scuced.instance.grid import outage_of
@@ -39,14 +38,14 @@ _KEYS = {
 
 
 def from_items(instance: Instance, items: Iterable[Any]) -> list[Contingency]:
-    names = _Names(instance)
+    names = _NameResolver(instance)
     groups = ([item] if isinstance(item, str | int) else item for item in items)
     outages = (g if isinstance(g, Contingency) else names.outage(g) for g in groups)
     return list(dict.fromkeys(outages))
 
 
 def from_rows(instance: Instance, path: Path, grid: Grid | None) -> list[Contingency]:
-    names = _Names(instance)
+    names = _NameResolver(instance)
 
     def role(cell: Any) -> str | None:
         fits = (
@@ -55,7 +54,7 @@ def from_rows(instance: Instance, path: Path, grid: Grid | None) -> list[Conting
         return None if names.has(cell) else next(fits, None)
 
     grids = list(
-        read_grids(path, partial(best_known_row, lambda cell: bool(role(cell))))[0].values()
+        read_rows(path, partial(best_known_row, lambda cell: bool(role(cell))))[0].values()
     )
     if len(grids) != 1:
         raise InputError("needs one sheet with an outage on each row")
@@ -78,7 +77,10 @@ def from_rows(instance: Instance, path: Path, grid: Grid | None) -> list[Conting
 
 
 def _row(
-    instance: Instance, grid: Grid | None, names: "_Names", cells: list[tuple[str | None, Any]]
+    instance: Instance,
+    grid: Grid | None,
+    names: "_NameResolver",
+    cells: list[tuple[str | None, Any]],
 ) -> list[Contingency]:
     name, corrective, lost, units = "", False, list[Any](), list[Any]()
     for role, cell in cells:
@@ -101,7 +103,7 @@ def _row(
 
 
 def from_json(instance: Instance, path: Path) -> list[Contingency]:
-    document, names, outages = read_json(path), _Names(instance), []
+    document, names, outages = read_json(path), _NameResolver(instance), []
     for name, entry in as_object(document.get("Contingencies", document)).items():
         with located(f'"{name}"'):
             entry = {key: value for key, value in as_object(entry, _KEYS).items() if value != []}
@@ -116,7 +118,7 @@ def from_json(instance: Instance, path: Path) -> list[Contingency]:
     return outages
 
 
-class _Names:
+class _NameResolver:
     """A line or a unit is given by its name, or by its row in the network file. The name of a
     line of several circuits stands for them all."""
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from scuced.errors import InputError
 from scuced.formats.system import System
 from scuced.formats.systems import pypsa, rts_gmlc
-from scuced.formats.systems.listing import OTHER_TABLES, find
+from scuced.formats.systems.listing import advice_on_tables, find
 
 
 def read_folder(folder: Path) -> System:
@@ -15,5 +15,5 @@ def read_folder(folder: Path) -> System:
         return pypsa.read_pypsa(folder)
     raise InputError(
         "cannot be read: it is a folder, but neither RTS-GMLC's (with SourceData/gen.csv) "
-        f"nor PyPSA's (with buses.csv). {OTHER_TABLES}"
+        f"nor PyPSA's (with buses.csv). {advice_on_tables()}"
     )

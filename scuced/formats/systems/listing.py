@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
-from scuced.errors import InputError
+from scuced.errors import InputError, argument
 
 _TABLES = (".csv", ".xlsx", ".xls", ".ods", ".tsv")
-OTHER_TABLES = "For other tables, give a network file (.m or .raw) with --units and --profile"
+
+
+def advice_on_tables() -> str:
+    options = f"{argument('units')} and {argument('profile')}"
+    return f"For other tables, give a network file (.m or .raw) with {options}"
 
 
 def wrong_layout(fault: str, layout: str, sign: str) -> InputError:
     """For a folder that lacks a file or a column. `sign` is the file that suggested the layout."""
     return InputError(
-        f"{fault}. The folder was taken for {layout}'s, since it has {sign}. {OTHER_TABLES}"
+        f"{fault}. The folder was taken for {layout}'s, since it has {sign}. {advice_on_tables()}"
     )
 
 

@@ -3,22 +3,28 @@
 from functools import partial
 
 from scuced.formats.networks.grid import Grid
-from scuced.formats.networks.raw.buses import Buses
-from scuced.formats.networks.raw.checks import check_records
-from scuced.formats.networks.raw.corrections import read_correction
-from scuced.formats.networks.raw.dc_lines import add_dc_lines
-from scuced.formats.networks.raw.equipment import add_branch, add_generator, add_loads
-from scuced.formats.networks.raw.facts import add_facts_device, has_series_element
-from scuced.formats.networks.raw.header import read_header
-from scuced.formats.networks.raw.records import Lines
-from scuced.formats.networks.raw.sections import Sections, read_sections
+from scuced.formats.networks.raw.equipment import (
+    Buses,
+    add_branch,
+    add_dc_lines,
+    add_facts_device,
+    add_generator,
+    add_loads,
+    has_series_element,
+)
+from scuced.formats.networks.raw.records import LineCursor, Record, Sections
+from scuced.formats.networks.raw.sections import read_header, read_sections
 from scuced.formats.networks.raw.substations import split_buses
-from scuced.formats.networks.raw.transformers import Transformers
+from scuced.formats.networks.raw.transformers import Transformers, read_correction
 from scuced.messages import Remarks, log
+
+_IDENTIFIED = ("load", "fixed shunt", "generator", "branch", "switching device", "transformer")
+
+Identity = tuple[str, frozenset[int], str]
 
 
 def read_raw(text: str, source: str) -> Grid:
-    lines = Lines(text)
+    lines = LineCursor(text)
     base_mva, revision = read_header(lines, text, partial(log.warning, "%s: %s", source))
     grid = Grid(source, base_mva)
     sections = read_sections(lines, revision, grid.warn)
@@ -38,7 +44,7 @@ def read_raw(text: str, source: str) -> Grid:
         for record in filter(has_series_element, sections["FACTS"]):
             add_facts_device(grid, buses, record, remarks)
         grid.branches += switches
-        check_records(grid, buses, sections, remarks)
+        _check_records(grid, buses, sections, remarks)
     _name_regions(grid, sections)
     return grid
 
@@ -48,3 +54,48 @@ def _name_regions(grid: Grid, sections: Sections) -> None:
         grid.region_names["area", record.whole("I")] = record.text("NAME")
     for record in sections["zone"]:
         grid.region_names["zone", record.whole("I")] = record.text("NAME")
+
+
+def _check_records(grid: Grid, buses: Buses, sections: Sections, remarks: Remarks) -> None:
+    """Refuse what cannot be modelled, and warn of what the user should know."""
+    grid.tell_of_isolated_load()
+    for record in sections["GNE"]:
+        if record.rest[0].is_on():
+            raise record.error(
+                f"device {record.text('NAME')} is in service, and its model is not in the file: "
+                "replace it by its flows as loads, or set its STATUS to 0"
+            )
+    _tell_of_tapped_sections(grid, buses, sections, remarks)
+    _tell_of_repeats(buses, sections, remarks)
+
+
+def _identity(record: Record, buses: Buses) -> Identity:
+    ends = [field for field in "IJK" if record.text(field, "0") != "0"]
+    numbers = frozenset(buses.at(record, field).number for field in ends)
+    return record.kind, numbers, record.text("ID", "1").upper()
+
+
+def _tell_of_tapped_sections(
+    grid: Grid, buses: Buses, sections: Sections, remarks: Remarks
+) -> None:
+    """To lose one section of a line is to lose them all, unless power is tapped between them."""
+    with_units = {generator.bus for generator in grid.generators if generator.in_service}
+    for record in sections["multi-section line"]:
+        positions = range(record.layout["DUM1"], len(record.fields))
+        between = [buses.at(record, p) for p in positions if record.text(p, "0") != "0"]
+        if any(node.load or node.name in with_units for node in between):
+            message = (
+                "the sections of a multi-section line fail one by one, "
+                "since to lose them all would cut off the load or units between them: {}"
+            )
+            remarks.add(message, f"line {record.line}")
+
+
+def _tell_of_repeats(buses: Buses, sections: Sections, remarks: Remarks) -> None:
+    seen = set()
+    for kind in _IDENTIFIED:
+        for record in sections[kind]:
+            if (key := _identity(record, buses)) in seen:
+                message = "a record repeats the buses and ID of an earlier one, and both count: {}"
+                remarks.add(message, f"{kind} on line {record.line}")
+            seen.add(key)

@@ -1,25 +1,80 @@
-"""The records of a RAW file, section by section. A file that ends early is refused."""
+"""The header of a RAW file, and its records by section. A file that ends early is refused."""
 
+import re
 from collections.abc import Callable
 
 from scuced.errors import InputError
-from scuced.formats.networks.raw import corrections
-from scuced.formats.networks.raw.layouts import (
+from scuced.formats.networks.raw.records import (
     OFTEN_LEFT_OFF,
+    REVISIONS,
     SECTIONS,
+    LineCursor,
+    Record,
+    Sections,
+    is_number,
     layout,
     named_section,
     section_order,
 )
-from scuced.formats.networks.raw.records import Lines, Record
+from scuced.formats.networks.raw.transformers import table_continues
 
-Sections = dict[str, list[Record]]
+_TITLE_LINES = 2
+
 
 _BEGINS = "BEGIN(?:NING OF)?|START OF"
 
 
-def read_sections(lines: Lines, revision: int, warn: Callable[[str], None]) -> Sections:
-    reader = _Reader(lines, revision)
+def read_header(lines: LineCursor, text: str, warn: Callable[[str], None]) -> tuple[float, int]:
+    """The MVA base and the revision. The cursor is left at the first bus."""
+    case = lines.take_filled("case identification", layout("case", REVISIONS[0]))
+    if case is None or case.written("IC") not in ("", "0", "1"):
+        raise InputError('is not a PSS/E RAW file, whose first line is like "0, 100.0, 33"')
+    if case.whole("IC"):
+        raise case.error(
+            "IC = 1 marks changes to another case: save the whole case, or write 0 if this is it"
+        )
+    if (base_mva := case.number("SBASE", 100.0)) <= 0:
+        raise case.error("SBASE must be positive")
+    lines.skip(_TITLE_LINES)
+    if not (revision := case.whole("REV") or _revision_in_comment(case)):
+        revision = _revision_by_layout(case, lines.peek(), text)
+        warn(f"line {case.line} gives no revision, so it is read as {revision}, which it resembles")
+    if revision not in REVISIONS:
+        raise case.error(f"revision {revision} is not read: save the case as one of 29 to 35")
+    if revision >= 34:
+        _skip_system_wide_data(lines)
+    return base_mva, revision
+
+
+def _revision_in_comment(case: Record) -> int:
+    program = re.search(r"PSS\S{0,5}E[- ]?(\d\d)\b", case.comment.upper())
+    return int(program[1]) if program else 0
+
+
+def _revision_by_layout(case: Record, bus: Record | None, text: str) -> int:
+    """Up to revision 30, a bus has a shunt in the fields that then went to its area and zone."""
+    if bus is None:
+        raise InputError("ends before its bus data, so it is cut short")
+    is_older = is_number(bus.written(1)) or "TRANSFORMER ADJUSTMENT" in text.upper()
+    if is_number(bus.written(0)) and not bus.ends_section and not is_older:
+        shunt_or_area = bus.written(4)
+        if len(bus.fields) == 11 or shunt_or_area == "0" or "." in shunt_or_area:
+            return 30
+        if len(bus.fields) in (9, 13) or "FIXED SHUNT" in text.upper():
+            return 33
+    raise case.error("gives no revision: write it as the third field, if it is one of 29 to 35")
+
+
+def _skip_system_wide_data(lines: LineCursor) -> None:
+    """Solver settings and the names of ratings: lines that begin with a word, and then a 0."""
+    while (record := lines.peek()) and record.fields[0][:1].isalpha() and not record.ends_file:
+        lines.take_filled("system-wide", {})
+    if record and record.ends_section:
+        lines.take_filled("system-wide", {})
+
+
+def read_sections(lines: LineCursor, revision: int, warn: Callable[[str], None]) -> Sections:
+    reader = _SectionReader(lines, revision)
     reader.read()
     while record := lines.take_filled("trailing", {}):
         if not (record.ends_section or record.ends_file):
@@ -30,8 +85,8 @@ def read_sections(lines: Lines, revision: int, warn: Callable[[str], None]) -> S
     return {section: reader.sections.get(section, []) for section in SECTIONS}
 
 
-class _Reader:
-    def __init__(self, lines: Lines, revision: int) -> None:
+class _SectionReader:
+    def __init__(self, lines: LineCursor, revision: int) -> None:
         self.lines, self.revision = lines, revision
         self.sections: Sections = {}
 
@@ -88,7 +143,7 @@ class _Reader:
                 self._continue(record, "DC converter", record.whole("NCONV"))
                 self._continue(record, "DC network", record.whole("NDCBS") + record.whole("NDCLN"))
             case "impedance correction":
-                while self.revision >= 34 and corrections.goes_on(record):
+                while self.revision >= 34 and table_continues(record):
                     self._continue(record, record.kind)
             case "GNE":
                 self._complete_gne(record)

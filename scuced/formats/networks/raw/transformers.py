@@ -1,18 +1,25 @@
 """RAW transformers as branches: one for two windings, and a star of three for three.
 
 The format puts an ideal transformer on each side of the impedance. At nominal voltages, the
-reactance that the flow meets is therefore the impedance's times both turns ratios.
+reactance that the flow meets is therefore the impedance's times both turns ratios. The current
+in it is the flow times the second ratio, so the resistance counts with the square of that one.
 """
 
 import math
 from typing import NamedTuple
 
-from scuced.formats.networks.branches import Branch
-from scuced.formats.networks.grid import Grid, Node, connected
-from scuced.formats.networks.raw.buses import Buses
-from scuced.formats.networks.raw.corrections import Correction
+import numpy as np
+
+from scuced.formats.networks.branches import BranchData
+from scuced.formats.networks.grid import BusData, Grid, connected
+from scuced.formats.networks.raw.equipment import Buses
 from scuced.formats.networks.raw.records import Record
 from scuced.messages import Remarks
+
+_TRIPLES_A_LINE = 6
+_RATIOS = (0.5, 1.5)  # a table that reaches outside these is by angle
+
+Points = list[tuple[float, complex]]
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUSES_WHEN_OUT = ((0, 4), (0, 2), (0, 3))  # of windings 1, 2 and 3
@@ -20,9 +27,52 @@ _FLOW_CONTROL = (3, 5)
 _ROUND_OFF = 1e-9  # as a share of the largest impedance between two windings
 
 
+class Correction(NamedTuple):
+    """A table of factors on a transformer's impedance, by its ratio or its angle."""
+
+    settings: tuple[float, ...]
+    factors: tuple[complex, ...]
+
+    def factor(self, ratio: float, angle: float) -> complex:
+        by_angle = self.settings[0] < _RATIOS[0] or self.settings[-1] > _RATIOS[1]
+        return complex(np.interp(angle if by_angle else ratio, self.settings, self.factors))
+
+
+def read_correction(record: Record, revision: int) -> Correction:
+    """One line of real factors, or from revision 34 several lines of complex ones."""
+    points = _points(record, width=2)
+    if revision >= 34 and (record.rest or not _is_table(points)):
+        points = _points(record, width=3)
+    if not _is_table(points):
+        raise record.error("a table needs rising ratios or angles, each with a positive factor")
+    return Correction(*zip(*points))
+
+
+def table_continues(record: Record) -> bool:
+    """Whether a table of complex factors has filled its lines and not yet ended with zeros."""
+    full = _TRIPLES_A_LINE * (1 + len(record.rest))
+    return len(_points(record, width=3)) == full and not _is_table(_points(record, width=2))
+
+
+def _points(record: Record, width: int) -> Points:
+    numbers = [line.number(i) for line in (record, *record.rest) for i in range(len(line.fields))]
+    points = []
+    for start in range(1, len(numbers), width):
+        setting, *factor = numbers[start : start + width]
+        points.append((setting, complex(*factor)))
+    while points and points[-1] == (0, 0):
+        points.pop()
+    return points
+
+
+def _is_table(points: Points) -> bool:
+    rises = all(one[0] < other[0] for one, other in zip(points, points[1:]))
+    return bool(points) and rises and all(factor.real > 0 for _, factor in points)
+
+
 class _Winding(NamedTuple):
     record: Record
-    node: Node
+    node: BusData
     ratio: float  # per unit of its bus's base voltage
 
     @property
@@ -49,14 +99,17 @@ class Transformers:
         first, second = self._windings(record)
         in_service = record.code("STATUS", range(5)) > 0 and connected(first.node, second.node)
         impedance = self._impedance(record, "1-2") * self._correction(first, first)
-        self._add_branch(record, first, second.node, in_service, impedance.imag * second.ratio)
+        impedance = complex(
+            impedance.real * second.ratio * second.ratio, impedance.imag * second.ratio
+        )
+        self._add_branch(record, first, second.node, in_service, impedance)
         if in_service:
             first.node.shunt += self._iron_loss(record, first)
 
     def _add_star(self, record: Record, number: int) -> None:
         windings, status = self._windings(record), record.code("STATUS", range(5))
         first = windings[0]
-        star = Node(number, status > 0, area=first.node.area, zone=first.node.zone)
+        star = first.node.beside(number, status > 0)
         self.grid.add_node(star)
         live = [
             status not in out and w.node.in_service for w, out in zip(windings, _STATUSES_WHEN_OUT)
@@ -70,18 +123,24 @@ class Transformers:
             self.remarks.add(message, f"{ends} to {star.name}")
 
     def _add_branch(
-        self, record: Record, winding: _Winding, target: Node, in_service: bool, reactance: float
+        self,
+        record: Record,
+        winding: _Winding,
+        target: BusData,
+        in_service: bool,
+        impedance: complex,
     ) -> None:
-        branch = Branch(
+        branch = BranchData(
             f"line {record.line}, transformer {winding.node.number} to {target.number}",
             winding.node.name,
             target.name,
             in_service,
-            reactance * winding.ratio,
+            impedance.imag * winding.ratio,
             winding.record.ratings(),
             winding.angle,
             circuit=record.text("ID", "1"),
             terminals=self._terminals(record, winding),
+            resistance=impedance.real,
         )
         self.grid.branches.append(branch)
         if in_service and winding.record.whole("COD") in _FLOW_CONTROL:
@@ -100,7 +159,7 @@ class Transformers:
             for line, node in zip(record.rest[1:], nodes)
         ]
 
-    def _ratio(self, winding: Record, node: Node, code: int) -> float:
+    def _ratio(self, winding: Record, node: BusData, code: int) -> float:
         """WINDV is per unit of the bus's voltage (CW 1), in kV (2), or per unit of NOMV (3)."""
         base_kv, nominal_kv = self.buses.base_kv(node), winding.number("NOMV")
         ratio = winding.number("WINDV", base_kv if code == 2 else 1.0)
@@ -128,8 +187,8 @@ class Transformers:
             reactance = math.copysign(math.sqrt(squared), magnitude)
         return complex(resistance, reactance) * (self.grid.base_mva / own_base)
 
-    def _legs(self, record: Record, windings: list[_Winding]) -> list[float]:
-        """The reactances of the star. ZCOD says whether the tables correct it or the pairs."""
+    def _legs(self, record: Record, windings: list[_Winding]) -> list[complex]:
+        """The impedances of the star. ZCOD says whether the tables correct it or the pairs."""
         pairs = [self._impedance(record, pair) for pair in _PAIRS]
         if record.is_on("ZCOD", default=0):
             tapped = [winding for winding in windings if winding.record.whole("COD")]
@@ -138,7 +197,7 @@ class Transformers:
         else:
             legs = [z * self._correction(w, w) for z, w in zip(_star(pairs), windings)]
         noise = _ROUND_OFF * max(abs(pair.imag) for pair in pairs)
-        return [0.0 if abs(leg.imag) <= noise else leg.imag for leg in legs]
+        return [complex(leg.real) if abs(leg.imag) <= noise else leg for leg in legs]
 
     def _correction(self, winding: _Winding, setter: _Winding) -> complex:
         """The factor in one winding's table at the ratio or angle of another, or its own."""

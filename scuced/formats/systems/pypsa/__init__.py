@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
+from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,15 +14,14 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, one_line, some
-from scuced.formats.system import System
-from scuced.formats.systems.pypsa.attributes import account_for_the_rest
-from scuced.formats.systems.pypsa.components import Component, Components
-from scuced.formats.systems.pypsa.constraints import Limits
+from scuced.formats.system import System, coordinates, loss_coefficient
+from scuced.formats.systems.pypsa.components import Component, Components, account_for_the_rest
 from scuced.formats.systems.pypsa.folder import copy_plainly, not_pypsas
-from scuced.formats.systems.pypsa.generators import generators, storage_units
+from scuced.formats.systems.pypsa.generators import GlobalConstraints, generators, storage_units
 from scuced.instance import Bus, DCLine, Instance, Line
 from scuced.instance.circuits import as_circuits
-from scuced.messages import log, overheard
+from scuced.messages import captured_warnings, log
+from scuced.numerics.arrays import Floats
 
 _BASE_MVA = 100.0  # PyPSA's own is 1, which would give very large susceptances
 _NO_VERSION = "from PyPSA version v0.0.0"  # its warning of a folder that states none
@@ -61,7 +61,7 @@ def _pypsa(name: str, is_folder: bool = False) -> Iterator[Any]:
         cause = "a PyPSA network needs the pypsa extra: pip install '.[pypsa]'"
         raise (not_pypsas(cause) if is_folder else InputError(cause)) from None
     offline = pypsa.option_context("general.allow_network_requests", False)  # no look for updates
-    with offline, overheard("pypsa") as warnings:
+    with offline, captured_warnings("pypsa") as warnings:
         yield pypsa
     for warning in (warning for warning in warnings if _NO_VERSION not in warning):
         log.warning("%s: PyPSA warns: %s", name, " ".join(warning.split()))
@@ -76,7 +76,7 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
 
     buses = _buses(each("Bus"), each("Load"))
     sources, stores = each("Generator"), each("StorageUnit", unlike="Generator")
-    limits = Limits(each("GlobalConstraint"), name)
+    limits = GlobalConstraints(each("GlobalConstraint"), name)
     constraints = tuple(limits.constraints(sources, stores))
     minutes = _step_minutes(network, sums_energy=bool(constraints))
     hours = minutes / 60
@@ -97,18 +97,19 @@ def from_network(network: Any, name: str, has_files: bool = False) -> System:
     )
     farms = instance.index("profiled")
     nameplates = {unit.name: unit.size for unit in (*sources, *stores) if unit.name not in farms}
-    for pollutant, names in (emitting := limits.emitting(stores)).items():
+    emitting = limits.emitting(stores)
+    for pollutant, names in emitting.items():
         message = "%s: the %s of %s counts in global constraints, but is not in the emissions"
         log.warning(message, name, pollutant, some(names))
     return System(instance, nameplates=nameplates, emitting_stores=emitting)
 
 
 def _step_minutes(network: Any, sums_energy: bool) -> int:
-    used = [
-        "objective",
-        *["stores"] * bool(len(network.storage_units)),
-        *["generators"] * sums_energy,
-    ]
+    used = ["objective"]
+    if len(network.storage_units):
+        used.append("stores")
+    if sums_energy:
+        used.append("generators")
     hours = network.snapshot_weightings.reindex(columns=used, fill_value=1.0)
     if not hours.size:
         raise InputError("has no snapshots")
@@ -145,7 +146,18 @@ def _buses(buses: Components, loads: Components) -> tuple[Bus, ...]:
     totals = {bus.name: np.zeros(buses.periods) for bus in buses}
     for load in loads:
         totals[load.bus] -= load.constant("sign") * load.series("p_set")
-    return tuple(Bus(name, tuple(load.tolist())) for name, load in totals.items())
+    return tuple(_bus(bus, totals[bus.name]) for bus in buses)
+
+
+def _bus(bus: Component, load: Floats) -> Bus:
+    """PyPSA has no areas."""
+    longitude, latitude = coordinates(_as_number(bus.x), _as_number(bus.y))
+    return Bus(bus.name, tuple(load.tolist()), longitude=longitude, latitude=latitude)
+
+
+def _as_number(value: object) -> float | None:
+    """A user's own table may hold anything."""
+    return float(value) if isinstance(value, Real) else None
 
 
 def _after_types(network: Any, kinds: list[Components], name: str) -> list[Component]:
@@ -187,7 +199,11 @@ def _line(branch: Component) -> Line:
     rating = branch.times(branch.s_nom, "s_max_pu")
     susceptance = 1 / (reactance * _BASE_MVA) if reactance else np.inf
     ends, push = (branch.bus0, branch.bus1), -shift / reactance if shift else 0.0
-    return branch.becomes(Line, *ends, susceptance, rating, rating, shift_flow=push)
+    # As in PyPSA's own losses, on its base of 1 MVA. Its default of 0 is no resistance given.
+    resistance = loss_coefficient(_as_number(branch.r_pu_eff) or None, 1.0)
+    return branch.becomes(
+        Line, *ends, susceptance, rating, rating, shift_flow=push, resistance=resistance
+    )
 
 
 def _link(link: Component, hours: float) -> DCLine:

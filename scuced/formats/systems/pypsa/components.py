@@ -1,5 +1,9 @@
-"""The components of a PyPSA network, whose faults are told in PyPSA's own words."""
+"""The components of a PyPSA network, whose faults are told in PyPSA's own words.
 
+Each attribute is converted, harmless, refused, or named in a warning.
+"""
+
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -7,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuced.errors import InputError, unknown
+from scuced.errors import InputError, quoted, unknown
+from scuced.formats.ledger import tell_of_unused
 from scuced.instance.element import FieldError, Made
 from scuced.numerics.arrays import Floats
 
@@ -50,6 +55,43 @@ _ATTRIBUTES = {
     "emissions": "carrier",
 }
 
+_POWER = "p_nom p_min_pu p_max_pu marginal_cost"
+_BRANCH = "bus0 bus1 x r g b s_nom s_max_pu length num_parallel"
+_CONVERTED = {
+    "Bus": "v_nom",
+    "Load": "bus p_set sign",
+    "Generator": f"""bus {_POWER} p_set p_init marginal_cost_quadratic committable start_up_cost
+        shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before
+        ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down
+        e_sum_min e_sum_max""",
+    "StorageUnit": f"""bus {_POWER} max_hours state_of_charge_initial efficiency_store
+        efficiency_dispatch standing_loss inflow""",
+    "Line": _BRANCH,
+    "Transformer": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
+    "Link": f"bus0 bus1 {_POWER} p_set efficiency",
+    "GlobalConstraint": "bus carrier_attribute sense constant",
+}
+# Labels, coordinates, and what only power flows or investment use.
+_HARMLESS = re.compile(
+    r"name|type|carrier|active|control|unit|location|[xy]|v_mag_pu_\w+|v_ang_min|q_set|weight"
+    r"|efficiency|length|terrain_factor|\w_nom_(min|max|set)|build_year|lifetime|discount_rate"
+    r"|(capital|overnight|fom)_cost|\w+_per_period|maintenance_\w+|cyclic_delay\d*"
+)
+_DERIVED = ("v_nom", "carrier")  # which a solve adds to branches
+_HARMLESS_KINDS = (
+    "Carrier",
+    "LineType",
+    "TransformerType",
+    "Shape",
+    "SubNetwork",
+    "ShuntImpedance",
+)
+_REMEDIES = {
+    "p_nom_extendable": "solve the expansion first, then call n.optimize.fix_optimal_capacities()",
+    "s_nom_extendable": "solve the expansion first, then call n.optimize.fix_optimal_capacities()",
+    "cyclic_state_of_charge": "switch it off, and give state_of_charge_initial",
+}
+
 
 def active(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["active"]] if "active" in table else table
@@ -65,12 +107,15 @@ class Components:
         self.static, self.has_files = active(self.own.static), has_files
         taken = network.components[unlike].static.index if unlike else []
         self.prefix = f"{kind} " if self.static.index.isin(taken).any() else ""
-        for key in self.static.index[self.static.index.duplicated()]:
-            raise Component(self, key, {}).refusal("name", "is given twice")
+        repeated = self.static.index[self.static.index.duplicated()]
+        if len(repeated):
+            raise Component(self, repeated[0], {}).refusal("name", "is given twice")
         buses = network.buses.index
         ends = () if kind == "GlobalConstraint" else ("bus", "bus0", "bus1")
         for end in self.static.columns.intersection(ends):
-            for key, bus in self.static[end][~self.static[end].isin(buses)].items():
+            missing = self.static[end][~self.static[end].isin(buses)]
+            if len(missing):
+                key, bus = missing.index[0], missing.iloc[0]
                 raise Component(self, key, {}).refusal(end, str(unknown("bus", bus, buses)))
 
     def __iter__(self) -> Iterator["Component"]:
@@ -116,7 +161,7 @@ class Component:
 
     def refusal(self, attribute: str, cause: str) -> InputError:
         series = f"-{attribute}" if self.varies(attribute) else ""
-        file = f"{self._among.own.list_name}{series}.csv: " * self._among.has_files
+        file = f"{self._among.own.list_name}{series}.csv: " if self._among.has_files else ""
         return InputError(f'{file}{self.kind} "{self.key}": {attribute}: {cause}')
 
     def becomes(self, kind: type[Made], *arguments: Any, **fields: Any) -> Made:
@@ -144,7 +189,8 @@ class Component:
     def series(self, attribute: str) -> Floats:
         """NaN only where that is PyPSA's default."""
         among, values = self._among, self.raw_series(attribute)
-        for period in np.flatnonzero(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            period = np.flatnonzero(~np.isfinite(values))[0]
             if not (np.isnan(values[period]) and pd.isna(among.own.defaults["default"][attribute])):
                 raise self.refusal(attribute, f"is empty or infinite in snapshot {period + 1}")
         return values
@@ -177,3 +223,67 @@ class Component:
         if (fixed < low - 1e-6).any() or (fixed > high + 1e-6).any():
             raise self.refusal("p_set", "lies outside its limits")
         return np.where(np.isnan(fixed), low, fixed), np.where(np.isnan(fixed), high, fixed)
+
+
+def account_for_the_rest(network: Any, name: str, has_files: bool) -> None:
+    for flag in ("has_investment_periods", "has_scenarios"):
+        if getattr(network, flag):
+            raise InputError(f"its {flag.removeprefix('has_').replace('_', ' ')} are not modelled")
+    faults = [
+        f"{component.list_name}.csv: {fault}" if has_files else fault
+        for component in network.components
+        for fault in _faults(component)
+    ]
+    if faults:
+        raise InputError("; ".join(faults))
+    for component in network.components:
+        if component.name in _CONVERTED and not component.static.empty:
+            table = f"{component.list_name}.csv" if has_files else component.list_name
+            _tell_of_unused_attributes(component, f"{name}: {table}")
+
+
+def _tell_of_unused_attributes(component: Any, source: str) -> None:
+    """PyPSA keeps the columns and series that it does not know, and does not use them."""
+    known, static = component.defaults, component.static
+    tell_of_unused(source, "column", map(str, static.columns), [*known.index, *_DERIVED])
+    series = {name: table for name, table in component.dynamic.items() if not table.empty}
+    tell_of_unused(source, "series", series, known.index[known["varying"]])
+    for attribute in filter(series.__contains__, _CONVERTED[component.name].split()):
+        tell_of_unused(f"{source}: {attribute}", "column", series[attribute], static.index)
+
+
+def _faults(component: Any) -> Iterator[str]:
+    kind, table = component.name, active(component.static)
+    if kind in _HARMLESS_KINDS or table.empty:
+        return
+    if kind not in _CONVERTED:
+        yield f"{kind} {quoted(table.index, 5)}: a {kind} is not modelled"
+        return
+    for attribute, curves in getattr(component, "piecewise", {}).items():
+        if not curves.empty:
+            yield f"{kind}: a piecewise {attribute} is not modelled"
+    for attribute in table.filter(regex=r"^bus([2-9]|\d\d+)$"):
+        if len(names := table.index[table[attribute].fillna("") != ""]):
+            yield f"{kind} {quoted(names, 5)}: {attribute} is not modelled"
+    inputs = component.defaults[component.defaults["status"].str.startswith("Input")]
+    for attribute, default in inputs["default"].items():
+        is_of_another_port = re.search(r"\d$", attribute)
+        if (
+            attribute in _CONVERTED[kind].split()
+            or _HARMLESS.fullmatch(attribute)
+            or is_of_another_port
+        ):
+            continue
+        if len(names := _with_another_value(component, table, attribute, default)):
+            remedy = f" ({_REMEDIES[attribute]})" if attribute in _REMEDIES else ""
+            yield f"{kind} {quoted(names, 5)}: {attribute} is not modelled{remedy}"
+
+
+def _with_another_value(component: Any, table: pd.DataFrame, attribute: str, default: Any) -> Any:
+    def differs(values: Any) -> Any:
+        return values.notna() & (values != default) & (values != "")
+
+    names = table.index[differs(table[attribute])] if attribute in table else table.index[:0]
+    if (series := component.dynamic.get(attribute)) is not None and not series.empty:
+        names = names.union(series.columns[differs(series).any()].intersection(table.index))
+    return names

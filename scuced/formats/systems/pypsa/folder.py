@@ -4,18 +4,28 @@ PyPSA itself would take any text for True, and lose a file with semicolons witho
 """
 
 import csv
+import math
+import re
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, located, quoted
+from scuced.formats.horizon import comparable
 from scuced.formats.ledger import Ledger, tell_of_unused
 from scuced.formats.systems.listing import find, tables_in, wrong_layout
-from scuced.formats.systems.pypsa.cells import plain_cells, plain_times
-from scuced.formats.tables.grids import Grid, filled
-from scuced.formats.tables.sheet import Sheet, find_columns, loosely, read_optional_sheet
+from scuced.formats.tables.dates import as_time, is_time, parse_dates
+from scuced.formats.tables.numbers import YES_OR_NO, read_numbers
+from scuced.formats.tables.sheet import (
+    Rows,
+    Sheet,
+    filled,
+    find_columns,
+    loosely,
+    read_optional_sheet,
+)
 from scuced.messages import Remarks, log
 
 Table = list[tuple[str, list[str]]]  # each heading with its cells
@@ -31,6 +41,12 @@ _NEEDED = {
     **dict.fromkeys(("loads", "storage_units"), ("bus",)),
     **dict.fromkeys(("lines", "transformers", "links"), ("bus0", "bus1")),
 }
+
+_UNSET = ("", "nan", "na", "none", "null")
+_WORDS = dict.fromkeys(_UNSET, "") | {
+    sign + word: sign.strip("+") + "inf" for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+_SHARES = re.compile(r"_pu\b|efficiency|ramp_limit|loss|rate")
 
 
 def not_pypsas(fault: str) -> InputError:
@@ -82,12 +98,12 @@ class _Copier:
     def snapshots(self, sheet: Sheet, source: str) -> Table:
         titles = _spelt(sheet.header, _LABELS + _WEIGHTS)
         kinds = ["float" if title in _WEIGHTS else "string" for title in titles]
-        table = list(zip(titles, plain_cells(sheet, kinds)))
+        table = list(zip(titles, _plain_cells(sheet, kinds)))
         if titles[0] in _WEIGHTS:
             raise InputError('needs a first column "snapshot"')
         for column, title in enumerate(titles):
             if title in ("snapshot", "timestep") or not column:
-                labels, ambiguous = plain_times(sheet, column)
+                labels, ambiguous = _plain_times(sheet, column)
                 table[column] = title, labels
                 if ambiguous:
                     self.ambiguous_date = f"{source}: {ambiguous}"
@@ -112,7 +128,7 @@ class _Copier:
                 shutil.copy(self._folder / file, self._copy)
 
 
-def _header(known: set[str], grid: Grid) -> int | None:
+def _header(known: set[str], grid: Rows) -> int | None:
     """The top row if it is too full for a title, or else the first with a known heading. Counting
     those would not do, since a component is often named by a number."""
     width = max((len(cells) for _, cells in grid[:50]), default=0)
@@ -131,7 +147,7 @@ def _spelt(titles: list[str], known: Iterable[str]) -> list[str]:
 
 def _as_text(headings: Iterable[str], sheet: Sheet, _: str) -> Table:
     """Without the map's projection, which does not matter here."""
-    columns = plain_cells(sheet, ["string"] * len(sheet.header))
+    columns = _plain_cells(sheet, ["string"] * len(sheet.header))
     return [pair for pair in zip(_spelt(sheet.header, headings), columns) if pair[0] != "srid"]
 
 
@@ -150,7 +166,7 @@ def _static(kind: str, attributes: Any, sheet: Sheet, _: str) -> Table:
         "string" if j == first else attributes["type"].get(t, "string")
         for j, t in enumerate(titles)
     ]
-    columns, rows = plain_cells(sheet, kinds, titles), dict[str, int]()
+    columns, rows = _plain_cells(sheet, kinds, titles), dict[str, int]()
     for (number, _cells), name in zip(sheet.rows, columns[first]):
         if not name:
             raise InputError(f"row {number}: the name is empty")
@@ -178,7 +194,7 @@ def _series(
             remarks.add("column {}", f'"{written}" is taken as "{title}"')
     tell_of_unused(source, "column", titles[has_labels:], names)
     kept = [column for column, title in enumerate(titles) if title in known]
-    cells = plain_cells(sheet.only(kept), [kind] * len(kept), [attribute] * len(kept))
+    cells = _plain_cells(sheet.only(kept), [kind] * len(kept), [attribute] * len(kept))
     positions = list(map(str, range(len(sheet.rows))))
     return [("", positions), *zip((titles[column] for column in kept), cells)] if kept else []
 
@@ -186,7 +202,7 @@ def _series(
 def _in_order(sheet: Sheet, snapshots: Table) -> Sheet:
     """With each row at the snapshot that its label names or counts. PyPSA itself would take the
     rows as they come."""
-    labels, _ = plain_times(sheet, 0)
+    labels, _ = _plain_times(sheet, 0)
     named = [cells for title, cells in reversed(snapshots) if title not in _WEIGHTS]
     counted = [[str(first + n) for n in range(len(labels))] for first in (0, 1)]
     orders = [*named, *counted]
@@ -203,3 +219,56 @@ def _in_order(sheet: Sheet, snapshots: Table) -> Sheet:
             raise InputError(f'row {number}: the snapshot "{cells[0]}" {cause}')
         unused.remove(label)
     return sheet
+
+
+def _plain_cells(
+    sheet: Sheet, kinds: Sequence[str], attributes: Sequence[str] = ()
+) -> list[list[str]]:
+    """Column by column, checked, in the one spelling that PyPSA is sure to read.
+
+    `kinds` are PyPSA's types, and `attributes` what each column holds.
+    """
+    columns: list[list[str]] = list(map(list, zip(*(cells for _, cells in sheet.rows))))
+    numeric = [j for j, kind in enumerate(kinds) if kind not in ("string", "boolean", "geometry")]
+    masked = [(n, ["" if c.lower() in _WORDS else c for c in cells]) for n, cells in sheet.rows]
+    shares = {j for j, attribute in enumerate(attributes) if _SHARES.search(attribute)}
+    untitled = Sheet([title.replace("%", "") for title in sheet.header], masked, sheet.delimiter)
+    for column, numbers in zip(numeric, read_numbers(untitled, numeric, shares).T.tolist()):
+        if kinds[column] == "int":
+            for (row, cells), number in zip(sheet.rows, numbers):
+                if number % 1 > 0:
+                    raise InputError(f'{sheet.place(row, column)}: "{cells[column]}" is not whole')
+        columns[column] = [
+            _WORDS[cell.lower()] if math.isnan(number) else repr(number)
+            for cell, number in zip(columns[column], numbers)
+        ]
+    for column in (j for j, kind in enumerate(kinds) if kind == "boolean"):
+        columns[column] = [_flag(cells[column], sheet.place(n, column)) for n, cells in sheet.rows]
+    return columns
+
+
+def _flag(cell: str, place: str) -> str:
+    if cell.lower() in _UNSET:
+        return ""
+    if cell.lower() not in YES_OR_NO:
+        raise InputError(f'{place}: "{cell:.40}" is neither True nor False')
+    return str(YES_OR_NO[cell.lower()])
+
+
+def _plain_times(sheet: Sheet, column: int) -> tuple[list[str], str]:
+    """Dates in ISO's form, and any other labels as they are. Of two readings of 01/02, the one
+    that spans less time is taken. If neither does, the place and text of the first come too."""
+    texts = [cells[column] for _, cells in sheet.rows]
+    if 2 * sum(map(is_time, texts)) < len(texts) or not re.search("[-/.]", "".join(texts)):
+        return texts, ""
+    has_dots = "." in texts[0].split(" ")[0]
+    both = (parse_dates(texts, day_first) for day_first in (has_dots, not has_dots))
+    readings = [[as_time(m) for m in moments if m] for moments in both if None not in moments]
+    if not readings:
+        row = next((row for row, text in enumerate(texts) if not is_time(text)), 0)
+        place = sheet.place(sheet.rows[row][0], column)
+        raise InputError(f'{place}: "{texts[row]:.40}" is not a date and a time')
+    spans = [max(times) - min(times) for times in map(comparable, readings)]
+    is_ambiguous = readings[0] != readings[-1] and spans[0] == spans[-1] and not has_dots
+    doubt = f'{sheet.place(sheet.rows[0][0], column)}: "{texts[0]}"' if is_ambiguous else ""
+    return list(map(str, readings[spans.index(min(spans))])), doubt

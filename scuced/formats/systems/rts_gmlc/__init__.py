@@ -6,24 +6,24 @@ from contextlib import ExitStack
 from functools import reduce
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from scuced.errors import InputError
 from scuced.formats.ledger import Ledger, tell_of_unused
-from scuced.formats.system import Region, System
+from scuced.formats.system import Region, System, coordinates, loss_coefficient
 from scuced.formats.systems.listing import find
-from scuced.formats.systems.rts_gmlc.files import SIMULATION, Folder
-from scuced.formats.systems.rts_gmlc.generators import Fleet
-from scuced.formats.systems.rts_gmlc.initial_status import with_initial_states
-from scuced.formats.systems.rts_gmlc.tables import Row, key
+from scuced.formats.systems.rts_gmlc.generators import UnitReader, with_initial_states
+from scuced.formats.systems.rts_gmlc.tables import SIMULATION, Folder, TableRow, key
 from scuced.instance import Bus, DCLine, Instance, Line, Reserve
 from scuced.instance.reserves import DOWNWARD, SPINNING
 from scuced.messages import Remarks
 
 _KINDS = {"Up": SPINNING, "Down": DOWNWARD}
 _PRODUCTS, _STEP = "Reserve_Products", "Period_Resolution"
-# --start, --hours, --window and --lookahead say these.
+_BASE_MVA = 100.0  # of the impedances in branch.csv
+# The arguments `start`, `hours`, `window` and `lookahead` say these.
 _OF_THE_RUN = (
     "Date_From",
     "Date_To",
@@ -58,15 +58,12 @@ def _system(folder: Folder, remarks: Remarks) -> System:
         raise InputError(f"timeseries_pointers.csv: names no {SIMULATION} load")
     area_of = {row.bus("Bus ID"): area for area, rows in areas.items() for row in rows}
     step, settings = horizon.step_minutes or 60, _settings(folder)
-    if (
-        _STEP in settings
-        and (seconds := settings[_STEP].text(SIMULATION))
-        and key(seconds) != str(60 * step)
-    ):
+    seconds = settings[_STEP].text(SIMULATION) if _STEP in settings else ""
+    if seconds and key(seconds) != str(60 * step):
         cause = f'"{_STEP}" is {seconds} s, but the series have steps of {60 * step} s'
         raise InputError(f"{settings[_STEP].place}: {cause}")
     products = _scheduled_products(folder, settings.get(_PRODUCTS))
-    fleet = Fleet(folder, area_of, products, step / 60, remarks)
+    fleet = UnitReader(folder, area_of, products, step / 60, remarks)
     paying = [store for store in fleet.storage if store.pays_to_switch]
     started = with_initial_states(folder, [*fleet.thermal, *paying], fleet.names)
     stores = {store.name: store for store in started[len(fleet.thermal) :]}
@@ -88,7 +85,7 @@ def _system(folder: Folder, remarks: Remarks) -> System:
     )
 
 
-def _regions(areas: dict[str, list[Row]]) -> list[Region]:
+def _regions(areas: dict[str, list[TableRow]]) -> list[Region]:
     """Areas with names are numbered on from the highest number."""
     spare = count(1 + max((int(area) for area in areas if area.isdecimal()), default=0))
     return [
@@ -101,7 +98,7 @@ def _regions(areas: dict[str, list[Row]]) -> list[Region]:
     ]
 
 
-def _buses(folder: Folder, rows: list[Row], remarks: Remarks) -> list[Bus]:
+def _buses(folder: Folder, rows: list[TableRow], remarks: Remarks) -> list[Bus]:
     """An area's load is shared among its buses as in bus.csv."""
     area, loads = rows[0].text("Area"), np.array([[row.number("MW Load")] for row in rows])
     if (total := folder.series("Area", area, "MW Load")) is not None:
@@ -112,33 +109,39 @@ def _buses(folder: Folder, rows: list[Row], remarks: Remarks) -> list[Bus]:
         remarks.add(
             "bus.csv: no series is named for the load of area {}, which stays as it is", f'"{area}"'
         )
-    return [
-        Bus(row.bus("Bus ID"), load.squeeze()[()] + row.number("MW Shunt G", 0.0))
-        for row, load in zip(rows, loads)
-    ]
+    label = key(area) if key(area).isdecimal() else area  # 1 for a spreadsheet's 1.0
+    return [_bus(row, load.squeeze()[()], label) for row, load in zip(rows, loads)]
 
 
-def _line(row: Row, buses: Collection[str]) -> Line:
+def _bus(row: TableRow, load: Any, area: str) -> Bus:
+    name, load = row.bus("Bus ID"), load + row.number("MW Shunt G", 0.0)
+    longitude, latitude = coordinates(row.optional_number("lng"), row.optional_number("lat"))
+    return Bus(name, load, area=area or None, longitude=longitude, latitude=latitude)
+
+
+def _line(row: TableRow, buses: Collection[str]) -> Line:
     reactance = row.number("X") * (row.number("Tr Ratio", 0.0) or 1.0)
     normal = row.number("Cont Rating") or np.inf
     emergency = max(row.number("STE Rating", 0.0), normal)
     ends = row.bus("From Bus", buses), row.bus("To Bus", buses)
-    return row.becomes(Line, *ends, 1 / reactance if reactance else np.inf, normal, emergency)
+    susceptance = 1 / reactance if reactance else np.inf
+    resistance = loss_coefficient(row.optional_number("R"), _BASE_MVA)
+    return row.becomes(Line, *ends, susceptance, normal, emergency, resistance=resistance)
 
 
-def _dc_line(row: Row, buses: Collection[str]) -> DCLine:
+def _dc_line(row: TableRow, buses: Collection[str]) -> DCLine:
     most = row.number("MW Load")
     return row.becomes(DCLine, row.bus("From Bus", buses), row.bus("To Bus", buses), most, -most)
 
 
-def _settings(folder: Folder) -> dict[str, Row]:
+def _settings(folder: Folder) -> dict[str, TableRow]:
     rows = {key(row.name): row for row in folder.named_rows("simulation_objects.csv", True)}
     known, source = (_PRODUCTS, _STEP, *_OF_THE_RUN), f"{folder.name}: simulation_objects.csv"
     tell_of_unused(source, "row", (row.name for row in rows.values()), known, key)
     return {name: rows[key(name)] for name in known if key(name) in rows}
 
 
-def _scheduled_products(folder: Folder, listing: Row | None) -> list[Row]:
+def _scheduled_products(folder: Folder, listing: TableRow | None) -> list[TableRow]:
     """Those that simulation_objects.csv lists, where "Spin_Up" stands for each region's."""
     products = folder.named_rows("reserves.csv", optional=True)
     if listing is None:
@@ -156,7 +159,7 @@ def _scheduled_products(folder: Folder, listing: Row | None) -> list[Row]:
     return scheduled
 
 
-def _reserve(folder: Folder, row: Row) -> Reserve:
+def _reserve(folder: Folder, row: TableRow) -> Reserve:
     amount = folder.series("Reserve", row.name, "Requirement")
     return row.becomes(
         Reserve,

@@ -1,18 +1,29 @@
-"""The rows of gen.csv as thermal units, profiled units and stores."""
+"""The rows of gen.csv as thermal units, profiled units and stores, and their initial states."""
 
 import math
+from collections.abc import Collection
 from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
-from scuced.errors import InputError, quoted, some
+from scuced.errors import InputError, located, quoted, some, unknown
 from scuced.formats.ledger import tell_of_unused
 from scuced.formats.system import FuelCost
-from scuced.formats.systems.rts_gmlc.files import Folder
-from scuced.formats.systems.rts_gmlc.headings import EMISSIONS, PRESCIENTS_STORAGE
-from scuced.formats.systems.rts_gmlc.tables import Row, is_not_given, key, refuse_repeats
+from scuced.formats.systems.listing import find
+from scuced.formats.systems.rts_gmlc.tables import (
+    EMISSIONS,
+    PRESCIENTS_STORAGE,
+    Folder,
+    TableRow,
+    is_not_given,
+    key,
+    refuse_repeats,
+)
+from scuced.formats.tables.numbers import read_numbers
+from scuced.formats.tables.sheet import find_columns, read_optional_sheet
 from scuced.instance import ProfiledUnit, Storage, ThermalUnit
+from scuced.instance.values import at
 from scuced.messages import Remarks
 
 _PROFILED = ("wind", "pv", "rtpv", "hydro", "ror")
@@ -21,13 +32,15 @@ _THERMAL = ("ct", "cc", "steam", "nuclear", "synccond")
 _ROUNDING = 0.05  # MW: the published shares are rounded
 _POUND = 0.45359237e-3  # tonnes
 
+_MOST_ROWS = 3  # of initial_status.csv
 
-class Fleet:
+
+class UnitReader:
     def __init__(
         self,
         folder: Folder,
         area_of: dict[str, str],
-        products: list[Row],
+        products: list[TableRow],
         hours: float,
         remarks: Remarks,
     ) -> None:
@@ -52,7 +65,7 @@ class Fleet:
                         'gen.csv: {}: its "Unit Type" is not known, so it is thermal', row.name
                     )
 
-    def _holders(self, product: Row, rows: list[Row]) -> set[str]:
+    def _holders(self, product: TableRow, rows: list[TableRow]) -> set[str]:
         """The names of the units that may hold it."""
         areas = {row.name: self._area_of[row.bus("Bus ID", self._area_of)] for row in rows}
         kinds = {row.name: row.text("Category") for row in rows}
@@ -71,7 +84,7 @@ class Fleet:
             self._remarks.add("reserves.csv: no unit may hold {}", product.name)
         return holders
 
-    def _eligible_devices(self, product: Row, rows: list[Row]) -> set[str]:
+    def _eligible_devices(self, product: TableRow, rows: list[TableRow]) -> set[str]:
         """Every row of gen.csv is a generator, and a store is storage too."""
         title = "Eligible Device Categories"
         listed = product.names(title) if product.text(title, "").strip("() ") else ["Generator"]
@@ -82,7 +95,7 @@ class Fleet:
             return set(self.names)
         return {r.name for r in rows if "storage" in wanted and key(r.text("Unit Type")) in _STORES}
 
-    def _read_heads(self, units: list[Row]) -> dict[str, Row]:
+    def _read_heads(self, units: list[TableRow]) -> dict[str, TableRow]:
         """A store's upper reservoir. A hydro unit's series give its output, so it needs none."""
         rows = self._folder.rows("storage.csv", optional=True)
         kinds = {key(unit.name): key(unit.text("Unit Type")) for unit in units}
@@ -97,12 +110,12 @@ class Fleet:
         tell_of_unused(f"{self._folder.name}: storage.csv", "unit", listed, known, key)
         return {key(r.name): r for r in rows if r.one_of("position", ("head", "tail")) == "head"}
 
-    def _common(self, row: Row) -> dict[str, Any]:
+    def _common(self, row: TableRow) -> dict[str, Any]:
         reserves = [name for name, holders in self._eligible.items() if row.name in holders]
         bus = row.bus("Bus ID", self._area_of)
         return {"bus": bus, "fuel": row.text("Fuel") or None, "reserves": reserves}
 
-    def _profiled(self, row: Row) -> ProfiledUnit:
+    def _profiled(self, row: TableRow) -> ProfiledUnit:
         least, most = (
             self._folder.series("Generator", row.name, f"P{end} MW") for end in ("Min", "Max")
         )
@@ -119,7 +132,7 @@ class Fleet:
             capacity=row.number("PMax MW", 0.0) or None,
         )
 
-    def _store(self, row: Row) -> Storage:
+    def _store(self, row: TableRow) -> Storage:
         """The round trip's whole loss falls on charging. An inflow is not charging, so a solar
         thermal plant can collect heat while it generates."""
         if (head := self._heads.get(key(row.name))) is None:
@@ -141,7 +154,7 @@ class Fleet:
             shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0.0),
         )
 
-    def _thermal(self, row: Row) -> ThermalUnit:
+    def _thermal(self, row: TableRow) -> ThermalUnit:
         price, per_mwh = row.number("Fuel Price $/MMBTU"), row.number("VOM", 0.0)
         per_start = row.number("Non Fuel Start Cost $", 0.0)
         self.fuel_costs[row.name] = FuelCost(price, per_mwh, 0.0, per_start)
@@ -170,7 +183,7 @@ class Fleet:
         return row.becomes(ThermalUnit, **fields)
 
 
-def _refuse_thermal_rules(store: Row, hours: float) -> None:
+def _refuse_thermal_rules(store: TableRow, hours: float) -> None:
     """Those that a store does not have, wherever they could change its schedule."""
     largest_move = max(store.number("PMax MW"), store.number("Pump Load MW", 0.0))
     ramp = store.number("Ramp Rate MW/Min", 0.0) * 60 * hours
@@ -186,16 +199,18 @@ def _refuse_thermal_rules(store: Row, hours: float) -> None:
         raise InputError(f"{store.place}: {cause}")
 
 
-def _emissions(row: Row, remarks: Remarks) -> dict[str, float]:
+def _emissions(row: TableRow, remarks: Remarks) -> dict[str, float]:
     """Tonnes for each MMBtu."""
-    if unknown := [name for name, title in EMISSIONS.items() if is_not_given(row.text(title, ""))]:
-        cause = f'its rate of {some(unknown)} is "Unit-specific", and counts as 0'
+    if not_given := [
+        name for name, title in EMISSIONS.items() if is_not_given(row.text(title, ""))
+    ]:
+        cause = f'its rate of {some(not_given)} is "Unit-specific", and counts as 0'
         remarks.add(f"gen.csv: {{}}: {cause}", row.name)
     pounds = {name: row.number(title, 0.0) for name, title in EMISSIONS.items()}
     return {name: _POUND * rate for name, rate in pounds.items() if rate}
 
 
-def _heat_curve(row: Row, remarks: Remarks) -> tuple[Any, Any]:
+def _heat_curve(row: TableRow, remarks: Remarks) -> tuple[Any, Any]:
     """MW, and the MMBtu an hour burnt there. Heat rates are in Btu/kWh: an average up to the first
     point, and then increments."""
     shares = (row.number(f"Output_pct_{point}", math.nan) for point in count())
@@ -217,7 +232,7 @@ def _heat_curve(row: Row, remarks: Remarks) -> tuple[Any, Any]:
     return mw, burnt
 
 
-def _start_heat(row: Row) -> dict[float, float]:
+def _start_heat(row: TableRow) -> dict[float, float]:
     """MMBtu by hours off. Of the states that a unit has reached when it may first start, only the
     coldest can occur. A state may be left blank."""
     heat, least = {}, row.number("Min Down Time Hr")
@@ -225,5 +240,59 @@ def _start_heat(row: Row) -> dict[float, float]:
         titles = f"Start Time {state} Hr", f"Start Heat {state} MBTU"
         if not all(math.isnan(row.number(title, math.nan)) for title in titles):
             heat[max(row.number(titles[0]), least)] = row.number(titles[1])
-    _, *later = heat = heat or {least: 0.0}
+    heat = heat or {least: 0.0}
+    later = list(heat)[1:]
     return dict(zip([least, *later], heat.values()))  # the warmest holds from the first
+
+
+def with_initial_states(
+    folder: Folder, units: list[ThermalUnit | Storage], names: Collection[str]
+) -> list[Any]:
+    """From Prescient's initial_status.csv, which has a column for each unit. Its rows are the hours
+    on (positive) or off (negative), then the output, and then the reactive output.
+
+    `names` are all those of gen.csv. `units` are those whose past can matter.
+    """
+    if not (path := find(folder.source, "initial_status.csv")).is_file():
+        return units
+    folder.files.tick(path.name)
+    known = {key(name): name for name in names}
+    with located(path.name):
+        if (sheet := read_optional_sheet(path, lambda cell: key(cell) in known)) is None:
+            return units
+        if len(sheet.rows) > _MOST_ROWS:
+            raise InputError(
+                f"has {len(sheet.rows)} rows. It needs a column for each unit, with its hours on "
+                "or off in the first row, and its output in the second"
+            )
+        columns = find_columns(sheet.header, lambda title: known.get(key(title)))
+        unrecognised = [title for title in sheet.header if title and key(title) not in known]
+        if unrecognised and (without := [unit.name for unit in units if unit.name not in columns]):
+            raise unknown("unit", unrecognised[0], without)
+        tell_of_unused(f"{folder.name}: {path.name}", "column", unrecognised, ())
+        listed = [unit for unit in units if unit.name in columns]
+        states = read_numbers(sheet, [columns[unit.name] for unit in listed], ()).T.tolist()
+        started = {}
+        for unit, state in zip(listed, states):
+            with located(f'column "{unit.name}"'):
+                started[unit.name] = _starting(unit, *state[:2])
+    return [started.get(unit.name, unit) for unit in units]
+
+
+def _starting(
+    unit: ThermalUnit | Storage, hours: float, output: float = math.nan
+) -> ThermalUnit | Storage:
+    """With no output given, a unit that is on is at its minimum, as in Prescient."""
+    if math.isnan(hours) or hours == 0:
+        raise InputError("the first row needs the hours on (positive) or off (negative)")
+    if isinstance(unit, Storage):
+        return unit.replace(initially_discharging=hours > 0)
+    if hours < 0:
+        if abs(output) > 0:
+            raise InputError(f"the unit is off, so its output cannot be {output:g} MW")
+        return unit.replace(**ThermalUnit.starting_off(-hours))
+    low, high = at(unit.curve_mw[0], 0), at(unit.curve_mw[-1], 0)
+    if output < 0 or output > high + _ROUNDING:
+        raise InputError(f"its output of {output:g} MW is not from 0 to its maximum, {high:g} MW")
+    power = low if math.isnan(output) else min(output, high)
+    return unit.replace(initial_status=hours, initial_power=power)

@@ -1,26 +1,93 @@
-"""One table of RTS-GMLC's folder. Its headings and names match in any case, and 1.0 matches 1."""
+"""The tables of RTS-GMLC's folder, and the series that they point to.
+
+Headings and names match in any case, and 1.0 matches 1.
+"""
 
 import math
 import re
 from collections.abc import Collection, Iterable
-from functools import cached_property
-from pathlib import Path
+from contextlib import ExitStack
+from functools import cached_property, reduce
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from scuced.errors import InputError, located, nearest
-from scuced.formats.ledger import tell_of_unused
-from scuced.formats.systems.listing import wrong_layout
-from scuced.formats.systems.rts_gmlc.headings import HEADINGS, OF_NO_CONCERN
+from scuced.errors import InputError, located, nearest, some, unknown
+from scuced.formats.horizon import Horizon
+from scuced.formats.ledger import Ledger, tell_of_unused
+from scuced.formats.systems.listing import find, tables_in, wrong_layout
 from scuced.formats.tables.numbers import decimal_mark, read_numbers
-from scuced.formats.tables.profile.roles import is_missing
+from scuced.formats.tables.series import SeriesTable, read_series
 from scuced.formats.tables.sheet import (
     Sheet,
     find_columns,
+    is_missing,
     loosely,
     read_optional_sheet,
     read_sheet,
 )
 from scuced.instance.element import Made
+from scuced.numerics.arrays import Floats
+
+_POINTS = range(1, 30)
+# Each pollutant's column.
+EMISSIONS = {
+    name: f"Emissions {name} Lbs/MMBTU"
+    for name in ("CO2", "SO2", "NOx", "Part", "CH4", "N2O", "CO", "VOCs")
+}
+
+SIMULATION = "DAY_AHEAD"
+_SUBJECT = ("Category", "Object", "Parameter")
+_NEEDED = ("bus.csv", "branch.csv", "timeseries_pointers.csv")
+_LARGE_FACTOR = 10  # beside which a file with no number above 1 cannot be in MW
+
+
+def _split(text: str) -> tuple[str, ...]:
+    return tuple(title.strip() for title in text.split(","))
+
+
+HEADINGS = {
+    "bus.csv": _split("Bus ID, MW Load, MW Shunt G, Area"),
+    "branch.csv": _split("UID, From Bus, To Bus, X, Tr Ratio, Cont Rating, STE Rating"),
+    "dc_branch.csv": _split("UID, From Bus, To Bus, MW Load"),
+    "gen.csv": _split(
+        """GEN UID, Bus ID, Unit Type, Category, Fuel, PMax MW, PMin MW, Min Down Time Hr,
+        Min Up Time Hr, Ramp Rate MW/Min, Start Time Cold Hr, Start Time Warm Hr, Start Time Hot Hr,
+        Start Heat Cold MBTU, Start Heat Warm MBTU, Start Heat Hot MBTU, Non Fuel Start Cost $,
+        Non Fuel Shutdown Cost $, Fuel Price $/MMBTU, VOM, Pump Load MW,
+        Storage Roundtrip Efficiency, Output_pct_0, HR_avg_0"""
+    )
+    + tuple(EMISSIONS.values())
+    + tuple(f"{name}_{point}" for name in ("Output_pct", "HR_incr") for point in _POINTS),
+    "storage.csv": _split("GEN UID, Storage, Max Volume GWh, Initial Volume GWh, position"),
+    "reserves.csv": _split(
+        """Reserve Product, Timeframe (sec), Requirement (MW), Eligible Regions,
+        Eligible Device Categories, Eligible Device SubCategories, Direction"""
+    ),
+    "timeseries_pointers.csv": _split(
+        "Simulation, Category, Object, Parameter, Scaling Factor, Data File"
+    ),
+    "simulation_objects.csv": _split("Simulation_Parameters, DAY_AHEAD"),
+}
+
+# What Prescient adds to storage.csv.
+PRESCIENTS_STORAGE = _split(
+    """Min Discharge Rate MW, Min Charge Rate MW, Max Hourly Discharge Ramp Up MW,
+    Max Hourly Discharge Ramp Down MW, Max Hourly Charge Ramp Up MW, Max Hourly Charge Ramp Down MW,
+    Min SoC, Charge Efficiency, Discharge Efficiency, Hourly Retention Rate, Charge Cost,
+    Discharge Cost, End State of Charge"""
+)
+HEADINGS["storage.csv"] += PRESCIENTS_STORAGE
+
+# In lower case, with no blanks: labels, coordinates, AC data, reliability and the real-time market.
+OF_NO_CONCERN = re.compile(
+    r"busname|basekv|bustype|mvar.*|vmag.*|vangle|subarea|zone|lat|lng"
+    r"|r|b|lterating|(perm|tran)outrate|duration|length"
+    r"|controlmode|rline|rcompound|margin|meteredend|line(for|outage).*|mtt[fr].*"
+    r"|(from|to)(station|switching|series|m(ax|in)firing|[rx]commutating|basekv|trratio|tap).*"
+    r"|genid|unitgroup|mwinj|vsetpoint.*|qm(ax|in)mvar|for|scheduledmaintweeks|fuelsulfur.*"
+    r"|dampingratio|inertia.*|basemva|(transformer|unit)x.*"
+    r"|startenergy|inflowlimitgwh|ratingmva|description|realtime"
+)
 
 
 def key(name: str) -> str:
@@ -49,22 +116,25 @@ class Table:
             sheet = None if is_absent else read(path, lambda cell: key(cell) in known)
             self.sheet = sheet or Sheet([], [])
             self._columns = find_columns(self.sheet.header, lambda title: known.get(key(title)))
+        self.keys = [key(title) for title in self.sheet.header]
         others = [t for t in self.sheet.header if t and not OF_NO_CONCERN.fullmatch(key(t))]
         tell_of_unused(f"{system}: {path.name}", "column", others, self.headings, key)
 
     @cached_property
-    def rows(self) -> list["Row"]:
-        return [Row(self, position) for position in range(len(self.sheet.rows))]
+    def rows(self) -> list["TableRow"]:
+        return [TableRow(self, position) for position in range(len(self.sheet.rows))]
 
     def has(self, title: str) -> bool:
         return title in self._columns
 
     def column(self, title: str) -> int:
         if not self.has(title):
-            strangers = (
+            unrecognised = (
                 t for j, t in enumerate(self.sheet.header) if j not in self._columns.values()
             )
-            raise not_rts_gmlcs(f'{self.name}: has no column "{title}"{nearest(title, strangers)}')
+            raise not_rts_gmlcs(
+                f'{self.name}: has no column "{title}"{nearest(title, unrecognised)}'
+            )
         return self._columns[title]
 
     @cached_property
@@ -75,10 +145,11 @@ class Table:
     def numbers(self, title: str) -> list[float]:
         """NaN where a cell is empty or "NA"."""
         if title not in self._numbers:
-            j, shares = self.column(title), [0] * title.startswith("Output_pct")
+            j = self.column(title)
+            shares = [0] if title.startswith("Output_pct") else []
             texts = ((n, row[j]) for n, row in self.sheet.rows)
             cells = [(n, ["" if is_missing(c) or is_not_given(c) else c]) for n, c in texts]
-            shown = self.sheet.header[j] + " (%)" * ("Efficiency" in title)
+            shown = self.sheet.header[j] + (" (%)" if "Efficiency" in title else "")
             with located(self.name):
                 column = read_numbers(
                     Sheet([shown], cells, self.sheet.delimiter), [0], shares, self._decimal
@@ -87,7 +158,7 @@ class Table:
         return self._numbers[title]
 
 
-class Row:
+class TableRow:
     def __init__(self, table: Table, position: int) -> None:
         self._table, self._position = table, position
         number, self._cells = table.sheet.rows[position]
@@ -143,11 +214,101 @@ class Row:
             raise InputError(f'{self.place}: column "{title}" is empty')
         return default
 
+    def optional_number(self, title: str) -> float | None:
+        """From a column that no schedule depends on, so that a fault in it refuses nothing."""
+        try:
+            cell = self._cells[self._table.keys.index(key(title))]
+            return float(str(cell).replace(",", "."))
+        except ValueError:
+            return None
 
-def refuse_repeats(rows: Iterable[Row], *titles: str) -> None:
+
+def refuse_repeats(rows: Iterable[TableRow], *titles: str) -> None:
     """Of two rows that agree in all those columns."""
-    seen: dict[tuple[str, ...], Row] = {}
+    seen: dict[tuple[str, ...], TableRow] = {}
     for row in rows:
-        if (earlier := seen.setdefault(tuple(key(row.text(t)) for t in titles), row)) is not row:
+        earlier = seen.setdefault(tuple(key(row.text(title)) for title in titles), row)
+        if earlier is not row:
             what = ", ".join(row.text(title) for title in titles)
             raise InputError(f'{row.place}: "{what}" is given twice, also in {earlier.place}')
+
+
+class Folder:
+    """`ledgers` closes those of its files and of their series, once everything has been read."""
+
+    def __init__(self, source: Path, name: str, ledgers: ExitStack) -> None:
+        if missing := [file for file in _NEEDED if not find(source, file).is_file()]:
+            raise not_rts_gmlcs(f"has no {some(missing)}")
+        self.source, self.name, self._ledgers = source, name, ledgers
+        self.horizon: Horizon | None = None  # of the first series, which all must share
+        self.files = ledgers.enter_context(Ledger(name, "file", tables_in(source), HEADINGS))
+        self._series: dict[Path, tuple[SeriesTable, Ledger]] = {}
+        pointers = self.rows("timeseries_pointers.csv")
+        self.files.tick(*(self._path(row).name for row in pointers))
+        ours = [
+            r for r in pointers if r.one_of("Simulation", (SIMULATION, "REAL_TIME")) == SIMULATION
+        ]
+        refuse_repeats(ours, *_SUBJECT)
+        self._pointers = {tuple(key(row.text(title)) for title in _SUBJECT): row for row in ours}
+
+    def rows(self, file: str, optional: bool = False) -> list[TableRow]:
+        self.files.tick((path := find(self.source, file)).name)
+        return Table(path, self.name, optional).rows
+
+    def named_rows(self, file: str, optional: bool = False) -> list[TableRow]:
+        refuse_repeats(rows := self.rows(file, optional), HEADINGS[file][0])
+        return rows
+
+    def _path(self, pointer: TableRow) -> Path:
+        """The published pointers say HYDRO for the folder Hydro."""
+        return reduce(find, PureWindowsPath(pointer.text("Data File")).parts, self.source)
+
+    def series(self, category: str, name: str, parameter: str, heading: str = "") -> Floats | None:
+        """In MW, if a pointer names one. Its column is headed by the name, or by `heading`."""
+        pointer = self._pointers.pop((key(category), key(name), key(parameter)), None)
+        if pointer is None:
+            return None
+        path, file = self._path(pointer), pointer.text("Data File")
+        if not path.is_file():
+            raise InputError(f"{pointer.place}: {file}: cannot be read: there is no such file")
+        if path not in self._series:
+            self._series[path] = self._read_series(path, file)
+        columns, ledger = self._series[path]
+        titles = {key(title): title for title in columns.values}
+        for wanted in filter(None, (name, heading, columns.only_unnamed)):
+            if title := titles.get(key(wanted)):
+                ledger.tick(title)
+                _refuse_shares(pointer, columns)
+                return columns.values[title]
+        raise InputError(f"{file}: {unknown('column', name, columns.values)}")
+
+    def _read_series(self, path: Path, file: str) -> tuple[SeriesTable, Ledger]:
+        with located(file):
+            columns = read_series(path, file, ())
+        columns.horizon.refuse_gaps()
+        self.horizon = self.horizon or columns.horizon
+        if columns.horizon != self.horizon:
+            load = f"{next(iter(self._series)).name}, which {self.horizon.describe()}"
+            raise InputError(f"{file}: {columns.horizon.describe()}, unlike the load in {load}")
+        ledger = Ledger(f"{self.name}: {file}", "column", columns.values)
+        return columns, self._ledgers.enter_context(ledger)
+
+    def refuse_unused_series(self, but: Collection[str] = ()) -> None:
+        """`but` has the categories that are yet to be read."""
+        unused = [row for subject, row in self._pointers.items() if subject[0] not in but]
+        if unused:
+            pointer = unused[0]
+            category, name, parameter = map(pointer.text, _SUBJECT)
+            raise InputError(
+                f'{pointer.place}: {category} "{name}" has no "{parameter}" that could vary'
+            )
+
+
+def _refuse_shares(pointer: TableRow, columns: SeriesTable) -> None:
+    """The published series are in MW already, and their scaling factors only repeat a size."""
+    factor = pointer.number("Scaling Factor", 1.0)
+    if factor >= _LARGE_FACTOR and 0 < max(values.max() for values in columns.values.values()) <= 1:
+        raise InputError(
+            f'{pointer.place}: {pointer.text("Data File")} has no number above 1, and its "Scaling '
+            f'Factor" is {factor:g}. Series are in MW: multiply it out, and set the factor to 1'
+        )

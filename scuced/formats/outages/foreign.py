@@ -1,14 +1,25 @@
-"""PSS/E's contingency description files."""
+"""Other programs' lists of outages: MATPOWER's change tables and PSS/E's .con files."""
 
 import re
+from collections import defaultdict
 from difflib import get_close_matches
 
+import numpy as np
+
 from scuced.errors import InputError, located, some, unknown
-from scuced.formats.outages.equipment import Equipment
-from scuced.formats.outages.every import every
+from scuced.formats.networks.columns import BRANCH, CHANGES, GEN
+from scuced.formats.networks.matlab import run_changes
+from scuced.formats.outages.equipment import Equipment, every
 from scuced.formats.tables.headings import vocabulary
 from scuced.instance import Contingency
 from scuced.messages import log
+
+# (table, column): the letter of its names
+_STATUSES = {
+    (CHANGES["CT_TBRCH"], BRANCH["BR_STATUS"]): "l",
+    (CHANGES["CT_TGEN"], GEN["GEN_STATUS"]): "g",
+}
+_TO_ZERO = (CHANGES["CT_REP"], CHANGES["CT_REL"])
 
 # A quote closes a name only before a blank, since names such as O'HARE occur.
 _TOKEN = re.compile(r"""'.*?'(?=[\s/]|$)|".*?"(?=[\s/]|$)|/.*|[^\s,]+""")
@@ -31,8 +42,25 @@ _KEYWORDS = sorted(
 )
 
 
+def read_contab(text: str, equipment: Equipment, source: str) -> list[Contingency]:
+    """The rows that share a label happen together."""
+    table = run_changes(text)
+    lost: dict[float, dict[str, list[str]]] = defaultdict(lambda: {"l": [], "g": []})
+    for number, (label, _, kind, row, column, change, value) in enumerate(table.tolist(), 1):
+        with located(f"row {number} of the table"):
+            letter = _STATUSES.get((kind, column))
+            if letter is None or change not in _TO_ZERO or value != 0:
+                raise InputError("only a BR_STATUS or GEN_STATUS that is set to 0 is an outage")
+            if not (row >= 1 and row.is_integer() and np.isfinite(label)):
+                raise InputError(f"needs a label, and the number of one row, not {row:g}")
+            lost[label][letter].append(equipment.in_row(letter, int(row)))
+    if table[:, 1].any():
+        log.warning("%s: the probabilities are not used: every outage must be survived", source)
+    return [equipment.outage(names["l"], names["g"]) for names in lost.values()]
+
+
 def read_con(text: str, equipment: Equipment, source: str) -> list[Contingency]:
-    reader = _Reader(equipment, source)
+    reader = _ConReader(equipment, source)
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             continue
@@ -46,7 +74,10 @@ def read_con(text: str, equipment: Equipment, source: str) -> list[Contingency]:
     if reader.block:
         raise InputError(f"{reader.block} has no END, so the file is cut short")
     if equipment.guessed:
-        message = "%s: the network has no IDs, so twins are taken as 1, 2, 3 in its order: %s"
+        message = (
+            "%s: the network has no IDs, so parallel circuits and the units at one bus "
+            "are numbered in file order: %s"
+        )
         log.warning(message, source, some(dict.fromkeys(equipment.guessed)))
     if reader.shunts:
         message = "%s: shunts are left in service, since a DC model has no reactive power: line %s"
@@ -54,7 +85,7 @@ def read_con(text: str, equipment: Equipment, source: str) -> list[Contingency]:
     return reader.outages()
 
 
-class _Reader:
+class _ConReader:
     def __init__(self, equipment: Equipment, source: str) -> None:
         self._equipment, self._source = equipment, source
         self.block, self.has_ended, self.shunts = "", False, list[int]()
@@ -126,8 +157,8 @@ def _refusal(statement: str, cause: str) -> InputError:
     )
     for place, word in enumerate(words):
         for keyword in get_close_matches(word, _KEYWORDS, n=3, cutoff=0.5):
-            mended = " ".join([*words[:place], keyword, *words[place + 1 :]])
-            if word not in _KEYWORDS and any(form.fullmatch(mended) for form in forms):
+            corrected = " ".join([*words[:place], keyword, *words[place + 1 :]])
+            if word not in _KEYWORDS and any(form.fullmatch(corrected) for form in forms):
                 cause = str(unknown("word", word, [keyword]))
     return InputError(f'cannot apply "{statement:.60}": {cause}')
 

@@ -1,0 +1,81 @@
+"""Bytes as text: each encoding gives the same characters, in short files and in long ones."""
+
+import gzip
+import random
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import scuced
+from scuced.formats.text import read_text
+
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
+UNICODE += ["utf-32", "utf-32-le", "utf-32-be"]
+WESTERN = [
+    "é\n",
+    "g1\n",
+    "Zürich",
+    "Zürich\n",
+    "unit,cost\nGénissiat,10\n",
+    "unit;cost (€)\nÆrø;1\u00a0200,5\n",
+    "ÉÈÀ;Œuvre;“Ñandú” – 20 °C\n",
+    "%%%% ==== $$$$ ####\nmpc.bus_name = {'São João'};\n",
+    '{"a":{"é":[1,2]}}',
+    "% -*- coding: latin-1 -*-\nMalmö\n",
+    "# coding: utf-8\nMalmö\n",
+    "BM Unit,cost\nT_DRAXX-1,10\n",
+    "l1+l2-l3+AGEAYgBj-\n",
+]
+
+
+@pytest.mark.parametrize("encoding", [*UNICODE, "cp1252"])
+def test_western_text(save, caplog, encoding):
+    for number, text in enumerate(WESTERN):
+        caplog.clear()
+        assert read_text(save(f"{number}.csv", text.encode(encoding))) == text
+        is_assumed = encoding == "cp1252" and not text.isascii()
+        assert ("read as Windows-1252" in caplog.text) == is_assumed
+
+
+@pytest.mark.parametrize("encoding", UNICODE)
+def test_other_scripts(save, encoding):
+    text = "unit,cost\n三峡,1\nСаяно-Шушенская,2\nBełchatów,3\n"
+    assert read_text(save("x.csv", text.encode(encoding))) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_one_accent_at_the_end_of_a_large_file(save, encoding):
+    text = "1,0.25,300\n" * 1_000_000 + "Génissiat\n"
+    is_same = read_text(save("x.csv", text.encode(encoding))) == text
+    assert is_same
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\x1a\ufeff")))
+def test_valid_utf_8_is_never_misread(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "any.txt"
+    path.write_bytes(f"{text}.".encode())
+    assert read_text(path) == f"{text}."
+
+
+def test_another_code_page_keeps_its_numbers(save, caplog):
+    text = read_text(save("x.csv", "unit,cost\nŤrnava,10.5\n".encode("cp1250")))
+    assert text.endswith("rnava,10.5\n") and "line 2 is not UTF-8" in caplog.text
+
+
+def test_line_ends_and_the_end_of_a_dos_file(save):
+    assert read_text(save("x.csv.gz", gzip.compress(b"a\r\nb\rc\n\x1a"))) == "a\nb\nc\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"PK\x03\x04\x14\0\0\0", random.Random(1).randbytes(5000)],
+)
+def test_a_binary_file_is_refused(save, content):
+    with pytest.raises(scuced.InputError, match="is not a text file"):
+        read_text(save("x.csv", content))
+
+
+def test_damaged_utf_16_is_refused(save):
+    with pytest.raises(scuced.InputError, match="is not valid UTF-16"):
+        read_text(save("x.csv", "unit,cost\ng1,10\n".encode("utf-16")[:-1]))
