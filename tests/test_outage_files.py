@@ -127,7 +127,7 @@ def test_a_con_file_on_a_matpower_case(outages, caplog):
         ("c2", "l2"),
         ("c5", "l5"),
     ]
-    for told in ("split the grid: radial", "in its order: l5", "line 5", "the whole grid is taken"):
+    for told in ("split the grid: radial", "file order: l5", "line 5", "the whole grid is taken"):
         assert told in caplog.text
 
 
