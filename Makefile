@@ -9,7 +9,9 @@
 # make benchmark-markets    only its part on a cap on emissions, and convex hull prices
 # make benchmark-scenarios  only its part on one commitment for many scenarios
 # make benchmark-rolling    only its part on a week and a year of RTS-GMLC
-# make test         ruff, mypy, pytest, nbval and the book
+# make figures      every figure as PDF and every table as CSV, in build/figures
+# make check        ruff, mypy and the tests that are not marked slow: under 3 minutes
+# make test         ruff, mypy, all tests, nbval and the book
 # make test-oldest  pytest on the oldest version that we allow of each package
 # make differential every method and solver against a plain MIP, on thousands of random instances
 # make book         the notebooks and the manual as a site, in build/book
@@ -37,6 +39,8 @@ unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint pins.txt --editable
 EXECUTE := $(BIN)/python -m scuced.studies.execute
+NBVAL := $(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder --nbval --nbval-current-env \
+         --nbval-sanitize-with notebooks/nbval.cfg
 WARM_UP := $(BIN)/python -m scuced.studies.warm_up
 # BLAS's threads spin when a process starts or forks, and our solves use only one of them.
 ONE_BLAS_THREAD := OPENBLAS_NUM_THREADS=1
@@ -64,16 +68,16 @@ SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
 TIMED_PARTS := instance network formulation solvers pricing corrective methods verify numerics paper \
                formats/networks run/diagnosis
 ENGINE := $(filter $(foreach part,$(TIMED_PARTS),scuced/$(part)/%),$(SOURCES)) pins.txt \
-          $(addprefix scuced/,solution/__init__.py run/solve.py run/watch.py run/tables.py run/totals.py \
-            studies/capped.py studies/as_printed.py studies/workers.py)
+          $(addprefix scuced/,solution/__init__.py run/solve.py run/watch.py run/tables.py \
+            studies/capped.py studies/contenders.py studies/workers.py)
 CONTENDERS := $(filter scuced/studies/benchmark/% scuced/run/rolling/% scuced/formats/systems/% \
                 scuced/analysis/%,$(SOURCES)) \
               scuced/studies/day_ahead.py scuced/studies/forecasts.py scuced/run/scenarios.py
 
 .PHONY: install reproduce reproduce-full full-runs outputs \
         benchmark benchmark-hard benchmark-ablation benchmark-security \
-        benchmark-markets benchmark-scenarios benchmark-rolling test test-oldest lint pytest \
-        differential book lab clean $(ALL_ROWS)
+        benchmark-markets benchmark-scenarios benchmark-rolling check test test-oldest lint \
+        pytest fast-tests differential figures book lab clean $(ALL_ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
 endif
@@ -180,6 +184,9 @@ benchmark: .venv/peers benchmark-hard benchmark-ablation benchmark-security benc
 	$(EXECUTE) notebooks/10-screening.ipynb
 	$(BIN)/python -m scuced.studies.readme
 
+check: $(RAW)
+	$(SIDE_BY_SIDE) fast-tests lint
+
 test: $(RAW)
 	$(SIDE_BY_SIDE) pytest lint
 
@@ -188,10 +195,17 @@ lint: $(ENVIRONMENT)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# It lists the tests that should be marked slow.
+fast-tests: $(RAW)
+	$(BIN)/pytest -q -n 2 --dist loadscope -m "not slow" --durations 10 --durations-min 1 tests
+
 # In this order the short answers come last, so that both workers end together.
 pytest: $(RAW)
-	$(BIN)/pytest -q -n 2 --dist loadscope --no-loadscope-reorder --nbval --nbval-current-env \
-	  --nbval-sanitize-with notebooks/nbval.cfg tests $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS))
+	$(NBVAL) tests $(patsubst %,notebooks/%.ipynb,$(SERIES) $(ANSWERS))
+
+# nbval runs the notebooks, and leaves them as they are.
+figures: $(RAW)
+	SCUCED_EXPORT_FIGURES=1 $(ONE_BLAS_THREAD) $(NBVAL) $(patsubst %,notebooks/%.ipynb,$(SERIES))
 
 .venv/oldest/installed: pyproject.toml | $(ENVIRONMENT)
 	$(PYTHON) -m venv --clear $(@D)

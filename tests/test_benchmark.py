@@ -16,7 +16,7 @@ from scuced.studies import capped, comparison
 from scuced.studies.benchmark import __main__ as benchmark
 from scuced.studies.benchmark import ablation, hard
 from scuced.studies.benchmark import field as data
-from scuced.studies.benchmark.cases import LOOSE, TIGHT, Case
+from scuced.studies.benchmark.cases import LOOSE, TIGHT, BenchmarkCase
 from scuced.studies.capped import measure
 from scuced.studies.day_ahead import day_ahead
 from scuced.studies.display import seconds_and_gap
@@ -77,7 +77,9 @@ def test_a_stopped_opponent_skips_the_rest_of_its_family(tmp_path, monkeypatch):
     monkeypatch.setattr(benchmark, "KEPT", tmp_path)
     monkeypatch.setattr(benchmark, "measure", always_stopped)
     contenders = {LOOSE: ("screening", "egret")}
-    cases = [Case("g", name, name[0], three_buses, contenders) for name in ("a/1", "a/2", "b/1")]
+    cases = [
+        BenchmarkCase("g", name, name[0], three_buses, contenders) for name in ("a/1", "a/2", "b/1")
+    ]
     for _ in range(2):  # the second time, every run is kept
         runs = list(benchmark.runs(cases, 10, seed=0))
         assert [run["case"] for run in runs if run["status"] == "skipped"] == ["a/2"]
@@ -134,7 +136,9 @@ def test_an_ablation_leaves_out_only_the_steps_that_a_case_takes(tmp_path, monke
 
     monkeypatch.setattr(benchmark, "KEPT", tmp_path)
     monkeypatch.setattr(benchmark, "measure", measured)
-    case = Case("kind", "one", "one", lambda: random_grid(1), {0.01: ablation.CONTENDERS}, cap=9)
+    case = BenchmarkCase(
+        "kind", "one", "one", lambda: random_grid(1), {0.01: ablation.CONTENDERS}, cap=9
+    )
     table = ablation.slowdowns(pd.DataFrame(benchmark.runs([case], 10, seed=0)))
     assert dict(row for row in table.to_numpy().tolist() if row[1]) == {
         "With every step": "2.0 s",

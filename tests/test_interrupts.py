@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from grids import one_bus, unit
 from scipy import sparse
-from threads import threads_that_go_on
+from threads import threads_that_go_on, wait_until
 
 import scuced
 from scuced.formulation import Rows
@@ -120,7 +120,7 @@ def test_ctrl_c_never_reaches_the_compiler(monkeypatch):
 def test_ctrl_c_ends_every_solve_of_a_batch():
     def endless(search):
         press_ctrl_c()
-        Clock(120, search.clock).wait_until(lambda: False)
+        wait_until(Clock(120, search.clock))
 
     with pytest.raises(KeyboardInterrupt):
         scuced.solve_many([one_bus([5], unit("g", 0, 9, 1))] * 3, method=endless, jobs=1)

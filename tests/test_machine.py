@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import shutil
 import subprocess
 import sys
 import threading
@@ -80,11 +81,22 @@ def test_no_deadline_comes_nearer_while_compiling(first_call, monkeypatch):
 
 
 @pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi"])
-def test_a_damaged_store_is_replaced(first_call, tmp_path, pattern):
+def test_a_damaged_cache_costs_only_a_compilation(first_call, tmp_path, pattern):
     first_call()
     (path,) = (tmp_path / "store").rglob(pattern)
     path.write_bytes(path.read_bytes()[:100])
-    assert "is of no use" in first_call() and not first_call()
+    assert f"the Numba cache in {path.parent} is unusable" in first_call()
+    shutil.rmtree(path.parent)
+    assert "unusable" not in first_call() and not first_call()
+
+
+def test_an_install_with_nowhere_to_write_compiles(first_call, tmp_path, monkeypatch):
+    """A file stands in the place of each folder, since permissions do not stop root."""
+    for name in ("store", "__pycache__", "home"):
+        (tmp_path / name).touch()
+    for variable in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    assert "the Numba cache is unusable" in first_call()
 
 
 def test_a_full_disk_only_keeps_the_code_from_being_stored(first_call):

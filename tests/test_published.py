@@ -174,7 +174,7 @@ import pandas as pd
 from IPython.display import Markdown
 from scuced.studies.display import keep, measured_now, on_this_machine
 """
-    saved = min(FIGURES.glob("*.csv")).stem
+    saved = min(FIGURES.glob("*.md")).stem
     expected = [
         (cell(imports), "passed"),
         (costs, "passed"),
@@ -215,13 +215,22 @@ def save_then_check(monkeypatch, tmp_path):
     return save_then_check
 
 
-@pytest.mark.parametrize("name", ["costs.md", "costs.csv"])
-def test_a_falsified_table_in_figures_is_rejected(save_then_check, tmp_path, name):
-    costs = pd.DataFrame({"Cost ($)": ["4,850"]})
+def test_a_falsified_table_in_figures_is_rejected(save_then_check, tmp_path):
+    costs, path = pd.DataFrame({"Cost ($)": ["4,850"]}), tmp_path / "costs.md"
     save_then_check(lambda: display.keep("costs", costs))
-    (tmp_path / name).write_text((tmp_path / name).read_text().replace("4,850", "4,851"))
-    with pytest.raises(AssertionError, match=f"figures/{name}"):
+    path.write_text(path.read_text().replace("4,850", "4,851"))
+    with pytest.raises(AssertionError, match=r"figures/costs\.md"):
         display.keep("costs", costs)
+
+
+def test_make_figures_writes_pdf_and_csv_and_nothing_else(save_then_check, tmp_path, monkeypatch):
+    monkeypatch.setattr(display, "EXPORTS", tmp_path / "build")
+    monkeypatch.setenv(display.EXPORT_FIGURES, "1")
+    display.keep("costs", pd.DataFrame({"cost": ["4,850"]}), pd.DataFrame({"cost": [4850]}))
+    pyplot.subplots(figsize=(2, 2))
+    display.show("points", compare=True)
+    assert {path.name for path in tmp_path.rglob("*")} == {"build", "costs.csv", "points.pdf"}
+    assert pd.read_csv(tmp_path / "build/costs.csv")["cost"].tolist() == [4850]
 
 
 def test_a_moved_point_in_a_compared_figure_is_rejected(save_then_check):
@@ -239,8 +248,7 @@ def test_every_table_in_figures_is_kept_by_a_notebook():
     """Or nothing would compare it."""
     code = "\n".join(each.source for path in [*SERIES, *ANSWERS] for each in code_cells(path))
     kept = set(re.findall(r'\bkeep\(\s*"([\w-]+)"', code))
-    for ending in ("md", "csv"):
-        assert {path.stem for path in FIGURES.glob(f"*.{ending}")} == kept
+    assert {path.stem for path in FIGURES.glob("*.md")} == kept
 
 
 @pytest.mark.parametrize("page", readme.PAGES, ids=lambda path: path.stem)

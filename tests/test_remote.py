@@ -7,14 +7,14 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
-from grids import one_bus, random_grid, solved, unit
+from grids import random_grid, solved
 from pytest import approx
 
 import scuced
 from scuced import paper
 from scuced.cli import EXAMPLES
-from scuced.methods.master import Master
-from scuced.remote.shared import Shared
+from scuced.methods.master import BendersMaster
+from scuced.remote import Shared
 from scuced.studies.forecasts import around
 
 OPTIMUM = approx(590848.1656, rel=1e-4)
@@ -51,7 +51,7 @@ def test_a_worker_killed_midway(instance, scenarios, client, monkeypatch):
     if scenarios:
         instance = around(instance.first_periods(4), scenarios, seed=1)
         optimum = approx(scuced.solve(instance, "extensive").cost, rel=1e-4)
-    ask, rounds = Master.ask, []
+    ask, rounds = BendersMaster.ask, []
     victim = next(iter(client.run(os.getpid).values()))
 
     def ask_and_kill(master, x):
@@ -60,7 +60,7 @@ def test_a_worker_killed_midway(instance, scenarios, client, monkeypatch):
             os.kill(victim, signal.SIGKILL)
         return ask(master, x)
 
-    monkeypatch.setattr(Master, "ask", ask_and_kill)
+    monkeypatch.setattr(BendersMaster, "ask", ask_and_kill)
     executor = client.get_executor(pure=False)
     assert solved(instance, method="benders", gap=1e-4, executor=executor).cost == optimum
     assert len(rounds) > 3
@@ -90,21 +90,14 @@ def test_a_batch(client, processes):
         assert [s.cost for s in scuced.solve_many(days, executor)] == approx(expected, rel=1e-4)
 
 
-def never_proves(search):
-    search.dispatch(search.problem.program.upper)
-    search.clock.wait_until(lambda: False)
-
-
-def test_stretches_on_a_cluster_all_end_within_a_time_limit(client):
-    client.wait_for_workers(2)
-    client.run(
-        exec, f"import sys; sys.path.append({os.path.dirname(__file__)!r}); import test_remote"
-    )
-    instance, executor = one_bus([5] * 16, unit("g", 0, 9, 1)), client.get_executor(pure=False)
-    client.run(scuced.solve, instance)  # a worker's first solve also loads the solver
-    solution = scuced.solve(instance, never_proves, window=1, time_limit=15, executor=executor)
-    assert scuced.verify(instance, solution) and not solution.warnings
-    assert solution.windows["seconds"].sum() > 15  # so they ran side by side
+def test_each_window_sends_its_subproblems_to_the_cluster(instance, client):
+    hours, executor = instance.first_periods(6), client.get_executor(pure=False)
+    options = {"method": "benders", "window": 3}
+    submit, tasks = executor.submit, []
+    executor.submit = lambda *task: tasks.append(task) or submit(*task)
+    solution = scuced.solve(hours, executor=executor, **options)
+    assert scuced.verify(hours, solution) and not solution.warnings and len(tasks) >= 6
+    assert solution.cost == approx(scuced.solve(hours, **options).cost, rel=2e-4)
 
 
 def test_the_scheduler_flag(client, cli, tmp_path):

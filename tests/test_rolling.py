@@ -1,5 +1,6 @@
 """The rolling horizon: what carries over, what is claimed, and what happens when a window fails."""
 
+import json
 import logging
 import math
 import re
@@ -15,6 +16,7 @@ import pytest
 from differential import rolling_faults
 from grids import every_feature, one_bus, solved_once, unit
 from pytest import approx
+from threads import wait_until
 
 import scuced
 from scuced.cli import EXAMPLES
@@ -22,9 +24,9 @@ from scuced.instance import Reserve, Storage, ThermalUnit
 from scuced.instance.times import regular
 from scuced.network import factors
 from scuced.report import write_report
-from scuced.run.rolling import Plan, chain, stretches, windows
+from scuced.run.rolling import RollingHorizon, windows
 
-DEAR = unit("dear", 0, 200, 100)
+EXPENSIVE = unit("expensive", 0, 200, 100)
 
 
 def rolled(instance, window, **options):
@@ -84,7 +86,7 @@ def test_the_whole_has_no_bound(long):
 def test_hours_on_and_off_carry_over():
     slow = unit("slow", 10, 50, 10, no_load=500, min_uptime=5, min_downtime=3)
     solution = rolled(
-        one_bus([50, 10, 10, 10, 10, 0, 50, 50, 50], slow.replace(curve_mw=(0, 50)), DEAR), 2
+        one_bus([50, 10, 10, 10, 10, 0, 50, 50, 50], slow.replace(curve_mw=(0, 50)), EXPENSIVE), 2
     )
     assert solution.commitment["slow"].tolist() == [1, 1, 1, 1, 1, 0, 0, 0, 1]
 
@@ -108,12 +110,14 @@ def test_a_ramp_starts_from_the_minimum_that_held_then():
     rising = ThermalUnit(
         "g", "a", ((10, 30), 100), ((10, 30), 100), ramp_up=5, initial_status=5, initial_power=10
     )
-    assert rolled(one_bus([100, 100], rising, DEAR), 1).dispatch["g"].tolist() == approx([15, 40])
+    assert rolled(one_bus([100, 100], rising, EXPENSIVE), 1).dispatch["g"].tolist() == approx(
+        [15, 40]
+    )
 
 
 def test_a_store_is_not_emptied_until_the_end():
     store = Storage("s", "a", 100, 20, 20, initial_level=60, min_final_level=None)
-    instance = one_bus([30] * 12, DEAR, storage=(store,))
+    instance = one_bus([30] * 12, EXPENSIVE, storage=(store,))
     assert rolled(instance, 4).level["s"][[4, 8, 12]].tolist() == approx([60, 60, 0])
     drawn_down = instance.change("storage", "s", min_final_level=30, max_charge=0)
     assert rolled(drawn_down, 4).level["s"][[4, 8, 12]].tolist() == approx([50, 40, 30])
@@ -121,19 +125,19 @@ def test_a_store_is_not_emptied_until_the_end():
 
 def test_a_store_is_filled_in_time_for_a_later_limit():
     store = Storage("s", "a", 100, 10, 20, min_level=(0,) * 5 + (50,) + (0,) * 6)
-    assert rolled(one_bus([30] * 12, DEAR, storage=(store,)), 1).level["s"][6] == approx(50)
+    assert rolled(one_bus([30] * 12, EXPENSIVE, storage=(store,)), 1).level["s"][6] == approx(50)
 
 
-def test_the_aim_of_a_store_makes_no_window_infeasible(caplog):
+def test_the_target_of_a_store_makes_no_window_infeasible(caplog):
     store = Storage("s", "a", 100, 20, 20, initial_level=60)
-    solution = rolled(one_bus([210, 210, 30, 30], DEAR, storage=(store,)), 2)
+    solution = rolled(one_bus([210, 210, 30, 30], EXPENSIVE, storage=(store,)), 2)
     assert solution.level["s"][2] <= 40 and "without a level for the stores" in caplog.text
 
 
 def test_a_dead_end_takes_back_the_windows_before_it(caplog):
     status = [None] * 4 + [False] * 2
     cheap = unit("cheap", 10, 50, 1, min_uptime=4, fixed_status=status)
-    solution = rolled(one_bus([0, 0, 30, 30, 30, 30], cheap, DEAR), 2)
+    solution = rolled(one_bus([0, 0, 30, 30, 30, 30], cheap, EXPENSIVE), 2)
     assert not solution.commitment["cheap"].any() and solution.windows["periods kept"].tolist() == [
         2,
         4,
@@ -145,7 +149,7 @@ def test_a_dead_end_takes_back_the_windows_before_it(caplog):
 def test_an_infeasible_day_is_named_and_those_before_it_are_kept(lookahead, tmp_path, cli):
     load = np.full(96, 50.0)
     load[53] = 230
-    scuced.write(instance := dated(one_bus(load, DEAR)), tmp_path / "in.json")
+    scuced.write(instance := dated(one_bus(load, EXPENSIVE)), tmp_path / "in.json")
     files = (
         "--out",
         tmp_path / "r.json",
@@ -172,7 +176,7 @@ def test_an_infeasible_day_is_named_and_those_before_it_are_kept(lookahead, tmp_
 
 
 def test_an_infeasible_first_window_keeps_nothing():
-    solution = scuced.solve(one_bus([300, 50], DEAR), window=1)
+    solution = scuced.solve(one_bus([300, 50], EXPENSIVE), window=1)
     assert solution.status == "infeasible" and solution.kept is None
 
 
@@ -194,15 +198,15 @@ def test_progress_tells_the_time_left(long, caplog):
 
 
 def stop_after(count, monkeypatch):
-    add_window, calls = chain.Chain.add_window, []
+    add_window, calls = RollingHorizon.add_window, []
 
     def interrupted(*arguments):
         calls.append(arguments)
         if len(calls) > count:
             raise KeyboardInterrupt
-        add_window(*arguments)
+        return add_window(*arguments)
 
-    monkeypatch.setattr(chain.Chain, "add_window", interrupted)
+    monkeypatch.setattr(RollingHorizon, "add_window", interrupted)
     return calls
 
 
@@ -253,71 +257,37 @@ def test_a_time_limit_is_for_the_whole_run(long):
 
     def never_proves(search):
         search.dispatch(search.problem.program.upper)
-        search.clock.wait_until(lambda: False)
+        wait_until(search.clock)
 
-    solution = scuced.solve(one_bus([50] * 4, DEAR), never_proves, window=1, time_limit=3)
+    solution = scuced.solve(one_bus([50] * 4, EXPENSIVE), never_proves, window=1, time_limit=3)
     assert solution.verdict.startswith("feasible (4 window(s) short of the gap), secure")
 
 
-@pytest.fixture
-def four_workers(monkeypatch):
-    """Threads that pass for a dask cluster. `test_remote` has a real one."""
-    monkeypatch.setattr(stretches, "worker_threads", lambda _: [2] * 4)
+def test_an_executor_with_nothing_to_do_changes_nothing_and_says_so():
+    instance = one_bus([30] * 4, EXPENSIVE)
     with ThreadPoolExecutor(2) as threads:
-        yield threads
+        solution = rolled(instance, 1, executor=threads)
+    (warning,) = solution.warnings
+    assert "is not used: the windows are solved in order" in warning
+    assert solution.dispatch.equals(rolled(instance, 1).dispatch)
 
 
-@pytest.fixture
-def drafted(monkeypatch):
-    spans, draft = [], stretches._draft
-    monkeypatch.setattr(stretches, "_draft", lambda *a: spans.append(a[1]) or draft(*a))
-    return spans
-
-
-def test_stretches_side_by_side(long, four_workers, drafted):
-    store = Storage("s", "b5", 200, 40, 40, initial_level=100, charge_efficiency=0.9)
-    instance = long.replace(storage=[store])
-    in_turn = rolled(instance, 24, lookahead=6, gap=3e-3, jobs=2)
-    assert not drafted
-    solution = rolled(instance, 24, lookahead=6, gap=3e-3, executor=four_workers)
-    assert sorted(span.start for span in drafted) == [0, 144] and len(solution.windows) >= 10
-    assert solution.cost == approx(in_turn.cost, rel=5e-3)
-
-
-def test_a_draft_that_fits_no_true_state_is_not_kept(four_workers, drafted):
+def test_a_checkpoint_of_windows_that_were_solved_side_by_side_resumes(tmp_path):
+    """Release 0.1.0 did that on a cluster, and saved each join as one file of several windows."""
     slow = unit("slow", 10, 50, 1, min_downtime=7)
-    solution = rolled(one_bus([30] * 5 + [0] + [30] * 10, slow, DEAR), 2, executor=four_workers)
-    assert solution.commitment["slow"].tolist()[:12] == [1] * 5 + [0] * 7 and len(drafted) == 2
-
-
-@pytest.mark.parametrize(
-    ("windows", "threads", "count"),
-    [
-        (366, [], 0),
-        (366, [8], 0),
-        (7, [1, 1], 0),
-        (28, [2, 2], 2),
-        (28, [2] * 50, 4),
-        (366, [2] * 50, 18),
-    ],
-)
-def test_stretches_suit_the_cluster(windows, threads, count, monkeypatch):
-    monkeypatch.setattr(stretches, "worker_threads", lambda _: threads)
-    spans = stretches.cut_into_stretches(Plan(1, 0, windows, 60), 0, 2, None)
-    assert len(spans) == count and [p for span in spans for p in span] == list(
-        range(windows * bool(count))
-    )
-
-
-def test_another_executor_is_not_used_and_says_so(drafted):
-    with ThreadPoolExecutor(4) as threads:
-        solution = rolled(one_bus([30] * 16, DEAR), 1, executor=threads)
-    assert not drafted and "one at a time: 0 dask worker(s)" in solution.warnings[0]
+    instance = one_bus([30] * 5 + [0] + [30] * 10, slow, EXPENSIVE)
+    rolled(instance, 6, checkpoint=tmp_path)
+    (tmp_path / "from-period-000007.json").unlink()
+    study = tmp_path / "study.json"
+    study.write_text(json.dumps(json.loads(study.read_text()) | {"--window": 2.0}))
+    solution = rolled(instance, 2, checkpoint=tmp_path)
+    assert solution.windows["periods kept"].tolist() == [6, 2, 2, 2, 2, 2]
+    assert solution.commitment["slow"].tolist() == [1] * 5 + [0] * 7 + [1] * 4
 
 
 def test_verify_checks_what_a_stopped_run_kept():
     store = Storage("s", "a", 9, 1, 1, min_final_level=3)
-    instance = one_bus([30, 30, 500, 30], DEAR, storage=[store])
+    instance = one_bus([30, 30, 500, 30], EXPENSIVE, storage=[store])
     stopped = scuced.solve(instance, window=1)
     (lack,) = scuced.verify(instance, stopped).violations
     assert str(lack) == "incomplete: the run stopped after 2 of 4 periods, which pass every check"
@@ -328,7 +298,7 @@ def test_verify_checks_what_a_stopped_run_kept():
 
 def test_ctrl_c_is_not_called_a_time_limit(tmp_path):
     solution = scuced.Solution("time_limit", settings={"interrupted": True})
-    write_report(one_bus([1], DEAR), solution, tmp_path / "p.html")
+    write_report(one_bus([1], EXPENSIVE), solution, tmp_path / "p.html")
     assert solution.verdict == "interrupted before any secure schedule was found"
     assert not re.search("time.limit|True", (tmp_path / "p.html").read_text(encoding="utf-8"))
 
@@ -336,12 +306,12 @@ def test_ctrl_c_is_not_called_a_time_limit(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"window": 0}, "--window is a number of hours that makes 1 or more whole periods"),
+        ({"window": 0}, "`window` is a number of hours that makes 1 or more whole periods"),
         ({"window": 1.25}, "whole periods of 30 minutes"),
         ({"window": "day"}, "not 'day'"),
         ({"window": math.inf}, "not inf"),
-        ({"window": 1, "lookahead": -1}, "--lookahead is a number"),
-        ({"lookahead": 1}, "needs --window"),
+        ({"window": 1, "lookahead": -1}, "`lookahead` is a number"),
+        ({"lookahead": 1}, "needs `window`"),
         ({"checkpoint": "folder"}, "needs a window"),
     ],
 )

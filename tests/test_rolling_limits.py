@@ -12,7 +12,7 @@ from pytest import approx
 
 import scuced
 from scuced.instance import Bus, Constraint, Instance, Line, Storage
-from scuced.run.rolling import chain, checkpoint, enforcement, last_resort, planner, relaxation
+from scuced.run.rolling import RollingHorizon, budgets, checkpoint, enforcement, relaxation
 
 HERE = Path(__file__).parent
 CO2 = {"emissions": {"CO2": 1}}
@@ -43,7 +43,7 @@ def any_size(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(relaxation, "MOST_INTEGERS", 20)
     if request.param == "aggregated":
-        monkeypatch.setattr(planner.Planner, "is_exact", lambda *_: False)
+        monkeypatch.setattr(budgets.BudgetPlanner, "is_exact", lambda *_: False)
 
 
 @pytest.mark.parametrize(
@@ -159,9 +159,9 @@ def test_a_given_commitment_is_foreseen():
 
 
 @pytest.mark.parametrize("penalty", [-1, 1000])
-def test_the_last_resort_mends_what_the_relaxation_cannot_see(penalty, monkeypatch):
+def test_backtracking_repairs_what_the_relaxation_cannot_see(penalty, monkeypatch):
     """Groups of periods have no ramps, and the clean unit takes four hours to come down."""
-    monkeypatch.setattr(planner.Planner, "is_exact", lambda *_: False)
+    monkeypatch.setattr(budgets.BudgetPlanner, "is_exact", lambda *_: False)
     gas = CLEAN.replace(curve_cost=(0, [18000] * 8 + [6000] * 8), ramp_down=25)
     cap = Constraint("carbon", CO2, "horizon", 400)
     instance = one_bus([100] * 16, COAL, out_from(14, 16, gas), constraints=[cap])
@@ -171,9 +171,9 @@ def test_the_last_resort_mends_what_the_relaxation_cannot_see(penalty, monkeypat
     assert "together with the windows before it" in solution.warnings[-1]
 
 
-@pytest.mark.parametrize("large", [0, last_resort.LARGE])
+@pytest.mark.parametrize("large", [0, enforcement.LARGE])
 def test_a_limit_that_cannot_be_met_is_named_as_the_user_gave_it(large, monkeypatch):
-    monkeypatch.setattr(last_resort, "LARGE", large)
+    monkeypatch.setattr(enforcement, "LARGE", large)
     solution = scuced.solve(capped(150), window=3)
     assert solution.status == "infeasible"
     assert "50 over its upper limit of 150" in solution.diagnosis[-1]
@@ -187,12 +187,12 @@ def test_a_day_that_cannot_meet_its_limit_is_named_and_the_days_before_are_kept(
 
 
 def test_a_long_run_gives_up_early_on_a_limit_that_it_is_far_from(monkeypatch):
-    monkeypatch.setattr(planner.Planner, "is_exact", lambda *_: False)
+    monkeypatch.setattr(budgets.BudgetPlanner, "is_exact", lambda *_: False)
     monkeypatch.setattr(enforcement, "LONG_RUN", 3)
     monkeypatch.setattr(enforcement, "FORECAST_EVERY", 2)
-    went_back, go_back = [], chain.Chain._go_back
+    went_back, go_back = [], RollingHorizon._go_back
     monkeypatch.setattr(
-        chain.Chain, "_go_back", lambda c, b: went_back.append(c.end) or go_back(c, b)
+        RollingHorizon, "_go_back", lambda c, b: went_back.append(c.end) or go_back(c, b)
     )
     assert rolled(capped(1200), 2).cost == approx(1200 * 20) and not went_back
     assert rolled(capped(900), 2).cost == approx(900 * 20 + 300 * 50) and went_back == [2]
@@ -209,15 +209,16 @@ def test_random_limits_cost_about_what_they_do_at_once(seed):
 @pytest.mark.parametrize("windows", [1, 2, 4])
 def test_a_run_resumes_to_the_same_schedule(windows, tmp_path, monkeypatch):
     """Before the limit is broken, just after, and when it is enforced."""
-    instance, calls, add_window = capped(400), [], chain.Chain.add_window
+    instance, calls, add_window = capped(400), [], RollingHorizon.add_window
 
     def interrupted(*arguments):
         if len(calls) == windows:
             raise KeyboardInterrupt
-        calls.append(add_window(*arguments))
+        calls.append(arguments)
+        return add_window(*arguments)
 
     with monkeypatch.context() as patched:
-        patched.setattr(chain.Chain, "add_window", interrupted)
+        patched.setattr(RollingHorizon, "add_window", interrupted)
         assert (
             scuced.solve(instance, gap=1e-7, window=3, checkpoint=tmp_path).status == "time_limit"
         )

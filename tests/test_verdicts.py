@@ -8,7 +8,7 @@ import scuced
 from scuced import paper
 from scuced.solvers.highs import Highs
 from scuced.studies import timings, verdicts
-from scuced.studies.as_printed import as_printed
+from scuced.studies.contenders import as_printed
 from scuced.studies.display import times
 from scuced.studies.record import load_runs
 from scuced.studies.verdicts import CLAIMS, FAILED, HELD, INCONCLUSIVE

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -55,9 +55,3 @@ class Clock:
     def check(self) -> None:
         if not self.remaining():
             raise Stopped
-
-    def wait_until(self, ready: Callable[[], bool]) -> None:
-        while not ready():
-            self.check()
-            time.sleep(0.01)
-        self.check()

@@ -6,12 +6,12 @@ Importing this loads Numba, which takes half a second. So only large problems do
 import inspect
 import zlib
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.event import Listener, install_listener
 
 from scuced.errors import one_line
 from scuced.messages import log
@@ -29,19 +29,18 @@ def _if_offered(**options: Any) -> dict[str, Any]:
 
 # No compiled code allocates, so counting references to arrays would only double the time.
 _OPTIONS = {"nogil": True, "error_model": "numpy"} | _if_offered(_nrt=False)
-_OF_A_PART = _if_offered(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_INLINED = _if_offered(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def compiled(function: Function) -> Function:
-    """A part, which only compiled code can call."""
-    return cast(Function, numba.njit(function, **_OF_A_PART, **_OPTIONS))
+    """An inlined function, which only compiled code can call."""
+    return cast(Function, numba.njit(function, **_INLINED, **_OPTIONS))
 
 
 def compiled_apart(function: Function) -> Function:
-    """A large part, which would take long to compile again wherever it is called."""
-    return cast(
-        Function, numba.njit(function, **_OF_A_PART | _if_offered(forceinline=False), **_OPTIONS)
-    )
+    """The same, but not inlined: a large function would take long to compile at each call."""
+    options = _INLINED | _if_offered(forceinline=False) | _OPTIONS
+    return cast(Function, numba.njit(function, **options))
 
 
 def entry_point(function: Function) -> Function:
@@ -66,24 +65,27 @@ class _EntryPoint:
             return self._ready
 
     def _load(self, types: tuple[Any, ...]) -> Any:
-        """Numba can fail in as many ways as a file can be damaged."""
+        """From Numba's cache if it can be used, and otherwise by compiling."""
         code = None
         try:
             code = numba.njit(_named_by_checksum(self._function), cache=True, **_OPTIONS)
             _compile(code, types)
-        except Exception as error:
-            log.info("the store of compiled code is of no use (%s)", one_line(error))
-            if code and not code.signatures:  # it failed in reading, not in writing
-                with suppress(Exception):
-                    code.recompile()  # which drops what is stored
-                    _compile(code, types)
-        if not (code and code.signatures):
-            _compile(code := numba.njit(self._function, **_OPTIONS), types)
+        except Exception as error:  # a damaged or read-only cache has no single error type
+            where = f" in {code.stats.cache_path}" if code else ""
+            log.info(
+                "the Numba cache%s is unusable (%s): each process compiles again, "
+                "until you delete it or set NUMBA_CACHE_DIR to a folder that can be written",
+                where,
+                one_line(error),
+            )
+        if code is None or not code.signatures:  # if only the writing failed, it is compiled
+            code = numba.njit(self._function, **_OPTIONS)
+            _compile(code, types)
         return code
 
 
 def _named_by_checksum(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba would miss a change to a part in another file, but it keeps its code by name."""
+    """Numba misses a change to a callee in another file, but its cache is keyed by name."""
     parts = [value.py_func for value in function.__globals__.values() if hasattr(value, "py_func")]
     files = sorted({__file__, *map(inspect.getfile, parts)})
     checksum = zlib.crc32(b"".join(Path(file).read_bytes() for file in files))
@@ -92,18 +94,17 @@ def _named_by_checksum(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _compile(code: Any, types: tuple[Any, ...]) -> None:
-    """Or load it, if it is stored."""
-    with _announcing():
+    """Or load it, if it is in the cache."""
+    with install_listener("numba:compile", _CompilationListener()):
         code.compile(types)
 
 
-def _announcing() -> AbstractContextManager[Any]:
-    try:
-        from numba.core.event import Listener, install_listener
-    except ImportError:
-        return nullcontext()
-    hooks = {"on_start": lambda *_: _announce(), "on_end": lambda *_: None}
-    return install_listener("numba:compile", type("Announcer", (Listener,), hooks)())
+class _CompilationListener(Listener):
+    def on_start(self, event: object) -> None:
+        _announce()
+
+    def on_end(self, event: object) -> None:
+        pass
 
 
 @cache

@@ -11,7 +11,7 @@ from scuced.formulation import Problem, Rows
 from scuced.instance import Bus, Instance, ThermalUnit
 from scuced.methods.model import Model
 from scuced.numerics.arrays import Floats
-from scuced.pricing import NO_UNIT, Lagrangian, Prices, Response
+from scuced.pricing import NO_UNIT, Lagrangian, LagrangianSolution, Prices
 from scuced.solvers import Clock
 from scuced.studies.day_ahead import pglib_path
 
@@ -44,10 +44,10 @@ class Subproblems:
             on = np.vstack([on, np.ones(len(prices))])
         return Plans(cost, output, on)
 
-    def respond(self, prices: Floats) -> Response:
+    def respond(self, prices: Floats) -> LagrangianSolution:
         program = self.problem.program
         of_balance_only = Prices(np.asarray(prices, dtype=float), np.zeros(0))
-        return self._lagrangian.respond(of_balance_only, program.lower, program.upper)
+        return self._lagrangian.evaluate(of_balance_only, program.lower, program.upper)
 
 
 def alone(unit: ThermalUnit, periods: int) -> Subproblems:
@@ -78,8 +78,8 @@ def _own_model(unit: ThermalUnit, prices: Floats, without: tuple[str, ...] = ())
     """The unit's own constraints, with its cost minus its revenue as the objective."""
     subproblem = alone(unit, len(prices))
     problem = subproblem.problem
-    program = replace(problem.program, cost=subproblem.respond(prices).cost)
-    kept = [name for name in problem.unit_rows if name not in without]
+    program = replace(problem.program, cost=subproblem.respond(prices).reduced_cost)
+    kept = [name for name in program.row_blocks_with(unit_own=True) if name not in without]
     return Model(problem, "highs", program, program.rows_named(*kept))
 
 

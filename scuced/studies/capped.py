@@ -30,13 +30,13 @@ from scuced.solvers import open_solver
 # Functions of (instance, gap, note) in `studies`. Any other contender is a method of scuced.
 OTHERS = {
     "gurobi": "gurobi_programs:solve",
-    "lazy loop": "benchmark.lazy_loop:solve",
+    "lazy loop": "contenders:lazy_loop",
     "pypsa": "benchmark.peer_pypsa:solve",
     "egret": "benchmark.peer_egret:solve",
     "hull": "benchmark.markets:hull",
     "workers": "benchmark.uncertain:on_workers",
-    "egret rolling": "benchmark.peer_egret_rolling:solve",
-    **{name: f"benchmark.day_by_day:{name}" for name in ("rolling", "cold", "command")},
+    "egret rolling": "benchmark.peer_egret:solve_day_by_day",
+    **{name: f"contenders:{name}" for name in ("rolling", "cold", "command")},
 }
 WITHOUT = " without "  # as in "screening without knapsack cuts"
 MEMORY_SHARE = 0.75  # of what is free at the start
@@ -119,7 +119,8 @@ def _settle_blas() -> None:
     """After a fork it starts its threads anew, and they spin on every core for about 0.1 s."""
     has_threads = any(library["num_threads"] > 1 for library in threadpool_info())
     with single_threaded():
-        time.sleep(SETTLE_SECONDS * has_threads)
+        if has_threads:
+            time.sleep(SETTLE_SECONDS)
 
 
 def _end_with_parent() -> None:

@@ -15,44 +15,47 @@ from matplotlib import pyplot
 from scuced.formats.output import csv_bytes, write_bytes
 from scuced.solution import Solution, relative_gap
 from scuced.studies.capped import STOPPED
-from scuced.studies.record import FIGURES
+from scuced.studies.record import EXPORTS, FIGURES
 
-# Environment variables. With neither, as when you read a notebook, no file is touched.
+# Environment variables. With none, as when you read a notebook, no file is touched.
 SAVE_FIGURES = "SCUCED_SAVE_FIGURES"  # set by `make reproduce`
 CHECK_FIGURES = "SCUCED_CHECK_FIGURES"  # set by notebooks/conftest.py, for `make test`
+EXPORT_FIGURES = "SCUCED_EXPORT_FIGURES"  # set by `make figures`
 DPI = 160
 SHADE_TOLERANCE = 0.25  # of full scale: another CPU may smooth an edge a little differently
 
 
 def show(name: str | None = None, compare: bool = False) -> None:
-    """Show the current figure. `make reproduce` saves a named one as PNG and PDF.
+    """Show the current figure. `make reproduce` saves a named one as PNG, and `make figures`
+    as PDF.
 
     With `compare`, `make test` compares it with the saved PNG. That suits a figure that is drawn
     from stored measurements, and not one that follows the solver's choice among equal optima.
     """
-    if name and os.environ.get(SAVE_FIGURES):
+    if name and os.environ.get(EXPORT_FIGURES):
+        EXPORTS.mkdir(parents=True, exist_ok=True)
+        no_stamps = dict.fromkeys(("CreationDate", "Creator", "Producer"))
+        pyplot.savefig(EXPORTS / f"{name}.pdf", metadata=no_stamps)
+    elif name and os.environ.get(SAVE_FIGURES):
         FIGURES.mkdir(exist_ok=True)
         pyplot.savefig(FIGURES / f"{name}.png", dpi=DPI, metadata={"Software": None})
-        no_stamps = dict.fromkeys(("CreationDate", "Creator", "Producer"))
-        pyplot.savefig(FIGURES / f"{name}.pdf", metadata=no_stamps)
     elif compare and os.environ.get(CHECK_FIGURES):
         _compare_figure(FIGURES / f"{name}.png")
     pyplot.show()
 
 
 def keep(name: str, table: pd.DataFrame, numbers: pd.DataFrame | None = None) -> None:
-    """`make reproduce` saves a table as Markdown, and it or its `numbers` as CSV. `make test`
-    compares it with both files, so it must hold nothing that differs from run to run."""
-    files = {
-        FIGURES / f"{name}.md": markdown(table).encode(),
-        FIGURES / f"{name}.csv": csv_bytes(table if numbers is None else numbers),
-    }
-    for path, content in files.items():
-        if os.environ.get(SAVE_FIGURES):
-            FIGURES.mkdir(exist_ok=True)
-            write_bytes(path, content)
-        elif os.environ.get(CHECK_FIGURES):
-            _compare_table(path, content)
+    """`make reproduce` saves a table as Markdown, and `make figures` it or its `numbers` as CSV.
+    `make test` compares it with the Markdown, so it must hold nothing that differs between runs."""
+    path, content = FIGURES / f"{name}.md", markdown(table).encode()
+    if os.environ.get(EXPORT_FIGURES):
+        EXPORTS.mkdir(parents=True, exist_ok=True)
+        write_bytes(EXPORTS / f"{name}.csv", csv_bytes(table if numbers is None else numbers))
+    elif os.environ.get(SAVE_FIGURES):
+        FIGURES.mkdir(exist_ok=True)
+        write_bytes(path, content)
+    elif os.environ.get(CHECK_FIGURES):
+        _compare_table(path, content)
 
 
 def _compare_figure(path: Path) -> None:

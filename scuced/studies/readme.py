@@ -11,7 +11,7 @@ from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_runs
 
 README = ROOT / "README.md"
-PAGES = (README, ROOT / "notebooks" / "speed.md", ROOT / "data" / "systems.md")
+PAGES = (README, ROOT / "notebooks/speed.md", ROOT / "notebooks/manual/reference/systems.md")
 HEADLINE = ("1888rte", "6515rte", "9241pegase", "ferc/2015-01-01_hw", "rts_gmlc/2020-01-27")
 
 

@@ -15,6 +15,7 @@ from scuced.studies.capped import Measurement
 
 ROOT = Path(__file__).parents[2]
 FIGURES = ROOT / "figures"
+EXPORTS = ROOT / "build" / "figures"
 MEASURED = ROOT / "data" / "measured"
 COLUMNS = [
     "status",

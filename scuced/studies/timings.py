@@ -16,8 +16,8 @@ from scuced import paper
 from scuced.instance import Instance
 from scuced.methods import Method
 from scuced.methods.accelerated import Steps, accelerated_benders
-from scuced.studies.as_printed import as_printed
 from scuced.studies.capped import TOO_LARGE, Measurement, measure
+from scuced.studies.contenders import as_printed
 from scuced.studies.record import COLUMNS, announce, load_runs, save_machine, save_runs
 from scuced.studies.workers import time_workers
 

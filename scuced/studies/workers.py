@@ -14,7 +14,7 @@ from scuced.instance import Instance
 from scuced.methods import Search
 from scuced.methods.benders import iterate
 from scuced.methods.master import open_master
-from scuced.methods.subproblem import Cut
+from scuced.methods.subproblem import BendersCut
 from scuced.numerics.arrays import Floats
 from scuced.studies.capped import Measurement
 
@@ -58,7 +58,7 @@ def timed_benders(instance: Instance, **options: Any) -> Measurement:
         with open_master(search, whole=True) as master:
             ask = master.ask
 
-            def timed_ask(x: Floats) -> list[Cut]:
+            def timed_ask(x: Floats) -> list[BendersCut]:
                 began = time.perf_counter()
                 cuts = ask(x)
                 spent.append(time.perf_counter() - began)

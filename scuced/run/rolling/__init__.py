@@ -1,10 +1,10 @@
-"""A rolling horizon: a long instance as a chain of short ones.
+"""A rolling horizon: a long instance as a sequence of short ones.
 
     until the horizon is covered
         cut out the next window and its look-ahead, in the state that the last window left
         solve it, starting from the last one's limits and prices
-        if it is infeasible, ask for less, or take back the windows before it
-        if it breaks a limit over a day or the horizon, go back, and enforce that from then on
+        if it is infeasible, drop its targets, or backtrack over the windows before it
+        if it violates a limit over a day or the horizon, go back, and enforce that from then on
         keep the window, and drop the look-ahead
     join what was kept, and check it against the whole instance
     if it is small, price it as a whole
@@ -13,60 +13,282 @@ Each window is optimal only for what it can see, so the whole has no bound.
 """
 
 import os
-from concurrent.futures import Executor
+import time
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from scuced.errors import SolverError, some
 from scuced.instance import Instance
+from scuced.instance.times import period_name
 from scuced.messages import log
-from scuced.run.rolling.chain import Chain, Halted
 from scuced.run.rolling.checkpoint import Checkpoint
-from scuced.run.rolling.joining import joined
-from scuced.run.rolling.plan import Plan
+from scuced.run.rolling.enforcement import Backtracking, LazyEnforcement, ViolatedLimits
+from scuced.run.rolling.joining import Piece, first_periods, joined
 from scuced.run.rolling.prices import priced_as_a_whole
-from scuced.run.rolling.progress import Progress
-from scuced.run.rolling.stretches import run_side_by_side
-from scuced.run.rolling.windows import Windows
+from scuced.run.rolling.state import State, state_after
+from scuced.run.rolling.windows import Attempt, WindowPlan, WindowSolver
 from scuced.run.watch import Options, checked
 from scuced.solution import Solution
-from scuced.solvers import Clock
+from scuced.solvers import Clock, Stopped
 
-__all__ = ["Plan", "solve_in_windows"]
+BACKTRACKING_DEPTHS = (0, 1, 2, 4)  # pieces that are solved again with an infeasible window
+ENFORCED = "enforced limits"  # in a piece's settings, for a run that resumes after it
+QUIET_SECONDS = 2.0  # between two lines of progress, but for the first and the last
 
 
 def solve_in_windows(
     instance: Instance,
-    plan: Plan,
+    plan: WindowPlan,
     options: Options,
     clock: Clock,
     folder: str | os.PathLike[str] | None,
 ) -> Solution:
-    chain = None
+    if options.executor and options.method in ("screening", "extensive"):
+        log.warning(
+            "the executor or cluster is not used: the windows are solved in order, "
+            "and %s has no subproblems to send out",
+            options.method,
+        )
+    horizon = None
     try:
         checkpoint = Checkpoint(folder, instance, plan, options) if folder else None
         jobs = min(options.jobs, max(2, os.cpu_count() or 1))  # more would only wait for each other
-        chain = Chain(Windows(instance, plan, options._replace(jobs=jobs, executor=None), clock))
-        for piece in checkpoint.load() if checkpoint else ():
-            chain.resume_after(piece)
-        progress = Progress(instance, plan, chain.end)
-        chain.listeners += [checkpoint.save, progress.tell] if checkpoint else [progress.tell]
-        return _finished(chain, options.executor)
+        horizon = RollingHorizon(WindowSolver(instance, plan, options._replace(jobs=jobs), clock))
+        return horizon.solve(checkpoint)
     except KeyboardInterrupt:
         halt = Solution("time_limit", settings={"interrupted": True})
-        return joined(instance, chain.pieces if chain else [], halt)
+        return joined(instance, horizon.pieces if horizon else [], halt)
     finally:
-        for piece in chain.pieces if chain else ():
+        for piece in horizon.pieces if horizon else ():
             for warning in piece.solution.warnings:
                 log.warning(warning)
 
 
-def _finished(chain: Chain, executor: Executor | None) -> Solution:
-    instance = chain.windows.instance
-    try:
-        if executor:
-            run_side_by_side(chain, executor)
-        chain.extend_to(instance.periods)
-    except Halted as halt:
-        return joined(instance, chain.pieces, halt.solution)
-    solution, windows = checked(instance, joined(instance, chain.pieces)), chain.windows
-    columns = instance.periods * windows.planner.columns_per_period
-    how = windows.options.solver, windows.clock
-    return priced_as_a_whole(windows.network, solution, chain.unenforced, columns, *how)
+class _NoSchedule(Exception):
+    """A window has no schedule. Its solution says why."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(solution)
+        self.solution = solution
+
+
+class _Kept(NamedTuple):
+    piece: Piece
+    before: State
+
+
+class RollingHorizon:
+    """The windows that are kept so far, and the step that adds the next."""
+
+    def __init__(self, windows: WindowSolver) -> None:
+        self.windows, self.end = windows, 0
+        self.state: State = {}  # at the end
+        self._kept: list[_Kept] = []
+        self._enforcement = LazyEnforcement(windows)
+
+    @property
+    def pieces(self) -> list[Piece]:
+        return [kept.piece for kept in self._kept]
+
+    def solve(self, checkpoint: Checkpoint | None) -> Solution:
+        windows, instance = self.windows, self.windows.instance
+        for saved in checkpoint.load() if checkpoint else ():
+            self._resume_after(saved)
+        progress = _ProgressLog(instance, windows.plan, self.end)
+        try:
+            while self.end < instance.periods:
+                if piece := self.add_window():
+                    if checkpoint:
+                        checkpoint.save(piece)
+                    progress.report(piece)
+        except _NoSchedule as failure:
+            return joined(instance, self.pieces, failure.solution)
+        solution = checked(instance, joined(instance, self.pieces))
+        columns = instance.periods * windows.planner.columns_per_period
+        unenforced, solver = self._enforcement.unenforced, windows.options.solver
+        return priced_as_a_whole(
+            windows.network, solution, unenforced, columns, solver, windows.clock
+        )
+
+    def add_window(self) -> Piece | None:
+        """Or go back, if it violates a limit that the windows were solved without."""
+        plan = self.windows.plan
+        periods_left = plan.periods - self.end
+        if self._enforcement.may_start_again:  # a time limit has to leave enough for that
+            periods_left += plan.periods
+        try:
+            piece = self._next_piece(plan.windows_in(periods_left))
+            violated = self._enforcement.violated(piece, self._state_at(piece.first))
+        except SolverError as error:
+            raise SolverError(f"{self._name()}: {error}") from None
+        except Stopped:
+            raise _NoSchedule(Solution("time_limit")) from None
+        if violated:
+            self._go_back(violated)
+            return None
+        self._append(piece)
+        return piece
+
+    def _state_at(self, period: int) -> State:
+        return next((k.before for k in self._kept[::-1] if k.piece.first == period), self.state)
+
+    def _resume_after(self, piece: Piece) -> None:
+        """Release 0.1.0 enforced every limit, and did not say so."""
+        every = self.windows.planner.limits.limited
+        self._enforcement.names = frozenset(piece.solution.settings.get(ENFORCED, every))
+        self._append(piece)
+
+    def _append(self, piece: Piece) -> None:
+        """In place of any pieces from its first period on."""
+        before = self._state_at(piece.first)
+        after = state_after(self.windows.instance, before, piece.first, piece.solution)
+        earlier = [kept for kept in self._kept if kept.piece.first < piece.first]
+        self._kept = [*earlier, _Kept(piece, before)]  # in one step, so that Ctrl-C loses no piece
+        self.state, self.end = after, piece.stop
+
+    def _go_back(self, violated: ViolatedLimits) -> None:
+        """To the first window that sees that period."""
+        lookahead = self.windows.plan.lookahead
+        earlier = [kept for kept in self._kept if kept.piece.stop + lookahead <= violated.period]
+        first = earlier[-1].piece.stop if earlier else 0
+        self._kept, self.state, self.end = earlier, self._state_at(first), first
+        self._enforcement.names |= violated.names
+        self.windows.last = None
+        where = period_name(self.windows.instance.timestamps, first)
+        names = some(sorted(violated.names))
+        log.info("solving again from %s, now with the limit %s", where, names)
+
+    def _next_piece(self, windows_left: int) -> Piece:
+        began, plan, names = time.perf_counter(), self.windows.plan, self._enforcement.names
+        stop = plan.later(self.end, plan.window)
+        attempts = self._attempts(stop, BACKTRACKING_DEPTHS)
+        if names:
+            attempt, solution = self._solved_under_limits(attempts, stop, windows_left)
+            if attempt == Attempt(0, plan.periods) and attempt != attempts[0]:
+                stop = plan.periods
+        else:
+            attempt, solution = self._first_schedule(attempts, windows_left)
+            if not solution.has_schedule:
+                raise _NoSchedule(self._infeasible(self._causes(Attempt(self.end, stop, False))))
+        warnings = self._warnings(attempt, attempts[0])
+        kept = first_periods(solution, stop - attempt.first, time.perf_counter() - began)
+        kept = kept.replace(settings={ENFORCED: sorted(names)}, warnings=warnings)
+        return Piece(attempt.first, kept)
+
+    def _attempts(self, stop: int, counts: Sequence[int]) -> list[Attempt]:
+        """The window as planned, and then what might make it feasible. The targets are our own
+        demand, a look-ahead may be at fault alone, and earlier windows may have left a dead end."""
+        plan, attempts = self.windows.plan, []
+        has_targets = bool(self.windows.instance.storage or self._enforcement.names)
+        firsts = [self.end, *(piece.first for piece in reversed(self.pieces))]
+        for pieces in counts:
+            for last in (plan.later(stop, plan.lookahead), stop):
+                for with_targets in (True, False):
+                    matters = has_targets and last < plan.periods
+                    first = firsts[min(pieces, len(firsts) - 1)]
+                    attempts.append(Attempt(first, last, with_targets or not matters))
+        return list(dict.fromkeys(attempts))
+
+    def _solve(self, attempt: Attempt, windows_left: int, explains: bool = False) -> Solution:
+        state, names = self._state_at(attempt.first), self._enforcement.names
+        return self.windows.attempt(attempt, state, names, windows_left, explains)
+
+    def _first_schedule(
+        self, attempts: Iterable[Attempt], windows_left: int
+    ) -> tuple[Attempt, Solution]:
+        """Or the last attempt, if all are infeasible."""
+        for attempt in attempts:
+            solution = self._solve(attempt, windows_left)
+            if solution.has_schedule:
+                break
+            if solution.status != "infeasible":
+                raise _NoSchedule(solution)
+        return attempt, solution
+
+    def _solved_under_limits(
+        self, usual: list[Attempt], stop: int, windows_left: int
+    ) -> tuple[Attempt, Solution]:
+        """The usual attempts go on to the solve of the whole horizon, for as long as there is no
+        schedule, or only one with an avoidable penalty."""
+        planned, whole = usual[0], Attempt(0, self.windows.plan.periods)
+        backtracking = Backtracking(self.windows, self._enforcement.names, planned, windows_left)
+        doubling = [2**power for power in range(len(self._kept).bit_length() + 1)]
+        every = list(dict.fromkeys([*usual, *self._attempts(stop, doubling), whole]))
+
+        attempt, solution = self._first_schedule(usual, windows_left)
+        if not solution.has_schedule:
+            if causes := backtracking.causes_in_the_window(stop):
+                raise _NoSchedule(self._infeasible(causes))
+            if backtracking.is_large(whole) and (causes := backtracking.causes_in_the_whole()):
+                raise _NoSchedule(Solution("infeasible", diagnosis=causes))
+            if larger := every[len(usual) :]:
+                attempt, solution = self._first_schedule(
+                    backtracking.within_memory(larger), windows_left
+                )
+            if not solution.has_schedule:
+                raise _NoSchedule(Solution("infeasible", diagnosis=self._causes(whole)))
+
+        if attempt != whole and backtracking.has_avoidable_penalty(attempt, solution, self.pieces):
+            for other in every[every.index(attempt) + 1 :]:
+                if other.stop < attempt.stop or backtracking.is_large(other):
+                    continue
+                repaired = self._solve(other, windows_left)
+                if repaired.has_schedule and backtracking.is_better(other, repaired, self.pieces):
+                    return other, repaired
+        return attempt, solution
+
+    def _name(self) -> str:
+        return f"the window from {period_name(self.windows.instance.timestamps, self.end)}"
+
+    def _warnings(self, attempt: Attempt, planned: Attempt) -> tuple[str, ...]:
+        """They stay with the piece, since it may yet be taken back."""
+        aim = "a state to end in" if self._enforcement.names else "a level for the stores to aim at"
+        changes = {
+            "together with the windows before it": attempt.first < planned.first,
+            "together with all later windows": attempt.stop > planned.stop,
+            "without its look-ahead": attempt.stop < planned.stop,
+            f"without {aim}": not attempt.with_targets,
+        }
+        fault = "is infeasible or pays a penalty" if self._enforcement.names else "is infeasible"
+        how = ", and ".join(change for change, is_made in changes.items() if is_made)
+        return (f"{self._name()} {fault} as planned, so is solved {how}",) if how else ()
+
+    def _infeasible(self, causes: tuple[str, ...]) -> Solution:
+        return Solution("infeasible", diagnosis=(f"{self._name()} is infeasible", *causes))
+
+    def _causes(self, attempt: Attempt) -> tuple[str, ...]:
+        """By a run of its own, so that Ctrl-C and the deadline can end the diagnosis too."""
+        return self._solve(attempt, 1, explains=True).diagnosis
+
+
+class _ProgressLog:
+    """How far the run has come, and how long it has to go."""
+
+    def __init__(self, instance: Instance, plan: WindowPlan, done_before: int) -> None:
+        self._instance, self._plan = instance, plan
+        self._solved = 0  # periods, including any that were solved again
+        self._began = self._due = time.monotonic()
+        if done_before:
+            log.info("resuming after %s", self._windows(done_before))
+
+    def _windows(self, done: int) -> str:
+        plan = self._plan
+        return f"window {plan.windows_in(done)} of {plan.windows_in(plan.periods)}"
+
+    def report(self, piece: Piece) -> None:
+        now, left = time.monotonic(), self._plan.periods - piece.stop
+        self._solved += piece.stop - piece.first
+        if left and now < self._due:
+            return
+        self._due, spent = now + QUIET_SECONDS, now - self._began
+        per_period = spent / self._solved
+        outlook = f"about {_duration(per_period * left)} left" if left else "done"
+        reached = period_name(self._instance.timestamps, piece.stop - 1)
+        window = self._windows(piece.stop)
+        log.info("%s, to %s: %s so far, %s", window, reached, _duration(spent), outlook)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -22,7 +22,7 @@ _UNTIED: dict[str, Any] = {
 }
 
 
-class Groups(NamedTuple):
+class PeriodGroups(NamedTuple):
     members: list[Ints]  # the periods of each, as the whole instance numbers them
     typical: Ints  # the member that is nearest to each one's mean
 
@@ -37,7 +37,7 @@ class Groups(NamedTuple):
         return np.add.reduceat(table[..., np.concatenate(self.members)], starts, axis=-1) / sizes
 
 
-class Aggregation:
+class TimeAggregation:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._arrays: dict[int, Floats] = {}  # by the identity of the instance's own series
@@ -72,7 +72,7 @@ class Aggregation:
         rows = [row for table in tables for row in table if np.ptp(row) > 0]
         return np.array(rows or [np.zeros(instance.periods)], dtype=np.float32).T.copy()
 
-    def groups(self, edges: Sequence[int], count: int, in_order: bool) -> Groups:
+    def groups(self, edges: Sequence[int], count: int, in_order: bool) -> PeriodGroups:
         """About `count` of them, none of which crosses an edge. They are of periods that are alike,
         or with `in_order` of periods that follow each other."""
         members = []
@@ -82,7 +82,7 @@ class Aggregation:
             members += self._bisected(np.arange(first, stop), max(share, fewest), in_order)
         members.sort(key=lambda periods: periods[0])
         typical = [periods[self._distances(periods).argmin()] for periods in members]
-        return Groups(members, np.array(typical))
+        return PeriodGroups(members, np.array(typical))
 
     def _distances(self, periods: Ints) -> Floats:
         """Squared, from their mean."""
@@ -116,7 +116,9 @@ class Aggregation:
         gains = np.square(sums).sum(axis=1) / (before * (len(periods) - before))
         return np.split(periods, [gains.argmax() + 1])
 
-    def instance(self, groups: Groups, changes: State, limits: Iterable[Constraint]) -> Instance:
+    def instance(
+        self, groups: PeriodGroups, changes: State, limits: Iterable[Constraint]
+    ) -> Instance:
         """Each series has its mean in each group, or else its value in the typical period. `limits`
         take the place of the span limits."""
         whole = self._instance

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, argument, located
 from scuced.formats.documents import native
 from scuced.formats.documents.native_keys import EMISSIONS
 from scuced.formats.documents.result import read_solution, write_solution
@@ -18,7 +18,7 @@ from scuced.formats.output import make_folder, write_json
 from scuced.instance import Instance
 from scuced.messages import log
 from scuced.run.rolling.joining import Piece, joined
-from scuced.run.rolling.plan import Plan
+from scuced.run.rolling.windows import WindowPlan
 from scuced.run.watch import Options
 from scuced.verify import verify
 
@@ -33,7 +33,7 @@ _FROM_AN_EARLIER_RELEASE = (
 
 class Checkpoint:
     def __init__(
-        self, folder: str | os.PathLike[str], instance: Instance, plan: Plan, options: Options
+        self, folder: str | os.PathLike[str], instance: Instance, plan: WindowPlan, options: Options
     ) -> None:
         """A time limit and the number of jobs may change between runs. Nothing else may."""
         self._folder = folder = Path(folder)
@@ -48,7 +48,8 @@ class Checkpoint:
             "--gap": float(options.gap),
         }
         path, pieces = folder / _STUDY, _named_as_pieces(folder)
-        if not _is_our_study(path) and (others := [path] if os.path.lexists(path) else pieces):
+        others = [path] if os.path.lexists(path) else pieces
+        if others and not _is_our_study(path):
             raise InputError(
                 f"{others[0]}: is not part of a checkpoint, and would be overwritten: "
                 "move it, or choose another folder"
@@ -63,9 +64,7 @@ class Checkpoint:
             log.warning(_FROM_AN_EARLIER_RELEASE, folder)
             write_json(path, study | {_FORMAT: 2})
         elif changed:
-            were = [
-                key + (f" (it was {earlier.get(key)})" if key[0] == "-" else "") for key in changed
-            ]
+            were = [_as_it_was(key, earlier) for key in changed]
             raise InputError(
                 f"{folder}: cannot resume, since {' and '.join(were)} changed: "
                 "run it as before, or delete that folder to start again"
@@ -111,6 +110,13 @@ class Checkpoint:
         except (InputError, OSError) as error:
             self._can_save = False
             log.warning("%s, so a later run can resume only from there", error)
+
+
+def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
+    """The file names each option by its flag."""
+    if key == _INPUT:
+        return key
+    return f"{argument(key.removeprefix('--'))} (it was {earlier.get(key)})"
 
 
 def _what_decides_the_schedule(instance: Instance) -> dict[str, Any]:

@@ -9,14 +9,14 @@ import pandas as pd
 from scuced.instance import Constraint, Instance
 from scuced.instance.constraints import PERIOD, STATUSES, SWITCHES
 from scuced.numerics.arrays import Floats, Ints, Mask
-from scuced.run.rolling.state import State, span_constraints
-from scuced.run.totals import PENALTIES
+from scuced.run.rolling.state import State, span_constraints, used_so_far
+from scuced.run.tables import PENALTIES
 from scuced.solution import Solution, by_period
 from scuced.verify.constraints import constraint_parts
 from scuced.verify.schedule import Schedule
 
 
-class Left(NamedTuple):
+class RemainingLimit(NamedTuple):
     """A constraint's spans in a run of periods, which is counted from its own start. The first
     span's limits are less what has been used. The last span may go on beyond the run."""
 
@@ -86,17 +86,19 @@ class SpanLimits:
             if np.isfinite([spans.lower, spans.upper]).any()
         ]
 
-    def left(self, names: Collection[str], first: int, stop: int, state: State) -> list[Left]:
+    def remaining(
+        self, names: Collection[str], first: int, stop: int, state: State
+    ) -> list[RemainingLimit]:
         found = []
         for name in (name for name in self.limited if name in names):
             spans, constraint = self.spans[name], self.constraints[name]
             own = slice(spans.of_period[first], spans.of_period[stop - 1] + 1)
             used = np.zeros(own.stop - own.start)
-            used[0] = state.get("used", {}).get(name, {}).get("in this span", 0.0)
+            used[0] = used_so_far(state, name)
             days = constraint.days_of(first, stop, self._instance.step_minutes)
             ends = np.maximum(spans.first[own] - first, 0), spans.stop[own] - first
             limits = spans.lower[own] - used, spans.upper[own] - used
-            found.append(Left(constraint.replace(**days), *ends, *limits))
+            found.append(RemainingLimit(constraint.replace(**days), *ends, *limits))
         return found
 
     def bounds(self, names: Collection[str], first: int, stop: int) -> tuple[int, int]:

@@ -11,20 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scuced.analysis.points import stated_point
 from scuced.errors import SolverError
 from scuced.formulation import Problem
 from scuced.instance import Constraint, Instance
 from scuced.instance.emissions import weights_per_mw
-from scuced.methods.hint import Hint
 from scuced.methods.prices import final_prices
-from scuced.methods.search import Search
+from scuced.methods.search import Hint, Search
 from scuced.network import Network
 from scuced.numerics.blas import single_threaded
+from scuced.run.points import stated_point
 from scuced.run.rolling.limits import stands_for, step_name
 from scuced.run.rolling.state import PRICE, State
-from scuced.run.tables import SHADOW_PRICE, tables
-from scuced.run.totals import with_totals
+from scuced.run.tables import SHADOW_PRICE, tables, with_totals
 from scuced.solution import Solution
 from scuced.solvers import Clock, Stopped
 from scuced.verify.schedule import Schedule

@@ -14,14 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from scuced.formulation import Problem, Program, Rows
-from scuced.formulation.constraints import EXCESS
-from scuced.formulation.problem import SWITCHING
 from scuced.formulation.program import ABSENT, values
 from scuced.instance.constraints import PERIOD, STATUSES, SWITCHES
 from scuced.methods.model import Model
 from scuced.numerics.arrays import Floats, Ints, Mask
-from scuced.run.rolling.limits import Left, counted_units
-from scuced.solvers import Answer, Clock
+from scuced.run.rolling.limits import RemainingLimit, counted_units
+from scuced.solvers import Clock, SolverResult
 
 SOLVER = "highs"  # a licence for Gurobi may have room for a window, but not for this
 MOST_INTEGERS, MOST_NODES, MOST_ROUNDS = 1000, 200, 5
@@ -29,10 +27,9 @@ MOST_INTEGERS, MOST_NODES, MOST_ROUNDS = 1000, 200, 5
 # several rounds.
 FEW_INTEGERS, FEW_WITH_LINE_LIMITS, WIDE_GAP = 400, 100, 5e-3
 TIE_BREAK = 1e-4  # $ for each MWh by which the use of a limit is uneven in time
-_SHORTFALLS = ("total shed", "overflow", "shortfall", "interface overflow", "outage shortfall")
 
 
-class Outline(NamedTuple):
+class WeightedProblem(NamedTuple):
     """A problem whose periods each stand for some of a longer run."""
 
     problem: Problem
@@ -42,30 +39,30 @@ class Outline(NamedTuple):
     starts: Ints  # the first of those, counted from the start of the run
 
     @staticmethod
-    def exact(problem: Problem) -> "Outline":
+    def exact(problem: Problem) -> "WeightedProblem":
         program, periods = problem.program, problem.instance.periods
         rows = np.ones(len(program.rows.lower), dtype=bool)
-        return Outline(problem, program, rows, np.ones(periods), np.arange(periods))
+        return WeightedProblem(problem, program, rows, np.ones(periods), np.arange(periods))
 
     @staticmethod
     def aggregated(
         problem: Problem, sizes: Floats, starts: Ints, statuses: Sequence[Floats]
-    ) -> "Outline":
+    ) -> "WeightedProblem":
         """`statuses` are the shares of each group in which a unit must be on, and may be. Starts
         and stops are kept only if a limit counts them, since the groups are then in order."""
         program = problem.program
-        is_switch = program.columns_named(*SWITCHING)
+        is_switch = program.columns_with(switching=True)
         cost = program.cost * np.where(is_switch, 1, sizes[program.period])
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[problem.columns["on"]], upper[problem.columns["on"]] = statuses
         dropped = program.rows_named("level")
-        if not Outline.exact(problem).counted(SWITCHES).any():
+        if not WeightedProblem.exact(problem).counted(SWITCHES).any():
             upper[is_switch] = 0
             dropped |= program.rows_named("switching")
         program = replace(program, cost=cost, lower=lower, upper=upper)
         balances = _energy_balances(problem, sizes)
         rows = np.append(~dropped, np.ones(len(balances.lower), dtype=bool))
-        return Outline(problem, program.with_rows(balances), rows, sizes, starts)
+        return WeightedProblem(problem, program.with_rows(balances), rows, sizes, starts)
 
     @property
     def is_exact(self) -> bool:
@@ -82,7 +79,7 @@ class Outline(NamedTuple):
         constraints = self.problem.constraints
         row = self.problem.instance.index("constraints")[name]
         weights, columns = constraints.entries[row]
-        is_switch = np.append(self.program.columns_named(*SWITCHING), False)[columns]
+        is_switch = np.append(self.program.columns_with(switching=True), False)[columns]
         weights = weights * np.where(is_switch, 1, self.sizes)
         is_there = columns != ABSENT
         places = np.nonzero(is_there)[1], columns[is_there]
@@ -114,23 +111,23 @@ def _energy_balances(problem: Problem, sizes: Floats) -> Rows:
     return Rows(matrix, np.where(loses, -np.inf, supply - most), supply - least)
 
 
-class _Wider(Model):
+class _ModelWithExtraColumns(Model):
     """Its program has more columns than its problem."""
 
     def translate(self, rows: Rows) -> Rows:
         return super().translate(rows.widened(len(self.program.cost)))
 
 
-class _Row(NamedTuple):
+class _LimitRow(NamedTuple):
     """One limit, in the program."""
 
-    left: Left
+    left: RemainingLimit
     span: int
     excess: list[int]  # the columns of what is over it, and under it
     scale: float
 
 
-class _Later(NamedTuple):
+class _LaterUse(NamedTuple):
     """The columns for what a span uses after the window."""
 
     planned: int
@@ -138,18 +135,20 @@ class _Later(NamedTuple):
     scale: float
 
 
-class Relaxation:
+class SpanRelaxation:
     """The window is the first `split` periods of the run."""
 
-    def __init__(self, outline: Outline, limits: Sequence[Left], split: int) -> None:
-        self.outline, self._split = outline, split
-        self._program, self._rows = outline.program, outline.rows.copy()
-        self._limits: list[_Row] = []
-        self._later: dict[str, _Later] = {}
+    def __init__(
+        self, weighted: WeightedProblem, limits: Sequence[RemainingLimit], split: int
+    ) -> None:
+        self.weighted, self._split = weighted, split
+        self._program, self._rows = weighted.program, weighted.rows.copy()
+        self._limits: list[_LimitRow] = []
+        self._later: dict[str, _LaterUse] = {}
         self._new_rows: list[Rows] = []
         # Whether it has every period, and a 0 or 1 for each status; or for each that is counted.
         self.is_whole = self.has_whole_counts = False
-        self.answer = Answer(None, math.inf, math.inf)
+        self.answer = SolverResult(None, math.inf, math.inf)
 
         for left in limits:
             self._add_limits(left)
@@ -171,11 +170,11 @@ class Relaxation:
         row[list(others)] = list(others.values())
         self._new_rows.append(Rows(sparse.csr_array(row[None]), np.array([low]), np.array([high])))
 
-    def _add_limits(self, left: Left) -> None:
+    def _add_limits(self, left: RemainingLimit) -> None:
         """Days that share their groups share one row. A span that outlasts the run has none."""
         name, penalty = left.constraint.name, left.constraint.penalty
-        matrix, constant, scale = self.outline.terms(name)
-        matrix, constant, starts = matrix / scale, constant / scale, self.outline.starts
+        matrix, constant, scale = self.weighted.terms(name)
+        matrix, constant, starts = matrix / scale, constant / scale, self.weighted.starts
         span = 0
         for last in np.flatnonzero(self._ends_a_row(left)).tolist():
             first, stop = left.first[span], left.stop[last]
@@ -187,17 +186,19 @@ class Relaxation:
                 later, inside = inside & (starts >= self._split), inside & (starts < self._split)
                 even = _middle(low, high) * (stop - self._split) / (stop - first)
                 planned, less = self._add_later(later @ matrix, constant[later].sum(), even)
-                self._later[name], others[planned] = _Later(planned, less, scale), 1.0
+                self._later[name], others[planned] = _LaterUse(planned, less, scale), 1.0
             given = constant[inside].sum()
             self._add_row(inside @ matrix, others, low - given, high - given)
-            self._limits.append(_Row(left, span, excess, scale))
+            self._limits.append(_LimitRow(left, span, excess, scale))
             span = last + 1
 
-    def _ends_a_row(self, left: Left) -> Mask:
+    def _ends_a_row(self, left: RemainingLimit) -> Mask:
         """For each span, whether the groups that start before its end make up just that time."""
-        outline = self.outline
-        covered = np.cumsum(outline.sizes)[np.searchsorted(outline.starts, left.stop) - 1]
-        is_near = outline.is_exact | (left.first < self._split) | (left.stop == outline.sizes.sum())
+        weighted = self.weighted
+        covered = np.cumsum(weighted.sizes)[np.searchsorted(weighted.starts, left.stop) - 1]
+        is_near = (
+            weighted.is_exact | (left.first < self._split) | (left.stop == weighted.sizes.sum())
+        )
         return np.asarray((covered == left.stop) & is_near)
 
     def _add_later(self, terms: Floats, constant: float, even: float) -> list[int]:
@@ -209,12 +210,14 @@ class Relaxation:
         return columns
 
     def _new_model(self, program: Program, gap: float) -> Model:
-        problem = self.outline.problem
-        held_back = np.zeros_like(self._rows)
-        held_back[: len(problem.seldom_binding)] = problem.seldom_binding
+        problem = self.weighted.problem
+        lazy = np.zeros_like(self._rows)
+        lazy[: len(problem.lazy_rows)] = problem.lazy_rows
         # A MIP is solved too few times to wait for its rows.
         is_large = len(program.cost) > 5 * MOST_INTEGERS and not program.integer.any()
-        model = _Wider(problem, SOLVER, program, self._rows, held_back & is_large, gap=gap)
+        model = _ModelWithExtraColumns(
+            problem, SOLVER, program, self._rows, lazy & is_large, gap=gap
+        )
         hard = [c for row in self._limits if row.left.constraint.penalty < 0 for c in row.excess]
         _fix(model, [*hard, *(later.less for later in self._later.values())], 0.0)
         return model
@@ -225,7 +228,7 @@ class Relaxation:
         if len(integers) and (whole := self._solve_whole(integers, clock, gap)) is not None:
             return whole
         self._model = self._new_model(_with_integers(self._program, []), max(gap, 1e-4))
-        self.answer = self._model.solve_secure_lp(clock, as_proof=True)
+        self.answer = self._model.solve_secure_lp(clock, confirm_infeasible=True)
         return self.answer.x is not None
 
     def _integers(self) -> Ints:
@@ -233,17 +236,17 @@ class Relaxation:
         program = self._program
         everything = np.flatnonzero(program.integer)
         can_move = program.lower < program.upper
-        if self.outline.is_exact and can_move[everything].sum() <= MOST_INTEGERS:
+        if self.weighted.is_exact and can_move[everything].sum() <= MOST_INTEGERS:
             return everything
         # A group's share of hours on need not be whole.
-        units = self.outline.counted(STATUSES if self.outline.is_exact else SWITCHES)
+        units = self.weighted.counted(STATUSES if self.weighted.is_exact else SWITCHES)
         counted = program.column_blocks["on"][units].ravel()
         counted = counted[(program.lower[counted] % 1 == 0) & (program.upper[counted] % 1 == 0)]
         return counted if can_move[counted].sum() <= MOST_INTEGERS else counted[:0]
 
     def _solve_whole(self, integers: Ints, clock: Clock, gap: float) -> bool | None:
         """Leaves an LP with those columns fixed. None if the search ends without an answer."""
-        has_limits = self.outline.problem.has_limits
+        has_limits = self.weighted.problem.has_limits
         if len(integers) > (FEW_WITH_LINE_LIMITS if has_limits else FEW_INTEGERS):
             gap = max(gap, WIDE_GAP)
         model = self._new_model(_with_integers(self._program, integers), gap)
@@ -265,8 +268,8 @@ class Relaxation:
         self.answer = self._model.solve_secure_lp(clock)
         if self.answer.x is None:
             return None
-        self.has_whole_counts = self.outline.is_exact
-        self.is_whole = self.outline.is_exact and len(integers) == self._program.integer.sum()
+        self.has_whole_counts = self.weighted.is_exact
+        self.is_whole = self.weighted.is_exact and len(integers) == self._program.integer.sum()
         return True
 
     @property
@@ -275,18 +278,18 @@ class Relaxation:
         return self.answer.x
 
     def sums(self, name: str) -> Floats:
-        """What each of the outline's periods adds to a constraint."""
-        matrix, constant, _ = self.outline.terms(name)
+        """What each period of the weighted problem adds to a constraint."""
+        matrix, constant, _ = self.weighted.terms(name)
         return np.asarray(matrix @ self.x[: matrix.shape[1]] + constant)
 
     def at_the_end_of_the_window(self, block: str) -> Floats:
-        last = np.searchsorted(self.outline.starts, self._split) - 1
+        last = np.searchsorted(self.weighted.starts, self._split) - 1
         return values(self.x, self._program.column_blocks[block][:, last])
 
     @property
     def penalties(self) -> float:
         """What it pays for shortfalls, and for breaking soft constraints."""
-        is_penalty = self._program.columns_named(*_SHORTFALLS, *EXCESS)
+        is_penalty = self._program.columns_with(slack=True)
         is_penalty[[column for row in self._limits for column in row.excess]] = True
         return float((self._program.cost * self.x)[is_penalty].sum())
 
@@ -297,7 +300,7 @@ class Relaxation:
             left, name = row.left, row.left.constraint.name
             later = [r.span for r in self._limits if r.left is left and r.span > row.span]
             last = min(later, default=len(left.first)) - 1
-            starts = self.outline.starts
+            starts = self.weighted.starts
             inside = (starts >= left.first[row.span]) & (starts < left.stop[last])
             value = self.sums(name)[inside].sum()
             low, high = (side[row.span : last + 1].sum() for side in (left.lower, left.upper))
@@ -315,14 +318,14 @@ class Relaxation:
         _fix(model, [later.less], 0.0)
         return cost
 
-    def least_excess(self, clock: Clock) -> list[tuple[Left, int, float]]:
+    def least_excess(self, clock: Clock) -> list[tuple[RemainingLimit, int, float]]:
         """By how much hard limits would have to give way: each with its span, and an amount that is
         negative under a lower limit. There are none if the fault lies elsewhere."""
         hard = [row for row in self._limits if row.left.constraint.penalty < 0]
         cost = np.zeros(len(self._program.cost))
         cost[[column for row in hard for column in row.excess]] = 1
         program = replace(_with_integers(self._program, []), cost=cost)
-        model = _Wider(self.outline.problem, SOLVER, program, self._rows)
+        model = _ModelWithExtraColumns(self.weighted.problem, SOLVER, program, self._rows)
         _fix(model, [later.less for later in self._later.values()], 0.0)
         if (x := model.solve_secure_lp(clock).x) is None:
             return []

@@ -1,62 +1,92 @@
-"""Solving any run of periods of a long instance, from any state."""
+"""Solving any run of periods of a long instance, from any state, warm-started by the last solve."""
 
 import math
 import time
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from scuced.errors import located
+from scuced.errors import argument, located
 from scuced.instance import Instance
-from scuced.methods.hint import Hint
+from scuced.instance.times import periods_in
+from scuced.methods.search import Hint, Search
 from scuced.network import Network
-from scuced.run.rolling import hints
-from scuced.run.rolling.levels import Levels
-from scuced.run.rolling.plan import Plan
-from scuced.run.rolling.planner import Planner
+from scuced.run.rolling.budgets import BudgetPlanner
 from scuced.run.rolling.prices import with_carried_prices
-from scuced.run.rolling.state import State, merged
+from scuced.run.rolling.state import State, StorageTargets, merged
 from scuced.run.watch import Options, Run
-from scuced.solution import Solution
+from scuced.solution import Solution, relative_gap
 from scuced.solvers import Clock
 
-LEEWAY = 3  # times its even share of the time left: most windows need far less
+MOST_TIME_SHARES = 3  # even shares of the time left, for one window: most need far less
 MARGIN, RECENT = 1.5, 10  # a later window may need so many times the median of so many before
+TRUSTED_SHARE = 0.75  # of a look-ahead's commitment: its end was made as if nothing came after
+POOR_GAP = 0.03  # left by a time limit: such a commitment is no use as a hint
+
+
+@dataclass(frozen=True)
+class WindowPlan:
+    """Where the windows lie. All lengths but the step are in periods."""
+
+    window: int
+    lookahead: int
+    periods: int
+    step_minutes: int
+
+    @staticmethod
+    def in_hours(instance: Instance, window: float, lookahead: float) -> "WindowPlan":
+        step = instance.step_minutes
+        kept = periods_in(window, step, argument("window"))
+        ahead = periods_in(lookahead, step, argument("lookahead"), 0)
+        return WindowPlan(kept, ahead, instance.periods, step)
+
+    @property
+    def window_hours(self) -> float:
+        return self.window * self.step_minutes / 60
+
+    @property
+    def lookahead_hours(self) -> float:
+        return self.lookahead * self.step_minutes / 60
+
+    @property
+    def longest_solve(self) -> int:
+        return self.later(0, self.window + self.lookahead)
+
+    def windows_in(self, periods: int) -> int:
+        return math.ceil(periods / self.window)
+
+    def later(self, period: int, by: int) -> int:
+        return min(period + by, self.periods)
 
 
 class Attempt(NamedTuple):
-    """Solve the periods `first:stop`. `on_course` holds each store to its aim, and under a span
-    limit some units to a last status: see `Levels` and `Planner`."""
+    """Solve the periods `first:stop`. `with_targets` holds each store to its target, and under a
+    span limit some units to a last status: see `StorageTargets` and `BudgetPlanner`."""
 
     first: int
     stop: int
-    on_course: bool = True
+    with_targets: bool = True
 
 
-class _Left(NamedTuple):
-    """By the last solve."""
-
+class _LastSolve(NamedTuple):
     first: int
     hint: Hint
     constraints: list[str]
 
 
-class Windows:
-    def __init__(self, instance: Instance, plan: Plan, options: Options, clock: Clock) -> None:
+class WindowSolver:
+    def __init__(
+        self, instance: Instance, plan: WindowPlan, options: Options, clock: Clock
+    ) -> None:
         self.instance, self.plan, self.options, self.clock = instance, plan, options, clock
         with located(instance.name):
             self.network = Network(instance)
-        self.levels = Levels(instance)
-        self.planner = Planner(instance, self.network, self.levels, options)
-        self.last: _Left | None = None
+        self.storage_targets = StorageTargets(instance)
+        self.planner = BudgetPlanner(instance, self.network, self.storage_targets, options)
+        self.last: _LastSolve | None = None
         self._seconds: tuple[tuple[float, float], ...] = ()  # to a first schedule, and in all
-
-    def part(self, attempt: Attempt, state: State, *more: State) -> Instance:
-        """Later changes overrule earlier ones."""
-        first, stop, on_course = attempt
-        levels = self.levels.at_the_end(first, stop, state, on_course)
-        return self.instance.window(first, stop, **merged(state, levels, *more))
 
     def attempt(
         self,
@@ -67,15 +97,18 @@ class Windows:
         explains: bool = False,
     ) -> Solution:
         """Under those of the span limits that are `enforced`."""
-        (first, stop, on_course), limits = attempt, self.planner.limits
-        course = self.planner.course(enforced, range(first, stop), state, on_course, self.clock)
-        if course is None:
+        first, stop, with_targets = attempt
+        limits, periods = self.planner.limits, range(first, stop)
+        targets = self.planner.targets(enforced, periods, state, with_targets, self.clock)
+        if targets is None:
             return Solution("infeasible")
-        part = limits.put_into(self.part(attempt, state, course.last_state), course.limits)
+        levels = self.storage_targets.at_the_end(first, stop, state, with_targets)
+        part = self.instance.window(first, stop, **merged(state, levels, targets.last_state))
+        part = limits.put_into(part, targets.limits)
         solution = self.solve(part, first, windows_left, explains)
         if solution.has_schedule and self.last:
-            how = self.network, self.options.solver, self.last.hint
-            solution = with_carried_prices(part, solution, state, *how)
+            solver, hint = self.options.solver, self.last.hint
+            solution = with_carried_prices(part, solution, state, self.network, solver, hint)
         return limits.restated(part, solution)
 
     def solve(
@@ -87,18 +120,20 @@ class Windows:
         leaves_hint: bool = True,
     ) -> Solution:
         network, hint, began = self.network.over(part), None, time.perf_counter()
-        if (last := self.last) and last.first <= first:
-            hint = hints.moved(last.hint, first - last.first, network, last.constraints)
+        last = self.last
+        if last and last.first <= first:
+            hint = _shifted_hint(last.hint, first - last.first, network, last.constraints)
         run = Run(part, self.options, self.clock, network, hint, first if explains else None)
-        solution = run.finish(self._patience(windows_left))
+        solution = run.finish(self._time_allowance(windows_left))
         if run.was_interrupted:
             raise KeyboardInterrupt
-        if (search := run.search) and search.best and leaves_hint:
-            self.last = _Left(first, hints.left_by(search), part.names("constraints"))
+        search = run.search
+        if search and search.best and leaves_hint:
+            self.last = _LastSolve(first, _hint_from(search), part.names("constraints"))
             self._seconds += ((run.seconds_to_schedule, time.perf_counter() - began),)
         return solution
 
-    def _patience(self, windows_left: int) -> float:
+    def _time_allowance(self, windows_left: int) -> float:
         """Of a time limit, what this window may use unless it has no schedule yet. Each later one
         is left what the last few needed."""
         remaining = self.clock.remaining()
@@ -107,4 +142,46 @@ class Windows:
         even = remaining / windows_left
         least, usual = np.median(self._seconds[-RECENT:], axis=0) if self._seconds else (0.0, even)
         set_aside = max(MARGIN * least, min(usual, even))
-        return min(LEEWAY * even, remaining - (windows_left - 1) * set_aside)
+        return min(MOST_TIME_SHARES * even, remaining - (windows_left - 1) * set_aside)
+
+
+def _hint_from(search: Search) -> Hint:
+    """The binding limits, duals and commitment of a solve. A cut or an interface's limit is
+    numbered within its own problem, so it is left out."""
+    assert search.best
+    problem, duals = search.problem, search.duals or search.best.duals
+    own = ~problem.combined.among(duals.binding) & (duals.binding["side"] != 0)
+    duals = duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
+    duals = duals._replace(constraints=problem.constraints.by_period(duals.constraints))
+    plan = search.best.x[problem.columns["on"]].round()
+    is_good = search.closed or relative_gap(search.cost, search.bound) < POOR_GAP
+    return Hint(duals, plan if is_good else plan[:, :0])
+
+
+def _shifted_hint(hint: Hint, by: int, network: Network, constraints: list[str]) -> Hint:
+    """For the periods of `network`, which begin `by` later. One that was not solved before copies
+    the same hour of the latest day that was. `constraints` names those of the hint."""
+    duals, periods = hint.duals, network.instance.periods
+    known, day = duals.balance.shape[1], 24 * 60 // network.instance.step_minutes
+    source = np.arange(periods) + by
+    days_back = np.maximum(0, (source - known) // day + 1)
+    source = np.where(source - day * days_back >= 0, source - day * days_back, known - 1)
+
+    period, old = np.nonzero(source[:, None] == duals.binding["period"])
+    limits = duals.binding[old]
+    limits["period"] = period
+    is_rated = np.isfinite(network.ratings(limits["line"], limits["outage"], period))
+    prices = np.vstack([duals.constraints.reshape(-1, known), np.zeros(known)])  # for a new one
+    rows = [
+        constraints.index(name) if name in constraints else -1
+        for name in network.instance.names("constraints")
+    ]
+    duals = duals._replace(
+        balance=duals.balance[:, source],
+        reserves=duals.reserves[:, source],
+        constraints=prices[rows][:, source],
+        binding=limits[is_rated],
+        of_binding=duals.of_binding[old][is_rated],
+    )
+    planned = hint.commitment[:, by : by + periods]
+    return Hint(duals, planned[:, : int(TRUSTED_SHARE * planned.shape[1])])

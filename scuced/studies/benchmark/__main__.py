@@ -19,10 +19,10 @@ from typing import Any
 
 from scuced.errors import InputError
 from scuced.formats.output import write_bytes
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Instance
 from scuced.methods.settings import STEPS
 from scuced.studies.benchmark import ablation, hard, markets, rolling, security, uncertain
-from scuced.studies.benchmark.cases import PEERS, Case, cases
+from scuced.studies.benchmark.cases import PEERS, BenchmarkCase, cases
 from scuced.studies.benchmark.field import field_files
 from scuced.studies.capped import STOPPED, WITHOUT, Measurement, measure
 from scuced.studies.record import ROOT, announce, save_machine, save_runs
@@ -38,7 +38,7 @@ ON_THE_FIELD = {
 }
 
 
-def runs(chosen: Iterable[Case], peer_cap: float, seed: int) -> Iterator[Measurement]:
+def runs(chosen: Iterable[BenchmarkCase], peer_cap: float, seed: int) -> Iterator[Measurement]:
     stopped: set[tuple[str, float, str]] = set()
     for case in chosen:
         built, taken = cache(case.build), STEPS
@@ -71,7 +71,7 @@ def _kept_or_measured(
     kept = KEPT / f"{key.replace('/', ' ')}.json"
     if not kept.exists():
         instance = built()
-        day = instance.first if isinstance(instance, Scenarios) else instance
+        day = instance.first
         size = {"buses": len(day.buses), "units": len(day.units)}
         run = announce(measure(instance, contender, gap, cap, **arguments), key)
         KEPT.mkdir(parents=True, exist_ok=True)

@@ -10,9 +10,9 @@ import scuced
 from scuced import paper
 from scuced.instance import Instance
 from scuced.methods.settings import STEPS
-from scuced.studies.benchmark.cases import Case
+from scuced.studies.benchmark.cases import BenchmarkCase
 from scuced.studies.benchmark.field import FieldCase
-from scuced.studies.benchmark.synthetic_grids import texas, texas_with_rules
+from scuced.studies.benchmark.hard import texas, texas_with_rules
 from scuced.studies.capped import STOPPED, WITHOUT
 from scuced.studies.day_ahead import day_ahead, pglib_path
 from scuced.studies.display import ratio, seconds
@@ -22,11 +22,11 @@ TUNING_DAY = "2016-04-11"
 CAP = 45
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
+def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
     """The cases to tune on, each with a gap that the whole method reaches in time."""
 
-    def case(kind: str, name: str, gap: float, build: Callable[[], Instance]) -> Case:
-        return Case(kind, name, name, build, {gap: CONTENDERS}, cap=CAP)
+    def case(kind: str, name: str, gap: float, build: Callable[[], Instance]) -> BenchmarkCase:
+        return BenchmarkCase(kind, name, name, build, {gap: CONTENDERS}, cap=CAP)
 
     networks = {known.name: partial(scuced.read, path) for known, path in field.items()}
     for kind, name, gap in (

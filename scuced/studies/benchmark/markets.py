@@ -12,7 +12,7 @@ import scuced
 from scuced.formulation.fleet import Fleet
 from scuced.instance import Constraint, Instance
 from scuced.solution import relative_gap
-from scuced.studies.benchmark.cases import LOOSE, OURS, TIGHT, Case
+from scuced.studies.benchmark.cases import LOOSE, OURS, TIGHT, BenchmarkCase
 from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.capped import STOPPED, Measurement
 from scuced.studies.day_ahead import pglib_path
@@ -27,20 +27,22 @@ SETTLED_GRID, HULL_GAP, SECONDS = "2848rte", 1e-4, 60
 RESULTS = ROOT / ".make" / "benchmark" / "results"
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
+def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
     paths = {case.name: path for case, path in field.items()}
     for name in filter(paths.__contains__, CAPPED):
         for share in (None, *CAPS):
             label, build = f"{name} at {share or 1:.0%}", partial(_capped, paths[name], share)
-            yield Case("cap", label, label, build, {TIGHT: OURS}, cap=SECONDS)
+            yield BenchmarkCase("cap", label, label, build, {TIGHT: OURS}, cap=SECONDS)
     paths |= {name: pglib_path(f"uc/{name}.json") for name in SETTLED}
     for name in filter(paths.__contains__, (*SETTLED, SETTLED_GRID)):
-        yield Case(
+        yield BenchmarkCase(
             "hull", name, name, partial(scuced.read, paths[name]), {TIGHT: OURS}, cap=SECONDS
         )
         result = RESULTS / f"{name.replace('/', ' ')}.json"
         build = partial(_solved_into, paths[name], result)
-        yield Case("hull", name, name, build, {HULL_GAP: ("hull",)}, {"result": result}, SECONDS)
+        yield BenchmarkCase(
+            "hull", name, name, build, {HULL_GAP: ("hull",)}, {"result": result}, SECONDS
+        )
 
 
 def with_made_up_emissions(instance: Instance) -> Instance:
@@ -82,7 +84,9 @@ def hull(instance: Instance, gap: float, note: Callable[..., None], result: Path
 
 def _time(run: pd.Series) -> str:
     gap = relative_gap(run["cost"], run["bound"])
-    return seconds(run) + f" ({gap:.2%})" * (run["status"] in STOPPED and gap < np.inf)
+    if run["status"] in STOPPED and gap < np.inf:
+        return f"{seconds(run)} ({gap:.2%})"
+    return seconds(run)
 
 
 def caps(runs: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,8 @@ import pandas as pd
 import scuced
 from scuced.instance import Instance
 from scuced.studies.benchmark import plexos
-from scuced.studies.benchmark.cases import LOOSE, Case
-from scuced.studies.benchmark.downloads import Repository
-from scuced.studies.benchmark.field import DOWNLOADS
+from scuced.studies.benchmark.cases import LOOSE, BenchmarkCase
+from scuced.studies.benchmark.field import DOWNLOADS, Repository
 from scuced.studies.display import ratio, seconds
 
 COMMIT = "bbadcf8b"
@@ -37,17 +36,20 @@ def find_folder(given: Path | None) -> tuple[Path | None, str]:
     return folder.resolve(), ""
 
 
-def cases(folder: Path) -> Iterator[Case]:
+def cases(folder: Path) -> Iterator[BenchmarkCase]:
     for start in WEEKS:
-        contenders = ("rolling", "cold", *["egret rolling"] * (start == EGRETS_WEEK))
+        peers = ["egret rolling"] if start == EGRETS_WEEK else []
+        contenders = ("rolling", "cold", *peers)
         name, build = f"week of {start}", partial(_as_egret_reads_it, folder, start)
-        yield Case("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
+        yield BenchmarkCase("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
     for name in plexos.RULES:
-        yield Case("plexos", name, name, partial(plexos.under, name, folder), {LOOSE: ("rolling",)})
+        yield BenchmarkCase(
+            "plexos", name, name, partial(plexos.under, name, folder), {LOOSE: ("rolling",)}
+        )
     for days in LENGTHS:
         name, build = f"{days} days", partial(scuced.read, folder, hours=24 * days)
         arguments = {"folder": folder, "time_limit": SECONDS_A_DAY * days}
-        yield Case("length", name, name, build, {LOOSE: ("command",)}, arguments)
+        yield BenchmarkCase("length", name, name, build, {LOOSE: ("command",)}, arguments)
 
 
 def _as_egret_reads_it(folder: Path, start: str) -> Instance:

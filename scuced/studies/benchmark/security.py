@@ -9,7 +9,7 @@ import pandas as pd
 import scuced
 from scuced import paper
 from scuced.instance import Instance
-from scuced.studies.benchmark.cases import LOOSE, OURS, Case
+from scuced.studies.benchmark.cases import LOOSE, OURS, BenchmarkCase
 from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.day_ahead import day_ahead, with_corrective_security
 from scuced.studies.display import ratio, seconds
@@ -19,7 +19,7 @@ LARGE = ("2848rte", "2868rte", "3375wp", "6468rte", "6515rte", "9241pegase")
 _RATIO = "`extensive` ÷ `screening`"
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
+def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
     """Each grid twice: with its line outages preventive, and `with_corrective_security`."""
     for size in ((30, 39, 24), (118, 47, 24)):
         yield from _both("-".join(map(str, size)), partial(paper.instance, *size), METHODS)
@@ -31,11 +31,13 @@ def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[Case]:
             yield from _both(case.name, partial(scuced.read, path), OURS)
 
 
-def _both(name: str, build: Callable[[], Instance], methods: tuple[str, ...]) -> Iterator[Case]:
+def _both(
+    name: str, build: Callable[[], Instance], methods: tuple[str, ...]
+) -> Iterator[BenchmarkCase]:
     builds = {"preventive": build, "corrective": lambda: with_corrective_security(build())}
     for security, built in builds.items():
         label = f"{name} {security}"
-        yield Case(security, label, label, built, {LOOSE: methods})
+        yield BenchmarkCase(security, label, label, built, {LOOSE: methods})
 
 
 def _by_grid(runs: pd.DataFrame) -> pd.DataFrame:

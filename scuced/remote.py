@@ -1,4 +1,4 @@
-"""Tasks on any `concurrent.futures.Executor` that all need one large value."""
+"""Tasks on any `concurrent.futures.Executor`, and the ways in which a dask cluster fails."""
 
 import pickle
 import threading
@@ -6,16 +6,67 @@ import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from scuced.errors import InputError, SolverError, one_line
-from scuced.remote.cluster import RollCall, client_of
-from scuced.solvers import Clock, Stopped
+from scuced.errors import InputError, SolverError, argument, one_line
+from scuced.messages import log, silence
+from scuced.numerics.clock import Clock, Stopped
+
+ANSWER_SECONDS = 10  # for the scheduler to answer, or to come back
+POLL_SECONDS = 2.0  # between two counts of the workers
+DESERTED_SECONDS = 20.0  # for a lost worker to be replaced, when it was the last
 
 _KEPT = 4  # values per worker; older ones belong to solves that have ended
 _values: dict[str, Any] = {}
 _lock = threading.Lock()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """The executor of the dask scheduler at `address`, for a command: its logs stay silent."""
+    try:
+        from distributed import Client
+    except ImportError:
+        advice = "needs the dask extra: pip install '.[dask]'"
+        raise InputError(f"{argument('scheduler')} {advice}") from None
+    # Dask logs a traceback for each failure that we report in a line, even once it is closed.
+    silence("distributed", "distributed.client", "tornado", "asyncio")
+    try:
+        client = Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
+    except Exception as error:  # dask has no single error type
+        raise InputError(f"no dask scheduler answers at {address}: {one_line(error)}") from None
+    try:
+        yield client.get_executor(pure=False)
+    finally:
+        with suppress(Exception):  # a cluster that has gone must not take the answer with it
+            client.close(timeout=2)
+
+
+def client_of(executor: Executor | None) -> Any:
+    """The dask client behind an executor, if any. There is no public handle on it."""
+    return getattr(executor, "_client", None)
+
+
+class _WorkerMonitor:
+    """Dask waits for ever for a worker. That suits a cluster that has yet to start."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._due = client, 0.0
+        self._last_seen: float | None = None
+        self._has_warned = False
+
+    def check(self) -> None:
+        if (now := time.monotonic()) < self._due:
+            return
+        self._due = now + POLL_SECONDS
+        if self._client.nthreads():
+            self._last_seen = now
+        elif self._last_seen is not None and now > self._last_seen + DESERTED_SECONDS:
+            raise SolverError("the dask cluster has lost all its workers")
+        elif self._last_seen is None and not self._has_warned:
+            log.warning("waiting for a worker to join the dask cluster")
+            self._has_warned = True
 
 
 class _NotHere:
@@ -31,20 +82,15 @@ class Shared:
 
     def __init__(self, executor: Executor, build: Callable[..., Any], *arguments: Any) -> None:
         self._executor, self._key = executor, uuid.uuid4().hex
-        self._parcel = pickle.dumps((build, arguments))
+        self._payload = pickle.dumps((build, arguments))
         client = client_of(executor)
-        self._roll_call = None
+        self._monitor = None
         self._on_cluster: Any = None  # what each task gets at first
         if client:
-            self._roll_call = RollCall(client)
+            self._monitor = _WorkerMonitor(client)
             with self._failures_in_one_line():
-                self._roll_call.check()  # before a task can kill the only worker
-                self._on_cluster = client.submit(bytes, self._parcel, key=self._key)
-
-    def send_to_every_worker(self) -> None:
-        """For a few long tasks, which dask would first queue where the arguments are. Each now
-        carries its own copy: dask's memory manager would drop the copies of a broadcast."""
-        self._on_cluster = self._parcel
+                self._monitor.check()  # before a task can kill the only worker
+                self._on_cluster = client.submit(bytes, self._payload, key=self._key)
 
     @contextmanager
     def _failures_in_one_line(self) -> Iterator[None]:
@@ -55,7 +101,7 @@ class Shared:
         except BrokenExecutor as error:
             raise SolverError(f"the executor lost a worker and cannot go on: {error}") from None
         except Exception as error:  # dask has no single error type
-            if self._roll_call is None:
+            if self._monitor is None:
                 raise
             advice = "its scheduler and workers must be running, with this scuced installed"
             raise SolverError(f"the dask cluster failed ({one_line(error)}): {advice}") from error
@@ -69,21 +115,21 @@ class Shared:
     ) -> list[Any]:
         """`work(value, *task)` for each task, in order."""
         results: list[Any] = [None] * len(tasks)
-        with closing(self.as_completed(work, tasks, clock or Clock())) as completed:
+        with closing(self._as_completed(work, tasks, clock or Clock())) as completed:
             for number, result in completed:
                 results[number] = result
                 if on_result:
                     on_result(number, result)
         return results
 
-    def as_completed(
+    def _as_completed(
         self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], clock: Clock
     ) -> Generator[tuple[int, Any], None, None]:
         """Each task's number and result. Closing it cancels the rest."""
         running: dict[Future[Any], int] = {}
 
-        def submit(number: int, parcel: Any) -> Future[Any]:
-            future = self._executor.submit(_run, f"value {self._key}", parcel, work, tasks[number])
+        def submit(number: int, payload: Any) -> Future[Any]:
+            future = self._executor.submit(_run, f"value {self._key}", payload, work, tasks[number])
             running[future] = number
             return future
 
@@ -91,21 +137,22 @@ class Shared:
             for number in range(len(tasks)):
                 submit(number, self._on_cluster)
             unanswered: list[int] = []
-            carrier, patience = None, 0.0
+            carrier, resend_at = None, 0.0
             while running or unanswered:
                 clock.check()
-                if self._roll_call:
-                    self._roll_call.check()
+                if self._monitor:
+                    self._monitor.check()
                 for future in wait(running, 0.05, FIRST_COMPLETED).done:
                     number, result = running.pop(future), future.result()
                     if isinstance(result, _NotHere):
                         unanswered.append(number)
                     else:
                         yield number, result
-                # Some worker still lacks the value. Send one parcel at a time, so that none is
+                # Some worker still lacks the value. Send one payload at a time, so that none is
                 # sent to a worker that is about to have it.
-                if unanswered and (carrier not in running or patience < time.monotonic()):
-                    carrier, patience = submit(unanswered.pop(), self._parcel), time.monotonic() + 1
+                if unanswered and (carrier not in running or resend_at < time.monotonic()):
+                    carrier = submit(unanswered.pop(), self._payload)
+                    resend_at = time.monotonic() + 1
                     while unanswered:
                         submit(unanswered.pop(), None)
 
@@ -119,12 +166,12 @@ def _cancelled_on_leaving(futures: Iterable[Future[Any]]) -> Iterator[None]:
             future.cancel()
 
 
-def _run(key: str, parcel: bytes | None, work: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+def _run(key: str, payload: bytes | None, work: Callable[..., Any], task: tuple[Any, ...]) -> Any:
     with _lock:
         if key not in _values:
-            if parcel is None:
+            if payload is None:
                 return _NotHere()
-            build, arguments = pickle.loads(parcel)
+            build, arguments = pickle.loads(payload)
             _values[key] = build(*arguments)
             for old in list(_values)[:-_KEPT]:
                 del _values[old]

@@ -1,1 +1,0 @@
-"""Tasks on an executor, such as a dask cluster."""
