@@ -6,7 +6,6 @@ From there it reaches the instance, the solution, the result file and the page.
 
 import logging
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,40 +13,40 @@ from typing import Any, Self, TextIO
 
 from scuced.errors import some
 
-_heard: ContextVar[list[str]] = ContextVar("warnings")
+_kept: ContextVar[list[str]] = ContextVar("warnings")
 
 
 class _Recording(logging.LoggerAdapter[logging.Logger]):
-    """A handler would not do: it hears nothing once the user turns the log off."""
+    """A handler would not do: it gets nothing once the user turns the log off."""
 
     def warning(self, msg: object, *args: object, **kwargs: Any) -> None:
-        text, heard = str(msg) % args if args else str(msg), _heard.get([])
-        if text not in heard:
-            heard.append(text)
+        text, messages = str(msg) % args if args else str(msg), _kept.get([])
+        if text not in messages:
+            messages.append(text)
             super().warning("%s", text, **kwargs)
 
 
 log = _Recording(logging.getLogger("scuced"))
 
 
-class Untold(str):
+class PendingWarning(str):
     """A warning that an instance holds, and that nobody has logged yet."""
 
 
-def tell_untold(warnings: Iterable[str]) -> None:
+def log_pending(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        if isinstance(warning, Untold):
+        if isinstance(warning, PendingWarning):
             log.warning(warning)
 
 
 @contextmanager
 def keeping_warnings() -> Iterator[list[str]]:
-    heard: list[str] = []
-    token = _heard.set(heard)
+    messages: list[str] = []
+    token = _kept.set(messages)
     try:
-        yield heard
+        yield messages
     finally:
-        _heard.reset(token)
+        _kept.reset(token)
 
 
 class Remarks:
@@ -55,12 +54,14 @@ class Remarks:
     given when its `with` block ends, unless the input was refused."""
 
     def __init__(self, source: str) -> None:
-        self._source = source
-        self._subjects: dict[str, list[str]] = defaultdict(list)
+        self.source = source
+        self._subjects: dict[str, list[str]] = {}
 
-    def add(self, message: str, subject: str) -> None:
-        """The subjects of a message are listed in place of its {}."""
-        self._subjects[message].append(subject)
+    def add(self, message: str, subject: str | None = None) -> None:
+        """The subjects of a message, if it has any, are listed in place of its {}."""
+        subjects = self._subjects.setdefault(message, [])
+        if subject is not None:
+            subjects.append(subject)
 
     def __enter__(self) -> Self:
         return self
@@ -68,7 +69,8 @@ class Remarks:
     def __exit__(self, error: object, *_: object) -> None:
         if error is None:
             for message, subjects in self._subjects.items():
-                log.warning("%s: %s", self._source, message.replace("{}", some(subjects), 1))
+                text = message.replace("{}", some(subjects), 1) if subjects else message
+                log.warning("%s: %s", self.source, text)
 
 
 class _Prefixed(logging.Formatter):
@@ -96,32 +98,32 @@ def silence(*names: str) -> None:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
-class _Listener(logging.Handler):
+class _Collector(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.heard: list[str] = []
+        self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.heard.append(record.getMessage())
+        self.messages.append(record.getMessage())
 
 
 @contextmanager
-def overheard(library: str) -> Iterator[list[str]]:
+def captured_warnings(library: str) -> Iterator[list[str]]:
     """What a library warns of, by its logger or by Python's warnings, for us to pass on. It prints
     nothing itself, and cannot give the root logger a handler that would repeat our lines."""
-    logger, listener, placeholder = logging.getLogger(library), _Listener(), logging.NullHandler()
+    logger, collector, placeholder = logging.getLogger(library), _Collector(), logging.NullHandler()
     level, propagate = logger.level, logger.propagate
     logging.root.addHandler(placeholder)  # `basicConfig` leaves a root with a handler alone
-    logger.addHandler(listener)
+    logger.addHandler(collector)
     logger.setLevel(logging.WARNING)
     logger.propagate = False
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            yield listener.heard
+            yield collector.messages
         of_the_data = (UserWarning, RuntimeWarning)  # the others are for programmers
-        listener.heard += [str(one.message) for one in caught if one.category in of_the_data]
+        collector.messages += [str(one.message) for one in caught if one.category in of_the_data]
     finally:
         logging.root.removeHandler(placeholder)
-        logger.removeHandler(listener)
+        logger.removeHandler(collector)
         logger.setLevel(level)
         logger.propagate = propagate

@@ -65,7 +65,7 @@ def test_zones_beside_their_total_ask_for_a_name(cli):
     folder = FAULTS / "profile-iso-layouts"
     status, _, err = cli("solve", folder / "grid.m", "--profile", folder / "zones.csv")
     assert status == 2
-    assert '"North", "South", "ISO"' in err and '--load-column "ISO"' in err
+    assert '"North", "South", "ISO"' in err and "--load-column ISO" in err
 
 
 PJM_METERED = """\
@@ -360,7 +360,7 @@ def test_a_workbook_with_a_sheet_for_each_zone(read):
     assert read(book, "ISO", "smd.xlsx") == (LOADS, 60)
     assert read(book, "sum", "smd.xlsx") == (LOADS, 60)
     assert read(book, "ME, DA_Demand", "smd.xlsx") == ([9, 9, 9], 60)
-    with pytest.raises(scuced.InputError, match=r'"ISO", "ME", "NH".* --load-column "ISO"'):
+    with pytest.raises(scuced.InputError, match=r'"ISO", "ME", "NH".* `load_column="ISO"`'):
         read(book, None, "smd.xlsx")
 
 
@@ -463,7 +463,7 @@ def test_naming_a_zone_and_a_column(read):
 @pytest.mark.parametrize(
     ("name", "told"),
     [
-        ("SPP", 'the load is "Averaged Actual", not "MTLF": --load-column'),
+        ("SPP", 'the load is "Averaged Actual", not "MTLF": `load_column`'),
         ("SPP", "in order of time"),
         ("PJM metered", 'the load is "RTO", not "AEPAPT", "AEPIMP", "DOM"'),
         ("NYISO actual", 'the sum of "N.Y.C.", "WEST"'),
@@ -521,7 +521,7 @@ def test_a_doubtful_download_is_refused(read, content, column, message):
 
 
 def test_a_load_column_needs_a_profile():
-    with pytest.raises(scuced.InputError, match="needs --profile"):
+    with pytest.raises(scuced.InputError, match="needs `profile`"):
         scuced.read(EXAMPLES / "grid.m", load_column="ISO")
 
 

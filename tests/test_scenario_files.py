@@ -10,8 +10,7 @@ from test_scenarios import HIGH, LOW, low_or_high, town
 
 import scuced
 from scuced.cli import EXAMPLES
-from scuced.formats import study
-from scuced.formats.tables import profile
+from scuced.formats import profile, reader
 from scuced.instance.scenarios import MAX_SCENARIOS
 
 
@@ -190,7 +189,7 @@ def test_starts_in_a_spreadsheets_own_format_and_one_reading_of_the_input(demo, 
         function = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given: calls.append(name) or function(*given))
 
-    count_calls(study, "read_input")
+    count_calls(reader, "read_input")
     count_calls(profile, "read_tables")
     times = pd.date_range("2031-05-12", periods=25, freq="h")
     load = pd.DataFrame({"low": range(300, 325), "high": range(400, 425)}, times)

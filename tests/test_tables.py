@@ -233,7 +233,7 @@ def test_rows_that_are_hours_apart_are_refused_for_their_step(faults, save):
 def test_a_sheet_is_enough_and_advice_keeps_what_was_asked(faults):
     files = faults / "smd-advice-loop/grid.m", faults / "smd-advice-loop/smd.xlsx"
     assert scuced.read(*files, load_column="ISO NE CA").load.sum() == approx(313)
-    with pytest.raises(scuced.InputError, match='--load-column "RT_Demand, ISO NE CA"'):
+    with pytest.raises(scuced.InputError, match='`load_column="RT_Demand, ISO NE CA"`'):
         scuced.read(*files, load_column="RT_Demand")
 
 

@@ -80,14 +80,14 @@ def test_an_instance_file_is_cut_with_all_its_series(tmp_path, caplog):
     scuced.write(whole, tmp_path / "whole.json")
     part = scuced.read(tmp_path / "whole.json", start=3, hours=2)
     assert part.periods == 4 and part.profiled[0].max_power == whole.profiled[0].max_power[2:6]
-    assert (part.load == whole.load[:, 2:6]).all() and "taken to hold at --start" in caplog.text
+    assert (part.load == whole.load[:, 2:6]).all() and "taken to hold at `start`" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"start": "2031-06-01"}, "no period begins at 2031-06-01 00:00: .* to 2031-05-08 23:00"),
-        ({"start": "5/7/31"}, "--start: expected a time such as"),
+        ({"start": "5/7/31"}, "`start`: expected a time such as"),
         ({"start": 0}, "periods run from 1 to 72"),
         ({"start": "2031-05-08", "hours": 25}, "only 24 are left"),
         ({"hours": 1.5}, "whole periods of 60 minutes"),

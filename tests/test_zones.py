@@ -9,7 +9,8 @@ from pytest import approx
 
 import scuced
 from scuced.formats.system import Region
-from scuced.formats.tables.profile import LoadTable, read_profile
+from scuced.formats.profile import LoadTable, read_profile
+from scuced.formats.profile.places import Places
 
 BUSES = ["b11", "b12", "b13", "b14"]
 BASE = np.array([[10.0], [30.0], [20.0], [20.0]])
@@ -28,7 +29,8 @@ def loads(save):
     """Each bus's load in the first period."""
 
     def loads(content, column=None, regions=REGIONS, buses=BUSES):
-        profile = read_profile(LoadTable(save("load.csv", content)), buses, BASE, regions, column)
+        table = LoadTable(save("load.csv", content))
+        profile = read_profile(table, Places(buses, regions, BASE), column)
         return approx(profile.loads[:, 0].tolist())
 
     return loads
@@ -84,11 +86,11 @@ def test_numbers_that_are_both_buses_and_areas(loads, caplog):
     buses = ["b1", "b2", "b3", "b4"]
     areas = [Region("area", 1, "", ("b1", "b2")), Region("area", 2, "", ("b3", "b4"))]
     assert loads("hour,1,2\n1,100,60", None, areas, buses) == [100, 60, 20, 20]
-    assert 'for areas, say --load-column "1=area 1, 2=area 2"' in caplog.text
+    assert 'for areas, say `load_column="1=area 1, 2=area 2"`' in caplog.text
     dated = "Year,Month,Day,Period,1,2\n2031,1,1,1,100,60"
     with pytest.raises(scuced.InputError, match="could be buses or areas"):
         loads(dated, None, areas, buses)
-    with pytest.raises(scuced.InputError, match="could be buses or areas: say --load-column sum"):
+    with pytest.raises(scuced.InputError, match='could be buses or areas: say `load_column="sum"`'):
         loads(dated, None, [], buses)
     assert loads(dated, "1=area 1, 2=area 2", areas, buses) == BY_AREA
     assert loads(dated, "1=bus 1, 2=bus 2", areas, buses) == [100, 60, 20, 20]

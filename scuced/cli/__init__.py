@@ -10,7 +10,7 @@ from typing import NoReturn
 from scuced._starting import INTERRUPTED, imports_are_done
 from scuced.cli.arguments import build_parser
 from scuced.cli.commands import EXAMPLES, EXIT_STATUS
-from scuced.errors import InputError, SolverError, one_line
+from scuced.errors import InputError, SolverError, arguments_as_flags, one_line
 from scuced.messages import printed_to
 
 __all__ = ["EXAMPLES", "EXIT_STATUS", "build_parser", "main", "run"]
@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None, began: float | None = None) -> 
         imports_are_done()
         given = build_parser().parse_args(arguments)
         given.began = time.monotonic() if began is None else began
-        with printed_to(sys.stderr):
+        with printed_to(sys.stderr), arguments_as_flags():
             return int(given.action(given))
     except (InputError, SolverError) as error:
         print(f"error: {error}", file=sys.stderr)

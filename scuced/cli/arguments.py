@@ -46,13 +46,13 @@ class _Once(argparse.Action):
         setattr(given, self.dest, value)
 
 
-def _ending(examples: tuple[str, ...]) -> dict[str, Any]:
+def _epilog(examples: tuple[str, ...]) -> dict[str, Any]:
     epilog = "\n  ".join(["example:", *examples]) + f"\n\n{_EXIT_STATUS}"
     return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser("scuced", description=scuced.__doc__, **_ending(_FIRST_STEPS))
+    parser = argparse.ArgumentParser("scuced", description=scuced.__doc__, **_epilog(_FIRST_STEPS))
     parser.add_argument("--version", action="version", version=f"scuced {scuced.__version__}")
     choices = parser.add_subparsers(dest="command", required=True)
 
@@ -60,12 +60,13 @@ def build_parser() -> argparse.ArgumentParser:
         action: Any, reads: bool = True, takes_scenarios: bool = True
     ) -> argparse.ArgumentParser:
         name, text = action.__name__, action.__doc__
-        sub = choices.add_parser(name, help=text, description=text, **_ending(_EXAMPLES[name]))
+        sub = choices.add_parser(name, help=text, description=text, **_epilog(_EXAMPLES[name]))
         sub.register("action", None, _Once)
         sub.set_defaults(action=action)
         if reads:
             kinds = ".json, .m, .mat, .raw or .cdf; RTS-GMLC's folder; PyPSA's folder or .nc"
-            kinds += "; or one for each scenario" * takes_scenarios
+            if takes_scenarios:
+                kinds += "; or one for each scenario"
             nargs: Any = "+" if takes_scenarios or name == "batch" else None
             sub.add_argument("input", type=Path, help=kinds, metavar="INPUT", nargs=nargs)
             add = sub.add_argument_group("input options").add_argument
@@ -163,8 +164,5 @@ def _add_solve_options(add: Any) -> None:
     add("--lookahead", type=float, metavar="H", help="each with so many more, which are not kept")
     threads = "threads (default: 2 for screening, else 1)"
     add("--jobs", type=int, metavar="N", help=threads)
-    add(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="run subproblems, stretches or a batch on a dask cluster",
-    )
+    on_a_cluster = "run Benders subproblems or a batch on a dask cluster"
+    add("--scheduler", metavar="ADDRESS", help=on_a_cluster)

@@ -18,12 +18,15 @@ from scuced.formats.exports import check_fits_a_workbook, check_tables_path
 from scuced.formats.outages import WORDS
 from scuced.formats.output import PAGE_ENDINGS, check_ending, check_writable, make_folder
 from scuced.formats.ownership import check_result_files, write_export
-from scuced.formats.scenarios import file_names, files_of
+from scuced.formats.reader import AllReadOptions, as_list
+from scuced.formats.scenarios import file_names, stem
+from scuced.formats.tables.scenarios import read_scenario_table
 from scuced.formats.text import extension
+from scuced.instance.scenarios import Study
 from scuced.messages import log
 from scuced.numerics.clock import Clock
 from scuced.numerics.interrupts import ctrl_c_stops
-from scuced.remote.cluster import cluster
+from scuced.remote import cluster
 from scuced.run.rolling.checkpoint import discard
 from scuced.run.solve import check_options
 from scuced.solution import NEGLIGIBLE_MW, dollars
@@ -36,28 +39,26 @@ SHOWN_UNITS = 10
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def _read(path: Path | list[Path], given: argparse.Namespace) -> Any:
-    """An Instance, or Scenarios."""
-    path = path[0] if isinstance(path, list) and len(path) == 1 else path
-    names: tuple[str, ...] = ("profile", "units", "contingencies", "segments", "load_column")
-    names += ("generator_outages", "corrective", "start", "hours")
-    names += ("availability", "maintenance", "fuel_prices", "curtail", "constraints")
-    options = {name: getattr(given, name) for name in names}
-    return scuced.read(path, scenarios=getattr(given, "scenarios", None), **options)
+def _read_options(given: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in AllReadOptions.__annotations__}
+
+
+def _read(given: argparse.Namespace) -> Study:
+    inputs = given.input if len(given.input) > 1 else given.input[0]
+    return scuced.read(inputs, scenarios=given.scenarios, **_read_options(given))
 
 
 def _check_outputs(
     outputs: Sequence[Path | None], given: argparse.Namespace, *read: Path
 ) -> list[Path]:
     """Returns every file that is read or written."""
-    taken = list(given.input) if isinstance(given.input, list) else [given.input]
+    taken = list(given.input)
     taken += [file for path in taken if path.is_dir() for file in path.rglob("*.csv")]
-    taken += filter(None, (given.profile, given.units))
-    for files in (given.availability, given.maintenance, given.fuel_prices, given.constraints):
-        taken += files or ()
+    for option in _read_options(given).values():
+        taken += [value for value in as_list(option) if isinstance(value, Path)]
     taken += read
     if table := getattr(given, "scenarios", None):
-        taken += [table, *files_of(table)]
+        taken += [table, *read_scenario_table(table).files()]
     if given.contingencies not in (None, *WORDS):
         taken.append(Path(given.contingencies))
     for output in filter(None, outputs):
@@ -68,7 +69,7 @@ def _check_outputs(
     return taken
 
 
-def _options(given: argparse.Namespace, remote: bool = False) -> dict[str, Any]:
+def _solve_options(given: argparse.Namespace, remote: bool = False) -> dict[str, Any]:
     names = ("method", "solver", "gap", "time_limit", "jobs", "window", "lookahead")
     options = {name: getattr(given, name) for name in names}
     check_options(**options, remote=remote)
@@ -81,7 +82,7 @@ def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:
 
 def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
-    options = _options(given, remote=bool(given.scheduler))
+    options = _solve_options(given, remote=bool(given.scheduler))
     plans = [table_file(given.commitment)] if given.commitment else []
     taken = _check_outputs([given.out, given.report], given, *plans)
     if given.out:
@@ -90,12 +91,12 @@ def solve(given: argparse.Namespace) -> int:
         check_tables_path(given.tables, taken)
     if given.out and given.window is not None:
         options["checkpoint"] = given.out.with_name(f"{given.out.name}.windows")
-    instance = _read(given.input, given)
+    instance = _read(given)
     if given.tables:
         check_fits_a_workbook(instance, given.tables)
     with _executor(given) as executor:
         if given.time_limit is not None:  # it bounds the whole run, not only the search
-            spent = time.monotonic() - given.began + REPORT_SECONDS * bool(given.report)
+            spent = time.monotonic() - given.began + (REPORT_SECONDS if given.report else 0)
             options["time_limit"] = max(given.time_limit - spent, min(given.time_limit, 0.5))
         solution = scuced.solve(instance, executor=executor, commitment=given.commitment, **options)
     settings = solution.settings
@@ -122,7 +123,7 @@ def solve(given: argparse.Namespace) -> int:
 
 
 def _write_report(
-    instance: scuced.Instance | scuced.Scenarios,
+    instance: Study,
     solution: scuced.Solution,
     path: Path,
     settlement: scuced.Settlement | None = None,
@@ -156,7 +157,7 @@ class _Outputs:
 
 def verify(given: argparse.Namespace) -> int:
     """check a result against its input, independently of the solver"""
-    verification = scuced.verify(_read(given.input, given), scuced.read_solution(given.result))
+    verification = scuced.verify(_read(given), scuced.read_solution(given.result))
     print(verification)
     if any(v.kind in ("wrong shape", OTHER_INPUT) for v in verification.violations):
         print(
@@ -167,7 +168,8 @@ def verify(given: argparse.Namespace) -> int:
 
 def redispatch(given: argparse.Namespace) -> int:
     """show how the units of a result would move after one outage"""
-    instance, solution = _read(given.input, given), scuced.read_solution(given.result)
+    instance = scuced.read(given.input, **_read_options(given))
+    solution = scuced.read_solution(given.result)
     after = scuced.redispatch(instance, solution, given.outage)
     changes = after.moves.join(after.shed.add_prefix("shed at "))
     changes = changes.loc[:, (changes.abs() > NEGLIGIBLE_MW).any()]
@@ -183,7 +185,7 @@ def settle(given: argparse.Namespace) -> int:
     taken = _check_outputs([given.report], given, given.result)
     if given.tables:
         check_tables_path(given.tables, taken)
-    instance, solution = _read(given.input, given), scuced.read_solution(given.result)
+    instance, solution = _read(given), scuced.read_solution(given.result)
     with located(given.result):
         options = given.pricing, given.gap, given.time_limit, given.solver
         settlement = scuced.settle(instance, solution, *options)
@@ -194,7 +196,7 @@ def settle(given: argparse.Namespace) -> int:
 
 def _write_and_print(
     given: argparse.Namespace,
-    instance: scuced.Instance | scuced.Scenarios,
+    instance: Study,
     solution: scuced.Solution,
     settlement: scuced.Settlement,
 ) -> None:
@@ -218,19 +220,21 @@ def convert(given: argparse.Namespace) -> int:
     writers = {".json": scuced.write, ".mps": scuced.write_mps}
     if extension(given.out) not in writers:
         raise InputError(f"{given.out}: the name must end in .json or .mps, and perhaps .gz")
-    _check_outputs(files := [given.out], given)
-    instance = _read(given.input, given)
-    if isinstance(instance, scuced.Scenarios) and extension(given.out) == ".json":
-        _check_outputs(files := [*file_names(instance, given.out)], given)
+    files = [given.out]
+    _check_outputs(files, given)
+    instance = _read(given)
+    if instance.has_named_scenarios and extension(given.out) == ".json":
+        files = file_names(instance, given.out)
+        _check_outputs(files, given)
     writers[extension(given.out)](instance, given.out)
     print(f"Wrote {some(files, 3)}: {instance.summary()}")
     return 0
 
 
 def worth(given: argparse.Namespace) -> int:
-    """set a result's commitment beside the average day's, and beside knowing the scenario"""
+    """compare a result with the expected-value and wait-and-see solutions (VSS, EVPI)"""
     options = {name: getattr(given, name) for name in ("solver", "gap", "time_limit")}
-    found = scuced.worth(_read(given.input, given), scuced.read_solution(given.result), **options)
+    found = scuced.worth(_read(given), scuced.read_solution(given.result), **options)
     print(f"{found.costs.to_string(float_format='{:,.2f}'.format)}\n\n{found}")
     return 0
 
@@ -245,15 +249,14 @@ def tables(given: argparse.Namespace) -> int:
 
 def batch(given: argparse.Namespace) -> int:
     """solve several inputs side by side, and exit with the highest status"""
-    options, outputs = _options(given), _Outputs()
+    options, outputs = _solve_options(given), _Outputs()
     paths: list[Path | None] = [None] * len(given.input)
     if given.out:
         make_folder(given.out)
-        stems = (Path(path.name.removesuffix(".gz")).stem for path in given.input)
-        paths = [given.out / f"{stem}.result.json" for stem in stems]
+        paths = [given.out / f"{stem(path)}.result.json" for path in given.input]
         _check_outputs(paths, given)
         check_result_files(filter(None, paths))
-    instances = [_read(path, given) for path in given.input]
+    instances = [scuced.read(path, **_read_options(given)) for path in given.input]
 
     def report(number: int, solution: scuced.Solution) -> None:
         outputs.write(paths[number], lambda path: write_export(path, to_document(solution)))

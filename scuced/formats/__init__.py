@@ -1,46 +1,58 @@
-"""One reader per format, and `read`, which picks among them and lays the user's tables on top."""
+"""One reader per format, and `read`, which picks among them and applies the user's tables."""
 
 import os
-from collections.abc import Callable, Sequence
-from functools import wraps
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import TypeVar, Unpack, overload
 
-from scuced.errors import InputError
+from scuced.errors import InputError, argument
 from scuced.formats.constraints import Constraints
 from scuced.formats.documents import native
 from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice
 from scuced.formats.output import write_json
+from scuced.formats.reader import AllReadOptions, InputReader, ReadOptions, Sources
 from scuced.formats.scenarios import from_files, from_table, write_scenarios
-from scuced.formats.study import Options, Study
-from scuced.formats.tables.scenarios import Table
+from scuced.formats.sources import Input
+from scuced.formats.tables.scenarios import ScenarioSource
 from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units.curtailing import Fuels
 from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios
 from scuced.instance.cost_curves import Segments
-from scuced.messages import keeping_warnings, tell_untold
+from scuced.instance.scenarios import Study
+from scuced.messages import keeping_warnings, log_pending
 
-Arguments = ParamSpec("Arguments")
-
-
-def _with_its_warnings(read: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
-    @wraps(read)
-    def reader(*arguments: Arguments.args, **options: Arguments.kwargs) -> Any:
-        with keeping_warnings() as heard:
-            instance = read(*arguments, **options)
-            tell_untold(instance.warnings)
-        # Nobody else has it yet, and `replace` would validate all of it again.
-        object.__setattr__(instance, "warnings", tuple(heard))
-        return instance
-
-    return reader
+AnyInput = TypeVar("AnyInput", bound=Input)  # a list[Path] is no list[Input]
 
 
-@_with_its_warnings
+@overload
 def read(
-    path: str | os.PathLike[str] | Any,
+    path: Input,
+    profile: Source | None = None,
+    units: Source | None = None,
+    *,
+    scenarios: None = None,
+    **options: Unpack[ReadOptions],
+) -> Instance: ...
+@overload
+def read(
+    path: Input,
+    profile: Source | None = None,
+    units: Source | None = None,
+    *,
+    scenarios: ScenarioSource,
+    **options: Unpack[ReadOptions],
+) -> Scenarios: ...
+@overload
+def read(
+    path: list[AnyInput] | tuple[Input, ...],
+    profile: Source | None = None,
+    units: Source | None = None,
+    **options: Unpack[ReadOptions],
+) -> Scenarios: ...
+def read(
+    path: Input | list[AnyInput] | tuple[Input, ...],
     profile: Source | None = None,
     units: Source | None = None,
     contingencies: Choice | None = None,
@@ -50,13 +62,13 @@ def read(
     corrective: bool = False,
     start: Start | None = None,
     hours: float | None = None,
-    availability: Source | Sequence[Source] | None = None,
-    maintenance: Source | Sequence[Source] | None = None,
-    fuel_prices: Source | Sequence[Source] | None = None,
+    availability: Sources | None = None,
+    maintenance: Sources | None = None,
+    fuel_prices: Sources | None = None,
     curtail: Fuels | None = None,
     constraints: Constraints | Sequence[Constraints] | None = None,
-    scenarios: Table | None = None,
-) -> Any:
+    scenarios: ScenarioSource | None = None,
+) -> Study:
     """Read an instance (.json), a network (.m, .mat, .raw, .cdf), RTS-GMLC's folder, or a PyPSA
     network: the object, its CSV folder or its .nc file.
 
@@ -82,22 +94,43 @@ def read(
     What it assumes or skips is logged, and kept in the instance's `warnings`. Raises InputError,
     which names the file, the place and the cause.
     """
-    given = {key: value for key, value in locals().items() if key not in ("path", "scenarios")}
-    options = Options(**given)
-    if isinstance(path, list | tuple):
-        if scenarios is not None:
-            raise InputError("--scenarios makes them from one input, and several are given")
-        return from_files(path, options)
-    if scenarios is not None:
-        return from_table(path, scenarios, options)
-    return Study(path, options).instance()
+    options = AllReadOptions(
+        profile=profile,
+        units=units,
+        contingencies=contingencies,
+        segments=segments,
+        load_column=load_column,
+        generator_outages=generator_outages,
+        corrective=corrective,
+        start=start,
+        hours=hours,
+        availability=availability,
+        maintenance=maintenance,
+        fuel_prices=fuel_prices,
+        curtail=curtail,
+        constraints=constraints,
+    )
+    study: Study
+    with keeping_warnings() as warnings:
+        if isinstance(path, list | tuple):
+            if scenarios is not None:
+                cause = "makes them from one input, and several are given"
+                raise InputError(f"{argument('scenarios')} {cause}")
+            study = from_files(path, options)
+        elif scenarios is not None:
+            study = from_table(path, scenarios, options)
+        else:
+            study = InputReader(path, options).instance()
+        log_pending(study.warnings)
+    return study.with_warnings(warnings)
 
 
-def write(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> None:
+def write(instance: Study, path: str | os.PathLike[str]) -> None:
     """Write an instance as native JSON (.json or .json.gz), which reads back equal. Scenarios get
     a file each: days.json stands for days.NAME.json."""
     if extension(Path(path)) != ".json":
         raise InputError(f"{path}: the name must end in .json or .json.gz; for MPS, use write_mps")
-    if isinstance(instance, Scenarios):
-        return write_scenarios(instance, Path(path))
-    write_json(Path(path), native.to_document(instance))
+    if instance.has_named_scenarios:
+        write_scenarios(instance, Path(path))
+    else:
+        write_json(Path(path), native.to_document(instance.first))

@@ -1,4 +1,4 @@
-"""--constraints: files that add constraints and emission prices to any input."""
+"""Files that add constraints and emission prices to any input."""
 
 import os
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from scuced.errors import InputError, located, some
+from scuced.errors import InputError, argument, located, some
 from scuced.formats.documents import native
 from scuced.formats.documents.strict_json import read_json
 from scuced.instance import Instance
@@ -44,11 +44,12 @@ def refuse_uncounted_emissions(
     counted = {pollutant for pollutant, price in instance.emission_prices if np.any(price)}
     for constraint in (c for c in instance.constraints if c.name in given):
         counted.update(dict(dict(constraint.terms).get("emissions", ())))
-    for pollutant in sorted(counted & emitting_stores.keys()):
+    if missed := counted & emitting_stores.keys():
+        pollutant = min(missed)
         raise InputError(
             f"the carrier of {some(emitting_stores[pollutant])} emits {pollutant}, which "
-            "--constraints cannot count for a storage unit: give the limit as a GlobalConstraint, "
-            "or give the storage unit a carrier that does not emit"
+            f"{argument('constraints')} cannot count for a storage unit: give the limit as a "
+            "GlobalConstraint, or give the storage unit a carrier that does not emit"
         )
 
 

@@ -3,14 +3,13 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, argument, located
 from scuced.instance.times import Timestamps, as_label, as_timestamp, periods_in
 from scuced.messages import log
 from scuced.numerics.arrays import Ints
@@ -26,7 +25,7 @@ class Gap(NamedTuple):
     fault: str
 
 
-class Zone(NamedTuple):
+class TimeZone(NamedTuple):
     """A time zone that a table only names. "CET" is often written in summer too."""
 
     name: str
@@ -36,7 +35,7 @@ class Zone(NamedTuple):
         ahead = (stamp.utcoffset() or timedelta()) / timedelta(hours=1)
         return ahead - self.hours in (0, 1)
 
-    def is_like(self, other: "Zone") -> bool:
+    def is_like(self, other: "TimeZone") -> bool:
         """As EST and EDT are."""
         return self.name[0] == other.name[0] and abs(self.hours - other.hours) <= 1
 
@@ -51,7 +50,7 @@ class Horizon:
     part: slice | None = None
     gaps: tuple[Gap, ...] = ()
     ambiguous_date: str = ""  # the place and text of a date such as 01/02/2031, if none settles it
-    zone: Zone | None = None
+    zone: TimeZone | None = None
 
     @property
     def periods(self) -> range:
@@ -68,10 +67,12 @@ class Horizon:
 
     def cut(self, start: Start | None, hours: float | None) -> "Horizon":
         first, step = 0 if start is None else self._position(start), self.step_minutes or 60
-        stop = self.length if hours is None else first + periods_in(hours, step, "--hours")
+        stop = self.length if hours is None else first + periods_in(hours, step, argument("hours"))
         if stop > self.length:
             left = f"only {(self.length - first) * step / 60:g} are left"
-            raise InputError(f"--hours is {hours}, but {left}: the input {self.describe()}")
+            raise InputError(
+                f"{argument('hours')} is {hours}, but {left}: the input {self.describe()}"
+            )
         return replace(self, part=slice(first, stop))
 
     def refuse_gaps(self, first: int = 0, stop: float = math.inf) -> None:
@@ -87,20 +88,22 @@ class Horizon:
                 raise InputError(gap.fault)
 
     def _position(self, start: Start) -> int:
-        if re.fullmatch(r"-?\d{1,6}", str(start)):
-            if not 1 <= int(str(start)) <= self.length:
-                raise InputError(f"--start: periods run from 1 to {self.length}, not {start}")
-            self.refuse_missing_rows(int(str(start)))
-            return int(str(start)) - 1
-        with located("--start"):
+        name = argument("start")
+        if is_period_number(start):
+            period = int(str(start))
+            if not 1 <= period <= self.length:
+                raise InputError(f"{name}: periods run from 1 to {self.length}, not {start}")
+            self.refuse_missing_rows(period)
+            return period - 1
+        with located(name):
             wanted = as_timestamp(start)
         if not self.all_timestamps:
-            raise InputError("--start: the input has no dates: give the number of a period")
+            raise InputError(f"{name}: the input has no dates: give the number of a period")
         self.refuse_ambiguous_date()
         wanted, *stamps = comparable([wanted, *self.all_timestamps])
         if wanted not in stamps:
             cause = f"no period begins at {as_label(wanted)}: the input {self.describe()}"
-            raise InputError(f"--start: {cause}")
+            raise InputError(f"{name}: {cause}")
         return stamps.index(wanted)
 
     def rows_of(self, table: "Horizon", source: str) -> Ints:
@@ -120,12 +123,15 @@ class Horizon:
     def _rows_of(self, table: "Horizon", source: str) -> Ints:
         step = self.step_minutes or 60
         row_minutes = table.step_minutes or step
-        if self.all_timestamps and table.all_timestamps:
-            self._check_dates(table, source)
+        both_have_dates = bool(self.all_timestamps and table.all_timestamps)
+        if both_have_dates:
+            self._refuse_ambiguous_match(table)
         with located(source):
+            if both_have_dates:
+                self.check_time_zone(table.all_timestamps[0], table.zone, source)
             if row_minutes % step:
                 raise InputError(f"has steps of {row_minutes} minutes, and the study of {step}")
-            if self.all_timestamps and table.all_timestamps:
+            if both_have_dates:
                 return self._rows_by_time(table, row_minutes)
             periods, covered = np.array(self.periods), table.length * row_minutes // step
             if covered == len(periods) < self.length:
@@ -157,26 +163,16 @@ class Horizon:
         """Before its dates are matched with any others."""
         refuse_ambiguous(self.ambiguous_date)
 
-    def check_beside(
-        self, times: Sequence[datetime], source: str, zone: Zone | None = None
-    ) -> None:
-        """Before another table's times, which have one meaning, are compared with the study's."""
-        self.refuse_ambiguous_date()
-        self._check_zones(times, zone)
-        self._tell_of_clock_times(times, source)
-
-    def _check_dates(self, table: "Horizon", source: str) -> None:
+    def _refuse_ambiguous_match(self, table: "Horizon") -> None:
         # Two tables that write one ambiguous date match in either reading of it.
         are_alike = self.all_timestamps[0].date() == table.all_timestamps[0].date()
         if not (self.ambiguous_date and table.ambiguous_date and are_alike):
             self.refuse_ambiguous_date()
             table.refuse_ambiguous_date()
-        with located(source):
-            self._check_zones(table.all_timestamps, table.zone)
-        self._tell_of_clock_times(table.all_timestamps, source)
 
-    def _check_zones(self, times: Sequence[datetime], zone: Zone | None) -> None:
-        own, other = self.timestamps[0], times[0]
+    def check_time_zone(self, other: datetime, zone: TimeZone | None, source: str) -> None:
+        """Against a time of another table, and the zone that it names."""
+        own = self.timestamps[0]
         if self.zone and zone:
             differ = not zone.is_like(self.zone)
         elif self.zone:
@@ -190,11 +186,13 @@ class Horizon:
                 f"has times in {theirs}, and the study in {ours}: give both in one zone, or "
                 "with their offsets, as in 2031-01-05 13:30-05:00"
             )
-
-    def _tell_of_clock_times(self, times: Sequence[datetime], source: str) -> None:
-        if (self.timestamps[0].tzinfo is None) != (times[0].tzinfo is None):
+        if (own.tzinfo is None) != (other.tzinfo is None):
             message = "%s: only one of it and the study states a time zone, so clock times are used"
             log.warning(message, source)
+
+
+def is_period_number(start: object) -> bool:
+    return bool(re.fullmatch(r"-?\d{1,6}", str(start)))
 
 
 def refuse_ambiguous(ambiguous_date: str) -> None:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import pandas as pd
 
@@ -13,9 +13,10 @@ from scuced.formats.networks import read_network
 from scuced.formats.networks.generators import refuse_unclear_ramps
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.matpower import Case, fields_of
+from scuced.formats.profile import LoadTable, Profile, read_profile
+from scuced.formats.profile.places import Places
 from scuced.formats.system import System
 from scuced.formats.systems import pypsa, read_folder
-from scuced.formats.tables.profile import LoadTable, Profile, read_profile
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes
 from scuced.instance import Instance
@@ -23,7 +24,18 @@ from scuced.instance.cost_curves import Segments
 from scuced.messages import log
 
 
-class Opened(NamedTuple):
+class PypsaNetwork(Protocol):
+    """Stands for `pypsa.Network`, which is optional and slow to import."""
+
+    @property
+    def snapshots(self) -> object: ...
+
+
+#: A file or folder, a PYPOWER case, or a PyPSA network
+Input: TypeAlias = str | os.PathLike[str] | Mapping[str, object] | PypsaNetwork
+
+
+class OpenedInput(NamedTuple):
     """The profile is not in the instance yet: only a part of it may be wanted."""
 
     system: System
@@ -32,11 +44,11 @@ class Opened(NamedTuple):
     lists_outages: bool = False
     table: UnitTable = UnitTable(None)
 
-    def check_study(self, study: Instance) -> None:
+    def check(self, instance: Instance) -> None:
         """Refuse what matters only once the periods and the outages are known."""
         if self.grid:
             with located(self.grid.source):
-                refuse_unclear_ramps(self.grid.generators, self.table, study)
+                refuse_unclear_ramps(self.grid.generators, self.table, instance)
 
 
 def input_name(given: Any) -> str:
@@ -48,32 +60,30 @@ def input_name(given: Any) -> str:
 
 
 def open_input(
-    given: Any,
+    found: Instance | System | Grid,
+    name: str,
     profile: LoadTable | None,
     column: str | None,
     table: UnitTable,
     segments: Segments,
-    found: Instance | System | Grid | None = None,
-) -> Opened:
-    """`found` is what `read_input` gave, if it has been called already. It is not changed."""
-    found = read_input(given) if found is None else found
+) -> OpenedInput:
+    """`found` is what `read_input` gave. It is not changed."""
     if isinstance(found, Grid):
-        return _from_grid(found, input_name(given), profile, column, table, segments)
+        return _from_grid(found, name, profile, column, table, segments)
     system = System(found) if isinstance(found, Instance) else found
     lists_outages, instance = isinstance(found, Instance), system.instance
     if profile is None:
-        return Opened(system, None, None, lists_outages)
+        return OpenedInput(system, None, None, lists_outages)
     step = instance.step_minutes
-    load = read_profile(
-        profile, instance.names("buses"), instance.load, system.regions, column, step
-    )
+    places = Places(instance.names("buses"), system.regions, instance.load)
+    load = read_profile(profile, places, column, step)
     if load.horizon.step_minutes not in (None, step):
         steps = f"their time steps differ: {step} and {load.horizon.step_minutes} minutes"
-        raise InputError(f"{input_name(given)} with {load.source}: {steps}")
-    return Opened(system, load, None, lists_outages)
+        raise InputError(f"{name} with {load.source}: {steps}")
+    return OpenedInput(system, load, None, lists_outages)
 
 
-def read_input(given: Any) -> Instance | System | Grid:
+def read_input(given: Input) -> Instance | System | Grid:
     with located(input_name(given)):
         return _read(given)
 
@@ -117,16 +127,15 @@ def _from_grid(
     column: str | None,
     table: UnitTable,
     segments: Segments,
-) -> Opened:
+) -> OpenedInput:
     with located(name):
         bare = Instance(tuple(grid.buses()))
     load, step, shunts = None, 60, grid.shunt_load()[:, None]
     if profile is not None:
         buses, fixed = bare.names("buses"), grid.fixed_load()
         has_gaps = len(buses) < len(grid.nodes)
-        load = read_profile(
-            profile, buses, bare.load, grid.regions(), column, has_gaps=has_gaps, fixed=fixed
-        )
+        places = Places(buses, grid.regions(), bare.load, has_gaps, fixed)
+        load = read_profile(profile, places, column)
         load, step = load._replace(loads=load.loads + shunts), load.horizon.step_minutes or 60
         if with_fixed := [bus for bus, mw in zip(buses, fixed) if mw]:
             grid.warn(f"a profile does not scale the loads with SCALE = 0: at {some(with_fixed)}")
@@ -147,4 +156,4 @@ def _from_grid(
             step_minutes=step,
             name=grid.source,
         )
-    return Opened(System(instance), load, grid, table=table)
+    return OpenedInput(System(instance), load, grid, table=table)

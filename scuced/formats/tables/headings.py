@@ -1,4 +1,4 @@
-"""What a heading says: its unit, its step, and how much it sounds like the load."""
+"""What a heading says: its unit, its step, and whether it names a load."""
 
 import re
 import unicodedata
@@ -56,16 +56,16 @@ _OTHER = vocabulary("""price prices lmp lbmp rrp cost $ € eur usd generation g
     temp bulb dew humidity holiday error diff difference reserve reserves losses co2""")
 
 
-class Sounds(Enum):
-    PLAIN = auto()  # "Actual total load", "MW", "factor"
-    QUALIFIED = auto()  # "Ontario demand"
+class HeadingKind(Enum):
+    LOAD = auto()  # "Actual total load", "MW", "factor"
+    QUALIFIED_LOAD = auto()  # "Ontario demand"
     UNKNOWN = auto()  # "COAST"
     FORECAST = auto()
     OTHER = auto()  # "Wind", "Price"
 
 
 @lru_cache(maxsize=4096)
-def spelt_out(title: str) -> str:
+def _normalised(title: str) -> str:
     """The heading in lower case, with its words apart and one spelling for each unit."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", title)
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
@@ -76,11 +76,11 @@ def spelt_out(title: str) -> str:
 
 def words(title: str) -> list[str]:
     """The heading's words, without any step that it states."""
-    text = _STEP.sub(" ", spelt_out(title).replace("-", " "))
+    text = _STEP.sub(" ", _normalised(title).replace("-", " "))
     return re.findall(r"[^\W_]+|[%$€]", text)
 
 
-def squeezed(name: str) -> str:
+def compact_name(name: str) -> str:
     """One spelling for "Far West", "FAR_WEST" and "FarWest (MW)"."""
     return "".join(word for word in words(name) if word not in _UNITS)
 
@@ -92,7 +92,7 @@ def subject(title: str) -> str:
 
 def stated_step(title: str) -> int | None:
     """The minutes in "interval (15 min)" or "half-hour"."""
-    match = _STEP.search(spelt_out(title).replace("-", " "))
+    match = _STEP.search(_normalised(title).replace("-", " "))
     return int(match[1] or match[2]) if match else None
 
 
@@ -117,7 +117,7 @@ def stated_unit(title: str) -> str:
 def _without_step(title: str) -> str:
     """Of "MWh per 15 min" or "kWh/interval", which is energy in each period."""
     each = rf"(?:/|per) ?(?:{_STEP.pattern}|period|interval|step)"
-    return re.sub(each, " ", spelt_out(title).replace("-", " ")).strip()
+    return re.sub(each, " ", _normalised(title).replace("-", " ")).strip()
 
 
 def _is_other_unit(text: str) -> bool:
@@ -141,23 +141,29 @@ def in_megawatts(unit: str, minutes: int) -> float:
     return _MEGAWATTS.get(unit, 1.0)
 
 
+def says_utc(title: str) -> bool:
+    return bool({"utc", "gmt"} & set(words(title))) and not {"local", "bst"} & set(words(title))
+
+
 def is_factor(title: str) -> bool:
-    return bool(_FACTOR.intersection(words(title))) and sounds(title) is Sounds.PLAIN
+    return bool(_FACTOR.intersection(words(title))) and heading_kind(title) is HeadingKind.LOAD
 
 
 def is_total(name: str) -> bool:
     """Whether it says that it is the whole system's load, and not one zone's."""
     said = set(words(name)) - _UNITS
-    return "rto" in said or (sounds(name) is Sounds.PLAIN and bool(said & (_WHOLE | _LOAD)))
+    return "rto" in said or (
+        heading_kind(name) is HeadingKind.LOAD and bool(said & (_WHOLE | _LOAD))
+    )
 
 
 @lru_cache(maxsize=4096)
-def sounds(title: str) -> Sounds:
+def heading_kind(title: str) -> HeadingKind:
     said = set(words(title))
     if said & _OTHER:
-        return Sounds.OTHER
+        return HeadingKind.OTHER
     if said & _FORECAST:
-        return Sounds.FORECAST
+        return HeadingKind.FORECAST
     if said and said <= _LOAD | _WHOLE | _MEASURED | _FACTOR | _UNITS:
-        return Sounds.PLAIN
-    return Sounds.QUALIFIED if said & _LOAD else Sounds.UNKNOWN
+        return HeadingKind.LOAD
+    return HeadingKind.QUALIFIED_LOAD if said & _LOAD else HeadingKind.UNKNOWN

@@ -1,4 +1,4 @@
-"""--scenarios: a row for each scenario, with its weight and the options that are its own."""
+"""A table of scenarios: a row for each, with its weight and the options that are its own."""
 
 import math
 import os
@@ -8,26 +8,26 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeAlias
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.tables.headings import units_in, vocabulary, words
+from scuced.formats.horizon import is_period_number
+from scuced.formats.tables.dates import as_time, read_dates
+from scuced.formats.tables.headings import says_utc, units_in, vocabulary, words
 from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import is_percentage, read_numbers
-from scuced.formats.tables.profile.moments import as_text
-from scuced.formats.tables.profile.roles import is_missing
-from scuced.formats.tables.profile.time_columns import says_utc
-from scuced.formats.tables.series.dates import as_time, read_moments
 from scuced.formats.tables.sheet import (
     Sheet,
     Source,
+    as_text,
     field_of,
     find_columns,
     heading,
+    is_missing,
     read_sheet,
     source_name,
 )
 from scuced.instance.values import number as as_number
 from scuced.messages import log
 
-Table: TypeAlias = Source | Mapping[str, Mapping[str, Any]]
+ScenarioSource: TypeAlias = Source | Mapping[str, Mapping[str, Any]]
 
 _HEADINGS = {
     "scenario": r"scenario( name| id)?|name",
@@ -49,7 +49,7 @@ _NOTE = re.compile(r"\*|(notes?|sources?|remarks?|comments?)\b ?:", re.IGNORECAS
 _MOST_ROUNDING = 0.05  # of a sum of probabilities
 
 
-class Row(NamedTuple):
+class ScenarioRow(NamedTuple):
     name: str  # empty if the table gives none
     weight: float | None
     options: dict[str, Any]  # arguments of `read`
@@ -60,25 +60,25 @@ class ScenarioTable(NamedTuple):
     """As it is written. `scenarios` checks it."""
 
     source: str
-    rows: list[Row]
+    rows: list[ScenarioRow]
     has_probabilities: bool
 
     def files(self) -> list[Path]:
         return [row.options[key] for row in self.rows for key in _FILES if key in row.options]
 
-    def scenarios(self) -> list[Row]:
+    def scenarios(self) -> list[ScenarioRow]:
         """The rows that are scenarios, each with a name and a weight."""
         with located(self.source):
-            named: dict[str, Row] = {}
+            named: dict[str, ScenarioRow] = {}
             rows = _without_averages(self.rows, self.source)
-            for number, row in enumerate(_without_asides(rows, self.source), 1):
+            for number, row in enumerate(_without_totals_and_notes(rows, self.source), 1):
                 if (name := row.name or f"s{number}") in named:
                     raise InputError(f'{row.place}: the scenario "{name}" is there twice')
                 named[name] = row._replace(name=name)
             return _weighted(list(named.values()), self.has_probabilities, self.source)
 
 
-def read_scenario_table(table: Table) -> ScenarioTable:
+def read_scenario_table(table: ScenarioSource) -> ScenarioTable:
     """A file's place is taken from the table's folder."""
     if isinstance(table, Mapping):
         with located(source := "the scenarios"):
@@ -94,19 +94,19 @@ def read_scenario_table(table: Table) -> ScenarioTable:
         return ScenarioTable(source, _from_sheet(sheet, columns, folder), "probability" in columns)
 
 
-def _from_mapping(name: str, given: Any) -> Row:
+def _from_mapping(name: str, given: Any) -> ScenarioRow:
     with located(place := f"scenario {name}"):
         if not isinstance(given, Mapping):
             raise InputError(f"expected a dictionary of its options, not {given!r:.40}")
         known = [key for key in _HEADINGS if key != "scenario"]
-        if strangers := [key for key in given if key not in known]:
-            raise unknown("option", strangers[0], known)
+        if unknown_keys := [key for key in given if key not in known]:
+            raise unknown("option", unknown_keys[0], known)
         options = {key: value for key, value in given.items() if value is not None}
         with located("its weight"):
             weights = [as_number(options.pop(key)) for key in _WEIGHTS if key in options]
         if len(weights) > 1:
             raise InputError("has both a weight and a probability: keep one")
-    return Row(name, weights[0] if weights else None, options, place)
+    return ScenarioRow(name, weights[0] if weights else None, options, place)
 
 
 def _checked_field(title: str) -> str:
@@ -118,7 +118,7 @@ def _checked_field(title: str) -> str:
     return field
 
 
-def _from_sheet(sheet: Sheet, columns: dict[str, int], folder: Path) -> list[Row]:
+def _from_sheet(sheet: Sheet, columns: dict[str, int], folder: Path) -> list[ScenarioRow]:
     options = {key: j for key, j in columns.items() if key not in ("scenario", *_WEIGHTS)}
     if not options:
         raise InputError('needs a column that sets them apart, such as "profile"')
@@ -128,9 +128,9 @@ def _from_sheet(sheet: Sheet, columns: dict[str, int], folder: Path) -> list[Row
         texts = {key: as_text(cells[j]) for key, j in options.items()}
         own: dict[str, Any] = {key: text for key, text in texts.items() if _is_given(key, text)}
         own |= {key: _file(folder, own[key]) for key in _FILES if key in own}
-        rows.append(Row(name, weight, own, f"row {number}"))
-    dated = [row for row in rows if not re.fullmatch(r"-?\d{1,6}", row.options.get("start", "1"))]
-    starts = read_moments([(f'{row.place}, column "start"', row.options["start"]) for row in dated])
+        rows.append(ScenarioRow(name, weight, own, f"row {number}"))
+    dated = [row for row in rows if not is_period_number(row.options.get("start", 1))]
+    starts = read_dates([(f'{row.place}, column "start"', row.options["start"]) for row in dated])
     for row, start in zip(dated, starts):
         row.options["start"] = as_time(start)
     return rows
@@ -152,19 +152,18 @@ def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
         return [None] * len(sheet.rows)
     if len(found) > 1:
         raise InputError("has both a weight and a probability: keep one")
-    rows = [(n, ["" if is_missing(row[found[0]]) else row[found[0]]]) for n, row in sheet.rows]
-    column = Sheet([sheet.header[found[0]]], rows, sheet.delimiter)
+    column = sheet.values(found)
     weights = read_numbers(column, [0], shares=[0])[:, 0]
     if "%" in units_in(column.header[0]):
         weights /= 100
-    elif any(is_percentage(cell) for _, (cell,) in rows):
-        for (number, (cell,)), weight in zip(rows, weights):
+    elif any(is_percentage(cell) for _, (cell,) in column.rows):
+        for (number, (cell,)), weight in zip(column.rows, weights):
             if weight > 1 and not is_percentage(cell):
                 raise InputError(f'{column.place(number, 0)}: "{cell}" has no %, and others have')
     return [None if math.isnan(weight) else weight for weight in weights.tolist()]
 
 
-def _without_averages(rows: list[Row], source: str) -> list[Row]:
+def _without_averages(rows: list[ScenarioRow], source: str) -> list[ScenarioRow]:
     """At the end, "Average" may be a spreadsheet's row, or the scenario that changes no option."""
     last = max((number for number, row in enumerate(rows) if row.options), default=len(rows))
     row = next((row for row in rows[last + 1 :] if _is_called_average(row)), None)
@@ -186,15 +185,15 @@ def _without_averages(rows: list[Row], source: str) -> list[Row]:
     return rest
 
 
-def _is_called_average(row: Row) -> bool:
+def _is_called_average(row: ScenarioRow) -> bool:
     return row.name.casefold().strip(" .:") in _AVERAGE
 
 
-def _is_called_total(row: Row) -> bool:
+def _is_called_total(row: ScenarioRow) -> bool:
     return row.name.casefold() in _TOTAL or not _TOTAL.isdisjoint(words(row.name))
 
 
-def _without_asides(rows: list[Row], source: str) -> list[Row]:
+def _without_totals_and_notes(rows: list[ScenarioRow], source: str) -> list[ScenarioRow]:
     """A spreadsheet often sums its weights, or adds a note, in a row that sets nothing apart."""
     total = math.fsum(row.weight or 0 for row in rows)
     kept = []
@@ -228,7 +227,7 @@ def _is_whole(total: float, rounding: float = 1e-9) -> bool:
     return min(abs(total - 1), abs(total / 100 - 1)) < rounding
 
 
-def _weighted(rows: list[Row], are_probabilities: bool, source: str) -> list[Row]:
+def _weighted(rows: list[ScenarioRow], are_probabilities: bool, source: str) -> list[ScenarioRow]:
     weights = [row.weight for row in rows if row.weight is not None]
     if not weights:
         return [row._replace(weight=1.0) for row in rows]

@@ -1,15 +1,16 @@
-"""One cell as a date, a time of day, both, or the number of an hour. All are kept in minutes."""
+"""Dates, times of day and numbers of hours, as tables write them. All are kept in minutes."""
 
 import re
 import warnings
-from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta, timezone
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta, timezone
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dateutil import parser
 
-from scuced.formats.horizon import Zone
+from scuced.errors import InputError
+from scuced.formats.horizon import Horizon, TimeZone, comparable
 
 DAY = 24 * 60
 EPOCH = datetime(1899, 12, 30)  # of spreadsheet dates
@@ -44,7 +45,7 @@ _BARE_HOUR = re.compile(
 )
 
 
-class Moment(NamedTuple):
+class ParsedTime(NamedTuple):
     day: int | None  # midnight, in minutes since EPOCH
     minute: float | None  # since midnight
     offset: int | None = None  # minutes ahead of UTC, if the cell gives them as a number
@@ -52,21 +53,8 @@ class Moment(NamedTuple):
     has_year: bool = True
 
 
-def as_text(cell: Any) -> str:
-    """A workbook's or DataFrame's cell as a CSV file would hold it."""
-    if isinstance(cell, str):
-        return cell
-    if isinstance(cell, datetime) and cell.year <= 1900:  # a workbook saves 24:00 as a date
-        return f"{cell.hour + 24 * (cell.year == 1900)}:{cell:%M:%S}"
-    if isinstance(cell, timedelta):
-        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    if isinstance(cell, date | time):
-        return cell.isoformat().replace("T", " ")
-    return f"{cell:.14g}" if isinstance(cell, float) else str(cell)
-
-
 @lru_cache(maxsize=4096)
-def count(text: str) -> float | None:
+def parse_count(text: str) -> float | None:
     """The number in "13", "HE13", "02X" or "13-14"."""
     match = _COUNT.fullmatch(text)
     return float(match[1].replace(",", ".")) if match else None
@@ -83,11 +71,16 @@ def is_time(text: str) -> bool:
     looks_like_a_date = _NUMERIC_DATE.match(text) or _MONTH.search(text)
     if not (looks_like_a_date or _CLOCK.search(text) or _COMPACT.fullmatch(text)):
         return False
-    return any(moment(text, day_first) for day_first in (False, True))
+    return parse_in_any_order(text) is not None
+
+
+def parse_in_any_order(text: str) -> ParsedTime | None:
+    """For telling what a cell holds, where it does not matter whether the day comes first."""
+    return parse_time(text, day_first=False) or parse_time(text, day_first=True)
 
 
 @lru_cache(maxsize=2**15)
-def moment(text: str, day_first: bool) -> Moment | None:
+def parse_time(text: str, day_first: bool) -> ParsedTime | None:
     """The date and the time in a cell. Of an interval, its start."""
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, zulu = compact.groups("")
@@ -97,7 +90,7 @@ def moment(text: str, day_first: bool) -> Moment | None:
     text = _BARE_HOUR.sub(lambda m: f"{m[1]} {m['hour']}:{m['minute'] or '00'}", text)
     clock = _CLOCK.search(text)
     before = text[: clock.start()].strip(" T,-–_") if clock else text
-    found = _date(before, day_first) if before else Moment(None, None)
+    found = _date(before, day_first) if before else ParsedTime(None, None)
     if found is None or clock is None:
         return found if before else None
 
@@ -120,18 +113,19 @@ def moment(text: str, day_first: bool) -> Moment | None:
     return found._replace(minute=start, offset=offset, zone=zone)
 
 
-def named_zone(names: Iterable[str]) -> Zone | None:
+def named_time_zone(names: Iterable[str]) -> TimeZone | None:
     """If all the names are that of one zone."""
     name, *others = set(names)
-    return Zone(name, UTC_OFFSETS[name]) if name in UTC_OFFSETS and not others else None
+    return TimeZone(name, UTC_OFFSETS[name]) if name in UTC_OFFSETS and not others else None
 
 
 def as_datetime(minutes: float, offset: int | None = None) -> datetime:
     """From what a clock shows that is `offset` minutes ahead of UTC."""
-    zone = (
-        None if offset is None else timezone(timedelta(minutes=offset % DAY - DAY * (offset < 0)))
-    )
-    return (EPOCH + timedelta(minutes=round(minutes))).replace(tzinfo=zone)
+    shown = EPOCH + timedelta(minutes=round(minutes))
+    if offset is None:
+        return shown
+    within_a_day = offset % DAY - (DAY if offset < 0 else 0)
+    return shown.replace(tzinfo=timezone(timedelta(minutes=within_a_day)))
 
 
 def midnight(year: int, month: int, day: int) -> int | None:
@@ -141,13 +135,13 @@ def midnight(year: int, month: int, day: int) -> int | None:
         return None
 
 
-def _from_number(number: float) -> Moment | None:
+def _from_number(number: float) -> ParsedTime | None:
     if 20_000 < number < 80_000:  # a spreadsheet's days
-        return Moment(int(number) * DAY, round(number % 1 * DAY) if number % 1 else None)
+        return ParsedTime(int(number) * DAY, round(number % 1 * DAY) if number % 1 else None)
     seconds = number / 1000 if number > 1e11 else number
     if 3e8 < seconds < 5e9:  # Unix time
         days, minute = divmod(seconds / 60, DAY)
-        return Moment(_UNIX_EPOCH + int(days) * DAY, minute, offset=0)
+        return ParsedTime(_UNIX_EPOCH + int(days) * DAY, minute, offset=0)
     return None
 
 
@@ -159,7 +153,7 @@ def _offset(text: str) -> int | None:
 
 
 @lru_cache(maxsize=4096)
-def _date(text: str, day_first: bool) -> Moment | None:
+def _date(text: str, day_first: bool) -> ParsedTime | None:
     if match := _NUMERIC_DATE.search(text):
         if re.search(r"\d|[^\W\d]{10}", text.replace(match[0], "")):
             return None
@@ -171,7 +165,7 @@ def _date(text: str, day_first: bool) -> Moment | None:
         if year < 100:
             year += 2000 if year < 70 else 1900
         start = midnight(year, month, day)
-        return None if start is None else Moment(start, None)
+        return None if start is None else ParsedTime(start, None)
     try:
         with warnings.catch_warnings(action="ignore"):
             # Two defaults show whether the text has a year of its own.
@@ -181,4 +175,40 @@ def _date(text: str, day_first: bool) -> Moment | None:
             )
     except (ValueError, ArithmeticError):
         return None
-    return Moment(midnight(one.year, one.month, one.day), None, has_year=one.year == other.year)
+    return ParsedTime(midnight(one.year, one.month, one.day), None, has_year=one.year == other.year)
+
+
+def read_dates(cells: Sequence[tuple[str, str]]) -> list[ParsedTime]:
+    """Dates that need not be evenly spaced, from each cell's place and text. All of them together
+    decide what 01/02 means."""
+    readings = [parse_dates([text for _, text in cells], day_first) for day_first in (False, True)]
+    whole = [[found for found in reading if found] for reading in readings if None not in reading]
+    if not whole:
+        place, text = cells[max(reading.index(None) for reading in readings)]
+        raise InputError(f'{place}: "{text:.40}" is not a date such as 2031-01-05')
+    is_european = all("." in text.split()[0] for _, text in cells)
+    for (place, text), one, other in zip(cells, whole[0], whole[-1]):
+        if one != other and not is_european:
+            raise InputError(f'{place}: "{text}" has its day or its month first: write 2031-01-05')
+    return whole[-1]
+
+
+def beside_the_horizon(
+    dates: list[ParsedTime], horizon: Horizon, source: str
+) -> tuple[list[datetime], list[datetime]]:
+    """These times and the start of each period that is studied, in a form that can be compared."""
+    times = list(map(as_time, dates))
+    horizon.refuse_ambiguous_date()
+    horizon.check_time_zone(times[0], named_time_zone(date.zone for date in dates), source)
+    stamps = comparable([*times, *horizon.timestamps])
+    return stamps[: len(times)], stamps[len(times) :]
+
+
+def as_time(found: ParsedTime) -> datetime:
+    return as_datetime((found.day or 0) + (found.minute or 0), found.offset)
+
+
+def parse_dates(texts: list[str], day_first: bool) -> list[ParsedTime | None]:
+    """None for a text that is not a whole date."""
+    parsed = (parse_time(text, day_first) for text in texts)
+    return [m if m and m.day is not None and m.has_year else None for m in parsed]

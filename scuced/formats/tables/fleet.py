@@ -1,19 +1,21 @@
-"""Which units a name in a table stands for: one, or all that have that fuel."""
+"""The units that a name in a table stands for, and those units with less capacity."""
 
 import re
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from scuced.errors import InputError, unknown
 from scuced.formats.tables.sheet import heading, loosely
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
+from scuced.numerics.arrays import Floats
 
 Unit: TypeAlias = ThermalUnit | ProfiledUnit | Storage
+_ROUND_OFF = 1e-9  # MW
 
 
-class Subjects:
+class UnitNames:
     def __init__(self, instance: Instance) -> None:
         self._units: dict[str, list[Unit]] = {}
         self._fuels: dict[str, list[Unit]] = {}
@@ -71,3 +73,38 @@ def own_size(unit: Unit) -> float:
     if isinstance(unit, ProfiledUnit):
         return unit.size
     return float(np.max(unit.curve_mw[-1] if isinstance(unit, ThermalUnit) else unit.max_discharge))
+
+
+def derated(unit: Unit, most: Floats, is_forced: bool = False) -> Unit:
+    """With at most so many MW in each period. The commitment has to keep a planned outage, but not
+    one that `is_forced`."""
+    if isinstance(unit, ThermalUnit):
+        return _derated_thermal(unit, most, is_forced)
+    rates = ("charge", "discharge") if isinstance(unit, Storage) else ("power",)
+    fields = [f"{end}_{rate}" for end in ("min", "max") for rate in rates]
+    return unit.replace(**{name: np.minimum(getattr(unit, name), most) for name in fields})
+
+
+def _derated_thermal(unit: ThermalUnit, most: Floats, is_forced: bool) -> ThermalUnit:
+    """It is off wherever that is under its minimum. Elsewhere its curve is cut short."""
+    mw, cost = (
+        np.array([np.broadcast_to(point, most.shape) for point in curve])
+        for curve in (unit.curve_mw, unit.curve_cost)
+    )
+    is_off = (most < mw[0] - _ROUND_OFF) | ((most <= 0) & (mw[-1] > 0))
+    points = np.minimum(mw, np.where(is_off, np.inf, np.maximum(most, mw[0])))
+    widths = np.diff(mw, axis=0)
+    kept = np.diff(points, axis=0) / np.where(widths > 0, widths, 1)
+    lost = np.cumsum((1 - kept) * np.diff(cost, axis=0), axis=0)
+    changes: dict[str, Any] = {"curve_mw": points, "curve_cost": [cost[0], *(cost[1:] - lost)]}
+    if is_forced:
+        return unit.replace(**changes, forced_outage=is_off | np.array(unit.forced_outage))
+    if is_off.any():
+        changes |= {
+            "fixed_status": np.where(is_off, False, np.array(unit.fixed_status, dtype=object)),
+            "must_run": np.logical_and(unit.must_run, ~is_off),
+            "reserve_available": np.logical_and(unit.reserve_available, ~is_off),
+        }
+    if is_off[0] and (unit.initial_status or 0) > 0:  # it could not have stopped in time
+        changes |= ThermalUnit.starting_off(max(unit.min_downtime, 1.0))
+    return unit.replace(**changes)

@@ -1,4 +1,4 @@
-"""--availability: what wind, sun and water allow each unit in each period."""
+"""The availability: what wind, sun and water allow each unit in each period."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, argument, located
 from scuced.formats.horizon import Horizon
+from scuced.formats.tables.fleet import Unit, UnitNames, derated, own_size, with_units
 from scuced.formats.tables.headings import (
     SHARES,
     in_megawatts,
@@ -15,9 +16,7 @@ from scuced.formats.tables.headings import (
     not_in_megawatts,
     stated_unit,
 )
-from scuced.formats.tables.series.columns import Columns, read_columns
-from scuced.formats.tables.series.derating import capped
-from scuced.formats.tables.series.subjects import Subjects, Unit, own_size, with_units
+from scuced.formats.tables.series import SeriesTable, read_series
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import is_wind_or_solar
@@ -42,14 +41,14 @@ def read_availability(
     source: Source, instance: Instance, nameplates: Mapping[str, float]
 ) -> Availability:
     """A share is of a unit's size. `nameplates` has it for those that have no `capacity`."""
-    name, subjects = source_name(source, "availability"), Subjects(instance)
+    name, unit_names = source_name(source, "availability"), UnitNames(instance)
     sizes = {u.name: nameplates.get(u.name, own_size(u)) for u in instance.reserve_holders}
     megawatts: dict[str, Floats] = {}
     with located(name), Remarks(name) as remarks:
-        columns = read_columns(source, name, subjects.names)
-        named = subjects.fuels_first(columns.values)
+        columns = read_series(source, name, unit_names.names)
+        named = unit_names.fuels_first(columns.values)
         units = {title: _unit_of(columns.titles[title], subject) for title, subject in named}
-        members = {t: {u.name: sizes[u.name] for u in subjects.names[s]} for t, s in named}
+        members = {t: {u.name: sizes[u.name] for u in unit_names.names[s]} for t, s in named}
         if _look_like_shares(columns, [title for title in units if not units[title]], members):
             log.warning("%s: no number is above 1, so they are shares of each maximum", name)
             units = {title: unit or "pu" for title, unit in units.items()}
@@ -59,8 +58,9 @@ def read_availability(
                 raise InputError(f'"{title}" is negative in period {values.argmin() + 1}')
             if not units[title] and _nearly_shares(values, sum(members[title].values())):
                 remarks.add('{}: read as MW; if they are shares, add "(pu)" to the heading', title)
-            for unit in subjects.names[subject] if units[title] in SHARES else ():
-                if unit.name not in nameplates and _has_only_a_series(unit):
+            for unit in unit_names.names[subject]:
+                is_unsized = unit.name not in nameplates and _has_only_a_series(unit)
+                if is_unsized and units[title] in SHARES:
                     remarks.add("{}: has only a series, so a share is of that peak", unit.name)
             minutes = columns.horizon.step_minutes or instance.step_minutes
             megawatts |= _shared(values, units[title], minutes, members[title])
@@ -90,7 +90,7 @@ def _unit_of(title: str, subject: str) -> str:
 
 
 def _look_like_shares(
-    columns: Columns, bare: list[str], members: dict[str, dict[str, float]]
+    columns: SeriesTable, bare: list[str], members: dict[str, dict[str, float]]
 ) -> bool:
     most = max((columns.values[title].max() for title in bare), default=0)
     return 0 < most <= 1 + 1e-6 < max(size for title in bare for size in members[title].values())
@@ -107,26 +107,28 @@ def _shared(values: Floats, unit: str, minutes: int, sizes: dict[str, float]) ->
 def with_availability(
     instance: Instance, tables: Sequence[Availability], horizon: Horizon, units: UnitTable
 ) -> Instance:
-    subjects = Subjects(instance)
+    unit_names = UnitNames(instance)
     changed: dict[Unit, Unit] = {}
     for source, own_horizon, megawatts, sizes in tables:
         rows = horizon.rows_of(own_horizon, source)
         with located(source), Remarks(source) as remarks:
             for name, mw in megawatts.items():
-                if (unit := subjects.names[name][0]) in changed:
+                if (unit := unit_names.names[name][0]) in changed:
                     raise InputError(f"unit {name} has its availability from an earlier table")
-                changed[unit] = _offering(unit, mw[rows], sizes[name], units.row(name), remarks)
+                changed[unit] = _with_available(
+                    unit, mw[rows], sizes[name], units.row(name), remarks
+                )
     return with_units(instance, changed)
 
 
 def _is_a_plain_farm(unit: ThermalUnit, row: Row) -> bool:
-    """Whether it can be profiled with no loss of a cost, or of anything in its row of --units."""
+    """Whether it can be profiled with no loss of a cost, or of anything in its row of `units`."""
     is_described_as_thermal = not row.get("profiled", True) or any(map(row.get, _THERMAL_ONLY))
     has_plain_costs = is_proportional(unit) and not any(unit.startup_costs)
     return is_wind_or_solar(unit.fuel) and has_plain_costs and not is_described_as_thermal
 
 
-def _offering(unit: Unit, mw: Floats, size: float, row: Row, remarks: Remarks) -> Unit:
+def _with_available(unit: Unit, mw: Floats, size: float, row: Row, remarks: Remarks) -> Unit:
     if isinstance(unit, Storage):
         return unit.replace(inflow=mw)
     if isinstance(unit, ThermalUnit) and _is_a_plain_farm(unit, row):
@@ -145,6 +147,6 @@ def _offering(unit: Unit, mw: Floats, size: float, row: Row, remarks: Remarks) -
     if mw.max() > own_size(unit) * (1 + 1e-6) + 1e-6:
         remarks.add(_ABOVE_THE_MAXIMUM, unit.name)
     if ((mw > 0) & (mw < unit.curve_mw[0])).any():
-        message = "{}: off where less than the minimum is available, unless --units says profiled"
-        remarks.add(message, unit.name)
-    return capped(unit, mw)
+        cause = "off where less than the minimum is available"
+        remarks.add(f"{{}}: {cause}, unless {argument('units')} says profiled", unit.name)
+    return derated(unit, mw)

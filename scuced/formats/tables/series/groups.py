@@ -1,4 +1,4 @@
-"""Every series of numbers in a file that might be load: a column, or one zone's rows of it."""
+"""Every series of numbers in a table: a whole column, or one group of rows of it."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -9,27 +9,23 @@ from typing import Any
 
 from scuced.errors import InputError
 from scuced.formats.ledger import tell_of_unused
-from scuced.formats.tables.grids import Grid
 from scuced.formats.tables.headings import is_unit, units_in, words
 from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import YES_OR_NO, is_number, is_percentage, read_numbers
-from scuced.formats.tables.profile.moments import as_text
-from scuced.formats.tables.profile.roles import Role, find_roles
-from scuced.formats.tables.profile.time_columns import TimeColumns, choose_time_columns
-from scuced.formats.tables.sheet import Sheet, heading, loosely
+from scuced.formats.tables.series.columns import Role, TimeColumns, choose_time_columns, find_roles
+from scuced.formats.tables.sheet import Sheet, as_text, heading, loosely
 
 _STATUSES = {*YES_OR_NO, "on", "off", "out"}
 _WORTH_SPLITTING = 1.2  # a column names zones if it tells apart this many times more rows
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RowGroup:
     """The rows of one zone, or all the rows of a sheet that has no zones in its rows."""
 
-    sheet: Sheet
+    sheet: Sheet  # with only these rows
     sheet_name: str  # empty unless the workbook has several tables
     times: TimeColumns
-    rows: Grid
     name: str
     labels: tuple[str, ...]  # every text that all its rows share, and the name of its sheet
 
@@ -39,22 +35,22 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    block: Block
+    group: RowGroup
     column: int
 
     @property
     def heading(self) -> str:
-        return self.block.sheet.header[self.column]
+        return self.group.sheet.header[self.column]
 
     @cached_property
     def title(self) -> str:
         """The heading, with the unit if its cells or another column hold it."""
-        units = [label for label in self.block.labels if _names_a_unit(label)]
-        if any(is_percentage(cells[self.column]) for _, cells in self.block.rows):
+        units = [label for label in self.group.labels if _names_a_unit(label)]
+        if any(is_percentage(cells[self.column]) for _, cells in self.group.sheet.rows):
             units = ["pu"]  # as they are read
-        return (
-            f"{self.heading} ({units[0]})" if units and not units_in(self.heading) else self.heading
-        )
+        if units and not units_in(self.heading):
+            return f"{self.heading} ({units[0]})"
+        return self.heading
 
 
 def _names_a_unit(label: str) -> bool:
@@ -73,10 +69,10 @@ def find_series(
     found = []
     for name, (sheet, roles) in tables.items():
         values = [column for column, role in enumerate(roles) if role is Role.VALUE]
-        blocks = _blocks(sheet, name if len(tables) > 1 else "", roles)
-        found += [Series(block, column) for block in blocks for column in values]
+        groups = _groups(sheet, name if len(tables) > 1 else "", roles)
+        found += [Series(group, column) for group in groups for column in values]
         of_text = [column for column, role in enumerate(roles) if role is Role.LABEL]
-        unused = [j for j in of_text if not _names_series(j, blocks, known, what)]
+        unused = [j for j in of_text if not _names_series(j, groups, known, what)]
         _refuse_text_for_a_name(sheet, unused, known)
         tell_of_unused(source, "column", (sheet.header[j] for j in unused), ())
     return found
@@ -94,24 +90,22 @@ def _refuse_text_for_a_name(sheet: Sheet, columns: list[int], known: Collection[
             read_numbers(sheet, [column], [column])  # which names the first cell that is no number
 
 
-def _names_series(column: int, blocks: list[Block], known: Collection[str], what: str) -> bool:
-    """A column of text does if it has one text for each. --load-column can ask for any of them."""
-    texts = [{as_text(cells[column]) for _, cells in block.rows} for block in blocks]
+def _names_series(column: int, groups: list[RowGroup], known: Collection[str], what: str) -> bool:
+    """A column of text does if it has one text for each. `load_column` can ask for any of them."""
+    texts = [{as_text(cells[column]) for _, cells in group.sheet.rows} for group in groups]
     every = set.union(*texts)
-    if any(
-        len(alike) > 1 for alike in texts
-    ):  # unless it is a price list, with a row for each name
-        return what == "prices" and not blocks[0].times
+    if any(len(of_group) > 1 for of_group in texts):
+        return what == "prices" and not groups[0].times  # a price list has a row for each name
     return what == "load" or len(every) > 1 or any(t in known or _names_a_unit(t) for t in every)
 
 
-def names(series: list[Series]) -> list[str]:
-    """The shortest names that tell these series apart, as --load-column takes them."""
-    if len({one.block for one in series}) == 1:
+def distinct_names(series: list[Series]) -> list[str]:
+    """The shortest names that tell these series apart, as `load_column` takes them."""
+    if len({one.group for one in series}) == 1:
         return [one.heading for one in series]
     if len({one.heading for one in series}) == 1:
-        return [one.block.name for one in series]
-    return [f"{one.block.name}, {one.heading}" for one in series]
+        return [one.group.name for one in series]
+    return [f"{one.group.name}, {one.heading}" for one in series]
 
 
 def _why_no_load(sheets: dict[str, Sheet]) -> str:
@@ -123,7 +117,7 @@ def _why_no_load(sheets: dict[str, Sheet]) -> str:
     return 'has no column of load: head one "load (MW)", "factor", or with a bus'
 
 
-def _blocks(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[Block]:
+def _groups(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[RowGroup]:
     times = choose_time_columns(sheet, roles)
     labels = {
         column: _labels(sheet, column) for column, role in enumerate(roles) if role is Role.LABEL
@@ -131,20 +125,20 @@ def _blocks(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[Block]:
     keys = _zone_columns(sheet, times, labels) if times and labels else []
     if times.keys() <= {Role.PERIOD}:
         _check_no_times_among(sheet, {j: texts for j, texts in labels.items() if j not in keys})
-    groups = defaultdict(list)
+    by_zone = defaultdict(list)
     zones = zip(*(labels[column] for column in keys)) if keys else [()] * len(sheet.rows)
     for position, key in enumerate(zones):
-        groups[key].append(position)
+        by_zone[key].append(position)
 
-    blocks = []
-    for key, positions in groups.items():
+    groups = []
+    for key, positions in by_zone.items():
         seen = [{texts[position] for position in positions} for texts in labels.values()]
         shared = [texts.pop() for texts in seen if len(texts) == 1]
         name = ", ".join(filter(None, (sheet_name, *key)))
         every = tuple(dict.fromkeys(filter(None, (sheet_name, *key, *shared))))
-        rows = [sheet.rows[position] for position in positions]
-        blocks.append(Block(sheet, sheet_name, times, rows, name, every))
-    return blocks
+        own = sheet.with_rows([sheet.rows[position] for position in positions])
+        groups.append(RowGroup(own, sheet_name, times, name, every))
+    return groups
 
 
 def _check_no_times_among(sheet: Sheet, labels: dict[int, list[str]]) -> None:

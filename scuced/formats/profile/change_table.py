@@ -7,11 +7,13 @@ from datetime import datetime
 import numpy as np
 
 from scuced.errors import InputError, located
+from scuced.formats.horizon import Horizon
 from scuced.formats.networks.columns import BUS, CHANGES
 from scuced.formats.networks.matlab import run_changes
-from scuced.formats.tables.profile.places import Places
+from scuced.formats.profile.places import Places
 from scuced.instance.instance import check_size
 from scuced.instance.times import Timestamps, regular
+from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats, Ints, rank_in_group
 
 _ALL_LOAD = (CHANGES["CT_LOAD_ALL_PQ"], CHANGES["CT_LOAD_ALL_P"])
@@ -26,22 +28,22 @@ _TABLES = {
 _REPLACE, _SCALE, _ADD = (CHANGES[name] for name in ("CT_REP", "CT_REL", "CT_ADD"))
 
 
-def read_scenarios(text: str, places: Places, base: Floats) -> tuple[Floats, Timestamps, list[str]]:
-    """The load, bus × period; any dates; any warnings. `base` is each bus's own load."""
-    table = run_changes(text)
+def read_change_table(text: str, places: Places, remarks: Remarks) -> tuple[Floats, Horizon]:
+    """The load, bus × period, and its periods."""
+    table, base = run_changes(text), places.base.mean(axis=1)
     if places.fixed.any():
         cause = "a change table cannot keep the network's fixed loads (SCALE = 0)"
         raise InputError(f"{cause}: give the load in a CSV file or a workbook")
-    for row, column in np.argwhere(~np.isfinite(table)):
+    if not np.isfinite(table).all():
+        row, column = np.argwhere(~np.isfinite(table))[0]
         raise InputError(f"row {row + 1} of the table: entry {column + 1} is not a number")
     labels, period = np.unique(table[:, 0], return_inverse=True)
-    for gap in np.flatnonzero(np.diff(labels) != 1):
-        raise InputError(
-            f"label {labels[gap + 1]:g} follows {labels[gap]:g}, so an hour is missing"
-        )
+    for earlier, later in zip(labels, labels[1:]):
+        if later - earlier != 1:
+            raise InputError(f"label {later:g} follows {earlier:g}, so an hour is missing")
     check_size(len(base), len(labels))
     by_area = np.isin(table[:, 2], [kind for kind, (is_area, _) in _TABLES.items() if is_area])
-    areas, notes = _areas(set(table[by_area, 3].tolist()) - {0}, places)
+    areas = _areas(set(table[by_area, 3].tolist()) - {0}, places, remarks)
 
     loads = np.repeat(base[:, None], len(labels), axis=1)
     for rows in _like_changes(table, period):
@@ -50,12 +52,13 @@ def read_scenarios(text: str, places: Places, base: Floats) -> tuple[Floats, Tim
         with located(f"row {rows[0] + 1} of the table"):
             if column not in columns or change not in (_REPLACE, _SCALE, _ADD):
                 raise InputError("only a change of the load can be part of a profile")
-            buses = (
-                np.arange(len(base)) if row == 0 else areas[row] if is_area else _bus(row, places)
-            )
+            if row == 0:
+                buses = np.arange(len(base))
+            else:
+                buses = areas[row] if is_area else _bus(row, places)
         where, is_total = np.ix_(buses, period[rows]), len(columns) > 1
         loads[where] = _changed(loads[where], change, table[rows, 6], is_total, rows)
-    return loads, _dates(text, len(labels)), notes
+    return loads, Horizon(len(labels), 60, _dates(text, len(labels)))
 
 
 def _like_changes(table: Floats, period: Ints) -> list[Ints]:
@@ -72,10 +75,13 @@ def _changed(loads: Floats, change: float, values: Floats, is_total: bool, rows:
     if change == _SCALE:
         return loads * values
     if not is_total:
-        return values + loads * (change == _ADD)
-    for row in rows[(total := loads.sum(axis=0)) == 0]:
+        return values + loads if change == _ADD else values
+    total = loads.sum(axis=0)
+    if not total.all():
+        row = rows[total == 0][0]
         raise InputError(f"row {row + 1} of the table: there is no load there to scale")
-    return loads * ((values + total * (change == _ADD)) / total)
+    new_total = values + total if change == _ADD else values
+    return loads * (new_total / total)
 
 
 def _bus(row: float, places: Places) -> Ints:
@@ -84,14 +90,16 @@ def _bus(row: float, places: Places) -> Ints:
     return np.array([int(row) - 1])
 
 
-def _areas(numbers: set[float], places: Places) -> tuple[dict[float, Ints], list[str]]:
+def _areas(numbers: set[float], places: Places, remarks: Remarks) -> dict[float, Ints]:
     """The tables of ACTIVSg200 mean its zones."""
     for kind in ("area", "zone"):
-        found = {number: places.called(f"{kind} {number:g}") for number in numbers}
+        found = {number: places.named(f"{kind} {number:g}") for number in numbers}
         if all(found.values()):
-            notes = ["its areas are not the network's, but its zones are, so those are meant"]
-            rows = {number: np.array(some[0].rows) for number, some in found.items()}
-            return rows, notes * (kind == "zone")
+            if kind == "zone":
+                remarks.add(
+                    "its areas are not the network's, but its zones are, so those are meant"
+                )
+            return {number: np.array(named[0].rows) for number, named in found.items()}
     has = places.describe() or "no areas"
     listed = ", ".join(f"{number:g}" for number in sorted(numbers))
     raise InputError(f"changes the load of areas {listed}, and the network has {has}")

@@ -1,4 +1,4 @@
-"""--maintenance: a row for each spell in which a unit is out, in whole or in part."""
+"""The maintenance table: a row for each outage of a unit, whole or partial."""
 
 import re
 from datetime import timedelta
@@ -6,15 +6,21 @@ from datetime import timedelta
 import numpy as np
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.horizon import Horizon, comparable
-from scuced.formats.tables import sheet as sheets
+from scuced.formats.horizon import Horizon
+from scuced.formats.tables.dates import beside_the_horizon, read_dates
+from scuced.formats.tables.fleet import Unit, UnitNames, derated, with_units
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers, yes_or_no
-from scuced.formats.tables.profile.moments import as_text, named_zone
-from scuced.formats.tables.series.dates import as_time, read_moments
-from scuced.formats.tables.series.derating import capped
-from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
-from scuced.formats.tables.sheet import Sheet, Source, field_of, find_columns, heading
+from scuced.formats.tables.sheet import (
+    Sheet,
+    Source,
+    as_text,
+    field_of,
+    find_columns,
+    heading,
+    read_sheet,
+    source_name,
+)
 from scuced.instance import Instance
 from scuced.messages import log
 from scuced.numerics.arrays import Floats, Mask
@@ -30,25 +36,27 @@ _HEADINGS = {
 
 
 def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> Instance:
-    name, subjects = sheets.source_name(source, "maintenance"), Subjects(instance)
+    name, unit_names = source_name(source, "maintenance"), UnitNames(instance)
     planned: dict[Unit, Floats] = {}  # the most MW in each period
     forced: dict[Unit, Floats] = {}
     with located(name):
-        sheet = sheets.read_sheet(source, lambda title: field_of(title, _HEADINGS) is not None)
+        sheet = read_sheet(source, lambda title: field_of(title, _HEADINGS) is not None)
         columns = _columns(sheet)
-        spells = _spells(sheet, columns["start"], columns["end"], horizon, name)
-        rows = zip(sheet.rows, spells, _available(sheet, columns), _are_forced(sheet, columns))
+        periods_out = _outage_periods(sheet, columns["start"], columns["end"], horizon, name)
+        rows = zip(sheet.rows, periods_out, _available(sheet, columns), _are_forced(sheet, columns))
         for (number, cells), is_out, left, is_forced in rows:
             most = forced if is_forced else planned
             with located(f"row {number}"):
-                units = subjects.names[subjects.find(as_text(cells[columns["unit"]]))]
-            for unit in units if is_out.any() else ():
+                units = unit_names.names[unit_names.find(as_text(cells[columns["unit"]]))]
+            if not is_out.any():
+                continue
+            for unit in units:
                 most[unit] = np.minimum(most.get(unit, np.inf), np.where(is_out, left, np.inf))
         if not (planned or forced):
             log.warning("%s: no outage falls within the study", name)
-        changed = {unit: capped(unit, mw) for unit, mw in planned.items()}
+        changed = {unit: derated(unit, mw) for unit, mw in planned.items()}
         for unit, mw in forced.items():
-            changed[unit] = capped(changed.get(unit, unit), mw, is_forced=True)
+            changed[unit] = derated(changed.get(unit, unit), mw, is_forced=True)
         return with_units(instance, changed)
 
 
@@ -88,8 +96,10 @@ def _are_forced(sheet: Sheet, columns: dict[str, int]) -> list[bool]:
     ]
 
 
-def _spells(sheet: Sheet, start: int, end: int, horizon: Horizon, source: str) -> list[Mask]:
-    """The periods that each row touches. A last period or day counts, and a time ends the spell."""
+def _outage_periods(
+    sheet: Sheet, start: int, end: int, horizon: Horizon, source: str
+) -> list[Mask]:
+    """The periods that each row touches. Its last period or day is included, but no end time."""
     cells = [(sheet.place(n, j), as_text(row[j])) for n, row in sheet.rows for j in (start, end)]
     if all(re.fullmatch(r"\d{1,4}", text) for _, text in cells) or not horizon.timestamps:
         if dated := [cell for cell in cells if not cell[1].isdecimal()]:
@@ -98,18 +108,12 @@ def _spells(sheet: Sheet, start: int, end: int, horizon: Horizon, source: str) -
         numbers, begins = np.array([int(text) for _, text in cells]), np.array(horizon.periods) + 1
         starts, ends, step = numbers[::2], numbers[1::2] + 1, np.array(1)
     else:
-        moments = read_moments(cells)
-        times = list(map(as_time, moments))
-        horizon.check_beside(times, source, named_zone(found.zone for found in moments))
-        stamps = np.array(comparable([*times, *horizon.timestamps]))
-        starts, ends, begins = (
-            stamps[: len(times) : 2],
-            stamps[1 : len(times) : 2],
-            stamps[len(times) :],
-        )
+        parsed = read_dates(cells)
+        times, begins = map(np.array, beside_the_horizon(parsed, horizon, source))
+        starts, ends = times[::2], times[1::2]
         # A workbook saves a date as its midnight.
-        are_days = not any(found.minute for found in moments) and not _states_midnight(sheet, end)
-        ends = ends + [timedelta(days=are_days or found.minute is None) for found in moments[1::2]]
+        are_days = not any(found.minute for found in parsed) and not _states_midnight(sheet, end)
+        ends = ends + [timedelta(days=are_days or found.minute is None) for found in parsed[1::2]]
         step = np.array(timedelta(minutes=horizon.step_minutes or 60))
     for (number, _), first, stop in zip(sheet.rows, starts, ends):
         if stop <= first:

@@ -4,22 +4,20 @@ import calendar
 from collections import Counter
 from dataclasses import dataclass, field
 
-from scuced.formats.horizon import Zone
-from scuced.formats.tables.grids import Grid
-from scuced.formats.tables.headings import stated_step, words
-from scuced.formats.tables.profile.moments import (
+from scuced.formats.horizon import TimeZone
+from scuced.formats.tables.dates import (
     DAY,
     UTC_OFFSETS,
-    Moment,
-    as_text,
-    count,
+    ParsedTime,
     is_marked_as_repeat,
     midnight,
-    moment,
-    named_zone,
+    named_time_zone,
+    parse_count,
+    parse_time,
 )
-from scuced.formats.tables.profile.roles import Role
-from scuced.formats.tables.profile.time_columns import TimeColumns, says_utc
+from scuced.formats.tables.headings import says_utc, stated_step, words
+from scuced.formats.tables.series.columns import Role, TimeColumns
+from scuced.formats.tables.sheet import Sheet, as_text
 
 _MONTHS = {name.casefold(): number for number, name in enumerate(calendar.month_abbr) if name}
 _YES = ("y", "yes", "true", "1")
@@ -27,7 +25,7 @@ _YES = ("y", "yes", "true", "1")
 _STEPS = {(DAY + extra) // step: step for step in (5, 10, 15, 30, 60) for extra in (-60, 0, 60)}
 
 
-class TimeFault(Exception):
+class IrregularTimes(Exception):
     """The times make no sense in one reading of them, which got through `progress` rows."""
 
     def __init__(self, progress: int, message: str) -> None:
@@ -36,16 +34,15 @@ class TimeFault(Exception):
 
 
 @dataclass
-class Clock:
+class RowTimes:
     """The times of some rows, reading 01/02 with the day first or with the month first."""
 
-    header: list[str]
-    rows: Grid
+    sheet: Sheet
     columns: TimeColumns
     day_first: bool
     is_calendar: bool = False  # the dates are real ones, with a year
     is_utc: bool = False
-    zone: Zone | None = None  # if it is named, and no offset is given
+    zone: TimeZone | None = None  # if it is named, and no offset is given
     knows_step: bool = True  # periods that are merely counted could be of any length
     days: list[int] = field(default_factory=list)  # empty if there are no dates
     minutes: list[float] = field(default_factory=list)
@@ -53,13 +50,13 @@ class Clock:
 
     def __post_init__(self) -> None:
         self.texts = {
-            role: [as_text(cells[column]) for _, cells in self.rows]
+            role: [as_text(cells[column]) for _, cells in self.sheet.rows]
             for role, column in self.columns.items()
         }
         dates = self._dates()
         self.days = [found.day or 0 for found in dates]
         self.is_calendar = bool(dates) and all(found.has_year for found in dates)
-        times = dates if Role.STAMP in self.columns else self._times_of_day()
+        times = dates if Role.TIMESTAMP in self.columns else self._times_of_day()
         days = self.days or [0] * len(times)
         self.offsets = self._offsets(times)
         self.minutes = [
@@ -69,7 +66,7 @@ class Clock:
 
     @property
     def is_counted(self) -> bool:
-        return not {Role.STAMP, Role.CLOCK} & self.columns.keys()
+        return not {Role.TIMESTAMP, Role.TIME_OF_DAY} & self.columns.keys()
 
     def label(self, position: int) -> str:
         shown = (role for role in self.texts if role is not Role.REPEAT_FLAG)
@@ -81,57 +78,57 @@ class Clock:
         is_flagged = flags is not None and flags[position].casefold() in _YES
         return is_flagged or any(is_marked_as_repeat(t[position]) for t in self.texts.values())
 
-    def fault(self, position: int, cause: str) -> TimeFault:
-        return TimeFault(position, f"row {self.rows[position][0]}: {cause}")
+    def fault(self, position: int, cause: str) -> IrregularTimes:
+        return IrregularTimes(position, f"row {self.sheet.rows[position][0]}: {cause}")
 
     def title(self, role: Role) -> str:
-        return self.header[self.columns[role]]
+        return self.sheet.header[self.columns[role]]
 
-    def _unreadable(self, role: Role, position: int) -> TimeFault:
+    def _unreadable(self, role: Role, position: int) -> IrregularTimes:
         return self.fault(position, f'"{self.texts[role][position]:.40}" is not a time or a date')
 
-    def _moments(self, role: Role) -> list[Moment]:
-        moments = []
+    def _parsed(self, role: Role) -> list[ParsedTime]:
+        parsed = []
         for position, text in enumerate(self.texts[role]):
-            if role is Role.CLOCK and (hour := count(text)) is not None:
-                found: Moment | None = Moment(None, hour * 60)
+            if role is Role.TIME_OF_DAY and (hour := parse_count(text)) is not None:
+                found: ParsedTime | None = ParsedTime(None, hour * 60)
             else:
-                found = moment(text, self.day_first)
-            if found is None or (found.minute if role is Role.CLOCK else found.day) is None:
+                found = parse_time(text, self.day_first)
+            if found is None or (found.minute if role is Role.TIME_OF_DAY else found.day) is None:
                 raise self._unreadable(role, position)
-            moments.append(found)
-        return moments
+            parsed.append(found)
+        return parsed
 
     def counts(self, role: Role) -> list[float]:
         numbers = []
         for position, text in enumerate(self.texts[role]):
             month = _MONTHS.get(text[:3].casefold()) if role is Role.MONTH else None
-            if (number := month or count(text)) is None:
+            if (number := month or parse_count(text)) is None:
                 raise self._unreadable(role, position)
             numbers.append(number)
         return numbers
 
-    def _dates(self) -> list[Moment]:
-        for role in (Role.STAMP, Role.DATE):
+    def _dates(self) -> list[ParsedTime]:
+        for role in (Role.TIMESTAMP, Role.DATE):
             if role in self.columns:
-                return self._moments(role)
+                return self._parsed(role)
         if Role.DAY not in self.columns:
             return []
         days = self.counts(Role.DAY)
         if Role.MONTH not in self.columns:
-            return [Moment(int(day) * DAY, None, has_year=False) for day in days]
+            return [ParsedTime(int(day) * DAY, None, has_year=False) for day in days]
         months, has_year = self.counts(Role.MONTH), Role.YEAR in self.columns
         some_year = 2000 if (2, 29) in zip(months, days) else 2001
         years = self.counts(Role.YEAR) if has_year else [some_year] * len(days)
         starts = [midnight(int(y), int(m), int(d)) for y, m, d in zip(years, months, days)]
         if None in starts:
             raise self.fault(starts.index(None), f'"{self.label(starts.index(None))}" is no date')
-        return [Moment(start, None, has_year=has_year) for start in starts]
+        return [ParsedTime(start, None, has_year=has_year) for start in starts]
 
-    def _times_of_day(self) -> list[Moment]:
-        if Role.CLOCK in self.columns:
-            return self._moments(Role.CLOCK)
-        minutes = [0.0] * len(self.rows)
+    def _times_of_day(self) -> list[ParsedTime]:
+        if Role.TIME_OF_DAY in self.columns:
+            return self._parsed(Role.TIME_OF_DAY)
+        minutes = [0.0] * len(self.sheet.rows)
         for role in (Role.HOUR, Role.MINUTE, Role.PERIOD):
             if role in self.columns:
                 numbers = self.counts(role)
@@ -141,7 +138,7 @@ class Clock:
                     self._refuse_late_start(role, numbers)
                 length = self._length(role, numbers)
                 minutes = [minute + number * length for minute, number in zip(minutes, numbers)]
-        return [Moment(None, minute) for minute in minutes]
+        return [ParsedTime(None, minute) for minute in minutes]
 
     def _refuse_late_start(self, role: Role, numbers: list[float]) -> None:
         if role is Role.HOUR and numbers[1:3] == [2 * numbers[0], 3 * numbers[0]]:
@@ -163,8 +160,8 @@ class Clock:
             return 60
         if Role.HOUR in self.columns:
             return 60 / max(*numbers, 1)
-        from_zero = 0 in numbers
-        periods = [int(number) + from_zero for number in numbers]
+        shift = 1 if 0 in numbers else 0
+        periods = [int(number) + shift for number in numbers]
         last_of_day = dict(sorted(zip(self.days, periods)))
         whole_days = list(last_of_day.values())[:-1]
         if whole_days and (step := _STEPS.get(Counter(whole_days).most_common(1)[0][0])):
@@ -179,19 +176,21 @@ class Clock:
         self.knows_step = False
         return 60
 
-    def _offsets(self, times: list[Moment]) -> list[int]:
+    def _offsets(self, times: list[ParsedTime]) -> list[int]:
         """How far each row is ahead of UTC, if all of them say."""
         zones = self.texts.get(Role.TIME_ZONE) or [found.zone for found in times]
         offsets = [found.offset for found in times]
         # One name throughout may be loosely meant, as "CET" often is in summer.
         if None in offsets and len(set(zones)) > 1 and set(zones) <= UTC_OFFSETS.keys():
             offsets = [60 * UTC_OFFSETS[zone] for zone in zones]
-        titles = [self.header[column] for column in self.columns.values()]
+        titles = [self.sheet.header[column] for column in self.columns.values()]
         is_stated = any(map(says_utc, titles)) or set(zones) <= {"UTC", "Z"}
         self.is_utc = None not in offsets or is_stated
         if not self.is_utc:
             in_titles = {word.upper() for title in titles for word in words(title)}
-            self.zone = named_zone(zones) or named_zone(in_titles & UTC_OFFSETS.keys() or [""])
+            self.zone = named_time_zone(zones) or named_time_zone(
+                in_titles & UTC_OFFSETS.keys() or [""]
+            )
         return [0] * len(times) if None in offsets else [offset or 0 for offset in offsets]
 
 

@@ -1,4 +1,4 @@
-"""--fuel-prices: a column for each fuel or unit. A dated price holds until the next."""
+"""Fuel prices: a column for each fuel or unit. A dated price holds until the next."""
 
 import re
 from bisect import bisect_right
@@ -8,19 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from scuced.errors import InputError, located, some
-from scuced.formats.horizon import Horizon, comparable
+from scuced.errors import InputError, argument, located, some
+from scuced.formats.horizon import Horizon
 from scuced.formats.system import FuelCost
+from scuced.formats.tables.dates import beside_the_horizon, read_dates
+from scuced.formats.tables.fleet import Unit, UnitNames, with_units
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers
-from scuced.formats.tables.profile.layout import read_tables
-from scuced.formats.tables.profile.moments import as_text, named_zone
-from scuced.formats.tables.profile.roles import Role, find_roles, is_missing
-from scuced.formats.tables.profile.series import Block, find_series
-from scuced.formats.tables.series.columns import by_name, read_columns
-from scuced.formats.tables.series.dates import as_time, read_moments
-from scuced.formats.tables.series.subjects import Subjects, Unit, with_units
-from scuced.formats.tables.sheet import Sheet, Source, heading, loosely, source_name
+from scuced.formats.tables.series import by_name, read_series
+from scuced.formats.tables.series.columns import Role, find_roles
+from scuced.formats.tables.series.groups import RowGroup, find_series
+from scuced.formats.tables.series.layout import read_tables
+from scuced.formats.tables.sheet import (
+    Sheet,
+    Source,
+    as_text,
+    heading,
+    is_missing,
+    loosely,
+    source_name,
+)
 from scuced.instance import Instance, ProfiledUnit, ThermalUnit
 from scuced.instance.times import as_label
 from scuced.messages import log
@@ -28,26 +35,26 @@ from scuced.numerics.arrays import Floats
 
 _FACTORS = {"pu": 1.0, "factor": 1.0, "%": 0.01}
 _HIDDEN_UNIT = re.compile(r"/|\bper\b|\b(cents?|pence|gj|therms?|mwh|kwh|mcf|bbl|tons?|tonnes?)\b")
-_LONG_SILENCE = timedelta(days=31)
+_STALE_PRICE = timedelta(days=31)
 
 
 def with_fuel_prices(
     instance: Instance, sources: Sequence[Source], horizon: Horizon, fuel_costs: dict[str, FuelCost]
 ) -> Instance:
     """Each entry of `fuel_costs` that gets a price is taken out of it."""
-    subjects = Subjects(instance)
+    unit_names = UnitNames(instance)
     columns: dict[str, tuple[str, str, Floats]] = {}  # by fuel or unit: the table, heading, prices
     for source in sources:
         with located(name := source_name(source, "fuel prices")):
-            prices = _read_prices(source, name, subjects, horizon)
-            for title, subject in subjects.fuels_first(prices):
+            prices = _read_prices(source, name, unit_names, horizon)
+            for title, subject in unit_names.fuels_first(prices):
                 if subject in columns:
                     raise InputError(f"{subject} has a price in {columns[subject][0]} already")
                 columns[subject] = name, *prices[title]
     by_unit = {
         unit: columns[subject]
-        for _, subject in subjects.fuels_first(columns)
-        for unit in subjects.names[subject]
+        for _, subject in unit_names.fuels_first(columns)
+        for unit in unit_names.names[subject]
     }
     changed = {}
     for unit, (name, title, price) in by_unit.items():
@@ -59,34 +66,39 @@ def with_fuel_prices(
 
 
 def _read_prices(
-    source: Source, name: str, subjects: Subjects, horizon: Horizon
+    source: Source, name: str, unit_names: UnitNames, horizon: Horizon
 ) -> dict[str, tuple[str, Floats]]:
     """By name: the heading, and the number in each period."""
-    sheets = read_tables(source, subjects.names, also=("fuel", "unit", "price", "mmbtu"))
+    sheets = read_tables(source, unit_names.names, also=("fuel", "unit", "price", "mmbtu"))
     sheets = {title: _by_day(sheet) for title, sheet in sheets.items()}
-    series = find_series(sheets, subjects.names, name, "prices")
-    if all(map(_is_dated, (one.block for one in series))):
-        named = by_name(series, subjects.names).items()
-        return {n: (one.title, _held(one.block, one.column, horizon, name)) for n, one in named}
-    block = series[0].block
-    if len(series) == 1 and not block.times and len(block.sheet.header) == 2:  # a row for each fuel
+    series = find_series(sheets, unit_names.names, name, "prices")
+    if all(map(_is_dated, (one.group for one in series))):
+        named = by_name(series, unit_names.names).items()
+        return {
+            n: (one.title, _price_in_each_period(one.group, one.column, horizon, name))
+            for n, one in named
+        }
+    group = series[0].group
+    if len(series) == 1 and not group.times and len(group.sheet.header) == 2:  # a row for each fuel
         column = series[0].column
-        numbers = read_numbers(block.sheet, [column], [column]) * np.ones(len(horizon.periods))
-        names = [as_text(cells[1 - column]) for _, cells in block.rows]
-        for twice in (subject for subject in names if names.count(subject) > 1):
-            raise InputError(f'has two rows for "{twice}"')
+        numbers = read_numbers(group.sheet, [column], [column]) * np.ones(len(horizon.periods))
+        names = [as_text(cells[1 - column]) for _, cells in group.sheet.rows]
+        if twice := [subject for subject in names if names.count(subject) > 1]:
+            raise InputError(f'has two rows for "{twice[0]}"')
         return {n: (series[0].title, price) for n, price in zip(names, numbers)}
-    columns = read_columns(source, name, subjects.names)
-    if is_constant := columns.horizon.length == 1:
+    columns = read_series(source, name, unit_names.names)
+    if columns.horizon.length == 1:  # it holds throughout
         columns.horizon.refuse_gaps()
-    rows = [0] * len(horizon.periods) if is_constant else horizon.rows_of(columns.horizon, "it")
+        rows = np.zeros(len(horizon.periods), dtype=int)
+    else:
+        rows = horizon.rows_of(columns.horizon, "it")
     return {n: (columns.titles[n], values[rows]) for n, values in columns.values.items()}
 
 
 def _by_day(sheet: Sheet) -> Sheet:
     """Columns of year, month and perhaps day become one of dates, unless there are hours too."""
     roles = find_roles(sheet, ())
-    has_hours = {Role.HOUR, Role.PERIOD, Role.CLOCK} & set(roles)
+    has_hours = {Role.HOUR, Role.PERIOD, Role.TIME_OF_DAY} & set(roles)
     if has_hours or not {Role.YEAR, Role.MONTH} <= set(roles):
         return sheet
     parts = [roles.index(role) for role in (Role.YEAR, Role.MONTH, Role.DAY) if role in roles]
@@ -96,33 +108,31 @@ def _by_day(sheet: Sheet) -> Sheet:
     return Sheet(["date", *rest.header], rows, sheet.delimiter)
 
 
-def _is_dated(block: Block) -> bool:
-    return block.times.keys() in ({Role.DATE}, {Role.STAMP})
+def _is_dated(group: RowGroup) -> bool:
+    return group.times.keys() in ({Role.DATE}, {Role.TIMESTAMP})
 
 
-def _held(block: Block, column: int, horizon: Horizon, source: str) -> Floats:
+def _price_in_each_period(group: RowGroup, column: int, horizon: Horizon, source: str) -> Floats:
     """An empty cell is no new price."""
-    sheet, (when,) = block.sheet, block.times.values()
+    sheet, (when,) = group.sheet, group.times.values()
     title = sheet.header[column]
     if not horizon.timestamps:
         raise InputError("has dates, and the study has none: give a row for each period")
-    rows = [(number, cells) for number, cells in block.rows if not is_missing(cells[column])]
+    rows = [(number, cells) for number, cells in group.sheet.rows if not is_missing(cells[column])]
     if not rows:
         raise InputError(f'column "{title}" has no numbers')
-    prices = read_numbers(Sheet(sheet.header, rows, sheet.delimiter), [column], [column])[:, 0]
-    moments = read_moments([(sheet.place(n, when), as_text(cells[when])) for n, cells in rows])
-    times = list(map(as_time, moments))
-    horizon.check_beside(times, source, named_zone(found.zone for found in moments))
-    stamps = comparable([*times, *horizon.timestamps])
+    prices = read_numbers(sheet.with_rows(rows), [column], [column])[:, 0]
+    parsed = read_dates([(sheet.place(n, when), as_text(cells[when])) for n, cells in rows])
+    stamps, begins = beside_the_horizon(parsed, horizon, source)
     order = sorted(range(len(rows)), key=stamps.__getitem__)
-    since, begins = [stamps[row] for row in order], stamps[len(rows) :]
+    since = [stamps[row] for row in order]
     for earlier, later in zip(order, order[1:]):
-        is_by_day = moments[later].minute is None  # an hour may repeat when the clocks change
+        is_by_day = parsed[later].minute is None  # an hour may repeat when the clocks change
         if is_by_day and stamps[earlier] == stamps[later]:
             raise InputError(f'row {rows[later][0]}: "{title}" has a price for that day already')
     if since[0] > begins[0]:
         raise InputError(f'"{title}" has no price by {as_label(begins[0])}, when the study begins')
-    if begins[-1] - since[-1] > _LONG_SILENCE:
+    if begins[-1] - since[-1] > _STALE_PRICE:
         message = '%s: the last price of "%s" is of %s, and holds from then on'
         log.warning(message, source, title, as_label(since[-1]))
     return prices[order][[bisect_right(since, stamp) - 1 for stamp in begins]]
@@ -141,7 +151,8 @@ def _repriced(unit: Unit, title: str, price: Floats, fuel: FuelCost | None, hour
     if fuel is None or fuel.price == 0:
         raise InputError(
             f"unit {unit.name} has a cost, but nothing says how much of it is fuel: give its heat "
-            f'rate or its fuel price with --units, or head the column "{unit.fuel} (factor)"'
+            f"rate or its fuel price with {argument('units')}, or head the column "
+            f'"{unit.fuel} (factor)"'
         )
     return _scaled(unit, price / (fuel.price or 1.0), fuel, hours)
 
@@ -155,9 +166,8 @@ def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
     if not isinstance(unit, ThermalUnit):
         raise InputError(f"{unit.name} is a store, which burns no fuel")
     if unit.quadratic_cost and np.ptp(ratio):
-        raise InputError(
-            f"unit {unit.name}: a quadratic cost cannot vary: give --segments a number"
-        )
+        advice = f"give {argument('segments')} a number"
+        raise InputError(f"unit {unit.name}: a quadratic cost cannot vary: {advice}")
     rests = [(fuel.per_hour + fuel.per_mwh * np.array(mw)) * hours for mw in unit.curve_mw]
     changes = {"curve_cost": list(map(scaled, unit.curve_cost, rests))}
     if fuel.per_start is not None:
@@ -167,5 +177,5 @@ def _scaled(unit: Unit, ratio: Floats, fuel: FuelCost, hours: float) -> Unit:
 
 def refuse_unpriced(fuel_costs: dict[str, FuelCost], source: str) -> None:
     if unpriced := [name for name, fuel in fuel_costs.items() if fuel.price is None]:
-        cause = 'a heat rate needs a "fuel price" beside it, or a column of --fuel-prices'
-        raise InputError(f"{source}: {some(unpriced)}: {cause}")
+        needed = f'a "fuel price" beside it, or a column of {argument("fuel_prices")}'
+        raise InputError(f"{source}: {some(unpriced)}: a heat rate needs {needed}")
