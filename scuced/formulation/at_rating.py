@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from scuced.formulation.limit_parts import limit_ratings, limit_relief, limit_weights
+from scuced.formulation.limits import limit_ratings, limit_relief, limit_weights
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import values
 from scuced.network import BASE_CASE, Network, make_limits
@@ -11,7 +11,7 @@ from scuced.network.screen import TOLERANCE, Limits, after_outages
 from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 
 NEAR = 2 * TOLERANCE  # MW
-_NO_EFFECT = 1e-9  # of an outage factor
+_NO_EFFECT = 1e-9  # of an LODF
 
 
 def limits_at_rating(problem: Problem, x: Floats) -> Limits:

@@ -1,10 +1,14 @@
 """Which thermal units are on: starts, stops, their costs, and minimum times."""
 
+from typing import Any
+
 import numpy as np
 
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import Builder, lag, window
 from scuced.numerics.arrays import Ints, Mask
+
+OF_COMMITMENT: dict[str, Any] = {"unit_own": True, "first_stage": True}  # properties of a block
 
 
 def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
@@ -18,19 +22,43 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
     lower, upper = must_run | (fixed == 1) | stays_on, ~((fixed == 0) | stays_off)
     lower |= fleet.still_ramping_down() & upper  # the ramps say so too, but not to an LP
 
-    on = model.columns("on", fleet.everywhere, lower, upper, fleet.min_cost, integer=True)
+    on = model.columns(
+        "on",
+        fleet.everywhere,
+        lower,
+        upper,
+        fleet.min_cost,
+        integer=True,
+        cost_kind="minimum output",
+        **OF_COMMITMENT,
+    )
     # A unit whose start-up or shut-down limit is under its minimum can never do so.
     can_start, can_stop = fleet.first_room >= 0, lag(fleet.last_room >= 0, fill=True)
-    cost = fleet.coldest_start() * fleet.outages.counts("start")
-    start = model.columns("start", fleet.has_past, upper=can_start, cost=cost)
+    start = model.columns(
+        "start",
+        fleet.has_past,
+        upper=can_start,
+        cost=fleet.coldest_start() * fleet.outages.counts("start"),
+        cost_kind="start-up",
+        switching=True,
+        **OF_COMMITMENT,
+    )
     # A stop is dated by the last period on, whose output it limits. That keeps those rows
     # within one period, and so out of the Benders master.
-    cost = fleet.column("shutdown_cost") * fleet.outages.counts("stop")
-    stop = model.columns("stop", fleet.has_past, upper=can_stop, cost=cost, period=fleet.period - 1)
+    stop = model.columns(
+        "stop",
+        fleet.has_past,
+        upper=can_stop,
+        cost=fleet.column("shutdown_cost") * fleet.outages.counts("stop"),
+        period=fleet.period - 1,
+        cost_kind="shut-down",
+        switching=True,
+        **OF_COMMITMENT,
+    )
 
     before = 1.0 * (fleet.was_on & (fleet.period == 0))
     terms = [(1, on), (-1, lag(on)), (-1, start), (1, stop)]
-    model.rows("switching", fleet.has_past, terms, before, before)
+    model.rows("switching", fleet.has_past, terms, before, before, **OF_COMMITMENT)
     return on, start, stop
 
 
@@ -42,5 +70,7 @@ def minimum_times(
     has_categories = np.array([len(unit.startup_costs) > 1 for unit in fleet.units], dtype=bool)
     could_gain = (has_categories | is_counted)[:, None]  # a constraint may reward a start
     where = fleet.has_past & ((fleet.min_up > 1) | (fleet.min_down > 1) | could_gain)
-    model.rows("minimum uptime", where, [(1, window(start, 0, fleet.min_up)), (-1, on)], upper=0)
-    model.rows("minimum downtime", where, [(1, window(stop, 0, fleet.min_down)), (1, on)], upper=1)
+    terms = [(1, window(start, 0, fleet.min_up)), (-1, on)]
+    model.rows("minimum uptime", where, terms, upper=0, lazy=True, forcing=True, **OF_COMMITMENT)
+    terms = [(1, window(stop, 0, fleet.min_down)), (1, on)]
+    model.rows("minimum downtime", where, terms, upper=1, lazy=True, forcing=True, **OF_COMMITMENT)

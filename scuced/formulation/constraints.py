@@ -11,9 +11,9 @@ from scipy import sparse
 
 from scuced.errors import InputError
 from scuced.formulation.big_m import LARGE, Inequality, tightened
-from scuced.formulation.emissions import Entries, emission_terms
+from scuced.formulation.emissions import emission_terms
 from scuced.formulation.fleet import Fleet
-from scuced.formulation.program import ABSENT, Builder
+from scuced.formulation.program import ABSENT, Builder, Entries
 from scuced.formulation.system import Injectors
 from scuced.instance import Constraint, Instance
 from scuced.instance.constraints import STATUSES, SWITCHES, TERM_KINDS, Spans
@@ -21,13 +21,12 @@ from scuced.instance.emissions import Emissions, weights_per_mw
 from scuced.network import Network
 from scuced.numerics.arrays import Floats, Mask
 
-EXCESS = ("over the limit", "under the limit")  # its columns
 _ROUND_OFF = 1e-12  # of a shift factor
 _WIDEST_SPREAD = 1e6  # of the weights on statuses: the inverse of a solver's tolerance on them
 _MODERATE = 1e3  # a scaled row's entries are within this factor of 1, where its weights allow
 
 
-class Terms(NamedTuple):
+class ConstraintTerms(NamedTuple):
     """One constraint's, as the user wrote them."""
 
     statuses: Entries
@@ -45,7 +44,7 @@ def whose_switches_count(instance: Instance) -> Mask:
 
 
 def _refuse_a_big_m_on_power(instance: Instance, constraint: Constraint) -> None:
-    """A solver holds a MW only to its tolerance. Under a vast weight, that outweighs the limit."""
+    """A solver holds a MW only to its tolerance. Under a huge weight, that outweighs the limit."""
     weights = weights_per_mw(instance, constraint)
     limits = np.abs(np.append(constraint.lower_limit, constraint.upper_limit))
     is_spread = len(weights) and weights.max() >= _WIDEST_SPREAD * weights.min()
@@ -100,26 +99,35 @@ class Constraints:
 
     def _write(self, model: Builder, lower: Floats, upper: Floats) -> None:
         penalty = self._instance.series(self._instance.constraints, "penalty")
-        reach, terms = self._reach(), []
-        for name, sign, side in zip(EXCESS, (-1, 1), (upper, lower)):
-            is_soft, most = np.isfinite(side) & (penalty >= 0), 1 + reach + np.abs(side)
-            terms.append((sign, model.columns(name, is_soft, 0, most, penalty * self.scale)))
-        model.rows("constraint", np.isfinite(lower) | np.isfinite(upper), terms, lower, upper)
+        largest_sums = self._largest_sums()
+        self.excess = over, under = tuple(
+            model.columns(
+                name,
+                np.isfinite(side) & (penalty >= 0),
+                upper=1 + largest_sums + np.abs(side),
+                cost=penalty * self.scale,
+                of=("constraints",),
+                slack=True,
+            )
+            for name, side in (("over the limit", upper), ("under the limit", lower))
+        )
+        where, terms = np.isfinite(lower) | np.isfinite(upper), [(-1, over), (1, under)]
+        model.rows("constraint", where, terms, lower, upper, of=("constraints",), priced=True)
         for row, (weights, columns) in enumerate(self._in_model):
             term = weights / self.scale[row], columns
             model.add_to_rows("constraint", (row, self._last[row]), term)
 
-    def _reach(self) -> Floats:
+    def _largest_sums(self) -> Floats:
         """The most that each row's terms can come to, in size."""
-        reach, sizes = np.zeros(self._last.shape), np.abs(self._bounds).max(axis=0)
+        sums, sizes = np.zeros(self._last.shape), np.abs(self._bounds).max(axis=0)
         for row, (weights, columns) in enumerate(self._in_model):
-            np.add.at(reach[row], self._last[row], (np.abs(weights) * sizes[columns]).sum(axis=0))
-        return reach / self.scale
+            np.add.at(sums[row], self._last[row], (np.abs(weights) * sizes[columns]).sum(axis=0))
+        return sums / self.scale
 
-    def _terms_of(self, row: int, constraint: Constraint) -> Terms:
+    def _terms_of(self, row: int, constraint: Constraint) -> ConstraintTerms:
         """It also notes the constraint's weights on the lines."""
         instance = self._instance
-        statuses, power, emissions = (list[Entries]() for _ in Terms._fields)
+        statuses, power, emissions = (list[Entries]() for _ in ConstraintTerms._fields)
         generators = np.vstack([self._columns["output"], self._columns["profiled"]])
         for kind, named in constraint.terms:
             if kind == "emissions":
@@ -137,7 +145,7 @@ class Constraints:
                 weights, kind = weights[len(instance.lines) :], "dc flow"
             columns = generators if kind == "output" else self._columns[kind]
             (statuses if kind in STATUSES else power).append((weights, columns))
-        return Terms(*map(self._joined, (statuses, power, emissions)))
+        return ConstraintTerms(*map(self._joined, (statuses, power, emissions)))
 
     def _joined(self, parts: list[Entries]) -> Entries:
         none = np.zeros((0, self._instance.periods), dtype=int)
@@ -146,9 +154,10 @@ class Constraints:
         weights *= columns != ABSENT
         return weights[weights.any(axis=1)], columns[weights.any(axis=1)]
 
-    def _tightened(self, constraint: Constraint, terms: Terms, spans: Spans) -> tuple[Terms, Spans]:
+    def _tightened(self, constraint: Constraint, terms: ConstraintTerms, spans: Spans) -> tuple[ConstraintTerms, Spans]:
         """With small weights in place of any big M."""
-        if not (weights := terms.statuses[0].copy()).size:
+        weights = terms.statuses[0].copy()
+        if not weights.size:
             return terms, spans
         others, columns = self._joined([terms.power, terms.emissions])
         ends = others * self._bounds[:, columns]
@@ -159,7 +168,8 @@ class Constraints:
             above = Inequality(own.flatten(), least[span], most[span], upper[span])
             if above.spread <= LARGE:
                 continue
-            if (below := above.mirrored(lower[span])).surplus <= 0:
+            below = above.mirrored(lower[span])
+            if below.surplus <= 0:
                 above = tightened(above, is_hard)
                 lower[span], upper[span] = -np.inf, above.limit
             elif above.surplus <= 0:
@@ -205,7 +215,7 @@ class Constraints:
         for part, constraint, terms in zip(parts, self._instance.constraints, self._terms):
             statuses, power, emitted = ((w * x[columns]).sum(axis=0) for w, columns in terms)
             if is_schedule and (named := dict(constraint.terms).get("emissions")):
-                # Where nothing presses on them, segments and warm starts may overstate the fuel.
+                # Where no limit binds, segments and warm starts may overstate the fuel.
                 emitted = Emissions(self._instance, named).of_schedule(on, output).sum(axis=0)
             part += statuses + power + emitted
         return parts
@@ -218,11 +228,11 @@ class Constraints:
     def can_have_a_price(self) -> Mask:
         """Constraint × 1. A dispatch's statuses are fixed, so a hard limit on those alone saves
         nothing, whatever the LP's dual."""
-        can_give_way = [
+        can_be_priced = [
             c.penalty >= 0 or not set(STATUSES).issuperset(c.kinds)
             for c in self._instance.constraints
         ]
-        return np.array(can_give_way, dtype=bool)[:, None]
+        return np.array(can_be_priced, dtype=bool)[:, None]
 
     def shadow_prices(self, duals: Floats) -> Floats:
         """What a limit higher by one would save a dispatch."""

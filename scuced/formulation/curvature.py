@@ -22,7 +22,7 @@ SMALLEST_MISS = 1e-6  # $; less is within a solver's tolerance
 
 def missed_cost(model: Builder, fleet: Fleet) -> None:
     most = fleet.quadratic * fleet.tangent_spacing**2 / 2  # twice what they can miss
-    model.columns("curvature", most > 0, upper=most, cost=1.0)
+    model.columns("curvature", most > 0, upper=most, cost=1.0, of=("units",), cost_kind="output above minimum")
 
 
 def coarseness(fleet: Fleet) -> float:
@@ -66,13 +66,13 @@ class Tangents:
             x = np.where(self._program.period == period, x, 0)
         above, missed = self._measure(x)
         unpaid = np.maximum(missed - x[self._missed], 0)
-        if unpaid.sum() <= (allowed := self._share * abs(self._program.cost @ x)):
+        allowed = self._share * abs(self._program.cost @ x)
+        if unpaid.sum() <= allowed:
             return None
         chosen = np.flatnonzero(unpaid > max(SMALLEST_MISS, allowed / np.count_nonzero(unpaid)))
         keys = dict(zip(chosen.tolist(), (above / self._spacing)[chosen].round(6).tolist()))
-        if not (
-            new := [place for place, point in keys.items() if (place, point) not in self._known]
-        ):
+        new = [place for place, point in keys.items() if (place, point) not in self._known]
+        if not new:
             return None
         self._known.update(keys.items())
         return self._rows(np.array(new), above[new])

@@ -3,11 +3,10 @@
 import numpy as np
 
 from scuced.formulation.fleet import Fleet
+from scuced.formulation.program import Entries
 from scuced.formulation.warm_starts import warm_savings
 from scuced.instance.emissions import Emissions
 from scuced.numerics.arrays import Floats, Ints
-
-Entries = tuple[Floats, Ints]  # coefficients and their columns, each term × period
 
 
 def emission_terms(fleet: Fleet, columns: dict[str, Ints], emissions: Emissions) -> list[Entries]:
@@ -35,10 +34,8 @@ def emission_charges(fleet: Fleet, on: Floats, output: Floats) -> dict[str, Floa
     instance = fleet.instance
     charges = Emissions(instance, instance.emission_prices)
     thermal, profiled = np.split(charges.of_schedule(on, output), [len(on)])
-    starts, minimum = (
-        charges.of_starts(on),
-        charges.while_on(fleet.p_min) * on * instance.step_hours,
-    )
+    starts = charges.of_starts(on)
+    minimum = charges.while_on(fleet.p_min) * on * instance.step_hours
     parts = {
         "minimum output": minimum,
         "output above minimum": thermal - minimum - starts,

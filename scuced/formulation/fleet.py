@@ -1,5 +1,6 @@
 """The thermal units as arrays, unit × period, with hours turned into periods."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,9 @@ from scuced.instance.emissions import Emissions
 from scuced.numerics.arrays import Floats, Ints, Mask
 
 TANGENTS = 17  # evenly spaced, on a quadratic cost
+# The arrays of a `Fleet` that scenarios can put side by side as they are.
+_BY_PERIOD = """everywhere has_past points p_min p_max span tangent_spacing min_cost first_room
+    last_room last_output ramp_up ramp_down profiled_min""".split()  # noqa: SIM905
 
 
 def emission_costs(instance: Instance) -> Floats:
@@ -20,6 +24,8 @@ def emission_costs(instance: Instance) -> Floats:
 
 
 class Fleet:
+    """`instance` is the one that it was made from, or the first of several scenarios."""
+
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
         self.units = instance.units
@@ -68,6 +74,36 @@ class Fleet:
         with_reserve = np.where(is_out[:, :1], np.nan, power + self.column("initial_reserve"))
         self.too_high_to_stop = with_reserve > self.column("shutdown_limit") + 1e-9
         self.has_past = self.was_on | self.was_off | (self.period > 0)
+        self.profiled_min = instance.series(instance.profiled, "min_power")
+
+    @staticmethod
+    def concatenated(fleets: Sequence["Fleet"]) -> "Fleet":
+        """The scenarios' arrays side by side, unit × (scenario, period). What does not vary by
+        period, such as the minimum times and the initial state, is the first scenario's."""
+        whole, periods = copy.copy(fleets[0]), len(fleets[0].period)
+
+        def joined(owners: Sequence[Any], name: str, padding: Any = "edge") -> Any:
+            """A curve with fewer points repeats its end, so its last segments are empty."""
+            tables = [getattr(owner, name) for owner in owners]
+            longest = max(map(len, tables))
+            for number, table in enumerate(tables):
+                if len(table) < longest:
+                    table = np.pad(table, [(0, longest - len(table)), (0, 0), (0, 0)], padding)
+                tables[number] = np.broadcast_to(table, (*table.shape[:-1], periods))
+            return np.concatenate(tables, axis=-1)
+
+        for name in _BY_PERIOD:
+            setattr(whole, name, joined(fleets, name))
+        whole.width, whole.slope = (joined(fleets, name, "constant") for name in ("width", "slope"))
+        whole.period = np.arange(periods * len(fleets))
+        is_constant = whole.start_costs.shape[-1] == 1
+        if not (is_constant and all(np.array_equal(f.start_costs, whole.start_costs) for f in fleets)):
+            whole.start_costs = joined(fleets, "start_costs")
+        whole.start_fuel = np.max([fleet.start_fuel for fleet in fleets], axis=0)
+        outages, whole.outages = [fleet.outages for fleet in fleets], copy.copy(whole.outages)
+        whole.outages.is_out = joined(outages, "is_out")
+        whole.outages.was_out = joined(outages, "was_out")
+        return whole
 
     def _with_fuel_corners(self, points: Floats, costs: Floats) -> tuple[Floats, Floats]:
         """A segment ends wherever the fuel curve bends, so that emissions are linear on each."""
@@ -124,8 +160,8 @@ class Fleet:
         cost = self.min_cost + (self.slope * self.width).sum(axis=0)
         size = self.p_max.sum(axis=1)
         price = cost.sum(axis=1) / np.maximum(size, 1e-9)
-        dearest = np.abs(price[size > 0]).max(initial=0)
-        return price.clip(-dearest, dearest)  # a unit of no size has a cost per MW without end
+        highest = np.abs(price[size > 0]).max(initial=0)
+        return price.clip(-highest, highest)  # a unit of size 0 has an infinite cost per MW
 
     def gross_cost(self) -> Floats:
         """The size of each period's costs with every unit at its maximum, whatever their signs."""

@@ -7,15 +7,34 @@ from scipy import sparse
 
 from scuced.formulation.combined import Combined, Part, Sum
 from scuced.formulation.program import ABSENT, Builder, values
-from scuced.instance import Instance
-from scuced.network import BASE_CASE
+from scuced.network import BASE_CASE, Network
 from scuced.numerics.arrays import Floats, Ints
 
 SIDES = np.array([1.0, -1.0])  # upper, lower
 
 
+def interface_overflows(model: Builder, network: Network) -> None:
+    penalty = network.series("interfaces", "penalty")
+    model.columns(
+        "interface overflow",
+        np.isfinite(_ratings(network)).any(axis=0) & (penalty >= 0),
+        cost=penalty,
+        of=("interfaces",),
+        cost_kind="interface overflow",
+        slack=True,
+        violation="interface {name} is {mw} MW beyond its limit",
+    )
+
+
+def _ratings(network: Network) -> Floats:
+    """Side × interface × period."""
+    upper, lower = (network.series("interfaces", name) for name in ("upper_limit", "lower_limit"))
+    return np.array([upper, -lower])
+
+
 class Interfaces:
-    def __init__(self, model: Builder, instance: Instance) -> None:
+    def __init__(self, network: Network, columns: dict[str, Ints]) -> None:
+        instance = network.instance
         interfaces, index = instance.interfaces, instance.index("lines")
         self._names = instance.names("interfaces")
         weights = sparse.lil_array((len(interfaces), len(index)))
@@ -23,11 +42,7 @@ class Interfaces:
             for line, weight in interface.branches:
                 weights[row, index[line]] = weight
         self.weights = weights.tocsr()  # interface × line
-        upper, lower = (instance.series(interfaces, n) for n in ("upper_limit", "lower_limit"))
-        self._ratings = np.array([upper, -lower])  # side × interface × period
-        penalty = instance.series(interfaces, "penalty")
-        is_soft = np.isfinite(self._ratings).any(axis=0) & (penalty >= 0)
-        self.overflow = model.columns("interface overflow", is_soft, cost=penalty)
+        self._ratings, self.overflow = _ratings(network), columns["interface overflow"]
 
     def violated(
         self, x: Floats, flows: Floats, periods: Ints, tolerance: float

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from scuced.formulation import output
 from scuced.formulation.problem import Problem
-from scuced.formulation.program import ABSENT, Builder, Rows
-from scuced.formulation.reserves import SPINNING
+from scuced.formulation.program import ABSENT, Builder, Rows, values
+from scuced.instance.reserves import SPINNING
 from scuced.numerics.arrays import Floats, Ints
 
 DIVISORS = 8  # sizes, tried in each period
@@ -61,15 +61,16 @@ class Knapsack(NamedTuple):
     def deepest_cut(self, x: Floats) -> "Knapsack | None":
         """A divisor is the size of a unit that is partly on. A base is all of it, or nothing."""
         status, point = x[self.on], x[self.columns]
-        doubt = np.minimum(status, 1 - status) * self.size
-        doubtful = np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt > 1e-4)]
+        fractional_mw = np.minimum(status, 1 - status) * self.size
+        order = np.argsort(-fractional_mw, kind="stable")
+        fractional = order[: np.count_nonzero(fractional_mw > 1e-4)]
         best, deepest = None, 0.0
-        for divisor in list(dict.fromkeys(self.size[doubtful]))[:DIVISORS]:
+        for divisor in list(dict.fromkeys(self.size[fractional]))[:DIVISORS]:
             for counts_as_on in (1e-6, 0.5, 1 - 1e-6):
                 cut = self.rounded(divisor, self.size * (status > counts_as_on))
-                missed = cut.need - cut.entries @ point
-                depth = float(missed / np.linalg.norm(np.append(cut.size, 1)))
-                if missed > LEAST_DEPTH * divisor and depth > deepest:
+                violation = cut.need - cut.entries @ point
+                depth = float(violation / np.linalg.norm(np.append(cut.size, 1)))
+                if violation > LEAST_DEPTH * divisor and depth > deepest:
                     best, deepest = cut, depth
         return best
 
@@ -79,7 +80,7 @@ class Knapsacks:
         self._problem, capacities, demands = problem, _capacity_rows(problem), _demand_rows(problem)
         self._of_periods = [
             _knapsack(problem, period, capacities, demands.take(np.array([period])))
-            for period in range(problem.instance.periods)
+            for period in range(problem.periods)
         ]
         self._cuts: list[Knapsack] = []
 
@@ -90,9 +91,10 @@ class Knapsacks:
     def cuts(self, x: Floats, deeper: bool = False) -> Rows:
         """The deepest from each, at a relaxation's point `x`. A cut is a knapsack too, so going
         `deeper` rounds the earlier cuts as well."""
-        sacks = self._of_periods + self._cuts * deeper
+        sacks = self._of_periods + self._cuts if deeper else self._of_periods
         cuts = [cut for sack in sacks if (cut := sack.deepest_cut(x))]
-        self._cuts += cuts * deeper
+        if deeper:
+            self._cuts += cuts
         return self._written(cuts)
 
     def _written(self, sacks: list[Knapsack]) -> Rows:
@@ -105,7 +107,7 @@ class Knapsacks:
 
 def _capacity_rows(problem: Problem) -> sparse.csr_array:
     """Output + spinning reserve - maximum × on + losses ≤ 0, for each unit and then each period."""
-    model = Builder(problem.instance.periods, len(problem.program.cost))
+    model = Builder(problem.periods, len(problem.program.cost))
     model.column_blocks = columns = problem.columns
     held = columns["reserve"][problem.products.kind == SPINNING]
     output.capacity(model, problem.fleet, columns["output"], held, problem.fleet.everywhere)
@@ -132,15 +134,15 @@ def _knapsack(
     problem: Problem, period: int, capacities: sparse.csr_array, demand: Rows
 ) -> Knapsack:
     program, fleet = problem.program, problem.fleet
-    own = capacities[period :: problem.instance.periods].tocoo()
-    is_switch = program.columns_named("start", "stop")
+    own = capacities[period :: problem.periods].tocoo()
+    is_switch = program.columns_with(switching=True)
     is_loss = is_switch[own.col] & (own.data > 0)
     # A unit with no minimum time may start and stop at once, so only its first loss is counted.
     is_first = np.diff(np.append(-1, own.row[is_loss])) > 0
     losses = np.flatnonzero(is_loss)[is_first | (fleet.min_up[own.row[is_loss], 0] > 1)]
 
     rest = (demand.matrix - sparse.csr_array(own.sum(axis=0)[None])).tocoo()
-    is_relief = program.columns_named("total shed", "shortfall")[rest.col]
+    is_relief = program.columns_with(slack=True)[rest.col]
     is_other = ~(is_relief | is_switch[rest.col] | program.columns_named("on")[rest.col])
     columns, entries = rest.col[is_other], rest.data[is_other]
     most = entries @ np.where(entries > 0, program.upper[columns], program.lower[columns])
@@ -153,3 +155,20 @@ def _knapsack(
         rest.col[is_relief],
         demand.lower[0] - most,
     )
+
+
+def adequacy_rows(problem: Problem) -> Rows:
+    """In each period the committed maxima reach the load, and the committed minima stay under it.
+    The model implies these constraints on the commitment alone, but a Benders master does not."""
+    program, fleet, on = problem.program, problem.fleet, problem.columns["on"]
+    _, sign, columns = (part[len(on) :] for part in problem.injectors)
+    ends = sign[:, None] * np.array([program.lower[columns], program.upper[columns]])
+    least, most = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
+    most += values(program.upper, problem.columns["total shed"]).sum(axis=0)
+
+    periods, load = problem.periods, problem.load.sum(axis=0)
+    places = np.broadcast_to(np.arange(periods), on.shape).ravel(), on.ravel()
+    shape = periods, len(program.cost)
+    sums = [sparse.csr_array((mw.ravel(), places), shape) for mw in (fleet.p_max, -fleet.p_min)]
+    lower = np.append(load - most, least - load)
+    return Rows(sparse.vstack(sums, format="csr"), lower, np.full(len(lower), np.inf))

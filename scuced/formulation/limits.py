@@ -1,19 +1,23 @@
-"""Eq. (5), the limits, as rows for any chosen set of them.
+"""Eq. (5), the line limits, as constraints for any chosen set of them.
 
 A limit is a record of a line, an outage, a period and a side: 1 or -1 for one direction of flow,
-and 0 for both. An interface's limit, or a cut of the third layer, is a `combined` one.
+and 0 for both. An interface's limit, or a cut of the third layer, is a `combined` one. Each says
+that side × (weights @ base-case flows) - relief @ x is at most its rating.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from scuced.formulation.limit_factors import Factors, wanted_columns
-from scuced.formulation.limit_parts import limit_ratings, limit_relief, overflow_columns
+from scuced.formulation.combined import Sum
 from scuced.formulation.problem import Problem
-from scuced.formulation.program import ABSENT, Rows
+from scuced.formulation.program import ABSENT, Entries, Rows
 from scuced.network import BASE_CASE, make_limits
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Ints, Mask
+
+ROUND_OFF = 1e-12  # a PTDF this small is round-off on an exact zero
 
 
 def scenario_limits(problem: Problem, outages: Ints, periods: Ints) -> Limits:
@@ -23,7 +27,7 @@ def scenario_limits(problem: Problem, outages: Ints, periods: Ints) -> Limits:
     lines = np.arange(len(network.source))
     limits = make_limits(lines, outages[:, None], periods[:, None, None], 0)
     limits = limits[np.isfinite(limit_ratings(problem, limits))]
-    soft = overflow_columns(problem, limits) != ABSENT
+    soft = _overflow_columns(problem, limits) != ABSENT
     forward, backward = limits[soft], limits[soft]
     forward["side"], backward["side"] = 1, -1
     interfaces = problem.interfaces.all_limits(periods) if BASE_CASE in outages else {}
@@ -33,14 +37,14 @@ def scenario_limits(problem: Problem, outages: Ints, periods: Ints) -> Limits:
 def limit_rows(
     problem: Problem, limits: Limits, pooled: Mask | None = None, among: Mask | None = None
 ) -> Rows:
-    """As the report writes them: -rating ≤ Σ shift factor × (output - load) ≤ rating.
+    """As the report writes them: -rating ≤ Σ PTDF × (output - load) ≤ rating.
 
     Its model needs neither option. A `pooled` row is shorter where load may be shed. With `among`,
     only those columns are sure to get their entries.
     """
     bus, sign, columns = problem.injectors  # the units, and any stores, flexible loads or DC lines
-    wanted, columns = wanted_columns(columns, among)
-    factors = Factors(problem, limits)  # after each limit's own outage
+    wanted, columns = _wanted_columns(columns, among)
+    factors = _LimitPtdf(problem, limits)  # after each limit's own outage
 
     injections = factors.at(bus[wanted]) * sign[wanted], columns.T[limits["period"]]
     matrix = factors.with_shed_load(injections, pooled, among)
@@ -60,3 +64,131 @@ def within_ratings(
         matrix = matrix - relief
     lower = np.where(side > 0, -np.inf, -rating - constant)
     return Rows(matrix, lower, np.where(side < 0, np.inf, rating - constant))
+
+
+def limit_weights(problem: Problem, limits: Limits) -> sparse.csr_array:
+    """Limit × line."""
+    is_combined = problem.combined.among(limits)
+    own = limits[~is_combined]
+    sums = [limit.flows for limit in problem.combined[limits[is_combined]]]
+    return _merged(problem.network.weights(own["line"], own["outage"]), sums, is_combined)
+
+
+def limit_relief(problem: Problem, limits: Limits) -> sparse.csr_array:
+    """Limit × column. A line's relief is its overflow."""
+    is_combined = problem.combined.among(limits)
+    overflow = _overflow_columns(problem, limits[~is_combined])[:, None]
+    of_lines = _as_matrix([(np.ones(overflow.shape), overflow)], len(problem.program.cost))
+    sums = [limit.relief for limit in problem.combined[limits[is_combined]]]
+    return _merged(of_lines, sums, is_combined)
+
+
+def limit_ratings(problem: Problem, limits: Limits) -> Floats:
+    is_combined, ratings = problem.combined.among(limits), np.empty(len(limits))
+    own = limits[~is_combined]
+    ratings[~is_combined] = problem.network.ratings(own["line"], own["outage"], own["period"])
+    ratings[is_combined] = [limit.rating for limit in problem.combined[limits[is_combined]]]
+    return ratings
+
+
+def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]:
+    """A function of a point: by how many MW it breaks each limit, which are all of one period."""
+    if not len(limits):
+        return lambda x: np.zeros(0)
+    weights, side = limit_weights(problem, limits), limits["side"]
+    ratings, relief = limit_ratings(problem, limits), limit_relief(problem, limits)
+
+    def excess(x: Floats) -> Floats:
+        flow = weights @ problem.flows(x, limits["period"][:1]).ravel()
+        return np.where(side, side * flow, np.abs(flow)) - ratings - relief @ x[: relief.shape[1]]
+
+    return excess
+
+
+def _overflow_columns(problem: Problem, limits: Limits) -> Ints:
+    """A tie has none: an island cannot buy its balance."""
+    columns = problem.columns["overflow"][limits["line"], limits["period"]]
+    return np.where(problem.network.is_tie(limits["line"], limits["outage"]), ABSENT, columns)
+
+
+def _merged(of_lines: sparse.csr_array, sums: list[Sum], is_combined: Mask) -> sparse.csr_array:
+    """The rows of the lines' limits and of the combined ones, back in their order."""
+    if not sums:
+        return of_lines
+    places, weights = map(np.concatenate, zip(*sums))
+    starts = np.cumsum([0, *(len(part.places) for part in sums)])
+    combined = sparse.csr_array((weights, places, starts), (len(sums), of_lines.shape[1]))
+    combined.sum_duplicates()
+    order = np.argsort(np.argsort(is_combined, kind="stable"))
+    return sparse.vstack([of_lines, combined], format="csr")[order]
+
+
+def _as_matrix(parts: list[Entries], width: int) -> sparse.csr_array:
+    data, columns = (np.hstack(tables) for tables in zip(*parts))
+    present = (columns != ABSENT) & (np.abs(data) >= ROUND_OFF)
+    starts = np.append(0, np.cumsum(present.sum(axis=1)))
+    return sparse.csr_array((data[present], columns[present], starts), shape=(len(data), width))
+
+
+class _LimitPtdf:
+    """The post-outage PTDFs of some limits. Each pair of line and outage is computed only once."""
+
+    def __init__(self, problem: Problem, limits: Limits) -> None:
+        self._problem, self._limits = problem, limits
+        key = (limits["outage"].astype(np.int64) << 32) + limits["line"]
+        _, first, self._pair = np.unique(key, return_index=True, return_inverse=True)
+        pairs = limits[first]
+        self._weights = limit_weights(problem, pairs)
+        # A tie carries exactly what one side injects, and its equation has no room for round-off.
+        is_tie = problem.network.is_tie(pairs["line"], pairs["outage"])
+        self._is_tie = is_tie & ~problem.combined.among(pairs)
+
+    def at(self, buses: Ints) -> Floats:
+        """Limit × bus."""
+        return self._of_pairs(buses)[self._pair]
+
+    def _of_pairs(self, buses: Ints) -> Floats:
+        factors = self._problem.network.ptdf_at(self._weights, buses)
+        factors[self._is_tie] = factors[self._is_tie].round()
+        return factors
+
+    def load_flows(self) -> Floats:
+        """What the load of its period, and any phase shifter, adds to each limit's flow."""
+        problem, ties = self._problem, self._is_tie
+        flows = self._weights @ problem.load_flows
+        if ties.any():
+            factors = problem.network.shift_factors(self._weights[ties]).round()
+            flows[ties] = -factors @ problem.load
+        return flows[self._pair, self._limits["period"]]
+
+    def with_shed_load(
+        self, injections: Entries, pooled: Mask | None, among: Mask | None
+    ) -> sparse.csr_array:
+        """The limits' matrix, with shed load as one more injection.
+
+        That would put an entry for every bus in every row. A `pooled` row has one instead, which
+        credits all shed load as if it lay where it helps most. That is implied by the exact row,
+        and the same as it while nothing is shed.
+        """
+        problem, limits, width = self._problem, self._limits, len(self._problem.program.cost)
+        buses, shed = _wanted_columns(problem.columns["shed"], among)
+        if not len(buses):
+            return _as_matrix([injections], width)
+        pooled = np.zeros(len(limits), dtype=bool) if pooled is None else pooled
+        factors, pair, period = self._of_pairs(buses), self._pair, limits["period"]
+        most_help = np.where(limits["side"] > 0, factors.min(1)[pair], factors.max(1)[pair])
+        totals = problem.columns["total shed"].T[period]
+        in_total = np.broadcast_to((most_help * pooled)[:, None], totals.shape), totals
+        matrix = _as_matrix([injections, in_total], width)
+        if len(exact := np.flatnonzero(~pooled)):
+            by_bus = _as_matrix([(factors[pair[exact]], shed.T[period[exact]])], width)
+            matrix = matrix + sparse.eye_array(len(limits), format="csr")[:, exact] @ by_bus
+        return matrix
+
+
+def _wanted_columns(block: Ints, among: Mask | None) -> tuple[Ints, Ints]:
+    """The elements of a block that have a column `among` those, and their part of the block."""
+    if among is not None:
+        block = np.where(among[block], block, ABSENT)
+    elements = np.flatnonzero((block != ABSENT).any(axis=1))
+    return elements, block[elements]

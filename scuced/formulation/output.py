@@ -6,16 +6,17 @@ from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import ABSENT, Builder, Program, Term, lag
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-LONGEST_TRAJECTORY = 6  # periods from a start or a stop; more would lengthen rows for little
+LONGEST_TRAJECTORY = 6  # periods from a start or a stop; more would add entries for little gain
+_SEGMENT_LIMITS = ("segment", "segment before a stop")
 
 
 def production(model: Builder, fleet: Fleet, on: Ints) -> tuple[Ints, Ints]:
     """Eq. (3), corrected: output is the minimum, if the unit is on, plus its segments."""
     lower, upper = np.minimum(fleet.p_min, 0), np.maximum(fleet.p_max, 0)
-    output = model.columns("output", fleet.everywhere, lower, upper)
-    segment = model.columns("segment", fleet.width > 0, upper=fleet.width, cost=fleet.slope)
+    output = model.columns("output", fleet.everywhere, lower, upper, unit_own=True, implied_upper=True)
+    segment = model.columns("segment", fleet.width > 0, upper=fleet.width, cost=fleet.slope, cost_kind="output above minimum", unit_own=True, implied_upper=True)
     terms = [(1, output), (-fleet.p_min, on), (-1, segment)]
-    model.rows("output", fleet.everywhere, terms, 0, 0)
+    model.rows("output", fleet.everywhere, terms, 0, 0, unit_own=True)
     return output, segment
 
 
@@ -46,7 +47,15 @@ def with_capacity_for_segments(program: Program, fleet: Fleet) -> tuple[Program,
     if (lacking := (blocks["capacity"] == ABSENT) & (fleet.span > 0)).any():
         capacity(model, fleet, model.column_blocks["output"], np.array(ABSENT), lacking)
         program = program.with_rows(model.constraints())
-    return program, ~program.rows_named("segment", "segment before a stop")
+    return program, ~program.rows_named(*_SEGMENT_LIMITS)
+
+
+def nearly_implied_segment_limits(program: Program) -> Mask:
+    """Those of the units and periods that also have a capacity constraint."""
+    blocks, rows = program.row_blocks, np.zeros(len(program.rows.lower), dtype=bool)
+    for name in _SEGMENT_LIMITS:
+        rows[blocks[name][(blocks[name] != ABSENT) & (blocks["capacity"] != ABSENT)]] = True
+    return rows
 
 
 def _after_start(fleet: Fleet) -> list[Floats]:
@@ -100,10 +109,10 @@ def _room(
     first, last = rising[0], falling[0]
     starts = np.clip(after, 1, np.maximum(fleet.min_up - 1, 1))
     at_stop = np.where(is_brief, np.maximum(first - last, 0), full - last)
-    model.rows(name, where, row(starts, fleet.min_up - starts, full - first, at_stop), upper=0)
+    model.rows(name, where, row(starts, fleet.min_up - starts, full - first, at_stop), upper=0, unit_own=True)
 
     stops = np.clip(before, 1, np.maximum(fleet.min_up - 1, 1))
     at_start = np.where(is_brief, np.maximum(last - first, 0), full - first)
     mirrored = row(fleet.min_up - stops, stops, at_start, full - last)
     differs = is_brief | (stops > np.maximum(fleet.min_up - starts, 1))
-    model.rows(f"{name} before a stop", where & differs, mirrored, upper=0)
+    model.rows(f"{name} before a stop", where & differs, mirrored, upper=0, unit_own=True)

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.formulation.limit_parts import limit_weights
+from scuced.formulation.limits import limit_weights
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import Program, values
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Mask
-
-PRICED = ("balance", "reserve", "constraint")  # blocks of rows
 
 
 def can_move(program: Program) -> Mask:
@@ -50,10 +48,12 @@ class Duals(NamedTuple):
     @staticmethod
     def gather(program: Program, of_rows: Floats, limits: Limits, of_limits: Floats) -> "Duals":
         """From a dual for each of the program's rows, and for each of some limits."""
-        balance, *others = (values(of_rows, program.row_blocks[name]) for name in PRICED)
+        balance = values(of_rows, program.row_blocks["balance"])
+        reserves = values(of_rows, program.row_blocks["reserve"])
+        constraints = values(of_rows, program.row_blocks["constraint"])
         binds = np.abs(of_limits) > 1e-9
         balance[~can_move(program)] = np.nan
-        return Duals(balance, limits[binds], of_limits[binds], *others)
+        return Duals(balance, limits[binds], of_limits[binds], reserves, constraints)
 
     def reserve_prices(self, problem: Problem) -> Floats:
         """The cost of requiring one more MW, which is never more than falling short by it."""
@@ -62,17 +62,16 @@ class Duals(NamedTuple):
 
     def prices(self, problem: Problem) -> Floats:
         """The marginal cost of a MW for one period, bus × period."""
-        instance, prices = problem.instance, self.at_buses(problem)
-        # Where the balance is soft, the extra MW would be shed sooner than bought dearer.
-        penalty = np.array(instance.balance_penalty)
-        return np.where((penalty >= 0) & (instance.load >= 0), np.minimum(prices, penalty), prices)
+        prices, penalty = self.at_buses(problem), problem.balance_penalty
+        # Where the balance is soft, an extra MW that costs more than the penalty is shed.
+        return np.where((penalty >= 0) & (problem.load >= 0), np.minimum(prices, penalty), prices)
 
     def at_buses(self, problem: Problem) -> Floats:
         """The same if it has to be served. It moves the balance row, and each row on flows by its
         shift factor."""
-        instance, network, limits = problem.instance, problem.network, self.binding
+        network, limits = problem.network, self.binding
         places = limits["period"], np.arange(len(limits))
-        duals = sparse.csr_array((self.of_binding, places), (instance.periods, len(limits)))
+        duals = sparse.csr_array((self.of_binding, places), (problem.periods, len(limits)))
         weights = duals @ limit_weights(problem, limits)
         if self.constraints.size:
             weights = weights + sparse.csr_array(problem.constraints.on_lines(self.constraints))
@@ -81,3 +80,19 @@ class Duals(NamedTuple):
         for limit, dual in zip(problem.combined[limits[is_combined]], self.of_binding[is_combined]):
             prices[limit.loads.places, limit.period] += dual * limit.loads.weights
         return prices
+
+    def dc_line_prices(self, problem: Problem) -> Floats:
+        """What one more MW from source to target would save, DC line × period. A DC line's limits
+        are bounds on its flow, so this is that variable's reduced cost, negated."""
+        instance, prices = problem.instance, self.at_buses(problem)
+        links, index = instance.dc_lines, instance.index("dc_lines")
+        source, target = (prices[instance.bus_numbers(links, end)] for end in ("source", "target"))
+        loss, cost = problem.series("dc_lines", "loss"), problem.series("dc_lines", "cost")
+        savings = (1 - loss) * target - source - cost
+        shadow_prices = problem.constraints.shadow_prices(self.constraints)
+        for constraint, price in zip(instance.constraints, shadow_prices):
+            for name, weight in dict(constraint.terms).get("flow", ()):
+                if name in index:
+                    factor = constraint.factor("flow", instance.step_hours)
+                    savings[index[name]] -= price * weight * factor
+        return np.asarray(savings)

@@ -1,5 +1,6 @@
 """The whole model of an instance. Line limits are left for each method to add in its own way."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,26 +11,40 @@ from scuced.formulation.combined import CombinedLimits
 from scuced.formulation.combined_cycles import combined_cycles
 from scuced.formulation.constraints import Constraints, whose_switches_count
 from scuced.formulation.fleet import Fleet
-from scuced.formulation.interfaces import Interfaces
+from scuced.formulation.interfaces import Interfaces, interface_overflows
 from scuced.formulation.program import ABSENT, Builder, values
 from scuced.formulation.ramps import ramps
 from scuced.formulation.security import Security, outage_shortfalls
 from scuced.formulation.warm_starts import startup_categories
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Study
 from scuced.network import Network, screen
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-SWITCHING = ("start", "stop", "warm start")  # the columns that follow from the statuses
 FEW_LIMITS = 60  # for a period: about as many as its LP should be given at once
 
 
 class Problem:
-    def __init__(self, instance: Instance, whole: Network | None = None) -> None:
-        """`whole` is the network of a longer instance that this one was cut from."""
-        self.study: Instance | Scenarios = instance
-        self.instance, self.horizon = instance, instance.periods
-        self.network = whole.over(instance) if whole else Network(instance)
+    """The program of one scenario. A `TwoStage` has several, with their periods concatenated.
+
+    `instance` is the first scenario, and has the elements that all share. Whatever varies by period
+    is in `load`, `series`, `fleet` and `network`, for all `periods`.
+    """
+
+    def __init__(self, study: Study, whole: Network | None = None, elastic: bool = False) -> None:
+        """`whole` is the network of a longer instance that this one was cut from. An `elastic`
+        problem is for a diagnosis: see `Builder.make_elastic`."""
+        instances = INSTANCES
+        self.study, self.instance, self.weights = study, instances[0], WEIGHTS
+        self.horizon = self.instance.periods  # of one scenario
+        self.periods = self.horizon * len(instances)
+        self.network = whole.over(*instances) if whole else Network(*instances)
+        self.combined = CombinedLimits(len(self.instance.lines))
+        self._formulate(elastic)
+
+    def _formulate(self, elastic: bool) -> None:
+        """Each function adds blocks of variables and constraints, and declares their properties."""
+        (instance,) = self.network.instances
         self.fleet = fleet = Fleet(instance)
         self.products = products = reserves.Products(instance)
         model = Builder(instance.periods)
@@ -46,9 +61,6 @@ class Problem:
         reach.corrective_limits(model, fleet)
         system.profiled_output(model, instance)
         reserves.held_by_profiled(model, products)
-        # `pricing` keeps these rows in each unit's own programme, and puts a price on all others.
-        self.unit_rows = tuple(model.row_blocks)
-
         curvature.missed_cost(model, fleet)
         combined_cycles(model, fleet, on, power)
         storage.storage_modes(model, instance)
@@ -60,20 +72,63 @@ class Problem:
         system.balance(model, self.network, self.injectors)
         system.overflows(model, self.network)
         outage_shortfalls(model, self.network)
-        self.interfaces = Interfaces(model, instance)
+        interface_overflows(model, self.network)
         self.constraints = Constraints(model, fleet, self.network, self.injectors)
+        if elastic:
+            model.make_elastic()
 
         self.program = model.program()
         self.columns = self.program.column_blocks
-        # It is its own only scenario. A `TwoStage` has several, each with `horizon` periods.
-        self.weights, self.places = np.ones(1), [np.arange(len(self.program.cost))]
-        self.combined = CombinedLimits(len(instance.lines))
+        self.places = [np.arange(len(self.program.cost))]  # of each part's columns
+        self.interfaces = Interfaces(self.network, self.columns)
         is_corrective = len(self.network.corrective) > 0
         self.security = Security(self.network, fleet, self.columns) if is_corrective else None
 
     @property
     def parts(self) -> list["Problem"]:
+        """The problem of each scenario."""
         return [self]
+
+    @property
+    def load(self) -> Floats:
+        return self.network.load
+
+    @property
+    def balance_penalty(self) -> Floats:
+        return self.network.balance_penalty
+
+    def series(self, kind: str, name: str) -> Floats:
+        return self.network.series(kind, name)
+
+    def names(self, kind: str, rename: Callable[[list[str]], list[str]] = list) -> list[str]:
+        """Along an axis that a block is `of`. An island has the name of its reference bus.
+        `rename` is applied to all the elements of the instance, before any are picked."""
+        subsets = {
+            "islands": ("buses", self.network.references),
+            "corrective": ("contingencies", self.network.corrective),
+            "monitored": ("lines", self.network.monitored),
+        }
+        if kind not in subsets:
+            return rename(self.instance.names(kind))
+        among, chosen = subsets[kind]
+        names = self.names(among, rename)
+        return [names[number] for number in chosen]
+
+    @property
+    def held_reserve(self) -> Ints:
+        """Product × holder × period. The holders are the instance's `reserve_holders`."""
+        blocks = self.program.column_blocks_with(held_reserve=True)
+        return np.concatenate(list(blocks.values()), axis=1)
+
+    @cached_property
+    def is_slack(self) -> Mask:
+        return self.program.columns_with(slack=True)
+
+    @cached_property
+    def lazy_rows(self) -> Mask:
+        """The constraints that an LP should leave out until they are violated."""
+        program = self.program
+        return program.rows_with(lazy=True) | output.nearly_implied_segment_limits(program)
 
     @property
     def statuses(self) -> Ints:
@@ -92,32 +147,35 @@ class Problem:
         """Whether a penalty can be paid for shedding load, and for overloading any line."""
         is_rated = np.isfinite(np.minimum(self.network.normal_limit, self.network.emergency_limit))
         can_overflow = (self.columns["overflow"][is_rated] != ABSENT).all()
-        return bool(can_overflow and np.min(self.instance.balance_penalty) >= 0)
+        return bool(can_overflow and self.balance_penalty.min() >= 0)
 
     @cached_property
-    def has_memory(self) -> Mask:
+    def is_time_coupled(self) -> Mask:
         """For each unit, whether what it does in one period bears on another."""
-        fleet, blocks = self.fleet, self.program.row_blocks
+        fleet = self.fleet
         switching_cost = fleet.coldest_start() + fleet.column("shutdown_cost")
-        is_tied = (fleet.min_up > 1) | (fleet.min_down > 1) | (switching_cost > 0)
-        is_tied = is_tied | (np.minimum(fleet.first_room, fleet.last_output) < fleet.span)
-        is_tied |= (blocks["ramp up"] != ABSENT) | (blocks["ramp down"] != ABSENT)
-        return np.asarray(is_tied.any(axis=1))
+        is_coupled = (fleet.min_up > 1) | (fleet.min_down > 1) | (switching_cost > 0)
+        is_coupled = is_coupled | (np.minimum(fleet.first_room, fleet.last_output) < fleet.span)
+        for rows in self.program.row_blocks_with(time_coupled=True, of=("units",)).values():
+            is_coupled |= rows != ABSENT
+        return np.asarray(is_coupled.any(axis=1))
 
     @property
     def periods_are_independent(self) -> bool:
-        return not (self.instance.storage or self.has_memory.any() or self.constraints.tie_periods)
+        is_linked = self.program.rows_with(time_coupled=True).any() or self.constraints.tie_periods
+        return not (is_linked or self.is_time_coupled.any())
 
     @cached_property
-    def is_only_energy(self) -> bool:
+    def is_energy_only(self) -> bool:
         """Whether the units share no row but the balance and the limits of preventive outages."""
-        shared = self.program.rows_named("reserve", "steam on", "constraint")
-        return not (shared.any() or self.instance.storage or self.security)
+        program = self.program
+        others = program.rows_with(unit_own=False) & ~program.rows_named("balance", "total shed")
+        return not (others.any() or self.security)
 
     @cached_property
     def load_flows(self) -> Floats:
         """The flows if each island's reference bus served all its load."""
-        return self.network.flows(-self.instance.load)
+        return self.network.flows(-self.load)
 
     @cached_property
     def by_column(self) -> sparse.csc_array:
@@ -135,7 +193,7 @@ class Problem:
         """Base-case flows at a point of the program, line × period."""
         injection = self._connection @ x[self.injectors.columns[:, periods]]
         injection += values(x, self.columns["shed"][:, periods])
-        return self.network.flows(injection - self.instance.load[:, periods])
+        return self.network.flows(injection - self.load[:, periods])
 
     def violated(
         self,
@@ -146,18 +204,18 @@ class Problem:
         tolerance: float = TOLERANCE,
         corrective: bool = True,
     ) -> Limits:
-        """The limits that a point breaks, or comes within a share `margin` of, worst first.
+        """The limits that a point violates, or comes within a share `margin` of, worst first.
 
-        Of the `corrective` outages, and on a vast grid, only some failures are given, but none
+        Of the `corrective` outages, and on a very large grid, only some failures are given, but none
         only if all pass.
         """
-        periods = np.arange(self.instance.periods) if periods is None else periods
+        periods = np.arange(self.periods) if periods is None else periods
         allowance = values(x, self.columns["overflow"][:, periods])
         if margin:
             rating = np.minimum(self.network.normal_limit, self.network.emergency_limit)
             allowance -= margin * np.nan_to_num(rating[:, periods], posinf=0)
         flows = self.flows(x, periods)
-        enough = FEW_LIMITS * len(periods) if self.network.is_vast else np.inf
+        enough = FEW_LIMITS * len(periods) if self.network.is_very_large else np.inf
         limits, excess = screen(self.network, flows, allowance, periods, worst_only, enough)
         limits = limits[excess > tolerance]
         if not (self.instance.interfaces or self.security):
@@ -167,19 +225,3 @@ class Problem:
             is_ready = ~np.isin(periods, limits["period"])
             combined |= self.security.cuts(x, flows, periods, is_ready, tolerance, not worst_only)
         return np.append(self.combined.add(combined), limits)
-
-    @cached_property
-    def is_bought_relief(self) -> Mask:
-        """The columns that do nothing but relieve limits, at a penalty."""
-        return self.program.columns_named("overflow", "interface overflow", "outage shortfall")
-
-    @cached_property
-    def seldom_binding(self) -> Mask:
-        """Rows worth leaving out of an LP until they are violated."""
-        blocks = self.program.row_blocks
-        rows = self.program.rows_named(
-            "minimum uptime", "minimum downtime", "ramp up", "ramp down", "total shed"
-        )
-        for name in ("segment", "segment before a stop"):  # the capacity row says nearly as much
-            rows[blocks[name][(blocks[name] >= 0) & (blocks["capacity"] >= 0)]] = True
-        return rows

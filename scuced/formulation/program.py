@@ -1,4 +1,7 @@
-"""A mixed-integer program as sparse arrays, and the means to write one a block at a time."""
+"""A mixed-integer program as sparse arrays, and the means to write one a block at a time.
+
+Each variable is a column of the matrix, and each constraint is a row.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,6 +14,56 @@ from scuced.numerics.arrays import Floats, Ints, Mask, kept_entries, row_of_each
 ABSENT = -1  # in an array of column numbers: no such column, so its term is zero
 _ROUND_OFF = 1e-10  # an equation that gives way by less is still an equation
 Term = tuple[Any, Ints]  # coefficients and column numbers
+Entries = tuple[Floats, Ints]  # the same, in two arrays of one shape
+
+
+@dataclass(frozen=True)
+class BlockProperties:
+    """What a block declares where it is built, as keywords of `Builder.columns` or `Builder.rows`.
+
+    The rest of the package selects blocks by these, as in `program.rows_with(lazy=True)`. The
+    defaults are correct for any block; the others make it faster, or name it in the results.
+    """
+
+    #: The kind of element along each axis before the period, such as ("lines",). It gives the names
+    #: in an MPS file and in a diagnosis, and says whose cost a variable is. An axis is numbered if
+    #: its kind is "", and so are any before those listed.
+    of: tuple[str, ...] = ()
+    #: It belongs to one unit's subproblem, so `pricing` must model it. Any other constraint is
+    #: relaxed with a Lagrange multiplier. `of` is then ("units",) by default.
+    unit_own: bool = False
+    #: It depends on the commitment alone, so all scenarios share it.
+    first_stage: bool = False
+    #: How a diagnosis words a violation, as in "reserve {name} is {mw} MW short". On variables, it
+    #: describes a slack. Constraints that have it get slacks of their own in an elastic problem.
+    violation: str = ""
+
+    # Of constraints only.
+    lazy: bool = False  #: it seldom binds, so an LP leaves it out until it is violated
+    priced: bool = False  #: its dual values are market prices, so presolve must keep it
+    time_coupled: bool = False  #: it links the dispatch of different periods
+    forcing: bool = False  #: once some statuses are fixed, it can fix others of its variables
+
+    # Of variables only.
+    integer: bool = False
+    cost_kind: str = ""  #: its column in the table of costs; by default the block's name
+    slack: bool = False  #: by how much a soft constraint is violated, at a penalty
+    switching: bool = False  #: a thermal unit's starts or stops, which follow from its statuses
+    storage_mode: bool = False  #: a store's mode, or a change of it
+    held_reserve: bool = False  #: product × holder × period
+    implied_upper: bool = False  #: the constraints imply its upper bound
+
+    def __post_init__(self) -> None:
+        if self.unit_own and not self.of:
+            object.__setattr__(self, "of", ("units",))
+
+    @property
+    def element(self) -> str:
+        """The kind of element along the last axis before the period."""
+        return self.of[-1] if self.of else ""
+
+    def match(self, wanted: dict[str, Any]) -> bool:
+        return all(getattr(self, name) == value for name, value in wanted.items())
 
 
 class Rows(NamedTuple):
@@ -43,8 +96,8 @@ class Rows(NamedTuple):
         return (least >= self.lower - 1e-7) & (most <= self.upper + 1e-7)
 
     def without(self, tiny: Mask, lower: Floats, upper: Floats) -> "Rows":
-        """Less those of the stored entries. The sides move by the most that they could have
-        contributed between these bounds, so every point that met a row still does."""
+        """Without the `tiny` entries. The sides move by the most that those could have
+        contributed between these bounds, so every point that met a constraint still does."""
         matrix, height = self.matrix, len(self.lower)
         row, column = row_of_each_entry(matrix)[tiny], matrix.indices[tiny]
         ends = matrix.data[tiny] * np.array([lower[column], upper[column]])
@@ -67,6 +120,8 @@ class Program:
     rows: Rows
     column_blocks: dict[str, Ints]  # by name: column numbers, element × period
     row_blocks: dict[str, Ints]
+    column_properties: dict[str, BlockProperties]
+    row_properties: dict[str, BlockProperties]
 
     def with_columns(self, cost: Floats, lower: Any, upper: Any, period: Any = 0) -> "Program":
         """The program with continuous columns added at the end, in no row yet."""
@@ -81,6 +136,37 @@ class Program:
         """The program with more rows at the end, in no block."""
         matrix = sparse.vstack([self.rows.matrix, rows.matrix], format="csr")
         return replace(self, rows=Rows(matrix, *map(np.append, self.rows[1:], rows[1:])))
+
+    def with_blocks(self, more: "Program") -> "Program":
+        """With the blocks of a `Builder` whose first column follows this program's last."""
+        wider = self.with_columns(more.cost, more.lower, more.upper, more.period)
+        height = len(self.rows.lower)
+        moved = {
+            name: np.where(numbers == ABSENT, ABSENT, height + numbers)
+            for name, numbers in more.row_blocks.items()
+        }
+        return replace(
+            wider.with_rows(more.rows),
+            column_blocks=self.column_blocks | more.column_blocks,
+            row_blocks=self.row_blocks | moved,
+            column_properties=self.column_properties | more.column_properties,
+            row_properties=self.row_properties | more.row_properties,
+        )
+
+    def row_blocks_with(self, **properties: Any) -> dict[str, Ints]:
+        """The blocks of constraints that declare all these `BlockProperties`."""
+        declared = self.row_properties.items()
+        return {name: self.row_blocks[name] for name, own in declared if own.match(properties)}
+
+    def column_blocks_with(self, **properties: Any) -> dict[str, Ints]:
+        declared = self.column_properties.items()
+        return {name: self.column_blocks[name] for name, own in declared if own.match(properties)}
+
+    def rows_with(self, **properties: Any) -> Mask:
+        return self.rows_named(*self.row_blocks_with(**properties))
+
+    def columns_with(self, **properties: Any) -> Mask:
+        return self.columns_named(*self.column_blocks_with(**properties))
 
     def rows_named(self, *names: str) -> Mask:
         return _members([self.row_blocks[name] for name in names], len(self.rows.lower))
@@ -130,6 +216,8 @@ class Builder:
         self.periods = periods
         self.column_blocks: dict[str, Ints] = {}
         self.row_blocks: dict[str, Ints] = {}
+        self.column_properties: dict[str, BlockProperties] = {}
+        self.row_properties: dict[str, BlockProperties] = {}
         self._columns: list[list[Any]] = []
         self._sides: list[list[Floats]] = []
         self._entries: list[list[Any]] = []
@@ -142,21 +230,33 @@ class Builder:
         lower: Any = 0.0,
         upper: Any = np.inf,
         cost: Any = 0.0,
-        integer: bool = False,
         period: Ints | None = None,
+        **properties: Any,
     ) -> Ints:
-        """Add a column at each true place of `where`, and return their numbers in its shape."""
+        """Add a variable at each true place of `where`, and return their column numbers in its
+        shape. The keywords are `BlockProperties`."""
+        if "cost_kind" not in properties and np.any(cost):
+            properties["cost_kind"] = name
+        self.column_properties[name] = declared = BlockProperties(**properties)
         period = np.arange(self.periods) if period is None else period
-        parts = (cost, lower, upper, integer, period)
+        parts = (cost, lower, upper, declared.integer, period)
         self._columns.append([np.broadcast_to(part, where.shape)[where] for part in parts])
         self.column_blocks[name] = _number(where, self._width)
         self._width += int(where.sum())
         return self.column_blocks[name]
 
     def rows(
-        self, name: str, where: Mask, terms: list[Term], lower: Any = -np.inf, upper: Any = np.inf
+        self,
+        name: str,
+        where: Mask,
+        terms: list[Term],
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        **properties: Any,
     ) -> None:
-        """Add lower ≤ Σ terms ≤ upper at each true place. A term's extra first axes are summed."""
+        """Add lower ≤ Σ terms ≤ upper at each true place. A term's extra first axes are summed.
+        The keywords are `BlockProperties`."""
+        self.row_properties[name] = BlockProperties(**properties)
         self.row_blocks[name] = numbers = _number(where, self._height)
         self._height += int(where.sum())
         self._sides.append([np.broadcast_to(side, where.shape)[where] for side in (lower, upper)])
@@ -173,6 +273,25 @@ class Builder:
         present = (rows != ABSENT) & (columns != ABSENT) & (coefficients != 0)
         self._entries.append([coefficients[present], rows[present], columns[present]])
 
+    def make_elastic(self) -> None:
+        """Let each constraint that words its `violation` be violated, at a cost of 1 for each MW."""
+        for name, declared in self.row_properties.items():
+            if not declared.violation:
+                continue
+            numbers, rows = self.row_blocks[name], self.constraints()
+            largest_sum = abs(rows.matrix) @ np.abs(self.bounds()[:, :ABSENT]).max(axis=0)
+            for direction, sign, side in (("over", -1, rows.upper), ("under", 1, rows.lower)):
+                slack = self.columns(
+                    f"{name} {direction}",
+                    (numbers != ABSENT) & np.isfinite(values(side, numbers)),
+                    upper=values(1 + largest_sum + np.abs(side), numbers),
+                    cost=1.0,
+                    of=declared.of,
+                    slack=True,
+                    violation=declared.violation,
+                )
+                self._add_entries(numbers, slack, sign)
+
     def bounds(self) -> Floats:
         """The lower and the upper bound of each column so far, and zeros for an absent one."""
         ends = [np.array([low, high], dtype=float) for _, low, high, *_ in self._columns]
@@ -186,5 +305,5 @@ class Builder:
 
     def program(self) -> Program:
         cost, lower, upper, integer, period = map(np.concatenate, zip(*self._columns))
-        blocks = self.column_blocks, self.row_blocks
+        blocks = self.column_blocks, self.row_blocks, self.column_properties, self.row_properties
         return Program(cost, lower, upper, integer, period, self.constraints(), *blocks)

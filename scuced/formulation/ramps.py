@@ -23,7 +23,8 @@ def ramps(model: Builder, fleet: Fleet, output: Ints, held: Ints) -> None:
     at_start = np.where(fleet.period > 0, up - fleet.first_room, 0)
     near_stop = np.maximum(up - fleet.last_room, 0) * lasts * (fleet.period > 0)
     less = [(at_start, start), (near_stop, lag(stop, -1))]
-    model.rows("ramp up", where, [*rise, (1, held), (-up, on), *less], upper=0)
+    terms = [*rise, (1, held), (-up, on), *less]
+    model.rows("ramp up", where, terms, upper=0, unit_own=True, lazy=True, time_coupled=True)
 
     where = known & (fleet.ramp_down < np.where(fleet.period > 0, lag(fleet.span), initial))
     down = np.where(where, fleet.ramp_down, 0)
@@ -31,4 +32,5 @@ def ramps(model: Builder, fleet: Fleet, output: Ints, held: Ints) -> None:
     least = np.where(fleet.period > 0, 0, initial - down)
     near_start = np.maximum(down - lag(fleet.first_room), 0) * lasts
     less = [(-at_stop, stop), (-near_start, lag(start))]
-    model.rows("ramp down", where, [*rise, (down, lag(on)), *less], lower=least)
+    terms = [*rise, (down, lag(on)), *less]
+    model.rows("ramp down", where, terms, lower=least, unit_own=True, lazy=True, time_coupled=True)

@@ -9,7 +9,6 @@ import numpy as np
 
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import ABSENT, Builder, Term, values
-from scuced.instance import Instance
 from scuced.numerics.arrays import Floats, Ints
 
 
@@ -21,9 +20,10 @@ def corrective_limits(model: Builder, fleet: Fleet) -> None:
     where = (limit > 0) & (limit < fleet.span) & is_needed
     limit = np.where(where, limit, 0)
     for name, sign, end in (("reach up", 1, fleet.p_max), ("reach down", -1, fleet.p_min)):
-        reach = model.columns(name, where, upper=limit)
-        model.rows(f"{name} limit", where, [(1, reach), (-limit, on)], upper=0)
-        model.rows(f"{name} range", where, [(1, reach), (sign, output), (-sign * end, on)], upper=0)
+        reach = model.columns(name, where, upper=limit, unit_own=True, implied_upper=True)
+        model.rows(f"{name} limit", where, [(1, reach), (-limit, on)], upper=0, unit_own=True)
+        terms = [(1, reach), (sign, output), (-sign * end, on)]
+        model.rows(f"{name} range", where, terms, upper=0, unit_own=True)
 
 
 class Linear(NamedTuple):
@@ -37,11 +37,11 @@ class Reach:
     """The generators are the thermal units and then the profiled, which can only go down."""
 
     def __init__(self, fleet: Fleet, columns: dict[str, Ints]) -> None:
-        instance: Instance = fleet.instance
+        self.columns = columns["reach up"], columns["reach down"]
         self.output = np.vstack([columns["output"], columns["profiled"]])
         self._fleet, self._on = fleet, columns["on"]
         self._limit = fleet.column("corrective_limit")
-        self._least = instance.series(instance.profiled, "min_power")
+        self._least = fleet.profiled_min
 
         def thermal(table: Floats, rest: float = 0) -> Floats:
             return np.vstack([table, np.full(self._least.shape, rest)])
@@ -67,3 +67,9 @@ class Reach:
             np.vstack([down, profiled - self._least[:, periods]]),
         )
         return output, np.maximum(up, 0), np.maximum(down, 0)
+
+    def write(self, x: Floats) -> None:
+        """Give each unit all the reach that its output leaves it, in place."""
+        _, up, down = self.at(x, self._fleet.period)
+        for columns, reach in zip(self.columns, (up, down)):
+            x[columns[columns != ABSENT]] = reach[: len(columns)][columns != ABSENT]

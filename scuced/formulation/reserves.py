@@ -6,24 +6,25 @@ import numpy as np
 
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import Builder
+from scuced.formulation.storage import STORES
 from scuced.instance import Instance
 from scuced.instance.reserves import DOWNWARD, NON_SPINNING, SPINNING
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-HELD = ("reserve", "profiled reserve", "storage reserve")  # product × holder × period
-
 
 class Products:
-    """The instance's reserve products as arrays."""
+    """The reserve products as arrays. The periods of several scenarios are concatenated."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, products = instance, instance.reserve_products
+    def __init__(self, *instances: Instance) -> None:
+        self.instance, products = instances[0], instances[0].reserve_products
         self.kind = np.array([product.kind for product in products], dtype=str)
         self.minutes = np.array([product.minutes for product in products], dtype=float)
-        reserves = [product.reserve for product in products]
-        self.amount, self.penalty = (instance.series(reserves, n) for n in ("amount", "penalty"))
+        self.amount, self.penalty = (
+            np.hstack([one.series([p.reserve for p in one.reserve_products], name) for one in instances])
+            for name in ("amount", "penalty")
+        )
         nesting = [[row.name in held.counts_for for held in products] for row in products]
-        self.counts = np.array(nesting, dtype=bool).reshape(2 * [len(products)])  # row × held
+        self.counts = np.array(nesting, dtype=bool).reshape(2 * [len(products)])  # requirement × product
 
     def may_hold(self, holders: Any) -> Mask:
         """Product × holder × period: it is eligible, and some requirement wants it."""
@@ -48,12 +49,13 @@ def held_by_units(model: Builder, fleet: Fleet, products: Products) -> Ints:
     is_non_spinning = (products.kind == NON_SPINNING)[:, None, None]
     where = products.may_hold(fleet.units) & (~is_non_spinning | (when_off > 0))
     where &= (fleet.instance.series(fleet.units, "reserve_available") == 1) & ~fleet.outages.is_out
-    held = model.columns("reserve", where, upper=np.where(is_non_spinning, when_off, fleet.span))
+    held = model.columns("reserve", where, upper=np.where(is_non_spinning, when_off, fleet.span), of=("reserve_products", "units"), unit_own=True, held_reserve=True)
 
-    terms = [(1, idle := held[products.kind == NON_SPINNING]), (when_off, on)]
-    model.rows("non-spinning", _any(idle), terms, upper=when_off)
-    terms = [(1, down := held[products.kind == DOWNWARD]), (fleet.p_min, on), (-1, output)]
-    model.rows("room below", _any(down), terms, upper=0)
+    idle, down = held[products.kind == NON_SPINNING], held[products.kind == DOWNWARD]
+    terms = [(1, idle), (when_off, on)]
+    model.rows("non-spinning", _any(idle), terms, upper=when_off, unit_own=True)
+    terms = [(1, down), (fleet.p_min, on), (-1, output)]
+    model.rows("room below", _any(down), terms, upper=0, unit_own=True)
     for kind in (SPINNING, DOWNWARD):
         _response(model, fleet, products, kind)
     return held[products.kind == SPINNING]
@@ -67,7 +69,7 @@ def _response(model: Builder, fleet: Fleet, products: Products, kind: str) -> No
     due = np.where(is_due[:, :, None, None], held[:, None], -1)
     most = products.deliverable(fleet, kind)[first]
     terms = [(1, due), (-np.minimum(most, fleet.span), model.column_blocks["on"])]
-    model.rows(f"{kind} response", _any(due) & (most < fleet.span), terms, upper=0)
+    model.rows(f"{kind} response", _any(due) & (most < fleet.span), terms, upper=0, unit_own=True)
 
 
 def held_by_profiled(model: Builder, products: Products) -> None:
@@ -75,9 +77,13 @@ def held_by_profiled(model: Builder, products: Products) -> None:
     instance, output = products.instance, model.column_blocks["profiled"]
     low, high = (instance.series(instance.profiled, name) for name in ("min_power", "max_power"))
     where = products.may_hold(instance.profiled) & (high > low)
-    up, down = _directions(model.columns("profiled reserve", where, upper=high - low), products)
-    model.rows("profiled room above", _any(up), [(1, up), (1, output)], upper=high)
-    model.rows("profiled room below", _any(down), [(1, down), (-1, output)], upper=-low)
+    of = "reserve_products", "profiled"
+    held = model.columns("profiled reserve", where, upper=high - low, of=of, held_reserve=True)
+    up, down = _directions(held, products)
+    terms = [(1, up), (1, output)]
+    model.rows("profiled room above", _any(up), terms, upper=high, of=("profiled",), unit_own=True)
+    terms = [(1, down), (-1, output)]
+    model.rows("profiled room below", _any(down), terms, upper=-low, of=("profiled",), unit_own=True)
 
 
 def held_by_storage(model: Builder, products: Products) -> None:
@@ -89,30 +95,38 @@ def held_by_storage(model: Builder, products: Products) -> None:
         return instance.series(instance.storage, name)
 
     most_in, most_out = of_stores("max_charge"), of_stores("max_discharge")
-    held = model.columns(
-        "storage reserve", products.may_hold(instance.storage), 0, most_in + most_out
-    )
+    where, of = products.may_hold(instance.storage), ("reserve_products", "storage")
+    held = model.columns("storage reserve", where, 0, most_in + most_out, of=of, held_reserve=True)
     up, down = _directions(held, products)
-    model.rows("rate above", _any(up), [(1, up), (1, discharge), (-1, charge)], upper=most_out)
-    model.rows("rate below", _any(down), [(1, down), (1, charge), (-1, discharge)], upper=most_in)
-    spent, gained = (
-        hours / of_stores("discharge_efficiency"),
-        hours * of_stores("charge_efficiency"),
-    )
-    model.rows("energy above", _any(up), [(1, level), (-spent, up)], lower=of_stores("min_level"))
-    model.rows(
-        "energy below", _any(down), [(1, level), (gained, down)], upper=of_stores("max_level")
-    )
+    terms = [(1, up), (1, discharge), (-1, charge)]
+    model.rows("rate above", _any(up), terms, upper=most_out, of=STORES)
+    terms = [(1, down), (1, charge), (-1, discharge)]
+    model.rows("rate below", _any(down), terms, upper=most_in, of=STORES)
+    terms = [(1, level), (-hours / of_stores("discharge_efficiency"), up)]
+    model.rows("energy above", _any(up), terms, lower=of_stores("min_level"), of=STORES)
+    terms = [(1, level), (hours * of_stores("charge_efficiency"), down)]
+    model.rows("energy below", _any(down), terms, upper=of_stores("max_level"), of=STORES)
 
 
 def requirements(model: Builder, products: Products) -> None:
     """A requirement is met by its own product, and by those nested in it."""
     amount, penalty = products.amount, products.penalty
-    short = model.columns("shortfall", (penalty >= 0) & (amount > 0), upper=amount, cost=penalty)
-    model.rows("reserve", amount > 0, [(1, short)], lower=amount)
+    short = model.columns(
+        "shortfall",
+        (penalty >= 0) & (amount > 0),
+        upper=amount,
+        cost=penalty,
+        of=("reserve_products",),
+        cost_kind="reserve shortfall",
+        slack=True,
+        violation="reserve {name} is {mw} MW short",
+    )
+    model.rows("reserve", amount > 0, [(1, short)], amount, of=("reserve_products",), priced=True)
     requirement, product = np.nonzero(products.counts)
-    for block in HELD:
-        model.add_to_rows("reserve", requirement[:, None], (1, model.column_blocks[block][product]))
+    for block, declared in model.column_properties.items():
+        if declared.held_reserve:
+            held = model.column_blocks[block]
+            model.add_to_rows("reserve", requirement[:, None], (1, held[product]))
 
 
 def _directions(held: Ints, products: Products) -> tuple[Ints, Ints]:

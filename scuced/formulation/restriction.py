@@ -1,16 +1,14 @@
-"""A smaller program that says the same, once some columns are fixed."""
+"""Presolve: a smaller, equivalent program, once some variables are fixed."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from scuced.formulation.prices import PRICED
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import Program, Rows
 from scuced.numerics.arrays import Floats, Ints, Mask
 
 _TOLERANCE = 1e-7
-_FORCING = ("minimum uptime", "minimum downtime")  # with a status fixed, these rule out switches
 
 
 def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, Mask]:
@@ -22,10 +20,10 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[columns] = np.maximum(lower[columns], values)
     upper[columns] = np.minimum(upper[columns], values)
-    _fix_forced(program.rows.take(program.rows_named(*_FORCING)), lower, upper)
+    _fix_forced(program.rows.take(program.rows_with(forcing=True)), lower, upper)
     matrix, row_lower, row_upper = program.rows
     pattern = matrix.astype(bool).astype(float)
-    protected = program.rows_named(*PRICED)
+    protected = program.rows_with(priced=True)
     needed = np.ones(len(row_lower), dtype=bool)
     while True:
         free = lower < upper

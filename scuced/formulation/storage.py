@@ -5,17 +5,7 @@ import numpy as np
 from scuced.formulation.program import Builder, lag
 from scuced.instance import Instance
 
-# Its columns.
-STORE_SWITCHES = ("discharge start", "discharge stop")
-STORAGE = (
-    "charge",
-    "discharge",
-    "charge mode",
-    "discharge mode",
-    "level",
-    "spill",
-    *STORE_SWITCHES,
-)
+STORES = ("storage",)  # what every block here is `of`
 
 
 def storage_modes(model: Builder, instance: Instance) -> None:
@@ -29,13 +19,13 @@ def storage_modes(model: Builder, instance: Instance) -> None:
     for name in ("charge", "discharge"):
         low, high = instance.series(units, f"min_{name}"), instance.series(units, f"max_{name}")
         cost = instance.series(units, f"{name}_cost")
-        rate = model.columns(name, np.ones_like(exclusive), upper=high, cost=cost)
+        rate = model.columns(name, np.ones_like(exclusive), upper=high, cost=cost, of=STORES, cost_kind="storage")
         matters = exclusive | (low > 0)
-        mode = model.columns(f"{name} mode", matters, upper=1, integer=True)
-        model.rows(f"most {name}", matters, [(1, rate), (-high, mode)], upper=0)
-        model.rows(f"least {name}", low > 0, [(1, rate), (-low, mode)], lower=0)
+        mode = model.columns(f"{name} mode", matters, upper=1, integer=True, of=STORES, storage_mode=True)
+        model.rows(f"most {name}", matters, [(1, rate), (-high, mode)], upper=0, of=STORES)
+        model.rows(f"least {name}", low > 0, [(1, rate), (-low, mode)], lower=0, of=STORES)
         modes.append((1, mode))
-    model.rows("one mode", exclusive, modes, upper=1)
+    model.rows("one mode", exclusive, modes, upper=1, of=STORES)
 
 
 def storage_switching(model: Builder, instance: Instance) -> None:
@@ -46,11 +36,15 @@ def storage_switching(model: Builder, instance: Instance) -> None:
     is_first = np.arange(instance.periods) == 0
     where = (instance.series(units, "pays_to_switch") == 1) & ~(is_first & np.isnan(was_on))
     start, stop = (
-        model.columns(name, where, upper=1, cost=instance.series(units, cost))
-        for name, cost in zip(STORE_SWITCHES, ("startup_cost", "shutdown_cost"))
+        model.columns(name, where, upper=1, cost=cost, of=STORES, cost_kind=kind, storage_mode=True)
+        for name, cost, kind in (
+            ("discharge start", instance.series(units, "startup_cost"), "start-up"),
+            ("discharge stop", instance.series(units, "shutdown_cost"), "shut-down"),
+        )
     )
-    terms, before = [(1, mode), (-1, lag(mode)), (-1, start), (1, stop)], is_first & (was_on == 1)
-    model.rows("discharge switching", where, terms, 1.0 * before, 1.0 * before)
+    terms = [(1, mode), (-1, lag(mode)), (-1, start), (1, stop)]
+    before = 1.0 * (is_first & (was_on == 1))
+    model.rows("discharge switching", where, terms, before, before, of=STORES, time_coupled=True)
 
 
 def storage_levels(model: Builder, instance: Instance) -> None:
@@ -63,14 +57,14 @@ def storage_levels(model: Builder, instance: Instance) -> None:
         low[row, -1], high[row, -1] = unit.final_range()
         before[row, 0] = unit.initial_level
     everywhere = np.ones(low.shape, dtype=bool)
-    level = model.columns("level", everywhere, low, high)
+    level = model.columns("level", everywhere, low, high, of=STORES)
     inflow = instance.series(units, "inflow")
     terms = [
-        (hours, model.columns("spill", inflow > 0, upper=inflow)),
+        (hours, model.columns("spill", inflow > 0, upper=inflow, of=STORES)),
         (1, level),
         (-kept, lag(level)),
         (-hours * instance.series(units, "charge_efficiency"), model.column_blocks["charge"]),
         (hours / instance.series(units, "discharge_efficiency"), model.column_blocks["discharge"]),
     ]
     given = kept * before + hours * inflow
-    model.rows("level", everywhere, terms, given, given)
+    model.rows("level", everywhere, terms, given, given, of=STORES, time_coupled=True)

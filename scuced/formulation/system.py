@@ -27,16 +27,18 @@ def profiled_output(model: Builder, instance: Instance) -> None:
         instance.series(instance.profiled, name) for name in ("min_power", "max_power", "cost")
     )
     cost += emission_costs(instance)[len(instance.units) :]
-    model.columns("profiled", np.ones(low.shape, dtype=bool), low, high, cost)
+    where = np.ones(low.shape, dtype=bool)
+    model.columns("profiled", where, low, high, cost, of=("profiled",), cost_kind="profiled output")
 
 
 def injectors(model: Builder, instance: Instance) -> Injectors:
     """Add the price-sensitive loads and DC lines, and list them with the rest."""
     demand, revenue = (instance.series(instance.flexible_loads, n) for n in ("demand", "revenue"))
-    model.columns("served", np.ones(demand.shape, dtype=bool), upper=demand, cost=-revenue)
+    model.columns("served", np.ones(demand.shape, dtype=bool), upper=demand, cost=-revenue, of=("flexible_loads",), cost_kind="price-sensitive load")
     links = instance.dc_lines
     low, high, cost = (instance.series(links, name) for name in ("min_flow", "max_flow", "cost"))
-    model.columns("dc flow", np.ones(low.shape, dtype=bool), low, high, cost)
+    where = np.ones(low.shape, dtype=bool)
+    model.columns("dc flow", where, low, high, cost, of=("dc_lines",), cost_kind="DC lines")
     kinds: list[tuple[Any, str, Any, str]] = [
         (instance.units, "bus", 1.0, "output"),
         (instance.profiled, "bus", 1.0, "profiled"),
@@ -59,24 +61,25 @@ def injectors(model: Builder, instance: Instance) -> Injectors:
 
 def balance(model: Builder, network: Network, injecting: Injectors) -> None:
     """Eq. (4), for each island. If it is soft, each bus may shed up to its load."""
-    load, island = network.instance.load, network.island
-    penalty = np.broadcast_to(network.instance.balance_penalty, model.periods)
+    load, island, penalty = network.load, network.island, network.balance_penalty
     total, sheddable = np.zeros((2, island.max() + 1, model.periods))
     np.add.at(total, island, load)
     np.add.at(sheddable, island, np.maximum(load, 0) * (penalty >= 0))
 
-    shed = model.columns("shed", (load > 0) & (penalty >= 0), upper=load)
-    total_shed = model.columns("total shed", sheddable > 0, upper=sheddable, cost=penalty)
-    model.rows("total shed", sheddable > 0, [(-1, total_shed)], 0, 0)
+    shed = model.columns("shed", (load > 0) & (penalty >= 0), upper=load, of=("buses",))
+    total_shed = model.columns("total shed", sheddable > 0, upper=sheddable, cost=penalty, of=("islands",), cost_kind="shed load", slack=True)
+    model.rows("total shed", sheddable > 0, [(-1, total_shed)], 0, 0, of=("islands",), lazy=True)
     model.add_to_rows("total shed", island, (1, shed))
 
-    model.rows("balance", np.ones(total.shape, dtype=bool), [(1, total_shed)], total, total)
+    where = np.ones(total.shape, dtype=bool)
+    model.rows("balance", where, [(1, total_shed)], total, total, of=("islands",), priced=True)
     term = injecting.sign[:, None], injecting.columns
     model.add_to_rows("balance", island[injecting.bus], term)
 
 
 def overflows(model: Builder, network: Network) -> None:
     """A soft limit has one overflow per period, shared by the base case and every outage."""
-    penalty = network.instance.series(network.instance.lines, "penalty")
+    penalty = network.series("lines", "penalty")
     rated = np.isfinite(np.minimum(network.normal_limit, network.emergency_limit))
-    model.columns("overflow", rated & (penalty >= 0), cost=penalty)
+    is_soft = rated & (penalty >= 0)
+    model.columns("overflow", is_soft, cost=penalty, of=("lines",), cost_kind="overflow", slack=True)

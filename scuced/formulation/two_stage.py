@@ -6,41 +6,30 @@ period). A limit, a price or a Benders cut then needs no further index.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from scuced.formulation.combined import CombinedLimits
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.interfaces import Interfaces
-from scuced.formulation.problem import SWITCHING, Problem
-from scuced.formulation.program import ABSENT, Builder, Program, Rows
+from scuced.formulation.problem import Problem
+from scuced.formulation.program import ABSENT, Program, Rows
 from scuced.formulation.reserves import Products
 from scuced.formulation.security import Security
-from scuced.instance import Instance, Scenarios
-from scuced.instance.merging import end_to_end
+from scuced.formulation.system import Injectors
+from scuced.instance import Study
 from scuced.network import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-SHARED = ("on", *SWITCHING)  # columns
-_MATCHED = ("matched start", "matched stop", "matched initial stop")
-_OF_STATUSES = ("switching", "minimum uptime", "minimum downtime", *_MATCHED)  # rows
-_OF_THE_WHOLE = ("program", "columns", "fleet", "products", "injectors", "interfaces", "security")
-
 
 class TwoStage(Problem):
-    """Its cost is the expected one."""
+    """Its cost is the expected one. The scenarios' own problems are built at once, and the whole
+    program only when it is first used, which `by_groups` may never do."""
 
-    def __init__(self, scenarios: Scenarios, whole: Network | None = None) -> None:
-        self.study = self.scenarios = scenarios
-        self.weights, self.horizon = scenarios.weights.to_numpy(), scenarios.periods
-        self.instance = instance = end_to_end(list(scenarios.values()), self.weights)
-        self.network = whole.over(instance) if whole else Network(instance)
-        self._parts = [Problem(day, self.network) for day in scenarios.values()]
+    def _formulate(self, elastic: bool) -> None:
+        self._parts = [Problem(one, self.network, elastic) for one in self.network.instances]
         self.places = _places([part.program for part in self._parts])
-        self.unit_rows, self.constraints = self._parts[0].unit_rows, self._parts[0].constraints
-        self.combined = CombinedLimits(len(instance.lines))
+        self.constraints = self._parts[0].constraints  # of the same kinds in every scenario
 
     @property
     def parts(self) -> list[Problem]:
@@ -51,35 +40,49 @@ class TwoStage(Problem):
         return self._parts[0].statuses
 
     @cached_property
-    def has_memory(self) -> Mask:
-        return np.any([part.has_memory for part in self._parts], axis=0)
+    def is_time_coupled(self) -> Mask:
+        return np.any([part.is_time_coupled for part in self._parts], axis=0)
 
-    def __getattr__(self, name: str) -> Any:
-        """The whole model is built when it is first wanted, which `by_groups` may never do."""
-        if name not in _OF_THE_WHOLE:
-            raise AttributeError(name)
-        first, instance = self._parts[0], self.instance
-        self.program = _stacked([part.program for part in self._parts], self.places, self.weights)
-        self.columns = self.program.column_blocks
-        self.fleet, self.products = Fleet(instance), Products(instance)
-        injectors = _joined([part.injectors.columns for part in self._parts], self.places)
-        self.injectors = first.injectors._replace(columns=injectors)
-        self.interfaces = Interfaces(Builder(instance.periods), instance)
-        self.interfaces.overflow = self.columns["interface overflow"]
-        self.security = first.security and Security(self.network, self.fleet, self.columns)
-        return vars(self)[name]
+    @cached_property
+    def program(self) -> Program:
+        return _stacked([part.program for part in self._parts], self.places, self.weights)
+
+    @cached_property
+    def columns(self) -> dict[str, Ints]:
+        return self.program.column_blocks
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet.concatenated([part.fleet for part in self._parts])
+
+    @cached_property
+    def products(self) -> Products:
+        return Products(*self.network.instances)
+
+    @cached_property
+    def injectors(self) -> Injectors:
+        columns = _joined([part.injectors.columns for part in self._parts], self.places)
+        return self._parts[0].injectors._replace(columns=columns)
+
+    @cached_property
+    def interfaces(self) -> Interfaces:
+        return Interfaces(self.network, self.columns)
+
+    @cached_property
+    def security(self) -> Security | None:
+        return self._parts[0].security and Security(self.network, self.fleet, self.columns)
 
 
-def problem_of(study: Instance | Scenarios, whole: Network | None = None) -> Problem:
-    return TwoStage(study, whole) if isinstance(study, Scenarios) else Problem(study, whole)
+def problem_of(study: Study, whole: Network | None = None) -> Problem:
+    return Problem(study, whole) if len(WEIGHTS) == 1 else TwoStage(study, whole)
 
 
 def _places(programs: Sequence[Program]) -> list[Ints]:
     """For each program, the number in the whole of each of its columns."""
-    shared = np.flatnonzero(programs[0].columns_named(*SHARED))
+    shared = np.flatnonzero(programs[0].columns_with(first_stage=True))
     places, width = [np.arange(len(programs[0].cost))], len(programs[0].cost)
     for program in programs[1:]:
-        is_shared = program.columns_named(*SHARED)
+        is_shared = program.columns_with(first_stage=True)
         places.append(width + np.cumsum(~is_shared) - 1)
         places[-1][is_shared] = shared
         width += int(np.sum(~is_shared))
@@ -98,26 +101,27 @@ def _stacked(programs: Sequence[Program], places: Sequence[Ints], weights: Float
         upper[place] = np.minimum(upper[place], program.upper)
         integer[place], period[place] = program.integer, program.period
 
-        is_new = ~program.rows_named(*_OF_STATUSES) | (not rows)  # those are the same in all
+        is_new = ~program.rows_with(first_stage=True) | (program is programs[0])
         matrix, *sides = program.rows.take(is_new)
-        entries, shape = (
-            (matrix.data, place[matrix.indices], matrix.indptr),
-            (int(is_new.sum()), width),
-        )
+        entries = matrix.data, place[matrix.indices], matrix.indptr
+        shape = int(is_new.sum()), width
         rows.append(Rows(sparse.csr_array(entries, shape), *sides))
         row_places.append(np.where(is_new, height + np.cumsum(is_new) - 1, ABSENT))
         height += shape[0]
 
     matrices, *all_sides = zip(*rows)
     all_rows = Rows(sparse.vstack(matrices, format="csr"), *map(np.concatenate, all_sides))
-    column_blocks, row_blocks = (
-        {name: _joined([own[name] for own in blocks], numbers) for name in blocks[0]}
-        for blocks, numbers in (
-            ([program.column_blocks for program in programs], places),
-            ([program.row_blocks for program in programs], row_places),
-        )
-    )
-    return Program(cost, lower, upper, integer, period, all_rows, column_blocks, row_blocks)
+    first = programs[0]
+    column_blocks = {
+        name: _joined([program.column_blocks[name] for program in programs], places)
+        for name in first.column_blocks
+    }
+    row_blocks = {
+        name: _joined([program.row_blocks[name] for program in programs], row_places)
+        for name in first.row_blocks
+    }
+    blocks = column_blocks, row_blocks, first.column_properties, first.row_properties
+    return Program(cost, lower, upper, integer, period, all_rows, *blocks)
 
 
 def _joined(blocks: Sequence[Ints], places: Sequence[Ints]) -> Ints:

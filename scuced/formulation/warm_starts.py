@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scuced.formulation.commitment import OF_COMMITMENT
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import Builder, Term, lag
 from scuced.numerics.arrays import Floats, Ints
@@ -16,12 +17,20 @@ def startup_categories(model: Builder, fleet: Fleet, start: Ints, stop: Ints) ->
     if fleet.start_fuel.any():
         is_warm |= _planned_savings(fleet, fleet.start_fuel) > 0
     saving *= fleet.outages.counts("start")
-    warm = model.columns("warm start", is_warm, upper=1, cost=-saving)
+    warm = model.columns(
+        "warm start",
+        is_warm,
+        upper=1,
+        cost=-saving,
+        of=("", "units"),
+        cost_kind="start-up",
+        switching=True,
+        **OF_COMMITMENT,
+    )
 
     def at_most(name: str, matches: Ints, terms: list[Term], upper: float = 0) -> None:
-        model.rows(
-            name, np.asarray((matches >= 0).any(axis=0)), [(1, matches), *terms], upper=upper
-        )
+        where = np.asarray((matches >= 0).any(axis=0))
+        model.rows(name, where, [(1, matches), *terms], upper=upper, **OF_COMMITMENT)
 
     at_most("matched start", warm, [(-1, start)])
     by_stop = np.array([lag(warm[periods], -periods) for periods in range(1, len(warm))], int)

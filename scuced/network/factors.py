@@ -1,4 +1,5 @@
-"""One sparse factorisation, from which every flow, shift factor and outage factor follows."""
+"""One sparse factorisation, from which every flow follows, and so do the power transfer
+distribution factors (PTDFs) and the line outage distribution factors (LODFs)."""
 
 import copy
 from collections.abc import Iterator
@@ -18,31 +19,32 @@ from scuced.numerics.arrays import Floats, Ints
 
 BASE_CASE = -1  # in place of an outage's number
 BLOCK_ENTRIES = 250_000  # small enough for the processor's cache
-CACHED_ENTRIES = 100_000_000  # beyond 800 MB, outage factors are recomputed on each pass
-VAST = 5  # times as many; a pass then takes so long that it stops at the first few violations
-LEAST_DETOUR = 1e-6  # of a transfer across a line; under it, round-off spoils the outage formula
+CACHED_ENTRIES = 100_000_000  # beyond 800 MB, LODFs are recomputed on each pass
+VERY_LARGE = 5  # times as many; a pass then takes so long that it stops at the first few violations
+LEAST_DETOUR = 1e-6  # of a transfer across a line; under it, round-off spoils the LODF formula
 LARGEST_FACTOR = 1e9
 
 
-class OutageBlock(NamedTuple):
+class LodfBlock(NamedTuple):
     """Outages that lose equally many lines. After outage i the flows on some `lines` are
     `flows[lines] + factors[:, i] @ flows[lost[i]]`."""
 
     outages: Ints  # outage
     lost: Ints  # outage × lost line
-    factors: Floats  # line × outage × lost line
+    factors: Floats  # the LODFs, line × outage × lost line
     largest: Floats  # line: the size of its largest factor
 
 
 class Network:
-    """The lines of an instance as linear maps from injections to flows.
+    """The lines of an instance as linear maps from injections to flows. Given several scenarios,
+    it has the grid of the first, `instance`, and the ratings and loads of all, side by side.
 
     An outage that splits the grid is treated as the loss of the lines that do not split it, with
     zero flow required on the rest, its `ties`. That makes each new island balance alone.
     """
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance = instance
+    def __init__(self, instance: Instance, *others: Instance) -> None:
+        self.instance, self.instances = instance, (instance, *others)
         lines, buses = instance.lines, len(instance.buses)
         self.source, self.target = topology.line_ends(instance)
         self.shift_flow = np.array([line.shift_flow for line in lines])[:, None]
@@ -56,24 +58,38 @@ class Network:
         )
         self.island, self.references = self._intact.island, self._intact.references
         self._pushed_by_shifts = self._intact.incidence.T @ self.shift_flow
-        self._line_factors: dict[int, Floats] = {}
+        self._ptdf: dict[int, Floats] = {}
         self._sort_outages()
 
-    def over(self, part: Instance) -> "Network":
-        """For some periods of its instance, with the same factorisation and the same factors."""
+    def over(self, *instances: Instance) -> "Network":
+        """For other periods or scenarios of the same grid, with the same PTDFs and LODFs."""
         network = copy.copy(self)
-        network.instance = part
-        for ratings in ("normal_limit", "emergency_limit"):
-            vars(network).pop(ratings, None)
+        network.instance, network.instances = instances[0], instances
+        for cached in ("load", "balance_penalty", "normal_limit", "emergency_limit"):
+            vars(network).pop(cached, None)
         return network
+
+    def series(self, kind: str, name: str) -> Floats:
+        """One attribute of the elements of a kind, element × period."""
+        return np.hstack([one.series(getattr(one, kind), name) for one in self.instances])
+
+    @cached_property
+    def load(self) -> Floats:
+        """Bus × period."""
+        loads = [one.load for one in self.instances]
+        return loads[0] if len(loads) == 1 else np.hstack(loads)
+
+    @cached_property
+    def balance_penalty(self) -> Floats:
+        return np.hstack([np.broadcast_to(i.balance_penalty, i.periods) for i in self.instances])
 
     @cached_property
     def normal_limit(self) -> Floats:
-        return self.instance.series(self.instance.lines, "normal_limit")
+        return self.series("lines", "normal_limit")
 
     @cached_property
     def emergency_limit(self) -> Floats:
-        return self.instance.series(self.instance.lines, "emergency_limit")
+        return self.series("lines", "emergency_limit")
 
     def _sort_outages(self) -> None:
         index, graph = self.instance.index("lines"), (len(self.island), self.source, self.target)
@@ -88,21 +104,23 @@ class Network:
             alike.setdefault((contingency.is_corrective, len(lost)), []).append([outage, *lost])
         self.ties = np.array(tied, dtype=int).reshape(-1, 2)  # (line, outage)
 
-        # Factors are kept only for the lines that can be overloaded after an outage.
-        is_rated = [min(always(line.emergency_limit)) < np.inf for line in self.instance.lines]
-        self.watched = np.union1d(np.flatnonzero(is_rated), self.ties[:, 0])
+        # LODFs are kept only for the lines that can be overloaded after an outage.
+        is_rated = np.zeros(len(self.source), dtype=bool)
+        for one in self.instances:
+            is_rated |= np.array([min(always(line.emergency_limit)) for line in one.lines]) < np.inf
+        self.monitored = np.union1d(np.flatnonzero(is_rated), self.ties[:, 0])
 
-        self._plans: list[Ints] = []  # per block, rows of [outage, lost lines...]
+        self._groups: list[Ints] = []  # per block, rows of [outage, lost lines...]
         self._place = np.zeros((len(self.instance.contingencies), 2), dtype=int)  # (block, row)
         for (_, size), members in alike.items():
-            step = max(16, BLOCK_ENTRIES // max(1, size * len(self.watched), len(self.island) // 2))
+            step = max(16, BLOCK_ENTRIES // max(1, size * len(self.monitored), len(self.island) // 2))
             for first in range(0, len(members), step):
-                plan = np.array(members[first : first + step])
-                self._place[plan[:, 0], 0] = len(self._plans)
-                self._place[plan[:, 0], 1] = np.arange(len(plan))
-                self._plans.append(plan)
-        self._blocks: dict[int, OutageBlock] = {}
-        self.is_vast = len(self.watched) * len(self.preventive) > VAST * CACHED_ENTRIES
+                group = np.array(members[first : first + step])
+                self._place[group[:, 0], 0] = len(self._groups)
+                self._place[group[:, 0], 1] = np.arange(len(group))
+                self._groups.append(group)
+        self._blocks: dict[int, LodfBlock] = {}
+        self.is_very_large = len(self.monitored) * len(self.preventive) > VERY_LARGE * CACHED_ENTRIES
         self._last_block = 0
 
     def flows(self, injection: Floats) -> Floats:
@@ -114,7 +132,7 @@ class Network:
         return self._intact.flows(injection)
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
-        """How each weighted sum of flows responds to an injection at each bus: sum × bus."""
+        """weights @ PTDF: how each weighted sum of flows responds to an injection at each bus."""
         if len(lines := np.unique(weights.indices)) < weights.shape[0]:  # fewer solves this way
             each_line = sparse.eye_array(len(self.source), format="csr")[lines]
             return weights[:, lines] @ self._intact.shift_factors(each_line)
@@ -128,60 +146,61 @@ class Network:
         """What those take out of each bus: bus × unknown."""
         return self._intact.incidence.T @ self._intact.to_flows
 
-    def factors_at(self, weights: sparse.csr_array, buses: Ints) -> Floats:
+    def ptdf_at(self, weights: sparse.csr_array, buses: Ints) -> Floats:
         """`shift_factors` at these buses only, from each line's own."""
         involved = np.unique(weights.indices)
-        return weights[:, involved] @ self.line_factors(involved, buses)
+        return weights[:, involved] @ self.ptdf(involved, buses)
 
-    def line_factors(self, lines: Ints, buses: Ints | slice = slice(None)) -> Floats:
-        """The shift factors of the intact grid, line × bus. They are kept."""
-        known = self._line_factors
+    def ptdf(self, lines: Ints, buses: Ints | slice = slice(None)) -> Floats:
+        """Of the intact grid, line × bus. They are cached."""
+        known = self._ptdf
         if len(known) * len(self.island) > CACHED_ENTRIES // 4:
-            known = self._line_factors = {}
+            known = self._ptdf = {}
         if new := [line for line in lines.tolist() if line not in known]:
             each_line = sparse.eye_array(len(self.source), format="csr")[new]
             known.update(zip(new, self._intact.shift_factors(each_line)))
         factors = np.array([known[line][buses] for line in lines.tolist()])
         return factors.reshape(len(lines), len(self.island[buses]))
 
-    def outage_blocks(
+    def lodf_blocks(
         self, lines: Ints | None = None, corrective: bool = False
-    ) -> Iterator[OutageBlock]:
-        """The preventive outages, or the corrective: the factors of these lines, or the watched.
-        On a vast grid, a pass begins where the last one stopped."""
-        first = self._last_block if self.is_vast else 0
-        for number in [*range(first, len(self._plans)), *range(first)]:
-            if self._is_corrective[(plan := self._plans[number])[0, 0]] == corrective:
+    ) -> Iterator[LodfBlock]:
+        """The preventive outages, or the corrective: the LODFs of these lines, or the monitored.
+        On a very large grid, a pass begins where the last one stopped."""
+        first = self._last_block if self.is_very_large else 0
+        for number in [*range(first, len(self._groups)), *range(first)]:
+            group = self._groups[number]
+            if self._is_corrective[group[0, 0]] == corrective:
                 self._last_block = number
-                yield self._block(number) if lines is None else self._outage_factors(plan, lines)
+                yield self._block(number) if lines is None else self._compute_lodf(group, lines)
 
-    def outage_factors(self, outage: int) -> tuple[Ints, Floats]:
-        """One outage's lost lines, and its factors, watched line × lost line."""
+    def lodf(self, outage: int) -> tuple[Ints, Floats]:
+        """One outage's lost lines, and its LODFs, monitored line × lost line."""
         number, row = self._place[outage]
         block = self._block(number)
         return block.lost[row], block.factors[:, row]
 
-    def _block(self, number: int) -> OutageBlock:
+    def _block(self, number: int) -> LodfBlock:
         if number in self._blocks:
             return self._blocks[number]
-        block = self._outage_factors(self._plans[number], self.watched)
+        block = self._compute_lodf(self._groups[number], self.monitored)
         if (number + 1) * block.factors.size <= CACHED_ENTRIES:
             self._blocks[number] = block
         return block
 
-    def _outage_factors(self, plan: Ints, lines: Ints) -> OutageBlock:
+    def _compute_lodf(self, group: Ints, lines: Ints) -> LodfBlock:
         """H (I - H_lost)^-1, where H is the flow from sending 1 MW across each lost line."""
-        outages, lost = plan[:, 0], plan[:, 1:]
+        outages, lost = group[:, 0], group[:, 1:]
         count, size = lost.shape
         if size == 0:
-            return OutageBlock(
+            return LodfBlock(
                 outages, lost, np.zeros((len(lines), count, 0)), np.zeros(len(lines))
             )
         transfer = self._intact.transfers(lost.ravel(), np.append(lines, lost))
         on_lines = transfer[: len(lines)].reshape(len(lines), count, size)
         on_lost = transfer[len(lines) :].reshape(count, size, count, size)
         remaining = np.eye(size) - np.einsum("oiok->oik", on_lost)
-        # Next to nothing goes round a line of zero or tiny impedance, so the formula is 0 / 0.
+        # Almost no flow bypasses a line of zero or tiny impedance, so the formula is 0 / 0.
         singular = np.linalg.svd(remaining, compute_uv=False)[:, -1] < LEAST_DETOUR
         remaining[singular] = np.eye(size)
         inverse = np.linalg.inv(remaining)
@@ -190,18 +209,18 @@ class Network:
         )
         for row in np.flatnonzero(singular):
             with located(f'after outage "{self.instance.contingencies[outages[row]].name}"'):
-                factors[:, row] = self._fresh_factors(lost[row])[lines]
+                factors[:, row] = self._refactorised_lodf(lost[row])[lines]
         outage, which = np.nonzero(np.isin(lost, lines, kind="table"))
         own = np.searchsorted(lines, lost[outage, which])
         factors[own, outage] = -np.eye(size)[which]  # a lost line carries nothing
-        return OutageBlock(outages, lost, factors, np.abs(factors).max(axis=(1, 2)))
+        return LodfBlock(outages, lost, factors, np.abs(factors).max(axis=(1, 2)))
 
     def _across(self, lines: Ints) -> Floats:
         """The injections that send 1 MW from each line's source to its target: bus × line."""
         return self._intact.incidence[lines].toarray().T
 
-    def _fresh_factors(self, lost: Ints) -> Floats:
-        """Outage factors by their definition: the same transfers, on the grid that is left."""
+    def _refactorised_lodf(self, lost: Ints) -> Floats:
+        """LODFs by their definition: the same transfers, on the grid that is left."""
         left = np.delete(np.arange(len(self.source)), lost)
         lines = self.source[left], self.target[left], self._susceptance[left]
         factors = np.zeros((len(self.source), len(lost)))
@@ -215,14 +234,14 @@ class Network:
         rows, columns, values = [np.arange(len(lines))], [lines], [np.ones(len(lines))]
         after = np.flatnonzero(outages != BASE_CASE)
         block_numbers, positions = self._place[outages[after]].T
-        all_watched = np.isin(lines[after], self.watched).all()
-        among = self.watched if all_watched else np.unique(lines[after])
+        all_monitored = np.isin(lines[after], self.monitored).all()
+        among = self.monitored if all_monitored else np.unique(lines[after])
         line_places = np.searchsorted(among, lines[after])
         for number in np.unique(block_numbers):
             block = (
                 self._block(number)
-                if all_watched
-                else self._outage_factors(self._plans[number], among)
+                if all_monitored
+                else self._compute_lodf(self._groups[number], among)
             )
             inside = block_numbers == number
             rows.append(np.repeat(after[inside], block.lost.shape[1]))

@@ -36,7 +36,7 @@ def screen(
     worst_only: bool = True,
     enough: float = np.inf,
 ) -> tuple[Limits, Floats]:
-    """The limits that base-case `flows` break, and by how many MW, worst first. The corrective
+    """The limits that base-case `flows` violate, and by how many MW, worst first. The corrective
     outages are not looked at.
 
     `allowance` is added to every rating but a tie's. `periods` says which period each column of
@@ -44,21 +44,21 @@ def screen(
     search stops once `enough` lines and periods have one.
     """
     periods = np.arange(flows.shape[1]) if periods is None else periods
-    to_beat = np.full(flows.shape, TOLERANCE)  # with `worst_only`, the worst excess so far
+    threshold = np.full(flows.shape, TOLERANCE)  # with `worst_only`, the worst excess so far
     found, excesses = [], []
-    for lines, outages, flow, rating in _suspects(network, flows, allowance, periods, to_beat):
+    for lines, outages, flow, rating in _candidates(network, flows, allowance, periods, threshold):
         excess = np.abs(flow) - rating
-        row, column = np.nonzero(excess > to_beat[lines])
+        row, column = np.nonzero(excess > threshold[lines])
         excess = excess[row, column].round(_DIGITS)
         if worst_only:
             place = lines[row] * len(periods) + column
-            np.maximum.at(to_beat.ravel(), place, excess)
-            is_worst = excess == to_beat.ravel()[place]
+            np.maximum.at(threshold.ravel(), place, excess)
+            is_worst = excess == threshold.ravel()[place]
             row, column, excess = row[is_worst], column[is_worst], excess[is_worst]
         side = np.sign(flow[row, column])
         found.append(make_limits(lines[row], outages[row], periods[column], side))
         excesses.append(excess)
-        if enough < np.inf and np.count_nonzero(to_beat > 10 * TOLERANCE) >= enough:
+        if enough < np.inf and np.count_nonzero(threshold > 10 * TOLERANCE) >= enough:
             break
     return _ranked(found, excesses, worst_only)
 
@@ -72,53 +72,55 @@ def _ranked(found: list[Limits], excesses: list[Floats], worst_only: bool) -> tu
     return limits[order], excess[order]
 
 
-def _suspects(
-    network: Network, flows: Floats, allowance: Floats | float, periods: Ints, to_beat: Floats
+def _candidates(
+    network: Network, flows: Floats, allowance: Floats | float, periods: Ints, threshold: Floats
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-    """Batches of (lines, outages, flows, ratings) that include every excess above `to_beat`,
+    """Batches of (lines, outages, flows, ratings) that include every excess above `threshold`,
     which the caller may raise as they come."""
     every_line = np.arange(len(flows))
     normal = network.normal_limit[:, periods] + allowance
     yield every_line, np.full(len(flows), BASE_CASE), flows, normal
 
     emergency = network.emergency_limit[:, periods] + allowance
-    yield from after_outages(network, flows, emergency, to_beat)
+    yield from after_outages(network, flows, emergency, threshold)
 
 
 def after_outages(
-    network: Network, flows: Floats, emergency: Floats, to_beat: Floats, corrective: bool = False
+    network: Network, flows: Floats, emergency: Floats, threshold: Floats, corrective: bool = False
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
     """The batches of the preventive outages, or of the corrective ones if nothing moves."""
     outages = network.corrective if corrective else network.preventive
-    if len(ties := network.ties[np.isin(network.ties[:, 1], outages)]):
+    ties = network.ties[np.isin(network.ties[:, 1], outages)]
+    if len(ties):
         lines, outages = ties.T
         yield lines, outages, network.weights(lines, outages) @ flows, np.zeros(1)
 
-    if not len(watched := network.watched):
+    monitored = network.monitored
+    if not len(monitored):
         return
-    # An outage moves a flow by at most |factor| × the lost line's peak. Few moves exceed a line's
+    # An outage moves a flow by at most |LODF| × the lost line's peak. Few moves exceed a line's
     # least margin, and only those are worked out period by period.
     room, peak = emergency - np.abs(flows), np.abs(flows).max(axis=1)
-    margin = (room + to_beat)[watched].min(axis=1)
+    margin = (room + threshold)[monitored].min(axis=1)
     step = max(1, BLOCK_ENTRIES // flows.shape[1])
-    for block in network.outage_blocks(corrective=corrective):
+    for block in network.lodf_blocks(corrective=corrective):
         near = np.flatnonzero(block.largest * peak[block.lost].sum(axis=1).max() > margin)
         reach = np.einsum("lok,ok->lo", np.abs(block.factors[near]), peak[block.lost])
-        suspects = np.flatnonzero(reach > margin[near, None])
-        for first in range(0, len(suspects), step):
-            among_near, rows = np.divmod(suspects[first : first + step], len(block.outages))
+        candidates = np.flatnonzero(reach > margin[near, None])
+        for first in range(0, len(candidates), step):
+            among_near, rows = np.divmod(candidates[first : first + step], len(block.outages))
             places = near[among_near]
-            lines = watched[places]
+            lines = monitored[places]
             moved = np.einsum("sk,skt->st", block.factors[places, rows], flows[block.lost[rows]])
             yield lines, block.outages[rows], flows[lines] + moved, emergency[lines]
             places = np.unique(places)
-            margin[places] = (room[watched[places]] + to_beat[watched[places]]).min(axis=1)
+            margin[places] = (room[monitored[places]] + threshold[monitored[places]]).min(axis=1)
 
 
 def worst_flows(network: Network, flows: Floats) -> Floats:
     """The largest flow on each line after any preventive outage, line × period; else zero."""
     worst = np.zeros_like(flows)
-    for block in network.outage_blocks(np.arange(len(flows))):
+    for block in network.lodf_blocks(np.arange(len(flows))):
         for period, base in enumerate(flows.T):
             after = base[:, None] + np.einsum("lok,ok->lo", block.factors, base[block.lost])
             worst[:, period] = np.maximum(worst[:, period], np.abs(after).max(axis=1))

@@ -18,13 +18,10 @@ def line_ends(instance: Instance) -> tuple[Ints, Ints]:
 
 
 def splits_the_grid(instance: Instance, outages: Sequence[Contingency]) -> list[bool]:
-    """Whether each is of a bridge, or of several lines that part some loads or units from others.
+    """Whether each is of a bridge, or of several lines that separate some loads or units from others.
     So a three-winding transformer may leave its own star point behind."""
-    buses, (source, target), index = (
-        len(instance.buses),
-        line_ends(instance),
-        instance.index("lines"),
-    )
+    buses, index = len(instance.buses), instance.index("lines")
+    source, target = line_ends(instance)
     is_bridge, whole = bridges(buses, source, target), islands(buses, source, target)
     ends = [instance.bus_numbers(instance.dc_lines, end) for end in ("source", "target")]
     others = instance.bus_numbers(instance.storage + instance.flexible_loads)

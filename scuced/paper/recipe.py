@@ -11,7 +11,7 @@ from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Contingency, Instance, Line
-from scuced.instance.cost_curves import Segments
+from scuced.instance.cost_curves import Segments, as_chords
 from scuced.network import Network, worst_flows
 from scuced.network.topology import single_outages
 from scuced.numerics.arrays import Floats
@@ -20,6 +20,9 @@ from scuced.paper.raw import CASES, raw_case
 SEED, SEGMENTS = 2020, 10
 HOURLY_SHAPE = (0.64, 0.60, 0.58, 0.56, 0.56, 0.58, 0.64, 0.76, 0.87, 0.95, 0.99, 1.00,
                 0.99, 1.00, 1.00, 0.97, 0.96, 0.96, 0.93, 0.92, 0.92, 0.93, 0.87, 0.72)  # fmt: skip
+REAL_ROWS = ((30, 39, 24), (39, 21, 24), (118, 47, 24), (145, 56, 24))  # each network's first
+# Of `real_instance`, per MW of a unit's size. The benchmark's `plain` cases have the same.
+MINIMUM_MW, NO_LOAD_COST, START_COST = (0.2, 0.4), (1, 8), (10, 50)
 
 
 def load_shape(periods: int = 24) -> Floats:
@@ -94,3 +97,18 @@ def _spread_outages(grid: Instance, count: int) -> list[Contingency]:
     if count > len(whole):
         return whole + bridges[: count - len(whole)]
     return [whole[i * len(whole) // count] for i in range(count)]
+
+
+def real_instance(nodes: int, scenarios: int, periods: int) -> Instance:
+    """A row of the table, with seeded minimum outputs, no-load costs and start-up costs, so that it
+    matters which units are on."""
+    row, random = instance(nodes, scenarios, periods, "exact"), np.random.RandomState(SEED)
+    units = []
+    for unit in row.units:
+        size = np.max(unit.curve_mw)
+        ranges = MINIMUM_MW, NO_LOAD_COST, START_COST
+        least, no_load, start = (size * random.uniform(low, high) for low, high in ranges)
+        cost = np.interp([least, size], unit.curve_mw, unit.curve_cost) + no_load * row.step_hours
+        real = unit.replace(curve_mw=(least, size), curve_cost=cost, startup_costs=(start,))
+        units.append(as_chords(real, SEGMENTS))
+    return row.replace(units=units, name=f"real-{row.name}")

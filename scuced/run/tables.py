@@ -1,47 +1,45 @@
 """From the best point of a search to labelled tables, prices and binding limits."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scuced.formulation import Problem
+from scuced.formulation.at_rating import NEAR
 from scuced.formulation.combined import Part
 from scuced.formulation.emissions import emission_charges
-from scuced.formulation.limit_parts import limit_ratings, limit_weights
-from scuced.formulation.program import values
-from scuced.formulation.reserves import HELD
+from scuced.formulation.limits import limit_ratings, limit_weights
+from scuced.formulation.prices import Duals
+from scuced.formulation.program import ABSENT, values
 from scuced.instance import Instance
-from scuced.methods.prices import Priced
+from scuced.instance.emissions import Emissions
+from scuced.methods.prices import FinalPrices
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
-from scuced.run.dc_limits import dc_lines_at_rating
-from scuced.run.totals import with_totals
 from scuced.solution import FUEL, FULL_LOAD_COST, by_period
+from scuced.verify.constraints import tolerance
 
 SHADOW_PRICE = "shadow price ($/MWh)"  # a column of `binding`
-COST_KINDS = {
-    "minimum output": ("on",),
-    "output above minimum": ("segment", "curvature"),
-    "start-up": ("start", "warm start", "discharge start"),
-    "shut-down": ("stop", "discharge stop"),
-    "profiled output": ("profiled",),
-    "storage": ("charge", "discharge"),
-    "price-sensitive load": ("served",),
-    "shed load": ("total shed",),
-    "overflow": ("overflow",),
-    "reserve shortfall": ("shortfall",),
-}
-# These are listed only where the instance has them.
-RARER_COST_KINDS = {
-    "DC lines": ("dc flow",),
-    "interface overflow": ("interface overflow",),
-    "shed after an outage": ("outage shortfall",),
-}
+PENALTIES = "constraint penalties"  # a column of `costs`
+# The columns that `costs` always has. Any other `cost_kind` follows, if the model has its variables.
+_USUAL_COSTS = (
+    "minimum output",
+    "output above minimum",
+    "start-up",
+    "shut-down",
+    "profiled output",
+    "storage",
+    "price-sensitive load",
+    "shed load",
+    "overflow",
+    "reserve shortfall",
+)
 
 
-def tables(problem: Problem, best: Incumbent, priced: Priced) -> dict[str, Any]:
+def tables(problem: Problem, best: Incumbent, priced: FinalPrices) -> dict[str, Any]:
     """The tables of a Solution."""
     best = best._replace(duals=priced.duals)
     instance, x = problem.instance, best.x + 0.0  # no negative zeros
@@ -108,7 +106,7 @@ def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:
     names, holdings = instance.names("reserve_products"), instance.holdings()
     product = instance.index("reserve_products")
     holder = {h.name: n for n, h in enumerate(instance.reserve_holders) if h.reserves}
-    columns = np.concatenate([problem.columns[name] for name in HELD], axis=1)
+    columns = problem.held_reserve
     held = values(x, columns[[product[p] for p, _ in holdings], [holder[h] for _, h in holdings]])
     prices = best.duals.reserve_prices(problem) / instance.step_hours + 0.0
     return {
@@ -120,15 +118,16 @@ def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:
 
 
 def _costs(problem: Problem, x: Floats) -> pd.DataFrame:
-    spent, periods, columns = problem.program.cost * x, problem.instance.periods, problem.columns
-    kinds = COST_KINDS | {
-        kind: names for kind, names in RARER_COST_KINDS.items() if (columns[names[0]] >= 0).any()
-    }
-    by_kind = [
-        sum(values(spent, columns[name]).reshape(-1, periods).sum(axis=0) for name in names)
-        for names in kinds.values()
-    ]
-    costs = by_period(np.array(by_kind) + 0.0, list(kinds))
+    program, spent = problem.program, problem.program.cost * x
+    by_kind = {kind: np.zeros(problem.periods) for kind in _USUAL_COSTS}
+    for name, declared in program.column_properties.items():
+        columns, kind = program.column_blocks[name], declared.cost_kind
+        is_penalty = declared.element == "constraints"  # `with_totals` adds those
+        if kind and not is_penalty and (columns != ABSENT).any():
+            paid = values(spent, columns).reshape(-1, problem.periods).sum(axis=0)
+            by_kind[kind] = by_kind.get(kind, 0.0) + paid
+    kinds = [*_USUAL_COSTS, *sorted(by_kind.keys() - set(_USUAL_COSTS))]
+    costs = by_period(np.array([by_kind[kind] for kind in kinds]) + 0.0, kinds)
     return _with_emissions_apart(problem, x, costs) if problem.instance.emission_prices else costs
 
 
@@ -177,7 +176,67 @@ def binding_limits(
             found[place] = [part.flow, part.rating, price, was_tied or bool(is_tied[row])]
     headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", SHADOW_PRICE, "tied"]
     rows: list[tuple[Any, ...]] = [(*place, *numbers) for place, numbers in found.items()]
-    rows += dc_lines_at_rating(problem, best.x, best.duals, dc_ties)
+    rows += _dc_lines_at_rating(problem, best.x, best.duals, dc_ties)
     cells = list(zip(*sorted(rows, key=lambda row: row[0])))
     table = pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))
     return table.astype({"tied": bool})
+
+
+def _dc_lines_at_rating(
+    problem: Problem, x: Floats, duals: Duals, is_tied: Mask | bool
+) -> Iterator[tuple[int, str, None, float, float, float, bool]]:
+    """Rows of `binding`. A fixed flow is no rating, and nor is the zero of a one-way line."""
+    instance = problem.instance
+    links = instance.dc_lines
+    if not links:
+        return
+    low, high = (instance.series(links, name) for name in ("min_flow", "max_flow"))
+    flows, savings = x[problem.columns["dc flow"]] + 0.0, duals.dc_line_prices(problem)
+    is_high = high - flows < flows - low
+    limits = np.where(is_high, high, low) + 0.0
+    prices = np.where(is_high, savings, -savings) / instance.step_hours
+    prices, is_tied = np.where(prices > 1e-7, prices, 0.0), np.broadcast_to(is_tied, flows.shape)
+    is_listed = (np.abs(flows - limits) <= NEAR) & (low < high) & (limits != 0)
+    for row, period in np.argwhere(is_listed).tolist():
+        flow, limit, price = (float(table[row, period]) for table in (flows, limits, prices))
+        yield period + 1, links[row].name, None, flow, abs(limit), price, bool(is_tied[row, period])
+
+
+def with_totals(instance: Instance, tables: dict[str, Any]) -> dict[str, Any]:
+    """With what follows from a whole schedule, however many solves it took: the emissions, each
+    constraint's sums, and the penalties on those."""
+    on, output = (tables[name].to_numpy().T for name in ("commitment", "dispatch"))
+    each = (Emissions(instance, [(pollutant, 1)]) for pollutant in instance.pollutants)
+    tonnes = [emissions.of_schedule(on, output).sum(axis=0) for emissions in each]
+    emissions = np.reshape(tonnes, (-1, instance.periods)) + 0.0
+    tables = tables | {"emissions": by_period(emissions, list(instance.pollutants))}
+    if not instance.constraints:
+        return tables
+
+    rows, paid = [], np.zeros(instance.periods)
+    for constraint in instance.constraints:
+        spans = constraint.spans(instance.periods, instance.step_minutes)
+        value, prices, ties = (
+            spans.sums(tables[name][constraint.name].to_numpy())
+            for name in ("constraint_parts", "constraint_prices", "constraint_ties")
+        )
+        excess = spans.excess(value)
+        paid[spans.stop - 1] += max(constraint.penalty, 0) * excess
+        negligible = tolerance(instance, constraint) + 1e-9 * np.maximum(np.abs(value), 1)
+        is_broken = (excess > negligible) & (constraint.penalty >= 0)  # `verify` judges a hard one
+        columns = {
+            "period": spans.first + 1,
+            "constraint": constraint.name,
+            "periods": spans.stop - spans.first,
+            "value": value + 0.0,
+            "lower limit": spans.lower,
+            "upper limit": spans.upper,
+            "excess": excess * is_broken,
+            "shadow price": prices / (spans.stop - spans.first) + 0.0,
+            "tied": ties > 0,
+        }
+        rows.append(pd.DataFrame(columns))
+    tables["constraints"] = pd.concat(rows, ignore_index=True)
+    if any(constraint.penalty >= 0 for constraint in instance.constraints):
+        tables["costs"] = tables["costs"].assign(**{PENALTIES: paid})
+    return tables

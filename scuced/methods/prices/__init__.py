@@ -19,7 +19,7 @@ from scuced.formulation import Problem
 from scuced.formulation.at_rating import is_at_rating, limits_at_rating
 from scuced.formulation.prices import Duals, load_served
 from scuced.formulation.program import ABSENT, values
-from scuced.methods.prices.active import AT_BOUND, RATES, ActiveRows, Dispatch
+from scuced.methods.prices.active import AT_BOUND, RATES, ActiveSet, DispatchLP
 from scuced.methods.prices.face import DualFace
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
@@ -32,7 +32,7 @@ MOST_TRIALS = 12  # each is a pass over the corrective outages
 _NOTABLE = 1e-3  # $ for a MW
 
 
-class Priced(NamedTuple):
+class FinalPrices(NamedTuple):
     duals: Duals  # `binding` has every limit that is at its rating
     # For each of those: one more MW on it alone saves less than its price, or its price is not
     # unique and such a limit binds in its period.
@@ -41,22 +41,22 @@ class Priced(NamedTuple):
     dc_ties: Mask | bool = True  # and of the DC lines
 
 
-def final_prices(problem: Problem, best: Incumbent) -> Priced:
-    choice = _Choice(problem, best)
-    while (priced := choice.attempt()) is None:
-        pass
+def final_prices(problem: Problem, best: Incumbent) -> FinalPrices:
+    selection, priced = _DualSelection(problem, best), None
+    while priced is None:
+        priced = selection.attempt()
     return priced
 
 
-def as_found(problem: Problem, best: Incumbent) -> Priced:
+def as_found(problem: Problem, best: Incumbent) -> FinalPrices:
     """The solver's own duals. Nothing is known of the others, so each price counts as tied."""
     ties = problem.constraints.shadow_prices(best.duals.constraints) != 0
-    return Priced(best.duals, np.ones(len(best.duals.binding), dtype=bool), ties)
+    return FinalPrices(best.duals, np.ones(len(best.duals.binding), dtype=bool), ties)
 
 
-class _Choice:
+class _DualSelection:
     def __init__(self, problem: Problem, best: Incumbent) -> None:
-        self._problem, self._dispatch = problem, Dispatch(problem, best.x)
+        self._problem, self._dispatch = problem, DispatchLP(problem, best.x)
         x, known = self._dispatch.x, best.duals.binding.copy()
         known["side"] = -np.sign(best.duals.of_binding)
         is_reached = is_at_rating(problem, known, x)
@@ -67,11 +67,12 @@ class _Choice:
         self._may_move = ~problem.program.columns_named("shed", "total shed")
         self._allow_shedding(values(x, problem.columns["shed"]) > AT_BOUND)
 
-    def attempt(self) -> Priced | None:
+    def attempt(self) -> FinalPrices | None:
         """None if it found something that the next attempt has to take into account."""
-        rows = ActiveRows(self._dispatch, self._limits, self._may_move, self._is_inexact)
+        rows = ActiveSet(self._dispatch, self._limits, self._may_move, self._is_inexact)
         face = DualFace(rows.conditions)
-        if (missed := face.fit()) is None:
+        missed = face.fit()
+        if missed is None:
             self._allow_for_round_off()
             return None
         if self._hold_modes(rows, missed) or self._add_tied_cuts(rows, face):
@@ -88,17 +89,17 @@ class _Choice:
             return None
         is_limit, periods = np.isin(np.arange(len(varies)), sum_of_limit), self._limits["period"]
         saves_less = face.can_shrink(sums, varies & is_limit)[sum_of_limit]
-        dc_varies, dc_saves_less = self._dc_prices(rows, face, bool(varies.any()))
+        dc_varies, dc_saves_less = self._dc_ties(rows, face, bool(varies.any()))
         shared = np.append(periods[saves_less], np.nonzero(dc_saves_less)[1])
         is_tied = varies[sum_of_limit] & np.isin(periods, shared)
         ties = self._constraint_ties(face, sums, sum_of_constraint, varies, shared)
         dc_ties = dc_varies & np.isin(np.arange(dc_varies.shape[1]), shared)
         every = self._with_every_limit(duals, face.duals[rows.of_limits], is_tied)
-        return Priced(*every, ties, dc_ties)
+        return FinalPrices(*every, ties, dc_ties)
 
-    def _dc_prices(self, rows: ActiveRows, face: DualFace, may_vary: bool) -> tuple[Mask, Mask]:
+    def _dc_ties(self, rows: ActiveSet, face: DualFace, may_vary: bool) -> tuple[Mask, Mask]:
         """DC line × period: whether its limit's price is not unique, and whether it can shrink.
-        That price is what the flow's column earns, less its cost."""
+        That price is the reduced cost of its flow: see `Duals.dc_line_prices`."""
         columns = self._problem.columns["dc flow"]
         own = np.flatnonzero(np.isin(rows.columns, columns) & may_vary)
         earned, moving = rows.conditions.matrix[own], rows.columns[own]
@@ -113,10 +114,8 @@ class _Choice:
     ) -> Mask:
         """`places` has the number of each row's sum. To raise a lower limit tightens it, which may
         cost more than its price wherever that is not unique."""
-        constraints, rows = (
-            self._problem.constraints,
-            self._problem.program.row_blocks["constraint"],
-        )
+        constraints = self._problem.constraints
+        rows = self._problem.program.row_blocks["constraint"]
         places = np.where(constraints.can_have_a_price, constraints.by_period(places), ABSENT)
         candidates = varies & np.isin(np.arange(len(varies)), places)
         if not candidates.any():
@@ -126,7 +125,7 @@ class _Choice:
         is_at_lower = self._dispatch.at_lower[constraints.by_period(rows)]
         return np.append(candidates, False)[places] & (is_shared | is_at_lower)
 
-    def _choose_energy_prices(self, rows: ActiveRows, face: DualFace) -> bool:
+    def _choose_energy_prices(self, rows: ActiveSet, face: DualFace) -> bool:
         """False if there are new cuts."""
         problem = self._problem
         load = load_served(problem, self._dispatch.x)
@@ -148,12 +147,12 @@ class _Choice:
         face.minimise(rows.payment(next_mw))
         return True
 
-    def _choose_the_rest(self, rows: ActiveRows, face: DualFace) -> None:
+    def _choose_the_rest(self, rows: ActiveSet, face: DualFace) -> None:
         face.minimise(rows.on_block("reserve", self._problem.products.amount))
         face.minimise(self._shadow_price_weights(rows))
         face.minimise(rows.on_block("balance", _by_period(self._problem)))
 
-    def _shadow_price_weights(self, rows: ActiveRows) -> Floats:
+    def _shadow_price_weights(self, rows: ActiveSet) -> Floats:
         """Among equals, the name that sorts first has the price, and so has the earlier period."""
         problem, later = self._problem, _by_period(self._problem)
         weights = np.zeros(len(rows.has_price))
@@ -184,7 +183,7 @@ class _Choice:
         self._is_inexact = True
         self._limits = np.append(self._limits, self._nearly_reached)
 
-    def _hold_modes(self, rows: ActiveRows, missed: Floats) -> bool:
+    def _hold_modes(self, rows: ActiveSet, missed: Floats) -> bool:
         """Where a store would gain by its other mode, the rule binds, and the mode is fixed."""
         is_other_mode = self._dispatch.is_other_mode
         would_gain = np.zeros(len(is_other_mode), dtype=bool)
@@ -208,16 +207,16 @@ class _Choice:
     def _add_shedding(self, duals: Duals) -> bool:
         """Where a price is above the penalty."""
         problem = self._problem
-        is_dearer = duals.at_buses(problem) > np.array(problem.instance.balance_penalty) + 1e-6
-        return self._allow_shedding(is_dearer & (problem.columns["shed"] != ABSENT))
+        is_higher = duals.at_buses(problem) > problem.balance_penalty + 1e-6
+        return self._allow_shedding(is_higher & (problem.columns["shed"] != ABSENT))
 
-    def _add_tied_cuts(self, rows: ActiveRows, face: DualFace) -> bool:
-        """Those that would bind at once if the known cuts gave way."""
+    def _add_tied_cuts(self, rows: ActiveSet, face: DualFace) -> bool:
+        """Those that would bind at once if the known cuts were relaxed."""
         weights = np.zeros(len(face.duals))
         weights[rows.of_limits] = self._problem.combined.are_cuts(rows.limits)
-        return self._add_cuts(rows, face, weights, 0 * self._problem.instance.load)
+        return self._add_cuts(rows, face, weights, 0 * self._problem.load)
 
-    def _add_cuts(self, rows: ActiveRows, face: DualFace, weights: Floats, less: Floats) -> bool:
+    def _add_cuts(self, rows: ActiveSet, face: DualFace, weights: Floats, less: Floats) -> bool:
         """Try a small step of the dispatch that this objective stands for, with so much `less`
         load. An active cut that it breaks is missing. Say whether there was one."""
         problem, x = self._problem, self._dispatch.x
@@ -240,7 +239,7 @@ class _Choice:
         return len(cuts) > 0
 
 
-def _where_bounded(problem: Problem, rows: ActiveRows, face: DualFace, load: Floats) -> Floats:
+def _where_bounded(problem: Problem, rows: ActiveSet, face: DualFace, load: Floats) -> Floats:
     """The load, but none where its payment could fall without end."""
     while (weights := rows.payment(load)).any():
         ray = rows.duals(face.ray(weights, rows.has_price))

@@ -7,24 +7,21 @@ from scipy import sparse
 
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.fleet import TANGENTS
-from scuced.formulation.limit_parts import limit_weights
-from scuced.formulation.limits import limit_rows
-from scuced.formulation.prices import PRICED, Duals
-from scuced.formulation.problem import SWITCHING
+from scuced.formulation.limits import limit_rows, limit_weights
+from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT, values
 from scuced.formulation.restriction import restrict
-from scuced.formulation.storage import STORE_SWITCHES
-from scuced.methods.prices.face import Conditions
+from scuced.methods.prices.face import DualConditions
 from scuced.network import make_limits
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 
 AT_BOUND = 1e-6  # MW
 RATES = ("charge", "discharge")
-MODE_PENALTY = 0.01  # so that a store's mode gives way before a quadratic cost's slope
+MODE_PENALTY = 0.01  # so that a store's mode is relaxed before a quadratic cost's slope
 
 
-class Dispatch:
+class DispatchLP:
     """The program with the statuses of `x`. It depends on the schedule alone, and not on the
     columns that a method may leave at any of several values."""
 
@@ -33,7 +30,7 @@ class Dispatch:
         columns = problem.columns
         program, self.is_other_mode = _without_modes(problem, self.x)
         program = replace(program, cost=_slopes(problem, self.x))
-        fixed = np.flatnonzero(program.columns_named("on", *SWITCHING, "curvature"))
+        fixed = np.flatnonzero(program.columns_with(first_stage=True) | program.columns_named("curvature"))
         self.program, needed = restrict(program, fixed, self.x[fixed])
 
         matrix, lower, upper = self.program.rows
@@ -47,15 +44,15 @@ class Dispatch:
         self.is_curved[columns["output"][columns["curvature"] != ABSENT]] = True
 
 
-class ActiveRows:
+class ActiveSet:
     """The duals are those of the program's active rows, and then of the limits. All are signed to
     be at least 0, but for the equations that have no price."""
 
-    def __init__(self, dispatch: Dispatch, limits: Limits, among: Mask, all_soft: bool) -> None:
+    def __init__(self, dispatch: DispatchLP, limits: Limits, among: Mask, all_soft: bool) -> None:
         """Only the columns `among` those can move. With `all_soft`, any condition may be missed."""
         self._dispatch, self.limits, program = dispatch, limits, dispatch.program
         self._is_moving = among & (dispatch.can_rise | dispatch.can_fall)
-        is_priced = program.rows_named(*PRICED)
+        is_priced = program.rows_with(priced=True)
         is_equation = dispatch.at_lower & dispatch.at_upper & ~is_priced
         sides = np.flatnonzero(dispatch.at_lower), np.flatnonzero(dispatch.at_upper & ~is_equation)
         self._rows = np.concatenate(sides)
@@ -72,7 +69,7 @@ class ActiveRows:
         self._rows, self._signs = self._rows[own], self._signs[own]
         self.has_price, self.of_limits = self.has_price[kept], len(own) + np.arange(len(limits))
 
-    def _conditions(self, all_soft: bool) -> Conditions:
+    def _conditions(self, all_soft: bool) -> DualConditions:
         dispatch, program = self._dispatch, self._dispatch.program
         blocks = [sparse.diags_array(self._signs) @ program.rows.matrix[self._rows]]
         if len(self.limits):
@@ -93,7 +90,7 @@ class ActiveRows:
         penalty = np.where(dispatch.is_other_mode, MODE_PENALTY, dispatch.is_curved | all_soft)
         kept = self.columns
         bounds = np.minimum(lower, upper), upper
-        return Conditions(by_column[kept], least[kept], most[kept], *bounds, penalty[kept])
+        return DualConditions(by_column[kept], least[kept], most[kept], *bounds, penalty[kept])
 
     def duals(self, found: Floats) -> Duals:
         program = self._dispatch.program
@@ -159,16 +156,14 @@ def _reaches(value: Floats, bound: Floats) -> Mask:
 def _in_standard_form(problem: Problem, x: Floats) -> Floats:
     """No unit stops and starts at once, and each has all its reach for a corrective outage."""
     x, columns = np.append(x[: len(problem.program.cost)], 0), problem.columns
-    for block in ("on", *SWITCHING):
-        x[columns[block]] = x[columns[block]].round()
+    of_commitment = np.flatnonzero(problem.program.columns_with(first_stage=True))
+    x[of_commitment] = x[of_commitment].round()
     needless = np.minimum(x[columns["start"]], x[columns["stop"]])
     x[columns["start"]] -= needless
     x[columns["stop"]] -= needless
     x[columns["curvature"]] = 0
     if problem.security:
-        _, up, down = problem.security.reach.at(x[:ABSENT], problem.fleet.period)
-        units = len(problem.fleet.units)
-        x[columns["reach up"]], x[columns["reach down"]] = up[:units], down[:units]
+        problem.security.reach.write(x[:ABSENT])
     return x[:ABSENT]
 
 
@@ -186,7 +181,7 @@ def _without_modes(problem: Problem, x: Floats) -> tuple[Program, Mask]:
         upper[rates[~is_used & (least > 0)]] = 0
         is_other_mode[rates[~is_used & is_exclusive]] = True
     matrix, row_lower, row_upper = program.rows
-    is_mode = program.columns_named(*(f"{name} mode" for name in RATES), *STORE_SWITCHES)
+    is_mode = program.columns_with(storage_mode=True)
     if is_mode.any():
         has_mode = abs(matrix) @ is_mode > 0
         row_lower = np.where(has_mode, -np.inf, row_lower)

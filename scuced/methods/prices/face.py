@@ -20,7 +20,7 @@ _ROUND_OFF = 1e-7  # of a reduced cost
 _SMALL_STEP, _DIFFERENT = 1e-2, 1e-4  # of a dual
 
 
-class Conditions(NamedTuple):
+class DualConditions(NamedTuple):
     """least ≤ matrix @ duals ≤ most, with a row for each column of the LP."""
 
     matrix: sparse.csr_array
@@ -30,7 +30,7 @@ class Conditions(NamedTuple):
     upper: Floats
     penalty: Floats  # for each $ by which a condition is missed; 0 where it must hold
 
-    def without(self, is_unwanted: Mask) -> tuple["Conditions", Ints]:
+    def without(self, is_unwanted: Mask) -> tuple["DualConditions", Ints]:
         """Less each of those duals that is in at most one condition, which it only widens. Also the
         numbers of the duals that are left."""
         by_dual = sparse.csr_array(self.matrix.T)
@@ -41,7 +41,7 @@ class Conditions(NamedTuple):
         least = self.least - np.bincount(entries.indices, ends.max(axis=0), count)
         most = self.most - np.bincount(entries.indices, ends.min(axis=0), count)
         matrix, bounds = sparse.csr_array(by_dual[~goes].T), (self.lower[~goes], self.upper[~goes])
-        return Conditions(matrix, least, most, *bounds, self.penalty), np.flatnonzero(~goes)
+        return DualConditions(matrix, least, most, *bounds, self.penalty), np.flatnonzero(~goes)
 
 
 class DualFace:
@@ -50,7 +50,7 @@ class DualFace:
     It always uses HiGHS, so that no answer depends on the solver that found the point.
     """
 
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: DualConditions) -> None:
         matrix, least, most, lower, upper, penalty = conditions
         self._count, self._soft = len(lower), np.flatnonzero(penalty)
         # The variables: the duals, each condition's value, and what the soft ones miss either way.
@@ -89,7 +89,7 @@ class DualFace:
             self._keep_optima(self._solve(_scaled(weights), self._lower, self._upper))
 
     def ray(self, weights: Floats, is_bounded: Mask) -> Floats:
-        """A direction in which the duals can go on without end, and in which the objective falls
+        """A direction in which the duals are unbounded, and in which the objective falls
         if it can. Its length is at most 1 in the duals marked, which include all with a weight."""
         length = np.full(len(self._point), np.inf)
         length[: self._count][is_bounded] = 1
@@ -100,7 +100,7 @@ class DualFace:
         return ray if falls else 0 * ray
 
     def move(self, weights: Floats) -> Floats:
-        """The cheapest change of the LP's columns, if each active row gives way by its weight."""
+        """The cheapest change of the LP's columns, if each active row is relaxed by its weight."""
         self._solve(_scaled(weights), self._lower, self._upper)
         return -self._solver.row_duals() * np.abs(weights).max() / LARGEST_WEIGHT
 

@@ -1,29 +1,26 @@
-"""Why is it infeasible? Solve a copy in which every system constraint may be broken, at a price."""
+"""Why is it infeasible? Solve a copy in which every system constraint may be violated at a cost."""
 
 import numpy as np
 
 from scuced.errors import SolverError, numerical_trouble
-from scuced.formulation import Problem
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.times import period_name
 from scuced.methods.search import Search
-from scuced.run.diagnosis.elastic import elastic, least_violation
-from scuced.run.diagnosis.findings import Findings, findings
-from scuced.run.diagnosis.hopeless import hopeless_limits, refuted_constraints
-from scuced.run.diagnosis.outages import imbalances, outage_findings, yielding_after_outages
-from scuced.run.diagnosis.units import impossible_units
+from scuced.run.diagnosis.elastic import elastic_after_outages, elastic_problem, impossible_units, least_violation
+from scuced.run.diagnosis.findings import Findings, constraints_in_proof, findings, imbalances, outage_findings, unreachable_limits
 from scuced.solvers import Clock
 
 SECONDS = 60.0
 TOO_LATE = ("not found in the time allowed",)
 # A store that can neither fill nor run dry.
-_AMPLE: dict[str, float | None] = {
+_UNLIMITED_STORE = {
     "min_level": 0.0,
     "initial_level": 1e6,
     "max_level": 2e6,
     "loss": 0.0,
+    "min_final_level": None,
+    "max_final_level": None,
 }
-_AMPLE |= dict.fromkeys(("min_final_level", "max_final_level"))
 
 
 def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> tuple[str, ...]:
@@ -34,7 +31,7 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
         contingencies=[c for c in instance.contingencies if not c.is_corrective]
     )
     try:
-        search = first = least_violation(Problem(elastic(plain)), solver, Clock(SECONDS, clock))
+        search = first = least_violation(elastic_problem(plain), solver, Clock(SECONDS, clock))
         if first.bound == np.inf:
             return impossible_units(instance, solver, clock, before)
         if first.best is None:
@@ -42,7 +39,7 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
         found = findings(plain, first.problem, first.best.x)
         if not found and plain.contingencies != instance.contingencies:
             search = least_violation(
-                yielding_after_outages(instance), solver, Clock(SECONDS, clock)
+                elastic_after_outages(instance), solver, Clock(SECONDS, clock)
             )
             if search.bound == np.inf:
                 found = imbalances(search.problem, first.problem, first.best)
@@ -57,9 +54,9 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
 
 def diagnose_at_once(search: Search, before: int) -> tuple[str, ...]:
     """What the proof itself shows, with no further solve."""
-    found = hopeless_limits(search.problem, search.limits)
-    if search.refutation:
-        found += refuted_constraints(search.problem, search.refutation)
+    found = unreachable_limits(search.problem, search.limits)
+    if search.farkas_duals:
+        found += constraints_in_proof(search.problem, search.farkas_duals)
     if not found and search.infeasible_period is not None:
         found = [(search.infeasible_period, "no schedule meets every constraint up to its end")]
     lines = _dated(found, search.problem.instance, before)
@@ -72,9 +69,8 @@ def diagnose_period(
     """The same for one period with any past, which is quick on a large grid."""
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
     of_one_period = [c for c in instance.constraints if not instance.ties_periods(c)]
-    alone = instance.replace(constraints=of_one_period).window(
-        period, period + 1, units=units, storage=dict.fromkeys(instance.names("storage"), _AMPLE)
-    )
+    storage = dict.fromkeys(instance.names("storage"), _UNLIMITED_STORE)
+    alone = instance.replace(constraints=of_one_period).window(period, period + 1, units=units, storage=storage)
     try:
         causes = diagnose(alone, solver, clock, before + period)
     except SolverError:  # nothing is violated, so the periods before it share the fault

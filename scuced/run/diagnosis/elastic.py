@@ -1,12 +1,16 @@
-"""Copies of an instance in which nothing costs anything but breaking a hard constraint."""
+"""Elastic problems: copies of an instance in which only violating a hard constraint has a cost."""
 
+import math
+from bisect import bisect_left
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from scuced.formulation import Problem
-from scuced.instance import Constraint, Instance, ProfiledUnit, ThermalUnit
+from scuced.instance import Bus, Constraint, Instance, ProfiledUnit, ThermalUnit
 from scuced.instance.emissions import weights_per_mw
+from scuced.instance.times import period_name
 from scuced.methods.screening import screening
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats
@@ -15,6 +19,16 @@ from scuced.solvers import Clock, Stopped
 GAP = 0.01
 IMBALANCE_WEIGHT = 1000.0  # so that an imbalance is named only where no overload would do
 _FREE_STORE = dict.fromkeys(("charge_cost", "discharge_cost", "startup_cost", "shutdown_cost"), 0.0)
+# Each rule that can forbid a status, and the fields that lift it.
+_RULES: dict[str, dict[str, Any]] = {
+    "minimum uptime": {"min_uptime": 0.0},
+    "minimum downtime": {"min_downtime": 0.0},
+    "start-up limit": {"startup_limit": math.inf},
+    "shut-down limit": {"shutdown_limit": math.inf},
+    "ramp limits": {"ramp_up": math.inf, "ramp_down": math.inf},
+}
+_AT_FAULT = "{0.label} {0.name} cannot meet its own limits from its initial state"
+_ALONE: dict[str, Any] = {"bus": "bus", "reserves": (), "gas_turbines": (), "steam_ratio": None}
 
 
 def least_violation(problem: Problem, solver: str, clock: Clock) -> Search:
@@ -60,7 +74,7 @@ def _weight_of_a_mw(instance: Instance, constraint: Constraint) -> float:
     return float(weights_per_mw(instance, constraint).max(initial=0) or min(of_statuses, default=1))
 
 
-def elastic(instance: Instance) -> Instance:
+def elastic_problem(instance: Instance) -> Problem:
     """Softened, with a pair of profiled units wherever a surplus or some pumping may be forced."""
     most = np.abs(instance.load).sum(axis=0).max() + np.abs(instance.curves("curve_mw")).sum()
     most += sum(np.abs(unit.min_power).max() for unit in instance.profiled) + 1e4
@@ -75,4 +89,48 @@ def elastic(instance: Instance) -> Instance:
         for sign, low, high in ((-1, -most, 0), (1, 0, most))
     ]
     soft = softened(instance)
-    return soft.replace(profiled=[*soft.profiled, *slack])
+    return Problem(soft.replace(profiled=[*soft.profiled, *slack]), elastic=True)
+
+
+def elastic_after_outages(instance: Instance) -> Problem:
+    """Lines may overload, load may be shed after an outage, and the user's constraints may break.
+    All else holds as it must."""
+    problem = Problem(softened(instance))
+    program = problem.program
+    is_hard = np.broadcast_to(instance.balance_penalty, instance.periods) < 0
+    program.upper[program.columns_named("shed", "total shed") & is_hard[program.period]] = 0
+    program.upper[program.columns_named("shortfall") & (program.cost > 0)] = 0
+    # An interface's overflow must keep having no bound, so only its cost is raised.
+    program.cost[program.columns_named("interface overflow")] *= 1e5
+    return problem
+
+
+def impossible_units(instance: Instance, solver: str, clock: Clock, before: int) -> tuple[str, ...]:
+    """If even the elastic problem is infeasible, some unit's own constraints contradict each other."""
+    empty = Instance((Bus("bus"),), periods=instance.periods, step_minutes=instance.step_minutes)
+
+    def fails(trial: Instance) -> bool:
+        return least_violation(elastic_problem(trial), solver, clock).bound == math.inf
+
+    def unit_fails(unit: ThermalUnit, periods: int = instance.periods) -> bool:
+        return fails(empty.replace(units=[unit]).first_periods(periods))
+
+    def why(unit: ThermalUnit) -> str:
+        if unit.fixed_status is None or unit_fails(unit.replace(fixed_status=None)):
+            return _AT_FAULT.format(unit)
+        last = bisect_left(range(1, instance.periods), True, key=lambda n: unit_fails(unit, n))
+        rules = [r for r, lift in _RULES.items() if not unit_fails(unit.replace(**lift), last + 1)]
+        broken = f"its {' or its '.join(rules)}" if rules else "its own limits"
+        given = "the statuses that a given commitment or maintenance fixes"
+        cause = f"unit {unit.name} cannot meet {broken} with {given}"
+        return f"{period_name(instance.timestamps, last, before)}: {cause}"
+
+    units = (unit.replace(**_ALONE) for unit in instance.units)
+    found = [why(unit) for unit in units if unit_fails(unit)]
+    found += [
+        _AT_FAULT.format(store)
+        for store in instance.storage
+        if fails(empty.replace(storage=[store.replace(bus="bus", reserves=())]))
+    ]
+    otherwise = "the statuses or limits of a combined cycle's turbines contradict each other"
+    return tuple(found) or (otherwise,)
