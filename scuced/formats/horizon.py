@@ -50,7 +50,7 @@ class Horizon:
     part: slice | None = None
     gaps: tuple[Gap, ...] = ()
     ambiguous_date: str = ""  # the place and text of a date such as 01/02/2031, if none settles it
-    zone: TimeZone | None = None
+    time_zone: TimeZone | None = None
 
     @property
     def periods(self) -> range:
@@ -128,7 +128,7 @@ class Horizon:
             self._refuse_ambiguous_match(table)
         with located(source):
             if both_have_dates:
-                self.check_time_zone(table.all_timestamps[0], table.zone, source)
+                self.check_time_zone(table.all_timestamps[0], table.time_zone, source)
             if row_minutes % step:
                 raise InputError(f"has steps of {row_minutes} minutes, and the study of {step}")
             if both_have_dates:
@@ -173,15 +173,15 @@ class Horizon:
     def check_time_zone(self, other: datetime, zone: TimeZone | None, source: str) -> None:
         """Against a time of another table, and the zone that it names."""
         own = self.timestamps[0]
-        if self.zone and zone:
-            differ = not zone.is_like(self.zone)
-        elif self.zone:
-            differ = other.tzinfo is not None and not self.zone.fits(other)
+        if self.time_zone and zone:
+            differ = not zone.is_like(self.time_zone)
+        elif self.time_zone:
+            differ = other.tzinfo is not None and not self.time_zone.fits(other)
         else:
             differ = zone is not None and own.tzinfo is not None and not zone.fits(own)
         if differ:
             theirs = zone.name if zone else other.tzname()
-            ours = self.zone.name if self.zone else own.tzname()
+            ours = self.time_zone.name if self.time_zone else own.tzname()
             raise InputError(
                 f"has times in {theirs}, and the study in {ours}: give both in one zone, or "
                 "with their offsets, as in 2031-01-05 13:30-05:00"

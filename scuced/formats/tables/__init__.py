@@ -1,1 +1,1 @@
-"""The user's tables of load, units and outages, from CSV, a workbook or a DataFrame."""
+"""The user's tables, from a CSV file, a workbook or a DataFrame."""

@@ -49,7 +49,7 @@ class ParsedTime(NamedTuple):
     day: int | None  # midnight, in minutes since EPOCH
     minute: float | None  # since midnight
     offset: int | None = None  # minutes ahead of UTC, if the cell gives them as a number
-    zone: str = ""  # such as "EDT"
+    time_zone: str = ""  # such as "EDT"
     has_year: bool = True
 
 
@@ -96,7 +96,7 @@ def parse_time(text: str, day_first: bool) -> ParsedTime | None:
 
     hours, minutes = int(clock["hour"]), int(clock["minute"] or 0)
     if clock["half"]:
-        hours = hours % 12 + 12 * (clock["half"].lower() == "p")
+        hours = hours % 12 + (12 if clock["half"].lower() == "p" else 0)
     if minutes > 59 or (before and hours > 25):
         return None
     start = hours * 60 + minutes + float(clock["second"] or 0) / 60
@@ -110,7 +110,7 @@ def parse_time(text: str, day_first: bool) -> ParsedTime | None:
     if offset and not clock["second"] and re.fullmatch(r"-\d\d?:\d\d", after):
         ends_an_interval = 0 < (-offset - start) % DAY <= 60  # as in 00:00-00:15
         offset = None if ends_an_interval else offset
-    return found._replace(minute=start, offset=offset, zone=zone)
+    return found._replace(minute=start, offset=offset, time_zone=zone)
 
 
 def named_time_zone(names: Iterable[str]) -> TimeZone | None:
@@ -199,7 +199,7 @@ def beside_the_horizon(
     """These times and the start of each period that is studied, in a form that can be compared."""
     times = list(map(as_time, dates))
     horizon.refuse_ambiguous_date()
-    horizon.check_time_zone(times[0], named_time_zone(date.zone for date in dates), source)
+    horizon.check_time_zone(times[0], named_time_zone(date.time_zone for date in dates), source)
     stamps = comparable([*times, *horizon.timestamps])
     return stamps[: len(times)], stamps[len(times) :]
 

@@ -152,7 +152,7 @@ def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
         return [None] * len(sheet.rows)
     if len(found) > 1:
         raise InputError("has both a weight and a probability: keep one")
-    column = sheet.values(found)
+    column = sheet.value_columns(found)
     weights = read_numbers(column, [0], shares=[0])[:, 0]
     if "%" in units_in(column.header[0]):
         weights /= 100

@@ -58,7 +58,7 @@ class Sheet:
         rows = [(number, [cells[j] for j in columns]) for number, cells in self.rows]
         return Sheet([self.header[j] for j in columns], rows, self.delimiter)
 
-    def values(self, columns: list[int]) -> "Sheet":
+    def value_columns(self, columns: list[int]) -> "Sheet":
         """Only these columns, with an empty cell for each mark of a missing value."""
         rows = [
             (number, ["" if is_missing(cells[j]) else cells[j] for j in columns])
@@ -87,7 +87,8 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, str):
         return cell
     if isinstance(cell, datetime) and cell.year <= 1900:  # a workbook saves 24:00 as a date
-        return f"{cell.hour + 24 * (cell.year == 1900)}:{cell:%M:%S}"
+        hour = cell.hour + 24 if cell.year == 1900 else cell.hour
+        return f"{hour}:{cell:%M:%S}"
     if isinstance(cell, timedelta):
         return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
     if isinstance(cell, date | time):
@@ -255,9 +256,7 @@ def _from_frame(table: pd.DataFrame | pd.Series, is_heading: IsHeading) -> Sheet
     if name or not pd.api.types.is_integer_dtype(frame.index):
         header = [name if is_heading(name) else "", *header]
         rows = [[label, *cells] for label, cells in zip(frame.index, rows)]
-    numbered = [
-        (number, [_cleaned(cell) for cell in cells]) for number, cells in enumerate(rows, 1)
-    ]
+    numbered = [(number, list(map(_cleaned, cells))) for number, cells in enumerate(rows, 1)]
     return _aligned(header, numbered, ",")
 
 
@@ -278,7 +277,9 @@ def read_rows(path: Path, find_header: FindHeader) -> tuple[dict[str, Rows], str
 
 
 def _cleaned(cell: Any) -> Any:
-    return cell.strip() if isinstance(cell, str) else "" if pd.isna(cell) is True else cell
+    if isinstance(cell, str):
+        return cell.strip()
+    return "" if pd.isna(cell) is True else cell
 
 
 def filled(cells: list[Any]) -> int:

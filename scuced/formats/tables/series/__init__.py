@@ -91,7 +91,7 @@ def read_values(
         all_timestamps=first.timestamps,
         gaps=tuple(gap._replace(fault=f"{source}: {gap.fault}") for gap in gaps),
         ambiguous_date=f"{source}: {first.ambiguous_date}" if first.ambiguous_date else "",
-        zone=first.zone,
+        time_zone=first.time_zone,
     )
 
 
@@ -100,15 +100,13 @@ def _read_group(
 ) -> tuple[Timeline, Floats]:
     """`known` holds the timelines found so far: a file's zones mostly have the same one."""
     sheet, every = group.sheet, list(range(len(columns)))
-    table = read_numbers(sheet.values(columns), every, shares=every)
+    table = read_numbers(sheet.value_columns(columns), every, shares=every)
     empty = list(map(bool, np.isnan(table).all(axis=1)))
     zero = list(map(bool, (table == 0).all(axis=1) & is_load))  # wind may well be zero
     if all(empty) and len(empty) > 1:
         advice = f", or name another with {argument('load_column')}" if is_load else ""
         raise InputError(f'column "{sheet.header[columns[0]]}" has no numbers: fill it{advice}')
-    times = tuple(
-        tuple(as_text(row[j]) for _, row in group.sheet.rows) for j in group.times.values()
-    )
+    times = tuple(tuple(as_text(row[j]) for _, row in sheet.rows) for j in group.times.values())
     key = (group.sheet_name, times, tuple(empty), tuple(zero))
     if key not in known:
         known[key] = find_timeline(sheet, group.times, empty, zero)

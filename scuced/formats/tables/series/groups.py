@@ -142,7 +142,7 @@ def _groups(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[RowGroup]:
 
 
 def _check_no_times_among(sheet: Sheet, labels: dict[int, list[str]]) -> None:
-    """Rows with no times are taken as hours, which times that we failed to read may belie."""
+    """Rows with no times are taken as hours, which is wrong if we failed to read their times."""
     for column, texts in labels.items():
         if len(set(texts)) > 1 and any(character.isdigit() for character in texts[0]):
             raise InputError(

@@ -62,7 +62,7 @@ def _header_position(is_heading: IsHeading, rows: Rows) -> int | None:
         return covered, not times[row], sum(map(is_heading, titles))
 
     top = [[as_text(cell) for cell in cells] for _, cells in rows[:_TITLE_ROWS]]
-    times = [{j for j, text in enumerate(texts[:30]) if is_time(text)} for texts in rows]
+    times = [{j for j, text in enumerate(texts[:30]) if is_time(text)} for texts in top]
     for position, texts in enumerate(top):
         if not any(map(is_number, texts)):
             if len(_hour_columns(texts)) >= _FEWEST_HOURS:

@@ -42,7 +42,7 @@ class RowTimes:
     day_first: bool
     is_calendar: bool = False  # the dates are real ones, with a year
     is_utc: bool = False
-    zone: TimeZone | None = None  # if it is named, and no offset is given
+    time_zone: TimeZone | None = None  # if it is named, and no offset is given
     knows_step: bool = True  # periods that are merely counted could be of any length
     days: list[int] = field(default_factory=list)  # empty if there are no dates
     minutes: list[float] = field(default_factory=list)
@@ -178,7 +178,7 @@ class RowTimes:
 
     def _offsets(self, times: list[ParsedTime]) -> list[int]:
         """How far each row is ahead of UTC, if all of them say."""
-        zones = self.texts.get(Role.TIME_ZONE) or [found.zone for found in times]
+        zones = self.texts.get(Role.TIME_ZONE) or [found.time_zone for found in times]
         offsets = [found.offset for found in times]
         # One name throughout may be loosely meant, as "CET" often is in summer.
         if None in offsets and len(set(zones)) > 1 and set(zones) <= UTC_OFFSETS.keys():
@@ -188,7 +188,7 @@ class RowTimes:
         self.is_utc = None not in offsets or is_stated
         if not self.is_utc:
             in_titles = {word.upper() for title in titles for word in words(title)}
-            self.zone = named_time_zone(zones) or named_time_zone(
+            self.time_zone = named_time_zone(zones) or named_time_zone(
                 in_titles & UTC_OFFSETS.keys() or [""]
             )
         return [0] * len(times) if None in offsets else [offset or 0 for offset in offsets]

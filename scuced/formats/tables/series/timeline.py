@@ -23,8 +23,8 @@ _STARTS = {"start", "starting", "begin", "beginning"}
 _OF_EIA = {"respondent", "subba"}  # headings of its API, whose "period" is the end of an hour
 _CHANGE_OF_CLOCKS = 120  # minutes after midnight, for a file that only counts its periods
 # Between them, these change their clocks at the usual dates and hours.
-_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney",
-          "Pacific/Auckland", "America/Santiago")  # fmt: skip
+_TIME_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens",
+               "Australia/Sydney", "Pacific/Auckland", "America/Santiago")  # fmt: skip
 
 
 @dataclass
@@ -36,44 +36,7 @@ class Timeline:
     timestamps: Timestamps = ()  # of each period
     gaps: list[Gap] = field(default_factory=list)
     ambiguous_date: str = ""  # the row and its date, if day and month could change places
-    zone: TimeZone | None = None
-
-
-def _as_written(times: RowTimes) -> Timeline:
-    """In the file's order, which shows what two odd labels mean."""
-    minutes, days = list(times.minutes), times.days
-    for i in range(1, len(days)):
-        if days[i] == days[i - 1] and not times.is_utc:
-            earlier, later = minutes[i - 1] - days[i], minutes[i] - days[i]
-            if later == 0 and earlier >= DAY - 60:  # 24:00, written as 00:00
-                minutes[i] += DAY
-            elif later == DAY + 60 and earlier <= 180:  # the doubled hour, numbered 25
-                minutes[i] = minutes[i - 1]
-    return Timeline(list(range(len(minutes))), minutes)
-
-
-def _by_time(times: RowTimes) -> Timeline:
-    """Sorted. Where autumn's hour comes twice, its second run follows the whole of its first."""
-    minutes, order = times.minutes, list(range(len(times.minutes)))
-    if not times.is_calendar:
-        return _as_written(times)
-    if sum(b < a for a, b in zip(minutes, minutes[1:])) > len(minutes) / 2:
-        order.reverse()
-    # Hour 25 of one day comes before hour 1 of the next.
-    days = times.days if times.is_counted else [0] * len(order)
-    day_and_minute = list(zip(days, minutes))
-    doubled = {time for time, rows in Counter(day_and_minute).items() if rows > 1}
-    keys, seen = {}, set()
-    for position in order:
-        day, minute = time = day_and_minute[position]
-        if time in seen:
-            end = max(minute + later for later in range(60) if (day, minute + later) in doubled)
-            keys[position] = (day, end, 1, minute)
-        else:
-            keys[position] = (day, minute, 0, minute)
-        seen.add(time)
-    order.sort(key=keys.__getitem__)
-    return Timeline(order, minutes, notes=["its rows are taken in order of time, not as written"])
+    time_zone: TimeZone | None = None
 
 
 def find_timeline(
@@ -121,9 +84,45 @@ def _mark_if_ambiguous(one: Timeline, other: Timeline, times: RowTimes) -> None:
     """The reading with fewer gaps is the one that is meant."""
     if one.timestamps != other.timestamps and len(one.gaps) == len(other.gaps):
         row = one.order[0]
-        one.ambiguous_date = other.ambiguous_date = (
-            f'row {times.sheet.rows[row][0]}: "{times.label(row)}"'
-        )
+        place = f'row {times.sheet.rows[row][0]}: "{times.label(row)}"'
+        one.ambiguous_date = other.ambiguous_date = place
+
+
+def _as_written(times: RowTimes) -> Timeline:
+    """In the file's order, which shows what two odd labels mean."""
+    minutes, days = list(times.minutes), times.days
+    for i in range(1, len(days)):
+        if days[i] == days[i - 1] and not times.is_utc:
+            earlier, later = minutes[i - 1] - days[i], minutes[i] - days[i]
+            if later == 0 and earlier >= DAY - 60:  # 24:00, written as 00:00
+                minutes[i] += DAY
+            elif later == DAY + 60 and earlier <= 180:  # the doubled hour, numbered 25
+                minutes[i] = minutes[i - 1]
+    return Timeline(list(range(len(minutes))), minutes)
+
+
+def _by_time(times: RowTimes) -> Timeline:
+    """Sorted. Where autumn's hour comes twice, its second run follows the whole of its first."""
+    minutes, order = times.minutes, list(range(len(times.minutes)))
+    if not times.is_calendar:
+        return _as_written(times)
+    if sum(b < a for a, b in zip(minutes, minutes[1:])) > len(minutes) / 2:
+        order.reverse()
+    # Hour 25 of one day comes before hour 1 of the next.
+    days = times.days if times.is_counted else [0] * len(order)
+    day_and_minute = list(zip(days, minutes))
+    doubled = {time for time, rows in Counter(day_and_minute).items() if rows > 1}
+    keys, seen = {}, set()
+    for position in order:
+        day, minute = time = day_and_minute[position]
+        if time in seen:
+            end = max(minute + later for later in range(60) if (day, minute + later) in doubled)
+            keys[position] = (day, end, 1, minute)
+        else:
+            keys[position] = (day, minute, 0, minute)
+        seen.add(time)
+    order.sort(key=keys.__getitem__)
+    return Timeline(order, minutes, notes=["its rows are taken in order of time, not as written"])
 
 
 def _timeline(
@@ -141,7 +140,7 @@ def _timeline(
     timeline.gaps = [Gap(period, period, fault) for period, fault in periods]
     timeline.step = step if times.knows_step and len(timeline.order) > 1 else None
     timeline.timestamps = _timestamps(timeline, times, step)
-    timeline.zone = times.zone
+    timeline.time_zone = times.time_zone
     return timeline
 
 
@@ -253,13 +252,10 @@ def _drop_skipped_hour(timeline: Timeline, times: RowTimes, step: int, vacant: l
     """Some files keep a row, empty or zero, for the hour that spring leaves out."""
     runs = [list(run) for _, run in groupby(timeline.order, key=vacant.__getitem__)]
     for before, run, after in zip(runs, runs[1:], runs[2:]):
-        is_a_vacant_hour = vacant[run[0]] and len(run) * step == 60
+        if not vacant[run[0]] or len(run) * step != 60:
+            continue
         jump = round(timeline.minutes[after[0]] - timeline.minutes[before[-1]])
-        if (
-            is_a_vacant_hour
-            and jump > step
-            and _clocks_change(times, before[-1], after[0], jump, step)
-        ):
+        if jump > step and _clocks_change(times, before[-1], after[0], jump, step):
             timeline.order = [position for position in timeline.order if position not in run]
             hour = f'"{times.label(run[0])}" has no load'
             timeline.notes.append(f"{hour}, which is read as a change of the clocks")
@@ -331,7 +327,7 @@ def _wall_clock_jumps(minute: float, span: float) -> set[float]:
     jumps = set()
     if 0 < minute < 80_000 * DAY:
         wall = EPOCH + timedelta(minutes=round(minute))
-        for zone in map(ZoneInfo, _ZONES):
+        for zone in map(ZoneInfo, _TIME_ZONES):
             later = wall.replace(tzinfo=zone).astimezone(UTC) + timedelta(minutes=span)
             jumps.add((later.astimezone(zone).replace(tzinfo=None) - wall).total_seconds() / 60)
     return jumps
