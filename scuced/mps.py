@@ -19,7 +19,7 @@ from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.extensive import sparse_limit_rows
 from scuced.formulation.program import ABSENT, BlockProperties
 from scuced.formulation.two_stage import problem_of
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Instance, Study
 from scuced.methods.extensive import estimated_bytes, every_limit, whole_program
 from scuced.network import BASE_CASE
 from scuced.network.screen import Limits
@@ -30,7 +30,7 @@ _LONGEST = 60  # characters of one element; some readers stop at 255 for a whole
 _SIDES = {0: "limit", 1: "forward_limit", -1: "backward_limit"}
 
 
-def write_mps(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> None:
+def write_mps(instance: Study, path: str | os.PathLike[str]) -> None:
     """Write the model of `extensive`, with every limit, as free-format MPS (.mps or .mps.gz).
 
     A name says what and when, as in `on[g1,3]` or `limit[l5,c4,3]`. The periods of scenarios
@@ -38,7 +38,7 @@ def write_mps(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> N
     """
     check_ending(Path(path), ".mps")
     with located(instance.name):
-        problem = problem_of(_without_quadratic_costs(instance))
+        problem = problem_of(instance.map_scenarios(_without_quadratic_costs))
         if lack := shortage(estimated_bytes(problem)):
             advice = f"take fewer {argument('hours')} or {argument('contingencies')}"
             raise InputError(f"the whole model {lack}: {advice}")
@@ -48,23 +48,21 @@ def write_mps(instance: Instance | Scenarios, path: str | os.PathLike[str]) -> N
     model: Any = highspy.HighsModel()
     model.lp_ = _lp(program, [some.widened(len(program.cost)) for some in rows])
     model.lp_.model_name_ = _plain(problem.instance.name)
-    model.lp_.col_names_ = names.of_blocks(program.column_blocks, program.column_properties, len(program.cost))
+    model.lp_.col_names_ = names.of_blocks(
+        program.column_blocks, program.column_properties, len(program.cost)
+    )
     row_names = names.of_blocks(program.row_blocks, program.row_properties, len(program.rows.lower))
     model.lp_.row_names_ = row_names + names.of_limits(np.concatenate(limits))
     curvature = np.zeros(len(program.cost))
-    units = (instance.first if isinstance(instance, Scenarios) else instance).units
-    quadratic = [unit.quadratic_cost for unit in units]
+    quadratic = [unit.quadratic_cost for unit in instance.first.units]
     curvature[problem.columns["output"]] = 2 * np.outer(quadratic, problem.period_weights)
     if curvature.any():
         model.hessian_ = _hessian(curvature)
     write_bytes(Path(path), _as_text(model))
 
 
-def _without_quadratic_costs(study: Instance | Scenarios) -> Any:
-    if isinstance(study, Instance):
-        return study.replace(units=[unit.replace(quadratic_cost=0.0) for unit in study.units])
-    straight = {name: _without_quadratic_costs(instance) for name, instance in study.items()}
-    return Scenarios(straight, study.weights.tolist(), study.name)
+def _without_quadratic_costs(instance: Instance) -> Instance:
+    return instance.replace(units=[unit.replace(quadratic_cost=0.0) for unit in instance.units])
 
 
 def _lp(program: Program, rows: list[Rows]) -> Any:

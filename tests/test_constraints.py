@@ -223,7 +223,7 @@ def test_prices_that_run_away_prove_a_cap_too_low_and_name_it(cap, is_feasible):
     search = Search(Problem(instance))
     with suppress(Stopped):
         BY_PRICES(search)
-    assert (search.best is not None, search.refutation is None) == (is_feasible, is_feasible)
+    assert (search.best is not None, search.farkas_duals is None) == (is_feasible, is_feasible)
     if not is_feasible:
         assert diagnose_at_once(search, 0)[:-1] == (
             "period 1: the proof rests on the constraint cap",
@@ -238,7 +238,9 @@ def test_no_prices_refute_an_instance_that_has_a_schedule():
     lagrangian = Lagrangian(search.problem).with_limits(search.limits)
     counts = len(lagrangian.rows.lower), len(search.limits)
     tries = ([random.normal(size=n) ** 9 for n in counts] for _ in range(200))
-    assert search.best and not any(lagrangian.refutes(Prices(*prices)) for prices in tries)
+    assert search.best and not any(
+        lagrangian.proves_infeasible(Prices(*prices)) for prices in tries
+    )
 
 
 def test_the_diagnosis_names_one_that_leaves_no_cover_for_an_outage():

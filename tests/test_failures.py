@@ -18,14 +18,12 @@ from scuced.cli import EXAMPLES
 from scuced.formulation import Problem
 from scuced.methods import Search
 from scuced.methods.extensive import extensive
-from scuced.methods.master import Master
-from scuced.remote.shared import Shared
+from scuced.methods.master import BendersMaster
 
 WITHOUT_SCUCED = "import sys; sys.modules['scuced'] = None; "
 IMPATIENT_SCUCED = """
-from scuced import cli
-from scuced.remote import cluster
-cluster.DESERTED_SECONDS = 0
+from scuced import cli, remote
+remote.DESERTED_SECONDS = 0
 cli.run()
 """
 DASK = "from dask.cli import run_cli; run_cli()"
@@ -91,8 +89,8 @@ def test_a_scheduler_that_goes_away_from_a_batch(start_cluster, tmp_path):
 
 @pytest.mark.parametrize("lost", ["scheduler", "workers"])
 def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, lost):
-    monkeypatch.setattr("scuced.remote.cluster.DESERTED_SECONDS", 0)
-    ask, instance = Master.ask, paper.instance(39, 21, 24)
+    monkeypatch.setattr("scuced.remote.DESERTED_SECONDS", 0)
+    ask, instance = BendersMaster.ask, paper.instance(39, 21, 24)
     options = {
         "processes": False,
         "protocol": "tcp",
@@ -108,7 +106,7 @@ def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, 
                     time.sleep(0.05)
             return ask(master, x)
 
-        monkeypatch.setattr(Master, "ask", ask_after_the_loss)
+        monkeypatch.setattr(BendersMaster, "ask", ask_after_the_loss)
         solution = scuced.solve(instance, "benders", executor=client.get_executor(pure=False))
     assert solution.status == "feasible" and scuced.verify(instance, solution)
     assert "best schedule so far: the dask cluster" in caplog.text
@@ -161,7 +159,9 @@ def test_jobs_bounds_the_solvers_threads(method, solver, jobs, monkeypatch):
         return opened
 
     monkeypatch.setattr("scuced.methods.model.open_solver", noting)
-    monkeypatch.setattr("scuced.methods.screening.tree.Tree.grow", lambda *_: None)  # needs no MIP
+    monkeypatch.setattr(
+        "scuced.methods.screening.branching.BranchAndBound.explore", lambda *_: None
+    )  # needs no MIP
     solved(random_grid(1), method=method, solver=solver, jobs=jobs)
     assert min(counts) == 1 and max(counts) == (max(1, jobs - 1) if method == "screening" else jobs)
 
@@ -181,12 +181,3 @@ def test_highs_on_a_thread_whose_count_is_already_fixed():
     with ThreadPoolExecutor(1) as thread:
         cost = thread.submit(solve_after_another_model).result()
     assert cost == pytest.approx(solved(grid).cost, rel=1e-4)
-
-
-def test_long_tasks_need_no_copy_that_dasks_memory_manager_could_drop():
-    options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
-    with LocalCluster(n_workers=2, protocol="tcp", **options) as cluster, Client(cluster) as client:
-        shared = Shared(client.get_executor(pure=False), int, "10")
-        shared.send_to_every_worker()
-        assert not cluster.scheduler.replicated_tasks
-        assert shared.map(pow, [(1,), (2,), (3,)]) == [10, 100, 1000]

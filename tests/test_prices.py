@@ -7,6 +7,7 @@ from grids import one_bus, solved, unit
 from pytest import approx
 from random_operations import random_operations
 from random_ties import round_numbers
+from threads import wait_until
 
 import scuced
 from scuced.instance import HARD, Bus, Contingency, Instance, Line, ProfiledUnit, Reserve, Storage
@@ -202,7 +203,7 @@ def stuck(search):
     x[search.problem.columns["on"][0]] = 1
     search.dispatch(x)
     search.raise_bound(0)
-    search.clock.wait_until(lambda: False)
+    wait_until(search.clock)
 
 
 @pytest.mark.parametrize("window", [None, 1])

@@ -50,7 +50,7 @@ def tightened(row: Inequality, is_hard: bool) -> Inequality:
 
 
 def _capped_where_forced(row: Inequality) -> Inequality:
-    """A status that would break it alone is forced, by any weight that is large enough."""
+    """A status that would violate it alone is forced, by any weight that is large enough."""
     room = (row.limit - row.weights[row.weights < 0].sum()) - row.least
     sizes = np.abs(row.weights)
     enough = _MARGIN * max(room, row.most - row.least, sizes[sizes > 0].min())

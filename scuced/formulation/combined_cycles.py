@@ -14,7 +14,7 @@ def combined_cycles(model: Builder, fleet: Fleet, on: Ints, output: Ints) -> Non
     steam, gas = np.array(pairs, dtype=int).reshape(-1, 2).T
     is_steam = np.isin(np.arange(len(index)), steam)[:, None] & fleet.everywhere
     model.rows("steam on", is_steam, [(1, on)], upper=0, of=("units",))
-    # One that is out gives no steam. Where the steam turbine is out too, the row is of the plan.
+    # One that is out gives no steam. If the steam turbine is out too, this limits the plan.
     counts = ~fleet.outages.is_out[gas] | fleet.outages.is_out[steam]
     model.add_to_rows("steam on", steam, (-1.0 * counts, on[gas]))
     ratio = fleet.column("steam_ratio")

@@ -43,8 +43,8 @@ def switching(model: Builder, fleet: Fleet) -> tuple[Ints, Ints, Ints]:
         switching=True,
         **OF_COMMITMENT,
     )
-    # A stop is dated by the last period on, whose output it limits. That keeps those rows
-    # within one period, and so out of the Benders master.
+    # A stop is dated by the last period on, whose output it limits. That keeps those
+    # constraints within one period, and so out of the Benders master.
     stop = model.columns(
         "stop",
         fleet.has_past,
@@ -66,7 +66,7 @@ def minimum_times(
     model: Builder, fleet: Fleet, on: Ints, start: Ints, stop: Ints, is_counted: Mask
 ) -> None:
     """A recent start keeps a unit on, and a recent stop off (Rajan and Takriti 2005)."""
-    # For the other units a needless start and stop can only add cost, so no row is needed.
+    # For the other units a needless start and stop can only add cost, so they need none.
     has_categories = np.array([len(unit.startup_costs) > 1 for unit in fleet.units], dtype=bool)
     could_gain = (has_categories | is_counted)[:, None]  # a constraint may reward a start
     where = fleet.has_past & ((fleet.min_up > 1) | (fleet.min_down > 1) | could_gain)

@@ -1,7 +1,7 @@
-"""The user's own constraints, with a row for each period, each day or the horizon.
+"""The user's own constraints, each written once for every span: a period, a day or the horizon.
 
-A row stands at the last period of its span. It is divided by the constraint's `scale`, so that it
-is in MW as the other rows are, and the solvers' tolerances mean the same to it.
+That inequality stands at the last period of its span. It is divided by the constraint's `scale`, so
+that it is in MW as the rest of the model is, and the solvers' tolerances mean the same to it.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from scuced.numerics.arrays import Floats, Mask
 
 _ROUND_OFF = 1e-12  # of a shift factor
 _WIDEST_SPREAD = 1e6  # of the weights on statuses: the inverse of a solver's tolerance on them
-_MODERATE = 1e3  # a scaled row's entries are within this factor of 1, where its weights allow
+_MODERATE = 1e3  # scaled entries are within this factor of 1, where the weights allow
 
 
 class ConstraintTerms(NamedTuple):
@@ -118,7 +118,7 @@ class Constraints:
             model.add_to_rows("constraint", (row, self._last[row]), term)
 
     def _largest_sums(self) -> Floats:
-        """The most that each row's terms can come to, in size."""
+        """The most that each span's terms can come to, in size."""
         sums, sizes = np.zeros(self._last.shape), np.abs(self._bounds).max(axis=0)
         for row, (weights, columns) in enumerate(self._in_model):
             np.add.at(sums[row], self._last[row], (np.abs(weights) * sizes[columns]).sum(axis=0))
@@ -154,7 +154,9 @@ class Constraints:
         weights *= columns != ABSENT
         return weights[weights.any(axis=1)], columns[weights.any(axis=1)]
 
-    def _tightened(self, constraint: Constraint, terms: ConstraintTerms, spans: Spans) -> tuple[ConstraintTerms, Spans]:
+    def _tightened(
+        self, constraint: Constraint, terms: ConstraintTerms, spans: Spans
+    ) -> tuple[ConstraintTerms, Spans]:
         """With small weights in place of any big M."""
         weights = terms.statuses[0].copy()
         if not weights.size:
@@ -221,7 +223,7 @@ class Constraints:
         return parts
 
     def by_period(self, of_rows: Any) -> Any:
-        """From a number at each row's place to one in every period of its span."""
+        """From a number at the last period of each span to one in all its periods."""
         return np.take_along_axis(of_rows, self._last, axis=1)
 
     @property
@@ -239,11 +241,11 @@ class Constraints:
         return -self.by_period(duals) / self.scale * self.can_have_a_price + 0.0
 
     def on_lines(self, duals: Floats) -> Floats:
-        """The price that the rows put on each line's flow: period × line."""
+        """The price that the constraints put on each line's flow: period × line."""
         return (self.by_period(duals) / self.scale).T @ self._on_lines
 
     def earned(self, duals: Floats, width: int) -> Floats:
-        """What one unit of each column earns at those duals of the rows."""
+        """What one unit of each variable earns at those dual values."""
         earned = np.zeros(width + 1)
         for price, (weights, columns) in zip(self.by_period(duals) / self.scale, self._in_model):
             np.add.at(earned, columns, price * weights)

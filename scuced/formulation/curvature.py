@@ -22,7 +22,9 @@ SMALLEST_MISS = 1e-6  # $; less is within a solver's tolerance
 
 def missed_cost(model: Builder, fleet: Fleet) -> None:
     most = fleet.quadratic * fleet.tangent_spacing**2 / 2  # twice what they can miss
-    model.columns("curvature", most > 0, upper=most, cost=1.0, of=("units",), cost_kind="output above minimum")
+    model.columns(
+        "curvature", most > 0, upper=most, cost=1.0, of=("units",), cost_kind="output above minimum"
+    )
 
 
 def coarseness(fleet: Fleet) -> float:

@@ -18,13 +18,13 @@ _BY_GENERATOR, _BY_BUS = ("corrective", "generators"), ("corrective", "buses")
 
 
 def with_flow_columns(problem: Problem) -> Program:
-    """The program with a column for each base-case flow, and the rows that define them."""
+    """The program with a column for each base-case flow, and the constraints that define them."""
     program, (lines, periods) = problem.program, problem.load_flows.shape
     places = make_limits(np.arange(lines)[:, None], BASE_CASE, np.arange(periods), 0)
     count, constant = len(places), -problem.load_flows.ravel()
     factors = limit_rows(problem, places).matrix
     blocks = [[program.rows.matrix, None], [factors, -sparse.eye_array(count)]]
-    # Never reached, but a row can be made safe only if its columns have bounds.
+    # Never reached, but a constraint can be made safe only if its columns have bounds.
     most = 1 + abs(constant) + abs(factors) @ np.maximum(-program.lower, program.upper)
     sides = (np.append(side, constant) for side in (program.rows.lower, program.rows.upper))
     wider = program.with_columns(np.zeros(count), -most, most, places["period"])

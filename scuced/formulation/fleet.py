@@ -97,7 +97,9 @@ class Fleet:
         whole.width, whole.slope = (joined(fleets, name, "constant") for name in ("width", "slope"))
         whole.period = np.arange(periods * len(fleets))
         is_constant = whole.start_costs.shape[-1] == 1
-        if not (is_constant and all(np.array_equal(f.start_costs, whole.start_costs) for f in fleets)):
+        if not (
+            is_constant and all(np.array_equal(f.start_costs, whole.start_costs) for f in fleets)
+        ):
             whole.start_costs = joined(fleets, "start_costs")
         whole.start_fuel = np.max([fleet.start_fuel for fleet in fleets], axis=0)
         outages, whole.outages = [fleet.outages for fleet in fleets], copy.copy(whole.outages)

@@ -3,8 +3,9 @@
     Σ what each unit can give + relief ≥ load + spinning reserve - the most that all else can give
 
 A unit can give its maximum while it is on, less next to a start or a stop, and nothing while off.
-The relief is the load and the reserve that are given up at a penalty. The model implies this row,
-but no solver finds it, and it is the row that says why 7.4 large units will not do.
+The relief is the load and the reserve that are given up at a penalty. The model implies this
+constraint, but no solver finds it, and it is the constraint that says why 7.4 large units will not
+do.
 
 For a rising, subadditive F with F(0) = 0, Σ a ≥ b implies Σ F(a) ≥ F(b). Here F is that of
 mixed-integer rounding (Marchand and Wolsey 2001), and its divisor is the size of a unit.
@@ -116,7 +117,7 @@ def _capacity_rows(problem: Problem) -> sparse.csr_array:
 
 def _demand_rows(problem: Problem) -> Rows:
     """In each period, the sum of the balances and of the outermost spinning requirements, less the
-    rows that say how much of both the profiled units and the stores can give."""
+    constraints that say how much of both the profiled units and the stores can give."""
     program, products, blocks = problem.program, problem.products, problem.program.row_blocks
     is_spinning = products.kind == SPINNING
     is_outermost = is_spinning & (products.counts[is_spinning].sum(axis=0) == 1)

@@ -39,8 +39,8 @@ def limit_rows(
 ) -> Rows:
     """As the report writes them: -rating ≤ Σ PTDF × (output - load) ≤ rating.
 
-    Its model needs neither option. A `pooled` row is shorter where load may be shed. With `among`,
-    only those columns are sure to get their entries.
+    Its model needs neither option. A `pooled` constraint is shorter where load may be shed. With
+    `among`, only those columns are sure to get their entries.
     """
     bus, sign, columns = problem.injectors  # the units, and any stores, flexible loads or DC lines
     wanted, columns = _wanted_columns(columns, among)
@@ -92,7 +92,7 @@ def limit_ratings(problem: Problem, limits: Limits) -> Floats:
 
 
 def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]:
-    """A function of a point: by how many MW it breaks each limit, which are all of one period."""
+    """A function of a point: by how many MW it violates each limit, which are all of one period."""
     if not len(limits):
         return lambda x: np.zeros(0)
     weights, side = limit_weights(problem, limits), limits["side"]
@@ -166,9 +166,9 @@ class _LimitPtdf:
     ) -> sparse.csr_array:
         """The limits' matrix, with shed load as one more injection.
 
-        That would put an entry for every bus in every row. A `pooled` row has one instead, which
-        credits all shed load as if it lay where it helps most. That is implied by the exact row,
-        and the same as it while nothing is shed.
+        That would put an entry for every bus in every constraint. A `pooled` constraint has one
+        instead, which credits all shed load as if it lay where it helps most. That is implied by
+        the exact constraint, and the same as it while nothing is shed.
         """
         problem, limits, width = self._problem, self._limits, len(self._problem.program.cost)
         buses, shed = _wanted_columns(problem.columns["shed"], among)

@@ -13,8 +13,18 @@ _SEGMENT_LIMITS = ("segment", "segment before a stop")
 def production(model: Builder, fleet: Fleet, on: Ints) -> tuple[Ints, Ints]:
     """Eq. (3), corrected: output is the minimum, if the unit is on, plus its segments."""
     lower, upper = np.minimum(fleet.p_min, 0), np.maximum(fleet.p_max, 0)
-    output = model.columns("output", fleet.everywhere, lower, upper, unit_own=True, implied_upper=True)
-    segment = model.columns("segment", fleet.width > 0, upper=fleet.width, cost=fleet.slope, cost_kind="output above minimum", unit_own=True, implied_upper=True)
+    output = model.columns(
+        "output", fleet.everywhere, lower, upper, unit_own=True, implied_upper=True
+    )
+    segment = model.columns(
+        "segment",
+        fleet.width > 0,
+        upper=fleet.width,
+        cost=fleet.slope,
+        cost_kind="output above minimum",
+        unit_own=True,
+        implied_upper=True,
+    )
     terms = [(1, output), (-fleet.p_min, on), (-1, segment)]
     model.rows("output", fleet.everywhere, terms, 0, 0, unit_own=True)
     return output, segment
@@ -40,8 +50,8 @@ def capacity(model: Builder, fleet: Fleet, output: Ints, held: Ints, where: Mask
 
 
 def with_capacity_for_segments(program: Program, fleet: Fleet) -> tuple[Program, Mask]:
-    """A program with the same schedules, and the rows that it needs. One row limits all of a unit's
-    segments, which makes its LP far smaller and somewhat weaker."""
+    """A program with the same schedules, and the constraints that it needs. One constraint limits
+    all of a unit's segments, which makes its LP far smaller and somewhat weaker."""
     model, blocks = Builder(len(fleet.period), len(program.cost)), program.row_blocks
     model.column_blocks = program.column_blocks
     if (lacking := (blocks["capacity"] == ABSENT) & (fleet.span > 0)).any():
@@ -91,8 +101,8 @@ def _room(
     """Terms are at most `full` while on, `rising[i]` i periods after a start and `falling[j]` j
     before a stop (Gentile, Morales-España and Ramos 2017; Pan and Guan 2016).
 
-    One row can count a start and a stop only if no run is short enough to have both. Where that
-    leaves some out, the first row favours the starts and a second the stops.
+    One constraint can count a start and a stop only if no run is short enough to have both. Where
+    that leaves some out, the first constraint favours the starts and a second the stops.
     """
     on, start, stop = (model.column_blocks[block] for block in ("on", "start", "stop"))
     after, before = (sum(reach < full for reach in side) for side in (rising, falling))
@@ -109,7 +119,13 @@ def _room(
     first, last = rising[0], falling[0]
     starts = np.clip(after, 1, np.maximum(fleet.min_up - 1, 1))
     at_stop = np.where(is_brief, np.maximum(first - last, 0), full - last)
-    model.rows(name, where, row(starts, fleet.min_up - starts, full - first, at_stop), upper=0, unit_own=True)
+    model.rows(
+        name,
+        where,
+        row(starts, fleet.min_up - starts, full - first, at_stop),
+        upper=0,
+        unit_own=True,
+    )
 
     stops = np.clip(before, 1, np.maximum(fleet.min_up - 1, 1))
     at_start = np.where(is_brief, np.maximum(last - first, 0), full - first)

@@ -43,11 +43,11 @@ class Duals(NamedTuple):
     binding: Limits
     of_binding: Floats
     reserves: Floats = np.zeros((0, 0))  # product × period
-    constraints: Floats = np.zeros((0, 0))  # constraint × period, at the places of its rows
+    constraints: Floats = np.zeros((0, 0))  # constraint × period, at the end of each span
 
     @staticmethod
     def gather(program: Program, of_rows: Floats, limits: Limits, of_limits: Floats) -> "Duals":
-        """From a dual for each of the program's rows, and for each of some limits."""
+        """From a dual for each of the program's constraints, and for each of some limits."""
         balance = values(of_rows, program.row_blocks["balance"])
         reserves = values(of_rows, program.row_blocks["reserve"])
         constraints = values(of_rows, program.row_blocks["constraint"])
@@ -67,8 +67,8 @@ class Duals(NamedTuple):
         return np.where((penalty >= 0) & (problem.load >= 0), np.minimum(prices, penalty), prices)
 
     def at_buses(self, problem: Problem) -> Floats:
-        """The same if it has to be served. It moves the balance row, and each row on flows by its
-        shift factor."""
+        """The same if it has to be served. It moves the balance constraint, and each constraint on
+        flows by its PTDF."""
         network, limits = problem.network, self.binding
         places = limits["period"], np.arange(len(limits))
         duals = sparse.csr_array((self.of_binding, places), (problem.periods, len(limits)))

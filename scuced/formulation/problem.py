@@ -34,8 +34,8 @@ class Problem:
     def __init__(self, study: Study, whole: Network | None = None, elastic: bool = False) -> None:
         """`whole` is the network of a longer instance that this one was cut from. An `elastic`
         problem is for a diagnosis: see `Builder.make_elastic`."""
-        instances = INSTANCES
-        self.study, self.instance, self.weights = study, instances[0], WEIGHTS
+        instances = list(study.scenarios.values())
+        self.study, self.instance, self.weights = study, instances[0], study.weights.to_numpy()
         self.horizon = self.instance.periods  # of one scenario
         self.periods = self.horizon * len(instances)
         self.network = whole.over(*instances) if whole else Network(*instances)
@@ -167,7 +167,8 @@ class Problem:
 
     @cached_property
     def is_energy_only(self) -> bool:
-        """Whether the units share no row but the balance and the limits of preventive outages."""
+        """Whether the units share no constraint but the balance and the limits of preventive
+        outages."""
         program = self.program
         others = program.rows_with(unit_own=False) & ~program.rows_named("balance", "total shed")
         return not (others.any() or self.security)

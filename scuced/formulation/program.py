@@ -274,7 +274,7 @@ class Builder:
         self._entries.append([coefficients[present], rows[present], columns[present]])
 
     def make_elastic(self) -> None:
-        """Let each constraint that words its `violation` be violated, at a cost of 1 for each MW."""
+        """Let each constraint that words its `violation` be violated, at a cost of 1 per MW."""
         for name, declared in self.row_properties.items():
             if not declared.violation:
                 continue

@@ -20,11 +20,15 @@ class Products:
         self.kind = np.array([product.kind for product in products], dtype=str)
         self.minutes = np.array([product.minutes for product in products], dtype=float)
         self.amount, self.penalty = (
-            np.hstack([one.series([p.reserve for p in one.reserve_products], name) for one in instances])
+            np.hstack(
+                [one.series([p.reserve for p in one.reserve_products], name) for one in instances]
+            )
             for name in ("amount", "penalty")
         )
         nesting = [[row.name in held.counts_for for held in products] for row in products]
-        self.counts = np.array(nesting, dtype=bool).reshape(2 * [len(products)])  # requirement × product
+        self.counts = np.array(nesting, dtype=bool).reshape(
+            2 * [len(products)]
+        )  # requirement × product
 
     def may_hold(self, holders: Any) -> Mask:
         """Product × holder × period: it is eligible, and some requirement wants it."""
@@ -49,7 +53,14 @@ def held_by_units(model: Builder, fleet: Fleet, products: Products) -> Ints:
     is_non_spinning = (products.kind == NON_SPINNING)[:, None, None]
     where = products.may_hold(fleet.units) & (~is_non_spinning | (when_off > 0))
     where &= (fleet.instance.series(fleet.units, "reserve_available") == 1) & ~fleet.outages.is_out
-    held = model.columns("reserve", where, upper=np.where(is_non_spinning, when_off, fleet.span), of=("reserve_products", "units"), unit_own=True, held_reserve=True)
+    held = model.columns(
+        "reserve",
+        where,
+        upper=np.where(is_non_spinning, when_off, fleet.span),
+        of=("reserve_products", "units"),
+        unit_own=True,
+        held_reserve=True,
+    )
 
     idle, down = held[products.kind == NON_SPINNING], held[products.kind == DOWNWARD]
     terms = [(1, idle), (when_off, on)]
@@ -83,7 +94,9 @@ def held_by_profiled(model: Builder, products: Products) -> None:
     terms = [(1, up), (1, output)]
     model.rows("profiled room above", _any(up), terms, upper=high, of=("profiled",), unit_own=True)
     terms = [(1, down), (-1, output)]
-    model.rows("profiled room below", _any(down), terms, upper=-low, of=("profiled",), unit_own=True)
+    model.rows(
+        "profiled room below", _any(down), terms, upper=-low, of=("profiled",), unit_own=True
+    )
 
 
 def held_by_storage(model: Builder, products: Products) -> None:

@@ -12,10 +12,11 @@ _TOLERANCE = 1e-7
 
 
 def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, Mask]:
-    """The program with `columns` fixed and bounds tightened to match, and the rows still needed.
+    """The program with `columns` fixed and bounds tightened to match, and the constraints still
+    needed.
 
-    A row left with one free column becomes a bound on it, which may fix that column in turn.
-    The rows whose duals are prices always stay.
+    A constraint left with one free column becomes a bound on it, which may fix that column in turn.
+    The constraints whose duals are prices always stay.
     """
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[columns] = np.maximum(lower[columns], values)
@@ -46,7 +47,7 @@ def restrict(program: Program, columns: Ints, values: Floats) -> tuple[Program, 
 
 
 def _fix_forced(rows: Rows, lower: Floats, upper: Floats) -> None:
-    """Where a row holds only with every column at its more helpful bound, fix them there."""
+    """Where a constraint holds only with every column at its more helpful bound, fix them there."""
     least = rows.matrix.maximum(0) @ lower + rows.matrix.minimum(0) @ upper
     forced = rows.matrix[np.abs(least - rows.upper) < _TOLERANCE]
     down, up = forced.indices[forced.data > 0], forced.indices[forced.data < 0]
@@ -54,7 +55,8 @@ def _fix_forced(rows: Rows, lower: Floats, upper: Floats) -> None:
 
 
 def around(problem: Problem, x: Floats, is_free: Mask) -> tuple[Program, Mask]:
-    """The program with all other columns held at the schedule `x`, and the rows that can break."""
+    """The program with all other columns held at the schedule `x`, and the constraints that can be
+    violated."""
     program = problem.program
     rows = np.zeros(len(program.rows.lower), dtype=bool)
     rows[problem.by_column[:, np.flatnonzero(is_free)].indices] = True

@@ -9,7 +9,7 @@ so neither is ever negative. A unit that is off produces nothing, hence
 
     output ≤ β × on + more.
 
-This is a mixed-integer rounding cut (Marchand and Wolsey 2001) on a row made for that unit.
+This is a mixed-integer rounding cut (Marchand and Wolsey 2001) on a constraint made for that unit.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ PER_PERIOD = 4
 LEAST_DEPTH = 0.02  # as a share of the unit's size
 SMALLEST_WEIGHT = 1e-6
 NOISE = 1e-11  # entries that would only make a cut dense
-LARGEST_WEIGHT = 1e3  # beyond it, round-off in the rows could make a cut wrong
+LARGEST_WEIGHT = 1e3  # beyond it, round-off in the constraints could make a cut wrong
 
 
 def rounding_cuts(problem: Problem, x: Floats, binding: Limits) -> Rows:
@@ -61,7 +61,7 @@ def rounding_cuts(problem: Problem, x: Floats, binding: Limits) -> Rows:
 
 
 def _binding_rows(problem: Problem, limits: Limits) -> tuple[Rows, Ints]:
-    """The limits as "at most" rows, then the balance rows, and the period of each."""
+    """The limits as "at most" constraints, then the balance constraints, and the period of each."""
     program, side = problem.program, limits["side"]
     numbers = program.row_blocks["balance"]
     lines, balance = limit_rows(problem, limits, side != 0), program.rows.take(numbers.ravel())
@@ -98,8 +98,8 @@ def _distances(problem: Problem, x: Floats) -> tuple[Floats, sparse.csr_array, F
 def _isolating_weights(
     rows: Rows, row_period: Ints, x: Floats, distance: Floats, outputs: Ints, periods: Ints
 ) -> sparse.csr_array:
-    """For each output, weights on its period's rows that give it coefficient 1 and, by least
-    squares, as little as they can to the columns and rows that are not at a bound."""
+    """For each output, weights on its period's constraints that give it coefficient 1 and, by least
+    squares, as little as they can to the columns and constraints that are not at a bound."""
     distance[outputs] = np.maximum(distance[outputs], 1e-2)
     entries, slack = rows.matrix.tocoo(), rows.upper - rows.matrix @ x
     entry_period = row_period[entries.row]

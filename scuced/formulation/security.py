@@ -13,7 +13,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from scuced.corrective import FarkasCertificate, CorrectiveOutages, PreOutageState, check_outages
+from scuced.corrective import CorrectiveOutages, FarkasCertificate, PreOutageState, check_outages
 from scuced.formulation.combined import Combined, Part, Sum
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.program import ABSENT, Builder, values
@@ -30,7 +30,15 @@ def outage_shortfalls(model: Builder, network: Network) -> None:
     penalty = network.balance_penalty
     sheddable = np.maximum(network.load, 0).sum(axis=0) * (penalty >= 0)
     where = np.tile(sheddable > 0, (len(network.corrective), 1))
-    model.columns("outage shortfall", where, upper=sheddable + 1, cost=penalty, of=("corrective",), cost_kind="shed after an outage", slack=True)
+    model.columns(
+        "outage shortfall",
+        where,
+        upper=sheddable + 1,
+        cost=penalty,
+        of=("corrective",),
+        cost_kind="shed after an outage",
+        slack=True,
+    )
 
 
 class Security:
@@ -59,7 +67,7 @@ class Security:
         tolerance: float,
         each_by_lp: bool,
     ) -> dict[Hashable, Combined]:
-        """Some cuts that `x` breaks, in each period in which it is not secure.
+        """Some cuts that `x` violates, in each period in which it is not secure.
 
         A period that is not ready already violates other limits, so only its supply is checked.
         """
@@ -73,7 +81,9 @@ class Security:
             self._secure = {}
         failed = {certificate.column for certificate in found} | set(np.flatnonzero(~is_ready[new]))
         self._secure.update({keys[j]: tolerance for n, j in enumerate(new) if n not in failed})
-        cuts = [self._cut(certificate, int(periods[new[certificate.column]])) for certificate in found]
+        cuts = [
+            self._cut(certificate, int(periods[new[certificate.column]])) for certificate in found
+        ]
         return {cut.key: cut for cut in cuts}
 
     def _cut(self, certificate: FarkasCertificate, period: int) -> Combined:
@@ -105,7 +115,10 @@ class Security:
         )
 
     def _moving(self, certificate: FarkasCertificate, period: int) -> tuple[list[Sum], float]:
-        duals, is_lost = certificate.bus_duals[self.outages.bus], self.outages.is_lost(certificate.outage)
+        duals, is_lost = (
+            certificate.bus_duals[self.outages.bus],
+            self.outages.is_lost(certificate.outage),
+        )
         sums, constant = [Sum(self.reach.output[:, period], -duals * is_lost)], 0.0
         for reach, sign in ((self.reach.up, 1), (self.reach.down, -1)):
             helpful = np.maximum(sign * duals, 0) * ~is_lost
@@ -117,7 +130,11 @@ class Security:
         """The shortfall is worth as much as at the last bus that it reaches. At a better bus, all
         the load that is left is worth the difference too."""
         load = self._network.load[:, period]
-        beyond = (certificate.bus_duals - certificate.shortfall_dual) * (load >= 0) * self._is_soft[period]
+        beyond = (
+            (certificate.bus_duals - certificate.shortfall_dual)
+            * (load >= 0)
+            * self._is_soft[period]
+        )
         better = np.flatnonzero(beyond > 0)
         shortfall = self._columns["outage shortfall"][[certificate.outage], period]
         sums = [

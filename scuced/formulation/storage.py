@@ -19,9 +19,13 @@ def storage_modes(model: Builder, instance: Instance) -> None:
     for name in ("charge", "discharge"):
         low, high = instance.series(units, f"min_{name}"), instance.series(units, f"max_{name}")
         cost = instance.series(units, f"{name}_cost")
-        rate = model.columns(name, np.ones_like(exclusive), upper=high, cost=cost, of=STORES, cost_kind="storage")
+        rate = model.columns(
+            name, np.ones_like(exclusive), upper=high, cost=cost, of=STORES, cost_kind="storage"
+        )
         matters = exclusive | (low > 0)
-        mode = model.columns(f"{name} mode", matters, upper=1, integer=True, of=STORES, storage_mode=True)
+        mode = model.columns(
+            f"{name} mode", matters, upper=1, integer=True, of=STORES, storage_mode=True
+        )
         model.rows(f"most {name}", matters, [(1, rate), (-high, mode)], upper=0, of=STORES)
         model.rows(f"least {name}", low > 0, [(1, rate), (-low, mode)], lower=0, of=STORES)
         modes.append((1, mode))

@@ -34,7 +34,14 @@ def profiled_output(model: Builder, instance: Instance) -> None:
 def injectors(model: Builder, instance: Instance) -> Injectors:
     """Add the price-sensitive loads and DC lines, and list them with the rest."""
     demand, revenue = (instance.series(instance.flexible_loads, n) for n in ("demand", "revenue"))
-    model.columns("served", np.ones(demand.shape, dtype=bool), upper=demand, cost=-revenue, of=("flexible_loads",), cost_kind="price-sensitive load")
+    model.columns(
+        "served",
+        np.ones(demand.shape, dtype=bool),
+        upper=demand,
+        cost=-revenue,
+        of=("flexible_loads",),
+        cost_kind="price-sensitive load",
+    )
     links = instance.dc_lines
     low, high, cost = (instance.series(links, name) for name in ("min_flow", "max_flow", "cost"))
     where = np.ones(low.shape, dtype=bool)
@@ -67,7 +74,15 @@ def balance(model: Builder, network: Network, injecting: Injectors) -> None:
     np.add.at(sheddable, island, np.maximum(load, 0) * (penalty >= 0))
 
     shed = model.columns("shed", (load > 0) & (penalty >= 0), upper=load, of=("buses",))
-    total_shed = model.columns("total shed", sheddable > 0, upper=sheddable, cost=penalty, of=("islands",), cost_kind="shed load", slack=True)
+    total_shed = model.columns(
+        "total shed",
+        sheddable > 0,
+        upper=sheddable,
+        cost=penalty,
+        of=("islands",),
+        cost_kind="shed load",
+        slack=True,
+    )
     model.rows("total shed", sheddable > 0, [(-1, total_shed)], 0, 0, of=("islands",), lazy=True)
     model.add_to_rows("total shed", island, (1, shed))
 
@@ -82,4 +97,6 @@ def overflows(model: Builder, network: Network) -> None:
     penalty = network.series("lines", "penalty")
     rated = np.isfinite(np.minimum(network.normal_limit, network.emergency_limit))
     is_soft = rated & (penalty >= 0)
-    model.columns("overflow", is_soft, cost=penalty, of=("lines",), cost_kind="overflow", slack=True)
+    model.columns(
+        "overflow", is_soft, cost=penalty, of=("lines",), cost_kind="overflow", slack=True
+    )

@@ -74,7 +74,7 @@ class TwoStage(Problem):
 
 
 def problem_of(study: Study, whole: Network | None = None) -> Problem:
-    return Problem(study, whole) if len(WEIGHTS) == 1 else TwoStage(study, whole)
+    return Problem(study, whole) if len(study.scenarios) == 1 else TwoStage(study, whole)
 
 
 def _places(programs: Sequence[Program]) -> list[Ints]:

@@ -113,14 +113,18 @@ class Network:
         self._groups: list[Ints] = []  # per block, rows of [outage, lost lines...]
         self._place = np.zeros((len(self.instance.contingencies), 2), dtype=int)  # (block, row)
         for (_, size), members in alike.items():
-            step = max(16, BLOCK_ENTRIES // max(1, size * len(self.monitored), len(self.island) // 2))
+            step = max(
+                16, BLOCK_ENTRIES // max(1, size * len(self.monitored), len(self.island) // 2)
+            )
             for first in range(0, len(members), step):
                 group = np.array(members[first : first + step])
                 self._place[group[:, 0], 0] = len(self._groups)
                 self._place[group[:, 0], 1] = np.arange(len(group))
                 self._groups.append(group)
         self._blocks: dict[int, LodfBlock] = {}
-        self.is_very_large = len(self.monitored) * len(self.preventive) > VERY_LARGE * CACHED_ENTRIES
+        self.is_very_large = (
+            len(self.monitored) * len(self.preventive) > VERY_LARGE * CACHED_ENTRIES
+        )
         self._last_block = 0
 
     def flows(self, injection: Floats) -> Floats:
@@ -193,9 +197,7 @@ class Network:
         outages, lost = group[:, 0], group[:, 1:]
         count, size = lost.shape
         if size == 0:
-            return LodfBlock(
-                outages, lost, np.zeros((len(lines), count, 0)), np.zeros(len(lines))
-            )
+            return LodfBlock(outages, lost, np.zeros((len(lines), count, 0)), np.zeros(len(lines)))
         transfer = self._intact.transfers(lost.ravel(), np.append(lines, lost))
         on_lines = transfer[: len(lines)].reshape(len(lines), count, size)
         on_lost = transfer[len(lines) :].reshape(count, size, count, size)

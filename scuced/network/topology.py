@@ -18,8 +18,8 @@ def line_ends(instance: Instance) -> tuple[Ints, Ints]:
 
 
 def splits_the_grid(instance: Instance, outages: Sequence[Contingency]) -> list[bool]:
-    """Whether each is of a bridge, or of several lines that separate some loads or units from others.
-    So a three-winding transformer may leave its own star point behind."""
+    """Whether each is of a bridge, or of several lines that separate some loads or units from
+    others. So a three-winding transformer may leave its own star point behind."""
     buses, index = len(instance.buses), instance.index("lines")
     source, target = line_ends(instance)
     is_bridge, whole = bridges(buses, source, target), islands(buses, source, target)

@@ -24,7 +24,7 @@ from scuced.verify.constraints import tolerance
 
 SHADOW_PRICE = "shadow price ($/MWh)"  # a column of `binding`
 PENALTIES = "constraint penalties"  # a column of `costs`
-# The columns that `costs` always has. Any other `cost_kind` follows, if the model has its variables.
+# The columns that `costs` always has. Any other `cost_kind` follows, if it has any variables.
 _USUAL_COSTS = (
     "minimum output",
     "output above minimum",

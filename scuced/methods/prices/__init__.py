@@ -26,7 +26,7 @@ from scuced.network import BASE_CASE
 from scuced.network.screen import TOLERANCE, Limits, without
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-TRIAL_MOVE = 0.02  # MW: enough to break a cut that is active, and few others
+TRIAL_MOVE = 0.02  # MW: enough to violate an active cut, and few others
 LATER_RULES = 0.02  # their share in a trial of all the rules at once
 MOST_TRIALS = 12  # each is a pass over the corrective outages
 _NOTABLE = 1e-3  # $ for a MW
@@ -112,8 +112,8 @@ class _DualSelection:
     def _constraint_ties(
         self, face: DualFace, sums: sparse.csr_array, places: Ints, varies: Mask, tied_periods: Ints
     ) -> Mask:
-        """`places` has the number of each row's sum. To raise a lower limit tightens it, which may
-        cost more than its price wherever that is not unique."""
+        """`places` has the number of each constraint's sum. To raise a lower limit tightens it,
+        which may cost more than its price wherever that is not unique."""
         constraints = self._problem.constraints
         rows = self._problem.program.row_blocks["constraint"]
         places = np.where(constraints.can_have_a_price, constraints.by_period(places), ABSENT)
@@ -218,7 +218,7 @@ class _DualSelection:
 
     def _add_cuts(self, rows: ActiveSet, face: DualFace, weights: Floats, less: Floats) -> bool:
         """Try a small step of the dispatch that this objective stands for, with so much `less`
-        load. An active cut that it breaks is missing. Say whether there was one."""
+        load. An active cut that it violates is missing. Say whether there was one."""
         problem, x = self._problem, self._dispatch.x
         if not (problem.security and weights.any()) or self._trials >= MOST_TRIALS:
             return False

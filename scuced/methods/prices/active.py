@@ -1,4 +1,4 @@
-"""The dispatch LP at a schedule: its active rows, and the columns that can move."""
+"""The dispatch LP at a schedule: its active constraints, and the columns that can move."""
 
 from dataclasses import replace
 
@@ -30,7 +30,9 @@ class DispatchLP:
         columns = problem.columns
         program, self.is_other_mode = _without_modes(problem, self.x)
         program = replace(program, cost=_slopes(problem, self.x))
-        fixed = np.flatnonzero(program.columns_with(first_stage=True) | program.columns_named("curvature"))
+        fixed = np.flatnonzero(
+            program.columns_with(first_stage=True) | program.columns_named("curvature")
+        )
         self.program, needed = restrict(program, fixed, self.x[fixed])
 
         matrix, lower, upper = self.program.rows
@@ -45,8 +47,8 @@ class DispatchLP:
 
 
 class ActiveSet:
-    """The duals are those of the program's active rows, and then of the limits. All are signed to
-    be at least 0, but for the equations that have no price."""
+    """The duals are those of the program's active constraints, and then of the limits. All are
+    signed to be at least 0, but for the equations that have no price."""
 
     def __init__(self, dispatch: DispatchLP, limits: Limits, among: Mask, all_soft: bool) -> None:
         """Only the columns `among` those can move. With `all_soft`, any condition may be missed."""
@@ -79,7 +81,7 @@ class ActiveSet:
         least = np.where(dispatch.can_fall, program.cost, -np.inf)
         most = np.where(dispatch.can_rise, program.cost, np.inf)
 
-        # Most columns are segments in one row only, which makes them bounds on its dual.
+        # Most columns are segments in one constraint only, so they are bounds on its dual.
         lower, upper = np.where(self._is_free, -np.inf, 0), np.full(len(self._is_free), np.inf)
         entries = by_column[self._segments]
         segments = self._segments[row_of_each_entry(entries)]
@@ -100,8 +102,9 @@ class ActiveSet:
         return Duals.gather(program, of_rows, self.limits, of_limits)
 
     def net_prices(self) -> tuple[sparse.csr_array, Ints, Ints]:
-        """Sum × dual, in which the two sides of one row or limit are one price. Also the number of
-        each limit's sum, and of each row's in the block of constraints: ABSENT if it is slack."""
+        """Sum × dual, in which the two sides of one constraint or limit are one price. Also the
+        number of each limit's sum, and of each constraint's in the block of constraints: ABSENT if
+        it is slack."""
         limits, priced = self.limits, np.flatnonzero(self.has_price)
         own = priced[: len(priced) - len(limits)]
         places = make_limits(limits["line"], limits["outage"], limits["period"], 0)
@@ -118,7 +121,7 @@ class ActiveSet:
         return sparse.csr_array((signs, (sums, priced)), shape), of_limit, of_constraint
 
     def on_block(self, block: str, weights: Floats) -> Floats:
-        """A weight for each dual, from one for each row of a block."""
+        """A weight for each dual, from one for each constraint of a block."""
         numbers = self._dispatch.program.row_blocks[block]
         of_rows = np.zeros(len(self._dispatch.program.rows.lower) + 1)
         np.add.at(of_rows, numbers, weights)

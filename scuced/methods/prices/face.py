@@ -1,7 +1,7 @@
 """All the duals that prove one point of an LP optimal, as an LP of their own.
 
-By complementary slackness, only an active row has a dual. At those duals a column earns no more
-than its cost if it can rise, and no less if it can fall.
+By complementary slackness, only an active constraint has a dual. At those duals a column earns no
+more than its cost if it can rise, and no less if it can fall.
 """
 
 from typing import NamedTuple
@@ -100,7 +100,8 @@ class DualFace:
         return ray if falls else 0 * ray
 
     def move(self, weights: Floats) -> Floats:
-        """The cheapest change of the LP's columns, if each active row is relaxed by its weight."""
+        """The cheapest change of the LP's columns, if each active constraint is relaxed by its
+        weight."""
         self._solve(_scaled(weights), self._lower, self._upper)
         return -self._solver.row_duals() * np.abs(weights).max() / LARGEST_WEIGHT
 

@@ -6,8 +6,20 @@ from scuced.errors import SolverError, numerical_trouble
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.times import period_name
 from scuced.methods.search import Search
-from scuced.run.diagnosis.elastic import elastic_after_outages, elastic_problem, impossible_units, least_violation
-from scuced.run.diagnosis.findings import Findings, constraints_in_proof, findings, imbalances, outage_findings, unreachable_limits
+from scuced.run.diagnosis.elastic import (
+    elastic_after_outages,
+    elastic_problem,
+    impossible_units,
+    least_violation,
+)
+from scuced.run.diagnosis.findings import (
+    Findings,
+    constraints_in_proof,
+    findings,
+    imbalances,
+    outage_findings,
+    unreachable_limits,
+)
 from scuced.solvers import Clock
 
 SECONDS = 60.0
@@ -38,9 +50,7 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
             return TOO_LATE
         found = findings(plain, first.problem, first.best.x)
         if not found and plain.contingencies != instance.contingencies:
-            search = least_violation(
-                elastic_after_outages(instance), solver, Clock(SECONDS, clock)
-            )
+            search = least_violation(elastic_after_outages(instance), solver, Clock(SECONDS, clock))
             if search.bound == np.inf:
                 found = imbalances(search.problem, first.problem, first.best)
             elif search.best is None:
@@ -70,7 +80,9 @@ def diagnose_period(
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
     of_one_period = [c for c in instance.constraints if not instance.ties_periods(c)]
     storage = dict.fromkeys(instance.names("storage"), _UNLIMITED_STORE)
-    alone = instance.replace(constraints=of_one_period).window(period, period + 1, units=units, storage=storage)
+    alone = instance.replace(constraints=of_one_period).window(
+        period, period + 1, units=units, storage=storage
+    )
     try:
         causes = diagnose(alone, solver, clock, before + period)
     except SolverError:  # nothing is violated, so the periods before it share the fault

@@ -39,7 +39,7 @@ def least_violation(problem: Problem, solver: str, clock: Clock) -> Search:
 
 
 def softened(instance: Instance) -> Instance:
-    """No costs, soft constraints free to break, and hard ones at a price."""
+    """No costs, soft constraints free to violate, and hard ones at a price."""
 
     def price(penalty: object, weight: float = 1.0) -> Floats:
         return np.where(np.broadcast_to(np.array(penalty), instance.periods) < 0, weight, 0.0)
@@ -93,8 +93,8 @@ def elastic_problem(instance: Instance) -> Problem:
 
 
 def elastic_after_outages(instance: Instance) -> Problem:
-    """Lines may overload, load may be shed after an outage, and the user's constraints may break.
-    All else holds as it must."""
+    """Lines may overload, load may be shed after an outage, and the user's constraints may be
+    violated. All else holds as it must."""
     problem = Problem(softened(instance))
     program = problem.program
     is_hard = np.broadcast_to(instance.balance_penalty, instance.periods) < 0
@@ -106,7 +106,7 @@ def elastic_after_outages(instance: Instance) -> Problem:
 
 
 def impossible_units(instance: Instance, solver: str, clock: Clock, before: int) -> tuple[str, ...]:
-    """If even the elastic problem is infeasible, some unit's own constraints contradict each other."""
+    """Even the elastic problem is infeasible, so some unit's constraints contradict each other."""
     empty = Instance((Bus("bus"),), periods=instance.periods, step_minutes=instance.step_minutes)
 
     def fails(trial: Instance) -> bool:

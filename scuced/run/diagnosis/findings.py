@@ -118,7 +118,7 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
 
 
 def imbalances(with_outages: Problem, elastic: Problem, best: Incumbent) -> Findings:
-    """The outages that unbalance the `elastic` copy's schedule by more than any redispatch can correct."""
+    """The outages after which no redispatch can balance the `elastic` problem's schedule."""
     assert with_outages.security
     instance, found = with_outages.instance, tables(elastic, best, as_found(elastic, best))
     found["dispatch"] = found["dispatch"][instance.names("generators")]
@@ -126,7 +126,9 @@ def imbalances(with_outages: Problem, elastic: Problem, best: Incumbent) -> Find
     any_amount = np.full(state.shortfall.shape, np.abs(instance.load).sum())
     state = state._replace(ratings=np.full(state.ratings.shape, np.inf), shortfall=any_amount)
     is_ready = np.ones(instance.periods, dtype=bool)
-    failed = check_outages(with_outages.security.outages, state, is_ready, TOLERANCE, each_by_lp=True)
+    failed = check_outages(
+        with_outages.security.outages, state, is_ready, TOLERANCE, each_by_lp=True
+    )
     outages = [instance.contingencies[number] for number in with_outages.network.corrective]
     return [(f.column, f"{after(outages[f.outage])}, some island cannot balance") for f in failed]
 
@@ -146,7 +148,7 @@ def constraints_in_proof(problem: Problem, farkas_duals: Duals) -> Findings:
 
 def unreachable_limits(problem: Problem, limits: Limits) -> Findings:
     """Of those given, the ones that no dispatch can meet even one at a time, and by how much at
-    least. Each row is first centred with its period's balance."""
+    least. Each constraint is first centred with its period's balance."""
     limits = np.unique(limits[~problem.combined.among(limits)])
     found: Findings = []
     if not len(limits):
