@@ -11,8 +11,7 @@ from scuced.formats.exports import write_tables
 from scuced.formats.output import write_csv
 from scuced.instance import Instance, Scenarios
 from scuced.mps import write_mps
-from scuced.run.batch import solve_many
-from scuced.run.solve import solve
+from scuced.run.solve import solve, solve_many
 from scuced.solution import Solution
 from scuced.solution.comparison import compare
 from scuced.solution.settlement import Settlement

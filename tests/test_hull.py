@@ -11,8 +11,8 @@ from pytest import approx
 from test_interrupts import PressedInTheSolver, ctrl_c_is_heard, press_ctrl_c  # noqa: F401
 
 import scuced
-from scuced.analysis.settlement import hull, mix
-from scuced.analysis.settlement.mix import Mix
+from scuced.analysis.settlement import hull, master
+from scuced.analysis.settlement.master import HullMaster
 from scuced.formulation import Problem
 from scuced.instance import Constraint, Contingency, ProfiledUnit, Storage
 from scuced.pricing import Lagrangian
@@ -43,7 +43,7 @@ def week():
 
 
 def test_a_week_closes_in_about_as_many_rounds_as_a_day(week, monkeypatch):
-    rounds = calls_of(monkeypatch, Mix, "solve")
+    rounds = calls_of(monkeypatch, HullMaster, "solve")
     assert hull_of(week.first_periods(24)).gap < 1e-9
     of_a_day = len(rounds)
     settlement = scuced.settle(week, scuced.solve(week, gap=0.01, window=24), "convex-hull")
@@ -76,7 +76,7 @@ def with_a_combined_cycle(seed):
     "build", [with_a_store, with_a_store_that_pays_to_start, with_a_combined_cycle]
 )
 def test_plants_against_an_lp_over_every_pattern(build, solver, monkeypatch):
-    made_exact = calls_of(monkeypatch, Mix, "mix_only_plans_of")
+    made_exact = calls_of(monkeypatch, HullMaster, "make_exact")
     for instance in map(build, range(4)):
         settlement, value = hull_of(instance, solver=solver), EnumeratedHull(instance).value()
         assert (settlement.bound, settlement.hull_at_most) == approx([value] * 2, rel=1e-7)
@@ -118,8 +118,8 @@ def test_a_mix_has_only_the_corrective_reach_of_its_plans():
     plans = np.zeros((2, len(problem.program.cost)))
     plans[:, problem.columns["on"]] = 1
     plans[:, problem.columns["output"][:, 0]] = [[20, 40], [20, 100]]
-    x = np.mean([mix._completed(problem, plan) for plan in plans], axis=0)
-    assert len(mix._with_mixed_reach(problem).violated(x)) and not len(problem.violated(x))
+    x = np.mean([master._completed(problem, plan) for plan in plans], axis=0)
+    assert len(master._with_stated_reach(problem).violated(x)) and not len(problem.violated(x))
 
 
 def test_a_units_own_energy_limit_is_part_of_its_hull():
@@ -133,15 +133,15 @@ def test_a_units_own_energy_limit_is_part_of_its_hull():
 
 
 def test_a_slack_limit_of_its_own_changes_nothing_and_needs_no_mip(week, monkeypatch):
-    made_exact, day = calls_of(monkeypatch, Mix, "mix_only_plans_of"), week.first_periods(12)
+    made_exact, day = calls_of(monkeypatch, HullMaster, "make_exact"), week.first_periods(12)
     limited = day.replace(constraints=[Constraint("fuel", {"output": {"g3": 1}}, "horizon", 5000)])
     assert hull_of(limited).bound == approx(hull_of(day).bound, rel=1e-9) and not made_exact
 
 
 def test_a_search_that_stalls_ends_with_its_prices_and_its_gap(monkeypatch, caplog):
     instance, exact = three_buses(), hull_of(three_buses())
-    rounds = calls_of(monkeypatch, Mix, "solve")
-    monkeypatch.setattr(Mix, "add_plans", lambda *_: 1)
+    rounds = calls_of(monkeypatch, HullMaster, "solve")
+    monkeypatch.setattr(HullMaster, "add_columns", lambda *_: 1)
     settlement = scuced.settle(instance, solved(instance), "convex-hull")
     assert "stalled" in caplog.text and len(rounds) < 3 * hull.STALL_ROUNDS
     assert settlement.bound <= exact.bound + 1e-6 < settlement.hull_at_most
@@ -159,7 +159,7 @@ def test_ctrl_c_at_any_step_gives_the_best_prices_so_far(week, monkeypatch, cli,
     files, day = (tmp_path / "day.json", tmp_path / "result.json"), week.first_periods(8)
     scuced.write(day, files[0])
     scuced.write_solution(scuced.solve(day, gap=0.01), files[1])
-    places = (Lagrangian, "cheapest"), (Mix, "solve"), (Mix, "add_plans")
+    places = (Lagrangian, "minimise"), (HullMaster, "solve"), (HullMaster, "add_columns")
     for (owner, name), call in itertools.product(places, (1, 3)):
         with monkeypatch.context() as patch:
             calls_of(patch, owner, name, lambda count, call=call: count == call and press_ctrl_c())

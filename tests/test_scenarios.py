@@ -65,7 +65,7 @@ def test_a_units_programme_keeps_its_rows_in_every_scenario(seed):
     typical = np.abs(problem.fleet.full_load_price()).max() + 1
     cost[sold] -= typical * np.random.default_rng(seed).uniform(-0.3, 1, sold.sum())
     cost *= lagrangian.owner == 0
-    answer = lagrangian.cheapest(cost, 0.0, program.lower, program.upper)
+    answer = lagrangian.minimise(cost, 0.0, program.lower, program.upper)
     own = program.rows_named(*problem.unit_rows)
     mip = Model(problem, "highs", replace(program, cost=cost), own)
     assert answer.bound == approx(mip.solve_mip(Clock(), 0).bound, rel=1e-6, abs=1e-5)

@@ -11,8 +11,8 @@ from random_instances import random_instance
 import scuced
 from scuced.instance import Contingency
 from scuced.studies.day_ahead import day_ahead
+from scuced.verify import circuit
 from scuced.verify import grid as grid_checks
-from scuced.verify import superposition
 from scuced.verify.circuit import Circuit
 
 INSTANCE = every_feature()
@@ -102,7 +102,7 @@ def test_it_shares_no_code_with_the_model():
 
 
 def violations_of_outages(instance, solution, monkeypatch, few):
-    monkeypatch.setattr(superposition, "FEW_OUTAGES", few)
+    monkeypatch.setattr(circuit, "FEW_OUTAGES", few)
     return scuced.verify(instance, solution).violations
 
 

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from scuced.errors import InputError, located, some
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Study
 from scuced.run.commitment import as_table
 from scuced.run.solve import solve
-from scuced.solution import Solution, Summarised, dollars
+from scuced.solution import Solution
 from scuced.solution.record import differences, differences_of_system, in_words, refuse
+from scuced.solution.summary import Fact, Summarised, dollars
 
 # The columns of `Worth.costs`. Released programs index it by these, so they must not change.
 WAIT_AND_SEE, STOCHASTIC, EXPECTED_VALUE = "knowing the day", "hedged", "for the average day"
@@ -57,7 +58,7 @@ class Worth(Summarised):
         """The value of the stochastic solution: what it saves on the expected-value solution."""
         return float(self.expected[EXPECTED_VALUE] - self.expected[STOCHASTIC])
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         def known(amount: float) -> str:
             return "unknown, for lack of time" if math.isnan(amount) else dollars(amount)
 
@@ -85,7 +86,7 @@ class Worth(Summarised):
 
 
 def worth(
-    scenarios: Scenarios, solution: Solution, *, baseline: Solution | None = None, **options: Any
+    scenarios: Study, solution: Solution, *, baseline: Solution | None = None, **options: Any
 ) -> Worth:
     """Cost the commitment of `solution` in each scenario, beside the expected-value solution and
     the wait-and-see solutions. `options` are `solve`'s, and a time limit is for each of its calls.
@@ -96,7 +97,8 @@ def worth(
 
     Raises InputError if the system or the dates differ too.
     """
-    if not (isinstance(scenarios, Scenarios) and isinstance(solution, Solution)):
+    has_scenarios = isinstance(scenarios, Study) and scenarios.has_named_scenarios
+    if not (has_scenarios and isinstance(solution, Solution)):
         raise InputError("worth takes several scenarios, and then a Solution")
     if not isinstance(baseline, Solution | None):
         raise InputError("the baseline is a Solution: solve the original forecast first")
@@ -106,17 +108,18 @@ def worth(
         with located("the baseline"):
             _commitment(baseline, scenarios)  # refuse it before any time is spent
 
-    def solved(study: Instance | Scenarios, commitment: pd.DataFrame | None = None) -> Solution:
-        if (found := solve(study, commitment=commitment, **options)).settings.get("interrupted"):
+    def solved(study: Study, commitment: pd.DataFrame | None = None) -> Solution:
+        found = solve(study, commitment=commitment, **options)
+        if found.interrupted:
             raise KeyboardInterrupt  # or Ctrl-C would end only one of many solves
         return found
 
     stochastic = solved(scenarios, given).scenarios
     average_plan = solved(scenarios.mean) if baseline is None else baseline
-    expected_value = dict.fromkeys(scenarios, average_plan)
+    expected_value = dict.fromkeys(scenarios.scenarios, average_plan)
     if average_plan.has_schedule:
         expected_value = solved(scenarios, as_table(average_plan, scenarios)).scenarios
-    wait_and_see = {name: solved(instance) for name, instance in scenarios.items()}
+    wait_and_see = {name: solved(instance) for name, instance in scenarios.scenarios.items()}
     plans = {WAIT_AND_SEE: wait_and_see, STOCHASTIC: stochastic, EXPECTED_VALUE: expected_value}
     costs = pd.DataFrame(
         {plan: {n: _cost(s) for n, s in each.items()} for plan, each in plans.items()}
@@ -132,19 +135,19 @@ def worth(
     )
 
 
-def _commitment(plan: Solution, scenarios: Scenarios) -> pd.DataFrame:
+def _commitment(plan: Solution, study: Study) -> pd.DataFrame:
     """Raises InputError if the plan is of another system, or of other dates."""
     if plan.has_schedule:
-        refuse(scenarios, differences_of_system(scenarios, plan))
-    return as_table(plan, scenarios)
+        refuse(study, differences_of_system(study, plan))
+    return as_table(plan, study)
 
 
-def _other_sample(scenarios: Scenarios, solution: Solution) -> str:
-    if odd := sorted(set(scenarios) ^ set(solution.scenarios)):
+def _other_sample(study: Study, solution: Solution) -> str:
+    if odd := sorted(set(study.scenarios) ^ set(solution.scenarios)):
         return f"only the input or the result has the scenario {some(odd)}"
-    if found := differences(scenarios, solution):
+    if found := differences(study, solution):
         return in_words(found)
-    weights = ((solution.weights[str(name)], w) for name, w in scenarios.weights.items())
+    weights = ((solution.weights[str(name)], w) for name, w in study.weights.items())
     return "" if all(math.isclose(*pair) for pair in weights) else "the weights differ"
 
 

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from scuced.analysis.points import stated_point
-from scuced.corrective import OutageLP, State
+from scuced.corrective import OutageLP
 from scuced.errors import InputError, unknown
 from scuced.formulation import Problem
-from scuced.instance import Instance
+from scuced.instance import Instance, Study
 from scuced.messages import log
-from scuced.numerics.arrays import Floats
+from scuced.run.points import state_of
 from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
 from scuced.solution.record import ONLY_IN_INPUT, differences, in_words, refuse
 from scuced.verify.schedule import Schedule
@@ -32,7 +31,7 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     The instance may have more outages than the schedule was solved with. Raises InputError if it
     differs in any other way, or if no redispatch meets the outage.
     """
-    if solution.scenarios or not isinstance(instance, Instance):
+    if solution.scenarios or not isinstance(instance, Study) or instance.has_named_scenarios:
         raise InputError(
             "redispatch is of one day: take the same scenario of the input and the result"
         )
@@ -42,9 +41,8 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     if (number := instance.index("contingencies").get(outage)) is None:
         refuse(instance, others)  # the result may have that outage
         raise unknown("contingency", outage, instance.names("contingencies"))
-    if (schedule := Schedule(instance, solution)).violations or (
-        instance.lines and schedule.flows is None
-    ):
+    schedule = Schedule(instance, solution)
+    if schedule.violations or (instance.lines and schedule.flows is None):
         cause = schedule.violations[0] if schedule.violations else "it has no flows"
         raise InputError(f"the result does not fit the instance ({in_words(others) or cause})")
     problem = Problem(instance.replace(contingencies=[instance.contingencies[number]]))
@@ -53,8 +51,8 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     if security := problem.security:
         state = state_of(problem, schedule)
         for period in range(instance.periods):
-            best = OutageLP(security.outages, state.column(period), 0).smallest()
-            if best.miss > NEGLIGIBLE_MW:
+            best = OutageLP(security.outages, state.column(period), 0).minimal_redispatch()
+            if best.violation > NEGLIGIBLE_MW:
                 why = f", and the result is of another input: {in_words(found)}" if found else ""
                 raise InputError(f'in period {period + 1}, no redispatch meets "{outage}"{why}')
             moves[:, period], shed[:, period] = best.moves, best.shed
@@ -65,18 +63,8 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     network, lines = problem.network, np.arange(len(instance.lines))
     injection = shed.copy()
     np.add.at(injection, instance.bus_numbers(instance.generators), moves)
-    flows = network.weights(lines, 0 * lines) @ (_flows(schedule) + network.added_flows(injection))
+    before = np.zeros((0, instance.periods)) if schedule.flows is None else schedule.flows
+    flows = network.weights(lines, 0 * lines) @ (before + network.added_flows(injection))
     tables = (output + moves, moves, shed, flows)
     kinds = ("generators", "generators", "buses", "lines")
     return Redispatch(*(by_period(mw + 0.0, instance.names(k)) for mw, k in zip(tables, kinds)))
-
-
-def state_of(problem: Problem, schedule: Schedule) -> State:
-    """The state in which the problem's corrective outages find that schedule."""
-    assert problem.security
-    periods = np.arange(problem.instance.periods)
-    return problem.security.state(stated_point(problem, schedule), _flows(schedule), periods)
-
-
-def _flows(schedule: Schedule) -> Floats:
-    return np.zeros((0, schedule.instance.periods)) if schedule.flows is None else schedule.flows

@@ -10,9 +10,8 @@ import pandas as pd
 
 from scuced.errors import InputError, some
 from scuced.formats.output import as_csv_cell, as_markup_text
-from scuced.formats.tables.grids import Grid, read_grids
-from scuced.formats.tables.profile.moments import as_text
-from scuced.formats.tables.series.dates import as_time, read_moments
+from scuced.formats.tables.dates import as_time, read_dates
+from scuced.formats.tables.sheet import Rows, as_text, read_rows
 from scuced.formats.text import extension
 from scuced.instance.times import Origin, as_timestamps
 
@@ -43,11 +42,11 @@ def read_table(path: Path, units: Sequence[str]) -> pd.DataFrame:
     forms = {form(name).strip(): name for name in units for form in (as_csv_cell, as_markup_text)}
     forms |= {name: name for name in units}
 
-    def find_header(grid: Grid) -> int | None:
+    def find_header(grid: Rows) -> int | None:
         has_unit = (any(as_text(cell) in forms for cell in cells) for _, cells in grid[:50])
         return next((row for row, found in enumerate(has_unit) if found), None)
 
-    grids = read_grids(table_file(path), find_header)[0]
+    grids = read_rows(table_file(path), find_header)[0]
     named = [grid for name, grid in grids.items() if name.casefold() == _NAME or len(grids) == 1]
     if not named:
         raise InputError(f'has no sheet "{_NAME}"')
@@ -96,4 +95,4 @@ def _as_times(labels: pd.Index) -> Sequence[datetime]:
         return as_timestamps(labels, len(labels))
     except InputError:  # as a spreadsheet saves them
         cells = [(f"row {row}", as_text(label)) for row, label in enumerate(labels, 1)]
-        return list(map(as_time, read_moments(cells)))
+        return list(map(as_time, read_dates(cells)))

@@ -21,14 +21,14 @@ from scuced.formats.output import (
 )
 from scuced.formats.ownership import CHECKSUMS
 from scuced.formats.text import extension
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Study
 from scuced.instance.scenarios import EXPECTED
 from scuced.instance.times import as_label
 from scuced.solution import Solution
-from scuced.solution.settlement import TABLE_NAMES, Settlement
+from scuced.solution.settlement import Settlement
+from scuced.solution.tables import Average
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
-_OF_ALL = ("summary", "commitment", "by_scenario", "history", "steps", "outages")
 _SHEETS = {"history": "solve history"}  # Excel keeps that name for itself
 
 
@@ -78,11 +78,13 @@ def _with_scenarios(
     tables: dict[str, pd.DataFrame], solution: Solution, settlement: Settlement | None
 ) -> dict[str, pd.DataFrame]:
     """A table has its expected values first, and then each scenario's rows under its name."""
-    rows = {name: [(EXPECTED, table)] for name, table in tables.items() if name not in _OF_ALL}
+    of_all = ["summary", *Solution.table_names(average=Average.SHARED)]
+    of_all += Solution.table_names(average=Average.NONE)
+    rows = {name: [(EXPECTED, table)] for name, table in tables.items() if name not in of_all}
     for scenario, own in solution.scenarios.items():
         accounts = settlement.scenarios[scenario].tables() if settlement else {}
         for name, table in (own.tables() | accounts).items():
-            if name not in _OF_ALL:
+            if name not in of_all:
                 rows.setdefault(name, []).append((scenario, _flat(table, own)))
     return tables | {
         name: pd.concat([_labelled(table, scenario) for scenario, table in parts])
@@ -96,14 +98,15 @@ def _labelled(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
     return table
 
 
-def check_fits_a_workbook(study: Instance | Scenarios, path: Path) -> None:
+def check_fits_a_workbook(study: Study, path: Path) -> None:
     """Before a solve: the widest tables have a column for each bus, line, unit or holding."""
-    instance = study.first if isinstance(study, Scenarios) else study
+    if not _is_workbook(path):
+        return
+    instance = study.first
     widths = {kind: len(getattr(instance, kind)) for kind in ("buses", "lines", "generators")}
     for kind, width in (widths | {"reserve holdings": len(instance.holdings())}).items():
-        if _is_workbook(path):
-            columns = 1 + bool(instance.timestamps) + width
-            _check_fits(path, f"a table of its {width:,} {kind}", instance.periods, columns)
+        columns = (2 if instance.timestamps else 1) + width
+        _check_fits(path, f"a table of its {width:,} {kind}", instance.periods, columns)
 
 
 def _check_fits(path: Path, what: str, rows: int, columns: int) -> None:
@@ -120,13 +123,14 @@ def check_tables_path(path: Path, others: Iterable[Path] = ()) -> None:
     if _is_workbook(path) or not path.is_dir():
         check_writable(path, others)
         return
+    others = list(others)
     for name in _every_name():
-        check_writable(path / f"{name}.csv", others := list(others))
+        check_writable(path / f"{name}.csv", others)
     ownership.check_table_files(path, _every_name())
 
 
 def _every_name() -> set[str]:
-    return {"summary", *Solution.table_names(), *TABLE_NAMES}
+    return {"summary", *Solution.table_names(), *Settlement.exported()}
 
 
 def _is_workbook(path: Path) -> bool:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -34,6 +36,8 @@ class Scenarios(Mapping[str, Instance]):
     and one commitment, and a difference in those or in their rules is an InputError. A unit that
     must be off in only some of them gets a `forced_outage` there.
     """
+
+    has_named_scenarios = True
 
     def __init__(
         self,
@@ -79,6 +83,10 @@ class Scenarios(Mapping[str, Instance]):
         return len(self._instances)
 
     @property
+    def scenarios(self) -> Mapping[str, Instance]:
+        return self._instances
+
+    @property
     def first(self) -> Instance:
         """For what they all have in common."""
         return next(iter(self.values()))
@@ -89,17 +97,24 @@ class Scenarios(Mapping[str, Instance]):
 
     @cached_property
     def mean(self) -> Instance:
-        """The average day."""
+        """The mean scenario, for which the expected-value solution is found."""
         return merging.mean(list(self.values()), self.weights.to_numpy()).replace(name=self.name)
 
     @cached_property
     def net_load(self) -> pd.DataFrame:
         """The load less all that the profiled units can give, in MW: period × scenario."""
-        mw = {
-            name: one.load.sum(axis=0) - one.series(one.profiled, "max_power").sum(axis=0)
-            for name, one in self.items()
-        }
-        return pd.DataFrame(mw, pd.RangeIndex(1, self.periods + 1, name="period"))
+        return net_loads(self)
+
+    def map_scenarios(self, change: Callable[[Instance], Instance]) -> Scenarios:
+        """A copy with the same change made to each."""
+        changed = {name: change(instance) for name, instance in self.items()}
+        return Scenarios(changed, self.weights.tolist(), self.name)
+
+    def with_warnings(self, warnings: Iterable[str]) -> Scenarios:
+        """A copy that has these warnings in place of its own."""
+        changed = copy.copy(self)
+        changed.warnings = tuple(warnings)
+        return changed
 
     def only(self, names: Sequence[str]) -> Scenarios:
         """Some of them, with their weights scaled up."""
@@ -114,6 +129,20 @@ class Scenarios(Mapping[str, Instance]):
 
     def __repr__(self) -> str:
         return f"<Scenarios {self.summary()}>"
+
+
+#: What is solved. An Instance is a study with one scenario, which has no name and a weight of 1.
+#: Both have `scenarios` and `weights` by name, `first`, `mean`, `map_scenarios`, `name`, `periods`,
+#: `warnings` and `summary`. `has_named_scenarios` says whether results and messages name them.
+Study: TypeAlias = Instance | Scenarios
+
+
+def net_loads(study: Study) -> pd.DataFrame:
+    mw = {
+        name: one.load.sum(axis=0) - one.series(one.profiled, "max_power").sum(axis=0)
+        for name, one in study.scenarios.items()
+    }
+    return pd.DataFrame(mw, pd.RangeIndex(1, study.periods + 1, name="period"))
 
 
 def _alike(

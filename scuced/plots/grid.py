@@ -1,25 +1,44 @@
-"""The network as a diagram, with the flows of one period."""
+"""The lines: a diagram with the flows of one period, and their loading through time."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
 from scuced.analysis.redispatch import redispatch
 from scuced.errors import InputError, unknown
-from scuced.instance import Instance, Scenarios
-from scuced.network import Network
-from scuced.numerics.arrays import Floats, Mask
+from scuced.instance import Instance, Study
+from scuced.network import Network, worst_flows
+from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.plots import style
-from scuced.plots.layout import backbone, positions
-from scuced.plots.loading import OVER, flows_of, percent
+from scuced.plots.style import TimeAxis
 from scuced.solution import NEGLIGIBLE_MW, Solution
 
 _MOST_NAMED = 15  # buses
 _ARROW_AT = 0.76  # of the way along a line, clear of its label and its bus
+FULL, OVER = 99.99, 100.01  # % of a rating
+# Narrower towards the rating, where the differences matter, and darker.
+_BANDS = {
+    "under 50% of rating": (50, "#FFFFFF"),
+    "50 to 70%": (70, "#DEEBF7"),
+    "70 to 85%": (85, "#9ECAE1"),
+    "85 to 95%": (95, "#F3B94B"),
+    "95 to 100%": (FULL, "#D55E00"),
+    "at its rating": (OVER, "#7A1F00"),
+    "over": (np.inf, "#000000"),
+}
+_LANDMARKS = 60
+_MOST_REFINED = 600  # buses; refining takes their square in memory
+_MOST_LINES = 1.7  # for each bus; more can no longer be drawn apart
+_STRONGEST_LINES = 1.2  # for each bus, in the backbone of a denser grid
 
 
 def network(
-    instance: Instance | Scenarios,
+    instance: Study,
     solution: Solution | None = None,
     period: int | None = None,
     outage: str | None = None,
@@ -31,15 +50,15 @@ def network(
     contingency named `outage` and any redispatch. Overloads are red and labelled. Without one, the
     weakest lines of a dense grid are faint.
     """
-    if isinstance(instance, Scenarios):
-        if solution is not None:
-            example = f'network(days["{(name := next(iter(instance)))}"], plan.scenarios["{name}"])'
-            raise InputError(f"each scenario has its own flows: pick one scenario, as in {example}")
-        instance = instance.first
+    if instance.has_named_scenarios and solution is not None:
+        name = next(iter(instance.scenarios))
+        example = f'network(days["{name}"], plan.scenarios["{name}"])'
+        raise InputError(f"each scenario has its own flows: pick one scenario, as in {example}")
+    instance = instance.first
     ax, grid, buses = style.axes(ax, 4.0), Network(instance), len(instance.buses)
     strength = np.abs([line.susceptance for line in instance.lines])
-    is_main = backbone(buses, grid.source, grid.target, strength)
-    points = positions(buses, grid.source[is_main], grid.target[is_main])
+    is_main = _backbone(buses, grid.source, grid.target, strength)
+    points = _positions(buses, grid.source[is_main], grid.target[is_main])
     ends = np.stack([points[grid.source], points[grid.target]], axis=1)
     if solution is None:
         ax.add_collection(LineCollection(list(ends[~is_main]), colors="0.9", linewidths=0.4))
@@ -81,7 +100,7 @@ def _flows(
     instance, names = grid.instance, grid.instance.names("lines")
     if period not in solution.flows.index:
         raise InputError(f"periods run from 1 to {instance.periods}, so there is no {period}")
-    flows = flows_of(instance, solution)[:, period - 1]
+    flows = _flows_of(instance, solution)[:, period - 1]
     if outage is None:
         return flows, grid.normal_limit[:, period - 1], np.zeros(len(names), dtype=bool)
     if (number := instance.index("contingencies").get(outage)) is None:
@@ -104,7 +123,7 @@ def _draw_flows(
     instance = grid.instance
     period = int(instance.load.sum(axis=0).argmax()) + 1 if period is None else period
     flows, ratings, lost = _flows(grid, solution, period, outage)
-    loading = percent(flows, ratings)
+    loading = _percent(flows, ratings)
     is_over = loading > OVER
 
     colours, widths = np.where(is_over, style.RED, style.BLUE), 0.5 + np.minimum(loading, 160) / 30
@@ -132,3 +151,98 @@ def _arrowhead(ax: Axes, ends: Floats, colour: str, line_width: float) -> None:
     size = 10 + 3 * line_width  # or a thick line would hide it
     look = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", tuple(tip), tuple(tail), arrowprops=look | {"mutation_scale": size}, zorder=2)
+
+
+def _percent(flows: Floats, ratings: Floats) -> Floats:
+    return 100 * np.abs(flows) / np.maximum(ratings, 1e-3)
+
+
+def _flows_of(instance: Instance, solution: Solution) -> Floats:
+    """Line × period, in the instance's order."""
+    names = instance.names("lines")
+    if set(names) != set(solution.flows.columns) or len(solution.flows) != instance.periods:
+        raise InputError(f"the result is not of the lines and periods of {instance.name}")
+    return solution.flows[names].to_numpy().T
+
+
+def _worst_loading(instance: Instance, solution: Solution) -> Floats:
+    grid, flows = Network(instance), _flows_of(instance, solution)
+    after = _percent(worst_flows(grid, flows), grid.emergency_limit)
+    return np.maximum(_percent(flows, grid.normal_limit), after)
+
+
+def line_loading(
+    instance: Study, solution: Solution, ax: Axes | None = None, most: int = 15
+) -> Axes:
+    """The `most` loaded lines, each at its worst over the base case and preventive outages, and
+    over any scenarios."""
+    style.require_schedule(solution)
+    if instance.has_named_scenarios and set(instance.scenarios) != set(solution.scenarios):
+        raise InputError("the result is not of these scenarios: pick one scenario of each")
+    each = [
+        _worst_loading(scenario, solution.scenarios.get(name, solution))
+        for name, scenario in instance.scenarios.items()
+    ]
+    names, loading = instance.first.names("lines"), np.max(each, axis=0)
+    shown = np.lexsort((-loading.mean(axis=1), -loading.max(axis=1).round(2)))[:most]
+    loading = loading[shown]
+
+    ax = style.axes(ax, style.rows_height(len(shown)) + 0.6)
+    time = TimeAxis(ax, solution)
+    loading = time.steps(pd.DataFrame(loading.T), "max").to_numpy().T
+    edges = time.edges, np.arange(len(shown) + 1) - 0.5
+    if len(shown):
+        band = np.searchsorted([top for top, _ in _BANDS.values()], loading)
+        colours = ListedColormap([colour for _, colour in _BANDS.values()])
+        ax.pcolormesh(*edges, band, cmap=colours, vmin=-0.5, vmax=len(_BANDS) - 0.5)
+    patches = [Patch(facecolor=colour, edgecolor="0.7") for _, colour in _BANDS.values()]
+    style.legend_beside(ax, patches[::-1], list(_BANDS)[::-1])
+    ax.set_yticks(range(len(shown)), [style.plain(names[line]) for line in shown], fontsize=8)
+    ax.set(ylabel="line", ylim=(max(len(shown), 1) - 0.5, -0.5))
+    return ax
+
+
+def _backbone(buses: int, source: Ints, target: Ints, strength: Floats) -> Mask:
+    """The lines that should shape the picture: all, unless the grid is dense, as a reduced one is
+    with its many weak equivalents. Then the strongest, and those that hold it together."""
+    if len(source) <= _MOST_LINES * buses:
+        return np.ones(len(source), dtype=bool)
+    strongest_first = np.argsort(-strength, kind="stable")
+    pairs = np.sort([source, target], axis=0)[:, strongest_first]
+    pairs, rank = np.unique(pairs, axis=1, return_index=True)
+    tree = minimum_spanning_tree(sparse.csr_array((rank + 1.0, tuple(pairs)), (buses, buses)))
+    chosen = np.zeros(len(source), dtype=bool)
+    chosen[strongest_first[: int(_STRONGEST_LINES * buses)]] = True
+    chosen[strongest_first[tree.data.astype(int) - 1]] = True
+    return chosen
+
+
+def _positions(buses: int, source: Ints, target: Ints) -> Floats:
+    """Points whose distances follow the number of lines between the buses: bus × 2."""
+    graph = sparse.csr_array((np.ones(len(source)), (source, target)), shape=(buses, buses))
+    landmarks = np.arange(buses)
+    if buses > _MOST_REFINED:
+        landmarks = np.linspace(0, buses - 1, _LANDMARKS).astype(int)
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=landmarks).T
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # between islands
+
+    centred = hops**2 - (hops**2).mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    points = np.random.RandomState(0).normal(0, 0.01, (buses, 2))  # parts buses that coincide
+    vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    vectors = vectors[:, :2] * np.sqrt(sizes[:2] / 2)
+    points[:, : vectors.shape[1]] += vectors * np.where((vectors**3).sum(axis=0) < 0, -1, 1)
+    if 1 < buses <= _MOST_REFINED:
+        points = _refined(points, hops)
+    return points.round(4)  # the last digits differ between CPUs, and would show in a PDF
+
+
+def _refined(points: Floats, hops: Floats) -> Floats:
+    """Stress majorisation (Gansner, Koren and North 2004)."""
+    weight = np.where(hops > 0, np.maximum(hops, 1) ** -2.0, 0)
+    inverse = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight, hermitian=True)
+    for _ in range(200):
+        apart = np.linalg.norm(points[:, None] - points, axis=2)
+        pull = weight * hops / np.maximum(apart, 1e-9)
+        points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    return points

@@ -1,6 +1,7 @@
-"""A schedule through time: who is on, who produces, and at what price."""
+"""A schedule through time: who is on, who produces, at what price, and who is owed what."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,24 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from scuced.errors import some
+from scuced.errors import InputError, some
+from scuced.instance import Study
+from scuced.instance.scenarios import net_loads
 from scuced.plots import style
-from scuced.plots.layers import Layer, layers
-from scuced.plots.time_axis import TimeAxis
+from scuced.plots.stack import Layer, layers
+from scuced.plots.style import TimeAxis
 from scuced.solution import NEGLIGIBLE_MW, Solution
-from scuced.solution.security import counted
+from scuced.solution.settlement import Settlement
+from scuced.solution.summary import counted
 
 CENT = 0.01
 MOST_SWITCHING = 30  # units of a large fleet that are drawn
 MOST_BOLD_STEPS = 200
+MOST_UNITS = 15
+_LOOKS = {
+    "make-whole": {"color": style.RED},
+    "lost opportunity": {"color": style.SKY, "hatch": "///", "edgecolor": "0.2", "lw": 0},
+}
 
 
 def schedule(solution: Solution, ax: Axes | None = None) -> Axes:
@@ -144,3 +153,51 @@ def price_duration(solution: Solution, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="share of the time (%)", ylabel=r"price (\$/MWh)", xlim=(0, 100))
     style.legend_beside(ax)
     return ax
+
+
+def fan(scenarios: Study, solution: Solution, ax: Axes | None = None) -> Axes:
+    """Each scenario's load less what its profiled units can give, and the range between the
+    minima and the maxima of the units that are on. That is the mean scenario's, if it differs."""
+    if not (isinstance(scenarios, Study) and scenarios.has_named_scenarios):
+        raise InputError("fan takes several scenarios, and then a Solution")
+    style.require_schedule(solution)
+    ax, day = style.axes(ax, 3.2), scenarios.mean
+    time, points = TimeAxis(ax, solution), day.curves("curve_mw")
+    on = solution.commitment[day.names("units")]
+    least, most = (time.steps((on * points[end].T).sum(axis=1)).to_numpy() for end in (0, -1))
+    band = {
+        "fill": True,
+        "color": style.SKY,
+        "alpha": 0.35,
+        "label": "range of the\nunits that are on",
+    }
+    ax.stairs(most, time.edges, baseline=least, **band)  # type: ignore[arg-type]
+    middles, net_load = (time.edges[:-1] + time.edges[1:]) / 2, time.steps(net_loads(scenarios))
+    look: dict[str, Any] = {"ls": "-", "marker": "_" if len(middles) == 1 else ""}
+    lines = ax.plot(middles, net_load, color="0.35", lw=0.6, alpha=0.7, **look)
+    lines[0].set_label("net load, in\neach scenario")
+    mean = net_load.to_numpy() @ scenarios.weights.to_numpy()
+    ax.plot(middles, mean, color=style.RED, lw=1.8, label="its mean", **look)
+    ax.use_sticky_edges = False
+    ax.set(ylabel="MW")
+    style.legend_beside(ax)
+    return ax
+
+
+def uplift(settlement: Settlement, ax: Axes | None = None, most: int = MOST_UNITS) -> Axes:
+    """The make-whole payment and the lost opportunity of the `most` units that have the largest."""
+    owed = settlement.units[list(_LOOKS)]
+    shown = owed.iloc[np.argsort(-owed.max(axis=1).round(2).to_numpy(), kind="stable")[:most]]
+    ax, rows = style.axes(ax, uplift_height(len(shown))), np.arange(len(shown))
+    for offset, (name, look) in zip((-0.2, 0.2), _LOOKS.items()):
+        label = f"{name}\n({owed[name].sum():z,.0f} in all)"
+        ax.barh(rows + offset, shown[name], 0.4, label=label, **look)  # type: ignore[arg-type]
+    ax.set_yticks(rows, [style.plain(name) for name in shown.index], fontsize=8)
+    ax.set(xlabel=rf"at {settlement.pricing} prices (\$)", ylim=(max(len(shown), 1) - 0.4, -0.6))
+    ax.set_xlim(0, max(ax.get_xlim()[1], 1))
+    style.legend_beside(ax)
+    return ax
+
+
+def uplift_height(units: int) -> float:
+    return 1.3 + 0.18 * min(units, MOST_UNITS)

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from scuced import plots
 from scuced.formats.output import PAGE_ENDINGS, as_markup_text, check_ending, write_bytes
-from scuced.instance import Instance, Scenarios
-from scuced.plots import money
+from scuced.instance import Instance, Study
+from scuced.plots.schedules import uplift_height
 from scuced.plots.style import STYLE, rows_height
 from scuced.report import tables
 from scuced.solution import Solution
@@ -29,7 +29,7 @@ DURATION_CURVE_HOURS = 48
 
 
 def write_report(
-    instance: Instance | Scenarios,
+    instance: Study,
     solution: Solution,
     path: str | os.PathLike[str],
     settlement: Settlement | None = None,
@@ -39,9 +39,11 @@ def write_report(
     if solution.kept:
         check_same_input(instance, solution)
     title, summary = instance.name, instance.summary()
-    scenarios = _scenario_sections(instance, solution) if isinstance(instance, Scenarios) else []
-    if isinstance(instance, Scenarios):
-        instance = instance.mean.replace(warnings=instance.warnings)
+    scenarios = []
+    if instance.has_named_scenarios:
+        scenarios = _scenario_sections(instance, solution)
+        instance = instance.mean.replace(warnings=instance.warnings)  # for all other sections
+    instance = instance.first
     parts = [_verdict(instance, solution), *scenarios]
     if settlement:
         parts += _settlement_sections(instance, solution, settlement)
@@ -84,14 +86,16 @@ def _without_folders(warning: str) -> str:
     return re.sub(r"^(?:[A-Za-z]:)?[\\/][^:]*[\\/](?=[^:]+: )", "", warning)
 
 
-def _scenario_sections(scenarios: Scenarios, solution: Solution) -> list[str]:
+def _scenario_sections(scenarios: Study, solution: Solution) -> list[str]:
     sections = []
     if solution.has_schedule:
         note = "The net load is the load less all that the profiled units can give."
         picture = _image(partial(plots.fan, scenarios, solution), "One commitment", 3.2)
         sections.append(_section("One commitment", note, picture))
     if solution.scenarios:
-        note = "Every amount and price further down is their weighted mean." * solution.has_schedule
+        note = ""
+        if solution.has_schedule:
+            note = "Every amount and price further down is their weighted mean."
         table = solution.by_scenario.assign(weight=lambda rows: rows["weight"].map("{:.1%}".format))
         sections.append(_section("Scenarios", note, _table(table)))
     return sections
@@ -136,14 +140,9 @@ def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
         picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
     if len(solution.binding):
         table("Most expensive and cheapest buses", "In $/MWh.", tables.extreme_buses(solution))
-    for title, note, series in (
-        ("DC lines", "Flow at the source, in MW.", solution.dc_flows),
-        ("Interfaces", "Net flow, in MW.", solution.interface_flows),
-        ("Reserve prices", "In $ for a MW and an hour.", solution.reserve_clearing_prices),
-        ("Shed after outages", "In MW.", solution.outage_shortfall),
-    ):
-        if series.size:
-            table(title, note, tables.ranges(series))
+    for declared in sorted(solution.declared(), key=lambda one: bool(one.violation)):
+        if declared.page and (series := getattr(solution, declared.name)).size:
+            table(declared.page.title, declared.page.note, tables.ranges(series))
     if len(solution.binding):
         note = "The shadow price is what one more MW of rating would save. "
         note += "Where it is tied, that MW alone may save less, or nothing."
@@ -164,7 +163,7 @@ def _settlement_sections(
     )
     owed = "Make-whole is a unit's loss. Lost opportunity is how much more it could have earned."
     picture = _image(
-        partial(plots.uplift, settlement), "Uplift", money.height(len(settlement.units))
+        partial(plots.uplift, settlement), "Uplift", uplift_height(len(settlement.units))
     )
     accounts = settlement.units.loc[:, :"lost opportunity"]
     by_revenue = accounts.sort_values("revenue", ascending=False, kind="stable")

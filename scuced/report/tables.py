@@ -6,6 +6,7 @@ import pandas as pd
 from scuced.instance import Instance
 from scuced.solution import FUEL, Solution
 from scuced.solution.settlement import Settlement
+from scuced.solution.tables import SHADOW_PRICE
 
 EXTREME_BUSES = 5  # at each end
 MOST_SPANS = 100
@@ -49,7 +50,7 @@ def months(instance: Instance, solution: Solution) -> pd.DataFrame:
         return pd.DataFrame()
     hours, price = instance.step_hours, solution.energy_prices.median(axis=1)
     month = pd.Series([f"{stamp:%Y-%m}" for stamp in solution.timestamps], price.index)
-    priced = solution.binding[solution.binding["shadow price ($/MWh)"] > 0]
+    priced = solution.binding[solution.binding[SHADOW_PRICE] > 0]
     congested = month.index.to_series().isin(priced["period"])
     columns = {
         "cost ($)": solution.costs.sum(axis=1).groupby(month).sum(),

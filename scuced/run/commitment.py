@@ -9,11 +9,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from scuced.errors import InputError, located, some
+from scuced.errors import InputError, argument, located, some
 from scuced.formats.commitment import Statuses, is_table, read_table, statuses_of
 from scuced.formats.documents.result import read_solution
 from scuced.formats.horizon import refuse_ambiguous
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Instance, Study
 from scuced.instance.times import Origin, period_name
 from scuced.messages import log
 from scuced.numerics.arrays import Ints
@@ -24,15 +24,10 @@ from scuced.verify.units import switches
 
 Commitment: TypeAlias = Solution | pd.DataFrame | str | os.PathLike[str]
 
-_FORCED_OUTAGE = (
-    "(to cost the plan with that unit lost, give its outage in --maintenance, "
-    'with a column "forced" that says yes)'
-)
 
-
-def as_table(given: Commitment, study: Instance | Scenarios) -> pd.DataFrame:
+def as_table(given: Commitment, study: Study) -> pd.DataFrame:
     """Period × unit, true where it is on, in the order of the study."""
-    days = list(study.values()) if isinstance(study, Scenarios) else [study]
+    days = list(study.scenarios.values())
     units, place = days[0].names("units"), "the commitment"
     if isinstance(given, str | os.PathLike):
         place = str(path := Path(given))
@@ -60,7 +55,7 @@ def _planned(plan: Solution, days: list[Instance]) -> Statuses:
         raise InputError(f"has steps of {steps} {days[0].step_minutes}")
     if not plan.timestamps:  # its scenarios may be of several dates
         _check_time_of_day([one.timestamps for one in plan.scenarios.values()], days)
-    origin = _shared_origin(list(plan.scenarios.values()) or [plan])
+    origin = _shared_origin(list(plan.per_scenario.values()))
     return Statuses(plan.commitment, plan.commitment.index, plan.timestamps, origin)
 
 
@@ -78,7 +73,7 @@ def _check_time_of_day(calendars: list[Sequence[datetime]], days: list[Instance]
         raise InputError(f"begins at {min(planned)}, and {days[0].name} at {min(wanted)}")
 
 
-def _compare_systems(study: Instance | Scenarios, plan: Solution, place: str) -> None:
+def _compare_systems(study: Study, plan: Solution, place: str) -> None:
     """Other data is a question that a plan may be asked. A unit elsewhere is another unit."""
     found = differences_of_system(study, plan)
     if moved := [difference for difference in found if difference[:2] == ("units", "bus")]:
@@ -122,11 +117,10 @@ def _rows(statuses: Statuses, days: list[Instance]) -> Ints:
         _check_periods(statuses, instance, origin)
     if numbers is None:
         return rows_by_time(times, instance)
-    if not times:
+    if not (times and instance.timestamps):
         return rows_by_number(numbers, instance)
     order = np.argsort(numbers.to_numpy(), kind="stable")  # tells a repeated hour from the first
-    by_time = rows_by_time([times[row] for row in order], instance) if instance.timestamps else None
-    return rows_by_number(numbers, instance) if by_time is None else order[by_time]
+    return order[rows_by_time([times[row] for row in order], instance)]
 
 
 def _check_dates(statuses: Statuses, first: datetime, origin: Origin) -> None:
@@ -143,7 +137,7 @@ def _check_periods(statuses: Statuses, instance: Instance, origin: Origin) -> No
         raise InputError(
             f"is for periods {planned} to {planned + len(statuses.table) - 1} of its input, and "
             f"{instance.name} is studied in periods {wanted} to {wanted + instance.periods - 1}: "
-            "give the same --start, or give its table to apply it to other periods"
+            f"give the same {argument('start')}, or give its table to apply it to other periods"
         )
 
 
@@ -156,7 +150,10 @@ def clashes(instance: Instance, on: pd.DataFrame) -> tuple[str, ...]:
         instance.series(instance.units, name) == 0 for name in ("fixed_status", "reserve_available")
     )
     if (is_off & is_unavailable & on.to_numpy(bool).T).any():  # as maintenance leaves a unit
-        causes.append(_FORCED_OUTAGE)
+        causes.append(
+            f"(to cost the plan with that unit lost, give its outage in {argument('maintenance')}, "
+            'with a column "forced" that says yes)'
+        )
     return tuple(causes)
 
 
@@ -173,9 +170,8 @@ def _too_short(instance: Instance, on: pd.DataFrame) -> Iterator[tuple[int, str]
     for unit in instance.units:
         statuses = on[unit.name].to_numpy(float)
         for period, is_start, hours in switches(unit, statuses, instance.step_hours):
-            rule, least = (
-                ("downtime", unit.min_downtime) if is_start else ("uptime", unit.min_uptime)
-            )
+            rule = "downtime" if is_start else "uptime"
+            least = unit.min_downtime if is_start else unit.min_uptime
             if hours < least:
                 switch, state = ("starts", "off") if is_start else ("stops", "on")
                 first = period - round(hours / instance.step_hours)

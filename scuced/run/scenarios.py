@@ -1,4 +1,4 @@
-"""A run on several scenarios, and their solutions put together."""
+"""Solving the scenarios of a study, at once or in turn, and putting their solutions together."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,37 +7,41 @@ from typing import Any
 import numpy as np
 
 from scuced.formulation.two_stage import TwoStage
-from scuced.instance import Instance, Scenarios
+from scuced.instance import UNNAMED, Instance, Study
+from scuced.instance.scenarios import net_loads
 from scuced.methods.scenarios.search import ScenarioSearch
 from scuced.methods.search import Search
 from scuced.run.diagnosis import SECONDS, TOO_LATE
 from scuced.run.watch import Options, Run, schedule_of
 from scuced.solution import Solution
-from scuced.solution.expectation import expected
+from scuced.solution.record import record_of
+from scuced.solution.summary import OutageCounts
+from scuced.solution.tables import expected_value
 from scuced.solvers import Clock
 
 NO_COMMON_COMMITMENT = "each scenario has a schedule, but no one commitment serves them all"
 
 
 class ScenarioRun(Run):
-    def __init__(self, scenarios: Scenarios, options: Options, clock: Clock) -> None:
-        super().__init__(scenarios.first.replace(name=scenarios.name), options, clock)
-        self.scenarios = scenarios
+    """Finds one commitment for two scenarios or more."""
+
+    def __init__(self, study: Study, options: Options, clock: Clock) -> None:
+        super().__init__(study.first.replace(name=study.name), options, clock)
+        self.study = study
 
     def _new_search(self) -> Search:
         _, solver, gap, jobs, executor = self.options
-        return ScenarioSearch(TwoStage(self.scenarios), solver, gap, self.clock, jobs, executor)
+        return ScenarioSearch(TwoStage(self.study), solver, gap, self.clock, jobs, executor)
 
     def _diagnose(self, search: Search, before: int) -> None:
         """By the first scenario that has no schedule of its own, trying the likeliest first."""
         assert isinstance(search, ScenarioSearch)
-        clock, names = Clock(SECONDS, self.clock), list(self.scenarios)
-        strangeness = np.abs(
-            self.scenarios.net_load.sub(self.scenarios.net_load.mean(axis=1), axis=0)
-        )
-        for number in np.lexsort([-strangeness.max().to_numpy(), -search.failures]):
+        clock, names = Clock(SECONDS, self.clock), list(self.study.scenarios)
+        net_load = net_loads(self.study)
+        deviation = net_load.sub(net_load.mean(axis=1), axis=0).abs().max().to_numpy()
+        for number in np.lexsort([-deviation, -search.failures]):
             options = Options("screening", search.solver, 0.5, search.jobs)
-            alone = Run(self.scenarios[names[number]], options, clock).finish(patience=0)
+            alone = Run(self.study.scenarios[names[number]], options, clock).finish(patience=0)
             if alone.status == "infeasible":
                 self._diagnosis = _named(names[number], alone.diagnosis)
             if not alone.has_schedule:
@@ -47,37 +51,61 @@ class ScenarioRun(Run):
     def _schedule(self, search: Search, status: str, bound: float, **account: Any) -> Solution:
         assert isinstance(search, ScenarioSearch)
         solutions = [schedule_of(dispatch, status) for dispatch in search.dispatches]
-        whole = together(self.scenarios, dict(zip(self.scenarios, solutions)))
+        whole = together(self.study, dict(zip(self.study.scenarios, solutions)))
         return whole.replace(status=status, bound=min(bound, whole.cost), **account)
 
 
-def one_by_one(scenarios: Scenarios, solve: Callable[[Instance], Solution]) -> Solution:
-    """For when nothing ties them: the commitment is given, or there is only one."""
-    solutions = dict.fromkeys(scenarios, last := Solution("time_limit"))
-    for name, instance in scenarios.items():
+def one_by_one(study: Study, solve: Callable[[Instance], Solution]) -> Solution:
+    """For when nothing ties the scenarios: there is only one, or the commitment is given."""
+    last = Solution("time_limit")
+    solutions = dict.fromkeys(study.scenarios, last)
+    for name, instance in study.scenarios.items():
         solutions[name] = last = solve(instance)
-        if last.settings.get("interrupted"):
+        if last.interrupted:
             break
-    whole = together(scenarios, solutions).replace(settings=last.settings)
-    return whole.replace(history=last.history, steps=last.steps) if len(scenarios) == 1 else whole
+    whole = together(study, solutions).replace(interrupted=last.interrupted)
+    return whole.replace(history=last.history, steps=last.steps) if len(solutions) == 1 else whole
 
 
-def together(scenarios: Scenarios, solutions: Mapping[str, Solution]) -> Solution:
-    """From solutions with one commitment. It has a schedule only if they all do."""
-    weights = scenarios.weights.to_dict()
-    parts: dict[str, Any] = {"scenarios": dict(solutions), "weights": weights}
-    statuses = {solution.status for solution in solutions.values()}
+def together(study: Study, solutions: Mapping[str, Solution]) -> Solution:
+    """From each scenario's solution, all with one commitment. It has a schedule if they all do."""
+    each = {name: _with_record(study.scenarios[name], one) for name, one in solutions.items()}
+    if not study.has_named_scenarios:
+        return each[UNNAMED]
+    weights = study.weights.to_dict()
+    statuses = {one.status for one in each.values()}
     status = next(s for s in ("infeasible", "time_limit", "feasible", "optimal") if s in statuses)
-    bounds = [weights[name] * solution.bound for name, solution in solutions.items()]
-    parts["bound"] = math.inf if math.inf in bounds else sum(bounds)
-    if status in ("optimal", "feasible"):
-        return Solution(status, **parts, **expected(solutions, weights))
-    causes = (line for name, one in solutions.items() for line in _named(name, one.diagnosis))
-    return Solution(status, **parts, diagnosis=tuple(causes))
+    bounds = [weights[name] * one.bound for name, one in each.items()]
+    bound = math.inf if math.inf in bounds else sum(bounds)
+    whole = Solution(status, bound=bound, scenarios=each, weights=weights)
+    if whole.has_schedule:
+        return whole.replace(**_expected(list(each.values()), [weights[name] for name in each]))
+    causes = (line for name, one in each.items() for line in _named(name, one.diagnosis))
+    return whole.replace(diagnosis=tuple(causes))
+
+
+def _with_record(instance: Instance, solution: Solution) -> Solution:
+    counts, origin = OutageCounts.of(instance), instance.origin
+    return solution.replace(record=record_of(instance), origin=origin, outage_counts=counts)
+
+
+def _expected(solutions: list[Solution], weights: list[float]) -> dict[str, Any]:
+    """The fields of the whole."""
+    first, has_one_calendar = solutions[0], len({one.timestamps for one in solutions}) == 1
+    tables = {
+        declared.name: declared.averaged(
+            [getattr(one, declared.name) for one in solutions], weights
+        )
+        for declared in Solution.declared(derived=False)
+    }
+    return tables | {
+        "cost": expected_value([one.cost for one in solutions], weights),
+        "step_minutes": first.step_minutes,
+        "timestamps": first.timestamps if has_one_calendar else (),
+    }
 
 
 def _named(scenario: str, diagnosis: tuple[str, ...]) -> tuple[str, ...]:
-    causes = ("it has no schedule, and the cause was " + TOO_LATE[0],)
-    return tuple(
-        f"scenario {scenario}: {c}" for c in (causes if diagnosis == TOO_LATE else diagnosis)
-    )
+    if diagnosis == TOO_LATE:
+        diagnosis = ("it has no schedule, and the cause was " + TOO_LATE[0],)
+    return tuple(f"scenario {scenario}: {cause}" for cause in diagnosis)

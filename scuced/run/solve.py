@@ -1,25 +1,29 @@
-"""`solve`: checks its options, and solves the horizon at once or in windows."""
+"""`solve` checks its options and solves a study. `solve_many` does that for a batch."""
 
 import math
 import os
 import time
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from numbers import Integral
 from typing import Any
 
-from scuced.errors import InputError, unknown
-from scuced.instance import Instance, Scenarios
-from scuced.messages import keeping_warnings, log, tell_untold
+from scuced.errors import InputError, argument, unknown
+from scuced.formats.documents.result import INTERRUPTED, WINDOW_HOURS
+from scuced.instance import Instance, Study
+from scuced.messages import keeping_warnings, log, log_pending
 from scuced.methods import METHODS, Method
 from scuced.methods.search import check_gap_and_time_limit
+from scuced.numerics.blas import single_threaded
 from scuced.numerics.memory import shortage
+from scuced.remote import Shared, client_of
 from scuced.run.commitment import Commitment, as_table, clashes, committed
-from scuced.run.rolling import Plan, solve_in_windows
+from scuced.run.rolling import WindowPlan, solve_in_windows
 from scuced.run.scenarios import ScenarioRun, one_by_one
 from scuced.run.watch import DEFAULT_GAP, Options, Run
 from scuced.solution import Solution
-from scuced.solution.record import record_of
-from scuced.solution.security import OutageCounts
+from scuced.solution.summary import OutageCounts
 from scuced.solvers import SOLVERS, Clock, open_solver
 
 LONG_HORIZON = 1000  # periods
@@ -27,9 +31,16 @@ LONG_HORIZON = 1000  # periods
 BYTES_PER_PLACE = 40  # a bus or a line in one period, in the result's tables
 BYTES_PER_COLUMN = 700  # of the model
 
+# All that can refer to lines, and its value in an instance that has none.
+_NETWORK: dict[str, Any] = {
+    **dict.fromkeys(("lines", "interfaces", "contingencies", "splitting_outages"), ()),
+    "constraints": (),
+    "all_line_outages": False,
+}
+
 
 def solve(
-    instance: Instance | Scenarios,
+    instance: Study,
     method: str | Method = "screening",
     solver: str = "highs",
     gap: float = DEFAULT_GAP,
@@ -51,9 +62,9 @@ def solve(
     `gap` nor `time_limit`, a search whose gap has stalled ends by itself, with a warning.
 
     With `window`, that many hours and `lookahead` more are solved at a time, and the window is
-    kept. The gap is then each window's, and the whole has no bound. Stretches of windows run side
-    by side if `executor` is of a dask cluster that is large enough to gain by it. The folder
-    `checkpoint` gets each window as it ends, and a run that finds them there resumes.
+    kept. The gap is then each window's, and the whole has no bound. Windows are solved in order, so
+    `executor` serves only a Benders method. The folder `checkpoint` gets each window as it ends,
+    and a run that finds them there resumes.
 
     `Scenarios` get the one commitment that costs least on average. With `commitment`, a Solution, a
     result file or a table of period × unit, the statuses are those and only the dispatch is found.
@@ -64,15 +75,15 @@ def solve(
     """
     began = time.perf_counter()
     check_options(method, solver, gap, time_limit, jobs, executor is not None, window, lookahead)
-    if not isinstance(instance, Instance | Scenarios):
+    if not isinstance(instance, Study):
         raise InputError(f"expected an Instance, as `scuced.read` returns, not {instance!r:.40}")
     if checkpoint is not None and window is None:
         raise InputError("a checkpoint holds finished windows, so it needs a window")
-    days = list(instance.values()) if isinstance(instance, Scenarios) else [instance]
-    if isinstance(instance, Scenarios) and window is not None:
-        raise InputError("scenarios and --window cannot be combined: take fewer --hours")
-    plan = None if window is None else Plan.in_hours(days[0], window, lookahead or 0)
-    _refuse_if_too_large(days[0], plan.longest_solve if plan else instance.periods, len(days))
+    if instance.has_named_scenarios and window is not None:
+        cause = f"scenarios and {argument('window')} cannot be combined"
+        raise InputError(f"{cause}: take fewer {argument('hours')}")
+    plan = None if window is None else WindowPlan.in_hours(instance.first, window, lookahead or 0)
+    _refuse_if_too_large(instance, plan.longest_solve if plan else instance.periods)
     if jobs is None:
         jobs = min(2, os.cpu_count() or 1) if method == "screening" else 1
     settings = {
@@ -87,9 +98,9 @@ def solve(
     options = Options(method, solver, gap, jobs, executor)
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
-        tell_untold(instance.warnings)
+        log_pending(instance.warnings)
         if plan:
-            settings |= {"window (h)": plan.window_hours, "lookahead (h)": plan.lookahead_hours}
+            settings |= {WINDOW_HOURS: plan.window_hours, "lookahead (h)": plan.lookahead_hours}
         if on is not None:
             settings["commitment"] = "given"
 
@@ -102,45 +113,93 @@ def solve(
                 return solve_in_windows(day, plan, options, clock, checkpoint)
             return _finished(Run(day, options, clock))
 
-        if isinstance(instance, Instance):
-            solution = solve_day(instance)
-        elif on is None and len(instance) > 1:
+        if on is None and len(instance.scenarios) > 1:
             solution = _finished(ScenarioRun(instance, options, clock))
         else:
             solution = one_by_one(instance, solve_day)
-    return _with_record(instance, solution).replace(
-        settings=settings | solution.settings,
+    if solution.interrupted:
+        settings[INTERRUPTED] = True
+    return solution.replace(
+        settings=settings,
+        in_windows=plan is not None,
+        outage_counts=OutageCounts.of(instance.first),
         seconds=time.perf_counter() - began,
         warnings=tuple(dict.fromkeys(map(str, (*instance.warnings, *heard)))),
     )
 
 
-def _with_record(study: Instance | Scenarios, solution: Solution) -> Solution:
-    if isinstance(study, Instance):
-        counts = OutageCounts.of(study)
-        return solution.replace(record=record_of(study), origin=study.origin, outage_counts=counts)
-    each = {name: _with_record(study[name], one) for name, one in solution.scenarios.items()}
-    return solution.replace(scenarios=each, outage_counts=OutageCounts.of(study.first))
-
-
 def _finished(run: Run) -> Solution:
     if (instance := run.instance).periods > LONG_HORIZON:
-        message = "%s: %d periods at once may take very long: see --window and --hours"
-        log.warning(message, instance.name, instance.periods)
+        message = "%s: %d periods at once may take very long: see %s and %s"
+        log.warning(message, instance.name, instance.periods, argument("window"), argument("hours"))
     solution = run.finish()
-    return solution.replace(settings={"interrupted": True} if run.was_interrupted else {})
+    return solution.replace(interrupted=run.was_interrupted)
 
 
-def _refuse_if_too_large(instance: Instance, periods_at_once: int, scenarios: int) -> None:
+def _refuse_if_too_large(study: Study, periods_at_once: int) -> None:
+    instance = study.first
     places = len(instance.buses) + len(instance.lines) + len(instance.generators)
-    columns = sum(3 + len(unit.curve_mw) for unit in instance.units) + len(instance.holdings())
-    needed = (
-        BYTES_PER_PLACE * places * instance.periods + BYTES_PER_COLUMN * columns * periods_at_once
-    )
-    if lack := shortage(needed * scenarios):
-        advice = "take fewer --hours" + ", or use --window" * (periods_at_once == instance.periods)
-        advice = "take fewer --hours or scenarios" if scenarios > 1 else advice
+    needed = BYTES_PER_PLACE * places * instance.periods
+    needed += BYTES_PER_COLUMN * columns_per_period(instance) * periods_at_once
+    if lack := shortage(needed * len(study.scenarios)):
+        advice = f"take fewer {argument('hours')}"
+        if len(study.scenarios) > 1:
+            advice += " or scenarios"
+        elif periods_at_once == instance.periods:
+            advice += f", or use {argument('window')}"
         raise InputError(f"{instance.name}: is too large for the memory: it {lack}: {advice}")
+
+
+def columns_per_period(instance: Instance) -> int:
+    """A lower estimate of the size of the model, from the instance alone."""
+    return sum(3 + len(unit.curve_mw) for unit in instance.units) + len(instance.holdings())
+
+
+def solve_many(
+    instances: Iterable[Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
+) -> list[Solution]:
+    """Solve each instance with `solve`'s options, and return the solutions in order.
+
+    They run on `executor`, or else `jobs` at a time with a thread each, by default one per core.
+    A network that instances share is sent to each worker once. A time limit applies to each
+    instance. `on_solved` is told each position and solution as it arrives.
+    """
+    instances = list(instances)
+    if not all(isinstance(one, Study) and not one.has_named_scenarios for one in instances):
+        raise InputError("a batch is of Instances: `solve` takes the scenarios of one study")
+    if executor is None:
+        _check_jobs(options.get("jobs"))
+        jobs, clock = options.pop("jobs", None) or os.cpu_count(), Clock()
+        threads = ThreadPoolExecutor(jobs, "scuced", clock.govern_this_thread)
+        try:
+            with single_threaded():  # from here, in case only this thread may say so
+                return solve_many(instances, threads, on_solved, **options)
+        finally:
+            clock.stop()  # after Ctrl-C or an error, no solve goes on unseen
+            threads.shutdown(wait=False)
+    networks: dict[tuple[Any, ...], int] = {}
+    tasks = []
+    for instance in instances:
+        network = tuple(getattr(instance, kind) for kind in _NETWORK)
+        tasks.append((networks.setdefault(network, len(networks)), instance.replace(**_NETWORK)))
+    work = partial(_solve_one, **{**options, "jobs": options.get("jobs") or 1})
+
+    def arrive(number: int, solution: Solution) -> None:
+        if client_of(executor):  # the worker's own log is not seen here
+            for warning in solution.warnings:
+                if warning not in tasks[number][1].warnings:
+                    log.warning(warning)
+        if on_solved:
+            on_solved(number, solution)
+
+    return Shared(executor, list, list(networks)).map(work, tasks, on_result=arrive)
+
+
+def _solve_one(networks: list[Any], number: int, rest: Instance, **options: Any) -> Solution:
+    return solve(rest.replace(**dict(zip(_NETWORK, networks[number]))), **options)
 
 
 def check_options(
@@ -158,13 +217,15 @@ def check_options(
     if solver not in SOLVERS:
         raise unknown("solver", solver, SOLVERS)
     check_gap_and_time_limit(gap, time_limit)
-    check_jobs(jobs)
+    _check_jobs(jobs)
     if lookahead is not None and window is None:
-        raise InputError("--lookahead extends each window, so it needs --window")
+        raise InputError(
+            f"{argument('lookahead')} extends each window, so it needs {argument('window')}"
+        )
     if remote and window is None and method in ("screening", "extensive"):
         raise InputError(f"{method} has no subproblems to send out: use a Benders method")
 
 
-def check_jobs(jobs: Any) -> None:
+def _check_jobs(jobs: Any) -> None:
     if jobs is not None and not (isinstance(jobs, Integral) and int(jobs) >= 1):
         raise InputError(f"jobs is a whole number from 1 up, not {jobs!r}")

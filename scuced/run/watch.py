@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from scuced.errors import SolverError, located
+from scuced.errors import SolverError, argument, located
 from scuced.formulation import Problem
 from scuced.instance import Instance
 from scuced.messages import log
 from scuced.methods import METHODS, Method
-from scuced.methods.hint import Hint
 from scuced.methods.prices import as_found, final_prices
-from scuced.methods.search import Search
+from scuced.methods.search import Hint, Search
 from scuced.methods.storage_modes import with_modes_as_needed
 from scuced.network import Network
 from scuced.numerics.blas import single_threaded
@@ -31,15 +30,7 @@ PROGRESS_SECONDS = 5.0
 GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
 STALL_REPORTS = 12  # of progress, before a gap can be said to have stalled
 LONG_RUN_REPORTS = 120  # from then on, the gap has to close faster
-STALLED = (
-    "the gap has stalled, and the rest may take hours. A wider --gap or a --time-limit would end "
-    "the run; Ctrl-C ends it now, and keeps the best schedule"
-)
-ENDED_BY_STALL = (
-    "the gap stalled, so the search ended with its best schedule and its proven gap. "
-    "To search for longer, give a --gap or a --time-limit"
-)
-_GLANCE_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 class _DefaultGap(float):
@@ -134,10 +125,8 @@ class Run(threading.Thread):
         self._diagnosis = self._diagnosis if diagnosis == TOO_LATE else diagnosis
 
     def _new_search(self) -> Search:
-        (_, solver, gap, jobs, executor), problem = (
-            self.options,
-            Problem(self.instance, self._network),
-        )
+        _, solver, gap, jobs, executor = self.options
+        problem = Problem(self.instance, self._network)
         return Search(problem, solver, gap, self.clock, jobs, executor, self._hint)
 
     def _apply_method(self) -> None:
@@ -153,10 +142,10 @@ class Run(threading.Thread):
     def _watch(self, patience: float) -> None:
         began, due, gaps = time.perf_counter(), PROGRESS_SECONDS, []
         has_no_limit = self.clock.remaining() == math.inf
-        while not self._ended.wait(min(_GLANCE_SECONDS, PROGRESS_SECONDS, self.clock.remaining())):
+        while not self._ended.wait(min(_POLL_SECONDS, PROGRESS_SECONDS, self.clock.remaining())):
             seconds = time.perf_counter() - began
             if not (self.search and self.search.best):
-                self.seconds_to_schedule = seconds + _GLANCE_SECONDS
+                self.seconds_to_schedule = seconds + _POLL_SECONDS
             elif seconds > patience:
                 self.clock.stop()
             if not self.clock.remaining():
@@ -175,9 +164,9 @@ class Run(threading.Thread):
         if self.search.closed:
             return math.inf
         if not isinstance(self.options.gap, _DefaultGap):
-            log.warning(STALLED)
+            log.warning(stalled())
             return math.inf
-        log.warning(ENDED_BY_STALL)
+        log.warning(ended_by_stall())
         self.search.clock.stop()
         return STALL_REPORTS * PROGRESS_SECONDS  # for the last dispatch of quadratic costs
 
@@ -208,8 +197,7 @@ class Run(threading.Thread):
         }
         if best is None:
             if bound == math.inf:
-                diagnosis = self._diagnosis
-                return Solution("infeasible", bound=bound, diagnosis=diagnosis, **account)
+                return Solution("infeasible", bound=bound, diagnosis=self._diagnosis, **account)
             return Solution("time_limit", bound=bound, **account)
         if error:
             log.warning("stopped early, with the best schedule so far: %s", error)
@@ -242,6 +230,21 @@ def _has_stalled(gaps: list[float]) -> bool:
         return False
     share_left = 0.75 if len(gaps) < LONG_RUN_REPORTS else 0.5
     return gaps[-1] > share_left * gaps[len(gaps) // 2 - 1]
+
+
+def stalled() -> str:
+    return (
+        f"the gap has stalled, and the rest may take hours. A wider {argument('gap')} or a "
+        f"{argument('time_limit')} would end the run; Ctrl-C ends it now, and keeps the best "
+        "schedule"
+    )
+
+
+def ended_by_stall() -> str:
+    return (
+        "the gap stalled, so the search ended with its best schedule and its proven gap. "
+        f"To search for longer, give a {argument('gap')} or a {argument('time_limit')}"
+    )
 
 
 def checked(instance: Instance, solution: Solution) -> Solution:

@@ -9,8 +9,9 @@ from pandas import DataFrame as Table
 
 from scuced.errors import InputError, some
 from scuced.instance.times import as_label
-from scuced.solution import NEGLIGIBLE_MW, Solution, Summarised, amount, dollars
+from scuced.solution import Solution
 from scuced.solution.periods import comparable
+from scuced.solution.summary import NEGLIGIBLE_MW, Fact, Summarised, amount, dollars
 
 _SIDES = ("before", "after")
 _MOST_NAMED = 4
@@ -27,7 +28,7 @@ class Comparison(Summarised):
     #: MWh of each unit or store that differs in any period, with its hours on; most changed first
     units: Table
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         """The summary, as labelled lines."""
         before, after, change = self.costs.loc["total"]
         share = f" ({change / abs(before):+z.2%})" if before else ""
@@ -65,14 +66,14 @@ def compare(before: Solution, after: Solution) -> Comparison:
     units = units[moves.add(switches, fill_value=0).reindex(units.index) > NEGLIGIBLE_MW]
     return Comparison(
         _side_by_side(*(s.costs.assign(total=s.costs.sum(axis=1)).sum() for s in both)),
-        _side_by_side(*_spelt_alike(*(one.dispatch_by_fuel.sum() * hours for one in both))),
+        _side_by_side(*_with_one_spelling(*(one.dispatch_by_fuel.sum() * hours for one in both))),
         _side_by_side(before.prices.mean(), after.prices.mean(), lacking=float("nan")),
         _side_by_side(*(solution.emissions.sum() for solution in both)),
         units.sort_values("change", key=abs, ascending=False, kind="stable"),
     )
 
 
-def _spelt_alike(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _with_one_spelling(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
     spellings = {fuel.casefold(): fuel for fuel in before.index}
     return before, after.rename(lambda fuel: spellings.get(fuel.casefold(), fuel))
 
@@ -93,9 +94,8 @@ def _side_by_side(before: pd.Series, after: pd.Series, lacking: float = 0.0) -> 
 
 def _changes(table: Table, unit: str, least: float = NEGLIGIBLE_MW) -> str:
     changes = table["change"].sort_values(key=abs, ascending=False, kind="stable")
-    named = (
-        f"{n} {'+' * (c > 0)}{amount(round(c, 4))} {unit}"
-        for n, c in changes.items()
-        if abs(c) > least
-    )
+    named = []
+    for name, change in changes[changes.abs() > least].items():
+        sign = "+" if change > 0 else ""
+        named.append(f"{name} {sign}{amount(round(change, 4))} {unit}")
     return some(named, _MOST_NAMED) or "no change"

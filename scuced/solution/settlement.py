@@ -1,31 +1,50 @@
 """What `settle` returns."""
 
+# ruff: noqa: RUF009  (`table` makes a field, as `dataclasses.field` does)
+
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 from pandas import DataFrame as Table
 
-from scuced.solution import Summarised, dollars, relative_gap
+from scuced.solution import relative_gap
+from scuced.solution.summary import Fact, Summarised, dollars, price_range
+from scuced.solution.tables import (
+    PERIOD,
+    Join,
+    ResultTable,
+    declarations,
+    derived,
+    expected_value,
+    table,
+)
 
 PRICINGS = ("marginal", "convex-hull")
-TABLE_NAMES = [f"settlement_{n}" for n in ("totals", "units", "loads", "prices", "reserve_prices")]
 _CENT = 0.005
 _BY_THE_REST = "by network, reserves and loads"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Settlement(Summarised):
     """Who earns and pays what for a schedule, in $ over the whole horizon."""
 
     pricing: str  #: "marginal" or "convex-hull"
-    prices: Table  #: $/MWh, period × bus
-    reserve_prices: Table  #: $/MWh, period × reserve
-    #: a row for each unit or store: its revenue, cost, profit, make-whole and lost opportunity
-    units: Table
-    loads: Table  #: a row for each bus with load of any kind: its energy, and what it pays
+    # fmt: off
+    units: Table = table(
+        "", "$", "revenue, cost, profit, make-whole, lost opportunity, and the sources of revenue",
+        "Each one's account.", rows="unit or store", join=Join.RECOMPUTED,
+    )
+    loads: Table = table(
+        "", "", "energy (MWh), pays", "What the load of any kind takes, and what it pays.",
+        rows="bus with load", join=Join.RECOMPUTED,
+    )
+    # fmt: on
+    prices: Table = table("", "$/MWh", "bus", "The price of energy.", is_price=True)
+    reserve_prices: Table = table("", "$/MWh", "reserve", "The price of reserve.", is_price=True)
     congestion_rent: float  #: what the load pays for energy, beyond what the units earn for it
     cost: float  #: of the schedule
     bound: float  #: the Lagrangian value of these prices: no schedule costs less
@@ -33,6 +52,25 @@ class Settlement(Summarised):
     notes: tuple[str, ...] = ()  #: what did not come from the result itself
     #: by name. With them, every amount and price above is an expected value.
     scenarios: dict[str, Settlement] = field(default_factory=dict)
+
+    @classmethod
+    def expected(cls, scenarios: dict[str, Settlement], weights: Sequence[float]) -> Settlement:
+        """The mean of the scenarios' settlements, which it keeps."""
+        each = list(scenarios.values())
+        tables = {
+            name: declared.averaged([getattr(one, name) for one in each], weights)
+            for name, declared in declarations(cls).items()
+            if not declared.derived
+        }
+        return cls(
+            pricing=each[0].pricing,
+            congestion_rent=expected_value([one.congestion_rent for one in each], weights),
+            cost=expected_value([one.cost for one in each], weights),
+            bound=expected_value([one.bound for one in each], weights),
+            notes=tuple(dict.fromkeys(note for one in each for note in one.notes)),
+            scenarios=scenarios,
+            **tables,
+        )
 
     @property
     def uplift(self) -> float:
@@ -51,8 +89,9 @@ class Settlement(Summarised):
         return relative_gap(self.hull_at_most, self.bound) if is_known else math.nan
 
     @property
+    @derived("$", "the amount", rows="account")
     def totals(self) -> pd.Series:
-        """Each sum follows the amounts that make it."""
+        """The accounts of the whole market. Each sum follows the amounts that make it."""
         units = self.units.sum()
         earned = {f"units earn {n}": units[n] for n in units.index if n.startswith("from ")}
         totals = {
@@ -69,22 +108,29 @@ class Settlement(Summarised):
         }
         return pd.Series(totals, name="$").rename_axis("account").round(6) + 0.0
 
+    @classmethod
+    def exported(cls) -> dict[str, ResultTable]:
+        """The tables by the names that they have beside a solution's, with the totals first."""
+        in_order = sorted(declarations(cls).values(), key=lambda one: not one.derived)
+        return {f"settlement_{one.name}": one for one in in_order}
+
     def tables(self) -> dict[str, Table]:
         """Every table that holds anything, by name."""
-        by_name = (table.reset_index() for table in (self.totals, self.units, self.loads))
-        tables = *by_name, self.prices, self.reserve_prices
-        return {name: table for name, table in zip(TABLE_NAMES, tables) if table.size}
+        found = {}
+        for name, declared in self.exported().items():
+            one = getattr(self, declared.name)
+            found[name] = one if declared.rows == PERIOD else one.reset_index()
+        return {name: one for name, one in found.items() if one.size}
 
-    def facts(self) -> list[tuple[str, str]]:
+    def facts(self) -> list[Fact]:
         """The summary, as labelled lines."""
-        units, prices = self.units, self.prices
-        span = f"{prices.min(axis=None):z,.2f} to {prices.max(axis=None):z,.2f} $/MWh"
+        units = self.units
 
         def shared(column: str) -> str:
             return f"{dollars(units[column].sum())}, of {(units[column] > _CENT).sum()} unit(s)"
 
         within = "" if math.isnan(self.gap) else f", within {self.gap:.4%} of the hull's value"
-        over = f"; expected over {len(self.scenarios)} scenario(s)" * bool(self.scenarios)
+        over = f"; expected over {len(self.scenarios)} scenario(s)" if self.scenarios else ""
         parts = units.filter(like="from ").sum()
         listed = [f"{dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]
         is_only_energy = (parts.drop("from energy").abs() <= _CENT).all()
@@ -92,7 +138,7 @@ class Settlement(Summarised):
         whole_cost = f"the schedule costs {dollars(self.cost)}"
         unpaid = self.uplift - units["lost opportunity"].sum()
         return [
-            ("Pricing", f"{self.pricing}, {span}{over}"),
+            ("Pricing", f"{self.pricing}, {price_range(self.prices)}{over}"),
             ("Load pays", f"{dollars(self.load_payment)} for energy"),
             ("Rent", f"{dollars(self.congestion_rent)} of that is for congestion"),
             ("Revenue", f"{dollars(units['revenue'].sum())}, of all units and stores{sources}"),

@@ -1,17 +1,19 @@
 """Checks a schedule against its instance. Shares no code with `formulation` or `network`."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
-from scuced.instance import Instance, Scenarios
+from scuced.errors import some
+from scuced.instance import Instance, Study
 from scuced.numerics.blas import single_threaded
 from scuced.solution import Solution
 from scuced.solution.record import ONLY_IN_RESULT, TIME, differences
-from scuced.solution.security import OutageCounts
+from scuced.solution.summary import OutageCounts
 from scuced.verify.constraints import check_constraints
 from scuced.verify.costs import check_cost
 from scuced.verify.grid import check_grid
 from scuced.verify.reserves import check_reserves
-from scuced.verify.scenarios import verify_scenarios
 from scuced.verify.schedule import Schedule, Verification, Violation
 from scuced.verify.units import check_units
 
@@ -20,7 +22,7 @@ OTHER_INPUT = "other input"  # a kind of violation
 __all__ = ["OTHER_INPUT", "Verification", "Violation", "verify", "verify_units_and_cost"]
 
 
-def verify(instance: Instance | Scenarios, solution: Solution) -> Verification:
+def verify(instance: Study, solution: Solution) -> Verification:
     """Check every constraint, before and after each outage, and add up the cost.
 
     The prices, the binding limits and the bound are not checked.
@@ -31,10 +33,7 @@ def verify(instance: Instance | Scenarios, solution: Solution) -> Verification:
     The input may have more rules or outages than the schedule was solved with, or other data: its
     `differences` say so. Other dates, or a constraint that only the result has, are a violation.
     """
-    if isinstance(instance, Scenarios):
-        day, checked = instance.first, verify_scenarios(instance, solution, _verify_day)
-    else:
-        day, checked = instance, _verify_day(instance, solution)
+    checked = _verify_study(instance, solution)
     found = differences(instance, solution) if solution.kept else []
     unverifiable = (
         Violation(OTHER_INPUT, text)
@@ -44,15 +43,56 @@ def verify(instance: Instance | Scenarios, solution: Solution) -> Verification:
     return replace(
         checked,
         violations=(*unverifiable, *checked.violations),
-        outage_counts=OutageCounts.of(day),
+        outage_counts=OutageCounts.of(instance.first),
         differences=tuple(difference.text for difference in found),
     )
 
 
-def _verify_day(instance: Instance, solution: Solution) -> Verification:
-    if solution.scenarios:
+def _verify_study(study: Study, solution: Solution) -> Verification:
+    """One commitment, a secure schedule in each scenario, and the expected cost."""
+    if mismatch := _other_scenarios(study, solution):
+        return Verification((mismatch,))
+    violations = list(_across_scenarios(study, solution)) if solution.scenarios else []
+    concessions: list[str] = []
+    for name, instance in study.scenarios.items():
+        own = _verify_scenario(instance, solution.per_scenario[name])
+        if study.has_named_scenarios:
+            own = own.in_scenario(name)
+        violations += own.violations
+        concessions += own.concessions
+    return Verification(tuple(violations), tuple(concessions))
+
+
+def _other_scenarios(study: Study, solution: Solution) -> Violation | None:
+    """Why the result's scenarios cannot be paired with the input's, if they cannot."""
+    if not study.has_named_scenarios:
         cause = f"the result has {len(solution.scenarios)} scenario(s), and the input is one day"
-        return Verification((Violation("wrong shape", cause),))
+        return Violation("wrong shape", cause) if solution.scenarios else None
+    if not solution.has_schedule:
+        return Violation("no schedule", f"the status is {solution.status}")
+    if odd := sorted(set(study.scenarios) ^ set(solution.scenarios)):
+        return Violation(
+            "wrong shape", f"only the input or the result has the scenario {some(odd)}"
+        )
+    return None
+
+
+def _across_scenarios(study: Study, solution: Solution) -> Iterator[Violation]:
+    shared, cost = solution.commitment, 0.0
+    for name, weight in study.weights.items():
+        own = solution.scenarios[str(name)]
+        cost += weight * own.cost
+        if not math.isclose(solution.weights.get(str(name), math.nan), weight, rel_tol=1e-9):
+            yield Violation("weight", f"of scenario {name} is not the input's")
+        one, other = shared.align(own.commitment)
+        differs = (one != other).stack()
+        for period, unit in differs.index[differs.to_numpy(bool)]:
+            yield Violation("status is not the shared one", f"{unit}, in scenario {name}", period)
+    if not math.isclose(solution.cost, cost, rel_tol=1e-9, abs_tol=1e-6):
+        yield Violation("cost", "is not the scenarios' expected one", None, solution.cost - cost)
+
+
+def _verify_scenario(instance: Instance, solution: Solution) -> Verification:
     if not solution.has_schedule and (kept := solution.kept):
         return _verify_beginning(instance, kept)
     schedule = Schedule(instance, solution)
@@ -67,8 +107,8 @@ def _verify_day(instance: Instance, solution: Solution) -> Verification:
 
 def _verify_beginning(instance: Instance, kept: Solution) -> Verification:
     if (done := len(kept.costs)) >= instance.periods:
-        return _verify_day(instance, kept)
-    so_far = _verify_day(instance.beginning(done), kept)
+        return _verify_scenario(instance, kept)
+    so_far = _verify_scenario(instance.beginning(done), kept)
     state = "have the faults below" if so_far.violations else "pass every check"
     lack = f"the run stopped after {done} of {instance.periods} periods, which {state}"
     return Verification((Violation("incomplete", lack), *so_far.violations), so_far.concessions)

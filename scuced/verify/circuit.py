@@ -1,4 +1,10 @@
-"""A DC power flow, written afresh so that it shares nothing with `network`."""
+"""A DC power flow, written afresh so that it shares nothing with `network`.
+
+On a large grid, a power flow for each outage would take minutes, so superposition first clears the
+harmless ones. Losing a line is the same, to the others, as sending across it just so much that it
+carries all of that itself: this gives its line outage distribution factors (LODF). An outage is
+cleared only if that is well conditioned and breaks no limit.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -6,11 +12,18 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from scuced.errors import InputError
-from scuced.instance import Instance
+from scuced.instance import Contingency, Instance
 from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.verify.schedule import TOLERANCE
+
+FEW_OUTAGES = 200  # so few each get their own power flow
+AT_ONCE = 32  # outages
+LEAST_DETOUR = 1e-4  # the share of a transfer that must go round the lost line
 
 
-class Grid:
+class Wiring:
+    """The ends and the susceptance of every line."""
+
     def __init__(self, instance: Instance) -> None:
         self.buses = len(instance.buses)
         self.source = instance.bus_numbers(instance.lines, "source")
@@ -24,7 +37,7 @@ class Grid:
 class Circuit:
     """The lines of a grid that are in service."""
 
-    def __init__(self, grid: Grid, in_service: Mask) -> None:
+    def __init__(self, grid: Wiring, in_service: Mask) -> None:
         self.grid, source, target = grid, grid.source, grid.target
         self._is_short = is_short = in_service & np.isinf(grid.susceptance)
         self._is_ordinary = ordinary = in_service & ~is_short
@@ -52,7 +65,7 @@ class Circuit:
             flows[self._is_short] = self._within_nodes.flows(injection - self.grid.outflow @ flows)
         return flows
 
-    def responses(self, lines: Ints) -> Floats:
+    def ptdf(self, lines: Ints) -> Floats:
         """What each of these lines carries of 1 MW sent from each bus to the first of its island:
         line × bus. These are the steps of `carry`, transposed and taken backwards."""
         weights = np.zeros((len(self._is_short), len(lines)))
@@ -103,3 +116,42 @@ def _islands(buses: int, one: Ints, other: Ints) -> tuple[Ints, Ints]:
     links = sparse.coo_array((np.ones(len(one)), (one, other)), shape=(buses, buses))
     island = connected_components(links, directed=False)[1]
     return island, np.unique(island, return_index=True)[1]
+
+
+def outages_to_check(
+    instance: Instance, outages: list[Contingency], intact: Circuit, flows: Floats, ratings: Floats
+) -> list[Contingency]:
+    """Those of the outages that need a power flow of their own."""
+    singles = [outage for outage in outages if len(outage.lines) == 1 and not outage.units]
+    if len(singles) <= FEW_OUTAGES:
+        return outages
+    index = instance.index("lines")
+    lost = np.array([index[outage.lines[0]] for outage in singles])
+    harmless = _are_harmless(intact, flows, ratings, lost)
+    cleared = {outage.name for outage, is_harmless in zip(singles, harmless) if is_harmless}
+    return [outage for outage in outages if outage.name not in cleared]
+
+
+def _are_harmless(intact: Circuit, flows: Floats, ratings: Floats, lost: Ints) -> Mask:
+    """Whether losing each of these lines, alone, leaves the grid whole and within `ratings`."""
+    outflow = intact.grid.outflow
+    if not len(rated := np.flatnonzero(np.isfinite(ratings).any(axis=1))):
+        # Nothing can circulate through a line whose loss would split the grid.
+        pushed = np.random.default_rng(0).normal(size=(len(flows), 1))
+        return np.abs(pushed - intact.carry(outflow @ pushed))[lost, 0] > LEAST_DETOUR
+
+    most = ratings[rated] + TOLERANCE / 2
+    least_room, peak = (most - np.abs(flows[rated])).min(axis=1), np.abs(flows).max(axis=1)
+    harmless = np.zeros(len(lost), dtype=bool)
+    for first in range(0, len(lost), AT_ONCE):
+        lines = lost[first : first + AT_ONCE]
+        transfer = intact.carry(outflow[:, lines].toarray())
+        detour = 1 - transfer[lines, np.arange(len(lines))]
+        is_clear = np.abs(detour) > LEAST_DETOUR
+        lodf = transfer[rated] / np.where(is_clear, detour, np.inf)
+        near, outage = np.nonzero(np.abs(lodf) * peak[lines] > least_room[:, None])
+        after = flows[rated[near]] + lodf[near, outage, None] * flows[lines[outage]]
+        is_over = ~(np.abs(after) <= most[near]).all(axis=1) & (rated[near] != lines[outage])
+        is_clear[outage[is_over]] = False
+        harmless[first : first + AT_ONCE] = is_clear
+    return harmless

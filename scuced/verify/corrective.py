@@ -2,22 +2,22 @@
 
     try no move, or a share of the lost output each
     try what met the last few outages of that period
-    else find the best redispatch by an LP, which says by how much it misses
+    else find the best redispatch by an LP, which says by how much it violates a limit
 
 None of this is shared with the solver's third layer.
 """
 
 from collections import defaultdict, deque
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from scuced.errors import located
 from scuced.instance import Contingency
-from scuced.numerics.arrays import Floats, Mask
-from scuced.verify.circuit import Circuit
-from scuced.verify.redispatch import Choices, best_redispatch
+from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.verify.circuit import Circuit, outages_to_check
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
-from scuced.verify.superposition import in_doubt
 
 REMEMBERED = 3
 
@@ -33,7 +33,7 @@ def check_corrective(
     if not outages:
         return
     checker, index = _Checker(schedule, intact, injection, ratings), instance.index("lines")
-    for outage in in_doubt(instance, outages, intact, flows, ratings):
+    for outage in outages_to_check(instance, outages, intact, flows, ratings):
         in_service = np.ones(len(index), dtype=bool)
         in_service[[index[name] for name in outage.lines]] = False
         with located(f'outage "{outage.name}"'):
@@ -45,10 +45,8 @@ class _Checker:
 
     def __init__(self, schedule: Schedule, intact: Circuit, injection: Floats, ratings: Floats):
         self.schedule, self.ratings, instance = schedule, ratings, schedule.instance
-        self.bus, self.index = (
-            instance.bus_numbers(instance.generators),
-            instance.index("generators"),
-        )
+        self.bus = instance.bus_numbers(instance.generators)
+        self.index = instance.index("generators")
         self.output = np.vstack([schedule.output, schedule.profiled])
         self.others = injection - self._at_buses(self.output)  # which all hold still
         self.others -= intact.power_flow(injection)[1]  # the base case's imbalance is told apart
@@ -58,10 +56,8 @@ class _Checker:
         floor = instance.series(instance.profiled, "min_power")
         lowest = np.vstack([np.maximum(least, schedule.output - limit), floor])
         highest = np.vstack([np.minimum(most, schedule.output + limit), schedule.profiled])
-        self.lowest, self.highest = (
-            np.minimum(lowest, self.output),
-            np.maximum(highest, self.output),
-        )
+        self.lowest = np.minimum(lowest, self.output)
+        self.highest = np.maximum(highest, self.output)
         self.sheddable = np.maximum(instance.load - schedule.shed, 0)
         self.successes: dict[int, deque[Floats]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
 
@@ -73,27 +69,31 @@ class _Checker:
     def check(self, outage: Contingency, circuit: Circuit) -> None:
         is_left = ~np.isin(np.arange(len(self.bus)), [self.index[name] for name in outage.units])
         every_period = np.arange(self.output.shape[1])
-        misses = self._misses(circuit, is_left, self.output, every_period)
-        allowed = self.schedule.outage_shortfall.get(outage.name, 0 * misses)
-        for t in np.flatnonzero(misses > TOLERANCE).tolist():
+        violations = self._violations(circuit, is_left, self.output, every_period)
+        allowed = self.schedule.outage_shortfall.get(outage.name, 0 * violations)
+        for t in np.flatnonzero(violations > TOLERANCE).tolist():
             if earlier := list(self.successes[t]):
-                tried = self._misses(
+                tried = self._violations(
                     circuit, is_left, np.array(earlier).T, np.full(len(earlier), t)
                 )
                 if tried.min() <= TOLERANCE:
                     continue
             low, high = self.lowest[:, t] * is_left, self.highest[:, t] * is_left
-            choices = Choices(
+            recourse = _Recourse(
                 self.bus, self.output[:, t] * is_left, low, high, self.sheddable[:, t], allowed[t]
             )
-            output, miss = best_redispatch(circuit, self.others[:, t], choices, self.ratings[:, t])
-            if miss > TOLERANCE:
-                fault = Violation("no redispatch meets outage", outage.name, t + 1, miss)
+            output, violation = _best_redispatch(
+                circuit, self.others[:, t], recourse, self.ratings[:, t]
+            )
+            if violation > TOLERANCE:
+                fault = Violation("no redispatch meets outage", outage.name, t + 1, violation)
                 self.schedule.violations.append(fault)
             else:
                 self.successes[t].appendleft(output)
 
-    def _misses(self, circuit: Circuit, is_left: Mask, trials: Floats, periods: Floats) -> Floats:
+    def _violations(
+        self, circuit: Circuit, is_left: Mask, trials: Floats, periods: Floats
+    ) -> Floats:
         """The worst overload or imbalance of each trial, once the others make up what it lacks."""
         low, high = (ends[:, periods] * is_left[:, None] for ends in (self.lowest, self.highest))
         output = np.clip(trials, low, high)
@@ -105,3 +105,59 @@ class _Checker:
         output += room * np.clip(lack / np.where(total, total, np.inf), 0, 1)[island]
         flows, surplus = circuit.power_flow(self.others[:, periods] + self._at_buses(output))
         return np.vstack([np.abs(flows) - self.ratings[:, periods], np.abs(surplus)]).max(axis=0)
+
+
+class _Recourse(NamedTuple):
+    """What may change after one outage in one period."""
+
+    bus: Ints  # generator
+    output: Floats  # from which it starts
+    lowest: Floats
+    highest: Floats
+    sheddable: Floats  # bus
+    shortfall: float  # the most that may be shed in all
+
+
+def _best_redispatch(
+    circuit: Circuit, others: Floats, recourse: _Recourse, ratings: Floats
+) -> tuple[Floats, float]:
+    """The outputs, and their worst overload or imbalance. `others` is what else each bus injects.
+
+    The unknowns are the violation, each generator's rise and fall, and each bus's shed load.
+    """
+    from scipy.optimize import linprog  # slow to import, and seldom needed
+
+    count, loads = len(recourse.bus), np.flatnonzero(recourse.sheddable * (recourse.shortfall > 0))
+    bus = np.concatenate([recourse.bus, recourse.bus, loads])
+    sign = np.repeat([1.0, -1.0, 1.0], [count, count, len(loads)])
+    rise, fall = recourse.highest - recourse.output, recourse.output - recourse.lowest
+    most = np.concatenate([[np.inf], rise, fall, recourse.sheddable[loads]])
+    bounds = np.column_stack([0 * np.nan_to_num(most), most])
+    cost = np.eye(1, len(most))[0]  # of the violation alone
+    to_buses = sparse.csr_array((sign, (bus, np.arange(len(bus)))), (len(others), len(bus)))
+
+    start = others + np.bincount(recourse.bus, recourse.output, len(others))
+    first_flows = circuit.power_flow(start[:, None])[0].ravel()
+    in_island = sign * (circuit.island[bus] == np.unique(circuit.island[bus])[:, None])
+    surplus = np.bincount(circuit.island, start)[np.unique(circuit.island[bus])]
+    is_shed = np.arange(len(bus)) >= 2 * count
+    rows, sides = [in_island, -in_island], [-surplus, surplus]
+    flows, is_known = first_flows, np.zeros(len(ratings), dtype=bool)
+    while True:
+        lines = np.flatnonzero((np.abs(flows) > ratings) & ~is_known)
+        is_known[lines] = True
+        factors = circuit.ptdf(lines)[:, bus] * sign
+        rows += [factors, -factors]
+        sides += [ratings[lines] - first_flows[lines], ratings[lines] + first_flows[lines]]
+        matrix = np.vstack([np.insert(np.vstack(rows), 0, -1, axis=1), np.append(0, is_shed)])
+        upper = np.append(np.concatenate(sides), max(recourse.shortfall, 0))
+        for presolve in (False, True):
+            found = linprog(cost, matrix, upper, bounds=bounds, options={"presolve": presolve})
+            if found.success:
+                break
+        amounts = np.clip(found.x if found.success else 0, 0, most)[1:]
+        flows, imbalance = map(np.ravel, circuit.power_flow((start + to_buses @ amounts)[:, None]))
+        excess = np.abs(flows) - ratings
+        if excess[~is_known].max(initial=0) <= TOLERANCE / 2:
+            output = recourse.output + amounts[:count] - amounts[count : 2 * count]
+            return output, float(np.append(excess, np.abs(imbalance)).max())

@@ -35,11 +35,10 @@ def cost_terms(schedule: Schedule) -> list[float]:
     terms = [(instance.series(elements, name) * mw).sum() for elements, name, mw in priced]
     shed = schedule.shed.sum(axis=0) + sum(schedule.outage_shortfall.values())
     terms.append((np.array(instance.balance_penalty) * shed).sum())
-    charges, output = (
-        Emissions(instance, instance.emission_prices),
-        np.vstack([schedule.output, schedule.profiled]),
+    output = np.vstack([schedule.output, schedule.profiled])
+    terms.append(
+        Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output).sum()
     )
-    terms.append(charges.of_schedule(schedule.on, output).sum())
     terms += [_switching_cost(schedule), _switching_cost_of_stores(schedule)]
     return [*terms, _production_cost(schedule)]
 

@@ -1,16 +1,12 @@
-"""Balance and line limits, by a fresh power flow for the base case and for each outage.
-
-On a large grid that would take minutes, so superposition first clears the outages that it can.
-"""
+"""Balance and line limits, by a fresh power flow for the base case and for each outage."""
 
 import numpy as np
 
 from scuced.errors import located
 from scuced.numerics.arrays import Floats
-from scuced.verify.circuit import Circuit, Grid
+from scuced.verify.circuit import Circuit, Wiring, outages_to_check
 from scuced.verify.corrective import check_corrective
 from scuced.verify.schedule import TOLERANCE, Schedule
-from scuced.verify.superposition import in_doubt
 
 
 def check_grid(schedule: Schedule) -> None:
@@ -21,7 +17,7 @@ def check_grid(schedule: Schedule) -> None:
     is_soft = instance.series(instance.lines, "penalty") >= 0
     schedule.between("overflow", lines, 0, schedule.overflow, np.where(is_soft, np.inf, 0))
 
-    grid, injection = Grid(instance), net_injection(schedule)
+    grid, injection = Wiring(instance), net_injection(schedule)
     intact = Circuit(grid, np.ones(len(lines), dtype=bool))
     flows, surplus = intact.power_flow(injection)
     normal = instance.series(instance.lines, "normal_limit") + schedule.overflow
@@ -37,7 +33,7 @@ def check_grid(schedule: Schedule) -> None:
     check_corrective(schedule, intact, injection, flows, emergency)
     index = instance.index("lines")
     preventive = [outage for outage in instance.contingencies if not outage.is_corrective]
-    for outage in in_doubt(instance, preventive, intact, flows, emergency):
+    for outage in outages_to_check(instance, preventive, intact, flows, emergency):
         in_service = np.ones(len(lines), dtype=bool)
         in_service[[index[name] for name in outage.lines]] = False
         with located(f'outage "{outage.name}"'):

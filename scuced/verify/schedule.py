@@ -12,7 +12,7 @@ from scuced.instance import Instance
 from scuced.numerics.arrays import Floats
 from scuced.solution import Solution
 from scuced.solution.periods import rows_of
-from scuced.solution.security import OutageCounts
+from scuced.solution.summary import OutageCounts
 
 TOLERANCE = 1e-4  # MW or MWh
 _SHOWN = 20
@@ -45,6 +45,13 @@ class Verification:
 
     def __bool__(self) -> bool:
         return self.ok
+
+    def in_scenario(self, name: str) -> "Verification":
+        """The same, with each finding said to be of that scenario."""
+        return Verification(
+            tuple(one._replace(name=f"{one.name}, in scenario {name}") for one in self.violations),
+            tuple(f"scenario {name}: {concession}" for concession in self.concessions),
+        )
 
     def __repr__(self) -> str:
         scope = self.outage_counts or "no outage checked"

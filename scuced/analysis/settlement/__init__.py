@@ -9,14 +9,14 @@ import math
 from contextlib import nullcontext
 from typing import Any
 
-from scuced.errors import InputError, unknown
-from scuced.instance import Instance, Scenarios
+from scuced.errors import InputError, argument, unknown
+from scuced.instance import UNNAMED, Study
 from scuced.methods.search import check_gap_and_time_limit
 from scuced.numerics.blas import single_threaded
 from scuced.numerics.interrupts import HeldErrors, ctrl_c_stops
 from scuced.numerics.memory import shortage
+from scuced.run.solve import columns_per_period
 from scuced.solution import Solution
-from scuced.solution.expectation import expected_settlement
 from scuced.solution.record import check_same_input
 from scuced.solution.settlement import PRICINGS, Settlement
 from scuced.solvers import SOLVERS, Clock
@@ -26,7 +26,7 @@ BYTES_PER_COLUMN = 300  # under the least that was seen
 
 
 def settle(
-    instance: Instance | Scenarios,
+    instance: Study,
     solution: Solution,
     pricing: str = "marginal",
     gap: float = 1e-9,
@@ -53,27 +53,25 @@ def settle(
             from scuced.analysis.settlement.accounts import settled  # loads Numba
 
         with single_threaded():
-            if isinstance(instance, Instance):
-                return settled(instance, solution, pricing, gap, clock, solver)
             each = {
-                name: settled(day, solution.scenarios[name], pricing, gap, clock, solver)
-                for name, day in instance.items()
+                name: settled(scenario, solution.per_scenario[name], pricing, gap, clock, solver)
+                for name, scenario in instance.scenarios.items()
             }
-            return expected_settlement(each, solution.weights)
+    if not solution.scenarios:
+        return each[UNNAMED]
+    return Settlement.expected(each, [solution.weights[name] for name in each])
 
 
 def _check(instance: Any, solution: Any, pricing: Any, solver: Any) -> None:
     for what, word, known in (("pricing", pricing, PRICINGS), ("solver", solver, SOLVERS)):
         if word not in known:
             raise unknown(what, word, known)
-    if not (isinstance(instance, Instance | Scenarios) and isinstance(solution, Solution)):
+    if not (isinstance(instance, Study) and isinstance(solution, Solution)):
         raise InputError("settle takes an Instance, and then a Solution of it")
-    if isinstance(instance, Scenarios) and pricing != "marginal":
-        raise InputError(f"scenarios and --pricing {pricing} cannot be combined")
-    day = instance.first if isinstance(instance, Scenarios) else instance
-    columns = sum(3 + len(unit.curve_mw) for unit in day.units) + len(day.holdings())
-    if lack := shortage(BYTES_PER_COLUMN * columns * instance.periods):
-        raise InputError(f"{instance.name}: to settle it {lack}: take fewer --hours")
+    if instance.has_named_scenarios and pricing != "marginal":
+        raise InputError(f"scenarios and {argument('pricing', pricing)} cannot be combined")
+    if lack := shortage(BYTES_PER_COLUMN * columns_per_period(instance.first) * instance.periods):
+        raise InputError(f"{instance.name}: to settle it {lack}: take fewer {argument('hours')}")
     check_same_input(instance, solution)
     if not (check := verify(instance, solution)):
         raise InputError(f"the result is not a schedule of {instance.name} ({check.violations[0]})")

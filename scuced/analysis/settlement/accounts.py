@@ -5,21 +5,20 @@ import math
 import numpy as np
 import pandas as pd
 
-from scuced.analysis.points import stated_point
 from scuced.analysis.settlement import market as markets
-from scuced.analysis.settlement.holders import Holders
 from scuced.analysis.settlement.hull import hull_prices
 from scuced.analysis.settlement.market import Market
+from scuced.analysis.settlement.participants import Participants
 from scuced.analysis.settlement.quadratic import at_true_costs
 from scuced.formulation import Problem
-from scuced.formulation.constraints import EXCESS
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import dispatchable_loads, load_served
 from scuced.formulation.program import ABSENT
 from scuced.instance import Instance
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats, Ints
-from scuced.pricing import Lagrangian, Schedules
+from scuced.pricing import Lagrangian, UnitSchedules
+from scuced.run.points import stated_point
 from scuced.solution import Solution, by_period
 from scuced.solution.settlement import Settlement
 from scuced.solvers import Clock
@@ -32,35 +31,37 @@ def settled(
     problem, schedule = Problem(instance), Schedule(instance, solution)
     lagrangian, notes, at_most = at_true_costs(Lagrangian(problem)), [], math.nan
     x = _whole_point(lagrangian, schedule)
-    holders, bound = Holders(problem), math.inf
+    participants, bound = Participants(problem), math.inf
     if pricing == "convex-hull":
         duals, at_most = hull_prices(Search(problem, solver, gap), x, clock)
         market = markets.at_duals(lagrangian, duals)
     elif lack := markets.what_the_result_lacks(problem, solution, schedule.shed):
         duals = markets.dispatched_again(Search(problem, solver, 0.0), x)
         market = markets.as_solved(lagrangian, solution, duals)
-        lost, elsewhere = _forgone(problem, holders, x, markets.at_duals(lagrangian, duals), solver)
+        lost, elsewhere = _lost_opportunities(
+            problem, participants, x, markets.at_duals(lagrangian, duals), solver
+        )
         bound = solution.cost - lost.sum() - elsewhere
         notes.append(lack)
     else:
         market = markets.as_solved(lagrangian, solution, None)
 
-    lost, elsewhere = _forgone(problem, holders, x, market, solver)
+    lost, elsewhere = _lost_opportunities(problem, participants, x, market, solver)
     bound = min(bound, solution.cost - lost.sum() - elsewhere)
-    accounts = _accounts(problem, holders, x, market, lost)
+    accounts = _accounts(problem, participants, x, market, lost)
     is_load = np.append(dispatchable_loads(problem), np.zeros(len(instance.storage), dtype=bool))
-    hours = instance.step_hours
+    hours, products = instance.step_hours, instance.names("reserve_products")
     return Settlement(
-        pricing,
-        by_period(market.prices / hours + 0.0, instance.names("buses")),
-        by_period(market.reserve_prices / hours + 0.0, instance.names("reserve_products")),
-        accounts[~is_load],
-        _loads(problem, x, market, accounts[is_load]),
-        _congestion_rent(problem, x, market),
-        solution.cost,
-        float(bound),
-        max(at_most, float(bound)) if pricing == "convex-hull" else math.nan,
-        tuple(notes),
+        pricing=pricing,
+        units=accounts[~is_load],
+        loads=_loads(problem, x, market, accounts[is_load]),
+        prices=by_period(market.prices / hours + 0.0, instance.names("buses")),
+        reserve_prices=by_period(market.reserve_prices / hours + 0.0, products),
+        congestion_rent=_congestion_rent(problem, x, market),
+        cost=solution.cost,
+        bound=float(bound),
+        hull_at_most=max(at_most, float(bound)) if pricing == "convex-hull" else math.nan,
+        notes=tuple(notes),
     )
 
 
@@ -68,54 +69,53 @@ def _whole_point(lagrangian: Lagrangian, schedule: Schedule) -> Floats:
     problem, program = lagrangian.problem, lagrangian.problem.program
     x, fleet, is_on = stated_point(problem, schedule), problem.fleet, schedule.on > 0.5
     above_minimum = (schedule.output - fleet.p_min) * is_on
-    lagrangian.units.write_details(Schedules(np.zeros(0), is_on, above_minimum, np.zeros(0)), x)
+    lagrangian.units.write_details(UnitSchedules(np.zeros(0), is_on, above_minimum, np.zeros(0)), x)
 
     numbers = program.row_blocks["constraint"]
     rows = program.rows.take(numbers[numbers != ABSENT])
     beyond, sums = np.zeros((2, *numbers.shape)), rows.matrix @ x
     beyond[:, numbers != ABSENT] = np.maximum([sums - rows.upper, rows.lower - sums], 0)
-    tables = dict(zip(EXCESS, beyond))
+    for columns, excess in zip(problem.constraints.excess, beyond):
+        x[columns[columns != ABSENT]] = excess[columns != ABSENT]
     if problem.security:
-        _, up, down = problem.security.reach.at(x, fleet.period)
-        tables |= {"reach up": up[: len(is_on)], "reach down": down[: len(is_on)]}
-    for name, table in tables.items():
-        columns = problem.columns[name]
-        x[columns[columns != ABSENT]] = table[columns != ABSENT]
+        problem.security.reach.write(x)
     return Tangents(fleet, program).paid_in_full(x)
 
 
-def _forgone(
-    problem: Problem, holders: Holders, x: Floats, market: Market, solver: str
+def _lost_opportunities(
+    problem: Problem, participants: Participants, x: Floats, market: Market, solver: str
 ) -> tuple[Floats, float]:
-    """What each holder could have gained at these prices, and what all the others could have."""
+    """What each participant could have gained at these prices, and what all the rest could."""
     response = market.response
-    lost = holders.sums(response.cost * (x - holders.best_point(response, solver)))
+    best = participants.best_point(response, solver)
+    lost = participants.sums(response.reduced_cost * (x - best))
     if not market.is_complete:
         return lost, 0.0
-    of_holders = holders.sums(response.cost * (x - response.x)).sum()
-    return lost, float(problem.program.cost @ x - response.bound - of_holders)
+    of_participants = participants.sums(response.reduced_cost * (x - response.x)).sum()
+    return lost, float(problem.program.cost @ x - response.bound - of_participants)
 
 
 def _accounts(
-    problem: Problem, holders: Holders, x: Floats, market: Market, lost: Floats
+    problem: Problem, participants: Participants, x: Floats, market: Market, lost: Floats
 ) -> pd.DataFrame:
     instance, program = problem.instance, problem.program
-    x = x * ~program.columns_named(*EXCESS)  # a penalty is no cost of running a unit
+    # A penalty is no cost of running a unit.
+    x = x * ~program.columns_with(slack=True, element="constraints")
     energy = markets.for_energy(problem, market.prices) * x
     reserve = markets.for_reserve(problem, market.reserve_prices) * x
     revenue, parts = energy + reserve, {"from energy": energy, "from reserve": reserve}
     if instance.constraints or problem.security:
-        everything = (program.cost - market.response.cost) * x
+        everything = (program.cost - market.response.reduced_cost) * x
         revenue, parts["from constraints"] = everything, everything - revenue
     cost = program.cost * x
-    daily_loss = holders.sums_by_day(cost - revenue, _operating_days(instance))
+    daily_loss = participants.sums_by_day(cost - revenue, _operating_days(instance))
     columns = {
-        "revenue": holders.sums(revenue),
-        "cost": holders.sums(cost),
-        "profit": holders.sums(revenue - cost),
+        "revenue": participants.sums(revenue),
+        "cost": participants.sums(cost),
+        "profit": participants.sums(revenue - cost),
         "make-whole": np.maximum(daily_loss, 0).sum(axis=1),
         "lost opportunity": lost,
-        **{name: holders.sums(part) for name, part in parts.items()},
+        **{name: participants.sums(part) for name, part in parts.items()},
     }
     names = pd.Index(instance.names("reserve_holders"), name="unit")
     return pd.DataFrame(columns, names).round(8) + 0.0

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.analysis.settlement.holders import NOBODY, owners_of_constraints
+from scuced.analysis.settlement.participants import NOBODY, owners_of_constraints
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
-from scuced.formulation.reserves import HELD
 from scuced.instance.constraints import PERIOD
 from scuced.methods.prices import final_prices
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats
-from scuced.pricing import Lagrangian, Prices, Response
+from scuced.pricing import Lagrangian, LagrangianSolution, Prices
 from scuced.solution import NEGLIGIBLE_MW, Solution
 
 _TABLES = {
@@ -30,11 +29,11 @@ class Market(NamedTuple):
 
     prices: Floats  # bus × period
     reserve_prices: Floats  # product × period
-    response: Response  # each column's cost after those, and the cheapest point
+    response: LagrangianSolution  # each column's cost after those, and the cheapest point
     is_complete: bool  # whether the response also counts the network, and so has a bound
 
 
-class _Posted(NamedTuple):
+class _ResultPrices(NamedTuple):
     """The prices that a result holds, each element × period."""
 
     prices: Floats
@@ -49,7 +48,7 @@ def at_duals(lagrangian: Lagrangian, duals: Duals) -> Market:
     for block, table in blocks.items():
         of_rows[lagrangian.places(block)] = np.nan_to_num(table)
     prices, program = Prices(of_rows[:ABSENT], duals.of_binding), problem.program
-    response = lagrangian.with_limits(duals.binding).respond(prices, program.lower, program.upper)
+    response = lagrangian.with_limits(duals.binding).evaluate(prices, program.lower, program.upper)
     return Market(duals.at_buses(problem), duals.reserves, response, True)
 
 
@@ -67,15 +66,17 @@ def as_solved(lagrangian: Lagrangian, solution: Solution, again: Duals | None) -
         posted, cost = _of_result(problem, solution), program.cost
     else:
         shadow_prices = problem.constraints.shadow_prices(again.constraints)
-        exact = _Posted(again.at_buses(problem), again.reserves, shadow_prices)
+        exact = _ResultPrices(again.at_buses(problem), again.reserves, shadow_prices)
         # What is left to pay after the cover for the corrective outages alone.
-        cost = at_duals(lagrangian, again).response.cost + _earned(problem, exact)
+        cost = at_duals(lagrangian, again).response.reduced_cost + _earned(problem, exact)
         if _missing_table(problem, solution):
-            posted = _Posted(again.prices(problem), again.reserve_prices(problem), shadow_prices)
+            posted = _ResultPrices(
+                again.prices(problem), again.reserve_prices(problem), shadow_prices
+            )
         else:
             posted = _of_result(problem, solution)
     cost = cost - _earned(problem, posted)
-    response = lagrangian.cheapest(cost, 0.0, program.lower, program.upper)
+    response = lagrangian.minimise(cost, 0.0, program.lower, program.upper)
     return Market(posted.prices, posted.reserve_prices, response, False)
 
 
@@ -106,13 +107,13 @@ def _missing_table(problem: Problem, solution: Solution) -> str:
     return ""
 
 
-def _of_result(problem: Problem, solution: Solution) -> _Posted:
+def _of_result(problem: Problem, solution: Solution) -> _ResultPrices:
     instance, periods = problem.instance, solution.dispatch.index
     prices, reserves, constraints = (
         getattr(solution, name).reindex(periods, axis=0)[instance.names(kind)].to_numpy(float).T
         for name, kind in _TABLES.items()
     )
-    return _Posted(prices * instance.step_hours, reserves * instance.step_hours, constraints)
+    return _ResultPrices(prices * instance.step_hours, reserves * instance.step_hours, constraints)
 
 
 def _of_shared_constraints(problem: Problem, prices: Floats) -> Floats:
@@ -120,7 +121,7 @@ def _of_shared_constraints(problem: Problem, prices: Floats) -> Floats:
     return np.asarray(prices * (owners_of_constraints(problem.instance) == NOBODY)[:, None])
 
 
-def _earned(problem: Problem, posted: _Posted) -> Floats:
+def _earned(problem: Problem, posted: _ResultPrices) -> Floats:
     """What one unit of each column earns."""
     constraints, period = problem.constraints, problem.program.period.clip(min=0)
     duals = -_of_shared_constraints(problem, posted.constraint_prices) * constraints.scale
@@ -152,6 +153,5 @@ def for_energy(problem: Problem, prices: Floats) -> Floats:
 def for_reserve(problem: Problem, prices: Floats) -> Floats:
     """The same. A product also earns the prices of those that it is nested in."""
     earned = np.zeros(len(problem.program.cost) + 1)
-    for block in HELD:
-        earned[problem.columns[block]] = (problem.products.counts.T @ prices)[:, None]
+    earned[problem.held_reserve] = (problem.products.counts.T @ prices)[:, None]
     return earned[:ABSENT]

@@ -1,7 +1,7 @@
-"""The units' answers to prices at their true quadratic costs.
+"""The units' pricing problems at their true quadratic costs.
 
 The model follows such a cost by a few tangents. Here a unit gets two more on either side of each
-answer, and answers again, until it stays between two that are close. So the bound always holds.
+output, and is solved again, until it stays between two that are close. So the bound always holds.
 """
 
 import copy
@@ -12,24 +12,24 @@ from scuced.formulation import Problem
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.program import ABSENT
 from scuced.numerics.arrays import Floats, Mask
-from scuced.pricing import Lagrangian, Schedules, Terms, Units
+from scuced.pricing import Lagrangian, UnitCosts, UnitSchedules, UnitSubproblems
 
 FINEST = 2.0**-14  # of the spacing of the model's tangents. It misses 10⁻¹² of a unit's cost.
 _MOST_PASSES = 30
 
 
-class QuadraticUnits(Units):
+class QuadraticSubproblems(UnitSubproblems):
     """Outputs are counted above the minimum. Lists of them are output × unit × period."""
 
     def __init__(self, problem: Problem, fineness: float) -> None:
         super().__init__(problem)
-        #: The closest tangents' spacing, over the model's. Answers are on a grid of that size.
+        #: The closest tangents' spacing, over the model's. Outputs are on a grid of that size.
         self.fineness = fineness
         self._tangents = Tangents(self.fleet, problem.program)
         self._spacing = np.where(self.fleet.span > 0, self.fleet.tangent_spacing, 1)
         self._ends = np.concatenate([[0 * self._spacing], self._widths.cumsum(axis=0)])
 
-    def respond(self, terms: Terms, must_run: Mask, may_run: Mask) -> Schedules:
+    def solve(self, terms: UnitCosts, must_run: Mask, may_run: Mask) -> UnitSchedules:
         fleet, step = self.fleet, self.fineness * self._spacing
         count = round((fleet.span / self._spacing).max()) + 1
         touching = np.minimum(np.arange(count)[:, None, None] * self._spacing, fleet.span)
@@ -38,14 +38,16 @@ class QuadraticUnits(Units):
             beside = (np.round(output / step) + np.reshape([-0.5, 0.5], (2, 1, 1))) * step
             touching = np.sort(np.concatenate([touching, beside.clip(0, fleet.span)]), axis=0)
             finer._widths, slopes = self._pieces(terms.slopes, touching)
-            schedules = Units.respond(finer, terms._replace(slopes=slopes), must_run, may_run)
+            schedules = UnitSubproblems.solve(
+                finer, terms._replace(slopes=slopes), must_run, may_run
+            )
             output = schedules.above_minimum
             is_far = np.abs(touching - output).min(axis=0) > 0.501 * step
             if not (is_far & (fleet.quadratic > 0)).any():
                 break
         return schedules
 
-    def write_details(self, schedules: Schedules, x: Floats) -> None:
+    def write_details(self, schedules: UnitSchedules, x: Floats) -> None:
         super().write_details(schedules, x)
         x[:] = self._tangents.paid_in_full(x)
 
@@ -77,6 +79,6 @@ def at_true_costs(lagrangian: Lagrangian, fineness: float = FINEST) -> Lagrangia
     if not problem.fleet.quadratic.any():
         return lagrangian
     exact, missed = copy.copy(lagrangian), problem.columns["curvature"]
-    exact.units, exact.owner = QuadraticUnits(problem, fineness), lagrangian.owner.copy()
+    exact.units, exact.owner = QuadraticSubproblems(problem, fineness), lagrangian.owner.copy()
     exact.owner[missed[missed != ABSENT]] = np.nonzero(missed != ABSENT)[0]
     return exact

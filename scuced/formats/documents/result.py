@@ -13,64 +13,39 @@ from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.output import check_ending, write_json
 from scuced.instance.times import Origin, as_timestamps
 from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Record, Solution, by_period
-from scuced.solution.security import OutageCounts
+from scuced.solution.summary import OutageCounts
+from scuced.solution.tables import PERIOD, ResultTable
 
 FORMAT_VERSION = 1
 CHECKSUM = "CHECKSUM"  # of an export. In capitals, it is a remark to the readers of instances.
 LARGEST = 8 * 2**30  # bytes: a year of results is far larger than its input
 
-_TABLES = {
-    "Is on": "commitment",
-    "Line flow (MW)": "flows",
-    "LMP ($/MWh)": "prices",
-    "Energy price ($/MWh)": "energy_prices",
-    "Storage charging rates (MW)": "charge",
-    "Storage discharging rates (MW)": "discharge",
-    "Storage level (MWh)": "level",
-    "Price-sensitive loads (MW)": "served",
-    "Load curtail (MW)": "shed",
-    "Line overflow (MW)": "overflow",
-    "Spinning reserve shortfall (MW)": "shortfall",
-    "Cost by kind ($)": "costs",
-}
-# These are written only where they hold something.
-_RARER_TABLES = {
-    "DC line flow (MW)": "dc_flows",
-    "Interface flow (MW)": "interface_flows",
-    "Interface overflow (MW)": "interface_overflow",
-    "Load curtail after outage (MW)": "outage_shortfall",
-    "Storage spill (MW)": "spill",
-    "Reserve price ($/MWh)": "reserve_prices",
-    "Reserve clearing price ($/MWh)": "reserve_clearing_prices",
-    "Emissions (t)": "emissions",
-    "Constraint parts": "constraint_parts",
-    "Constraint prices ($)": "constraint_prices",
-    "Constraint ties": "constraint_ties",
-}
-_TABLES |= _RARER_TABLES
-_RECORDS = {"Binding limits": "binding", "History": "history", "Steps": "steps"}
-_RARER_RECORDS = {"Units": "units", "Windows": "windows", "Outages": "outages"}
-_RARER_RECORDS["Constraints"] = "constraints"
-_RECORDS |= _RARER_RECORDS
-_THERMAL, _PROFILED = "Thermal production (MW)", "Profiled production (MW)"
-_RESERVE = "Spinning reserve (MW)"
 _TIMESTAMPS, _STEP = "Timestamps", "Time step (min)"
 _SCENARIOS, _WEIGHT = "Scenarios", "Scenario weight"
 _SCALARS = ("Objective ($)", "Lower bound ($)", "Solve time (s)")
-_OTHERS: tuple[str, ...] = (
-    "Format version",
-    "Status",
-    "Warnings",
-    "Diagnosis",
-    "Settings",
-    _TIMESTAMPS,
-    _STEP,
-)
 _VERDICT, _COUNTS, _INPUT = "Verdict", "Outage counts", "Input checksums"
 _COUNTED = ("Checked", "Not checked", "Would split the grid")
 _ORIGIN = _FIRST, _AMBIGUOUS = "First period", "Ambiguous date"
-_OTHERS += (_VERDICT, _COUNTS, _INPUT, *_ORIGIN, CHECKSUM)
-_KEYS = (*_OTHERS, *_SCALARS, _THERMAL, _PROFILED, _RESERVE, *_TABLES, *_RECORDS)
+_OTHER_KEYS = ["Format version", "Status", "Warnings", "Diagnosis", "Settings", _TIMESTAMPS, _STEP]
+_OTHER_KEYS += [_VERDICT, _COUNTS, _INPUT, *_ORIGIN, CHECKSUM, *_SCALARS]
+# The file has a solution's `interrupted` and `in_windows` as these entries of its "Settings".
+INTERRUPTED, WINDOW_HOURS = "interrupted", "window (h)"
+
+
+def _series_tables() -> list[ResultTable]:
+    """Those with a row for each period. In the file, output is first and nested tables are last."""
+    declared = Solution.declared(derived=False, rows=PERIOD)
+    return sorted(declared, key=lambda one: (not one.profiled_key, bool(one.levels)))
+
+
+def _record_tables() -> list[ResultTable]:
+    """All others. In the file, those that are always written are first."""
+    declared = [one for one in Solution.declared(derived=False) if one.rows != PERIOD]
+    return sorted(declared, key=lambda one: not one.always_written)
+
+
+def _file_key(name: str) -> str:
+    return Solution.declared(name=name)[0].key
 
 
 def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -90,7 +65,7 @@ def _document(solution: Solution) -> dict[str, Any]:
         **dict(zip(_SCALARS, map(_finite, (solution.cost, solution.bound, solution.seconds)))),
         "Warnings": [*solution.concessions, *solution.warnings],
         "Diagnosis": list(solution.diagnosis),
-        "Settings": solution.settings,
+        "Settings": solution.settings | ({INTERRUPTED: True} if solution.interrupted else {}),
     }
     if solution.outage_counts:
         document[_COUNTS] = dict(zip(_COUNTED, solution.outage_counts))
@@ -100,24 +75,35 @@ def _document(solution: Solution) -> dict[str, Any]:
         document[_STEP] = solution.step_minutes
     document |= {key: value for key, value in zip(_ORIGIN, solution.origin) if value}
     if solution.kept:
-        thermal = solution.dispatch.columns.isin(solution.commitment.columns)
-        document[_THERMAL] = _columns(solution.dispatch.loc[:, thermal])
-        document[_PROFILED] = _columns(solution.dispatch.loc[:, ~thermal])
-        for key, name in _TABLES.items():
-            if (table := getattr(solution, name)).size or key not in _RARER_TABLES:
-                document[key] = _columns(table)
-        document[_RESERVE] = {}
-        for (reserve, unit), series in _columns(solution.reserve).items():
-            document[_RESERVE].setdefault(reserve, {})[unit] = series
-    for key, name in _RECORDS.items():
-        if (table := getattr(solution, name)).size or key not in _RARER_RECORDS:
-            document[key] = {c: list(map(_finite, cells.tolist())) for c, cells in table.items()}
+        for declared in _series_tables():
+            document |= _series_entries(solution, declared)
+    for declared in _record_tables():
+        table = getattr(solution, declared.name)
+        if table.size or declared.always_written:
+            columns = {name: list(map(_finite, cells.tolist())) for name, cells in table.items()}
+            document[declared.key] = columns
     if solution.record:
         document[_INPUT] = solution.record
     for name, scenario in solution.scenarios.items():
         entry = {_WEIGHT: solution.weights[name], **_document(scenario)}
         document.setdefault(_SCENARIOS, {})[name] = entry
     return document
+
+
+def _series_entries(solution: Solution, declared: ResultTable) -> dict[str, Any]:
+    table = getattr(solution, declared.name)
+    if not (table.size or declared.always_written):
+        return {}
+    if declared.profiled_key:
+        is_thermal = table.columns.isin(solution.commitment.columns)
+        thermal, profiled = table.loc[:, is_thermal], table.loc[:, ~is_thermal]
+        return {declared.key: _columns(thermal), declared.profiled_key: _columns(profiled)}
+    if declared.levels:
+        nested: dict[str, Any] = {}
+        for (outer, inner), series in _columns(table).items():
+            nested.setdefault(outer, {})[inner] = series
+        return {declared.key: nested}
+    return {declared.key: _columns(table)}
 
 
 def _finite(value: Any) -> Any:
@@ -151,11 +137,12 @@ def _scenarios(entries: Any) -> dict[str, Any]:
 
 
 def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
-    document = as_object(document, _KEYS, ["Status"])
+    known = _OTHER_KEYS + [key for one in Solution.declared() for key in one.file_keys]
+    document = as_object(document, known, ["Status"])
     if (status := document["Status"]) not in STATUSES:
         raise unknown('"Status"', status, STATUSES)
     settings = _typed(document, "Settings", dict, {})
-    is_proven = status == "infeasible" and "window (h)" not in settings
+    is_proven = status == "infeasible" and WINDOW_HOURS not in settings
     defaults = math.inf, math.inf if is_proven else -math.inf, 0.0
     cost, bound, seconds = (
         float(_typed(document, key, int | float, default))
@@ -168,17 +155,21 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         diagnosis=tuple(map(str, _typed(document, "Diagnosis", list, []))),
         settings=settings,
         seconds=seconds,
+        interrupted=bool(settings.get(INTERRUPTED)),
+        in_windows=WINDOW_HOURS in settings,
         step_minutes=_typed(document, _STEP, int | None, None),
         record=_input_record(document),
         origin=_origin(document),
-        **{name: _records(document, key) for key, name in _RECORDS.items()},
+        **{one.name: _records(document, one.key) for one in _record_tables()},
     )
     if len(solution.constraints):
-        with located('"Constraints"'):
-            as_object(document["Constraints"], [*CONSTRAINT_COLUMNS, "tied"], CONSTRAINT_COLUMNS)
+        key = _file_key("constraints")
+        with located(f'"{key}"'):
+            as_object(document[key], [*CONSTRAINT_COLUMNS, "tied"], CONSTRAINT_COLUMNS)
     if solution.has_schedule:
-        as_object(document, _KEYS, ["Objective ($)"])
-    if solution.has_schedule or "Is on" in document:
+        as_object(document, known, ["Objective ($)"])
+    if solution.has_schedule or _file_key("commitment") in document:
+        as_object(document, known, [_file_key("commitment"), _file_key("dispatch")])
         tables = _schedule(document)
         with located(f'"{_TIMESTAMPS}"'):
             timestamps = as_timestamps(document.get(_TIMESTAMPS, ()), len(tables["dispatch"]))
@@ -240,34 +231,38 @@ def _records(document: dict[str, Any], key: str) -> pd.DataFrame:
 
 
 def _schedule(document: dict[str, Any]) -> dict[str, Any]:
-    as_object(document, _KEYS, ["Is on", _THERMAL])
-    series = {key: _typed(document, key, dict, {}) for key in (*_TABLES, _THERMAL, _PROFILED)}
-    with located(f'"{_RESERVE}"'):
-        series[_RESERVE] = {
-            (reserve, unit): held
-            for reserve, holders in as_object(document.get(_RESERVE, {})).items()
-            for unit, held in as_object(holders).items()
-        }
-    lists = [cells for table in series.values() for cells in table.values()]
+    """The tables that have a row for each period."""
+    stored = Solution.declared(derived=False, rows=PERIOD)
+    series = {declared: _series(document, declared) for declared in stored}
+    lists = [cells for columns in series.values() for cells in columns.values()]
     periods = next((len(cells) for cells in lists if isinstance(cells, list)), 0)
+    tables = {one.name: _table(one, columns, periods) for one, columns in series.items()}
+    if np.isin(tables["commitment"].to_numpy(), (0, 1)).all():
+        tables["commitment"] = tables["commitment"].astype(int)
+    return tables
 
-    def table(key: str) -> pd.DataFrame:
-        for name, cells in series[key].items():
-            is_list = isinstance(cells, list) and len(cells) == periods
-            if not is_list or not all(map(_is_number, cells)):
-                raise InputError(f'"{key}": "{name}": expected a list of {periods} numbers')
-        array = np.array(list(series[key].values()), dtype=float).reshape(len(series[key]), periods)
-        if key == "Is on" and np.isin(array, (0, 1)).all():
-            array = array.astype(int)
-        if key == _RESERVE:
-            return by_period(
-                array, pd.MultiIndex.from_tuples(series[key], names=["reserve", "unit"])
-            )
-        return by_period(array, list(series[key]))
 
-    series[_THERMAL] = series[_THERMAL] | series[_PROFILED]
-    keys = {**_TABLES, _THERMAL: "dispatch", _RESERVE: "reserve"}
-    return {name: table(key) for key, name in keys.items()}
+def _series(document: dict[str, Any], declared: ResultTable) -> dict[Any, Any]:
+    """A table's columns by name, as yet unchecked."""
+    columns: dict[Any, Any] = {}
+    if declared.levels:
+        with located(f'"{declared.key}"'):
+            for outer, entries in as_object(document.get(declared.key, {})).items():
+                columns |= {(outer, inner): cells for inner, cells in as_object(entries).items()}
+    else:
+        for key in declared.file_keys:
+            columns |= _typed(document, key, dict, {})
+    return columns
+
+
+def _table(declared: ResultTable, columns: dict[Any, Any], periods: int) -> pd.DataFrame:
+    for name, cells in columns.items():
+        if not (isinstance(cells, list) and len(cells) == periods and all(map(_is_number, cells))):
+            raise InputError(f'"{declared.key}": "{name}": expected a list of {periods} numbers')
+    array = np.array(list(columns.values()), dtype=float).reshape(len(columns), periods)
+    if declared.levels:
+        return by_period(array, pd.MultiIndex.from_tuples(columns, names=declared.levels))
+    return by_period(array, list(columns))
 
 
 def _is_number(cell: Any) -> bool:

@@ -17,9 +17,9 @@ def without_rounding(units: Sequence[ThermalUnit], source: str) -> tuple[Thermal
     """Only a unit that would be refused is changed. Any other fault is left for `Instance`."""
     units = [_off_at_zero(unit) for unit in units]
     convex = tuple(map(_convex, units))
-    if dented := [unit.name for unit, mended in zip(units, convex) if mended is not unit]:
+    if changed := [unit.name for unit, after in zip(units, convex) if after is not unit]:
         message = "%s: %s: the cost curve is convex but for rounding, so its dents are levelled"
-        log.warning(message, source, some(dented))
+        log.warning(message, source, some(changed))
     return convex
 
 

@@ -2,22 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from scuced.instance import Instance
 from scuced.instance.times import as_label
-from scuced.run.tables import labels
-from scuced.run.totals import with_totals
+from scuced.run.tables import labels, with_totals
 from scuced.solution import Solution
+from scuced.solution.tables import PERIOD, Join
 
-_NOT_BY_PERIOD = ("binding", "history", "steps", "units", "windows", "outages", "constraints")
-_BY_PERIOD = [
-    f.name for f in fields(Solution) if f.type == "Table" and f.name not in _NOT_BY_PERIOD
-]
-_WITH_VARYING_COLUMNS = ("costs", "outage_shortfall")
+_END_TO_END = (Join.END_TO_END, Join.ZERO_FILLED)
 
 
 class Piece(NamedTuple):
@@ -33,7 +28,15 @@ class Piece(NamedTuple):
 
 def first_periods(solution: Solution, periods: int, seconds: float) -> Solution:
     """`windows` tells of the solve as a whole, the look-ahead included."""
-    tables = {name: getattr(solution, name).iloc[:periods].copy() for name in _BY_PERIOD}
+    tables = {}
+    for declared in Solution.declared(derived=False):
+        table = getattr(solution, declared.name)
+        if declared.join in _END_TO_END:
+            tables[declared.name] = table.iloc[:periods].copy()
+        elif declared.join is Join.BY_PERIOD_COLUMN:
+            tables[declared.name] = table[table[PERIOD] <= periods]
+        elif declared.join is Join.SINGLE_WINDOW:
+            tables[declared.name] = table
     solve = {
         "periods solved": len(solution.costs),
         "status": solution.status,
@@ -42,14 +45,8 @@ def first_periods(solution: Solution, periods: int, seconds: float) -> Solution:
         "gap": solution.gap,
         "seconds": seconds,
     }
-    return Solution(
-        "feasible",
-        float(tables["costs"].to_numpy().sum()),
-        binding=solution.binding[solution.binding["period"] <= periods],
-        history=solution.history,
-        windows=pd.DataFrame([solve]),
-        **tables,
-    )
+    cost = float(tables["costs"].to_numpy().sum())
+    return Solution("feasible", cost, windows=pd.DataFrame([solve]), **tables)
 
 
 def joined(instance: Instance, pieces: Sequence[Piece], halt: Solution | None = None) -> Solution:
@@ -61,29 +58,49 @@ def joined(instance: Instance, pieces: Sequence[Piece], halt: Solution | None = 
         parts["windows"] = _windows(instance, pieces, parts["costs"])
         parts["timestamps"] = instance.timestamps[: pieces[-1].stop]
     if halt:
-        return Solution(halt.status, diagnosis=halt.diagnosis, settings=halt.settings, **parts)
+        return Solution(
+            halt.status, diagnosis=halt.diagnosis, interrupted=halt.interrupted, **parts
+        )
     cost, first = float(parts["costs"].to_numpy().sum()), parts["windows"].iloc[0]
     if len(pieces) == 1:
-        history, bound = pieces[0].solution.history, min(first["their bound ($)"], cost)
-        return Solution(first["status"], cost, bound, history=history, **parts)
+        for name in Solution.table_names(join=Join.SINGLE_WINDOW):
+            parts[name] = getattr(pieces[0].solution, name)
+        return Solution(first["status"], cost, min(first["their bound ($)"], cost), **parts)
     return Solution("feasible", cost, -math.inf, **parts)
 
 
 def _tables(pieces: Sequence[Piece]) -> dict[str, pd.DataFrame]:
-    periods, tables = pd.RangeIndex(1, pieces[-1].stop + 1, name="period"), {}
-    for name in _BY_PERIOD:
-        # A result file leaves out a table with no columns, and so its periods.
-        parts = [getattr(p.solution, name).reindex(p.solution.costs.index) for p in pieces]
-        table = pd.concat(parts).set_axis(periods)
-        tables[name] = table.fillna(0.0) if name in _WITH_VARYING_COLUMNS else table
-    names = tables["constraint_prices"].columns  # a window of release 0.1.0 has no ties
+    tables = {}
+    for declared in Solution.declared(derived=False):
+        if declared.join in _END_TO_END:
+            table = _end_to_end(pieces, declared.name)
+            tables[declared.name] = (
+                table.fillna(0.0) if declared.join is Join.ZERO_FILLED else table
+            )
+        elif declared.join is Join.BY_PERIOD_COLUMN:
+            tables[declared.name] = _renumbered(pieces, declared.name)
+    # A window of release 0.1.0 does not say which prices are tied.
+    names = tables["constraint_prices"].columns
     tables["constraint_ties"] = tables["constraint_ties"].reindex(columns=names).fillna(0.0)
-    binding = [
-        p.solution.binding.assign(period=p.solution.binding["period"] + p.first) for p in pieces
-    ]
-    binding = [b if "tied" in b else b.assign(tied=False) for b in binding]  # of release 0.1.0
-    tables["binding"] = pd.concat([b for b in binding if len(b)] or binding[:1], ignore_index=True)
+    binding = tables["binding"]
+    tables["binding"] = binding.assign(
+        tied=binding["tied"].eq(True) if "tied" in binding else False
+    )
     return tables
+
+
+def _end_to_end(pieces: Sequence[Piece], name: str) -> pd.DataFrame:
+    # A result file leaves out a table with no columns, and so its periods.
+    parts = [getattr(p.solution, name).reindex(p.solution.costs.index) for p in pieces]
+    return pd.concat(parts).set_axis(pd.RangeIndex(1, pieces[-1].stop + 1, name=PERIOD))
+
+
+def _renumbered(pieces: Sequence[Piece], name: str) -> pd.DataFrame:
+    parts = []
+    for piece in pieces:
+        table = getattr(piece.solution, name)
+        parts.append(table.assign(period=table[PERIOD] + piece.first))
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 def _windows(instance: Instance, pieces: Sequence[Piece], costs: pd.DataFrame) -> pd.DataFrame:

@@ -1,36 +1,95 @@
-"""The master of the convex hull's column generation: the cheapest mix of the plans so far.
+"""The restricted master of the convex hull's column generation, in arc-flow form.
 
-Each of its columns is a move away from the schedule: a piece of another plan, or one other column's
-move between its bounds. The weights of the pieces are a flow through their owner's states. In each
-period they add up to at most one, and the rest is the schedule's.
+It finds the cheapest convex combination of the schedules generated so far. Each of its columns is a
+move away from the given schedule: an arc, which is one period of another schedule, or one other
+column's move between its bounds. The weights of the arcs are a flow through their owner's states.
+In each period they add up to at most one, and the rest is the given schedule's.
+
+Two schedules that are in the same state after a period can swap what follows (Sadykov and
+Vanderbeck 2013). So n schedules hold far more than n paths, and each part of the horizon can
+converge by itself.
+
+The state is what a schedule has so far put into each of its owner's constraints that has later
+terms too: for a unit, its status, its output if a ramp can bind, and its recent starts and stops.
+It is measured from the given schedule's, and hashed as one sum with fixed random weights.
 """
 
 import copy
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from scuced.analysis.settlement.pieces import AS_SCHEDULED, Cutter, Piece
-from scuced.analysis.settlement.plants import TOLERANCE, Plant, with_modes
+from scuced.analysis.settlement.participants import TOLERANCE, Plant, with_modes
 from scuced.errors import numerical_trouble
-from scuced.formulation import Problem, Rows
+from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.program import ABSENT
 from scuced.formulation.reach import Reach
 from scuced.methods.model import worst_per_period
 from scuced.network.screen import Limits, without
-from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 from scuced.pricing import NO_UNIT, Lagrangian, PricedLimits, Prices
 from scuced.solvers import Clock, open_solver
 
 MOST_AT_ONCE = 2000  # of the other columns: a passing price would bring in every bus's shed load
-_REACH = ("reach up", "reach down")
+AS_SCHEDULED = 0.0  # a state
 _ROUND_OFF = 1e-9
+_DECIMALS = 8  # of two sums that count as equal
 
 
-class Mix:
+class Arc(NamedTuple):
+    """One period of one owner's schedule."""
+
+    owner: int
+    period: int
+    before: float  # the states
+    after: float
+    content: float  # a random sum of its move
+
+
+class _Splitter:
+    """Splits schedules into arcs."""
+
+    def __init__(self, program: Program, owner: Ints, own_rows: Mask) -> None:
+        """`owner` has a number for each column, or NO_UNIT."""
+        self.owner, self._period = owner, program.period.clip(min=0)
+        self._shape = int(owner.max(initial=NO_UNIT)) + 1, int(self._period.max(initial=0)) + 1
+        self._place = owner * self._shape[1] + self._period
+        random = np.random.default_rng(0)
+        self._of_columns = random.uniform(1, 2, len(owner))
+        of_rows = random.uniform(1, 2, len(own_rows))[own_rows]
+
+        matrix = program.rows.matrix[own_rows]
+        row, column = row_of_each_entry(matrix), matrix.indices
+        last = np.zeros(matrix.shape[0], dtype=int)
+        np.maximum.at(last, row, self._period[column])
+        is_open = (self._period[column] < last[row]) & (owner[column] != NO_UNIT)
+        row, column, amount = row[is_open], column[is_open], matrix.data[is_open]
+        amount = amount * of_rows[row]
+        enters, leaves = self._place[column], owner[column] * self._shape[1] + last[row]
+        places = np.append(enters, leaves), np.append(column, column)
+        shape = np.prod(self._shape), len(owner)
+        self._changes = sparse.csr_array((np.append(amount, -amount), places), shape)
+
+    def split(self, move: Floats) -> tuple[list[Arc], sparse.csr_array]:
+        """The arcs of a move away from the schedule, and each one's part of the move."""
+        columns = np.flatnonzero((move != 0) & (self.owner != NO_UNIT))
+        places = self._place[columns], columns
+        parts = sparse.csr_array((move[columns], places), self._changes.shape)
+        after = (self._changes @ move).reshape(self._shape).cumsum(axis=1).round(_DECIMALS)
+        after[:, -1] = AS_SCHEDULED
+        before = np.roll(after, 1, axis=1)
+        content = (parts @ self._of_columns).reshape(self._shape).round(_DECIMALS)
+        differs = (before != AS_SCHEDULED) | (after != AS_SCHEDULED) | (content != 0)
+        fields = (*np.nonzero(differs), before[differs], after[differs], content[differs])
+        arcs = list(map(Arc, *(field.tolist() for field in fields)))
+        return arcs, parts[differs.ravel()]
+
+
+class HullMaster:
     x: Floats
     cost: float
     prices: Prices
@@ -44,12 +103,12 @@ class Mix:
         self._is_in = program.columns_named("total shed")  # follows from its parts
         shed, totals = lagrangian.shed, lagrangian.total_shed
         self._totals = sparse.csr_array((np.ones(len(shed)), (shed, totals)), (width, width))
-        self._priced_cost: Floats | None = None  # of each column, at the last prices
-        self._own_rows = program.rows_named(*self._problem.unit_rows)
-        self._cutter = Cutter(program, lagrangian.owner, self._own_rows)
-        self._screened = _with_mixed_reach(self._problem)
-        self._sum_row = np.zeros(0, dtype=int)  # of each column that is a piece
-        self._pieces: set[Piece] = set()
+        self._reduced_cost: Floats | None = None  # of each column, at the last prices
+        self._own_rows = program.rows_with(unit_own=True)
+        self._splitter = _Splitter(program, lagrangian.owner, self._own_rows)
+        self._screened = _with_stated_reach(self._problem)
+        self._sum_row = np.zeros(0, dtype=int)  # of each column that is an arc
+        self._arcs: set[Arc] = set()
         self._flow_rows: dict[Hashable, int] = {}
         self._limit_rows = np.zeros(0, dtype=int)
         self._rows = self._add_rows(lagrangian.rows, lagrangian.rows.matrix @ schedule)
@@ -57,9 +116,10 @@ class Mix:
 
     def solve(self, clock: Clock) -> None:
         while True:
-            if (answer := self._solver.solve_lp(clock)).x is None:
+            answer = self._solver.solve_lp(clock)
+            if answer.x is None:
                 raise numerical_trouble(
-                    "the solver finds no mix of plans, though the schedule is one"
+                    "the restricted master is infeasible, though the schedule is a solution"
                 )
             x, known = self._schedule + self._moves.T @ answer.x, self.lagrangian.limits.limits
             if not len(violated := without(self._screened.violated(x), known)):
@@ -69,18 +129,18 @@ class Mix:
         self._weights = answer.x
         self.x, self.cost = x, float(self._problem.program.cost @ x)
         self.prices = self.of_shared_rows(Prices(duals[self._rows], duals[self._limit_rows]))
-        self._priced_cost = self.lagrangian.priced(self.prices)[0]
+        self._reduced_cost = self.lagrangian.reduced_costs(self.prices)[0]
 
     def of_shared_rows(self, prices: Prices) -> Prices:
-        """A row that all of an owner's plans meet needs no price."""
+        """A constraint that all of an owner's schedules meet needs no dual value."""
         is_shared = ~self._own_rows[self.lagrangian.row_numbers]
         return prices._replace(of_rows=prices.of_rows * is_shared)
 
-    def is_of_plans(self, plant: Plant) -> bool:
-        """Whether the mix is surely one of the plant's schedules, or a mix of them. It is if the
-        plant's rows hold even with the worst piece in use of each owner and period."""
+    def is_in_hull_of(self, plant: Plant) -> bool:
+        """Whether the solution is surely a convex combination of the plant's schedules. It is if
+        the plant's constraints hold even with the worst arc in use of each owner and period."""
         x = with_modes(self._problem, self.x)
-        if plant.can_follow(x):
+        if plant.is_feasible(x):
             return True
         rows = self._problem.program.rows.take(plant.rows[~self._own_rows[plant.rows]])
         used = np.flatnonzero((self._weights > _ROUND_OFF) & (self._sum_row != ABSENT))
@@ -90,44 +150,44 @@ class Mix:
         excess = np.maximum(as_scheduled + rise - rows.upper, rows.lower - as_scheduled + fall)
         return bool((excess < TOLERANCE).all())
 
-    def mix_only_plans_of(self, plants: list[Plant]) -> None:
+    def make_exact(self, plants: list[Plant]) -> None:
         """Each becomes one owner, and begins again from the schedule."""
-        owner = self._cutter.owner.copy()
+        owner = self._splitter.owner.copy()
         for plant in plants:
             owner[plant.columns], self._own_rows[plant.rows] = owner.max() + 1, True
-        dropped = np.flatnonzero(abs(self._moves) @ (owner != self._cutter.owner))
+        dropped = np.flatnonzero(abs(self._moves) @ (owner != self._splitter.owner))
         self._solver.set_bounds(dropped, np.zeros(len(dropped)), np.zeros(len(dropped)))
-        self._cutter = Cutter(self._problem.program, owner, self._own_rows)
+        self._splitter = _Splitter(self._problem.program, owner, self._own_rows)
 
-    def add_plans(self, point: Floats) -> int:
-        """Those parts of the point that would make the last mix cheaper. Say how many are new."""
+    def add_columns(self, point: Floats) -> int:
+        """Add those parts of the point that have a negative reduced cost. Say how many are new."""
         point = _completed(self._problem, point)
-        owner, move = self._cutter.owner, point - self._schedule
+        owner, move = self._splitter.owner, point - self._schedule
         gain, least = np.abs(move), _ROUND_OFF
-        if self._priced_cost is not None:
-            gain, least = self._priced_cost * (self.x - point), least * (1 + abs(self.cost) / 1e4)
+        if self._reduced_cost is not None:
+            gain, least = self._reduced_cost * (self.x - point), least * (1 + abs(self.cost) / 1e4)
         pays = np.bincount(owner + 1, gain)[owner + 1] > least
-        count = self._add_pieces(move * (pays & (owner != NO_UNIT) & (np.abs(move) > _ROUND_OFF)))
+        count = self._add_arcs(move * (pays & (owner != NO_UNIT) & (np.abs(move) > _ROUND_OFF)))
         others = np.flatnonzero((owner == NO_UNIT) & ~self._is_in & (gain > least))
         self._add_others(others[np.argsort(-gain[others], kind="stable")[:MOST_AT_ONCE]])
         return count + len(others)
 
-    def _add_pieces(self, move: Floats) -> int:
-        pieces, moves = self._cutter.cut(move)
-        new = [number for number, piece in enumerate(pieces) if piece not in self._pieces]
+    def _add_arcs(self, move: Floats) -> int:
+        arcs, moves = self._splitter.split(move)
+        new = [number for number, arc in enumerate(arcs) if arc not in self._arcs]
         if new:
-            self._pieces.update(pieces)
-            flows = self._flow_entries([pieces[number] for number in new])
-            self._add_columns(moves[new], np.zeros(len(new)), np.ones(len(new)), flows)
-            self._sum_row[-len(new) :] = [self._flow_rows[*pieces[n][:2], None] for n in new]
+            self._arcs.update(arcs)
+            flows = self._flow_entries([arcs[number] for number in new])
+            self._append_columns(moves[new], np.zeros(len(new)), np.ones(len(new)), flows)
+            self._sum_row[-len(new) :] = [self._flow_rows[*arcs[n][:2], None] for n in new]
         return len(new)
 
-    def _flow_entries(self, pieces: list[Piece]) -> sparse.csr_array:
-        """Piece × row. A period has a row for the sum of its weights, and one for each state but
+    def _flow_entries(self, arcs: list[Arc]) -> sparse.csr_array:
+        """Arc × row. A period has a row for the sum of its weights, and one for each state but
         the schedule's, in which as much weight must leave as came. Missing rows are added."""
         entries, height = [], self._solver.shape[0]
         is_sum: list[bool] = []  # of each new row
-        for number, (owner, period, before, after, _) in enumerate(pieces):
+        for number, (owner, period, before, after, _) in enumerate(arcs):
             for when, state, sign in (
                 (period, None, 1),
                 (period - 1, before, -1),
@@ -144,7 +204,7 @@ class Mix:
                 Rows(empty, np.where(is_sum, -np.inf, 0), np.where(is_sum, 1.0, 0))
             )
         signs, *places = np.array(entries).T
-        return sparse.csr_array((signs, places), (len(pieces), self._solver.shape[0]), dtype=float)
+        return sparse.csr_array((signs, places), (len(arcs), self._solver.shape[0]), dtype=float)
 
     def _add_others(self, columns: Ints) -> None:
         program, columns = self._problem.program, columns[~self._is_in[columns]]
@@ -154,9 +214,9 @@ class Mix:
         lower, upper = (
             side[columns] - self._schedule[columns] for side in (program.lower, program.upper)
         )
-        self._add_columns(moves + moves @ self._totals, lower.clip(max=0), upper.clip(min=0))
+        self._append_columns(moves + moves @ self._totals, lower.clip(max=0), upper.clip(min=0))
 
-    def _add_columns(
+    def _append_columns(
         self,
         moves: sparse.csr_array,
         lower: Floats,
@@ -171,7 +231,7 @@ class Mix:
         rows = np.append(self._rows, self._limit_rows)
         in_place = sparse.eye_array(self._solver.shape[0], format="csr")[rows]
         entries = sparse.hstack(blocks, format="csr") @ in_place
-        entries = _tidy(entries if flows is None else entries + flows)
+        entries = _without_round_off(entries if flows is None else entries + flows)
         self._solver.add_columns(moves @ self._problem.program.cost, lower, upper, entries)
         self._moves = sparse.vstack([self._moves, moves], format="csr")
         self._sum_row = np.append(self._sum_row, np.full(len(lower), ABSENT))
@@ -188,47 +248,39 @@ class Mix:
 
     def _add_rows(self, rows: Rows, at_schedule: Floats) -> Ints:
         """The schedule meets them, but for round-off."""
-        lower, upper = (
-            (rows.lower - at_schedule).clip(max=0),
-            (rows.upper - at_schedule).clip(min=0),
-        )
-        return self._solver.add_rows(Rows(_tidy(rows.matrix @ self._moves.T), lower, upper))
+        lower = (rows.lower - at_schedule).clip(max=0)
+        upper = (rows.upper - at_schedule).clip(min=0)
+        matrix = _without_round_off(rows.matrix @ self._moves.T)
+        return self._solver.add_rows(Rows(matrix, lower, upper))
 
 
-def _completed(problem: Problem, plan: Floats) -> Floats:
+def _completed(problem: Problem, point: Floats) -> Floats:
     """At its true cost, and with all the reach that it has after a corrective outage."""
-    plan = plan.copy()
+    point = point.copy()
     if problem.fleet.quadratic.any():
-        plan = Tangents(problem.fleet, problem.program).paid_in_full(plan)
+        point = Tangents(problem.fleet, problem.program).paid_in_full(point)
     if problem.security:
-        _, *reaches = problem.security.reach.at(plan, problem.fleet.period)
-        for name, reach in zip(_REACH, reaches):
-            columns = problem.columns[name]
-            plan[columns[columns != ABSENT]] = reach[: len(columns)][columns != ABSENT]
-    return plan
+        problem.security.reach.write(point)
+    return point
 
 
-class _MixedReach(Reach):
-    """A mix has the mean of its plans' reach, which can be less than that of its mean output."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem.fleet, problem.columns)
-        self._stated = [problem.columns[name] for name in _REACH]
+class _StatedReach(Reach):
+    """A convex combination has its schedules' mean reach, which can be under its own output's."""
 
     def at(self, x: Floats, periods: Ints) -> tuple[Floats, Floats, Floats]:
         output, up, down = super().at(x, periods)
-        for reach, columns in zip((up, down), self._stated):
+        for reach, columns in zip((up, down), self.columns):
             columns, of_units = columns[:, periods], reach[: len(columns)]
             of_units[columns != ABSENT] = x[columns[columns != ABSENT]].clip(min=0)
         return output, up, down
 
 
-def _with_mixed_reach(problem: Problem) -> Problem:
-    mixed = copy.copy(problem)
+def _with_stated_reach(problem: Problem) -> Problem:
+    stated = copy.copy(problem)
     if problem.security:
-        mixed.security = copy.copy(problem.security)
-        mixed.security.reach = _MixedReach(problem)
-    return mixed
+        stated.security = copy.copy(problem.security)
+        stated.security.reach = _StatedReach(problem.fleet, problem.columns)
+    return stated
 
 
 def _sums_of_largest(matrix: sparse.csr_array, group: Ints) -> Floats:
@@ -244,7 +296,7 @@ def _moved(moves: sparse.csr_array) -> Mask:
     return np.bincount(moves.indices, minlength=moves.shape[1]) > 0
 
 
-def _tidy(matrix: sparse.csr_array) -> sparse.csr_array:
+def _without_round_off(matrix: sparse.csr_array) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix)
     matrix.data[np.abs(matrix.data) < _ROUND_OFF] = 0
     matrix.eliminate_zeros()
