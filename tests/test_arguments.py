@@ -106,7 +106,8 @@ def test_a_warning_in_both_wordings(cli, save, tmp_path):
     load = save("load.csv", "hour,load (MW),wind (MW)\n1,300,20\n2,320,30")
     _, _, errors = cli("convert", GRID, tmp_path / "day.json", "--profile", load)
     assert 'not "wind (MW)": --load-column chooses another' in errors
-    assert 'not "wind (MW)": `load_column` chooses another' in scuced.read(GRID, load).warnings[0]
+    warnings = "\n".join(scuced.read(GRID, load).warnings)
+    assert 'not "wind (MW)": `load_column` chooses another' in warnings
 
 
 def test_every_argument_of_read_has_a_flag():

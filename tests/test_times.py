@@ -122,9 +122,9 @@ def test_tables_keep_their_numbers_and_can_be_had_by_timestamp(tmp_path):
 
 def test_without_fuels_a_large_fleet_is_stacked_by_cost():
     solution = scuced.solve(paper.instance(118, 1, 24))
-    stack = plots.layers.layers(solution, None, 7)
+    stack = plots.stack.layers(solution, None, 7)
     assert 2 <= len(stack) <= 5 and all(layer.label.endswith("/MWh") for layer in stack)
     assert sum(layer.mw for layer in stack).tolist() == approx(
         solution.dispatch.sum(axis=1).tolist()
     )
-    assert plots.layers.layers(solution, "unit", 7)[-1].label.endswith(" more")
+    assert plots.stack.layers(solution, "unit", 7)[-1].label.endswith(" more")

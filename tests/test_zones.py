@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 
 import scuced
-from scuced.formats.system import Region
 from scuced.formats.profile import LoadTable, read_profile
 from scuced.formats.profile.places import Places
+from scuced.formats.system import Region
 
 BUSES = ["b11", "b12", "b13", "b14"]
 BASE = np.array([[10.0], [30.0], [20.0], [20.0]])

@@ -19,10 +19,9 @@ from scuced.formats.outages import WORDS
 from scuced.formats.output import PAGE_ENDINGS, check_ending, check_writable, make_folder
 from scuced.formats.ownership import check_result_files, write_export
 from scuced.formats.reader import AllReadOptions, as_list
-from scuced.formats.scenarios import file_names, stem
-from scuced.formats.tables.scenarios import read_scenario_table
+from scuced.formats.scenarios import file_names, files_of, stem
 from scuced.formats.text import extension
-from scuced.instance.scenarios import Study
+from scuced.instance import Study
 from scuced.messages import log
 from scuced.numerics.clock import Clock
 from scuced.numerics.interrupts import ctrl_c_stops
@@ -58,7 +57,7 @@ def _check_outputs(
         taken += [value for value in as_list(option) if isinstance(value, Path)]
     taken += read
     if table := getattr(given, "scenarios", None):
-        taken += [table, *read_scenario_table(table).files()]
+        taken += [table, *files_of(table)]
     if given.contingencies not in (None, *WORDS):
         taken.append(Path(given.contingencies))
     for output in filter(None, outputs):
@@ -110,27 +109,14 @@ def solve(given: argparse.Namespace) -> int:
             discard(options["checkpoint"])
         elif "checkpoint" in options:
             log.info("run the same command again to resume, from %s", options["checkpoint"])
-        outputs.write(given.tables, partial(scuced.write_tables, solution))
-        outputs.write(given.report, partial(_write_report, instance, solution))
+        outputs.write_tables_and_report(given, instance, solution)
     finally:
         how = f"{settings['method']} on {settings['solver']} {settings['solver version']}"
         print(f"{'Instance':<12} {instance.summary()}")
         print(f"{'Method':<12} {how}, {solution.seconds:.2f} s\n{solution}")
-        for path in outputs.written:
-            print(f"{'Wrote':<12} {path}")
+        outputs.print_written()
     outputs.raise_failures()
     return EXIT_STATUS[solution.status]
-
-
-def _write_report(
-    instance: Study,
-    solution: scuced.Solution,
-    path: Path,
-    settlement: scuced.Settlement | None = None,
-) -> None:
-    from scuced.report import write_report  # loads matplotlib
-
-    write_report(instance, solution, path, settlement)
 
 
 class _Outputs:
@@ -149,6 +135,25 @@ class _Outputs:
             self.failures.append(str(error))
         except Exception as error:
             self.failures.append(f"{path}: cannot be written ({one_line(error)})")
+
+    def write_tables_and_report(
+        self,
+        given: argparse.Namespace,
+        study: Study,
+        solution: scuced.Solution,
+        settlement: scuced.Settlement | None = None,
+    ) -> None:
+        def write_page(path: Path) -> None:
+            from scuced.report import write_report  # loads matplotlib
+
+            write_report(study, solution, path, settlement)
+
+        self.write(given.tables, partial(scuced.write_tables, solution, settlement=settlement))
+        self.write(given.report, write_page)
+
+    def print_written(self) -> None:
+        for path in self.written:
+            print(f"{'Wrote':<12} {path}")
 
     def raise_failures(self) -> None:
         if self.failures:
@@ -190,29 +195,20 @@ def settle(given: argparse.Namespace) -> int:
         options = given.pricing, given.gap, given.time_limit, given.solver
         settlement = scuced.settle(instance, solution, *options)
     with ctrl_c_stops(Clock(), "interrupted: the settlement was complete, so it was written"):
-        _write_and_print(given, instance, solution, settlement)
+        outputs = _Outputs()
+        outputs.write_tables_and_report(given, instance, solution, settlement)
+        print(f"{_units_with_most_lost_opportunity(settlement)}\n\n{settlement}")
+        outputs.print_written()
+        outputs.raise_failures()
     return 0
 
 
-def _write_and_print(
-    given: argparse.Namespace,
-    instance: Study,
-    solution: scuced.Solution,
-    settlement: scuced.Settlement,
-) -> None:
-    outputs = _Outputs()
-    outputs.write(given.tables, partial(scuced.write_tables, solution, settlement=settlement))
-    outputs.write(given.report, partial(_write_report, instance, solution, settlement=settlement))
+def _units_with_most_lost_opportunity(settlement: scuced.Settlement) -> str:
     owed = settlement.units.loc[:, :"lost opportunity"].round(2) + 0.0
     owed = owed.sort_values(["lost opportunity", "revenue"], ascending=False, kind="stable")
     more = f"\nand {len(owed) - SHOWN_UNITS} more, in --tables" if len(owed) > SHOWN_UNITS else ""
-    shown = (
-        owed.head(SHOWN_UNITS).reset_index().to_string(index=False, float_format="{:,.2f}".format)
-    )
-    print(f"{shown}{more}\n\n{settlement}")
-    for path in outputs.written:
-        print(f"{'Wrote':<12} {path}")
-    outputs.raise_failures()
+    shown = owed.head(SHOWN_UNITS).reset_index()
+    return shown.to_string(index=False, float_format="{:,.2f}".format) + more
 
 
 def convert(given: argparse.Namespace) -> int:

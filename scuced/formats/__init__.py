@@ -12,15 +12,13 @@ from scuced.formats.horizon import Start
 from scuced.formats.outages import Choice
 from scuced.formats.output import write_json
 from scuced.formats.reader import AllReadOptions, InputReader, ReadOptions, Sources
-from scuced.formats.scenarios import from_files, from_table, write_scenarios
+from scuced.formats.scenarios import ScenarioSource, from_files, from_table, write_scenarios
 from scuced.formats.sources import Input
-from scuced.formats.tables.scenarios import ScenarioSource
 from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units.curtailing import Fuels
 from scuced.formats.text import extension
-from scuced.instance import Instance, Scenarios
+from scuced.instance import Instance, Scenarios, Study
 from scuced.instance.cost_curves import Segments
-from scuced.instance.scenarios import Study
 from scuced.messages import keeping_warnings, log_pending
 
 AnyInput = TypeVar("AnyInput", bound=Input)  # a list[Path] is no list[Input]

@@ -99,7 +99,7 @@ class Horizon:
             wanted = as_timestamp(start)
         if not self.all_timestamps:
             raise InputError(f"{name}: the input has no dates: give the number of a period")
-        self.refuse_ambiguous_date()
+        refuse_ambiguous(self.ambiguous_date)
         wanted, *stamps = comparable([wanted, *self.all_timestamps])
         if wanted not in stamps:
             cause = f"no period begins at {as_label(wanted)}: the input {self.describe()}"
@@ -159,16 +159,12 @@ class Horizon:
             seen[stamp] += 1
         return np.array(found)
 
-    def refuse_ambiguous_date(self) -> None:
-        """Before its dates are matched with any others."""
-        refuse_ambiguous(self.ambiguous_date)
-
     def _refuse_ambiguous_match(self, table: "Horizon") -> None:
         # Two tables that write one ambiguous date match in either reading of it.
         are_alike = self.all_timestamps[0].date() == table.all_timestamps[0].date()
         if not (self.ambiguous_date and table.ambiguous_date and are_alike):
-            self.refuse_ambiguous_date()
-            table.refuse_ambiguous_date()
+            refuse_ambiguous(self.ambiguous_date)
+            refuse_ambiguous(table.ambiguous_date)
 
     def check_time_zone(self, other: datetime, zone: TimeZone | None, source: str) -> None:
         """Against a time of another table, and the zone that it names."""
@@ -196,6 +192,7 @@ def is_period_number(start: object) -> bool:
 
 
 def refuse_ambiguous(ambiguous_date: str) -> None:
+    """Before such a date is matched with any other."""
     if ambiguous_date:
         cause = "could have its day or its month first, and has to match another date"
         raise InputError(f"{ambiguous_date} {cause}: write it as in 2031-01-25")

@@ -12,10 +12,12 @@ from scuced.errors import InputError, argument, located
 from scuced.formats.cautions import tell_of_surprises
 from scuced.formats.constraints import Constraints, refuse_uncounted_emissions, with_constraints
 from scuced.formats.horizon import Horizon, Start
+from scuced.formats.networks.generators import refuse_unclear_ramps
+from scuced.formats.networks.grid import Grid
 from scuced.formats.outages import Choice, with_outages
 from scuced.formats.profile import LoadTable, Profile
-from scuced.formats.sources import Input, OpenedInput, input_name, open_input, read_input
-from scuced.formats.system import FuelCost
+from scuced.formats.sources import Input, input_name, profile_of_system, read_input, system_of_grid
+from scuced.formats.system import System
 from scuced.formats.tables.availability import Availability, read_availability, with_availability
 from scuced.formats.tables.fleet import with_units
 from scuced.formats.tables.fuel_prices import refuse_unpriced, with_fuel_prices
@@ -57,13 +59,12 @@ class AllReadOptions(ReadOptions):
     units: Source | None
 
 
-class _BaseInstance(NamedTuple):
+class _WholeInput(NamedTuple):
     """The input with its table of units applied, over its whole horizon."""
 
-    opened: OpenedInput
-    instance: Instance
-    fuel_costs: dict[str, FuelCost]
-    nameplates: dict[str, float]
+    system: System
+    profile: Profile | None
+    table: UnitTable
 
 
 class InputReader:
@@ -77,80 +78,91 @@ class InputReader:
         self._units = UnitTable(options["units"])
         self._found = read_input(given)
         self._profiles: dict[Hashable, LoadTable] = {}
-        self._bases: dict[Hashable, _BaseInstance] = {}
+        self._whole_inputs: dict[Hashable, _WholeInput] = {}
         self._availabilities: dict[Hashable, Availability] = {}
 
     def instance(self, own: dict[str, Any] | None = None) -> Instance:
         """`own` has the options in which one scenario differs."""
         options = _with_own(self._options, own or {})
-        opened, whole, fuel_costs, _ = base = self._base(options)
-        availabilities = [
-            self._availability(source, base) for source in as_list(options["availability"])
-        ]
-        of_input = Horizon(
-            whole.periods,
-            whole.step_minutes,
-            whole.timestamps,
-            ambiguous_date=opened.system.ambiguous_date,
-        )
-        horizon = _whole_horizon(whole, of_input, opened.profile, availabilities)
+        system, profile, table = self._whole_input(options)
+        whole = system.instance
+        available = [self._availability(one, system) for one in as_list(options["availability"])]
+        of_input = Horizon(whole.periods, whole.step_minutes, whole.timestamps)
+        of_input = replace(of_input, ambiguous_date=system.ambiguous_date)
+        horizon = _whole_horizon(whole, of_input, profile, available)
         with located(self._name):
             horizon = horizon.cut(options["start"], options["hours"])
         horizon.refuse_gaps(horizon.periods.start, horizon.periods.stop)
-        instance = _over_the_horizon(whole, of_input, opened.profile, horizon, self._name)
+        instance = _over_the_horizon(whole, of_input, profile, horizon, self._name)
 
-        unpriced = dict(fuel_costs)
+        unpriced = dict(system.fuel_costs)
         instance = with_fuel_prices(instance, as_list(options["fuel_prices"]), horizon, unpriced)
         refuse_unpriced(unpriced, self._units.source)
-        instance = with_availability(instance, availabilities, horizon, self._units)
+        instance = with_availability(instance, available, horizon, self._units)
         for source in as_list(options["maintenance"]):
             instance = with_maintenance(instance, source, horizon)
         instance, replaced = with_constraints(instance, as_list(options["constraints"]))
         advice = f"give the limit for the study with {argument('constraints')}, under the same name"
         with located(self._name):
             refuse_moved_limits(whole, instance, replaced, advice)
-            refuse_uncounted_emissions(instance, replaced, opened.system.emitting_stores)
+            refuse_uncounted_emissions(instance, replaced, system.emitting_stores)
 
-        instance = self._with_outages(instance, opened)
-        opened.check(instance)
+        choice = options["contingencies"]
+        if choice is None and not isinstance(self._found, Instance):  # JSON lists its own
+            choice = "all"
+        grid = self._found if isinstance(self._found, Grid) else None
+        instance = with_outages(
+            instance, choice, grid, options["generator_outages"], options["corrective"]
+        )
+        if grid:  # this matters only once the periods and the outages are known
+            with located(grid.source):
+                refuse_unclear_ramps(grid.generators, table, instance)
         tell_of_surprises(instance, instance.name)
         return instance
 
-    def _base(self, options: AllReadOptions) -> _BaseInstance:
-        if options["load_column"] is not None and options["profile"] is None:
-            cause = f"names a column of the profile, so it needs {argument('profile')}"
-            raise InputError(f"{argument('load_column')} {cause}")
-        # A DataFrame's column may be a number.
-        column = None if options["load_column"] is None else str(options["load_column"])
+    def _whole_input(self, options: AllReadOptions) -> _WholeInput:
+        profile, column = options["profile"], options["load_column"]
+        if column is not None:
+            column = str(column)  # a DataFrame's may be a number
+            if profile is None:
+                cause = f"names a column of the profile, so it needs {argument('profile')}"
+                raise InputError(f"{argument('load_column')} {cause}")
         has_fuel_prices = bool(as_list(options["fuel_prices"]))
-        if (key := (_key(options["profile"]), column, has_fuel_prices)) not in self._bases:
-            self._bases[key] = self._opened(options["profile"], column, has_fuel_prices)
-        return self._bases[key]
+        key = _key(profile), column, has_fuel_prices
+        if key not in self._whole_inputs:
+            self._whole_inputs[key] = self._open(profile, column, has_fuel_prices)
+        return self._whole_inputs[key]
 
-    def _opened(
-        self, profile: Source | None, column: str | None, has_fuel_prices: bool
-    ) -> _BaseInstance:
-        segments, curtail = self._options["segments"], self._options["curtail"]
+    def _open(self, source: Source | None, column: str | None, has_prices: bool) -> _WholeInput:
+        found, segments = self._found, self._options["segments"]
         chords: Segments = "exact" if segments == "exact" else int(segments or DEFAULT_SEGMENTS)
         table = deepcopy(self._units)  # a network deletes the rows of units that are off
-        if not has_fuel_prices:
+        if not has_prices:
             table.keep_costs_without_a_price()
         load = None
-        if profile is not None:
-            load = self._profiles.setdefault(_key(profile), LoadTable(profile))
-        opened = open_input(self._found, self._name, load, column, table, chords)
-        instance, fuel_costs = opened.system.instance, dict(opened.system.fuel_costs)
+        if source is not None:
+            load = self._profiles.setdefault(_key(source), LoadTable(source))
+        if isinstance(found, Grid):
+            system, profile = system_of_grid(found, self._name, load, column, table, chords)
+        else:
+            system = System(found) if isinstance(found, Instance) else found
+            profile = profile_of_system(system, self._name, load, column) if load else None
+
+        instance, fuel_costs = system.instance, dict(system.fuel_costs)
         if table.source:
             units = changed_units(instance, table, chords, fuel_costs)
             with located(self._name):
                 instance = instance.with_generators(units)
-        if segments is not None and opened.grid is None:
+        if segments is not None and not isinstance(found, Grid):
             instance = self._with_chords(instance, chords)
-        if curtail is not None:
+        if (curtail := self._options["curtail"]) is not None:
             instance = curtailed(instance, curtail, table)
-        given = opened.system.nameplates.items()
-        nameplates = {name: mw for name, mw in given if not table.gives(name, "high")}
-        return _BaseInstance(opened, _with_capacities(instance, nameplates), fuel_costs, nameplates)
+        # A unit that has just been made profiled keeps its size.
+        sizes = {n: mw for n, mw in system.nameplates.items() if not table.gives(n, "high")}
+        unsized = [u for u in instance.profiled if u.capacity is None and u.name in sizes]
+        instance = with_units(instance, {u: u.replace(capacity=sizes[u.name]) for u in unsized})
+        system = replace(system, instance=instance, fuel_costs=fuel_costs, nameplates=sizes)
+        return _WholeInput(system, profile, table)
 
     def _with_chords(self, instance: Instance, segments: Segments) -> Instance:
         if not any(unit.quadratic_cost for unit in instance.units):
@@ -161,18 +173,10 @@ class InputReader:
             return instance.replace(units=[as_chords(unit, segments) for unit in instance.units])
         return instance
 
-    def _availability(self, source: Source, base: _BaseInstance) -> Availability:
-        if (key := (_key(source), base.instance.step_minutes)) not in self._availabilities:
-            self._availabilities[key] = read_availability(source, base.instance, base.nameplates)
+    def _availability(self, source: Source, system: System) -> Availability:
+        if (key := (_key(source), system.instance.step_minutes)) not in self._availabilities:
+            self._availabilities[key] = read_availability(source, system)
         return self._availabilities[key]
-
-    def _with_outages(self, instance: Instance, opened: OpenedInput) -> Instance:
-        options, choice = self._options, self._options["contingencies"]
-        if choice is None and not opened.lists_outages:
-            choice = "all"
-        return with_outages(
-            instance, choice, opened.grid, options["generator_outages"], options["corrective"]
-        )
 
 
 def _with_own(options: AllReadOptions, own: dict[str, Any]) -> AllReadOptions:
@@ -181,12 +185,6 @@ def _with_own(options: AllReadOptions, own: dict[str, Any]) -> AllReadOptions:
     for name in ("availability", "maintenance"):
         merged[name] = [*as_list(options.get(name)), *as_list(own.get(name))]
     return cast(AllReadOptions, merged)
-
-
-def _with_capacities(instance: Instance, nameplates: dict[str, float]) -> Instance:
-    """A unit that has just been made profiled keeps its size."""
-    unsized = [u for u in instance.profiled if u.capacity is None and u.name in nameplates]
-    return with_units(instance, {u: u.replace(capacity=nameplates[u.name]) for u in unsized})
 
 
 def as_list(sources: Any) -> Sequence[Any]:
@@ -201,17 +199,12 @@ def _key(source: Source | None) -> Hashable:
 
 
 def _whole_horizon(
-    instance: Instance,
-    own: Horizon,
-    profile: Profile | None,
-    availabilities: Sequence[Availability],
+    instance: Instance, own: Horizon, profile: Profile | None, tables: Sequence[Availability]
 ) -> Horizon:
     """The profile's, or else the instance's. A network alone takes that of an availability. Its
     dates come from the first of these that has any, for as many periods."""
     step = instance.step_minutes
-    others = [
-        table.horizon for table in availabilities if table.horizon.step_minutes in (None, step)
-    ]
+    others = [table.horizon for table in tables if table.horizon.step_minutes in (None, step)]
     if instance.periods > 1 or instance.timestamps or not others:
         others.insert(0, own)
     if profile:

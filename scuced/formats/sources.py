@@ -1,16 +1,16 @@
-"""Any input as a system, with the load profile that goes with it."""
+"""Any input as a system, with its load profile. Only a part of that may be wanted, so it is not
+in the instance yet."""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import pandas as pd
 
 from scuced.errors import InputError, located, some
 from scuced.formats.documents import read_instance
 from scuced.formats.networks import read_network
-from scuced.formats.networks.generators import refuse_unclear_ramps
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.matpower import Case, fields_of
 from scuced.formats.profile import LoadTable, Profile, read_profile
@@ -35,52 +35,12 @@ class PypsaNetwork(Protocol):
 Input: TypeAlias = str | os.PathLike[str] | Mapping[str, object] | PypsaNetwork
 
 
-class OpenedInput(NamedTuple):
-    """The profile is not in the instance yet: only a part of it may be wanted."""
-
-    system: System
-    profile: Profile | None
-    grid: Grid | None = None  # of a network file
-    lists_outages: bool = False
-    table: UnitTable = UnitTable(None)
-
-    def check(self, instance: Instance) -> None:
-        """Refuse what matters only once the periods and the outages are known."""
-        if self.grid:
-            with located(self.grid.source):
-                refuse_unclear_ramps(self.grid.generators, self.table, instance)
-
-
 def input_name(given: Any) -> str:
     if pypsa.is_network(given):
         return given.name or "the PyPSA network"
     if _is_pypower_case(given):
         return "the PYPOWER case"
     return str(given) if isinstance(given, str | os.PathLike) else "the input"
-
-
-def open_input(
-    found: Instance | System | Grid,
-    name: str,
-    profile: LoadTable | None,
-    column: str | None,
-    table: UnitTable,
-    segments: Segments,
-) -> OpenedInput:
-    """`found` is what `read_input` gave. It is not changed."""
-    if isinstance(found, Grid):
-        return _from_grid(found, name, profile, column, table, segments)
-    system = System(found) if isinstance(found, Instance) else found
-    lists_outages, instance = isinstance(found, Instance), system.instance
-    if profile is None:
-        return OpenedInput(system, None, None, lists_outages)
-    step = instance.step_minutes
-    places = Places(instance.names("buses"), system.regions, instance.load)
-    load = read_profile(profile, places, column, step)
-    if load.horizon.step_minutes not in (None, step):
-        steps = f"their time steps differ: {step} and {load.horizon.step_minutes} minutes"
-        raise InputError(f"{name} with {load.source}: {steps}")
-    return OpenedInput(system, load, None, lists_outages)
 
 
 def read_input(given: Input) -> Instance | System | Grid:
@@ -120,14 +80,25 @@ def _advice(given: Any) -> str:
     return ""
 
 
-def _from_grid(
+def profile_of_system(system: System, name: str, table: LoadTable, column: str | None) -> Profile:
+    instance, step = system.instance, system.instance.step_minutes
+    places = Places(instance.names("buses"), system.regions, instance.load)
+    load = read_profile(table, places, column, step)
+    if load.horizon.step_minutes not in (None, step):
+        steps = f"their time steps differ: {step} and {load.horizon.step_minutes} minutes"
+        raise InputError(f"{name} with {load.source}: {steps}")
+    return load
+
+
+def system_of_grid(
     grid: Grid,
     name: str,
     profile: LoadTable | None,
     column: str | None,
     table: UnitTable,
     segments: Segments,
-) -> OpenedInput:
+) -> tuple[System, Profile | None]:
+    """A network has no step of its own, and takes its profile's."""
     with located(name):
         bare = Instance(tuple(grid.buses()))
     load, step, shunts = None, 60, grid.shunt_load()[:, None]
@@ -156,4 +127,4 @@ def _from_grid(
             step_minutes=step,
             name=grid.source,
         )
-    return OpenedInput(System(instance), load, grid, table=table)
+    return System(instance), load

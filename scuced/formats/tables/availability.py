@@ -1,13 +1,14 @@
 """The availability: what wind, sun and water allow each unit in each period."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from scuced.errors import InputError, argument, located
 from scuced.formats.horizon import Horizon
+from scuced.formats.system import System
 from scuced.formats.tables.fleet import Unit, UnitNames, derated, own_size, with_units
 from scuced.formats.tables.headings import (
     SHARES,
@@ -37,10 +38,9 @@ class Availability(NamedTuple):
     sizes: dict[str, float]
 
 
-def read_availability(
-    source: Source, instance: Instance, nameplates: Mapping[str, float]
-) -> Availability:
-    """A share is of a unit's size. `nameplates` has it for those that have no `capacity`."""
+def read_availability(source: Source, system: System) -> Availability:
+    """A share is of a unit's size: its nameplate, if it has no `capacity`."""
+    instance, nameplates = system.instance, system.nameplates
     name, unit_names = source_name(source, "availability"), UnitNames(instance)
     sizes = {u.name: nameplates.get(u.name, own_size(u)) for u in instance.reserve_holders}
     megawatts: dict[str, Floats] = {}

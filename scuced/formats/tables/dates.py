@@ -10,7 +10,7 @@ from typing import NamedTuple
 from dateutil import parser
 
 from scuced.errors import InputError
-from scuced.formats.horizon import Horizon, TimeZone, comparable
+from scuced.formats.horizon import Horizon, TimeZone, comparable, refuse_ambiguous
 
 DAY = 24 * 60
 EPOCH = datetime(1899, 12, 30)  # of spreadsheet dates
@@ -198,7 +198,7 @@ def beside_the_horizon(
 ) -> tuple[list[datetime], list[datetime]]:
     """These times and the start of each period that is studied, in a form that can be compared."""
     times = list(map(as_time, dates))
-    horizon.refuse_ambiguous_date()
+    refuse_ambiguous(horizon.ambiguous_date)
     horizon.check_time_zone(times[0], named_time_zone(date.time_zone for date in dates), source)
     stamps = comparable([*times, *horizon.timestamps])
     return stamps[: len(times)], stamps[len(times) :]
