@@ -13,9 +13,13 @@ import pandas as pd
 
 from scuced.errors import InputError, located, unknown
 from scuced.instance import merging
-from scuced.instance.forced_outages import with_own_outages
 from scuced.instance.instance import Instance
-from scuced.instance.likeness import FieldNamer, in_the_order_of, refuse_differences
+from scuced.instance.likeness import (
+    FieldNamer,
+    in_the_order_of,
+    refuse_differences,
+    with_own_outages,
+)
 from scuced.instance.values import number
 from scuced.numerics.arrays import Floats
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from scuced.errors import some
 from scuced.instance import Instance
-from scuced.instance.all_outages import generator_outages
+from scuced.instance.contingencies import generator_outages
 from scuced.instance.times import as_label
 
 if TYPE_CHECKING:
