@@ -15,6 +15,7 @@ class SolverError(RuntimeError):
     """The solver is missing, unlicensed, out of memory or in trouble, or its cluster failed."""
 
 
+_FLAG_NAMES = {"executor": "scheduler"}  # those that differ from their argument
 _speaks_in_flags = False  # not a context variable, since a solve's own threads must see it too
 
 
@@ -26,7 +27,7 @@ def argument(name: str, value: object = None) -> str:
     if not _speaks_in_flags:
         shown = f'"{value}"' if isinstance(value, str) else value
         return f"`{name}`" if value is None else f"`{name}={shown}`"
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + _FLAG_NAMES.get(name, name).replace("_", "-")
     if value is None or value is True:
         return flag
     is_one_word = re.fullmatch(r"[\w,.:+-]+", str(value))
