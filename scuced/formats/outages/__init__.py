@@ -12,7 +12,7 @@ from scuced.formats.outages.equipment import Equipment, every
 from scuced.formats.outages.foreign import read_con, read_contab
 from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
-from scuced.instance.all_outages import GENERATORS, LINES, generator_outages
+from scuced.instance.contingencies import GENERATORS, LINES, generator_outages
 from scuced.messages import log
 from scuced.network.topology import splits_the_grid
 

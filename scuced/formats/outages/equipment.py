@@ -7,8 +7,7 @@ from typing import NamedTuple
 from scuced.errors import InputError, some
 from scuced.formats.networks.grid import Grid
 from scuced.instance import Contingency, Instance
-from scuced.instance.all_outages import generator_outages
-from scuced.instance.grid import SKIPPED_BRIDGES, outage_of
+from scuced.instance.contingencies import SKIPPED_BRIDGES, generator_outages, outage_of
 from scuced.messages import log
 from scuced.network.topology import single_outages, splits_the_grid
 

@@ -13,8 +13,8 @@ from scuced.formats.outages.equipment import every
 from scuced.formats.tables.numbers import yes_or_no
 from scuced.formats.tables.sheet import best_known_row, read_rows
 from scuced.instance import Contingency, Instance
-from scuced.instance.circuits import circuits_by_line
-from scuced.instance.grid import outage_of
+from scuced.instance.contingencies import outage_of
+from scuced.instance.grid import circuits_by_line
 
 _HEADINGS = {
     "name": r"name|outages?|contingenc(y|ies)",

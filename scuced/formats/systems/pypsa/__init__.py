@@ -19,7 +19,7 @@ from scuced.formats.systems.pypsa.components import Component, Components, accou
 from scuced.formats.systems.pypsa.folder import copy_plainly, not_pypsas
 from scuced.formats.systems.pypsa.generators import GlobalConstraints, generators, storage_units
 from scuced.instance import Bus, DCLine, Instance, Line
-from scuced.instance.circuits import as_circuits
+from scuced.instance.grid import as_circuits
 from scuced.messages import captured_warnings, log
 from scuced.numerics.arrays import Floats
 
