@@ -15,7 +15,7 @@ from scuced.formats.reader import AllReadOptions, InputReader, ReadOptions, Sour
 from scuced.formats.scenarios import ScenarioSource, from_files, from_table, write_scenarios
 from scuced.formats.sources import Input
 from scuced.formats.tables.sheet import Source
-from scuced.formats.tables.units.curtailing import Fuels
+from scuced.formats.tables.units.changes import Fuels
 from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios, Study
 from scuced.instance.cost_curves import Segments

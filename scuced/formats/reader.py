@@ -24,11 +24,10 @@ from scuced.formats.tables.fuel_prices import refuse_unpriced, with_fuel_prices
 from scuced.formats.tables.maintenance import with_maintenance
 from scuced.formats.tables.sheet import Source
 from scuced.formats.tables.units import UnitTable
-from scuced.formats.tables.units.changes import changed_units
-from scuced.formats.tables.units.curtailing import Fuels, curtailed
+from scuced.formats.tables.units.changes import Fuels, changed_units, curtailed
 from scuced.instance import Instance
+from scuced.instance.checks import refuse_moved_limits
 from scuced.instance.cost_curves import Segments, as_chords
-from scuced.instance.span_limits import refuse_moved_limits
 from scuced.instance.times import Origin
 from scuced.messages import log
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents import native
-from scuced.formats.documents.native_keys import key_of
+from scuced.formats.documents.native import key_of
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.horizon import is_period_number
 from scuced.formats.ownership import check_scenario_files, write_export

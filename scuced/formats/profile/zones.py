@@ -8,7 +8,7 @@ from scuced.errors import InputError, argument, quoted, some, unknown
 from scuced.formats.profile.places import LoadPart, Place, Places
 from scuced.formats.tables.headings import is_total
 from scuced.formats.tables.numbers import likely_number
-from scuced.formats.tables.series.columns import Role
+from scuced.formats.tables.series.columns import Kind
 from scuced.formats.tables.series.groups import Series, distinct_names
 from scuced.formats.tables.sheet import heading
 from scuced.messages import Remarks
@@ -144,7 +144,7 @@ def _likeliest_places(
     if not places.left_out(buses) or not all(title.isdigit() for title in titles):
         return buses
     whole = [found for found in by_kind.values() if len(found) > 1 and not places.left_out(found)]
-    if Role.YEAR in zones[0].group.times:  # RTS-GMLC's layout, whose numbers are areas
+    if Kind.YEAR in zones[0].group.times:  # RTS-GMLC's layout, whose numbers are areas
         as_areas = option(whole[0]) if whole else argument("load_column", "sum")
         raise InputError(
             f"{quoted(titles)} could be buses or areas: say {as_areas}, or {option(buses)}"

@@ -9,6 +9,7 @@ import numpy as np
 from scuced.errors import InputError, unknown
 from scuced.formats.tables.sheet import heading, loosely
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
+from scuced.instance.element import Role
 from scuced.numerics.arrays import Floats
 
 Unit: TypeAlias = ThermalUnit | ProfiledUnit | Storage
@@ -80,8 +81,7 @@ def derated(unit: Unit, most: Floats, is_forced: bool = False) -> Unit:
     one that `is_forced`."""
     if isinstance(unit, ThermalUnit):
         return _derated_thermal(unit, most, is_forced)
-    rates = ("charge", "discharge") if isinstance(unit, Storage) else ("power",)
-    fields = [f"{end}_{rate}" for end in ("min", "max") for rate in rates]
+    fields = unit.names_with(Role.POWER_LIMIT)
     return unit.replace(**{name: np.minimum(getattr(unit, name), most) for name in fields})
 
 

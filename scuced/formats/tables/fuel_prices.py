@@ -16,7 +16,7 @@ from scuced.formats.tables.fleet import Unit, UnitNames, with_units
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.series import by_name, read_series
-from scuced.formats.tables.series.columns import Role, find_roles
+from scuced.formats.tables.series.columns import Kind, column_kinds
 from scuced.formats.tables.series.groups import RowGroup, find_series
 from scuced.formats.tables.series.layout import read_tables
 from scuced.formats.tables.sheet import (
@@ -97,19 +97,19 @@ def _read_prices(
 
 def _by_day(sheet: Sheet) -> Sheet:
     """Columns of year, month and perhaps day become one of dates, unless there are hours too."""
-    roles = find_roles(sheet, ())
-    has_hours = {Role.HOUR, Role.PERIOD, Role.TIME_OF_DAY} & set(roles)
-    if has_hours or not {Role.YEAR, Role.MONTH} <= set(roles):
+    kinds = column_kinds(sheet, ())
+    has_hours = {Kind.HOUR, Kind.PERIOD, Kind.TIME_OF_DAY} & set(kinds)
+    if has_hours or not {Kind.YEAR, Kind.MONTH} <= set(kinds):
         return sheet
-    parts = [roles.index(role) for role in (Role.YEAR, Role.MONTH, Role.DAY) if role in roles]
-    rest = sheet.only([j for j in range(len(roles)) if j not in parts])
+    parts = [kinds.index(kind) for kind in (Kind.YEAR, Kind.MONTH, Kind.DAY) if kind in kinds]
+    rest = sheet.only([j for j in range(len(kinds)) if j not in parts])
     dates = ["-".join([*(as_text(cells[j]) for j in parts), "1"][:3]) for _, cells in sheet.rows]
     rows = [(number, [date, *cells]) for date, (number, cells) in zip(dates, rest.rows)]
     return Sheet(["date", *rest.header], rows, sheet.delimiter)
 
 
 def _is_dated(group: RowGroup) -> bool:
-    return group.times.keys() in ({Role.DATE}, {Role.TIMESTAMP})
+    return group.times.keys() in ({Kind.DATE}, {Kind.TIMESTAMP})
 
 
 def _price_in_each_period(group: RowGroup, column: int, horizon: Horizon, source: str) -> Floats:

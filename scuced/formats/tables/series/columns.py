@@ -28,7 +28,9 @@ from scuced.formats.tables.sheet import Sheet, as_text, heading, is_missing
 _INTERVALS_IN_AN_HOUR = (2, 4, 6, 12)
 
 
-class Role(Enum):
+class Kind(Enum):
+    """What a column holds."""
+
     TIMESTAMP = auto()  # a date with a time
     DATE = auto()
     YEAR = auto()
@@ -45,19 +47,19 @@ class Role(Enum):
     UNUSED = auto()
 
 
-TimeColumns = dict[Role, int]
+TimeColumns = dict[Kind, int]
 
 _NAMES = {
-    Role.REPEAT_FLAG: vocabulary("dst repeated"),
-    Role.UNUSED: vocabulary("week weekday dow season"),
-    Role.PERIOD: vocabulary("period periods t step timestep interval mtu sp isp periodo unnamed"),
-    Role.HOUR: vocabulary("""hour hours hr he hourending time timestamp datetime heure heures hora
+    Kind.REPEAT_FLAG: vocabulary("dst repeated"),
+    Kind.UNUSED: vocabulary("week weekday dow season"),
+    Kind.PERIOD: vocabulary("period periods t step timestep interval mtu sp isp periodo unnamed"),
+    Kind.HOUR: vocabulary("""hour hours hr he hourending time timestamp datetime heure heures hora
         stunde zeit uhrzeit ora"""),
-    Role.MINUTE: vocabulary("minute minutes min"),
-    Role.DATE: vocabulary("date datum fecha"),
-    Role.DAY: vocabulary("day dd dy jour tag dia"),
-    Role.MONTH: vocabulary("month mo mois monat mes"),
-    Role.YEAR: vocabulary("year yyyy yr annee jahr ano"),
+    Kind.MINUTE: vocabulary("minute minutes min"),
+    Kind.DATE: vocabulary("date datum fecha"),
+    Kind.DAY: vocabulary("day dd dy jour tag dia"),
+    Kind.MONTH: vocabulary("month mo mois monat mes"),
+    Kind.YEAR: vocabulary("year yyyy yr annee jahr ano"),
 }
 _QUALIFIERS = vocabulary("""ending end beginning begin start starting number num no of the local
     utc gmt est ept cet opr oper operating delivery trade trading market settlement data stamp index
@@ -73,7 +75,7 @@ _DAMAGED_NUMBER = re.compile(
 _SAMPLE = 100
 
 
-def time_named(title: str) -> Role | None:
+def time_named(title: str) -> Kind | None:
     """The part of the time that a heading names, if it names nothing else."""
     if units_in(title):
         return None
@@ -83,39 +85,39 @@ def time_named(title: str) -> Role | None:
     if not said <= _TIME_WORDS:
         return None
     if not title or said in ({"index"}, {"id"}):
-        return Role.PERIOD
-    if said & _NAMES[Role.MINUTE]:  # "time (min)" counts minutes, not hours
-        return Role.MINUTE
-    return next((role for role, names in _NAMES.items() if said & names), None)
+        return Kind.PERIOD
+    if said & _NAMES[Kind.MINUTE]:  # "time (min)" counts minutes, not hours
+        return Kind.MINUTE
+    return next((kind for kind, names in _NAMES.items() if said & names), None)
 
 
-def find_roles(sheet: Sheet, known: Collection[str]) -> list[Role]:
+def column_kinds(sheet: Sheet, known: Collection[str]) -> list[Kind]:
     """The cells decide, and the heading only where they are bare numbers. `known` has the names
     of the buses or units that a column may be for."""
     sample = sheet.rows[:_SAMPLE] + sheet.rows[_SAMPLE :: len(sheet.rows) // _SAMPLE + 1]
-    roles = []
+    kinds = []
     for column, title in enumerate(sheet.header):
         texts = [as_text(cells[column]) for _, cells in sample if not is_missing(cells[column])]
         is_known = title in known and time_named(title) is None
-        roles.append(Role.VALUE if is_known else _role(title, texts))
+        kinds.append(Kind.VALUE if is_known else _kind(title, texts))
 
     # When a forecast was issued tells it from the others, and is not the time of its load.
-    dated = [column for column, role in enumerate(roles) if role in (Role.TIMESTAMP, Role.DATE)]
+    dated = [column for column, kind in enumerate(kinds) if kind in (Kind.TIMESTAMP, Kind.DATE)]
     issued = [column for column in dated if _ISSUED.search(" ".join(words(sheet.header[column])))]
     if issued != dated:
         for column in issued:
-            roles[column] = Role.LABEL
+            kinds[column] = Kind.LABEL
 
-    if not {Role.TIMESTAMP, Role.TIME_OF_DAY, Role.HOUR, Role.PERIOD} & set(roles):
-        values = [column for column, role in enumerate(roles) if role is Role.VALUE]
+    if not {Kind.TIMESTAMP, Kind.TIME_OF_DAY, Kind.HOUR, Kind.PERIOD} & set(kinds):
+        values = [column for column, kind in enumerate(kinds) if kind is Kind.VALUE]
         for column in values[:-1]:
             if sheet.header[column] not in known and _counts_periods(sheet, column):
-                roles[column] = Role.PERIOD
+                kinds[column] = Kind.PERIOD
                 break
-    return roles
+    return kinds
 
 
-def _role(title: str, texts: list[str]) -> Role:
+def _kind(title: str, texts: list[str]) -> Kind:
     def mostly(test: Callable[[str], Any]) -> bool:
         return bool(texts) and 2 * sum(bool(test(text)) for text in texts) >= len(texts)
 
@@ -124,38 +126,38 @@ def _role(title: str, texts: list[str]) -> Role:
         HeadingKind.LOAD,
         HeadingKind.QUALIFIED_LOAD,
     )
-    if named in (Role.REPEAT_FLAG, Role.UNUSED):
+    if named in (Kind.REPEAT_FLAG, Kind.UNUSED):
         return named
     if mostly(is_time) and not (is_load and mostly(is_number)):
         return _kind_of_time(texts)
     if mostly(_WEEKDAY.fullmatch):
-        return Role.UNUSED
+        return Kind.UNUSED
     if named and title and mostly(lambda text: is_number(text) and parse_time(text, False)):
         return _kind_of_time(texts)
-    if named is Role.DATE and mostly(parse_count):
-        return Role.DAY
-    if named is Role.DAY and not mostly(parse_count):
-        return Role.DATE
+    if named is Kind.DATE and mostly(parse_count):
+        return Kind.DAY
+    if named is Kind.DAY and not mostly(parse_count):
+        return Kind.DATE
     if named:
-        return named if texts else Role.UNUSED
+        return named if texts else Kind.UNUSED
     if mostly(is_number):
-        return Role.LABEL if _is_identifier(said) else Role.VALUE
+        return Kind.LABEL if _is_identifier(said) else Kind.VALUE
     if mostly(lambda text: re.match(r"(HE|Hour) ?\d", text, re.IGNORECASE) and parse_count(text)):
-        return Role.HOUR
+        return Kind.HOUR
     if mostly(lambda text: text in UTC_OFFSETS and text not in ("WEST", "Z")):
-        return Role.TIME_ZONE
+        return Kind.TIME_ZONE
     # Numbers that are damaged must be refused by their place, and not pass for a column of names.
     has_numbers = any(map(is_number, texts)) and is_load
     is_damaged = mostly(_DAMAGED_NUMBER.fullmatch)
     states_a_unit = is_unit(heading(title)[1]) and not mostly(is_unit)
-    return Role.VALUE if not texts or has_numbers or is_damaged or states_a_unit else Role.LABEL
+    return Kind.VALUE if not texts or has_numbers or is_damaged or states_a_unit else Kind.LABEL
 
 
-def _kind_of_time(texts: list[str]) -> Role:
+def _kind_of_time(texts: list[str]) -> Kind:
     parsed = list(filter(None, map(parse_in_any_order, texts)))
     if all(found.day is None for found in parsed):
-        return Role.TIME_OF_DAY
-    return Role.DATE if all(found.minute is None for found in parsed) else Role.TIMESTAMP
+        return Kind.TIME_OF_DAY
+    return Kind.DATE if all(found.minute is None for found in parsed) else Kind.TIMESTAMP
 
 
 def _is_identifier(said: list[str]) -> bool:
@@ -177,37 +179,37 @@ def _counts_periods(sheet: Sheet, column: int) -> bool:
     return numbers[0] <= 1 < max(numbers) and in_order
 
 
-def choose_time_columns(sheet: Sheet, roles: list[Role]) -> TimeColumns:
+def choose_time_columns(sheet: Sheet, kinds: list[Kind]) -> TimeColumns:
     first: TimeColumns = {}
-    for column in sorted(range(len(roles)), key=lambda column: _preference(sheet, roles, column)):
-        first.setdefault(roles[column], column)
+    for column in sorted(range(len(kinds)), key=lambda column: _preference(sheet, kinds, column)):
+        first.setdefault(kinds[column], column)
 
-    def columns_of(*wanted: Role) -> TimeColumns:
-        return {role: first[role] for role in wanted if role in first}
+    def columns_of(*wanted: Kind) -> TimeColumns:
+        return {kind: first[kind] for kind in wanted if kind in first}
 
     time_of_day = (
-        columns_of(Role.TIME_OF_DAY)
-        or columns_of(Role.HOUR, Role.MINUTE)
-        or columns_of(Role.PERIOD)
+        columns_of(Kind.TIME_OF_DAY)
+        or columns_of(Kind.HOUR, Kind.MINUTE)
+        or columns_of(Kind.PERIOD)
     )
-    if Role.PERIOD in first and Role.HOUR in time_of_day and _splits_hours(sheet, first):
-        time_of_day = columns_of(Role.HOUR, Role.PERIOD)
-    hints = columns_of(Role.TIME_ZONE, Role.REPEAT_FLAG)
+    if Kind.PERIOD in first and Kind.HOUR in time_of_day and _splits_hours(sheet, first):
+        time_of_day = columns_of(Kind.HOUR, Kind.PERIOD)
+    hints = columns_of(Kind.TIME_ZONE, Kind.REPEAT_FLAG)
 
-    if stamps := [column for column, role in enumerate(roles) if role is Role.TIMESTAMP]:
+    if stamps := [column for column, kind in enumerate(kinds) if kind is Kind.TIMESTAMP]:
         best = _best_stamps(sheet, stamps)
         if not time_of_day or has_several_times_of_day(sheet, best):
-            return {Role.TIMESTAMP: best} | hints
-        first.setdefault(Role.DATE, best)
-    date = columns_of(Role.DATE) or (
-        columns_of(Role.YEAR, Role.MONTH, Role.DAY) if Role.DAY in first else {}
+            return {Kind.TIMESTAMP: best} | hints
+        first.setdefault(Kind.DATE, best)
+    date = columns_of(Kind.DATE) or (
+        columns_of(Kind.YEAR, Kind.MONTH, Kind.DAY) if Kind.DAY in first else {}
     )
     return date | time_of_day | hints if date or time_of_day else {}
 
 
-def _preference(sheet: Sheet, roles: list[Role], column: int) -> tuple[bool, bool]:
+def _preference(sheet: Sheet, kinds: list[Kind], column: int) -> tuple[bool, bool]:
     """Of two columns that count periods, one may tell how long they are."""
-    if roles[column] is not Role.PERIOD:
+    if kinds[column] is not Kind.PERIOD:
         return False, _is_row_number(sheet, column)
     has_fractions = any((parse_count(text) or 0) % 1 for text in _distinct(sheet, column))
     return not (has_fractions or stated_step(sheet.header[column])), _is_row_number(sheet, column)
@@ -240,7 +242,7 @@ def has_several_times_of_day(sheet: Sheet, column: int) -> bool:
 
 def _splits_hours(sheet: Sheet, first: TimeColumns) -> bool:
     """Whether the periods are counted within each hour, as in hour 7, interval 3."""
-    hour, period = first[Role.HOUR], first[Role.PERIOD]
+    hour, period = first[Kind.HOUR], first[Kind.PERIOD]
     pairs = {(as_text(cells[hour]), as_text(cells[period])) for _, cells in sheet.rows}
     most = max(parse_count(text) or 0 for _, text in pairs)
     fits = most in _INTERVALS_IN_AN_HOUR or (most <= 12 and stated_step(sheet.header[period]))

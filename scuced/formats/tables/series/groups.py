@@ -12,7 +12,12 @@ from scuced.formats.ledger import tell_of_unused
 from scuced.formats.tables.headings import is_unit, units_in, words
 from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import YES_OR_NO, is_number, is_percentage, read_numbers
-from scuced.formats.tables.series.columns import Role, TimeColumns, choose_time_columns, find_roles
+from scuced.formats.tables.series.columns import (
+    Kind,
+    TimeColumns,
+    choose_time_columns,
+    column_kinds,
+)
 from scuced.formats.tables.sheet import Sheet, as_text, heading, loosely
 
 _STATUSES = {*YES_OR_NO, "on", "off", "out"}
@@ -61,17 +66,17 @@ def find_series(
     sheets: dict[str, Sheet], known: Collection[str], source: str, what: str = "load"
 ) -> list[Series]:
     """`known` has the names of the buses or units that a series may be for."""
-    tables = {name: (sheet, find_roles(sheet, known)) for name, sheet in sheets.items()}
-    tables = {name: table for name, table in tables.items() if Role.VALUE in table[1]}
+    tables = {name: (sheet, column_kinds(sheet, known)) for name, sheet in sheets.items()}
+    tables = {name: table for name, table in tables.items() if Kind.VALUE in table[1]}
     if not tables:
         raise InputError(_why_no_load(sheets) if what == "load" else f"has no column of {what}")
     tell_of_unused(source, "sheet", sheets, tables)
     found = []
-    for name, (sheet, roles) in tables.items():
-        values = [column for column, role in enumerate(roles) if role is Role.VALUE]
-        groups = _groups(sheet, name if len(tables) > 1 else "", roles)
+    for name, (sheet, kinds) in tables.items():
+        values = [column for column, kind in enumerate(kinds) if kind is Kind.VALUE]
+        groups = _groups(sheet, name if len(tables) > 1 else "", kinds)
         found += [Series(group, column) for group in groups for column in values]
-        of_text = [column for column, role in enumerate(roles) if role is Role.LABEL]
+        of_text = [column for column, kind in enumerate(kinds) if kind is Kind.LABEL]
         unused = [j for j in of_text if not _names_series(j, groups, known, what)]
         _refuse_text_for_a_name(sheet, unused, known)
         tell_of_unused(source, "column", (sheet.header[j] for j in unused), ())
@@ -117,13 +122,13 @@ def _why_no_load(sheets: dict[str, Sheet]) -> str:
     return 'has no column of load: head one "load (MW)", "factor", or with a bus'
 
 
-def _groups(sheet: Sheet, sheet_name: str, roles: list[Role]) -> list[RowGroup]:
-    times = choose_time_columns(sheet, roles)
+def _groups(sheet: Sheet, sheet_name: str, kinds: list[Kind]) -> list[RowGroup]:
+    times = choose_time_columns(sheet, kinds)
     labels = {
-        column: _labels(sheet, column) for column, role in enumerate(roles) if role is Role.LABEL
+        column: _labels(sheet, column) for column, kind in enumerate(kinds) if kind is Kind.LABEL
     }
     keys = _zone_columns(sheet, times, labels) if times and labels else []
-    if times.keys() <= {Role.PERIOD}:
+    if times.keys() <= {Kind.PERIOD}:
         _check_no_times_among(sheet, {j: texts for j, texts in labels.items() if j not in keys})
     by_zone = defaultdict(list)
     zones = zip(*(labels[column] for column in keys)) if keys else [()] * len(sheet.rows)

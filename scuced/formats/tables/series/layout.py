@@ -9,8 +9,8 @@ from scuced.formats.tables.dates import is_marked_as_repeat, is_time, parse_coun
 from scuced.formats.tables.headings import HeadingKind, heading_kind, is_unit, units_in, words
 from scuced.formats.tables.numbers import is_number
 from scuced.formats.tables.series.columns import (
-    Role,
-    find_roles,
+    Kind,
+    column_kinds,
     has_several_times_of_day,
     time_named,
 )
@@ -99,7 +99,7 @@ def _without_text_rows(sheet: Sheet) -> Sheet:
     sentences under the table."""
     could_be_data = all(map(is_number, sheet.header))
     rows = [row for row in sheet.rows if could_be_data or row[1] != sheet.header] or sheet.rows
-    if any(time_named(title) is Role.HOUR for title in sheet.header[1:]):
+    if any(time_named(title) is Kind.HOUR for title in sheet.header[1:]):
         rows = [r for r in rows if filled(r[1][1:]) or not is_time(as_text(r[1][0]))] or rows
     while len(rows) > 1 and len(sheet.header) > 1 and _is_sentence(rows[-1][1]):
         rows.pop()
@@ -126,16 +126,16 @@ def _with_a_row_for_each_hour(sheet: Sheet, known: Collection[str]) -> Sheet:
         return sheet
     others = sorted(set(range(len(sheet.header))) - set(hours))
     margin = sheet.only(others)
-    roles = find_roles(margin, known)
+    kinds = column_kinds(margin, known)
     if not all(":" in sheet.header[column] for column in hours):
-        has_dates = {Role.DATE, Role.DAY, Role.TIMESTAMP} & set(roles)
+        has_dates = {Kind.DATE, Kind.DAY, Kind.TIMESTAMP} & set(kinds)
         is_named = all(sheet.header[column][:1].casefold() == "h" for column in hours)
         is_daily = len({tuple(map(as_text, cells)) for _, cells in margin.rows}) == len(sheet.rows)
-        if not (has_dates or is_named) or not is_daily or _has_times_of_day(margin, roles):
+        if not (has_dates or is_named) or not is_daily or _has_times_of_day(margin, kinds):
             return sheet  # the numbers are known
 
     # A day's total or peak is no reading. Nor is hour 25, on the days that have none.
-    kept = [column for column, role in zip(others, roles) if role is not Role.VALUE]
+    kept = [column for column, kind in zip(others, kinds) if kind is not Kind.VALUE]
     rows = [
         (number, [*(cells[j] for j in kept), sheet.header[hour], cells[hour]])
         for number, cells in sheet.rows
@@ -146,11 +146,11 @@ def _with_a_row_for_each_hour(sheet: Sheet, known: Collection[str]) -> Sheet:
     return Sheet([*titles, "hour", UNNAMED], rows, sheet.delimiter)
 
 
-def _has_times_of_day(margin: Sheet, roles: list[Role]) -> bool:
-    named = {role for role, title in zip(roles, margin.header) if title or role is Role.TIME_OF_DAY}
-    if named & {Role.TIME_OF_DAY, Role.HOUR, Role.MINUTE, Role.PERIOD}:
+def _has_times_of_day(margin: Sheet, kinds: list[Kind]) -> bool:
+    named = {kind for kind, title in zip(kinds, margin.header) if title or kind is Kind.TIME_OF_DAY}
+    if named & {Kind.TIME_OF_DAY, Kind.HOUR, Kind.MINUTE, Kind.PERIOD}:
         return True
-    stamps = [column for column, role in enumerate(roles) if role is Role.TIMESTAMP]
+    stamps = [column for column, kind in enumerate(kinds) if kind is Kind.TIMESTAMP]
     return any(has_several_times_of_day(margin, column) for column in stamps)
 
 

@@ -16,7 +16,7 @@ from scuced.formats.tables.dates import (
     parse_time,
 )
 from scuced.formats.tables.headings import says_utc, stated_step, words
-from scuced.formats.tables.series.columns import Role, TimeColumns
+from scuced.formats.tables.series.columns import Kind, TimeColumns
 from scuced.formats.tables.sheet import Sheet, as_text
 
 _MONTHS = {name.casefold(): number for number, name in enumerate(calendar.month_abbr) if name}
@@ -50,13 +50,13 @@ class RowTimes:
 
     def __post_init__(self) -> None:
         self.texts = {
-            role: [as_text(cells[column]) for _, cells in self.sheet.rows]
-            for role, column in self.columns.items()
+            kind: [as_text(cells[column]) for _, cells in self.sheet.rows]
+            for kind, column in self.columns.items()
         }
         dates = self._dates()
         self.days = [found.day or 0 for found in dates]
         self.is_calendar = bool(dates) and all(found.has_year for found in dates)
-        times = dates if Role.TIMESTAMP in self.columns else self._times_of_day()
+        times = dates if Kind.TIMESTAMP in self.columns else self._times_of_day()
         days = self.days or [0] * len(times)
         self.offsets = self._offsets(times)
         self.minutes = [
@@ -66,99 +66,99 @@ class RowTimes:
 
     @property
     def is_counted(self) -> bool:
-        return not {Role.TIMESTAMP, Role.TIME_OF_DAY} & self.columns.keys()
+        return not {Kind.TIMESTAMP, Kind.TIME_OF_DAY} & self.columns.keys()
 
     def label(self, position: int) -> str:
-        shown = (role for role in self.texts if role is not Role.REPEAT_FLAG)
-        return " ".join(self.texts[role][position] for role in shown).strip()
+        shown = (kind for kind in self.texts if kind is not Kind.REPEAT_FLAG)
+        return " ".join(self.texts[kind][position] for kind in shown).strip()
 
     def is_marked(self, position: int) -> bool:
         """Whether the file says that this row's hour comes for the second time."""
-        flags = self.texts.get(Role.REPEAT_FLAG)
+        flags = self.texts.get(Kind.REPEAT_FLAG)
         is_flagged = flags is not None and flags[position].casefold() in _YES
         return is_flagged or any(is_marked_as_repeat(t[position]) for t in self.texts.values())
 
     def fault(self, position: int, cause: str) -> IrregularTimes:
         return IrregularTimes(position, f"row {self.sheet.rows[position][0]}: {cause}")
 
-    def title(self, role: Role) -> str:
-        return self.sheet.header[self.columns[role]]
+    def title(self, kind: Kind) -> str:
+        return self.sheet.header[self.columns[kind]]
 
-    def _unreadable(self, role: Role, position: int) -> IrregularTimes:
-        return self.fault(position, f'"{self.texts[role][position]:.40}" is not a time or a date')
+    def _unreadable(self, kind: Kind, position: int) -> IrregularTimes:
+        return self.fault(position, f'"{self.texts[kind][position]:.40}" is not a time or a date')
 
-    def _parsed(self, role: Role) -> list[ParsedTime]:
+    def _parsed(self, kind: Kind) -> list[ParsedTime]:
         parsed = []
-        for position, text in enumerate(self.texts[role]):
-            if role is Role.TIME_OF_DAY and (hour := parse_count(text)) is not None:
+        for position, text in enumerate(self.texts[kind]):
+            if kind is Kind.TIME_OF_DAY and (hour := parse_count(text)) is not None:
                 found: ParsedTime | None = ParsedTime(None, hour * 60)
             else:
                 found = parse_time(text, self.day_first)
-            if found is None or (found.minute if role is Role.TIME_OF_DAY else found.day) is None:
-                raise self._unreadable(role, position)
+            if found is None or (found.minute if kind is Kind.TIME_OF_DAY else found.day) is None:
+                raise self._unreadable(kind, position)
             parsed.append(found)
         return parsed
 
-    def counts(self, role: Role) -> list[float]:
+    def counts(self, kind: Kind) -> list[float]:
         numbers = []
-        for position, text in enumerate(self.texts[role]):
-            month = _MONTHS.get(text[:3].casefold()) if role is Role.MONTH else None
+        for position, text in enumerate(self.texts[kind]):
+            month = _MONTHS.get(text[:3].casefold()) if kind is Kind.MONTH else None
             if (number := month or parse_count(text)) is None:
-                raise self._unreadable(role, position)
+                raise self._unreadable(kind, position)
             numbers.append(number)
         return numbers
 
     def _dates(self) -> list[ParsedTime]:
-        for role in (Role.TIMESTAMP, Role.DATE):
-            if role in self.columns:
-                return self._parsed(role)
-        if Role.DAY not in self.columns:
+        for kind in (Kind.TIMESTAMP, Kind.DATE):
+            if kind in self.columns:
+                return self._parsed(kind)
+        if Kind.DAY not in self.columns:
             return []
-        days = self.counts(Role.DAY)
-        if Role.MONTH not in self.columns:
+        days = self.counts(Kind.DAY)
+        if Kind.MONTH not in self.columns:
             return [ParsedTime(int(day) * DAY, None, has_year=False) for day in days]
-        months, has_year = self.counts(Role.MONTH), Role.YEAR in self.columns
+        months, has_year = self.counts(Kind.MONTH), Kind.YEAR in self.columns
         some_year = 2000 if (2, 29) in zip(months, days) else 2001
-        years = self.counts(Role.YEAR) if has_year else [some_year] * len(days)
+        years = self.counts(Kind.YEAR) if has_year else [some_year] * len(days)
         starts = [midnight(int(y), int(m), int(d)) for y, m, d in zip(years, months, days)]
         if None in starts:
             raise self.fault(starts.index(None), f'"{self.label(starts.index(None))}" is no date')
         return [ParsedTime(start, None, has_year=has_year) for start in starts]
 
     def _times_of_day(self) -> list[ParsedTime]:
-        if Role.TIME_OF_DAY in self.columns:
-            return self._parsed(Role.TIME_OF_DAY)
+        if Kind.TIME_OF_DAY in self.columns:
+            return self._parsed(Kind.TIME_OF_DAY)
         minutes = [0.0] * len(self.sheet.rows)
-        for role in (Role.HOUR, Role.MINUTE, Role.PERIOD):
-            if role in self.columns:
-                numbers = self.counts(role)
-                if role is Role.HOUR and _are_written_as_hhmm(numbers):
+        for kind in (Kind.HOUR, Kind.MINUTE, Kind.PERIOD):
+            if kind in self.columns:
+                numbers = self.counts(kind)
+                if kind is Kind.HOUR and _are_written_as_hhmm(numbers):
                     numbers = [number // 100 + number % 100 / 60 for number in numbers]
-                elif not self.days and numbers[0] > 1 and role is self._leading_count():
-                    self._refuse_late_start(role, numbers)
-                length = self._length(role, numbers)
+                elif not self.days and numbers[0] > 1 and kind is self._leading_count():
+                    self._refuse_late_start(kind, numbers)
+                length = self._length(kind, numbers)
                 minutes = [minute + number * length for minute, number in zip(minutes, numbers)]
         return [ParsedTime(None, minute) for minute in minutes]
 
-    def _refuse_late_start(self, role: Role, numbers: list[float]) -> None:
-        if role is Role.HOUR and numbers[1:3] == [2 * numbers[0], 3 * numbers[0]]:
+    def _refuse_late_start(self, kind: Kind, numbers: list[float]) -> None:
+        if kind is Kind.HOUR and numbers[1:3] == [2 * numbers[0], 3 * numbers[0]]:
             return  # each row ends a step of several hours, which is refused for that
-        counted = "hours" if role is Role.HOUR else "periods"
+        counted = "hours" if kind is Kind.HOUR else "periods"
         raise self.fault(0, f"the {counted} begin at {numbers[0]:g}, so one before it is missing")
 
-    def _leading_count(self) -> Role:
-        return Role.HOUR if Role.HOUR in self.columns else Role.PERIOD
+    def _leading_count(self) -> Kind:
+        return Kind.HOUR if Kind.HOUR in self.columns else Kind.PERIOD
 
-    def _length(self, role: Role, numbers: list[float]) -> float:
+    def _length(self, kind: Kind, numbers: list[float]) -> float:
         """The minutes for which one count of that column stands."""
-        if role is Role.MINUTE:
+        if kind is Kind.MINUTE:
             return 1
         are_whole = all(number % 1 == 0 for number in numbers)
-        if are_whole and (stated := stated_step(self.title(role))):
+        if are_whole and (stated := stated_step(self.title(kind))):
             return stated
-        if role is Role.HOUR or not are_whole:
+        if kind is Kind.HOUR or not are_whole:
             return 60
-        if Role.HOUR in self.columns:
+        if Kind.HOUR in self.columns:
             return 60 / max(*numbers, 1)
         shift = 1 if 0 in numbers else 0
         periods = [int(number) + shift for number in numbers]
@@ -168,17 +168,17 @@ class RowTimes:
             return step
         if self.days and max(periods) > 25 and max(periods) in _STEPS:
             return _STEPS[max(periods)]
-        if "settlement" in words(self.title(role)):  # Britain's, of half an hour
+        if "settlement" in words(self.title(kind)):  # Britain's, of half an hour
             return 30
         if self.days and max(periods) > 25:
-            example = f"{self.title(role)} (15 min)"
+            example = f"{self.title(kind)} (15 min)"
             raise self.fault(0, f'how long is a period? Say so in its heading, as in "{example}"')
         self.knows_step = False
         return 60
 
     def _offsets(self, times: list[ParsedTime]) -> list[int]:
         """How far each row is ahead of UTC, if all of them say."""
-        zones = self.texts.get(Role.TIME_ZONE) or [found.time_zone for found in times]
+        zones = self.texts.get(Kind.TIME_ZONE) or [found.time_zone for found in times]
         offsets = [found.offset for found in times]
         # One name throughout may be loosely meant, as "CET" often is in summer.
         if None in offsets and len(set(zones)) > 1 and set(zones) <= UTC_OFFSETS.keys():

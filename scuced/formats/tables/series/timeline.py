@@ -12,7 +12,7 @@ from scuced.errors import InputError
 from scuced.formats.horizon import Gap, TimeZone
 from scuced.formats.tables.dates import DAY, EPOCH, as_datetime, parse_time
 from scuced.formats.tables.headings import words
-from scuced.formats.tables.series.columns import Role, TimeColumns
+from scuced.formats.tables.series.columns import Kind, TimeColumns
 from scuced.formats.tables.series.row_times import IrregularTimes, RowTimes
 from scuced.formats.tables.sheet import Sheet
 from scuced.instance.times import Timestamps
@@ -75,7 +75,7 @@ def find_timeline(
 
 
 def _begins_ambiguously(times: RowTimes) -> bool:
-    texts = (times.texts[role][0] for role in (Role.TIMESTAMP, Role.DATE) if role in times.texts)
+    texts = (times.texts[kind][0] for kind in (Kind.TIMESTAMP, Kind.DATE) if kind in times.texts)
     readings = [(parse_time(text, False), parse_time(text, True)) for text in texts]
     return any(one and other and one != other for one, other in readings)
 
@@ -279,18 +279,18 @@ def _timestamps(timeline: Timeline, times: RowTimes, step: int) -> Timestamps:
 
 def _label_delay(times: RowTimes, shown: list[int], step: int) -> int:
     """How long after its period begins a row is labelled."""
-    said = {word for role in times.columns for word in words(times.title(role))}
-    if Role.PERIOD in times.columns:
-        hours = times.counts(Role.HOUR) if Role.HOUR in times.columns else [0]
-        by_period = 0 if 0 in times.counts(Role.PERIOD) else step
+    said = {word for kind in times.columns for word in words(times.title(kind))}
+    if Kind.PERIOD in times.columns:
+        hours = times.counts(Kind.HOUR) if Kind.HOUR in times.columns else [0]
+        by_period = 0 if 0 in times.counts(Kind.PERIOD) else step
         by_hour = 0 if 0 in hours else 60
         return by_period + by_hour
     if said & (_STARTS | _ENDS):
         return 0 if said & _STARTS else step
     if said == {"period"} and _OF_EIA.intersection(map(str.casefold, times.sheet.header)):
         return step
-    if times.is_counted and Role.HOUR in times.columns and Role.MINUTE not in times.columns:
-        hours = times.counts(Role.HOUR)
+    if times.is_counted and Kind.HOUR in times.columns and Kind.MINUTE not in times.columns:
+        hours = times.counts(Kind.HOUR)
         if 0 not in hours and {1, 24}.intersection(hours):
             return step
     ends_at_midnight = shown[0] % DAY == step and shown[-1] % DAY == 0
