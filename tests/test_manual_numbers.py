@@ -13,19 +13,20 @@ from scuced.formats.documents import result, strict_json
 from scuced.formats.networks import matlab_expressions
 from scuced.instance import instance, scenarios, values
 from scuced.network import factors
-from scuced.plots import schedules, style, time_axis
-from scuced.run.rolling import planner, relaxation
+from scuced.plots import schedules, style
+from scuced.run.rolling import budgets, relaxation
 from scuced.run.watch import DEFAULT_GAP
-from scuced.studies.benchmark import cases, markets, plexos, rolling, synthetic_grids
+from scuced.studies.benchmark import cases, hard, markets, plexos, rolling
 from scuced.studies.day_ahead import CORRECTIVE_SHARE
 from scuced.studies.record import ROOT
 
+REFERENCE = ROOT / "notebooks" / "manual" / "reference"
 SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def page(name):
     """On one line, so that a statement is found wherever the page breaks it."""
-    return " ".join((ROOT / name).read_text(encoding="utf-8").split())
+    return " ".join((REFERENCE / name).read_text(encoding="utf-8").split())
 
 
 def power_of_ten(number):
@@ -50,44 +51,46 @@ def emission_rates():
 
 
 STATEMENTS = {
-    "data/README.md": [
-        f"| {text.MAX_BYTES / 2**20:g} MB; a result, {result.LARGEST / 2**30:g} GB",
-        f"over {text.MAX_BYTES / 2**20:g} MB then {text.MAX_PACKING} times",
-        f"| {strict_json.MAX_NESTING} deep |",
-        f"| {instance.MAX_BUSES:,}; {instance.MAX_PERIODS:,}; ",
-        f"; {instance.MAX_BUS_PERIODS / 1e6:g} million |",
+    "inputs.md": [
+        f"decompression | {text.MAX_BYTES / 2**20:g} MB |",
+        f"| A result file | {result.LARGEST / 2**30:g} GB.",
+        f"Above {text.MAX_BYTES / 2**20:g} MB, also at most {text.MAX_PACKING} times",
+        f"| {strict_json.MAX_NESTING} levels |",
+        f"| Buses | {instance.MAX_BUSES:,} |",
+        f"| Periods | {instance.MAX_PERIODS:,} |",
+        f"| Buses × periods | {instance.MAX_BUS_PERIODS / 1e6:g} million |",
         f"| Scenarios | {scenarios.MAX_SCENARIOS:,} |",
-        f"| {matlab_expressions.MAX_ENTRIES / 1e6:g} million |",
-        f"| under {power_of_ten(values.LARGEST)} ",
+        f"matrix | {matlab_expressions.MAX_ENTRIES / 1e6:g} million |",
+        f"| Below {power_of_ten(values.LARGEST)}.",
     ],
-    "data/command-line.md": [f"`{DEFAULT_GAP:.0e}` by default".replace("e-0", "e-")],
-    "data/operations.md": [
-        texas_rule("Nuclear", synthetic_grids.RULES["nuclear"]),
-        texas_rule("Coal", synthetic_grids.RULES["coal"]),
-        texas_rule(f"Gas, from {synthetic_grids.SMALL_MW} MW", synthetic_grids.RULES["ng"]),
-        texas_rule("Smaller gas", synthetic_grids.PEAKER),
-        f"kept up to {factors.CACHED_ENTRIES * 8 / 1e6:g} MB",
+    "command-line.md": [f"`{DEFAULT_GAP:.0e}` by default".replace("e-0", "e-")],
+    "outages.md": [
+        texas_rule("Nuclear", hard.RULES["nuclear"]),
+        texas_rule("Coal", hard.RULES["coal"]),
+        texas_rule(f"Gas, from {hard.SMALL_MW} MW", hard.RULES["ng"]),
+        texas_rule("Smaller gas", hard.PEAKER),
+        f"kept in memory up to {factors.CACHED_ENTRIES * 8 / 1e6:g} MB",
     ],
-    "data/results.md": [
+    "results.md": [
         f"| Over {style.MOST_LABELS} thermal units |",
-        f"the {schedules.MOST_SWITCHING} largest that switch",
+        f"the {schedules.MOST_SWITCHING} largest units that start or stop",
         f"| Over {report.DURATION_CURVE_HOURS} hours |",
-        f"| Over {time_axis.MOST_STEPS:,} periods |",
+        f"| Over {style.MOST_STEPS:,} periods |",
     ],
-    "data/rolling.md": [
+    "rolling.md": [
         f"| Up to {relaxation.MOST_INTEGERS:,} statuses |",
-        f"| Up to about {planner.MOST_COLUMNS:,} variables |",
-        f"of {planner.FEWEST_GROUPS} to {planner.MOST_GROUPS} groups",
+        f"| Up to about {budgets.MOST_COLUMNS:,} variables |",
+        f"of {budgets.FEWEST_GROUPS} to {budgets.MOST_GROUPS} groups",
     ],
-    "data/systems.md": [
+    "systems.md": [
         rf"| Cost (\$) | {plexos.COST:,} |",
         rf"| Of that, at stops (\$) | {plexos.STOP_COST:,} | {plexos.STOP_COST:,} |",
     ],
-    "notebooks/speed.md": [
+    "../../speed.md": [
         f"of {min(cases.BUSES)} to {max(cases.BUSES):,} buses",
         f"up to {CORRECTIVE_SHARE:.0%} of its capacity",
         emission_rates(),
-        f"prices](../data/settlement.md) are solved to {markets.HULL_GAP:.2%}",
+        f"prices](manual/reference/settlement.md) are solved to {markets.HULL_GAP:.2%}",
         f"--time-limit {rolling.SECONDS_A_DAY * max(rolling.LENGTHS)} ",
         f"a time limit of {rolling.SECONDS_A_DAY} s for each day",
     ],
@@ -101,7 +104,7 @@ def test_a_page_states_the_numbers_of_the_code(name):
 
 def test_our_dispatch_costs_what_plexos_does_and_the_stated_difference():
     """test_rts_gmlc.py computes that cost, but only where it has the data."""
-    systems = page("data/systems.md")
+    systems = page("systems.md")
     (difference,) = re.findall(r"costs \\\$(\d+) more than its own", systems)
     assert f"| {plexos.COST:,} | {plexos.COST + int(difference):,} |" in systems
 
@@ -112,5 +115,5 @@ def test_the_default_penalty_of_an_interface_is_the_stated_one(example, document
         "cut": {"Branches": {example.lines[0].name: 1}, "Net flow upper limit (MW)": 10}
     }
     (interface,) = scuced.read(save("instance.json", json.dumps(written))).interfaces
-    stated = f'`"Flow limit penalty ($/MW)"`, {interface.penalty:,.0f} by default'
-    assert stated in page("data/operations.md")
+    stated = f"The cost of exceeding a limit, {interface.penalty:,.0f} by default"
+    assert stated in page("reserves.md")

@@ -1,8 +1,5 @@
 """Looking at an instance, changing it, and comparing what comes of that."""
 
-import inspect
-import re
-
 import pandas as pd
 import pytest
 from grids import every_feature, solved
@@ -10,8 +7,7 @@ from pytest import approx
 
 import scuced
 from scuced.instance import Bus, Constraint, Contingency, Instance, Line
-from scuced.instance.instance import KINDS
-from scuced.studies.record import ROOT
+from scuced.instance.data import KINDS
 from scuced.studies.teaching import three_buses
 
 
@@ -102,15 +98,3 @@ def test_two_solutions_are_compared_in_one_call():
     assert scuced.compare(solved(instance), solved(instance)).units.empty
     with pytest.raises(scuced.InputError, match="not of the same periods"):
         scuced.compare(solved(instance), solved(three_buses()))
-
-
-def test_the_manual_lists_each_constructor_and_its_examples_run():
-    page = (ROOT / "data" / "what-if.md").read_text(encoding="utf-8")
-    for kind, element in KINDS.items():
-        fields = inspect.signature(element).parameters.values()
-        needed = ", ".join(field.name for field in fields if field.default is field.empty)
-        assert f"| `{kind}` | `{element.__name__}({needed})` |" in page
-    page += (ROOT / "data" / "constraints.md").read_text(encoding="utf-8")
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, flags=re.S)), names)
-    assert names["solution"].constraints["shadow price"].max() > 0

@@ -8,7 +8,7 @@ HERE = Path(__file__).parent
 
 project = html_title = "scuced"
 root_doc = "notebooks/README"
-include_patterns = ["README.md", "CHANGELOG.md", "data/*.md", "scuced/README.md", "notebooks/**"]
+include_patterns = ["*.md", "data/sources.md", "scuced/README.md", "notebooks/**"]
 exclude_patterns = ["**/.ipynb_checkpoints", "notebooks/book/contents.md"]
 extensions = [
     "myst_nb",
