@@ -29,7 +29,7 @@ def cluster(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         advice = "needs the dask extra: pip install '.[dask]'"
-        raise InputError(f"{argument('scheduler')} {advice}") from None
+        raise InputError(f"{argument('executor')} {advice}") from None
     # Dask logs a traceback for each failure that we report in a line, even once it is closed.
     silence("distributed", "distributed.client", "tornado", "asyncio")
     try:

@@ -297,7 +297,7 @@ def test_verify_checks_what_a_stopped_run_kept():
 
 
 def test_ctrl_c_is_not_called_a_time_limit(tmp_path):
-    solution = scuced.Solution("time_limit", settings={"interrupted": True})
+    solution = scuced.Solution("time_limit", interrupted=True)
     write_report(one_bus([1], EXPENSIVE), solution, tmp_path / "p.html")
     assert solution.verdict == "interrupted before any secure schedule was found"
     assert not re.search("time.limit|True", (tmp_path / "p.html").read_text(encoding="utf-8"))

@@ -13,7 +13,7 @@ from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.outages import with_outages
 from scuced.formats.tables.units import UnitTable
-from scuced.instance import Instance, Reserve, ThermalUnit
+from scuced.instance import Bus, Instance, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
 from scuced.paper.recipe import load_shape, rated_lines
 
@@ -53,9 +53,9 @@ def day_ahead(kind: str, buses: int, periods: int = 24, seed: int = 0) -> Instan
     capacity = sum(np.max(unit.curve_mw) for unit in units)
     total = PEAK_SHARE * capacity * np.resize(load_shape(), periods) * days
     grid = Instance(
-        tuple(b.replace(load=s / shares.sum() * total) for b, s in zip(case.buses(), shares)),
+        tuple(Bus(b.name, s / shares.sum() * total) for b, s in zip(case.buses(), shares)),
         tuple(units),
-        tuple(line.replace(shift_flow=0.0) for line in case.lines()),
+        tuple(line.replace(shift_flow=0.0, resistance=None) for line in case.lines()),
         reserves=(Reserve("r1", tuple(0.05 * total)),) if rich else (),
         periods=periods,
         name=f"{kind}-{buses}",

@@ -17,11 +17,11 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from scuced.errors import SolverError, some
+from scuced.errors import SolverError, argument, some
 from scuced.instance import Instance
 from scuced.instance.times import period_name
 from scuced.messages import log
-from scuced.run.rolling.checkpoint import Checkpoint
+from scuced.run.rolling.checkpoint import Checkpoint, enforced_in
 from scuced.run.rolling.enforcement import Backtracking, LazyEnforcement, ViolatedLimits
 from scuced.run.rolling.joining import Piece, first_periods, joined
 from scuced.run.rolling.prices import priced_as_a_whole
@@ -32,7 +32,6 @@ from scuced.solution import Solution
 from scuced.solvers import Clock, Stopped
 
 BACKTRACKING_DEPTHS = (0, 1, 2, 4)  # pieces that are solved again with an infeasible window
-ENFORCED = "enforced limits"  # in a piece's settings, for a run that resumes after it
 QUIET_SECONDS = 2.0  # between two lines of progress, but for the first and the last
 
 
@@ -45,8 +44,8 @@ def solve_in_windows(
 ) -> Solution:
     if options.executor and options.method in ("screening", "extensive"):
         log.warning(
-            "the executor or cluster is not used: the windows are solved in order, "
-            "and %s has no subproblems to send out",
+            "%s is not used: the windows are solved in order, and %s has no subproblems for it",
+            argument("executor"),
             options.method,
         )
     horizon = None
@@ -56,7 +55,7 @@ def solve_in_windows(
         horizon = RollingHorizon(WindowSolver(instance, plan, options._replace(jobs=jobs), clock))
         return horizon.solve(checkpoint)
     except KeyboardInterrupt:
-        halt = Solution("time_limit", settings={"interrupted": True})
+        halt = Solution("time_limit", interrupted=True)
         return joined(instance, horizon.pieces if horizon else [], halt)
     finally:
         for piece in horizon.pieces if horizon else ():
@@ -93,13 +92,14 @@ class RollingHorizon:
     def solve(self, checkpoint: Checkpoint | None) -> Solution:
         windows, instance = self.windows, self.windows.instance
         for saved in checkpoint.load() if checkpoint else ():
-            self._resume_after(saved)
+            self._enforcement.names = enforced_in(saved, windows.planner.limits.limited)
+            self._append(saved)
         progress = _ProgressLog(instance, windows.plan, self.end)
         try:
             while self.end < instance.periods:
                 if piece := self.add_window():
                     if checkpoint:
-                        checkpoint.save(piece)
+                        checkpoint.save(piece, self._enforcement.names)
                     progress.report(piece)
         except _NoSchedule as failure:
             return joined(instance, self.pieces, failure.solution)
@@ -132,12 +132,6 @@ class RollingHorizon:
     def _state_at(self, period: int) -> State:
         return next((k.before for k in self._kept[::-1] if k.piece.first == period), self.state)
 
-    def _resume_after(self, piece: Piece) -> None:
-        """Release 0.1.0 enforced every limit, and did not say so."""
-        every = self.windows.planner.limits.limited
-        self._enforcement.names = frozenset(piece.solution.settings.get(ENFORCED, every))
-        self._append(piece)
-
     def _append(self, piece: Piece) -> None:
         """In place of any pieces from its first period on."""
         before = self._state_at(piece.first)
@@ -159,10 +153,10 @@ class RollingHorizon:
         log.info("solving again from %s, now with the limit %s", where, names)
 
     def _next_piece(self, windows_left: int) -> Piece:
-        began, plan, names = time.perf_counter(), self.windows.plan, self._enforcement.names
+        began, plan = time.perf_counter(), self.windows.plan
         stop = plan.later(self.end, plan.window)
         attempts = self._attempts(stop, BACKTRACKING_DEPTHS)
-        if names:
+        if self._enforcement.names:
             attempt, solution = self._solved_under_limits(attempts, stop, windows_left)
             if attempt == Attempt(0, plan.periods) and attempt != attempts[0]:
                 stop = plan.periods
@@ -170,10 +164,8 @@ class RollingHorizon:
             attempt, solution = self._first_schedule(attempts, windows_left)
             if not solution.has_schedule:
                 raise _NoSchedule(self._infeasible(self._causes(Attempt(self.end, stop, False))))
-        warnings = self._warnings(attempt, attempts[0])
         kept = first_periods(solution, stop - attempt.first, time.perf_counter() - began)
-        kept = kept.replace(settings={ENFORCED: sorted(names)}, warnings=warnings)
-        return Piece(attempt.first, kept)
+        return Piece(attempt.first, kept.replace(warnings=self._warnings(attempt, attempts[0])))
 
     def _attempts(self, stop: int, counts: Sequence[int]) -> list[Attempt]:
         """The window as planned, and then what might make it feasible. The targets are our own

@@ -7,19 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scuced.instance import Constraint, Instance, Storage
-from scuced.instance.element import Element
+from scuced.instance import Constraint, Instance, Storage, ThermalUnit
+from scuced.instance.element import Element, Role
 from scuced.instance.instance import KINDS
 from scuced.numerics.arrays import Floats, Ints
 from scuced.run.rolling.state import State
 
 FEWEST_GROUPS = 6  # between two edges, if there are as many periods
-_NOT_AVERAGED = ("curve_mw", "curve_cost")  # the mean of convex curves need not be convex
-# What ties a unit's periods together has no meaning between groups. Its statuses are bounds.
-_UNTIED: dict[str, Any] = {
-    **dict.fromkeys(("ramp_up", "ramp_down", "startup_limit", "shutdown_limit"), math.inf),
-    **{"min_uptime": 0.0, "min_downtime": 0.0, "must_run": False, "fixed_status": None},
-}
+# The mean of convex curves need not be convex.
+_NOT_AVERAGED = ThermalUnit.names_with(Role.COST_CURVE)
 
 
 class PeriodGroups(NamedTuple):
@@ -134,12 +130,13 @@ class TimeAggregation:
             changed = element.changed_series(shortened)
             if isinstance(element, Storage):  # only its levels at the two ends count
                 changed |= {"min_level": 0.0, "max_level": np.max(element.max_level)}
-                changed |= {"startup_cost": 0.0, "shutdown_cost": 0.0}
-                changed["min_final_level"], changed["max_final_level"] = map(
-                    float, element.final_range()
-                )
+                least, most = element.final_range()
+                changed |= {"min_final_level": float(least), "max_final_level": float(most)}
             changed |= changes.get(kind, {}).get(element.name, {})
-            return element.replace(**changed | (_UNTIED if kind == "units" else {}))
+            if isinstance(element, ThermalUnit):  # its given statuses become bounds
+                changed |= {"must_run": False, "fixed_status": None}
+            # Groups do not follow each other, so nothing may couple them.
+            return element.replace(**changed | element.defaults(Role.TIES_PERIODS))
 
         elements = {kind: [part(kind, e) for e in getattr(whole, kind)] for kind in KINDS}
         by_period = [part("constraints", c) for c in whole.constraints if not c.ties_periods]

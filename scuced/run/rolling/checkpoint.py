@@ -1,17 +1,14 @@
 """A folder with a result file for each finished window, from which a killed run resumes."""
 
-import hashlib
-import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from scuced.errors import InputError, argument, located
 from scuced.formats.documents import native
-from scuced.formats.documents.native_keys import EMISSIONS
 from scuced.formats.documents.result import read_solution, write_solution
 from scuced.formats.documents.strict_json import read_json
 from scuced.formats.output import make_folder, write_json
@@ -24,6 +21,7 @@ from scuced.verify import verify
 
 _STUDY, _PIECE = "study.json", "from-period-{:06}.json"
 _INPUT, _FORMAT = "the input", "format"  # release 0.1.0 wrote no format
+_ENFORCED = "enforced limits"  # in the settings of a piece's file
 _OF_A_PIECE = b'{\n  "Format version": '  # how its file begins
 _FROM_AN_EARLIER_RELEASE = (
     "%s: an earlier release wrote it, and read the input differently. "
@@ -38,9 +36,8 @@ class Checkpoint:
         """A time limit and the number of jobs may change between runs. Nothing else may."""
         self._folder = folder = Path(folder)
         self._can_save = True
-        document = json.dumps(_what_decides_the_schedule(instance)).encode()
         study = {
-            _INPUT: hashlib.sha256(document).hexdigest(),
+            _INPUT: native.digest(instance),
             "--window": plan.window_hours,
             "--lookahead": plan.lookahead_hours,
             "--method": getattr(options.method, "__name__", str(options.method)),
@@ -100,16 +97,21 @@ class Checkpoint:
             yield piece
             first = piece.stop
 
-    def save(self, piece: Piece) -> None:
+    def save(self, piece: Piece, enforced: Collection[str]) -> None:
         """What is left of an earlier run must never be taken for the sequel of this piece."""
         try:
             if self._can_save:
                 own, sequel = _free_to_replace(self._path(piece.first)), self._path(piece.stop)
                 _free_to_replace(sequel).unlink(missing_ok=True)
-                write_solution(piece.solution, own)
+                write_solution(piece.solution.replace(settings={_ENFORCED: sorted(enforced)}), own)
         except (InputError, OSError) as error:
             self._can_save = False
             log.warning("%s, so a later run can resume only from there", error)
+
+
+def enforced_in(saved: Piece, every: Collection[str]) -> frozenset[str]:
+    """The limits that it was solved under. Release 0.1.0 enforced every one, and did not say so."""
+    return frozenset(saved.solution.settings.get(_ENFORCED, every))
 
 
 def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
@@ -117,16 +119,6 @@ def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
     if key == _INPUT:
         return key
     return f"{argument(key.removeprefix('--'))} (it was {earlier.get(key)})"
-
-
-def _what_decides_the_schedule(instance: Instance) -> dict[str, Any]:
-    """Without emission rates that nothing counts, which an older release's folder lacks too."""
-    listed = instance.replace(all_line_outages=False, all_generator_outages=False)
-    document = native.to_document(listed)  # the list decides, not the way it was chosen
-    if not (instance.emission_prices or instance.constraints):
-        for unit in document.get("Generators", {}).values():
-            unit.pop(EMISSIONS, None)
-    return document
 
 
 def _beginning(path: Path, size: int) -> bytes | None:

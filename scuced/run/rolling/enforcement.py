@@ -33,13 +33,6 @@ LONG_RUN, FORECAST_EVERY = 60, 7  # windows that are left, and between two forec
 FORECAST_MARGIN = 0.1  # of the rest, beyond the forecast's own error on the windows so far
 LARGE = 300_000  # columns of a solve that is worth its time only if there is no other schedule
 BYTES_PER_COLUMN = 700  # at the least
-SHORTFALLS = (
-    "shed load",
-    "overflow",
-    "reserve shortfall",
-    "interface overflow",
-    "shed after an outage",
-)
 _UNLIMITED_STORE: dict[str, float | None] = {
     **{"min_level": 0.0, "initial_level": 1e6, "max_level": 2e6, "loss": 0.0},
     **dict.fromkeys(("min_final_level", "max_final_level")),
@@ -200,7 +193,7 @@ class Backtracking:
     def _penalties(self, first: int, solution: Solution) -> float:
         """For shortfalls, and for the user's own soft constraints: a budget's price is not paid."""
         instance = self._windows.instance
-        paid = float(solution.costs.filter(SHORTFALLS).sum().sum())
+        paid = float(solution.costs.filter(self._windows.shortfall_kinds).sum().sum())
         own = slice(first, first + len(solution.costs))
         for constraint in (c for c in instance.constraints if c.penalty > 0):
             if constraint.over == PERIOD:

@@ -1,7 +1,7 @@
 """The prices of a schedule that was found in windows.
 
 Where a window's duals are not unique, the rules for prices take the lowest. The window cannot see
-that the periods before it rule those out: it would give away the last of the water, for example.
+that the periods before it rule those out: it would price the last of the water at 0, say.
 So a limit's price is carried from each window to the next, and a small study is priced as a whole.
 """
 
@@ -22,17 +22,14 @@ from scuced.numerics.blas import single_threaded
 from scuced.run.points import stated_point
 from scuced.run.rolling.limits import stands_for, step_name
 from scuced.run.rolling.state import PRICE, State
-from scuced.run.tables import SHADOW_PRICE, tables, with_totals
+from scuced.run.tables import tables, with_totals
 from scuced.solution import Solution
+from scuced.solution.tables import SHADOW_PRICE
 from scuced.solvers import Clock, Stopped
 from scuced.verify.schedule import Schedule
 
 MOST_COLUMNS = 50_000  # of a study that is priced as a whole
 SMALL_STEP = 1e-3  # MW: more than a solver's tolerance, and too little to reach another limit
-_PRICES = (
-    *("prices", "energy_prices", "reserve_prices", "reserve_clearing_prices"),
-    *("constraint_prices", "constraint_ties"),
-)
 
 
 def priced_as_a_whole(
@@ -60,8 +57,7 @@ def priced_as_a_whole(
     solution = _with_prices(instance, solution, found)
     if not instance.constraints:
         return solution
-    names = "commitment dispatch costs constraint_parts constraint_prices constraint_ties"
-    totals = with_totals(instance, {name: getattr(solution, name) for name in names.split()})
+    totals = with_totals(instance, solution.stored_tables())
     return solution.replace(constraints=totals["constraints"])
 
 
@@ -70,7 +66,8 @@ def with_carried_prices(
 ) -> Solution:
     """A window's solution, in which each limit's price falls from the last window's only as far as
     the dispatch requires. The schedule stays as it is."""
-    if not (steps := list(_carried_steps(part, solution, state))):
+    steps = list(_carried_steps(part, solution, state))
+    if not steps:
         return solution
     charged = part.replace(constraints=[*part.constraints, *steps])
     search = Search(Problem(charged, network.over(charged)), solver, 0.0)
@@ -84,7 +81,10 @@ def _carried_steps(part: Instance, solution: Solution, state: State) -> Iterator
     small step before it, whose penalty brings the price back."""
     for name, used in state.get("used", {}).items():
         own = [c for c in part.constraints if stands_for(c.name, name)]
-        if not (own and used[PRICE] and len(weights := weights_per_mw(part, own[0]))):
+        if not (own and used[PRICE]):
+            continue
+        weights = weights_per_mw(part, own[0])
+        if not len(weights):
             continue
         sign, price = np.sign(used[PRICE]), abs(used[PRICE])
         now = sign * solution.constraint_prices[[c.name for c in own]].iloc[0].sum()
@@ -134,4 +134,5 @@ def _with_prices(instance: Instance, solution: Solution, found: dict[str, Any]) 
         unpriced = unpriced.assign(**{SHADOW_PRICE: 0.0, "tied": False})
         binding = pd.concat([binding, unpriced]) if len(binding) else unpriced
     binding = binding.sort_values("period", kind="stable", ignore_index=True)
-    return solution.replace(binding=binding, **{name: found[name] for name in _PRICES})
+    prices = {name: found[name] for name in Solution.table_names(is_price=True)}
+    return solution.replace(binding=binding, **prices)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scuced.errors import argument, located
+from scuced.formulation import Program
 from scuced.instance import Instance
 from scuced.instance.times import periods_in
 from scuced.methods.search import Hint, Search
@@ -86,6 +87,7 @@ class WindowSolver:
         self.storage_targets = StorageTargets(instance)
         self.planner = BudgetPlanner(instance, self.network, self.storage_targets, options)
         self.last: _LastSolve | None = None
+        self.shortfall_kinds: list[str] = []  # of cost; known once a window has a schedule
         self._seconds: tuple[tuple[float, float], ...] = ()  # to a first schedule, and in all
 
     def attempt(
@@ -130,6 +132,7 @@ class WindowSolver:
         search = run.search
         if search and search.best and leaves_hint:
             self.last = _LastSolve(first, _hint_from(search), part.names("constraints"))
+            self.shortfall_kinds = _shortfall_kinds(search.problem.program)
             self._seconds += ((run.seconds_to_schedule, time.perf_counter() - began),)
         return solution
 
@@ -143,6 +146,12 @@ class WindowSolver:
         least, usual = np.median(self._seconds[-RECENT:], axis=0) if self._seconds else (0.0, even)
         set_aside = max(MARGIN * least, min(usual, even))
         return min(MOST_TIME_SHARES * even, remaining - (windows_left - 1) * set_aside)
+
+
+def _shortfall_kinds(program: Program) -> list[str]:
+    """The columns of `costs` that are penalties, but not for the user's constraints."""
+    blocks = program.column_properties.values()
+    return [block.cost_kind for block in blocks if block.slack and block.element != "constraints"]
 
 
 def _hint_from(search: Search) -> Hint:
