@@ -11,7 +11,7 @@ from scuced import paper
 from scuced.instance import Bus, Contingency, Instance, Line
 from scuced.network import BASE_CASE, Network, factors, screen, topology
 from scuced.studies.teaching import three_buses
-from scuced.verify.circuit import Circuit, Grid
+from scuced.verify.circuit import Circuit, Wiring
 
 
 def balanced(instance, seed=0):
@@ -118,7 +118,9 @@ def test_zero_impedance_is_the_limit_of_a_small_reactance(seed):
         fresh = dense_flows(nearly, injection, lost := set(group) - ties)
         assert flows_after(network, flows, number) == approx(fresh, abs=1e-3)
         in_service = np.array([name not in lost for name in grid.names("lines")])
-        assert Circuit(Grid(exact), in_service).power_flow(injection)[0] == approx(fresh, abs=1e-3)
+        assert Circuit(Wiring(exact), in_service).power_flow(injection)[0] == approx(
+            fresh, abs=1e-3
+        )
 
 
 def test_a_switch_keeps_its_rating(method, solver):

@@ -207,8 +207,8 @@ class Problem:
     ) -> Limits:
         """The limits that a point violates, or comes within a share `margin` of, worst first.
 
-        Of the `corrective` outages, and on a very large grid, only some failures are given, but none
-        only if all pass.
+        Of the `corrective` outages, and on a very large grid, only some failures are given, but
+        none only if all pass.
         """
         periods = np.arange(self.periods) if periods is None else periods
         allowance = values(x, self.columns["overflow"][:, periods])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scuced.instance import Contingency, Instance
-from scuced.instance.grid import line_outages
+from scuced.instance.contingencies import line_outages
 from scuced.numerics.arrays import Ints
 from scuced.numerics.graphs import bridges, islands
 

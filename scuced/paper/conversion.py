@@ -8,8 +8,8 @@ from scipy.sparse import coo_array, csgraph
 
 from scuced.errors import InputError, some
 from scuced.instance import Instance
+from scuced.instance.data import KINDS
 from scuced.instance.element import Element
-from scuced.instance.instance import KINDS
 from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.paper.data import Data
 
@@ -21,7 +21,7 @@ _MODELLED = {
     "units": {
         *("startup_costs", "startup_delays", "shutdown_cost", "initial_status", "initial_power"),
         *("emissions", "fuel_curve_mw", "fuel_curve", "startup_fuel", "fuel_emissions"),
-        *("fuel", "corrective_limit", "free_first_ramp"),
+        *("corrective_limit", "free_first_ramp"),
     },
 }
 
@@ -84,8 +84,8 @@ def _extras(instance: Instance, kind: str, element: Element) -> Iterator[str]:
         elif field.name == "penalty":
             is_extra = np.max(value) >= 0
         else:
-            is_optional = field.default is not MISSING and field.name not in _MODELLED[kind]
-            is_extra = is_optional and value != field.default
+            can_matter = field.compare and field.name not in _MODELLED[kind]
+            is_extra = can_matter and field.default is not MISSING and value != field.default
         if is_extra:
             yield field.name
     if len(set(getattr(element, "startup_costs", ()))) > 1:

@@ -9,6 +9,8 @@ import numpy as np
 
 from scuced.formulation import Problem
 from scuced.instance import Bus, Constraint, Instance, ProfiledUnit, ThermalUnit
+from scuced.instance.data import KINDS
+from scuced.instance.element import Element, Role
 from scuced.instance.emissions import weights_per_mw
 from scuced.instance.times import period_name
 from scuced.methods.screening import screening
@@ -18,7 +20,6 @@ from scuced.solvers import Clock, Stopped
 
 GAP = 0.01
 IMBALANCE_WEIGHT = 1000.0  # so that an imbalance is named only where no overload would do
-_FREE_STORE = dict.fromkeys(("charge_cost", "discharge_cost", "startup_cost", "shutdown_cost"), 0.0)
 # Each rule that can forbid a status, and the fields that lift it.
 _RULES: dict[str, dict[str, Any]] = {
     "minimum uptime": {"min_uptime": 0.0},
@@ -44,27 +45,22 @@ def softened(instance: Instance) -> Instance:
     def price(penalty: object, weight: float = 1.0) -> Floats:
         return np.where(np.broadcast_to(np.array(penalty), instance.periods) < 0, weight, 0.0)
 
-    def free(unit: ThermalUnit) -> ThermalUnit:
-        """Its start-up delays stay, for the fuel of each kind of start."""
-        costs = {name: [0.0] * len(getattr(unit, name)) for name in ("curve_cost", "startup_costs")}
-        return unit.replace(shutdown_cost=0.0, quadratic_cost=0.0, **costs)
+    def soft(element: Element) -> Element:
+        penalties = {
+            name: price(getattr(element, name)) for name in element.names_with(Role.PENALTY)
+        }
+        return element.without_costs().replace(**penalties)
 
+    kinds = [kind for kind in KINDS if kind not in ("contingencies", "constraints")]
+    elements: dict[str, Any] = {kind: list(map(soft, getattr(instance, kind))) for kind in kinds}
     return instance.replace(
-        units=list(map(free, instance.units)),
-        profiled=[unit.replace(cost=0.0) for unit in instance.profiled],
-        storage=[unit.replace(**_FREE_STORE) for unit in instance.storage],
-        flexible_loads=[load.replace(revenue=0.0) for load in instance.flexible_loads],
-        dc_lines=[link.replace(cost=0.0) for link in instance.dc_lines],
-        emission_prices=(),
+        **elements,
         constraints=[
             c.replace(penalty=(c.penalty < 0) / _weight_of_a_mw(instance, c))
             for c in instance.constraints
         ],
+        emission_prices=(),
         balance_penalty=price(instance.balance_penalty, IMBALANCE_WEIGHT),
-        **{
-            kind: [part.replace(penalty=price(part.penalty)) for part in getattr(instance, kind)]
-            for kind in ("lines", "interfaces", "reserves")
-        },
     )
 
 
