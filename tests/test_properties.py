@@ -17,7 +17,7 @@ from scuced.formulation.rounding import rounding_cuts
 from scuced.instance import Contingency
 from scuced.methods import METHODS, Search
 from scuced.methods.model import Model
-from scuced.methods.screening.relaxation import Relaxation
+from scuced.methods.screening.relaxation import RootRelaxation
 from scuced.solvers import Stopped
 from scuced.solvers.conditioning import FOR_LP
 
@@ -108,7 +108,7 @@ def test_rounding_cuts_cut_off_the_relaxation_and_no_schedule():
     for seed in range(60):
         instance = random_grid(seed, 6, 5, 3) if seed % 2 else every_feature(seed)
         search = Search(problem := Problem(instance), gap=0)
-        relaxation = Relaxation(search, Model(problem, "highs", precision=FOR_LP))
+        relaxation = RootRelaxation(search, Model(problem, "highs", precision=FOR_LP))
         with suppress(Stopped):  # as it is once the instance is proven infeasible
             relaxation.screen()
         if search.bound == math.inf:

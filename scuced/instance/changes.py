@@ -1,13 +1,14 @@
-"""A unit changed in the words of a table of units: by the hour, and with no curve to write out."""
+"""A unit as a table of units states it: by the hour, and with no curve to write out."""
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from scuced.errors import InputError, located
+from scuced.errors import InputError, argument, located
 from scuced.instance.cost_curves import Curve, Segments, between, from_polynomial
 from scuced.instance.units import ProfiledUnit, ThermalUnit
-from scuced.instance.values import CONVERTERS
+from scuced.instance.values import FLAG, NUMBER
 from scuced.messages import log
 
 Generator = ThermalUnit | ProfiledUnit
@@ -25,17 +26,32 @@ WORDS = {
     "profiled": "profiled",
     "in_service": "in_service",
 }
-_COSTS = ("quadratic", "marginal", "no_load")
+_COSTS = ("quadratic_cost", "marginal", "no_load")
 _OF_PROFILED = {"low": "min_power", "high": "max_power", "marginal": "cost"}
 
 
-def reworded(unit: Generator, changes: dict[str, Any], hours: float) -> Generator | None:
+def table_columns(units: Sequence[ThermalUnit], hours: float) -> dict[str, Any]:
+    """Some of `WORDS`, averaged over the periods. The marginal cost is the curve's mean slope."""
+    ends = [(u.curve_mw[0], u.curve_mw[-1], u.curve_cost[0], u.curve_cost[-1]) for u in units]
+    low, high, cost_at_low, cost_at_high = np.array([list(map(np.mean, four)) for four in ends]).T
+    quadratic = np.array([unit.quadratic_cost for unit in units])
+    slope = (cost_at_high - cost_at_low) / np.where(high > low, high - low, np.inf)
+    slope += quadratic * (low + high)
+    return {
+        "min_output": low,
+        "max_output": high,
+        "marginal_cost": slope / hours,
+        "no_load_cost": (cost_at_low + quadratic * low**2 - slope * low) / hours,
+    }
+
+
+def with_changes(unit: Generator, changes: dict[str, Any], hours: float) -> Generator | None:
     """With `WORDS` applied, and then its own fields. None if it is taken out of service."""
     row, fields = {}, dict(changes)
     for word in WORDS.keys() & changes.keys():
-        kind = "bool" if word in ("profiled", "in_service") else "float"
+        of_value = FLAG if word in ("profiled", "in_service") else NUMBER
         with located(word):
-            row[WORDS[word]] = CONVERTERS[kind](fields.pop(word))
+            row[WORDS[word]] = of_value.convert(fields.pop(word))
     if not row.pop("in_service", True):
         return None
     if ("heat_rate" in row) != ("fuel_price" in row):
@@ -76,8 +92,12 @@ def changed(unit: Generator, row: Row, segments: Segments, hours: float) -> Gene
         if "marginal" not in row and not is_proportional(unit):
             log.warning("unit %s is profiled, so it pays its mean marginal cost alone", unit.name)
         unit = as_profiled(burning(unit))
-    for key in row.keys() - {*_OF_PROFILED, "fuel"}:
-        raise InputError(f"unit {unit.name} is profiled, so it has no {_in_words(key)}")
+    return _changed_profiled(unit, row, hours)
+
+
+def _changed_profiled(unit: ProfiledUnit, row: Row, hours: float) -> ProfiledUnit:
+    _refuse_other_keys(unit, row, _OF_PROFILED, "profiled")
+    row = _for_one_period(unit, row, hours)
     if "marginal" in row:
         row["marginal"] *= hours
     if row.get("high") and unit.capacity == unit.size == 0:
@@ -125,16 +145,18 @@ def output_limits(row: Row, low: float, high: float) -> tuple[float, float]:
     if not -1e12 < low <= high < 1e12:
         raise InputError(
             f"needs finite output limits in order, not {low:g} to {high:g} MW: "
-            "give a min output or max output with --units"
+            f"give a min output or max output with {argument('units')}"
         )
     return low, high
 
 
 def _changed_thermal(unit: ThermalUnit, row: Row, segments: Segments, hours: float) -> ThermalUnit:
-    if given := {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}:
-        row |= zip(
-            ("curve_mw", "curve_cost", "quadratic_cost"), _curve(unit, given, segments, hours)
-        )
+    of_curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
+    _refuse_other_keys(unit, row, (), "thermal")
+    row = _for_one_period(unit, row, hours)
+    if of_curve:
+        curve = _curve(unit, of_curve, segments, hours)
+        row |= {"curve_mw": curve.mw, "curve_cost": curve.cost, "quadratic_cost": curve.quadratic}
     if "startup_costs" in row:
         categories = max(len(row.get("startup_fuel", unit.startup_fuel)), 1)
         row["startup_costs"] = (row["startup_costs"],) * categories
@@ -143,7 +165,6 @@ def _changed_thermal(unit: ThermalUnit, row: Row, segments: Segments, hours: flo
         row = ThermalUnit.starting_off(-row["initial_status"]) | row
     elif "initial_power" in row:
         row["free_first_ramp"] = False
-    row |= {name: row[name] * hours for name in ("ramp_up", "ramp_down") if name in row}
     unit = unit.replace(**row)
     if all(np.ndim(point) == 0 for point in unit.curve_mw + unit.curve_cost):
         unit.check()  # here the row can be named; series are checked later
@@ -162,6 +183,14 @@ def _curve(unit: ThermalUnit, given: dict[str, float], segments: Segments, hours
     return between(mw, cost, low, high)._replace(quadratic=unit.quadratic_cost)
 
 
-def _in_words(key: str) -> str:
-    costs = {"no_load": "no-load cost", "quadratic": "quadratic cost"}
-    return costs.get(key, key.replace("_", " ").replace("costs", "cost"))
+def _for_one_period(unit: Generator, row: Row, hours: float) -> Row:
+    """A table states by the hour what the unit holds per step."""
+    per_step = [name for name, attribute in unit.attributes().items() if attribute.per_step]
+    return row | {name: row[name] * hours for name in per_step if name in row}
+
+
+def _refuse_other_keys(unit: Generator, row: Row, words: Collection[str], kind: str) -> None:
+    for key in row:
+        if key not in words and key not in unit.attributes():
+            what = key.replace("no_load", "no-load cost").replace("_", " ").replace("costs", "cost")
+            raise InputError(f"unit {unit.name} is {kind}, so it has no {what}")

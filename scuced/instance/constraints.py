@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from scuced.errors import quoted, unknown
-from scuced.instance.element import HARD, Element, FieldError
+from scuced.instance.element import (
+    Element,
+    FieldError,
+    Role,
+    attribute,
+    limit_penalty,
+    penalty_on_other_step,
+    times,
+)
+from scuced.instance.grid import circuits_by_line
 from scuced.instance.values import FloorSeries, LimitSeries, Terms, collapse
 from scuced.numerics.arrays import Floats, Ints
 
@@ -57,13 +66,24 @@ class Constraint(Element):
     or beside emissions, MW become MWh and "on" becomes hours.
     """
 
-    terms: Terms  #: by kind, each name with its weight
-    over: str = PERIOD  #: or "day" or "horizon"
-    upper_limit: LimitSeries = math.inf  #: one number, or one for each period or day
-    lower_limit: FloorSeries = -math.inf
-    penalty: float = HARD  #: for each unit of excess
-    hours_before: float = 0.0  #: of the first day, that lie before period 1
+    # fmt: off
+    terms: Terms = attribute(key="Terms", doc="By kind of term, each name with its weight")
+    over: str = attribute(PERIOD, key="Over", doc=f"The span of the sum: {', '.join(SPANS)}")
+    upper_limit: LimitSeries = attribute(
+        math.inf, key="Upper limit", role=Role.RIGHT_HAND_SIDE,
+        doc="One number, or one for each period or day")
+    lower_limit: FloorSeries = attribute(
+        -math.inf, key="Lower limit", role=Role.RIGHT_HAND_SIDE,
+        doc="One number, or one for each period or day")
+    penalty: float = limit_penalty(
+        key="Penalty ($)", unit="$",
+        doc="The price of each unit of excess. If negative, the constraint is hard")
+    hours_before: float = attribute(
+        0.0, key="Hours before", unit="h", doc="The hours of the first day that precede period 1")
+    # fmt: on
+
     label = "constraint"
+    shared_because = "this must be the same in every scenario"
 
     def changed_series(self, change: Callable[[str, tuple[Any, ...]], Any]) -> dict[str, Any]:
         return super().changed_series(change) if self.over == PERIOD else {}
@@ -73,12 +93,32 @@ class Constraint(Element):
             ("over", "span", [self.over], SPANS),
             ("terms", "kind of term", self.kinds, TERM_KINDS),
         ):
-            for word in (word for word in words if word not in known):
-                raise FieldError(self, field, f"{unknown(what, word, known)}: use {quoted(known)}")
+            for word in words:
+                if word not in known:
+                    cause = f"{unknown(what, word, known)}: use {quoted(known)}"
+                    raise FieldError(self, field, cause)
         self._require(len(set(self.kinds)) == len(self.kinds), "terms", "lists a kind twice")
         self._ordered(*LIMITS)
         self._require(0 <= self.hours_before < 24, "hours_before", "is from 0 up to 24")
         self._require(self.over == DAY or not self.hours_before, "hours_before", "is for a day")
+        super().check()
+
+    def on_other_step(self, ratio: float) -> Self:
+        """What is stated for one period depends on its span and its terms."""
+        if self.over != PERIOD or set(SWITCHES).issuperset(self.kinds):
+            return self
+        if self.is_of_amounts:  # tonnes in a period
+            return self.replace(**{name: times(getattr(self, name), ratio) for name in LIMITS})
+        return self.replace(penalty=penalty_on_other_step(self.penalty, ratio))
+
+    def on_circuits(self, branch_names: Collection[str]) -> Constraint:
+        """With the flow of a line as the sum of its circuits' flows."""
+        circuits, terms = circuits_by_line(branch_names), []
+        for kind, weights in self.terms:
+            if kind == "flow":
+                weights = tuple((c, w) for name, w in weights for c in circuits.get(name, [name]))
+            terms.append((kind, weights))
+        return self.replace(terms=terms)
 
     def fitted(self, periods: int, step_minutes: int) -> Constraint:
         """Its limits must be as many as its spans."""
@@ -110,7 +150,7 @@ class Constraint(Element):
     def _span_numbers(self, periods: int, step_minutes: int) -> Ints:
         if self.over == DAY:
             return (self._minutes_before + step_minutes * np.arange(periods)) // (24 * 60)
-        return np.arange(periods) * (self.over == PERIOD)
+        return np.arange(periods) if self.over == PERIOD else np.zeros(periods, dtype=int)
 
     @property
     def _minutes_before(self) -> int:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from scuced.errors import InputError
+from scuced.errors import InputError, argument
 from scuced.instance.units import ThermalUnit
 from scuced.numerics.arrays import Floats
 
@@ -40,7 +40,7 @@ def from_polynomial(
     else:
         raise InputError(
             f"its cost is of degree {polynomial.degree()}, and only a quadratic one can be exact: "
-            "give --segments a number"
+            f"give {argument('segments')} a number"
         )
     return Curve(mw, polynomial(mw))
 

@@ -1,17 +1,126 @@
-"""What every part of an instance has: a name, and fields that are checked when it is made."""
+"""What every element of an instance has: a name, and attributes that are each declared once.
+
+The instance file, the table of units, `table`, `change`, `cut`, a change of step, scenarios, a
+result's record and the manual's reference all follow from the declarations.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self, TypeVar
+from dataclasses import MISSING, dataclass, field, fields, replace
+from enum import Flag, auto
+from functools import partial
+from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
 import numpy as np
 
 from scuced.errors import InputError, unknown
-from scuced.instance.values import CONVERTERS, SERIES_KINDS
+from scuced.instance.values import NAME, ValueType, always, collapse, value_type
 
 HARD = -1.0  # any negative penalty makes its constraint hard
+REQUIRED: Any = MISSING  # in place of a default
+_PER_STEP = " per step"
+
+
+class Role(Flag):
+    """What an attribute is to the model, for code that treats all such attributes alike."""
+
+    NONE = 0
+    PENALTY = auto()  # the price of a violation, or negative for a hard constraint
+    COST_CURVE = auto()  # the points of a convex curve, which only make sense together
+    TIES_PERIODS = auto()  # at its default, it does not couple one period to another
+    INITIAL_STATE = auto()  # what the periods before the first leave behind
+    POWER_LIMIT = auto()  # a bound in MW, which a derating caps
+    FORECAST = auto()  # differs between a forecast and the day itself
+    RIGHT_HAND_SIDE = auto()  # stands only there, so the cost of a dispatch is convex in it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attribute:
+    """The declaration of one field of an element. The field's annotation, from `values`, gives its
+    `type`, and so says whether it may vary by period."""
+
+    default: Any
+    key: str  #: in the instance file
+    doc: str  #: one line, for the manual
+    unit: str = ""  #: if it ends in "per step", the value grows with the length of a period
+    heading: str | tuple[str, ...] = ()  #: in a table of units, with any other spellings
+    file_default: Any = ...  #: if the instance file's is another, or REQUIRED
+    not_negative: bool = False
+    refers_to: str = ""  #: the names that it holds are of these: "buses", "generators", ...
+    role: Role = Role.NONE
+    #: between scenarios. By default, only numbers that may vary by period may differ.
+    may_differ: bool | None = None
+    shared_part: Callable[[Any], Any] | None = None  #: what of it may not differ all the same
+    reason: str | Callable[[], str] = ""  #: why not; by default the element's `shared_because`
+    compare: bool = True  #: False if no schedule depends on it: `==` and the record ignore it
+    descriptive: bool = False  #: if nothing in a result does: a checkpoint ignores it too
+
+    name: str = ""  # these two come from the field
+    type: ValueType = NAME
+
+    @property
+    def per_period(self) -> bool:
+        return self.type.per_period
+
+    @property
+    def per_step(self) -> bool:
+        return self.unit.endswith(_PER_STEP)
+
+    @property
+    def hourly_unit(self) -> str:
+        """As a table of units states it: "MW per step" is MW/h, and "$/MW per step" is $/MWh."""
+        return self.unit.replace(_PER_STEP, "h" if "/" in self.unit else "/h")
+
+    @property
+    def is_cost(self) -> bool:
+        return self.unit.startswith("$") and Role.PENALTY not in self.role
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        return always(self.heading)
+
+    @property
+    def default_in_file(self) -> Any:
+        return self.default if self.file_default is ... else self.file_default
+
+    @property
+    def why_shared(self) -> str:
+        return self.reason if isinstance(self.reason, str) else self.reason()
+
+
+def attribute(default: Any = REQUIRED, **declaration: Any) -> Any:
+    """A field of an element. The keywords are those of `Attribute`."""
+    declared = Attribute(default=default, **declaration)
+    compare = declared.compare and not declared.descriptive
+    return field(default=default, compare=compare, metadata={Attribute: declared})
+
+
+def is_hard(penalty: Any) -> Any:
+    """As a series."""
+    return collapse(tuple(np.less(np.ravel(penalty), 0).tolist()))
+
+
+# The penalty on a limit.
+limit_penalty = partial(
+    attribute,
+    HARD,
+    role=Role.PENALTY,
+    may_differ=True,
+    shared_part=is_hard,
+    reason="a limit is hard in every scenario, or in none",
+)
+
+
+def penalty_on_other_step(penalty: Any, ratio: float) -> Any:
+    return np.where(np.less(penalty, 0), penalty, np.multiply(penalty, ratio))[()]
+
+
+def times(value: Any, factor: float) -> Any:
+    """A number, or each number in nested tuples, multiplied. Names and None stay."""
+    if isinstance(value, tuple):
+        return tuple(times(item, factor) for item in value)
+    return value if value is None or isinstance(value, str) else value * factor
 
 
 class FieldError(InputError):
@@ -25,48 +134,87 @@ class FieldError(InputError):
         return InputError, self.args
 
 
+_ATTRIBUTES: dict[type, dict[str, Attribute]] = {}
+
+
 @dataclass(frozen=True)
 class Element:
     name: str
-    label: ClassVar[str]
+    label: ClassVar[str]  # what a message calls one
+    shared_because: ClassVar[str] = (
+        "scenarios share one network, and only its ratings, loads and costs may differ"
+    )
+
+    @classmethod
+    def attributes(cls) -> dict[str, Attribute]:
+        """By name, in the order of the fields. The element's own name is not among them."""
+        if cls not in _ATTRIBUTES:
+            _ATTRIBUTES[cls] = _completed_attributes(cls)
+        return _ATTRIBUTES[cls]
+
+    @classmethod
+    def names_with(cls, role: Role) -> list[str]:
+        return list(cls.defaults(role))
+
+    @classmethod
+    def defaults(cls, role: Role) -> dict[str, Any]:
+        return {name: one.default for name, one in cls.attributes().items() if role in one.role}
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if (value := getattr(self, field.name)) is field.default:
-                continue
-            try:
-                object.__setattr__(self, field.name, CONVERTERS[str(field.type)](value))
-            except InputError as error:
-                raise FieldError(self, field.name, str(error)) from None
+        self._convert("name", NAME)
+        for name, declared in self.attributes().items():
+            if getattr(self, name) is not declared.default:
+                self._convert(name, declared.type)
+
+    def _convert(self, name: str, to: ValueType) -> None:
+        try:
+            object.__setattr__(self, name, to.convert(getattr(self, name)))
+        except InputError as error:
+            raise FieldError(self, name, str(error)) from None
 
     def changed_series(self, change: Callable[[str, tuple[Any, ...]], Any]) -> dict[str, Any]:
-        """The fields that `change(field, series)` alters, over every series that is a tuple."""
-        changes = {}
-        for field in fields(self):
-            old = getattr(self, field.name)
-            if field.type == "Curve":
-                new: Any = tuple(change(field.name, p) if isinstance(p, tuple) else p for p in old)
-            elif field.type == "Rates":
-                new = tuple(
-                    (n, change(field.name, r) if isinstance(r, tuple) else r) for n, r in old
-                )
-            elif field.type in SERIES_KINDS and isinstance(old, tuple):
-                new = change(field.name, old)
-            else:
-                continue
-            if new != old:
-                changes[field.name] = new
-        return changes
+        """The attributes that `change(name, series)` alters, over every series that is a tuple."""
 
-    def refuse_unknown_fields(self, names: Iterable[str], also: Iterable[str] = ()) -> None:
-        refuse_unknown(names, [*also, *(field.name for field in fields(self))])
+        def changed(name: str, part: Any) -> Any:
+            return change(name, part) if isinstance(part, tuple) else part
+
+        changes = {}
+        for name, declared in self.attributes().items():
+            if declared.type.per_period and isinstance(old := getattr(self, name), tuple):
+                new = declared.type.map_parts(partial(changed, name), old)
+                if new != old:
+                    changes[name] = new
+        return changes
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         return replace(self, **changes) if changes else self
 
+    def on_other_step(self, ratio: float) -> Self:
+        """With the same costs and ramps by the hour. `ratio` is the new step over the old."""
+        changes = {}
+        for name, declared in self.attributes().items():
+            if declared.per_step:
+                scale = penalty_on_other_step if Role.PENALTY in declared.role else times
+                changes[name] = scale(getattr(self, name), ratio)
+        return self.replace(**changes)
+
+    def without_costs(self) -> Self:
+        """Each cost and revenue is 0. Penalties stay."""
+        costs = [declared for declared in self.attributes().values() if declared.is_cost]
+        return self.replace(
+            **{c.name: c.type.map_parts(lambda _: 0.0, getattr(self, c.name)) for c in costs}
+        )
+
+    def refuse_unknown_fields(self, names: Iterable[str], also: Iterable[str] = ()) -> None:
+        refuse_unknown(names, [*also, "name", *self.attributes()])
+
     def check(self) -> None:
-        """Refuse values that contradict each other."""
+        """Refuse values that are out of range, or that contradict each other."""
+        for name, declared in self.attributes().items():
+            if declared.not_negative and (value := getattr(self, name)):
+                for part in declared.type.parts(value):
+                    self._require(min(always(part), default=0) >= 0, name, "must not be negative")
 
     def checked(self) -> Self:
         self.check()
@@ -76,15 +224,26 @@ class Element:
         if holds is not True and not np.all(holds):
             raise FieldError(self, field, cause)
 
-    def _not_negative(self, *names: str) -> None:
-        for name in names:
-            value = getattr(self, name)
-            lowest = min(value) if isinstance(value, tuple) else value
-            self._require(lowest is None or lowest >= 0, name, "must not be negative")
-
     def _ordered(self, low: str, high: str) -> None:
         holds = np.less_equal(getattr(self, low), getattr(self, high))
         self._require(holds, low, "is above the maximum")
+
+
+def _completed_attributes(kind: type[Element]) -> dict[str, Attribute]:
+    """The declarations, with what follows from each field and from its element."""
+    annotations, completed = get_type_hints(kind, include_extras=True), {}
+    for one in fields(kind)[1:]:
+        declared, of_value = one.metadata[Attribute], value_type(annotations[one.name])
+        is_number_series = of_value.per_period and of_value.holds is float
+        completed[one.name] = replace(
+            declared,
+            name=one.name,
+            type=of_value,
+            compare=one.compare,
+            may_differ=is_number_series if declared.may_differ is None else declared.may_differ,
+            reason=declared.reason or kind.shared_because,
+        )
+    return completed
 
 
 def refuse_unknown(names: Iterable[str], known: list[str]) -> None:

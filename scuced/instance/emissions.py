@@ -1,19 +1,14 @@
 """What the units emit: a rate on their output, and a rate on the fuel that they burn."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scuced.errors import InputError
 from scuced.instance.constraints import STATUSES, Constraint
+from scuced.instance.data import InstanceData
 from scuced.instance.element import FieldError
 from scuced.numerics.arrays import Floats
-
-if TYPE_CHECKING:
-    from scuced.instance.instance import Instance
 
 _NEGATIVE = (
     'would reward the emissions of unit "{}", whose fuel curve bends or whose start-up fuel varies:'
@@ -24,7 +19,7 @@ _NEGATIVE = (
 class Emissions:
     """A weighted sum of pollutants. It is in tonnes, or in $ if the weights are prices."""
 
-    def __init__(self, instance: Instance, weights: Iterable[tuple[str, float]]) -> None:
+    def __init__(self, instance: InstanceData, weights: Iterable[tuple[str, float]]) -> None:
         self._instance, weight = instance, dict(weights)
         self.per_mwh = np.zeros((len(instance.generators), instance.periods))
         self.per_fuel = np.zeros(len(instance.units))  # for each MMBtu
@@ -77,7 +72,7 @@ class Emissions:
         return emitted
 
 
-def weights_per_mw(instance: Instance, constraint: Constraint) -> Floats:
+def weights_per_mw(instance: InstanceData, constraint: Constraint) -> Floats:
     """What one MW in one period counts for, in each of its terms that is not on a status."""
     sizes = [
         constraint.factor(kind, instance.step_hours)
@@ -89,7 +84,7 @@ def weights_per_mw(instance: Instance, constraint: Constraint) -> Floats:
     return np.array([size for size in sizes if size])
 
 
-def refuse_non_convex_emissions(instance: Instance) -> None:
+def refuse_non_convex_emissions(instance: InstanceData) -> None:
     """A model that gains by emitting would burn fuel in the wrong order, and overstate it."""
     if not any(unit.fuel_emissions for unit in instance.units):
         return
@@ -103,7 +98,7 @@ def refuse_non_convex_emissions(instance: Instance) -> None:
                 raise FieldError(constraint, limit, _NEGATIVE.format(name))
 
 
-def _rewarded_unit(instance: Instance, weights: Iterable[tuple[str, float]], sign: int) -> str:
+def _rewarded_unit(instance: InstanceData, weights: Iterable[tuple[str, float]], sign: int) -> str:
     rewarded = np.flatnonzero(sign * Emissions(instance, weights).per_fuel < 0)
     units = (instance.units[row] for row in rewarded)
     return next((u.name for u in units if u.fuel_curve_bends or len(set(u.startup_fuel)) > 1), "")

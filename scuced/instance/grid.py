@@ -3,26 +3,43 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from scuced.instance.element import HARD, Element
+from scuced.instance.element import REQUIRED, Element, Role, attribute, limit_penalty
 from scuced.instance.values import FloorSeries, Limit, LimitSeries, Names, Series, Weights
-from scuced.numerics.graphs import bridges
 
-SKIPPED_BRIDGES = "%s: skipping the outages of %d bridge(s), which would split the grid"
-_AS_THE_NORMAL_LIMIT = cast(float, None)
+# fmt: off
+_source = partial(attribute, key="Source bus", refers_to="buses", doc="A positive flow starts here")
+_target = partial(attribute, key="Target bus", refers_to="buses", doc="A positive flow ends here")
+_flow_limit = partial(attribute, unit="MW", role=Role.RIGHT_HAND_SIDE)
+_flow_penalty = partial(
+    limit_penalty, key="Flow limit penalty ($/MW)", file_default=5000.0, unit="$/MW per step",
+    doc="The price of a flow beyond its limit. If negative, the limit is hard")
+# fmt: on
 
 
 @dataclass(frozen=True)
 class Bus(Element):
     """A node of the grid, with its fixed load."""
 
-    load: Series = 0.0
+    # fmt: off
+    load: Series = attribute(
+        0.0, key="Load (MW)", file_default=REQUIRED, unit="MW",
+        role=Role.FORECAST | Role.RIGHT_HAND_SIDE, doc="Its fixed load")
+    area: str | None = attribute(
+        None, key="Area", descriptive=True, doc="The name of the area that it lies in")
+    longitude: float | None = attribute(
+        None, key="Longitude", unit="degrees", descriptive=True, doc="Positive to the east")
+    latitude: float | None = attribute(
+        None, key="Latitude", unit="degrees", descriptive=True, doc="Positive to the north")
+    # fmt: on
+
     label = "bus"
 
 
@@ -34,17 +51,29 @@ class Line(Element):
     whatever that takes. In a loop of such lines, each counts as the same small reactance.
     """
 
-    source: str
-    target: str
-    susceptance: Limit
-    normal_limit: LimitSeries = math.inf  #: with no outage
-    emergency_limit: LimitSeries = _AS_THE_NORMAL_LIMIT  #: after an outage; by default the same
-    penalty: Series = HARD  #: for each MW over its limit
-    shift_flow: float = 0.0
+    # fmt: off
+    source: str = _source()
+    target: str = _target()
+    susceptance: Limit = attribute(
+        key="Susceptance (S)", doc="In any unit that all lines share. From 10¹², zero impedance")
+    normal_limit: LimitSeries = _flow_limit(
+        math.inf, key="Normal flow limit (MW)", not_negative=True, doc="Its rating with no outage")
+    emergency_limit: LimitSeries = _flow_limit(
+        None, key="Emergency flow limit (MW)", file_default=math.inf, not_negative=True,
+        doc="Its rating after an outage. In Python, none stands for the normal limit")
+    penalty: Series = _flow_penalty()
+    shift_flow: float = attribute(
+        0.0, key="Phase shift flow (MW)", unit="MW",
+        doc="What a phase shifter drives from source to target when their angles are equal")
+    resistance: float | None = attribute(
+        None, key="Resistance (1/MW)", unit="1/MW", descriptive=True,
+        doc="Per-unit resistance over the base MVA, so that it loses resistance × flow² in MW")
+    # fmt: on
+
     label = "line"
 
     def __post_init__(self) -> None:
-        if self.emergency_limit is _AS_THE_NORMAL_LIMIT:
+        if self.emergency_limit is None:
             object.__setattr__(self, "emergency_limit", self.normal_limit)
         super().__post_init__()
 
@@ -57,10 +86,9 @@ class Line(Element):
         emergency = self.emergency_limit
         if emergency == self.normal_limit:
             return line.replace(emergency_limit=line.normal_limit)
-        fits = (
-            len({np.size(n) for n in (emergency, self.normal_limit, line.normal_limit)} - {1}) < 2
-        )
-        if fits and np.less_equal(self.normal_limit, emergency).all():
+        lengths = {np.size(limit) for limit in (emergency, self.normal_limit, line.normal_limit)}
+        have_one_length = len(lengths - {1}) < 2
+        if have_one_length and np.less_equal(self.normal_limit, emergency).all():
             return line.replace(emergency_limit=np.maximum(emergency, line.normal_limit))
         return line
 
@@ -69,7 +97,35 @@ class Line(Element):
         self._require(abs(self.susceptance) > 1e-12, "susceptance", "must not be zero")
         can_shift = self.susceptance < math.inf or not self.shift_flow
         self._require(can_shift, "shift_flow", "must be 0 on a line of zero impedance")
-        self._not_negative("normal_limit", "emergency_limit")
+        super().check()
+
+
+def as_circuits(line: Line, sizes: Collection[float]) -> list[Line]:
+    """Parallel circuits NAME#1, NAME#2, ... of those relative sizes, which together carry and lose
+    what the line does."""
+    if len(sizes) == 1:
+        return [line]
+    return [
+        _circuit(line, size / sum(sizes)).replace(name=f"{line.name}#{number}")
+        for number, size in enumerate(sizes, 1)
+    ]
+
+
+def _circuit(line: Line, share: float) -> Line:
+    in_proportion = ("susceptance", "normal_limit", "emergency_limit", "shift_flow")
+    changes = {name: np.multiply(getattr(line, name), share) for name in in_proportion}
+    resistance = None if line.resistance is None else line.resistance / share
+    return line.replace(**changes, resistance=resistance)
+
+
+def circuits_by_line(names: Collection[str]) -> dict[str, list[str]]:
+    """NAME stands for NAME#1, NAME#2 and so on, unless one of the lines has that name itself."""
+    circuits = defaultdict(list)
+    for name in names:
+        whole, _, number = name.rpartition("#")
+        if whole and number.isdecimal() and whole not in names:
+            circuits[whole].append(name)
+    return dict(circuits)
 
 
 _NO_EMERGENCY_LIMIT = (
@@ -96,42 +152,62 @@ def odd_ratings(lines: Sequence[Line]) -> dict[str, list[str]]:
 class DCLine(Element):
     """A controlled flow, measured at the source. The target receives it less the share `loss`."""
 
-    source: str
-    target: str
-    max_flow: Series
-    min_flow: Series = 0.0
-    loss: float = 0.0
-    cost: Series = 0.0  #: for each MW
+    # fmt: off
+    source: str = _source()
+    target: str = _target()
+    max_flow: Series = _flow_limit(key="Maximum flow (MW)", doc="The most that it carries")
+    min_flow: Series = _flow_limit(
+        0.0, key="Minimum flow (MW)", doc="The least that it carries; negative for a reverse flow")
+    loss: float = attribute(0.0, key="Loss factor", doc="The share of its flow that is lost")
+    cost: Series = attribute(
+        0.0, key="Cost ($/MW)", unit="$/MW per step", doc="The cost of its flow")
+    # fmt: on
+
     label = "DC line"
 
     def check(self) -> None:
         self._require(self.source != self.target, "target", "is the same bus as the source")
         self._require(0 <= self.loss < 1, "loss", "is a share, from 0 up to 1")
         self._ordered("min_flow", "max_flow")
+        super().check()
 
 
 @dataclass(frozen=True)
 class Interface(Element):
     """Limits on a weighted sum of base-case flows. `branches` maps each line to its weight."""
 
-    branches: Weights = ()
-    upper_limit: LimitSeries = math.inf
-    lower_limit: FloorSeries = -math.inf
-    penalty: Series = HARD  #: for each MW beyond a limit
+    # fmt: off
+    branches: Weights = attribute(
+        (), key="Branches", refers_to="lines", doc="Its lines, each with its weight")
+    upper_limit: LimitSeries = _flow_limit(
+        math.inf, key="Net flow upper limit (MW)", doc="On the weighted sum of their flows")
+    lower_limit: FloorSeries = _flow_limit(
+        -math.inf, key="Net flow lower limit (MW)", doc="On the same sum")
+    penalty: Series = _flow_penalty()
+    # fmt: on
+
     label = "interface"
 
     def check(self) -> None:
         self._ordered("lower_limit", "upper_limit")
+        super().check()
 
 
 @dataclass(frozen=True)
 class Contingency(Element):
     """The loss of some lines and units at once. If it is corrective, units may move afterwards."""
 
-    lines: Names = ()
-    units: Names = ()  #: thermal or profiled
-    corrective: bool = False
+    # fmt: off
+    lines: Names = attribute((), key="Affected lines", refers_to="lines", doc="The lines that trip")
+    units: Names = attribute(
+        (), key="Affected generators", refers_to="generators",
+        doc="The thermal or profiled units that trip")
+    corrective: bool = attribute(
+        False, key="Corrective?", doc="Units may move afterwards. They always may if one is lost")
+    # fmt: on
+
     label = "contingency"
+    shared_because = "scenarios share one list of contingencies"
 
     @property
     def is_corrective(self) -> bool:
@@ -142,22 +218,5 @@ class Contingency(Element):
     def event(self) -> str:
         """In words, as in "l4 trips"."""
         lost = self.lines + self.units
-        return f"{' and '.join(lost)} trip{'s' * (len(lost) == 1)}" if lost else "nothing trips"
-
-
-def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
-    """The loss of some lines and units, named after them: c7 for l7."""
-    numbered = len(lines) == 1 and not units and re.fullmatch(r"l\d+", lines[0])
-    name = "c" + lines[0][1:] if numbered else "loss of " + " + ".join(lines + units)
-    return Contingency(name, lines, units)
-
-
-def line_outages(
-    lines: Sequence[Line], buses: Mapping[str, int]
-) -> tuple[list[Contingency], list[Contingency]]:
-    """Of the lines whose loss keeps the grid whole, and of the bridges."""
-    ends = np.array([(buses[line.source], buses[line.target]) for line in lines], dtype=int)
-    groups: tuple[list[Contingency], list[Contingency]] = ([], [])
-    for line, splits in zip(lines, bridges(len(buses), *ends.reshape(-1, 2).T)):
-        groups[int(splits)].append(outage_of(line.name))
-    return groups
+        verb = "trip" if len(lost) > 1 else "trips"
+        return f"{' and '.join(lost) or 'nothing'} {verb}"

@@ -2,63 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from html import escape
-from typing import Any, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, some, unknown
-from scuced.instance import all_outages
-from scuced.instance.changes import Generator, reworded
-from scuced.instance.circuits import on_circuits
-from scuced.instance.constraints import DAY, Constraint
-from scuced.instance.element import HARD, Element, FieldError, refuse_unknown
-from scuced.instance.emissions import refuse_non_convex_emissions
-from scuced.instance.forced_outages import ForcedOutages
-from scuced.instance.frames import frame
-from scuced.instance.grid import (
+from scuced.instance.changes import Generator, table_columns, with_changes
+from scuced.instance.checks import check_references, refuse_moved_limits, refuse_repeats
+from scuced.instance.constraints import Constraint
+from scuced.instance.contingencies import (
+    ALL_OUTAGE_FLAGS,
     SKIPPED_BRIDGES,
-    Bus,
-    Contingency,
-    DCLine,
-    Interface,
-    Line,
+    generator_outages,
+    kept_through,
     line_outages,
-    odd_ratings,
+    skipped_bridges,
+    without_units,
 )
-from scuced.instance.references import check_references, refuse_repeats
-from scuced.instance.reserves import Product, Reserve, products
-from scuced.instance.span_limits import refuse_moved_limits
-from scuced.instance.steps import on_other_step, penalty_on_other_step
-from scuced.instance.times import Origin, Timestamps, as_label, as_timestamps, regular
-from scuced.instance.units import PriceSensitiveLoad, ProfiledUnit, Storage, ThermalUnit
-from scuced.instance.values import CONVERTERS, Series, Weights, collapse
-from scuced.messages import Untold, log
-from scuced.numerics.arrays import Floats, Ints
+from scuced.instance.data import KINDS, InstanceData
+from scuced.instance.element import (
+    Element,
+    FieldError,
+    Role,
+    penalty_on_other_step,
+    refuse_unknown,
+)
+from scuced.instance.emissions import refuse_non_convex_emissions
+from scuced.instance.grid import Bus, odd_ratings
+from scuced.instance.reserves import products
+from scuced.instance.times import Origin, as_label, as_timestamps, regular
+from scuced.instance.units import ProfiledUnit, Storage
+from scuced.instance.values import SERIES, WEIGHTS, collapse
+from scuced.messages import PendingWarning, log
 
+UNNAMED = ""  # the one scenario of an instance
 MAX_BUSES = 200_000
 MAX_PERIODS = 110_000  # a year of five-minute steps
 MAX_BUS_PERIODS = 50_000_000
-
-KINDS: dict[str, type[Element]] = {
-    "buses": Bus,
-    "lines": Line,
-    "dc_lines": DCLine,
-    "interfaces": Interface,
-    "units": ThermalUnit,
-    "profiled": ProfiledUnit,
-    "storage": Storage,
-    "flexible_loads": PriceSensitiveLoad,
-    "reserves": Reserve,
-    "contingencies": Contingency,
-    "constraints": Constraint,
-}
-_WHATEVER_THE_STEP = {"buses", "contingencies"}  # kinds with no cost, penalty or ramp
-_AS_THE_LOAD = cast(int, None)
 
 
 def check_size(buses: int, periods: int) -> None:
@@ -73,38 +59,14 @@ def check_size(buses: int, periods: int) -> None:
 
 
 @dataclass(frozen=True, repr=False)
-class Instance:
-    """Frozen and validated. `replace`, `change`, `cut` and `first_periods` make copies."""
+class Instance(InstanceData):
+    """Frozen and validated. `replace`, `change`, `cut` and `first_periods` make copies.
 
-    buses: tuple[Bus, ...]
-    units: tuple[ThermalUnit, ...] = ()
-    lines: tuple[Line, ...] = ()
-    contingencies: tuple[Contingency, ...] = ()  #: or "all": each line but the bridges
-    profiled: tuple[ProfiledUnit, ...] = ()
-    storage: tuple[Storage, ...] = ()
-    flexible_loads: tuple[PriceSensitiveLoad, ...] = ()
-    reserves: tuple[Reserve, ...] = ()
-    periods: int = _AS_THE_LOAD  #: by default, as many as the load has
-    step_minutes: int = 60  #: must divide an hour
-    balance_penalty: Series = HARD  #: for each MW of load that is shed
-    name: str = field(default="instance", compare=False)
-    dc_lines: tuple[DCLine, ...] = ()
-    interfaces: tuple[Interface, ...] = ()
-    timestamps: Timestamps = field(default=(), compare=False)  #: when each period begins
-    warnings: tuple[str, ...] = field(default=(), compare=False)  #: what was assumed or left out
-    constraints: tuple[Constraint, ...] = ()
-    emission_prices: Weights = ()  #: $ for each tonne, by pollutant
-    #: whether the contingencies were "all", and so follow the lines when those change
-    all_line_outages: bool = field(default=False, compare=False)
+    Its fields are those of `InstanceData`. It is also a study with one scenario, and so has the
+    members of `Scenarios` that code for any `Study` needs.
+    """
 
-    #: those that a file lists, and that are left out since they would split the grid
-    splitting_outages: tuple[str, ...] = field(default=(), compare=False)
-    #: whether the contingencies have the loss of each generator, and so follow the units
-    all_generator_outages: bool = field(default=False, compare=False)
-
-    #: which part of its input it is, and whether its dates are ambiguous
-    origin: Origin = field(default=Origin(), compare=False)
-
+    has_named_scenarios: ClassVar[bool] = False
     __iter__ = None  # `__getitem__` takes names
 
     def __post_init__(self) -> None:
@@ -116,12 +78,12 @@ class Instance:
         check_size(len(self.buses), self.periods)
         _check_step(self.step_minutes)
         with located("power balance penalty"):
-            penalty = self._fit(CONVERTERS["Series"](self.balance_penalty))
+            penalty = self._fit(SERIES.convert(self.balance_penalty))
             object.__setattr__(self, "balance_penalty", penalty)
         with located("timestamps"):
             object.__setattr__(self, "timestamps", as_timestamps(self.timestamps, self.periods))
         with located("emission prices"):
-            object.__setattr__(self, "emission_prices", CONVERTERS["Weights"](self.emission_prices))
+            object.__setattr__(self, "emission_prices", WEIGHTS.convert(self.emission_prices))
         for kind, expected in KINDS.items():
             elements = tuple(self._checked(element, expected) for element in getattr(self, kind))
             object.__setattr__(self, kind, elements)
@@ -134,14 +96,14 @@ class Instance:
         if has_every_outage:
             self._list_every_outage()
         if self.all_generator_outages:
-            new = all_outages.generator_outages(self, but=self.contingencies)
+            new = generator_outages(self, but=self.contingencies)
             object.__setattr__(self, "contingencies", (*self.contingencies, *new))
             refuse_repeats(self.contingencies)
         self._note_odd_ratings()
 
     def _take_shorthands(self) -> bool:
         """Count the periods if nobody has. Say whether the contingencies are "all"."""
-        if self.periods is _AS_THE_LOAD:
+        if self.periods is None:
             object.__setattr__(self, "buses", tuple(self.buses))
             loads = (bus.load for bus in self.buses if isinstance(bus, Bus))
             periods = next((len(load) for load in loads if isinstance(load, tuple)), 1)
@@ -157,19 +119,17 @@ class Instance:
     def _list_every_outage(self) -> None:
         outages, bridges = line_outages(self.lines, self.index("buses"))
         object.__setattr__(self, "contingencies", tuple(outages))
-        if (
-            bridges
-            and (warning := SKIPPED_BRIDGES % (self.name, len(bridges))) not in self.warnings
-        ):
+        warning = SKIPPED_BRIDGES % (self.name, len(bridges))
+        if bridges and warning not in self.warnings:
             log.warning(warning)
             object.__setattr__(self, "warnings", (*self.warnings, warning))
 
     def _note_odd_ratings(self) -> None:
         """Here and not in a reader, since an instance that is built in Python has them too."""
-        told = [warning for warning in self.warnings if not isinstance(warning, Untold)]
+        told = [warning for warning in self.warnings if not isinstance(warning, PendingWarning)]
         odd = odd_ratings(self.lines) if self.contingencies else {}
         new = [
-            Untold(f"{self.name}: {some(names)}: {cause}")
+            PendingWarning(f"{self.name}: {some(names)}: {cause}")
             for cause, names in odd.items()
             if not any(warning.endswith(cause) for warning in told)
         ]
@@ -193,105 +153,39 @@ class Instance:
         element = element.replace(**element.changed_series(fit))
         if isinstance(element, Constraint):
             if "flow" in element.kinds:
-                element = on_circuits(element, set(self.names("lines_and_dc_lines")))
+                element = element.on_circuits(set(self.names("lines_and_dc_lines")))
             element = element.fitted(self.periods, self.step_minutes)
         return element.checked()
-
-    @property
-    def step_hours(self) -> float:
-        return self.step_minutes / 60
-
-    @property
-    def varies(self) -> bool:
-        """Whether any of its data changes from period to period."""
-        elements = (element for kind in KINDS for element in getattr(self, kind))
-        has_series = any(element.changed_series(lambda *_: None) for element in elements)
-        has_days = any(constraint.over == DAY for constraint in self.constraints)
-        return has_series or has_days or isinstance(self.balance_penalty, tuple)
-
-    @cached_property
-    def load(self) -> Floats:
-        """Fixed load in MW, bus × period."""
-        load = self.series(self.buses, "load")
-        load.flags.writeable = False
-        return load
-
-    @property
-    def generators(self) -> tuple[ThermalUnit | ProfiledUnit, ...]:
-        """What an outage can take away, and a redispatch can move."""
-        return self.units + self.profiled
-
-    @property
-    def reserve_holders(self) -> tuple[ThermalUnit | ProfiledUnit | Storage, ...]:
-        return self.units + self.profiled + self.storage
-
-    @property
-    def lines_and_dc_lines(self) -> tuple[Line | DCLine, ...]:
-        return self.lines + self.dc_lines
-
-    @cached_property
-    def pollutants(self) -> tuple[str, ...]:
-        """Those of which any unit has an emission rate."""
-        rates = [u.emissions for u in self.generators] + [u.fuel_emissions for u in self.units]
-        return tuple(dict.fromkeys(name for of_unit in rates for name, _ in of_unit))
-
-    def ties_periods(self, constraint: Constraint) -> bool:
-        """Whether what it counts in one period depends on another, as the fuel of a start does."""
-        starts_emit = any(unit.fuel_emissions and any(unit.startup_fuel) for unit in self.units)
-        return constraint.ties_periods or (starts_emit and "emissions" in constraint.kinds)
 
     @cached_property
     def skipped_outages(self) -> tuple[str, ...]:
         """The bridges, if the loss of every other line is studied. Theirs would split the grid."""
-        return self.splitting_outages or all_outages.skipped_bridges(self)
+        return self.splitting_outages or skipped_bridges(self)
 
-    @cached_property
-    def reserve_products(self) -> tuple[Product, ...]:
-        return products(self.reserves, self.step_minutes)
+    @property
+    def scenarios(self) -> Mapping[str, Instance]:
+        return {UNNAMED: self}
 
-    def holdings(self) -> list[tuple[str, str]]:
-        """Each reserve product with each unit or store that may hold it, by name."""
-        return [
-            (product.name, holder.name)
-            for holder in self.reserve_holders
-            for name in holder.reserves
-            for product in self.reserve_products
-            if product.reserve.name == name
-        ]
+    @property
+    def weights(self) -> pd.Series:
+        return pd.Series({UNNAMED: 1.0}, name="weight")
 
-    def names(self, kind: str) -> list[str]:
-        """The names of the "buses", "lines", "units", ... in order."""
-        return [getattr(element, "name", element) for element in getattr(self, kind)]
+    @property
+    def first(self) -> Instance:
+        return self
 
-    def index(self, kind: str) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.names(kind))}
+    @property
+    def mean(self) -> Instance:
+        return self
 
-    def bus_numbers(self, elements: Sequence[Element], name: str = "bus") -> Ints:
-        """The position of the bus of each element."""
-        index = self.index("buses")
-        return np.array([index[getattr(element, name)] for element in elements], dtype=int)
+    def map_scenarios(self, change: Callable[[Instance], Instance]) -> Instance:
+        return change(self)
 
-    def series(self, elements: Sequence[Element], name: str) -> Floats:
-        """One field of several elements, element × period. None becomes NaN."""
-        table = np.empty((len(elements), self.periods))
-        for row, element in enumerate(elements):
-            table[row] = getattr(element, name)
-        return table
-
-    @cached_property
-    def forced_outages(self) -> ForcedOutages:
-        return ForcedOutages(self)
-
-    def curves(self, name: str) -> Floats:
-        """`curve_mw` or `curve_cost`, point × unit × period. Short curves repeat their end, and
-        all are 0 during a forced outage."""
-        points = max((len(unit.curve_mw) for unit in self.units), default=1)
-        table = np.empty((points, len(self.units), self.periods))
-        for row, unit in enumerate(self.units):
-            for point, value in enumerate(getattr(unit, name)):
-                table[point:, row] = value
-        table[:, self.forced_outages.is_out] = 0
-        return table
+    def with_warnings(self, warnings: Iterable[str]) -> Self:
+        """A copy that has these in place of its own, and is not checked again."""
+        new = copy(self)
+        object.__setattr__(new, "warnings", tuple(warnings))
+        return new
 
     def replace(self, **changes: Any) -> Instance:
         """A copy with whole fields replaced: `instance.replace(contingencies=())`.
@@ -310,7 +204,7 @@ class Instance:
             changes.setdefault("timestamps", ())  # the old ones no longer fit
         if "contingencies" in changes:
             changes.setdefault("splitting_outages", ())
-        new = replace(self, **all_outages.kept_through(self, changes))
+        new = replace(self, **kept_through(self, changes))
         if keeps_constraints:
             advice = "take it out of `constraints` first, and then add it with its new limit"
             refuse_moved_limits(self, new, (), advice)
@@ -318,7 +212,7 @@ class Instance:
 
     def _on_other_step(self, changes: dict[str, Any]) -> dict[str, Any]:
         _check_step(step := changes["step_minutes"])
-        kinds = [kind for kind in KINDS if kind not in _WHATEVER_THE_STEP]
+        kinds = [kind for kind in KINDS if _depends_on_step(KINDS[kind])]
         if unclear := [name for name in changes if name in (*kinds, "balance_penalty")]:
             raise InputError(
                 f"it is not clear for which step the new {unclear[0]} would be stated: "
@@ -326,7 +220,7 @@ class Instance:
             )
         ratio, periods = step / self.step_minutes, changes.get("periods", self.periods)
         converted: dict[str, Any] = {
-            kind: [on_other_step(element, ratio) for element in getattr(self, kind)]
+            kind: [element.on_other_step(ratio) for element in getattr(self, kind)]
             for kind in kinds
         }
         converted["balance_penalty"] = penalty_on_other_step(self.balance_penalty, ratio)
@@ -335,7 +229,7 @@ class Instance:
         return converted | changes
 
     def _origin_of_outages(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*all_outages.FLAGS, "splitting_outages")}
+        return {name: getattr(self, name) for name in (*ALL_OUTAGE_FLAGS, "splitting_outages")}
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
         """A copy with one element changed: `instance.change("lines", "l2", normal_limit=65)`.
@@ -347,7 +241,7 @@ class Instance:
         is_profiled = kind == "units" and name in self.names("profiled")
         old = self["profiled" if is_profiled else kind, name]
         if isinstance(old, Generator):
-            new = reworded(old, changes, self.step_hours)
+            new = with_changes(old, changes, self.step_hours)
             if new is None:
                 return self.with_generators([unit for unit in self.generators if unit is not old])
             return self.replace(**_by_kind([new if u is old else u for u in self.generators]))
@@ -358,16 +252,9 @@ class Instance:
     def with_generators(self, units: Sequence[Generator]) -> Instance:
         """In place of its own. The outages and terms of those that are gone go with them."""
         gone = set(self.names("generators")) - {unit.name for unit in units}
-        outages = [
-            outage.replace(units=left) if len(left) < len(outage.units) else outage
-            for outage in self.contingencies
-            if (left := [name for name in outage.units if name not in gone])
-            or outage.lines
-            or not outage.units
-        ]
         return self.replace(
             **_by_kind(units),
-            contingencies=outages,
+            contingencies=without_units(self.contingencies, gone),
             **self._origin_of_outages(),
             constraints=[constraint.without_units(gone) for constraint in self.constraints],
         )
@@ -385,8 +272,21 @@ class Instance:
         return found.popitem()[1]
 
     def table(self, kind: str) -> pd.DataFrame:
-        """The "units", "lines", "buses", ... by name, with a column for each field."""
-        return frame(KINDS[_known(kind)], getattr(self, kind), self.step_hours)
+        """The "units", "lines", "buses", ... by name, with a column for each attribute.
+
+        A series is a tuple in its cell. Units also have the limits and costs that `change` takes.
+        """
+        attributes = KINDS[_known(kind)].attributes()
+        names = ["name", *attributes]
+        rows = [[getattr(element, name) for name in names] for element in getattr(self, kind)]
+        table = pd.DataFrame(rows, columns=names).set_index("name")
+        for name, attribute in attributes.items():
+            if attribute.type.container is dict:
+                table[name] = table[name].map(dict)
+        if kind == "units" and self.units:
+            for place, column in enumerate(table_columns(self.units, self.step_hours).items(), 1):
+                table.insert(place, *column)
+        return table
 
     def first_periods(self, periods: int) -> Instance:
         """A copy cut to its first periods."""
@@ -469,6 +369,11 @@ def _by_kind(units: Sequence[Generator]) -> dict[str, Any]:
     return {
         kind: [u for u in units if isinstance(u, KINDS[kind])] for kind in ("units", "profiled")
     }
+
+
+def _depends_on_step(kind: type[Element]) -> bool:
+    """A constraint's penalty may, though its unit cannot say so."""
+    return any(a.per_step or Role.PENALTY in a.role for a in kind.attributes().values())
 
 
 def _check_step(minutes: Any) -> None:

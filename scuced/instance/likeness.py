@@ -1,50 +1,18 @@
 """What the scenarios of one study must have in common, and in what they may differ."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import fields
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from scuced.errors import InputError, some
-from scuced.instance.constraints import Constraint
-from scuced.instance.element import Element
-from scuced.instance.grid import Contingency
-from scuced.instance.instance import KINDS, Instance
-from scuced.instance.reserves import Reserve
+from scuced.instance.data import KINDS
+from scuced.instance.element import Attribute, Element, is_hard
+from scuced.instance.instance import Instance
 from scuced.instance.units import ThermalUnit
-from scuced.instance.values import collapse
-
-AMOUNTS = ("Series", "LimitSeries", "FloorSeries")  # kinds of field that are a number by period
-SWITCHING_COSTS = ("startup_cost", "shutdown_cost")  # those that are one number
-RAMPS = ("ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
-LEVELS = ("initial_level", "min_final_level", "max_final_level")
-# The other fields that bear only on a scenario's own dispatch.
-_OF_DISPATCH = (
-    *("forced_outage", "reserves", "reserve_available"),
-    *("simultaneous", "initially_discharging"),
-)
-_MAY_DIFFER = {*SWITCHING_COSTS, *RAMPS, *LEVELS, *_OF_DISPATCH, "non_spinning_capacity"}
+from scuced.instance.values import NAMES, WEIGHTS
 
 FieldNamer = Callable[[Element, str], str]
-
-_ONE_PLAN = "scenarios share one commitment, so"
-_CAUSES = {
-    "bus": "scenarios share one network",
-    "penalty": "a limit is hard in every scenario, or in none",
-    "startup_costs": f"{_ONE_PLAN} the start-up cost must rise at the same delays in all",
-    "startup_delays": f"{_ONE_PLAN} a unit has the same start-up delays in all",
-    "quadratic_cost": "an exact quadratic cost must be the same in all: use a number of --segments",
-    **dict.fromkeys(
-        ("min_uptime", "min_downtime"), f"{_ONE_PLAN} a unit has the same minimum times in all"
-    ),
-    **dict.fromkeys(
-        ("must_run", "fixed_status"), f"{_ONE_PLAN} a unit that must be on in one must be on in all"
-    ),
-    **dict.fromkeys(
-        ThermalUnit.unknown_past(), f"{_ONE_PLAN} a unit has the same initial state in all"
-    ),
-}
 
 
 def in_the_order_of(first: Instance, other: Instance) -> Instance:
@@ -74,34 +42,32 @@ def _matched(first: Instance, other: Instance, kind: str) -> Iterator[Element]:
 def refuse_differences(first: Instance, other: Instance, key_of: FieldNamer | None) -> None:
     """Raises InputError, which says how they differ, if the two cannot share a commitment. Their
     elements are in one order."""
-    if _is_hard(first.balance_penalty) != _is_hard(other.balance_penalty):
+    if is_hard(first.balance_penalty) != is_hard(other.balance_penalty):
         raise InputError("load may be shed in only one of them")
     for kind in KINDS:
-        for one, twin in zip(getattr(first, kind), getattr(other, kind)):
-            if one != twin and (name := _first_difference(one, twin)):
+        for one, another in zip(getattr(first, kind), getattr(other, kind)):
+            if one != another and (attribute := _first_difference(one, another)):
+                name = attribute.name
                 where = f'{one.label} "{one.name}", {key_of(one, name) if key_of else name}'
-                values = _both(getattr(one, name), getattr(twin, name))
-                raise InputError(f"they differ in {where}{values}: {_cause(one, name)}")
+                values = _both(getattr(one, name), getattr(another, name))
+                raise InputError(f"they differ in {where}{values}: {attribute.why_shared}")
 
 
-def _first_difference(one: Element, other: Element) -> str | None:
-    for field in (field for field in fields(one) if field.compare):
-        if _rule(one, field.name, field.type) != _rule(other, field.name, field.type):
-            return field.name
+def _first_difference(one: Element, other: Element) -> Attribute | None:
+    for attribute in one.attributes().values():
+        if _shared_part(one, attribute) != _shared_part(other, attribute):
+            return attribute
     return None
 
 
-def _rule(element: Element, name: str, kind: Any) -> Any:
-    """The part of a field that may not differ."""
-    value = getattr(element, name)
-    if name == "penalty" and not isinstance(element, Reserve):
-        return _is_hard(value)
-    if name == "startup_costs":
-        rises = (np.less(warmer, colder) for warmer, colder in zip(value, value[1:]))
-        return [collapse(tuple(np.ravel(by_period).tolist())) for by_period in rises]
-    if kind in (*AMOUNTS, "Curve", "Rates") or name in _MAY_DIFFER:
+def _shared_part(element: Element, attribute: Attribute) -> Any:
+    """What of the attribute may not differ."""
+    value = getattr(element, attribute.name)
+    if attribute.shared_part:
+        return attribute.shared_part(value)
+    if attribute.may_differ or not attribute.compare:
         return None
-    return sorted(value) if kind in ("Names", "Weights") else value
+    return sorted(value) if attribute.type in (NAMES, WEIGHTS) else value
 
 
 def _both(one: Any, other: Any) -> str:
@@ -110,15 +76,42 @@ def _both(one: Any, other: Any) -> str:
     return f" ({one} and {other})" if isinstance(one, str) and isinstance(other, str) else ""
 
 
-def _cause(element: Element, name: str) -> str:
-    if name in _CAUSES:
-        return _CAUSES[name]
-    if isinstance(element, Contingency):
-        return "scenarios share one list of contingencies"
-    if isinstance(element, ThermalUnit | Reserve | Constraint):
-        return "this must be the same in every scenario"
-    return "scenarios share one network, and only its ratings, loads and costs may differ"
+def with_own_outages(scenarios: Sequence[Instance]) -> list[Instance]:
+    """A unit that must be off in only some scenarios is on forced outage in those, and the plan is
+    free there. The scenarios list their units in one order."""
+    by_unit = zip(*(scenario.units for scenario in scenarios))
+    changed = [_with_own_outages(versions, scenarios[0]) for versions in by_unit]
+    by_scenario = [
+        tuple(versions[number] for versions in changed) for number in range(len(scenarios))
+    ]
+    return [
+        scenario if units == scenario.units else scenario.replace(units=units)
+        for scenario, units in zip(scenarios, by_scenario)
+    ]
 
 
-def _is_hard(penalty: Any) -> Any:
-    return collapse(tuple(np.less(np.ravel(penalty), 0).tolist()))
+def _with_own_outages(versions: Sequence[ThermalUnit], first: Instance) -> Sequence[ThermalUnit]:
+    """One unit, as each scenario has it."""
+    if len({unit.fixed_status for unit in versions}) == 1:
+        return versions
+    fixed, must_run = (first.series(versions, name) for name in ("fixed_status", "must_run"))
+    is_off = fixed == 0
+    is_lost = is_off & ~is_off.all(axis=0)
+    # Where it is lost, the plan's rules are those of a scenario in which it is not.
+    intact = is_off.argmin(axis=0)
+    rows = np.where(is_lost, intact, np.arange(len(versions))[:, None])
+    fixed, must_run = (np.take_along_axis(table, rows, axis=0) for table in (fixed, must_run))
+    running = versions[intact[0]]
+
+    changed = list(versions)
+    for row in np.flatnonzero(is_lost.any(axis=1)).tolist():
+        unit = versions[row].replace(
+            forced_outage=is_lost[row] | np.array(versions[row].forced_outage),
+            fixed_status=np.where(np.isnan(fixed[row]), np.array(None), fixed[row] == 1),
+            must_run=must_run[row] == 1,
+        )
+        # A table that takes a running unit out from period 1 has also made it start off.
+        if is_lost[row, 0] and (unit.initial_status or 0) < 0 < (running.initial_status or 0):
+            unit = unit.replace(**{name: getattr(running, name) for name in unit.unknown_past()})
+        changed[row] = unit
+    return changed

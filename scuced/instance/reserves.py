@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from scuced.instance.element import HARD, Element, FieldError
+from scuced.instance.element import HARD, Element, FieldError, Role, attribute
 from scuced.instance.values import Limit, Series
 
 SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP = "spinning", "non-spinning", "downward", "flexiramp"
@@ -18,15 +18,26 @@ RESERVE_KINDS = (SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP)
 class Reserve(Element):
     """Held by the units and stores that list it. What they hold counts for its `parent` too."""
 
-    amount: Series  #: MW required
-    penalty: Series = HARD  #: for each MW that is missing
-    kind: str = SPINNING  #: or "non-spinning", "downward" or "flexiramp"
-    parent: str | None = None
-    response_minutes: Limit = math.inf  #: a unit offers only what it can ramp in that time
+    # fmt: off
+    amount: Series = attribute(
+        key="Amount (MW)", unit="MW", not_negative=True, role=Role.FORECAST | Role.RIGHT_HAND_SIDE,
+        doc="The requirement")
+    penalty: Series = attribute(
+        HARD, key="Shortfall penalty ($/MW)", unit="$/MW per step", role=Role.PENALTY,
+        doc="The price of a shortfall. If negative, the requirement is hard")
+    kind: str = attribute(SPINNING, key="Type", doc=f"One of {', '.join(RESERVE_KINDS)}")
+    parent: str | None = attribute(
+        None, key="Parent", refers_to="reserves", doc="A reserve for which it counts too")
+    response_minutes: Limit = attribute(
+        math.inf, key="Response time (min)", unit="min", not_negative=True,
+        doc="A unit offers only what it can ramp in that time")
+    # fmt: on
+
     label = "reserve"
+    shared_because = "this must be the same in every scenario"
 
     def check(self) -> None:
-        self._not_negative("amount", "response_minutes")
+        super().check()
         self._require(self.kind in RESERVE_KINDS, "kind", f"is one of {', '.join(RESERVE_KINDS)}")
 
 

@@ -3,28 +3,66 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from scuced.instance.element import Element
+from scuced.errors import argument
+from scuced.instance.element import REQUIRED, Element, Role, attribute
 from scuced.instance.values import (
-    Curve,
     Flags,
     Limit,
     Names,
     Numbers,
+    OptionalFlags,
     Rates,
     Series,
-    Statuses,
+    SeriesList,
     Weights,
-    always,
+    collapse,
 )
 from scuced.numerics.arrays import Floats, Mask
 
 _LEAST_OUTPUT = 0.01  # MW: so much that a schedule's tables tell it from round-off
+_ONE_COMMITMENT = "scenarios share one commitment, so"
+_SAME_TIMES = f"{_ONE_COMMITMENT} a unit has the same minimum times in all"
+_SAME_STATUS = f"{_ONE_COMMITMENT} a unit that must be on in one must be on in all"
+
+
+def _same_quadratic_cost() -> str:
+    advice = f"use a number of {argument('segments')}"
+    return f"an exact quadratic cost must be the same in all: {advice}"
+
+
+def _where_costs_rise(costs: SeriesList) -> list[Any]:
+    rises = (np.less(warmer, colder) for warmer, colder in zip(costs, costs[1:]))
+    return [collapse(tuple(np.ravel(by_period).tolist())) for by_period in rises]
+
+
+# fmt: off
+# The attributes that several kinds have.
+_bus = partial(
+    attribute, key="Bus", heading="bus", refers_to="buses", reason="scenarios share one network",
+    doc="Where it is connected")
+_reserves = partial(
+    attribute, (), key="Reserve eligibility", refers_to="reserves", may_differ=True,
+    doc="The reserves that it may hold")
+_fuel = partial(
+    attribute, None, key="Fuel", heading=("fuel", "kind", "carrier"), compare=False,
+    doc="Its fuel or its kind: a label, for plots and for series by fuel")
+_emissions = partial(
+    attribute, (), key="Emissions (t/MWh)", unit="t/MWh", refers_to="pollutants",
+    doc="The rate on its output, by pollutant")
+# What several attributes have in common.
+_ramp = partial(attribute, math.inf, not_negative=True, may_differ=True, role=Role.TIES_PERIODS)
+_initial = partial(
+    attribute, role=Role.INITIAL_STATE,
+    reason=f"{_ONE_COMMITMENT} a unit has the same initial state in all")
+_switching_cost = partial(attribute, 0.0, unit="$", not_negative=True, may_differ=True)
+# fmt: on
 
 
 @dataclass(frozen=True)
@@ -34,44 +72,109 @@ class ThermalUnit(Element):
     While it is on, it costs that curve plus `quadratic_cost` × output².
     """
 
-    bus: str
-    curve_mw: Curve  #: the outputs at the corners of a convex cost curve
-    curve_cost: Curve  #: the whole cost at each of those outputs
-    startup_costs: Curve = (0.0,)  #: one for each delay; each may be a series
-    startup_delays: Numbers = (1.0,)  #: the hours off from which each start-up cost applies
-    shutdown_cost: float = 0.0
-    min_uptime: float = 0.0  #: hours
-    min_downtime: float = 0.0  #: hours
-    ramp_up: Limit = math.inf  #: of the output above the minimum
-    ramp_down: Limit = math.inf
-    startup_limit: Limit = math.inf  #: the most output in the period of a start
-    shutdown_limit: Limit = math.inf  #: the most output in the period before a stop
-    initial_status: float | None = None  #: hours on if positive, hours off if negative
-    initial_power: float | None = None  #: the output just before period 1
-    must_run: Flags = False
-    fixed_status: Statuses = None  #: True or False where the status is given, and else None
-    reserves: Names = ()  #: the names of those that it may hold
-    gas_turbines: Names = ()  #: as a steam turbine, it is on only while one of these is
-    steam_ratio: float | None = None  #: its most output, for each MW of theirs
-    reserve_available: Flags = True  #: where this is false, it holds none of its `reserves`
-    non_spinning_capacity: float = 0.0  #: the reserve that it can hold while off
-    corrective_limit: Limit = math.inf  #: how far it can move after a corrective outage
-    quadratic_cost: float = 0.0
-    fuel: str | None = field(default=None, compare=False)  #: or its kind: only a label
-    initial_reserve: float = 0.0  #: spinning, before period 1: counts against the shut-down limit
-    initial_minimum: float | None = None  #: its minimum before period 1, if that was another
-    free_first_ramp: bool = False  #: says that `initial_power` is left out on purpose
-    emissions: Rates = ()  #: tonnes for each MWh, by pollutant
-    fuel_curve_mw: Numbers = ()  #: the outputs at the corners of a convex fuel curve
-    fuel_curve: Numbers = ()  #: the MMBtu that it burns in an hour, at each of those outputs
-    startup_fuel: Numbers = ()  #: MMBtu, one for each start-up delay
-    fuel_emissions: Weights = ()  #: tonnes for each MMBtu, by pollutant; they add to `emissions`
-    #: Where this is true it gives nothing and costs nothing, and its status is only the plan. It
-    #: drops out from any output, and comes back within its start-up limit.
-    forced_outage: Flags = False
-    initial_outage: bool = False  #: it was on forced outage just before period 1
+    # fmt: off
+    bus: str = _bus()
+    curve_mw: SeriesList = attribute(
+        key="Production cost curve (MW)", unit="MW", role=Role.COST_CURVE,
+        doc="The outputs at the breakpoints of a convex cost curve, from its minimum to maximum")
+    curve_cost: SeriesList = attribute(
+        key="Production cost curve ($)", unit="$ per step", role=Role.COST_CURVE,
+        doc="The whole cost at each of those outputs")
+    startup_costs: SeriesList = attribute(
+        (0.0,), key="Startup costs ($)", unit="$", heading=("startup cost", "startup costs"),
+        not_negative=True, shared_part=_where_costs_rise,
+        reason=f"{_ONE_COMMITMENT} the start-up cost must rise at the same delays in all",
+        doc="The cost of a start, one for each start-up delay")
+    startup_delays: Numbers = attribute(
+        (1.0,), key="Startup delays (h)", unit="h", not_negative=True,
+        reason=f"{_ONE_COMMITMENT} a unit has the same start-up delays in all",
+        doc="The time off from which each start-up cost applies")
+    shutdown_cost: float = _switching_cost(
+        key="Shutdown cost ($)", heading="shutdown cost", doc="The cost of a stop")
+    min_uptime: float = attribute(
+        0.0, key="Minimum uptime (h)", file_default=1.0, unit="h", heading=("min uptime", "min up"),
+        not_negative=True, role=Role.TIES_PERIODS, reason=_SAME_TIMES,
+        doc="How long it stays on after a start, rounded up to whole periods")
+    min_downtime: float = attribute(
+        0.0, key="Minimum downtime (h)", file_default=1.0, unit="h", not_negative=True,
+        heading=("min downtime", "min down"), role=Role.TIES_PERIODS, reason=_SAME_TIMES,
+        doc="How long it stays off after a stop, rounded up to whole periods")
+    ramp_up: Limit = _ramp(
+        key="Ramp up limit (MW)", unit="MW per step", heading=("ramp up", "ramp up limit"),
+        doc="How fast its output above the minimum can rise")
+    ramp_down: Limit = _ramp(
+        key="Ramp down limit (MW)", unit="MW per step", heading=("ramp down", "ramp down limit"),
+        doc="How fast its output above the minimum can fall")
+    startup_limit: Limit = attribute(
+        math.inf, key="Startup limit (MW)", unit="MW", heading="startup limit", may_differ=True,
+        role=Role.TIES_PERIODS, doc="The most output in the period of a start")
+    shutdown_limit: Limit = attribute(
+        math.inf, key="Shutdown limit (MW)", unit="MW", heading="shutdown limit", may_differ=True,
+        role=Role.TIES_PERIODS, doc="The most output in the period before a stop")
+    initial_status: float | None = _initial(
+        None, key="Initial status (h)", unit="h", heading="initial status",
+        doc="Hours on if positive, and off if negative. Without it, the first status is free")
+    initial_power: float | None = _initial(
+        None, key="Initial power (MW)", unit="MW", heading="initial power",
+        doc="Its output just before period 1")
+    must_run: Flags = attribute(
+        False, key="Must run?", heading="must run", reason=_SAME_STATUS, doc="It has to be on")
+    fixed_status: OptionalFlags = attribute(
+        None, key="Commitment status", reason=_SAME_STATUS,
+        doc="True or false where its status is given, and none where it is free")
+    reserves: Names = _reserves()
+    gas_turbines: Names = attribute(
+        (), key="Gas turbines", refers_to="units",
+        doc="As a steam turbine, it can be on only while one of these is")
+    steam_ratio: float | None = attribute(
+        None, key="Steam ratio", not_negative=True,
+        doc="Its most output, for each MW of its gas turbines")
+    reserve_available: Flags = attribute(
+        True, key="Reserve available?", may_differ=True, doc="Where false, it holds no reserve")
+    non_spinning_capacity: float = attribute(
+        0.0, key="Non-spinning reserve capacity (MW)", unit="MW", not_negative=True,
+        may_differ=True, doc="The reserve that it can hold while off")
+    corrective_limit: Limit = attribute(
+        math.inf, key="Corrective limit (MW)", unit="MW", heading="corrective limit",
+        not_negative=True, doc="How far it can move after a corrective outage")
+    quadratic_cost: float = attribute(
+        0.0, key="Quadratic cost ($/MW2)", unit="$/MW2 per step", heading="quadratic cost",
+        not_negative=True, reason=_same_quadratic_cost,
+        doc="Times its output squared, on top of a cost curve of at most two points")
+    fuel: str | None = _fuel()
+    initial_reserve: float = _initial(
+        0.0, key="Initial reserve (MW)", unit="MW", not_negative=True,
+        doc="Its spinning reserve before period 1, which counts against the shut-down limit")
+    initial_minimum: float | None = _initial(
+        None, key="Initial minimum (MW)", unit="MW",
+        doc="Its minimum output before period 1, if that was another")
+    free_first_ramp: bool = _initial(
+        False, key="Free first ramp?",
+        doc="The initial power is left out on purpose, so no ramp limits period 1")
+    emissions: Rates = _emissions()
+    fuel_curve_mw: Numbers = attribute(
+        (), key="Fuel curve (MW)", unit="MW",
+        doc="The outputs at the breakpoints of a convex fuel curve, which does not change the cost")
+    fuel_curve: Numbers = attribute(
+        (), key="Fuel curve (MMBtu/h)", unit="MMBtu/h",
+        doc="What it burns at each of those outputs. Beyond its ends the curve is straight")
+    startup_fuel: Numbers = attribute(
+        (), key="Startup fuel (MMBtu)", unit="MMBtu",
+        heading=("startup fuel", "startup heat", "start fuel", "start heat"),
+        doc="The fuel of a start, one amount for each start-up delay")
+    fuel_emissions: Weights = attribute(
+        (), key="Emissions (t/MMBtu)", unit="t/MMBtu", refers_to="pollutants",
+        doc="The rate on all its fuel, by pollutant. It adds to the rate on its output")
+    # It drops out from any output, and comes back within its start-up limit.
+    forced_outage: Flags = attribute(
+        False, key="Forced outage?", may_differ=True, role=Role.FORECAST,
+        doc="Where true, it gives nothing and costs nothing, and its status is only the plan")
+    initial_outage: bool = _initial(
+        False, key="Initial outage?", doc="It was on forced outage just before period 1")
+    # fmt: on
 
     label = "unit"
+    shared_because = "this must be the same in every scenario"
 
     @property
     def size(self) -> float:
@@ -106,22 +209,15 @@ class ThermalUnit(Element):
                 yield period, max(int(reached) - 1, 0)
             was_on, hours_off = is_on, 0.0 if is_on else hours_off + step_hours
 
-    @staticmethod
-    def starting_off(hours: float) -> dict[str, Any]:
-        """The fields of the initial state, after so many hours off."""
-        return {
-            "initial_status": -hours,
-            "initial_power": 0.0,
-            "initial_reserve": 0.0,
-            "initial_minimum": None,
-            "free_first_ramp": False,
-            "initial_outage": False,
-        }
+    @classmethod
+    def unknown_past(cls) -> dict[str, Any]:
+        """The initial state of a unit that is free in the first period."""
+        return cls.defaults(Role.INITIAL_STATE)
 
-    @staticmethod
-    def unknown_past() -> dict[str, Any]:
-        """The fields of the initial state, of a unit that is free in the first period."""
-        return ThermalUnit.starting_off(0) | {"initial_status": None, "initial_power": None}
+    @classmethod
+    def starting_off(cls, hours: float) -> dict[str, Any]:
+        """The initial state after so many hours off."""
+        return cls.unknown_past() | {"initial_status": -hours, "initial_power": 0.0}
 
     def check(self) -> None:
         self._check_curve()
@@ -131,10 +227,7 @@ class ThermalUnit(Element):
         for warmer, colder in zip(costs, costs[1:]):
             is_rising = np.less_equal(warmer, colder)
             self._require(is_rising, "startup_costs", "must not fall with time off")
-        self._require(min(always(costs[0])) >= 0, "startup_costs", "must not be negative")
-        self._not_negative("startup_delays", "shutdown_cost", "steam_ratio")
-        self._not_negative("min_uptime", "min_downtime", "ramp_up", "ramp_down")
-        self._not_negative("non_spinning_capacity", "corrective_limit", "quadratic_cost")
+        super().check()
         is_straight = len(self.curve_mw) <= 2 or not self.quadratic_cost
         self._require(is_straight, "quadratic_cost", "needs a cost curve of at most two points")
         self._check_fuel()
@@ -160,8 +253,8 @@ class ThermalUnit(Element):
         )
         slopes = np.divide(rises, widths, out=np.zeros_like(rises), where=widths > 0)
         steepest = np.maximum.accumulate(np.where(widths > 0, slopes, slopes.min(initial=0)))
-        dents = ((steepest - slopes) * widths).sum(axis=0)
-        self._require(dents <= noise, "curve_cost", "is not convex: its marginal cost falls")
+        excess = ((steepest - slopes) * widths).sum(axis=0)
+        self._require(excess <= noise, "curve_cost", "is not convex: its marginal cost falls")
 
     def _check_fuel(self) -> None:
         mw, fuel, at_starts = self.fuel_curve_mw, self.fuel_curve, self.startup_fuel
@@ -182,7 +275,6 @@ class ThermalUnit(Element):
     def _check_initial_state(self) -> None:
         status, power = self.initial_status, self.initial_power
         self._require(status != 0, "initial_status", "is positive (on) or negative (off), never 0")
-        self._not_negative("initial_reserve")
         if power is None or (status or 0) < 0:
             cause = "needs the initial power of a unit that starts on"
             self._require(not self.initial_reserve, "initial_reserve", cause)
@@ -204,15 +296,22 @@ class ThermalUnit(Element):
 class ProfiledUnit(Element):
     """A unit with no commitment, such as a wind farm."""
 
-    bus: str
-    cost: Series  #: for each MW
-    max_power: Series
-    min_power: Series = 0.0
-    reserves: Names = ()
-    fuel: str | None = field(default=None, compare=False)
-    emissions: Rates = ()  #: tonnes for each MWh, by pollutant
-    #: its nameplate in MW, which its series may never reach; by default the peak of that series
-    capacity: float | None = field(default=None, compare=False)
+    # fmt: off
+    bus: str = _bus()
+    cost: Series = attribute(key="Cost ($/MW)", unit="$/MW per step", doc="The cost of its output")
+    max_power: Series = attribute(
+        key="Maximum power (MW)", unit="MW", doc="What it can give",
+        role=Role.POWER_LIMIT | Role.FORECAST | Role.RIGHT_HAND_SIDE)
+    min_power: Series = attribute(
+        0.0, key="Minimum power (MW)", unit="MW", doc="What it has to give",
+        role=Role.POWER_LIMIT | Role.FORECAST | Role.RIGHT_HAND_SIDE)
+    reserves: Names = _reserves()
+    fuel: str | None = _fuel()
+    emissions: Rates = _emissions()
+    capacity: float | None = attribute(
+        None, key="Capacity (MW)", unit="MW", not_negative=True, compare=False,
+        doc="Its nameplate, by which a change of size scales its series. Without it, their peak")
+    # fmt: on
 
     label = "profiled unit"
 
@@ -221,7 +320,7 @@ class ProfiledUnit(Element):
         return self.capacity or float(np.max(self.max_power))
 
     def check(self) -> None:
-        self._not_negative("capacity")
+        super().check()
         self._ordered("min_power", "max_power")
 
 
@@ -231,30 +330,64 @@ class _InitialLevel(float):
 
 @dataclass(frozen=True)
 class Storage(Element):
-    """A battery or pumped hydro. Levels are in MWh; minimum rates bind only while in that mode."""
+    """A battery or pumped hydro. By default it ends with at least its initial level."""
 
-    bus: str
-    max_level: Series
-    max_charge: Series
-    max_discharge: Series
-    charge_cost: Series = 0.0  #: for each MW
-    discharge_cost: Series = 0.0
-    min_level: Series = 0.0
-    min_charge: Series = 0.0
-    min_discharge: Series = 0.0
-    charge_efficiency: Series = 1.0
-    discharge_efficiency: Series = 1.0
-    loss: Series = 0.0  #: the share of its level that is lost in a period
-    simultaneous: Flags = False  #: whether it may charge and discharge at once
-    initial_level: float = 0.0
-    min_final_level: float | None = _InitialLevel()  #: by default the initial one; None frees it
-    max_final_level: float | None = None
-    inflow: Series = 0.0  #: MW that arrive by themselves, and may be spilled
-    reserves: Names = ()
-    fuel: str | None = field(default=None, compare=False)
-    startup_cost: float = 0.0  #: each time that it begins to discharge
-    shutdown_cost: float = 0.0  #: each time that it stops discharging
-    initially_discharging: bool | None = None  #: just before period 1; None leaves that free
+    # fmt: off
+    bus: str = _bus()
+    max_level: Series = attribute(key="Maximum level (MWh)", unit="MWh", doc="The most it can hold")
+    max_charge: Series = attribute(
+        key="Maximum charge rate (MW)", unit="MW", role=Role.POWER_LIMIT,
+        doc="The most that it can take from the grid")
+    max_discharge: Series = attribute(
+        key="Maximum discharge rate (MW)", unit="MW", role=Role.POWER_LIMIT,
+        doc="The most that it can give to the grid")
+    charge_cost: Series = attribute(
+        0.0, key="Charge cost ($/MW)", file_default=REQUIRED, unit="$/MW per step",
+        doc="The cost of charging")
+    discharge_cost: Series = attribute(
+        0.0, key="Discharge cost ($/MW)", file_default=REQUIRED, unit="$/MW per step",
+        doc="The cost of discharging")
+    min_level: Series = attribute(
+        0.0, key="Minimum level (MWh)", unit="MWh", not_negative=True, doc="The least it must hold")
+    min_charge: Series = attribute(
+        0.0, key="Minimum charge rate (MW)", unit="MW", not_negative=True, role=Role.POWER_LIMIT,
+        doc="The least that it takes, while it charges")
+    min_discharge: Series = attribute(
+        0.0, key="Minimum discharge rate (MW)", unit="MW", not_negative=True, role=Role.POWER_LIMIT,
+        doc="The least that it gives, while it discharges")
+    charge_efficiency: Series = attribute(
+        1.0, key="Charge efficiency", doc="The share of its charge that is stored")
+    discharge_efficiency: Series = attribute(
+        1.0, key="Discharge efficiency", doc="The share of what it draws that reaches the grid")
+    loss: Series = attribute(
+        0.0, key="Loss factor", unit="share per step", not_negative=True,
+        doc="The share of its level that is lost")
+    simultaneous: Flags = attribute(
+        False, key="Allow simultaneous charging and discharging", file_default=True,
+        may_differ=True, doc="It may charge and discharge at once")
+    initial_level: float = attribute(
+        0.0, key="Initial level (MWh)", unit="MWh", not_negative=True, may_differ=True,
+        role=Role.INITIAL_STATE | Role.RIGHT_HAND_SIDE, doc="Its level just before period 1")
+    min_final_level: float | None = attribute(
+        _InitialLevel(), key="Last period minimum level (MWh)", file_default=None, unit="MWh",
+        may_differ=True, role=Role.RIGHT_HAND_SIDE, doc="The least that it holds at the end")
+    max_final_level: float | None = attribute(
+        None, key="Last period maximum level (MWh)", unit="MWh", may_differ=True,
+        role=Role.RIGHT_HAND_SIDE, doc="The most that it holds at the end")
+    inflow: Series = attribute(
+        0.0, key="Inflow (MW)", unit="MW", not_negative=True,
+        role=Role.FORECAST | Role.RIGHT_HAND_SIDE, doc="What arrives by itself, and may be spilled")
+    reserves: Names = _reserves()
+    fuel: str | None = _fuel()
+    startup_cost: float = _switching_cost(
+        key="Startup cost ($)", role=Role.TIES_PERIODS, doc="Paid when it begins to discharge")
+    shutdown_cost: float = _switching_cost(
+        key="Shutdown cost ($)", role=Role.TIES_PERIODS, doc="Paid when it stops discharging")
+    initially_discharging: bool | None = attribute(
+        None, key="Initially discharging?", may_differ=True, role=Role.INITIAL_STATE,
+        doc="Whether it discharged just before period 1. Without it, that is free")
+    # fmt: on
+
     label = "storage unit"
 
     @property
@@ -270,8 +403,7 @@ class Storage(Element):
             object.__setattr__(self, "min_final_level", _InitialLevel(level))
 
     def check(self) -> None:
-        self._not_negative("min_level", "min_charge", "min_discharge", "loss", "initial_level")
-        self._not_negative("inflow", "startup_cost", "shutdown_cost")
+        super().check()
         if self.pays_to_switch:  # or it could stay on at no output, and never pay
             has_minimum = np.greater_equal(self.min_discharge, _LEAST_OUTPUT)
             cause = f"must be at least {_LEAST_OUTPUT} MW, since the store pays to start or to stop"
@@ -286,6 +418,10 @@ class Storage(Element):
         at_fault = "max_final_level" if self.min_final_level is None else "min_final_level"
         self._require(low <= high, at_fault, "contradicts the other limits on the last level")
 
+    def on_other_step(self, ratio: float) -> Self:
+        """Its loss compounds."""
+        return super().on_other_step(ratio).replace(loss=1 - np.subtract(1, self.loss) ** ratio)
+
     def final_range(self) -> tuple[float, float]:
         """The lowest and highest level allowed after the last period."""
         low, high = np.ravel(self.min_level)[-1], np.ravel(self.max_level)[-1]
@@ -299,10 +435,37 @@ class Storage(Element):
 class PriceSensitiveLoad(Element):
     """A load of up to `demand`, served only as far as its `revenue` for each MW pays."""
 
-    bus: str
-    revenue: Series
-    demand: Series
+    # fmt: off
+    bus: str = _bus()
+    revenue: Series = attribute(
+        key="Revenue ($/MW)", unit="$/MW per step", doc="What it pays for being served")
+    demand: Series = attribute(
+        key="Demand (MW)", unit="MW", not_negative=True, role=Role.FORECAST | Role.RIGHT_HAND_SIDE,
+        doc="The most that it takes")
+    # fmt: on
+
     label = "price-sensitive load"
 
-    def check(self) -> None:
-        self._not_negative("demand")
+
+class ForcedOutages:
+    """Masks of thermal unit × period. A steam turbine is out while all its gas turbines are."""
+
+    def __init__(self, units: Sequence[ThermalUnit], periods: int) -> None:
+        out = np.zeros((len(units), 1 + periods), dtype=bool)  # from before period 1
+        for row, unit in enumerate(units):
+            if unit.initial_outage or unit.forced_outage:
+                out[row, 0], out[row, 1:] = unit.initial_outage, unit.forced_outage
+        if out.any():
+            index = {unit.name: row for row, unit in enumerate(units)}
+            for row, unit in enumerate(units):
+                if gas := [index[name] for name in unit.gas_turbines]:
+                    out[row, 1:] |= out[gas, 1:].all(axis=0)
+        self.is_out, self.was_out = out[:, 1:], out[:, :-1]
+
+    @property
+    def comes_back(self) -> Mask:
+        return self.was_out & ~self.is_out
+
+    def counts(self, kind: str) -> Mask:
+        """Where the plan's "on", "start" or "stop" really takes place."""
+        return ~(self.is_out | self.was_out) if kind == "stop" else ~self.is_out

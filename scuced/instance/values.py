@@ -1,31 +1,19 @@
-"""The kinds of value an element holds, each with one checked, hashable form.
+"""The types of value that an attribute holds, each with one checked, hashable form.
 
 A series is one number, or a tuple with one per period. A constant tuple collapses to its number,
 so that equal data compares equal however it was written.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, get_origin
 
 import numpy as np
 
 from scuced.errors import InputError, located
-
-Series: TypeAlias = float | tuple[float, ...]
-Limit: TypeAlias = float  # infinite where there is none
-LimitSeries: TypeAlias = Series
-FloorSeries: TypeAlias = Series  # minus infinity where there is none
-Flags: TypeAlias = bool | tuple[bool, ...]
-Statuses: TypeAlias = bool | tuple[bool | None, ...] | None
-Curve: TypeAlias = tuple[Series, ...]
-Numbers: TypeAlias = tuple[float, ...]
-Names: TypeAlias = tuple[str, ...]
-Weights: TypeAlias = tuple[tuple[str, float], ...]
-Rates: TypeAlias = tuple[tuple[str, Series], ...]
-Terms: TypeAlias = tuple[tuple[str, Weights], ...]
 
 LARGEST = 1e12  # solvers read much larger numbers as infinite
 
@@ -111,28 +99,73 @@ def at(series: Any, period: int) -> Any:
     return series[period] if isinstance(series, tuple) else series
 
 
-_limit = partial(number, unlimited=True)
-_weights = _named(number, "names, each with its weight")
+@dataclass(frozen=True, eq=False)
+class ValueType:
+    convert: Callable[[Any], Any]  # to the checked form, or raises InputError
+    holds: type  # float, bool or str
+    per_period: bool = False  # whether each part is a series
+    container: type | None = None  # list, or dict for pairs of a name and a part
+    no_limit: float | None = None  # what a series of limits holds where there is none
 
-# By the annotation of the field.
-CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    "str": _name,
-    "str | None": _optional(_name),
-    "bool": _flag,
-    "bool | None": _optional(_flag),
-    "float": number,
-    "float | None": _optional(number),
-    "Limit": _limit,
-    "Series": _series_of(number),
-    "LimitSeries": _series_of(_limit),
-    "FloorSeries": _series_of(_floor),
-    "Flags": _series_of(_flag),
-    "Statuses": _series_of(_optional(_flag)),
-    "Curve": _list_of(_series_of(number)),
-    "Numbers": _list_of(number),
-    "Names": _list_of(_name),
-    "Weights": _weights,
-    "Rates": _named(_series_of(number), "pollutants, each with its rate"),
-    "Terms": _named(_weights, "kinds of term, each with its names and weights"),
+    def parts(self, value: Any) -> Iterable[Any]:
+        """The items of a list, the values of a dictionary, or else the value alone."""
+        if self.container is dict:
+            return [part for _, part in value]
+        return value if self.container is list else [value]
+
+    def map_parts(self, change: Callable[[Any], Any], value: Any) -> Any:
+        if self.container is dict:
+            return tuple((name, change(part)) for name, part in value)
+        return tuple(map(change, value)) if self.container is list else change(value)
+
+
+_limit = partial(number, unlimited=True)
+_numbers = _series_of(number)
+
+NAME = ValueType(_name, str)
+FLAG = ValueType(_flag, bool)
+NUMBER = ValueType(number, float)
+LIMIT = ValueType(_limit, float)
+SERIES = ValueType(_numbers, float, per_period=True)
+LIMIT_SERIES = ValueType(_series_of(_limit), float, per_period=True, no_limit=math.inf)
+FLOOR_SERIES = ValueType(_series_of(_floor), float, per_period=True, no_limit=-math.inf)
+FLAGS = ValueType(_series_of(_flag), bool, per_period=True)
+OPTIONAL_FLAGS = ValueType(_series_of(_optional(_flag)), bool, per_period=True)
+SERIES_LIST = ValueType(_list_of(_numbers), float, per_period=True, container=list)
+NUMBERS = ValueType(_list_of(number), float, container=list)
+NAMES = ValueType(_list_of(_name), str, container=list)
+WEIGHTS = ValueType(_named(number, "names, each with its weight"), float, container=dict)
+RATES = ValueType(
+    _named(_numbers, "pollutants, each with its rate"), float, per_period=True, container=dict
+)
+TERMS = ValueType(
+    _named(WEIGHTS.convert, "kinds of term, each with its names and weights"), float, container=dict
+)
+
+# The annotations of attributes. Each carries its type of value.
+Limit: TypeAlias = Annotated[float, LIMIT]  # infinite where there is none
+Series: TypeAlias = Annotated[float | tuple[float, ...], SERIES]
+LimitSeries: TypeAlias = Annotated[float | tuple[float, ...], LIMIT_SERIES]
+FloorSeries: TypeAlias = Annotated[float | tuple[float, ...], FLOOR_SERIES]
+Flags: TypeAlias = Annotated[bool | tuple[bool, ...], FLAGS]
+OptionalFlags: TypeAlias = Annotated[bool | tuple[bool | None, ...] | None, OPTIONAL_FLAGS]
+SeriesList: TypeAlias = Annotated[tuple[Series, ...], SERIES_LIST]
+Numbers: TypeAlias = Annotated[tuple[float, ...], NUMBERS]
+Names: TypeAlias = Annotated[tuple[str, ...], NAMES]
+Weights: TypeAlias = Annotated[tuple[tuple[str, float], ...], WEIGHTS]
+Rates: TypeAlias = Annotated[tuple[tuple[str, Series], ...], RATES]
+Terms: TypeAlias = Annotated[tuple[tuple[str, Weights], ...], TERMS]
+
+_OF_BUILT_IN: dict[Any, ValueType] = {
+    str: NAME,
+    bool: FLAG,
+    float: NUMBER,
+    str | None: ValueType(_optional(_name), str),
+    bool | None: ValueType(_optional(_flag), bool),
+    float | None: ValueType(_optional(number), float),
 }
-SERIES_KINDS = ("Series", "LimitSeries", "FloorSeries", "Flags", "Statuses")
+
+
+def value_type(annotation: Any) -> ValueType:
+    is_ours = get_origin(annotation) is Annotated
+    return annotation.__metadata__[0] if is_ours else _OF_BUILT_IN[annotation]

@@ -1,7 +1,7 @@
 """The record that a result keeps of its input, and how another input differs from it.
 
-The record has a checksum of each field of each element. A field at its default has none, so a
-field that a later release adds changes nothing. Nor does the order of elements, or a file's format.
+The record has a checksum of each attribute that `==` compares, of each element. One at its default
+has none, so what a later release adds changes nothing. Nor does the order of elements, or a format.
 """
 
 import struct
@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scuced.errors import InputError, quoted, some
-from scuced.instance import Instance, Scenarios
-from scuced.instance.instance import KINDS
+from scuced.instance import Instance, Study
+from scuced.instance.data import KINDS
+from scuced.instance.element import Role
 from scuced.instance.times import as_label
 from scuced.solution import Record, Solution
 from scuced.solution.periods import comparable
@@ -23,15 +24,6 @@ WHOLE, TIME = "instance", "time"  # in place of a kind of element
 ONLY_IN_RESULT, ONLY_IN_INPUT = "only in the result", "only in the input"  # in place of a field
 MOST_NAMED = 6  # differences, in one message
 _NOT_RECORDED = ("periods", "step_minutes")  # the result has them in plain numbers
-# What differs between a forecast and the day itself.
-_FORECASTS = {
-    "buses": {"load"},
-    "units": {"forced_outage"},
-    "profiled": {"max_power", "min_power"},
-    "storage": {"inflow"},
-    "flexible_loads": {"demand"},
-    "reserves": {"amount"},
-}
 
 
 class Difference(NamedTuple):
@@ -81,12 +73,12 @@ def _is_named(item: Any) -> bool:
     return isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str)
 
 
-def check_same_input(study: Instance | Scenarios, solution: Solution) -> None:
+def check_same_input(study: Study, solution: Solution) -> None:
     """Raises InputError, which names the differences, if it was solved from another input."""
     refuse(study, differences(study, solution))
 
 
-def refuse(study: Instance | Scenarios, found: Sequence[Difference]) -> None:
+def refuse(study: Study, found: Sequence[Difference]) -> None:
     if found:
         advice = "Give the same files and input options as to solve"
         cause = f"the result is not a schedule of {study.name}: {in_words(found)}"
@@ -99,33 +91,26 @@ def in_words(found: Sequence[Difference]) -> str:
     return "; ".join(texts + more)
 
 
-def differences(study: Instance | Scenarios, solution: Solution) -> list[Difference]:
+def differences(study: Study, solution: Solution) -> list[Difference]:
     """Of scenarios, those of each that the result has too."""
-    if isinstance(study, Instance):
-        if solution.scenarios:
-            return []
-        return [*_of_time(study, solution), *_of_data(study, solution)]
     where: dict[Difference, list[str]] = {}
-    for name in study:
-        own = (
-            differences(study[name], solution.scenarios[name]) if name in solution.scenarios else []
-        )
-        for difference in own:
-            where.setdefault(difference, []).append(name)
+    for name, instance in study.scenarios.items():
+        if (solved := solution.per_scenario.get(name)) is not None:
+            for difference in (*_of_time(instance, solved), *_of_data(instance, solved)):
+                where.setdefault(difference, []).append(name)
     return [
         one
-        if len(names) == len(study)
+        if len(names) == len(study.scenarios)
         else one._replace(text=f"{one.text} (scenario {some(names)})")
         for one, names in where.items()
     ]
 
 
-def differences_of_system(study: Instance | Scenarios, plan: Solution) -> list[Difference]:
+def differences_of_system(study: Study, plan: Solution) -> list[Difference]:
     """For a plan on other days: without the dates, the forecasts, and all that varies from one
     scenario to the next."""
-    days = list(study.values()) if isinstance(study, Scenarios) else [study]
-    planned = list(plan.scenarios.values()) or [plan]
-    uncertain = {(kind, field) for kind, names in _FORECASTS.items() for field in names}
+    days, planned = list(study.scenarios.values()), list(plan.per_scenario.values())
+    uncertain = {(kind, field) for kind in KINDS for field in KINDS[kind].names_with(Role.FORECAST)}
     for first, *others in (map(record_of, days), (one.record for one in planned)):
         uncertain |= {found[:2] for other in others for found in _between(first, other)}
     return [found for found in _of_data(days[0], planned[0]) if found[:2] not in uncertain]

@@ -1,70 +1,143 @@
-"""The native instance file: UnitCommitment.jl's JSON, versions 0.2 to 0.5."""
+"""The native instance file: UnitCommitment.jl's JSON, versions 0.2 to 0.5, with our extensions.
 
+The key of each attribute is declared on its element.
+"""
+
+import hashlib
+import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import all_outage_keys, calendar, old_reserves, version_05
-from scuced.formats.documents.native_keys import EMISSION_PRICES, SCHEMAS, SYNONYMS, Schema
+from scuced.formats.documents import old_reserves, parameters, version_05
+from scuced.formats.documents.parameters import EMISSION_PRICES
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
 from scuced.instance import Instance
-from scuced.instance.element import Element, FieldError
+from scuced.instance.data import KINDS
+from scuced.instance.element import REQUIRED, Attribute, Element, FieldError
 from scuced.instance.instance import check_size
-from scuced.instance.steps import on_other_step
-from scuced.instance.values import CONVERTERS, LARGEST, number
+from scuced.instance.values import LARGEST, OPTIONAL_FLAGS, TERMS, WEIGHTS
 from scuced.messages import log
 
-_HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
-_STEP, _PENALTY = "Time step (min)", "Power balance penalty ($/MW)"
-_LABELS = ("Version", "Scenario name", "Scenario weight", *calendar.KEYS)
-_PARAMETERS = (*_HORIZONS, _STEP, _PENALTY, EMISSION_PRICES, *_LABELS, *all_outage_keys.KEYS)
+# Other spellings that UnitCommitment.jl has read.
+_SYNONYMS = {"Affected units": "Affected generators", "Lines": "Branches"}
+
+
+@dataclass(frozen=True)
+class FileSection:
+    """Where the file keeps one kind of element."""
+
+    title: str
+    kind: str
+    type_name: str | None = None  # its "Type", if kinds share the section
+    unused: tuple[str, ...] = ()  # keys that cannot affect the answer
+    refused: tuple[str, ...] = ()  # keys of features that are not modelled
+    # These attributes are written first, and then the rest as they are declared. The order is
+    # fixed, since the digest in a stored checkpoint depends on it.
+    first: str = ""
+    renamed: Mapping[str, str] = field(default_factory=dict)  # keys, in another version
+
+    @cached_property
+    def by_key(self) -> dict[str, Attribute]:
+        declared = KINDS[self.kind].attributes()
+        ordered = (declared[name] for name in dict.fromkeys([*self.first.split(), *declared]))
+        return {self.renamed.get(one.key, one.key): one for one in ordered}
+
+    @cached_property
+    def known_keys(self) -> list[str]:
+        return [*self.by_key, *self.unused, *(["Type"] if self.type_name else [])]
+
+    @cached_property
+    def required_keys(self) -> list[str]:
+        return [key for key, one in self.by_key.items() if one.default_in_file is REQUIRED]
+
+    @cached_property
+    def own_defaults(self) -> dict[str, Any]:
+        """Where the file's differ from the element's."""
+        optional = (one for key, one in self.by_key.items() if key not in self.required_keys)
+        return {a.name: a.default_in_file for a in optional if a.default_in_file is not a.default}
+
+
+SECTIONS = {
+    section.kind: section
+    for section in (
+        FileSection("Buses", "buses"),
+        FileSection(
+            "Generators",
+            "units",
+            "Thermal",
+            unused=("Provides non-spinning reserves?",),
+            refused=("Maximum daily energy (MWh)", "Maximum daily starts"),
+        ),
+        FileSection("Generators", "profiled", "Profiled", first="bus cost min_power"),
+        FileSection(
+            "Storage units",
+            "storage",
+            first="""bus min_level max_level simultaneous charge_cost discharge_cost
+                charge_efficiency discharge_efficiency loss min_charge max_charge min_discharge
+                max_discharge initial_level min_final_level max_final_level inflow startup_cost
+                shutdown_cost initially_discharging""",
+        ),
+        FileSection("Price-sensitive loads", "flexible_loads"),
+        FileSection("Transmission lines", "lines", unused=("Reactance (ohms)",)),
+        FileSection("DC lines", "dc_lines", first="source target min_flow"),
+        FileSection("Interfaces", "interfaces"),
+        FileSection("Reserves", "reserves", first="kind"),
+        FileSection("Contingencies", "contingencies"),
+        FileSection("Constraints", "constraints", first="terms over lower_limit"),
+    )
+}
+_SECTIONS_05 = {
+    kind: replace(
+        section,
+        title=version_05.RENAMED.get(section.title, section.title),
+        unused=section.unused + version_05.UNUSED.get(kind, ()),
+        refused=section.refused + version_05.REFUSED.get(kind, ()),
+        renamed=version_05.RENAMED,
+    )
+    for kind, section in SECTIONS.items()
+}
+
+
+def key_of(element: Element, name: str) -> str:
+    """What an instance file calls an attribute."""
+    return f'"{element.attributes()[name].key}"'
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
-    is_05 = _version(document) == "0.5"
-    schemas, parameter_keys = SCHEMAS, (*_PARAMETERS, *old_reserves.PARAMETERS)
-    if is_05:
-        schemas, parameter_keys = version_05.SCHEMAS, (*_PARAMETERS, *version_05.PARAMETERS)
-    section_of = {schema.kind: schema.section for schema in schemas}
-    sections = dict.fromkeys([*section_of.values(), *version_05.SECTIONS])
-    document = as_object(document, ["Parameters", *sections], ["Parameters", "Buses"])
-    is_copper_plate = section_of["lines"] not in document and not document.get("DC lines")
-    for section in sections:
-        with located(f'"{section}"'):
-            as_object(document.setdefault(section, {}))
+    sections, keys = SECTIONS, (*parameters.KEYS, *old_reserves.PARAMETERS)
+    if _version(document) == "0.5":
+        sections, keys = _SECTIONS_05, (*parameters.KEYS, *version_05.PARAMETERS)
+    titles = dict.fromkeys([*(one.title for one in sections.values()), *version_05.SECTIONS])
+    document = as_object(document, ["Parameters", *titles], ["Parameters", "Buses"])
+    is_copper_plate = sections["lines"].title not in document and not document.get("DC lines")
+    for title in titles:
+        with located(f'"{title}"'):
+            as_object(document.setdefault(title, {}))
     with located('"Parameters"'):
-        parameters = as_object(document["Parameters"], parameter_keys)
-        periods, step = _horizon(parameters)
+        stated = as_object(document["Parameters"], keys)
+        periods, step = parameters.read_horizon(stated)
     check_size(len(document["Buses"]), periods)
     with located('"Parameters"'):
-        timestamps = calendar.from_keys(parameters, periods, step)
-        with located(f'"{_PENALTY}"'):
-            penalty = CONVERTERS["Series"](parameters.get(_PENALTY, 1000.0))
-    old_reserves.upgrade(document, parameters, step, name)
-    version_05.reduce_to_dc(document, parameters, periods, name)
+        fields = parameters.read_fields(stated, periods, step)
+    old_reserves.upgrade(document, stated, step, name)
+    version_05.reduce_to_dc(document, stated, periods, name)
 
-    with _in_the_files_words(schemas):
-        elements = _elements(document, schemas)
+    with _errors_by_key(sections.values()):
+        elements = _elements(document, sections.values())
         elements["units"] = without_rounding(elements["units"], name)
-        instance = Instance(
-            periods=periods,
-            step_minutes=step,
-            balance_penalty=penalty,
-            name=name,
-            timestamps=timestamps,
-            emission_prices=parameters.get(EMISSION_PRICES, ()),
-            **elements,
-        )
+        instance = Instance(name=name, **fields, **elements)
     with located('"Parameters"'):
-        instance = all_outage_keys.applied(instance, parameters)
+        instance = parameters.with_all_outages(instance, stated)
     if is_copper_plate and len(instance.buses) > 1:
         message = '%s: there are no "%s", so every bus is merged into "%s"'
-        log.warning(message, name, section_of["lines"], instance.buses[0].name)
+        log.warning(message, name, sections["lines"].title, instance.buses[0].name)
         return _on_one_bus(instance)
     return instance
 
@@ -76,12 +149,12 @@ def with_constraints(instance: Instance, document: Any) -> Instance:
     with located('"Constraints"'):
         as_object(document.setdefault("Constraints", {}))
     with located('"Parameters"'):
-        parameters = as_object(document.get("Parameters", {}), [EMISSION_PRICES])
-        prices = CONVERTERS["Weights"](parameters.get(EMISSION_PRICES, ()))
-    schemas = [schema for schema in SCHEMAS if schema.kind == "constraints"]
-    with _in_the_files_words(schemas):
-        given = _elements(document, schemas)["constraints"]
-        given = [c if c.is_of_amounts else on_other_step(c, instance.step_hours) for c in given]
+        stated = as_object(document.get("Parameters", {}), [EMISSION_PRICES])
+        prices = WEIGHTS.convert(stated.get(EMISSION_PRICES, ()))
+    sections = [SECTIONS["constraints"]]
+    with _errors_by_key(sections):
+        given = _elements(document, sections)["constraints"]
+        given = [c if c.is_of_amounts else c.on_other_step(instance.step_hours) for c in given]
         constraints = *instance.constraints, *given
         return instance.replace(
             constraints=list({constraint.name: constraint for constraint in constraints}.values()),
@@ -90,13 +163,13 @@ def with_constraints(instance: Instance, document: Any) -> Instance:
 
 
 @contextmanager
-def _in_the_files_words(schemas: Sequence[Schema]) -> Iterator[None]:
+def _errors_by_key(sections: Collection[FileSection]) -> Iterator[None]:
     try:
         yield
     except FieldError as error:
-        schema = next(schema for schema in schemas if isinstance(error.element, schema.element))
-        key = next((key for key, field in schema.keys.items() if field == error.field), "name")
-        place = f'"{schema.section}": "{error.element.name}": "{key}"'
+        section = next(one for one in sections if isinstance(error.element, KINDS[one.kind]))
+        key = next((key for key, one in section.by_key.items() if one.name == error.field), "name")
+        place = f'"{section.title}": "{error.element.name}": "{key}"'
         raise InputError(f"{place}: {error.cause}") from None
 
 
@@ -111,61 +184,41 @@ def _version(document: dict[str, Any]) -> str:
     return match[1]
 
 
-def _horizon(parameters: dict[str, Any]) -> tuple[int, int]:
-    lengths = set()
-    for key in _HORIZONS.keys() & parameters.keys():
-        with located(f'"{key}"'):
-            lengths.add(round(number(parameters[key]) * _HORIZONS[key], 3))
-    if len(lengths) != 1:
-        raise InputError('needs one "Time horizon (h)" or "Time horizon (min)"')
-    with located(f'"{_STEP}"'):
-        step, minutes = number(parameters.get(_STEP, 60)), lengths.pop()
-        if step < 1 or step % 1 or 60 % step or minutes % step:
-            raise InputError(f"{step:g} must divide 60 and the horizon of {minutes:g} minutes")
-    return int(minutes // step), int(step)
-
-
-def _elements(document: dict[str, Any], schemas: Sequence[Schema]) -> dict[str, Any]:
-    elements: dict[str, Any] = {schema.kind: [] for schema in schemas}
-    for section in dict.fromkeys(schema.section for schema in schemas):
-        by_type = {str(s.type_name).lower(): s for s in schemas if s.section == section}
-        for key, entry in document[section].items():
-            with located(f'"{section}": "{key}"'):
-                schema, arguments = _arguments(by_type, entry)
-            elements[schema.kind].append(schema.element(key, **arguments))
+def _elements(document: dict[str, Any], sections: Collection[FileSection]) -> dict[str, Any]:
+    elements: dict[str, Any] = {section.kind: [] for section in sections}
+    for title in dict.fromkeys(section.title for section in sections):
+        by_type = {str(one.type_name).lower(): one for one in sections if one.title == title}
+        for name, entry in document[title].items():
+            with located(f'"{title}": "{name}"'):
+                section, arguments = _arguments(by_type, entry)
+            elements[section.kind].append(KINDS[section.kind](name, **arguments))
     return elements
 
 
-def _arguments(schemas: dict[str, Schema], entry: Any) -> tuple[Schema, dict[str, Any]]:
-    """The schema of an entry, and the fields of its element."""
-    schema, entry = next(iter(schemas.values())), dict(as_object(entry))
-    if schema.type_name and (type_name := entry.pop("Type", None)) is not None:
-        if str(type_name).lower() not in schemas:
-            raise unknown('"Type"', type_name, schemas)
-        schema = schemas[type_name.lower()]
-    for key in schema.refused:
+def _arguments(by_type: dict[str, FileSection], entry: Any) -> tuple[FileSection, dict[str, Any]]:
+    """Which kind an entry is, and the attributes of its element."""
+    section, entry = next(iter(by_type.values())), dict(as_object(entry))
+    if section.type_name and (type_name := entry.pop("Type", None)) is not None:
+        if str(type_name).lower() not in by_type:
+            raise unknown('"Type"', type_name, by_type)
+        section = by_type[type_name.lower()]
+    for key in section.refused:
         is_free = key.endswith("($)") and entry.get(key) == 0
         if entry.pop(key, None) not in (None, []) and not is_free:
             raise InputError(f'"{key}" is not modelled')
-    for synonym, key in SYNONYMS.items():
-        if key in schema.keys and (value := entry.pop(synonym, None)):
+    for synonym, key in _SYNONYMS.items():
+        if key in section.by_key and (value := entry.pop(synonym, None)):
             if entry.get(key):
                 raise InputError(f'"{synonym}" and "{key}" say the same: give one')
             entry[key] = value
 
-    required = [key for key, field in schema.keys.items() if field in schema.required]
-    known = [*schema.keys, *schema.unused, *(["Type"] if schema.type_name else [])]
-    entry = as_object(entry, known, required)
-    arguments = dict(schema.defaults)
-    for key, value in entry.items():
-        if re.search(r"flow (upper |lower )?limit \(|^(Upper|Lower) limit", key) and isinstance(
-            value, list
-        ):
-            no_limit = -math.inf if "lower" in key.lower() else math.inf
-            value = [no_limit if limit is None else limit for limit in value]
-        if key in schema.keys:
-            arguments[schema.keys[key]] = value
-    return schema, arguments
+    arguments = dict(section.own_defaults)
+    for key, value in as_object(entry, section.known_keys, section.required_keys).items():
+        if attribute := section.by_key.get(key):
+            if attribute.type.no_limit and isinstance(value, list):
+                value = [attribute.type.no_limit if limit is None else limit for limit in value]
+            arguments[attribute.name] = value
+    return section, arguments
 
 
 def _on_one_bus(instance: Instance) -> Instance:
@@ -173,44 +226,50 @@ def _on_one_bus(instance: Instance) -> Instance:
     bus = instance.buses[0].replace(load=instance.load.sum(axis=0))
     moved = {
         kind: [element.replace(bus=bus.name) for element in getattr(instance, kind)]
-        for kind in ("units", "profiled", "storage", "flexible_loads")
+        for kind in KINDS
+        if "bus" in KINDS[kind].attributes()
     }
     return instance.replace(buses=[bus], **moved)
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
-    minutes = instance.periods * instance.step_minutes
-    horizon = (
-        {"Time horizon (min)": minutes} if minutes % 60 else {"Time horizon (h)": minutes // 60}
-    )
-    parameters: dict[str, Any] = {_STEP: instance.step_minutes, _PENALTY: instance.balance_penalty}
-    parameters |= calendar.to_keys(instance.timestamps, instance.step_minutes)
-    parameters |= all_outage_keys.to_keys(instance)
-    if instance.emission_prices:
-        parameters[EMISSION_PRICES] = dict(instance.emission_prices)
-    document: dict[str, Any] = {"Parameters": {"Version": "0.4", **horizon, **parameters}}
-    for schema in SCHEMAS:
+    document = {"Parameters": parameters.to_parameters(instance)}
+    for kind, section in SECTIONS.items():
         # An empty section of lines says that the buses are islands, not a copper plate.
-        if (elements := getattr(instance, schema.kind)) or schema.kind == "lines":
-            entries = {e.name: _entry(schema, e, instance.periods) for e in elements}
-            document.setdefault(schema.section, {}).update(entries)
+        if (elements := getattr(instance, kind)) or kind == "lines":
+            entries = {e.name: _entry(section, e, instance.periods) for e in elements}
+            document.setdefault(section.title, {}).update(entries)
     return document
 
 
-def _entry(schema: Schema, element: Element, periods: int) -> dict[str, Any]:
-    defaults = {field.name: field.default for field in fields(element)} | dict(schema.defaults)
-    entry: dict[str, Any] = {"Type": schema.type_name} if schema.type_name else {}
-    for key, field in schema.keys.items():
-        value = getattr(element, field)
-        if field == "fixed_status" and isinstance(value, bool):
-            value = (value,) * periods  # UnitCommitment.jl takes only a list here
-        if value == defaults[field] and field not in schema.required and key != "Type":
+def _entry(section: FileSection, element: Element, periods: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {"Type": section.type_name} if section.type_name else {}
+    for key, attribute in section.by_key.items():
+        value = getattr(element, attribute.name)
+        if value == attribute.default_in_file and key != "Type":
             continue
-        if field in ("branches", "emissions", "fuel_emissions"):
-            value = dict(value)
-        elif field == "terms":
+        if attribute.type is OPTIONAL_FLAGS and isinstance(value, bool):
+            value = [value] * periods  # UnitCommitment.jl takes only a list here
+        elif attribute.type is TERMS:
             value = {kind: dict(weights) for kind, weights in value}
+        elif attribute.type.container is dict:
+            value = dict(value)
         elif isinstance(value, tuple):
             value = [None if item in (math.inf, -math.inf) else item for item in value]
         entry[key] = LARGEST if value == math.inf else value  # a line of zero impedance
     return entry
+
+
+def digest(instance: Instance) -> str:
+    """A hash of what decides the result of a solve. Stored checkpoints hold it, so what a later
+    release reads besides from the same input must not change it."""
+    document = to_document(instance)
+    for key in parameters.OUTAGE_KEYS:  # the list decides, not the way it was chosen
+        document["Parameters"].pop(key, None)
+    counts_emissions = bool(instance.emission_prices or instance.constraints)
+    for section in SECTIONS.values():
+        for key, attribute in section.by_key.items():
+            if attribute.descriptive or (attribute.name == "emissions" and not counts_emissions):
+                for name in instance.names(section.kind):
+                    document[section.title][name].pop(key, None)
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()

@@ -8,7 +8,7 @@ from typing import Any
 from scuced.errors import InputError, located
 from scuced.formats.documents.strict_json import as_object
 from scuced.instance.reserves import DOWNWARD, SPINNING
-from scuced.instance.values import CONVERTERS
+from scuced.instance.values import FLAGS
 from scuced.messages import log
 
 _PENALTY, _RAMP_PENALTY = "Reserve shortfall penalty ($/MW)", "Flexiramp penalty ($/MW)"
@@ -59,11 +59,11 @@ def _named(reserves: dict[str, Any], parameters: dict[str, Any]) -> dict[str, An
 
 def _set_eligibility(unit: dict[str, Any], names: list[str], spins: Any, is_flexible: Any) -> None:
     with located(f'"{_SPINS}"'):
-        spins = CONVERTERS["Flags"](True if spins is None else spins)
+        spins = FLAGS.convert(True if spins is None else spins)
     provides = {"r1": spins}
     for name in names[1:]:
         with located(f'"{_IS_FLEXIBLE}"'):
-            provides[name] = CONVERTERS["Flags"](True if is_flexible is None else is_flexible)
+            provides[name] = FLAGS.convert(True if is_flexible is None else is_flexible)
     provides = {name: flags for name, flags in provides.items() if flags}
     patterns = {flags if isinstance(flags, tuple) and not all(flags) else True
                 for flags in provides.values()}  # fmt: skip

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import native_keys
-from scuced.formats.documents.native_keys import Schema
 from scuced.formats.documents.strict_json import as_object
-from scuced.formats.networks.angle_limits import flow_range, interface_name
-from scuced.instance.element import HARD
-from scuced.instance.values import CONVERTERS
+from scuced.formats.networks.branches import flow_range, interface_name
+from scuced.instance import HARD, Line
+from scuced.instance.values import FLAGS, LIMIT_SERIES, NUMBER, SERIES, ValueType
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
@@ -20,12 +18,12 @@ PARAMETERS = ("Base MVA", "Investment cost weight")
 _UNMODELLED = ("Virtual transactions",)
 SECTIONS = ("Shunt devices", *_UNMODELLED)
 
-_RENAMED = {
+RENAMED = {
     "Transmission lines": "Branches",
     "Normal flow limit (MW)": "Normal flow limit (MVA)",
     "Emergency flow limit (MW)": "Emergency flow limit (MVA)",
     "Affected lines": "Affected branches",
-    "Susceptance (S)": "Reactance (p.u.)",  # which `_Grid.branch` turns into a susceptance
+    "Susceptance (S)": "Reactance (p.u.)",  # which `_ACGrid.branch` turns into a susceptance
     "Phase shift flow (MW)": "Phase shift (rad)",  # and into MW
 }
 _REACTIVE = ("Minimum reactive power (MVAr)", "Maximum reactive power (MVAr)")
@@ -34,37 +32,25 @@ _APPARENT, _PENALTY = "Apparent power limit (MVA)", "Flow limit penalty ($/MW)"
 _MIN_ANGLE = ("Angle difference min (rad)", "Minimum angle difference (rad)")
 _MAX_ANGLE = ("Angle difference max (rad)", "Maximum angle difference (rad)")
 _CIRCUITS = ("Max number of parallel circuits", "Maximum parallel circuits")
-_UNUSED = {
+UNUSED = {
     "buses": ("Load (MVAr)", "Minimum voltage (p.u.)", "Maximum voltage (p.u.)", "Bus type"),
     "units": _REACTIVE,
     "profiled": _REACTIVE,
     "storage": (*_REACTIVE, _APPARENT),
     "lines": ("Shunt susceptance (p.u.)", "Susceptance (S)", "Transformer", *_CIRCUITS),
 }
-_REFUSED = dict.fromkeys(("units", "profiled", "storage", "lines"), ("Investment cost ($)",))
-
-
-def _in_version_05(schema: Schema) -> Schema:
-    return schema._replace(
-        section=_RENAMED.get(schema.section, schema.section),
-        keys={_RENAMED.get(key, key): field for key, field in schema.keys.items()},
-        unused=schema.unused + _UNUSED.get(schema.kind, ()),
-        refused=schema.refused + _REFUSED.get(schema.kind, ()),
-    )
-
-
-SCHEMAS = tuple(map(_in_version_05, native_keys.SCHEMAS))
+REFUSED = dict.fromkeys(("units", "profiled", "storage", "lines"), ("Investment cost ($)",))
 
 
 def reduce_to_dc(
     document: dict[str, Any], parameters: dict[str, Any], periods: int, source: str
 ) -> None:
-    """Rewrite the document so that `SCHEMAS` can read it."""
+    """Rewrite the document so that it differs from version 0.4 only in its keys."""
     for section in _UNMODELLED:
         if document[section]:
             raise InputError(f'"{section}" are not modelled')
     with Remarks(source) as remarks:
-        grid = _Grid(document["Buses"], document["Interfaces"], parameters, periods, remarks)
+        grid = _ACGrid(document["Buses"], document["Interfaces"], parameters, periods, remarks)
         for section, reduce in (
             ("Branches", grid.branch),
             ("Shunt devices", grid.shunt),
@@ -76,7 +62,7 @@ def reduce_to_dc(
 
 
 @dataclass
-class _Grid:
+class _ACGrid:
     buses: dict[str, Any]
     interfaces: dict[str, Any]
     parameters: dict[str, Any]
@@ -96,6 +82,7 @@ class _Grid:
             entry.pop(key, None)
             return value
 
+        has_resistance = entry.get("Resistance (p.u.)") is not None
         x, r = take("Reactance (p.u.)", None), take("Resistance (p.u.)", 0)
         tap, shift = take("Tap ratio (p.u.)", 1) or 1, take("Phase shift (rad)", 0)
         conductance = take("Shunt conductance (p.u.)", 0)
@@ -104,10 +91,14 @@ class _Grid:
         susceptance = 1 / (x + r * r / x) / tap if x else math.inf
         entry["Reactance (p.u.)"] = susceptance
         entry["Phase shift (rad)"] = -self._in_mw(shift) * susceptance if shift else 0.0
+        base = self.parameters.get("Base MVA")
+        if has_resistance and isinstance(base, int | float) and base > 0:
+            entry.setdefault(Line.attributes()["resistance"].key, r / base)
         if shift and not x:
             raise InputError('"Phase shift (rad)" needs a reactance that is not zero')
-        for end in ("Source bus", "Target bus") if conductance else ():
-            self._add_load(entry.get(end), self._in_mw(conductance / 2))
+        if conductance:
+            for end in ("Source bus", "Target bus"):
+                self._add_load(entry.get(end), self._in_mw(conductance / 2))
         if tap != 1 or shift or conductance:
             applied = "{}: taps, phase shifts and conductances are applied"
             self.remarks.add(f"{applied}, which UnitCommitment.jl's own DC model does not do", name)
@@ -117,7 +108,7 @@ class _Grid:
     def _limit_angle(self, name: str, entry: dict[str, Any], flows: tuple[float, float]) -> None:
         """In this format they are hard, and hold before an outage, as an interface does."""
         least, most = flows
-        rating = _series(entry, "Normal flow limit (MVA)", math.inf, "LimitSeries").max(initial=0)
+        rating = _series(entry, "Normal flow limit (MVA)", math.inf, LIMIT_SERIES).max(initial=0)
         is_soft = (_series(entry, _PENALTY, 0) >= 0).any()
         if min(-least, most) >= (math.inf if is_soft else rating):
             return
@@ -134,7 +125,7 @@ class _Grid:
         keys = ("Bus", "Conductance (p.u.)", "Susceptance (p.u.)", "Status")
         entry = as_object(entry, keys, ["Bus"])
         mw = self._in_mw(_number(entry, "Conductance (p.u.)", 0))
-        self._add_load(entry["Bus"], mw * self._by_period(entry, "Status", True, "Flags"))
+        self._add_load(entry["Bus"], mw * self._by_period(entry, "Status", True, FLAGS))
 
     def storage(self, name: str, entry: dict[str, Any]) -> None:
         limit = _number(entry, _APPARENT, math.inf)
@@ -150,21 +141,23 @@ class _Grid:
             entry = as_object(self.buses[bus])
             entry["Load (MW)"] = (self._by_period(entry, "Load (MW)", None) + mw).tolist()
 
-    def _by_period(self, entry: dict[str, Any], key: str, *default_and_kind: Any) -> Floats:
-        series = _series(entry, key, *default_and_kind)
+    def _by_period(
+        self, entry: dict[str, Any], key: str, default: Any, of_type: ValueType = SERIES
+    ) -> Floats:
+        series = _series(entry, key, default, of_type)
         if series.ndim and len(series) != self.periods:
             raise InputError(f'"{key}": has {len(series)} values for {self.periods} periods')
         return series
 
 
 def _number(entry: dict[str, Any], key: str, default: float | None) -> float:
-    return float(_series(entry, key, default, "float"))
+    return float(_series(entry, key, default, NUMBER))
 
 
-def _series(entry: dict[str, Any], key: str, default: Any, kind: str = "Series") -> Floats:
+def _series(entry: dict[str, Any], key: str, default: Any, of_type: ValueType = SERIES) -> Floats:
     if entry.get(key) is None:
         if default is None:
             raise InputError(f'"{key}" is missing')
         return np.array(default)
     with located(f'"{key}"'):
-        return np.array(CONVERTERS[kind](entry[key]))
+        return np.array(of_type.convert(entry[key]))

@@ -1,18 +1,12 @@
 """Which scenarios have a mean day whose cost is a lower bound on theirs."""
 
-from dataclasses import fields
-
 import numpy as np
 
 from scuced.instance import Instance, Scenarios, merging
-from scuced.instance.instance import KINDS
+from scuced.instance.data import KINDS
+from scuced.instance.element import Role
 from scuced.numerics.arrays import Ints
 
-# These stand only on the right-hand sides. The cost is not convex in a price, or in a unit's
-# curve, ramp or outage.
-_RIGHT_HAND_SIDES = {"load", "amount", "demand", "inflow", "min_power", "max_power", "min_flow"}
-_RIGHT_HAND_SIDES |= {"max_flow", "normal_limit", "emergency_limit", "upper_limit", "lower_limit"}
-_RIGHT_HAND_SIDES |= {"initial_level", "min_final_level", "max_final_level"}
 _WITHOUT_MODES = {"simultaneous": True, "min_charge": 0.0, "min_discharge": 0.0}
 _WITHOUT_MODES |= {"startup_cost": 0.0, "shutdown_cost": 0.0}
 
@@ -26,11 +20,13 @@ def that_can_be_averaged(scenarios: Scenarios) -> list[Ints]:
 
 
 def _all_else(instance: Instance) -> object:
+    """All but the right-hand sides. The cost is not convex in a price, or in a unit's curve, ramp
+    or outage."""
     values: list[object] = [instance.balance_penalty, instance.emission_prices]
     values.append((instance.load < 0).tobytes())  # which cannot be shed
     for kind, element_type in KINDS.items():
-        names = [f.name for f in fields(element_type) if f.compare]
-        names = [name for name in names if name not in _RIGHT_HAND_SIDES]
+        attributes = element_type.attributes().values()
+        names = [a.name for a in attributes if a.compare and Role.RIGHT_HAND_SIDE not in a.role]
         values += [getattr(element, name) for element in getattr(instance, kind) for name in names]
     return tuple(values)
 

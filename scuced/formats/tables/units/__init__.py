@@ -10,7 +10,7 @@ from scuced.formats.tables.sheet import Sheet, Source, find_columns, read_sheet,
 from scuced.formats.tables.units.columns import COLUMNS, is_heading, read_heading
 from scuced.messages import log
 
-_FLAGS = {"must_run", "in_service", "profiled"}
+_FLAGS = {field for field, column in COLUMNS.items() if column.holds is bool}
 
 
 class UnitTable:
@@ -83,14 +83,14 @@ class UnitTable:
     def place(self, name: str) -> str:
         return f"{self.source}: row {self._numbers[self._key(name) or name]}"
 
-    def strangers(self, names: list[str]) -> list[str]:
-        """The rows that are for none of these units."""
+    def rows_of_other_units(self, names: list[str]) -> list[str]:
+        """The names of the rows that are for none of these units."""
         keys = set(map(self._key, names))
         return [key for key in self._rows if key not in keys]
 
     @staticmethod
     def heading(field: str) -> str:
-        return COLUMNS[field][1]
+        return COLUMNS[field].spellings[0]
 
 
 def _subject(title: str) -> str:

@@ -3,38 +3,34 @@
 import re
 from typing import NamedTuple
 
-from scuced.errors import InputError, unknown
+from scuced.errors import InputError, argument, unknown
 from scuced.formats.tables.headings import vocabulary
 from scuced.formats.tables.measures import conversion, conversion_of_column, is_measure, readings
+from scuced.instance import ProfiledUnit, ThermalUnit
 
-# field: (the unit that it is kept in, its spellings)
+
+class KnownColumn(NamedTuple):
+    spellings: tuple[str, ...]
+    unit: str = ""  # that it is kept in
+    holds: type = float  # or bool, or str
+
+
+# By their keys in a row. First those that are no attribute, and from which attributes are derived.
 COLUMNS = {
-    "name": ("", "unit", "name", "generator", "gen"),
-    "bus": ("", "bus"),
-    "low": ("MW", "min output", "min power", "pmin"),
-    "high": ("MW", "max output", "max power", "pmax"),
-    "no_load": ("$/h", "no-load cost", "fixed cost"),
-    "marginal": ("$/MWh", "marginal cost", "variable cost", "linear cost", "cost"),
-    "quadratic": ("$/MW2h", "quadratic cost"),
-    "startup_costs": ("$", "startup cost", "startup costs"),
-    "shutdown_cost": ("$", "shutdown cost"),
-    "min_uptime": ("h", "min uptime", "min up"),
-    "min_downtime": ("h", "min downtime", "min down"),
-    "ramp_up": ("MW/h", "ramp up", "ramp up limit"),
-    "ramp_down": ("MW/h", "ramp down", "ramp down limit"),
-    "startup_limit": ("MW", "startup limit"),
-    "shutdown_limit": ("MW", "shutdown limit"),
-    "initial_status": ("h", "initial status"),
-    "initial_power": ("MW", "initial power"),
-    "corrective_limit": ("MW", "corrective limit"),
-    "must_run": ("", "must run"),
-    "in_service": ("", "in service"),
-    "profiled": ("", "profiled"),
-    "fuel": ("", "fuel", "kind", "carrier"),
-    "heat_rate": ("MMBtu/MWh", "heat rate"),
-    "no_load_fuel": ("MMBtu/h", "no-load fuel", "no-load heat"),
-    "startup_fuel": ("MMBtu", "startup fuel", "startup heat", "start fuel", "start heat"),
-    "fuel_price": ("$/MMBtu", "fuel price"),
+    "name": KnownColumn(("unit", "name", "generator", "gen"), holds=str),
+    "low": KnownColumn(("min output", "min power", "pmin"), "MW"),
+    "high": KnownColumn(("max output", "max power", "pmax"), "MW"),
+    "no_load": KnownColumn(("no-load cost", "fixed cost"), "$/h"),
+    "marginal": KnownColumn(("marginal cost", "variable cost", "linear cost", "cost"), "$/MWh"),
+    "in_service": KnownColumn(("in service",), holds=bool),
+    "profiled": KnownColumn(("profiled",), holds=bool),
+    "heat_rate": KnownColumn(("heat rate",), "MMBtu/MWh"),
+    "no_load_fuel": KnownColumn(("no-load fuel", "no-load heat"), "MMBtu/h"),
+    "fuel_price": KnownColumn(("fuel price",), "$/MMBtu"),
+} | {
+    name: KnownColumn(attribute.headings, attribute.hourly_unit, attribute.type.holds)
+    for name, attribute in (ThermalUnit.attributes() | ProfiledUnit.attributes()).items()
+    if attribute.headings
 }
 _PER_OUTPUT, _PER_FUEL = "t/MWh", "t/MMBtu"
 _RATE = re.compile(
@@ -63,7 +59,8 @@ def _squeezed(words: str) -> str:
     )
 
 
-_FIELDS = {_squeezed(name): field for field, (_, *names) in COLUMNS.items() for name in names}
+_SPELLINGS = {name: field for field, column in COLUMNS.items() for name in column.spellings}
+_FIELDS = {_squeezed(name): field for name, field in _SPELLINGS.items()}
 
 
 def is_heading(title: str) -> bool:
@@ -73,9 +70,8 @@ def is_heading(title: str) -> bool:
 def read_heading(title: str) -> Column:
     if found := _field_and_unit(title):
         field, stated = found
-        wanted = COLUMNS[field][0]
-        factor = conversion_of_column(title, stated, wanted)
-        return Column(field, factor if wanted else None)
+        factor = conversion_of_column(title, stated, COLUMNS[field].unit)
+        return Column(field, factor if COLUMNS[field].holds is float else None)
     if found := _pollutant_and_unit(title):
         pollutant, stated = found
         if per_fuel := conversion(stated, _PER_FUEL):
@@ -84,9 +80,10 @@ def read_heading(title: str) -> Column:
     if re.search("emission|co2|so2|nox", title, re.IGNORECASE):
         raise InputError(
             f'column "{title}" is not a pollutant with its rate, as "CO2 emissions (t/MWh)" is: '
-            'prices and limits go in --constraints, and a start emits by its "startup fuel"'
+            f"prices and limits go in {argument('constraints')}, and a start emits by its "
+            '"startup fuel"'
         )
-    raise unknown("column", title, (name for _, *names in COLUMNS.values() for name in names))
+    raise unknown("column", title, _SPELLINGS)
 
 
 def _field_and_unit(title: str) -> tuple[str, str] | None:

@@ -1,22 +1,54 @@
-"""The outages of all lines, or of all generators, stay so when the lines or the units change."""
+"""Lists of contingencies. The outages of all lines, or of all generators, stay so when the lines or
+the units change."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from scuced.instance.grid import Contingency, Line, line_outages, outage_of
+import numpy as np
 
-if TYPE_CHECKING:
-    from scuced.instance.instance import Instance
+from scuced.instance.data import InstanceData
+from scuced.instance.grid import Contingency, Line
+from scuced.numerics.graphs import bridges
 
-FLAGS = LINES, GENERATORS = "all_line_outages", "all_generator_outages"
+ALL_OUTAGE_FLAGS = LINES, GENERATORS = "all_line_outages", "all_generator_outages"
+SKIPPED_BRIDGES = "%s: skipping the outages of %d bridge(s), which would split the grid"
 
 
-def kept_through(instance: Instance, changes: dict[str, Any]) -> dict[str, Any]:
+def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
+    """The loss of some lines and units, named after them: c7 for l7."""
+    numbered = len(lines) == 1 and not units and re.fullmatch(r"l\d+", lines[0])
+    name = "c" + lines[0][1:] if numbered else "loss of " + " + ".join(lines + units)
+    return Contingency(name, lines, units)
+
+
+def line_outages(
+    lines: Sequence[Line], buses: Mapping[str, int]
+) -> tuple[list[Contingency], list[Contingency]]:
+    """Of the lines whose loss keeps the grid whole, and of the bridges."""
+    ends = np.array([(buses[line.source], buses[line.target]) for line in lines], dtype=int)
+    groups: tuple[list[Contingency], list[Contingency]] = ([], [])
+    for line, splits in zip(lines, bridges(len(buses), *ends.reshape(-1, 2).T)):
+        groups[int(splits)].append(outage_of(line.name))
+    return groups
+
+
+def without_units(outages: Sequence[Contingency], gone: Collection[str]) -> list[Contingency]:
+    """An outage of nothing but such units goes with them."""
+    kept = []
+    for outage in outages:
+        left = [name for name in outage.units if name not in gone]
+        if len(left) == len(outage.units):
+            kept.append(outage)
+        elif left or outage.lines:
+            kept.append(outage.replace(units=left))
+    return kept
+
+
+def kept_through(instance: InstanceData, changes: dict[str, Any]) -> dict[str, Any]:
     """The changes to make. The outages stay "all" unless they get a list that lacks some."""
-    flags = [flag for flag in FLAGS if getattr(instance, flag) and flag not in changes]
+    flags = [flag for flag in ALL_OUTAGE_FLAGS if getattr(instance, flag) and flag not in changes]
     if not flags or isinstance(changes.get("contingencies"), str):
         return dict.fromkeys(flags, False) | changes
     kinds = changes.keys() & {"contingencies", "lines", "units", "profiled"}
@@ -38,12 +70,12 @@ def kept_through(instance: Instance, changes: dict[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def _gone(instance: Instance, changes: Mapping[str, Any], *kinds: str) -> set[str]:
+def _gone(instance: InstanceData, changes: Mapping[str, Any], *kinds: str) -> set[str]:
     left = {getattr(e, "name", None) for k in kinds for e in changes.get(k, getattr(instance, k))}
     return {name for kind in kinds for name in instance.names(kind) if name not in left}
 
 
-def _lacks_none(instance: Instance, changes: Mapping[str, Any], flag: str) -> bool:
+def _lacks_none(instance: InstanceData, changes: Mapping[str, Any], flag: str) -> bool:
     """Whether the new list has each of the flag's outages, but for those of what is removed."""
     if flag == LINES:
         gone = _gone(instance, changes, "lines")
@@ -56,7 +88,7 @@ def _lacks_none(instance: Instance, changes: Mapping[str, Any], flag: str) -> bo
     return bool(given) and needed <= given
 
 
-def exempt_lines(instance: Instance) -> list[str]:
+def exempt_lines(instance: InstanceData) -> list[str]:
     """Those that "all" leaves out on purpose, such as the switches of a substation."""
     single, _ = line_outages(instance.lines, instance.index("buses"))
     covered = _lost_without_a_unit(instance.contingencies)
@@ -64,7 +96,7 @@ def exempt_lines(instance: Instance) -> list[str]:
 
 
 def with_every_line(
-    outages: Sequence[Contingency], grid: Instance, exempt: Collection[str]
+    outages: Sequence[Contingency], grid: InstanceData, exempt: Collection[str]
 ) -> tuple[Contingency, ...]:
     """A list of all line outages, brought up to date with the grid. Its other outages stay."""
     single, splitting = line_outages(grid.lines, grid.index("buses"))
@@ -78,14 +110,14 @@ def with_every_line(
     return (*kept, *new)
 
 
-def generator_outages(instance: Instance, but: Sequence[Contingency] = ()) -> list[Contingency]:
+def generator_outages(instance: InstanceData, but: Sequence[Contingency] = ()) -> list[Contingency]:
     """The loss of each unit that can produce, unless it is among `but`."""
     listed = {outage.units for outage in but if not outage.lines}
     unlisted = (unit for unit in instance.generators if (unit.name,) not in listed)
     return [outage_of(units=(unit.name,)) for unit in unlisted if unit.size > 0]
 
 
-def skipped_bridges(instance: Instance) -> tuple[str, ...]:
+def skipped_bridges(instance: InstanceData) -> tuple[str, ...]:
     """Their names, if the loss of every other line is studied."""
     studied = {name for outage in instance.contingencies for name in outage.lines}
     if not (instance.all_line_outages or studied):
