@@ -64,15 +64,14 @@ OTHER_RUNS := $(wildcard $(addprefix data/measured/,full full/*.csv gurobi gurob
 NOT_STORED := $(filter-out $(patsubst data/measured/%.csv,.make/timed/%,$(QUICK_RUNS)),$(TIMED))
 
 SOURCES := $(shell find scuced -type f ! -name '*.pyc' ! -name README.md)
+# The sources whose paths in scuced/ begin with these.
+parts = $(filter $(foreach part,$(1),scuced/$(part)%),$(SOURCES))
 # What a timing depends on. A change to a plot or to the command line re-times nothing.
-TIMED_PARTS := instance network formulation solvers pricing corrective methods verify numerics paper \
-               formats/networks run/diagnosis
-ENGINE := $(filter $(foreach part,$(TIMED_PARTS),scuced/$(part)/%),$(SOURCES)) pins.txt \
-          $(addprefix scuced/,solution/__init__.py run/solve.py run/watch.py run/tables.py \
-            studies/capped.py studies/contenders.py studies/workers.py)
-CONTENDERS := $(filter scuced/studies/benchmark/% scuced/run/rolling/% scuced/formats/systems/% \
-                scuced/analysis/%,$(SOURCES)) \
-              scuced/studies/day_ahead.py scuced/studies/forecasts.py scuced/run/scenarios.py
+ENGINE := pins.txt $(call parts,instance network formulation solvers pricing corrective methods verify \
+            numerics paper formats/networks solution/__init__ run/diagnosis run/solve run/watch \
+            run/tables studies/capped studies/contenders studies/workers)
+CONTENDERS := $(call parts,run/rolling run/scenarios analysis formats/systems studies/benchmark \
+                studies/day_ahead studies/forecasts)
 
 .PHONY: install reproduce reproduce-full full-runs outputs \
         benchmark benchmark-hard benchmark-ablation benchmark-security \

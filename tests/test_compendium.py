@@ -46,6 +46,13 @@ def test_make_skips_only_a_notebook_that_gurobis_licence_stops(save, code, statu
     assert path.read_text() == stored
 
 
+def test_the_makefile_names_only_sources_that_exist():
+    """Or a change to one that has moved would re-time nothing."""
+    lists = re.findall(r"\$\(call parts,([^)]*)\)", (ROOT / "Makefile").read_text())
+    parts = " ".join(lists).replace("\\", "").split()
+    assert parts and not [part for part in parts if not any(ROOT.glob(f"scuced/{part}*"))]
+
+
 def test_every_row_has_a_target_and_its_own_copy():
     targets = re.search(r"ROWS := ([-\d\s\\]+)", (ROOT / "Makefile").read_text())[1]
     assert targets.replace("\\", "").split() == [row.name for row in paper.ROWS]
