@@ -76,6 +76,8 @@ def test_a_binary_file_is_refused(save, content):
         read_text(save("x.csv", content))
 
 
-def test_damaged_utf_16_is_refused(save):
-    with pytest.raises(scuced.InputError, match="is not valid UTF-16"):
+def test_a_file_that_contradicts_its_mark_is_refused(save):
+    with pytest.raises(scuced.InputError, match="is damaged"):
         read_text(save("x.csv", "unit,cost\ng1,10\n".encode("utf-16")[:-1]))
+    with pytest.raises(scuced.InputError, match="line 2: is not valid UTF-8"):
+        read_text(save("x.csv", "unit\n".encode("utf-8-sig") + "Zürich\n".encode("cp1252")))

@@ -3,8 +3,11 @@
 import codecs
 import gzip
 import io
+import json
 import zlib
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from scuced.errors import InputError
 from scuced.messages import log
@@ -12,14 +15,7 @@ from scuced.messages import log
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
 MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_CODE_PAGES = ("cp1252", "latin_1")  # the second has the five bytes that the first lacks
 
 
 def extension(path: Path) -> str:
@@ -61,18 +57,19 @@ def _check_packing(ratio: float) -> None:
 def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
     data = read_bytes(path, largest)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:4]:  # UTF-16 without its mark
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"byte {error.start}: is not valid {encoding.upper()}") from None
-        # Numbers read the same in every code page. Only a name can come out wrong.
-        line = data.count(b"\n", 0, error.start) + 1
-        log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
-        text = data.decode("cp1252", errors="replace")
+    unicode = json.detect_encoding(data).removesuffix("-sig")
+    # With no sample to judge by, the first encoding that fits is taken. Judged by its letters,
+    # a short file in Windows-1252 would be taken for Chinese in UTF-16.
+    match = from_bytes(
+        data, chunk_size=0, cp_isolation=[unicode, *_CODE_PAGES], preemptive_behaviour=False
+    )[0]
+    text = str(match)
     if "\0" in text:
-        raise InputError("is not a text file")
+        raise InputError("is not a text file, or is damaged")
+    if match.encoding in _CODE_PAGES:
+        line = data.decode(unicode, "replace").partition("\ufffd")[0].count("\n") + 1
+        if data.startswith(codecs.BOM_UTF8):
+            raise InputError(f"line {line}: is not valid UTF-8, as the file's mark says it is")
+        # Numbers read the same in every code page. Only a name can come out wrong.
+        log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
