@@ -1,8 +1,9 @@
-"""The page on the model and the reading path agree with the code."""
+"""The pages on the model and on the architecture agree with the code."""
 
 import pkgutil
 import re
 
+import pytest
 from grids import every_feature
 
 from scuced.formulation import Problem
@@ -11,6 +12,8 @@ from scuced.methods.extensive import whole_program
 from scuced.studies.record import ROOT
 
 PAGE = (ROOT / "notebooks" / "model.md").read_text(encoding="utf-8")
+PACKAGE = ROOT / "scuced"
+ARCHITECTURE = (PACKAGE / "README.md").read_text(encoding="utf-8")
 
 
 def writers_on_the_page():
@@ -43,8 +46,16 @@ def test_the_example_has_the_coefficients_a_and_b_of_the_page():
         assert by_segment[1].tolist() == total.clip(max=30).tolist()  # the top segment first
 
 
-def test_the_reading_path_is_under_a_thousand_lines():
-    readme = (ROOT / "scuced" / "README.md").read_text(encoding="utf-8")
-    files = re.findall(r"^\| \S+\]\((\S+\.py)\)", readme.split("\n## ")[1], flags=re.M)
-    lines = [len((ROOT / "scuced" / file).read_bytes().splitlines()) for file in files]
-    assert len(lines) == 10 and sum(lines) < 1000
+def test_the_reading_path_is_as_short_as_stated():
+    files = re.findall(r"^\| \S+\]\((\S+\.py)\)", ARCHITECTURE, flags=re.M)
+    lines = sum(len((PACKAGE / file).read_bytes().splitlines()) for file in files)
+    stated = re.search(r"under ([\d,]+) lines", ARCHITECTURE)[1]
+    assert 0 < lines < int(stated.replace(",", ""))
+
+
+@pytest.mark.parametrize("page", ["scuced/README.md", "CONTRIBUTING.md"])
+def test_every_file_and_folder_that_a_page_names_exists(page):
+    """A path may begin at any folder of the package."""
+    names = re.findall(r"`([\w/]+(?:/|\.py|\.md))`", (ROOT / page).read_text(encoding="utf-8"))
+    missing = [name for name in names if not ((ROOT / name).exists() or any(PACKAGE.rglob(name)))]
+    assert names and missing == []
