@@ -115,5 +115,5 @@ def test_the_default_penalty_of_an_interface_is_the_stated_one(example, document
         "cut": {"Branches": {example.lines[0].name: 1}, "Net flow upper limit (MW)": 10}
     }
     (interface,) = scuced.read(save("instance.json", json.dumps(written))).interfaces
-    stated = f"The cost of exceeding a limit, {interface.penalty:,.0f} by default"
+    stated = f"with a penalty of {interface.penalty:,.0f} by default"
     assert stated in page("reserves.md")

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import scuced
+from scuced.formats.documents.native import SECTIONS
 from scuced.instance.data import KINDS
 from scuced.instance.reference import attribute_rows
 from scuced.solution.tables import Average, Join, reference_rows
@@ -42,9 +43,12 @@ def attributes():
             {"Attribute": row["Attribute"], "Meaning": row["Meaning"]} | row
             for row in attribute_rows(kind)
         ]
+        section = SECTIONS[kind]
+        of_type = f', with `"Type": "{section.type_name}"`' if section.type_name else ""
         sections.append(
             f"## {element.__name__}\n\n"
-            f"`{element.__name__}({required}, ...)` is an element of `instance.{kind}`.\n\n"
+            f"`{element.__name__}({required}, ...)` is an element of `instance.{kind}`.\n"
+            f'In a file, it is in the section `"{section.title}"`{of_type}.\n\n'
             f"{markdown(rows)}"
         )
     return "\n".join(sections)

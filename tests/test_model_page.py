@@ -59,3 +59,16 @@ def test_every_file_and_folder_that_a_page_names_exists(page):
     names = re.findall(r"`([\w/]+(?:/|\.py|\.md))`", (ROOT / page).read_text(encoding="utf-8"))
     missing = [name for name in names if not ((ROOT / name).exists() or any(PACKAGE.rglob(name)))]
     assert names and missing == []
+
+
+def test_a_part_imports_only_from_the_parts_above_it():
+    table = ARCHITECTURE.split("## The parts")[1].split("###")[0]
+    cells = "".join(re.findall(r"^\| (`.*?`) \|", table, flags=re.M))
+    parts = re.findall(r"`(\w+)", cells)
+    found = {module.name for module in pkgutil.iter_modules([str(PACKAGE)])}
+    assert set(parts) == {name for name in found if not name.startswith("_")}
+    for position, part in enumerate(parts):
+        for file in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
+            source = file.read_text(encoding="utf-8")
+            imported = re.findall(r"^ *(?:from|import) scuced\.(\w+)", source, flags=re.M)
+            assert set(imported) & set(parts[position + 1 :]) == set(), file
