@@ -69,7 +69,7 @@ class Solution(Summarised):
     )
     prices: Table = table(
         "LMP ($/MWh)", "$/MWh", "bus",
-        "The marginal price with the commitment fixed. NaN on an island where nothing can move.",
+        "The price with the commitment fixed. NaN on an island where no output can change.",
         always_written=True, is_price=True,
     )
     energy_prices: Table = table(
@@ -77,18 +77,21 @@ class Solution(Summarised):
         always_written=True, is_price=True,
     )
     reserve: Table = table(
-        "Spinning reserve (MW)", "MW", "(reserve, unit or store)", "The reserve held, of any type.",
+        "Spinning reserve (MW)", "MW", "(reserve, unit or storage unit)",
+        "The reserve held, of any type.",
         always_written=True, levels=("reserve", "unit"),
     )
     charge: Table = table(
-        "Storage charging rates (MW)", "MW", "store", "The charging rate.", always_written=True,
+        "Storage charging rates (MW)", "MW", "storage unit", "The charging rate.",
+        always_written=True,
     )
     discharge: Table = table(
-        "Storage discharging rates (MW)", "MW", "store", "The discharging rate.",
+        "Storage discharging rates (MW)", "MW", "storage unit", "The discharging rate.",
         always_written=True,
     )
     level: Table = table(
-        "Storage level (MWh)", "MWh", "store", "The level after each period.", always_written=True,
+        "Storage level (MWh)", "MWh", "storage unit", "The level after each period.",
+        always_written=True,
     )
     served: Table = table(
         "Price-sensitive loads (MW)", "MW", "price-sensitive load", "The load that is served.",
@@ -117,7 +120,7 @@ class Solution(Summarised):
     )
     history: Table = table(
         "History", "", "step, seconds, lower bound, upper bound, and the method's counts",
-        "The cost and the bound as the method went on.",
+        "The cost and the bound during the solve.",
         rows="step", always_written=True, join=Join.SINGLE_WINDOW, average=Average.NONE,
     )
     dc_flows: Table = table(
@@ -138,7 +141,7 @@ class Solution(Summarised):
         join=Join.ZERO_FILLED, violation=PaidViolation(5, "load is shed after an outage"),
         page=PageSection("Shed after outages", "In MW."),
     )
-    spill: Table = table("Storage spill (MW)", "MW", "store", "The inflow that is not stored.")
+    spill: Table = table("Storage spill (MW)", "MW", "storage unit", "The inflow not stored.")
     reserve_prices: Table = table(
         "Reserve price ($/MWh)", "$/MWh", "reserve", "The dual value of the requirement.",
         is_price=True,
@@ -149,8 +152,8 @@ class Solution(Summarised):
         is_price=True, page=PageSection("Reserve prices", "In $ for a MW and an hour."),
     )
     units: Table = table(
-        "Units", "", "unit, fuel, cost at full load", "What plots need to know of each unit.",
-        rows="unit or store", join=Join.RECOMPUTED,
+        "Units", "", "unit, fuel, cost at full load", "Each unit's fuel and cost, for plots.",
+        rows="unit or storage unit", join=Join.RECOMPUTED,
     )
     windows: Table = table(
         "Windows", "", "its periods, cost, status, bound, gap and seconds",
@@ -163,7 +166,7 @@ class Solution(Summarised):
     )
     steps: Table = table(
         "Steps", "", "step, seconds, schedules, cost saved, bound raised",
-        "What each step of `screening` took and gained.",
+        "The time and the gain of each step of `screening`.",
         rows="step", always_written=True, join=Join.NONE, average=Average.NONE,
     )
     emissions: Table = table("Emissions (t)", "t", "pollutant", "What the units emit.")
@@ -262,7 +265,7 @@ class Solution(Summarised):
     @property
     @derived("", "outage, line, periods, mean shadow price, tied", rows="outage and line")
     def binding_outages(self) -> Table:
-        """`binding` summed up: a row for each outage and line, the one worth most first. It is
+        """A summary of `binding` by outage and line, the highest total shadow price first. It is
         `tied` if its shadow price is not unique in some period."""
         price = SHADOW_PRICE
         binding = self.binding.reindex(columns=["outage", "line", price, "tied"])

@@ -36,10 +36,10 @@ class Settlement(Summarised):
     # fmt: off
     units: Table = table(
         "", "$", "revenue, cost, profit, make-whole, lost opportunity, and the sources of revenue",
-        "Each one's account.", rows="unit or store", join=Join.RECOMPUTED,
+        "What it earns and spends.", rows="unit or storage unit", join=Join.RECOMPUTED,
     )
     loads: Table = table(
-        "", "", "energy (MWh), pays", "What the load of any kind takes, and what it pays.",
+        "", "", "energy (MWh), pays", "The energy that is served, and the payment for it.",
         rows="bus with load", join=Join.RECOMPUTED,
     )
     # fmt: on

@@ -23,8 +23,8 @@ _Getter = TypeVar("_Getter", bound=Callable[..., Any])
 class Join(Enum):
     """How the windows of a rolling horizon give the table of the whole."""
 
-    END_TO_END = "end to end"
-    ZERO_FILLED = "end to end, with 0 where a window lacks a column"
+    END_TO_END = "one after another"
+    ZERO_FILLED = "one after another, with 0 where a window lacks a column"
     BY_PERIOD_COLUMN = "the rows of the periods that are kept"
     RECOMPUTED = "computed for the whole"
     SINGLE_WINDOW = "only if there is one window"

@@ -29,17 +29,17 @@ class QuadraticSubproblems(UnitSubproblems):
         self._spacing = np.where(self.fleet.span > 0, self.fleet.tangent_spacing, 1)
         self._ends = np.concatenate([[0 * self._spacing], self._widths.cumsum(axis=0)])
 
-    def solve(self, terms: UnitCosts, must_run: Mask, may_run: Mask) -> UnitSchedules:
+    def solve(self, costs: UnitCosts, must_run: Mask, may_run: Mask) -> UnitSchedules:
         fleet, step = self.fleet, self.fineness * self._spacing
         count = round((fleet.span / self._spacing).max()) + 1
         touching = np.minimum(np.arange(count)[:, None, None] * self._spacing, fleet.span)
-        finer, output = copy.copy(self), self._best_without_ramps(terms.slopes)
+        finer, output = copy.copy(self), self._best_without_ramps(costs.slopes)
         for _ in range(_MOST_PASSES):
             beside = (np.round(output / step) + np.reshape([-0.5, 0.5], (2, 1, 1))) * step
             touching = np.sort(np.concatenate([touching, beside.clip(0, fleet.span)]), axis=0)
-            finer._widths, slopes = self._pieces(terms.slopes, touching)
+            finer._widths, slopes = self._pieces(costs.slopes, touching)
             schedules = UnitSubproblems.solve(
-                finer, terms._replace(slopes=slopes), must_run, may_run
+                finer, costs._replace(slopes=slopes), must_run, may_run
             )
             output = schedules.above_minimum
             is_far = np.abs(touching - output).min(axis=0) > 0.501 * step
