@@ -36,7 +36,7 @@ def screening_with(**settings):
 
 # The routes that only a large fleet would take, forced.
 BY_PRICES = screening_with(dual_ascent=True, period_decomposition=False)
-BY_PERIODS = screening_with(dual_ascent=True, congested=-1, loosely_tied=-1)
+BY_PERIODS = screening_with(dual_ascent=True, congestion_threshold=-1, weak_coupling_threshold=-1)
 ROUTES = {
     "screening": "screening",
     "screening by prices": BY_PRICES,

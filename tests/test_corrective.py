@@ -135,8 +135,8 @@ def test_verify_and_the_third_layer_agree_on_schedules_made_without_the_outages(
 
 def test_most_outages_need_no_lp_in_screening_but_get_one_in_benders(monkeypatch):
     instance = with_corrective_security(day_ahead("plain", 118, periods=2))
-    examined, examine = [], corrective.examine
-    monkeypatch.setattr(corrective, "examine", lambda *a: examined.append(a[2]) or examine(*a))
+    examined, examine = [], corrective.check_by_lp
+    monkeypatch.setattr(corrective, "check_by_lp", lambda *a: examined.append(a[2]) or examine(*a))
     screened = solved(instance, gap=0.01, jobs=1)
     assert len(set(examined)) < 0.1 * len(instance.contingencies)
     examined.clear()

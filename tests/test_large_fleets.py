@@ -12,9 +12,9 @@ from pytest import approx
 import scuced
 from scuced.formulation import Problem
 from scuced.instance import Bus, Instance, Line
+from scuced.methods.screening.column_generation import ColumnGeneration
 from scuced.methods.screening.dive import dive
-from scuced.methods.screening.priced.ascent import estimate_prices
-from scuced.methods.screening.priced.core import Core
+from scuced.methods.screening.dual_ascent import dual_ascent
 from scuced.methods.search import Search
 from scuced.studies.day_ahead import day_ahead, pglib_path
 
@@ -26,7 +26,7 @@ def no_whole_model(monkeypatch):
     def refuse(*_, **__):
         raise AssertionError("the whole model was needed")
 
-    monkeypatch.setattr("scuced.methods.screening._small_start", refuse)
+    monkeypatch.setattr("scuced.methods.screening._small_fleet_root", refuse)
     monkeypatch.setattr("scuced.methods.screening._suits_a_mip_solver", lambda _: False)
     monkeypatch.setattr("scuced.methods.screening.branching.Model", refuse)
 
@@ -38,7 +38,7 @@ def test_prices_alone_prove_the_optimum_with_every_feature(seed, solver, no_whol
     assert ours.cost == approx(solved_once(instance, "extensive").cost, rel=2e-6)
 
 
-def test_the_prices_of_a_core_are_those_of_the_whole_dispatch(example, no_whole_model):
+def test_the_prices_of_column_generation_are_those_of_the_whole_dispatch(example, no_whole_model):
     ours = solved(example, method=BY_PRICES, gap=1e-3, jobs=1)
     fixed = example.replace(
         units=[
@@ -72,17 +72,17 @@ def test_an_infeasible_instance_is_explained():
     assert solution.diagnosis == ("period 2: supply is 40 MW short",)
 
 
-def test_a_tangled_core_takes_the_interior_point_method(solver):
-    tangled = screening_with(dual_ascent=True, tangled=-1)
-    ours = solved(every_feature(), method=tangled, solver=solver, gap=1e-6, jobs=1)
+def test_the_restricted_master_can_use_the_interior_point_method(solver):
+    interior_point = screening_with(dual_ascent=True, interior_point_threshold=-1)
+    ours = solved(every_feature(), method=interior_point, solver=solver, gap=1e-6, jobs=1)
     assert ours.cost == approx(solved(every_feature()).cost, rel=2e-6)
 
 
-def test_a_mip_on_the_doubtful_statuses_improves_the_dives(monkeypatch):
+def test_rins_improves_on_the_dives(monkeypatch):
     monkeypatch.setattr(
-        "scuced.methods.screening.branch_and_bound", lambda search: search.clock.stop()
+        "scuced.methods.screening.solve_mip_with_lazy_limits", lambda search: search.clock.stop()
     )
-    only_rins = screening_with(strong_branching=False, branch_and_cut=False, reaches=(2,))
+    only_rins = screening_with(strong_branching=False, branch_and_cut=False, rins_radii=(2,))
     instance = scuced.read(pglib_path("uc/rts_gmlc/2020-04-03.json")).first_periods(24)
     solution = scuced.solve(instance, only_rins, jobs=1)
     assert solution.steps.set_index("step").loc["rins", "cost saved ($)"] > 0
@@ -90,7 +90,7 @@ def test_a_mip_on_the_doubtful_statuses_improves_the_dives(monkeypatch):
 
 
 @pytest.mark.parametrize("by_prices", [False, True])
-def test_a_dive_takes_a_penalty_for_a_setback(by_prices):
+def test_a_dive_backtracks_from_a_penalty(by_prices):
     """The relaxation has `far` nearly on, but its minimum is more than its line can carry."""
     units = unit("far", 100, 100, 10, "b"), unit("near", 0, 300, 11, "a")
     line = Line("ab", "a", "b", 1, normal_limit=90, penalty=5000)
@@ -131,9 +131,10 @@ def test_a_network_against_argonnes_cost(field, name, argonne, no_whole_model):
     assert solved(instance, gap=1e-3).cost <= argonne * 1.0015
 
 
-def test_a_dive_that_left_a_few_megawatts_unmet_is_mended():
-    """The lenient LP rounds to the large unit alone, which is 0.5 MW short in one hour."""
+def test_a_dive_that_left_a_few_megawatts_unmet_is_repaired():
+    """With its slacks, the LP rounds to the large unit alone, which is 0.5 MW short in one hour."""
     units = unit("large", 0, 1000, 50, no_load=100), unit("small", 5, 10, 60, no_load=5000)
     search = Search(Problem(one_bus([900] * 5 + [1000.5], *units)), gap=0)
-    dive(search, Core(search, estimate_prices(search), is_rough=True), search.settings.quick)
+    lp = ColumnGeneration(search, dual_ascent(search), is_early=True)
+    dive(search, lp, search.settings.quick_dive)
     assert search.cost == approx(600 + 50 * (4500 + 995.5) + 5000 + 5 * 60)

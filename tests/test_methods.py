@@ -90,7 +90,7 @@ def test_linking_columns_move_into_the_master():
 
 
 def test_a_listed_bridge_must_carry_nothing(method, solver):
-    units = unit("cheap", 0, 100, 10, "a"), unit("dear", 0, 100, 50, "b")
+    units = unit("cheap", 0, 100, 10, "a"), unit("expensive", 0, 100, 50, "b")
     grid = Instance((Bus("a", 20), Bus("b", 30)), units, (Line("ab", "a", "b", 1, penalty=1),))
     assert solved(grid, method=method, solver=solver).cost == approx(500)
     grid = grid.replace(contingencies=[Contingency("split", ("ab",))])
@@ -111,10 +111,10 @@ def test_nothing_to_decide(method, solver):
 
 
 def test_gurobi_takes_limits_as_lazy_constraints(gurobi):
-    from scuced.methods.screening.branching import branch_and_bound
+    from scuced.methods.screening.branching import solve_mip_with_lazy_limits
 
     instance = every_feature()
-    solution = solved(instance, method=branch_and_bound, solver=gurobi)
+    solution = solved(instance, method=solve_mip_with_lazy_limits, solver=gurobi)
     assert solution.cost == approx(solved(instance).cost)
     # One solve sufficed, and it began without a single limit.
     assert solution.history.query("step == 'branch and cut'")["limits"].tolist() == [0]
@@ -128,5 +128,5 @@ def test_one_job_gives_the_same_schedule_every_time(example):
 
 def test_extensive_refuses_what_will_not_fit(monkeypatch):
     monkeypatch.setattr("scuced.methods.extensive.BYTES_PER_ROW", 1e12)
-    with pytest.raises(scuced.SolverError, match=r"would need about .* GB .* --method screening"):
+    with pytest.raises(scuced.SolverError, match=r"would need about .* GB .* `method=.screening.`"):
         scuced.solve(random_grid(0), "extensive")

@@ -1,4 +1,4 @@
-"""The dense solver against enumeration, and the periods apart against the plain MIP."""
+"""The dense solver against enumeration, and period decomposition against the plain MIP."""
 
 import math
 from itertools import product
@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 import scuced
 from scuced.formulation import Problem
-from scuced.methods.screening.periods.sweeps import coordinate_descent
+from scuced.methods.screening.coordinate_descent import coordinate_descent
 from scuced.methods.search import Search
 from scuced.solvers.dense import DenseMip, Variables
 
@@ -35,11 +35,11 @@ def random_mip(seed, count=5):
 
 
 def enumerated(variables, rows, lower, upper):
-    """An LP on the weights of the corners, for each set of switches."""
-    count, corners = variables.level.shape
+    """An LP on the weights of the breakpoints, for each set of switches."""
+    count, breakpoints = variables.level.shape
     entries = (rows[:, :, None] * variables.level).reshape(len(rows), -1)
     sides = np.vstack([entries, -entries]), np.append(upper, -lower).clip(max=1e6)
-    weights = np.kron(np.eye(count), np.ones(corners))
+    weights = np.kron(np.eye(count), np.ones(breakpoints))
     choices = product(*([0, 1] if may else [1] for may in variables.may_be_off))
     answers = [linprog(variables.cost.ravel(), *sides, weights, is_on) for is_on in choices]
     return min((answer.fun for answer in answers if answer.success), default=math.inf)
@@ -68,7 +68,7 @@ def test_a_mid_sized_day_on_every_route():
     assert not mid_sized_faults(1, seconds=3)[1]
 
 
-def test_tied_periods_apart_raise_the_bound_but_not_over_the_optimum():
+def test_decomposing_linked_periods_raises_the_bound_but_not_over_the_optimum():
     instance = mid_sized(2).first_periods(4)
     solution = solved(instance, method=BY_PERIODS, gap=1e-5, jobs=1)
     assert solution.steps.set_index("step").loc["period decomposition", "bound raised ($)"] > 0
@@ -84,9 +84,9 @@ def test_coordinate_descent_improves_a_schedule_with_every_unit_on():
     assert solved(instance, gap=0.01).bound <= search.cost < 0.99 * all_on < math.inf
 
 
-def test_a_vast_grid_is_screened_a_few_violations_at_a_time(example, monkeypatch):
+def test_a_very_large_grid_is_screened_a_few_violations_at_a_time(example, monkeypatch):
     optimum = solved(example).cost
-    monkeypatch.setattr("scuced.network.factors.VAST", 0)
+    monkeypatch.setattr("scuced.network.factors.VERY_LARGE", 0)
     monkeypatch.setattr("scuced.network.factors.BLOCK_ENTRIES", 1)
     monkeypatch.setattr("scuced.formulation.problem.FEW_LIMITS", 0.01)
     assert solved(example).cost == approx(optimum, rel=2e-4)

@@ -16,7 +16,7 @@ import scuced
 from scuced.formulation import Problem
 from scuced.formulation.limits import limit_rows, scenario_limits
 from scuced.methods.model import Model
-from scuced.methods.screening.priced.ascent import estimate_prices
+from scuced.methods.screening.dual_ascent import dual_ascent
 from scuced.methods.search import Search
 from scuced.pricing import Lagrangian, PricedLimits, Prices
 from scuced.solvers import Clock, Stopped
@@ -41,21 +41,21 @@ class PaidUnit(PlainMip):
         pass
 
 
-def answer(problem, energy, reserves=None):
-    """The units' response to these prices, on one bus."""
+def minimiser(problem, energy, reserves=None):
+    """The Lagrangian's minimiser at these prices, on one bus."""
     lagrangian, program = Lagrangian(problem), problem.program
     prices = np.zeros(len(program.rows.lower))
     prices[program.row_blocks["balance"]] = energy
     if reserves is not None:
         prices[program.row_blocks["reserve"]] = reserves
     at = Prices(prices[lagrangian.row_numbers], np.zeros(0))
-    return lagrangian.respond(at, program.lower, program.upper)
+    return lagrangian.evaluate(at, program.lower, program.upper)
 
 
-def units_alone(problem, response):
-    """The formulation's rows for the units, at the costs after prices."""
-    program = replace(problem.program, cost=response.cost)
-    return Model(problem, "highs", program, program.rows_named(*problem.unit_rows))
+def units_alone(problem, solution):
+    """The formulation's rows for the units, at the reduced costs."""
+    program = replace(problem.program, cost=solution.reduced_cost)
+    return Model(problem, "highs", program, program.rows_with(unit_own=True))
 
 
 @pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 700, 100)])
@@ -69,8 +69,11 @@ def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
             lost = with_outage(instance.units[0], instance.periods, np.random.default_rng(seed))
             instance = instance.replace(units=[lost])
         problem = Problem(instance)
-        response, optimum = answer(problem, energy, reserves), PaidUnit(instance, energy, reserves)
-        value = response.schedules.value[0]
+        solution, optimum = (
+            minimiser(problem, energy, reserves),
+            PaidUnit(instance, energy, reserves),
+        )
+        value = solution.schedules.value[0]
         # An older SciPy's MIP solver can miss the optimum, so a mismatch gets a second opinion.
         same = approx(value, rel=1e-7, abs=1e-4)
         assert (
@@ -79,24 +82,24 @@ def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
         if value == math.inf:
             continue
         # The schedule meets the formulation's rows, at that value, and the rows admit no better.
-        program, x = problem.program, response.x
-        assert program.rows.violation(x)[program.rows_named(*problem.unit_rows)].max() < 1e-6, seed
+        program, x = problem.program, solution.x
+        assert program.rows.violation(x)[program.rows_with(unit_own=True)].max() < 1e-6, seed
         assert (program.lower - 1e-6 <= x).all() and (x <= program.upper + 1e-6).all(), seed
-        assert response.cost @ x == approx(value, abs=1e-4), seed
-        own_mip = units_alone(problem, response).solve_mip(Clock(), 0)
+        assert solution.reduced_cost @ x == approx(value, abs=1e-4), seed
+        own_mip = units_alone(problem, solution).solve_mip(Clock(), 0)
         assert own_mip.objective == approx(value, rel=1e-6, abs=1e-3), seed
-        switched += np.abs(np.diff(1 * response.schedules.on)).sum() > 1
+        switched += np.abs(np.diff(1 * solution.schedules.on)).sum() > 1
     assert switched >= 5
 
 
-def test_a_unit_whose_curves_outgrow_the_first_room():
+def test_a_unit_whose_curves_outgrow_the_first_workspace():
     slow = unit("g", 10, 500, 30, ramp_up=0.7, ramp_down=0.3, min_uptime=40)
     slow = slow.replace(curve_mw=(10, 11, 13, 500), curve_cost=(300, 325, 385, 17_000))
     instance, energy = (
         one_bus([0] * 50, slow),
         30 + 8 * np.sin(np.arange(50) / 3) + np.arange(50) / 9,
     )
-    value = answer(Problem(instance), energy).schedules.value[0]
+    value = minimiser(Problem(instance), energy).schedules.value[0]
     assert value < 0 and value == approx(PaidUnit(instance, energy, np.zeros((2, 50))).optimum())
 
 
@@ -106,16 +109,19 @@ def test_any_prices_give_a_bound(draw, seed):
     instance, random = draw(seed), np.random.RandomState(seed)
     problem, optimum = Problem(instance), PlainMip(instance).optimum()
     try:
-        estimate = estimate_prices(search := Search(problem))
+        estimate = dual_ascent(search := Search(problem))
     except Stopped:  # some unit has no schedule at all
         assert search.bound == optimum == math.inf
         return
     assert search.bound <= optimum + 1e-7 * abs(optimum) + 1e-4
     for spread in (1e-3, 1, 1e4):  # wrong signs, and more than a penalty, among them
-        shaken = (p + spread * estimate.scale * random.normal(size=len(p)) for p in estimate.prices)
+        shaken = (
+            p + spread * estimate.typical_price * random.normal(size=len(p))
+            for p in estimate.prices
+        )
         program = problem.program
-        response = estimate.lagrangian.respond(Prices(*shaken), program.lower, program.upper)
-        assert response.bound <= optimum + 1e-7 * abs(optimum) + 1e-4
+        solution = estimate.lagrangian.evaluate(Prices(*shaken), program.lower, program.upper)
+        assert solution.bound <= optimum + 1e-7 * abs(optimum) + 1e-4
 
 
 def test_priced_limits_are_the_rows_of_the_formulation():
@@ -131,11 +137,11 @@ def test_priced_limits_are_the_rows_of_the_formulation():
 def leak(instance):
     """How far the units' LPs fall under their own optima at good prices, as a share of the cost."""
     problem = Problem(instance)
-    estimate, program = estimate_prices(search := Search(problem)), problem.program
-    response = estimate.lagrangian.respond(estimate.prices, program.lower, program.upper)
-    response.cost[estimate.lagrangian.units.owner < 0] = 0
-    relaxed = units_alone(problem, response).solve_lp(Clock()).objective
-    return (response.schedules.value.sum() - relaxed) / search.bound
+    estimate, program = dual_ascent(search := Search(problem)), problem.program
+    solution = estimate.lagrangian.evaluate(estimate.prices, program.lower, program.upper)
+    solution.reduced_cost[estimate.lagrangian.units.owner < 0] = 0
+    relaxed = units_alone(problem, solution).solve_lp(Clock()).objective
+    return (solution.schedules.value.sum() - relaxed) / search.bound
 
 
 def test_the_rows_of_slow_units_are_tight(monkeypatch):
@@ -148,5 +154,5 @@ def test_the_rows_of_slow_units_are_tight(monkeypatch):
 def test_a_unit_that_cannot_stop_is_not_partly_stopped():
     stuck = unit("g", 50, 60, 30, shutdown_limit=20, initial_status=5, initial_power=50)
     problem = Problem(one_bus([0] * 6, stuck))
-    relaxed = units_alone(problem, answer(problem, np.zeros(6))).solve_lp(Clock())
+    relaxed = units_alone(problem, minimiser(problem, np.zeros(6))).solve_lp(Clock())
     assert relaxed.objective == approx(6 * 50 * 30)

@@ -1,4 +1,4 @@
-"""A first schedule without any dive: at dead ends, and on Texas. `differential` has it too."""
+"""A first schedule without any dive: with backtracking, and on Texas. `differential` has it too."""
 
 import numpy as np
 import pytest
@@ -9,20 +9,9 @@ from pytest import approx
 import scuced
 from scuced import paper
 from scuced.instance import Storage
-from scuced.methods.screening import block
 from scuced.run.diagnosis import TOO_LATE
 
-DEAR = unit("dear", 0, 20, 100)
-
-
-@pytest.fixture
-def blocks(monkeypatch):
-    """The periods of each block that has a past, in turn."""
-    seen, cut = [], block.Blocks.cut
-    monkeypatch.setattr(
-        block.Blocks, "cut", lambda *a: (a[2] is None or seen.append(tuple(a[1])), cut(*a))[1]
-    )
-    return seen
+EXPENSIVE = unit("expensive", 0, 20, 100)
 
 
 def first_schedule(instance, **options):
@@ -31,11 +20,10 @@ def first_schedule(instance, **options):
     return solution
 
 
-def test_it_goes_back_from_a_unit_that_was_stopped_too_soon(blocks):
+def test_it_backtracks_from_a_unit_that_was_stopped_too_soon():
     needed_later = unit("slow", 10, 50, 200, min_downtime=6, initial_status=1, initial_power=10)
-    solution = first_schedule(one_bus([15] * 4 + [60], needed_later, DEAR))
+    solution = first_schedule(one_bus([15] * 4 + [60], needed_later, EXPENSIVE))
     assert solution.commitment["slow"].tolist() == [1] * 5
-    assert blocks[4:9] == [(4, 5, 5), (3, 4, 5), (2, 3, 5), (0, 1, 5), (1, 2, 5)]
 
 
 def test_it_ramps_up_in_time():
@@ -46,15 +34,15 @@ def test_it_ramps_up_in_time():
 
 def test_it_keeps_what_a_store_will_be_needed_for():
     store = Storage("s", "a", 30, 0, 30, initial_level=30, min_final_level=None)
-    solution = first_schedule(one_bus([20, 20, 50], DEAR, storage=[store]))
+    solution = first_schedule(one_bus([20, 20, 50], EXPENSIVE, storage=[store]))
     assert solution.discharge["s"].tolist() == approx([0, 0, 30])
 
 
-def test_where_only_whole_units_show_a_dead_end_the_periods_are_decided_together(blocks):
+def test_it_finds_a_schedule_where_only_integer_statuses_show_the_need_to_backtrack():
     """Half of `rigid` could serve the last hour, so no relaxed view of it keeps `slow` on."""
     slow = unit("slow", 10, 20, 50, min_downtime=3, initial_status=1, initial_power=10)
     solution = first_schedule(one_bus([20, 10], unit("rigid", 20, 20, 1), slow))
-    assert solution.cost == approx(1500) and blocks[-1] == (0, 2, 2)
+    assert solution.cost == approx(1500)
 
 
 def test_it_proves_that_there_is_no_schedule():
@@ -62,17 +50,16 @@ def test_it_proves_that_there_is_no_schedule():
     assert solution.status == "infeasible" and solution.diagnosis[0].startswith("period 2")
 
 
-def test_a_period_that_fails_with_any_past_is_explained_alone(blocks, monkeypatch):
+def test_a_period_that_fails_with_any_past_is_explained_alone(monkeypatch):
     monkeypatch.setattr("scuced.run.watch.diagnose", lambda *_: TOO_LATE)
     store = Storage("s", "a", 9, 5, 5, initial_level=9)
     solution = scuced.solve(
-        one_bus([10, 10, 10, 50, 60], DEAR, storage=[store]), only_relax_and_fix
+        one_bus([10, 10, 10, 50, 60], EXPENSIVE, storage=[store]), only_relax_and_fix
     )
     assert solution.diagnosis == (
         "period 4: supply is 25 MW short",
         "(later periods may have faults too)",
     )
-    assert len(blocks) == 4
 
 
 @pytest.mark.parametrize("method", ["screening", BY_PRICES])
@@ -92,7 +79,7 @@ def texas():
 
 
 def test_a_texas_night_as_it_is_published(texas):
-    assert any("and 92 more: wind or solar" in w and "--curtail" in w for w in texas.warnings)
+    assert any("and 92 more: wind or solar" in w and "curtail" in w for w in texas.warnings)
     solution = scuced.solve(texas, BY_PRICES, gap=0.1, jobs=1)
     assert solution.history["step"].tolist() == ["dual ascent", "relax and fix"]
     # With only the outages of lines, HiGHS alone proves 255,397 for the first of these hours.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from differential import BY_PRICES, screening_with
 from grids import every_feature, one_bus, unit
-from threads import threads_that_go_on
+from threads import threads_that_go_on, wait_until
 
 import scuced
 from scuced.instance import HARD, Bus, Instance, Line
@@ -38,13 +38,13 @@ def test_a_solver_that_overruns_is_not_waited_for(example):
     assert scuced.verify(example.first_periods(3), solution)
 
 
-def test_a_helper_ends_if_the_gap_closes_as_it_begins():
-    def late_helper(search):
+def test_a_background_thread_ends_if_the_gap_closes_as_it_begins():
+    def late_thread(search):
         search.dispatch(np.ones(len(search.problem.program.cost)))
         search.raise_bound(search.cost)
-        rins(search, search.best.x, [])  # which has nothing in doubt, so asks no solver
+        rins(search, search.best.x, [])  # which frees no status, so calls no solver
 
-    assert scuced.solve(one_bus([5], unit("g", 0, 10, 1)), late_helper, time_limit=5).cost == 5
+    assert scuced.solve(one_bus([5], unit("g", 0, 10, 1)), late_thread, time_limit=5).cost == 5
     assert not threads_that_go_on()
 
 
@@ -85,11 +85,13 @@ def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch, ctrl
 
 def test_a_schedule_comes_while_the_relaxation_is_still_being_solved(example, monkeypatch):
     def never_ends(relaxation):
-        relaxation.search.clock.wait_until(lambda: relaxation.search.best is not None)
+        wait_until(relaxation.search.clock, lambda: relaxation.search.best is not None)
         relaxation.search.clock.stop()
         relaxation.search.clock.check()
 
-    monkeypatch.setattr("scuced.methods.screening.relaxation.Relaxation.screen", never_ends)
+    monkeypatch.setattr(
+        "scuced.methods.screening.relaxation.RootRelaxation.generate_constraints", never_ends
+    )
     solution = scuced.solve(example, BY_PRICES, jobs=2, time_limit=60)
     assert solution.status == "feasible" and 0 < solution.gap < 0.1
     assert scuced.verify(example, solution)
@@ -105,10 +107,10 @@ def test_with_one_job_a_schedule_comes_first_even_where_all_limits_are_hard(name
 
 @pytest.mark.parametrize(("kind", "first"), [("rich", "regrets"), ("plain", "relax and fix")])
 def test_a_congested_grid_gets_a_schedule_before_any_relaxation(kind, first):
-    """With hard limits, the units' answers cannot be dispatched as they are."""
+    """With hard limits, the subproblems' solutions cannot be dispatched as they are."""
     instance = day_ahead(kind, 500)
     solution = scuced.solve(
-        instance, screening_with(dual_ascent=True, congested=0), gap=0.01, jobs=1
+        instance, screening_with(dual_ascent=True, congestion_threshold=0), gap=0.01, jobs=1
     )
     found = solution.history.query("`upper bound` < inf")["step"].tolist()
     assert found[0] == first and ("regrets" in found) == (kind == "rich")
@@ -129,14 +131,14 @@ def test_a_stalled_gap_is_spoken_of_once_unless_there_is_a_time_limit(
     monkeypatch.setattr("scuced.run.watch.PROGRESS_SECONDS", 0.02)
     instance = one_bus([5], unit("g", 0, 10, 1))
     scuced.solve(instance, stuck_after_a_schedule, gap=1e-4, time_limit=time_limit)
-    assert caplog.text.count("--gap or a --time-limit") == caplog.text.count("Ctrl-C") == times
+    assert caplog.text.count("`gap` or a `time_limit`") == caplog.text.count("Ctrl-C") == times
 
 
 def test_a_verdict_comes_first_and_a_slow_diagnosis_leaves_what_the_proof_shows(
     monkeypatch, caplog
 ):
     monkeypatch.setattr("scuced.run.watch.PROGRESS_SECONDS", 0.02)
-    monkeypatch.setattr("scuced.run.watch.diagnose", lambda *how: how[2].wait_until(lambda: False))
+    monkeypatch.setattr("scuced.run.watch.diagnose", lambda *how: wait_until(how[2]))
     line = Line("ab", "a", "b", 1, normal_limit=30, penalty=HARD)
     grid = Instance([Bus("a"), Bus("b", 50)], [unit("g", 0, 99, 1)], [line], balance_penalty=HARD)
     with caplog.at_level("INFO", "scuced"):

@@ -1,84 +1,91 @@
-"""Can the generators meet each corrective outage by moving? If not, a proof that they cannot.
+"""Is there a feasible redispatch after each corrective outage? If not, a Farkas certificate.
 
-    is there enough reach to make up each lost unit's output?
-    clear the outages that a plain trial meets: no move, or a share of the lost output each
-    clear those that a few nudges meet
-    give the rest an LP each, worst first, until enough of them have failed
+    check that the other units' upward ranges can replace each lost unit's output
+    pass the outages that need no redispatch, or only a proportional share of the lost output
+    pass those whose overloads a few repair steps remove
+    solve an LP for each of the rest, worst first, until enough of them are infeasible
 
 Everything here is in MW, and knows nothing of the formulation.
 """
 
 import numpy as np
 
-from scuced.corrective.lp import OutageLP, examine
-from scuced.corrective.nudges import nudge
-from scuced.corrective.outages import Failure, Outages, State
-from scuced.corrective.trials import overloads
+from scuced.corrective.lp import OutageLP, check_by_lp
+from scuced.corrective.outages import CorrectiveOutages, FarkasCertificate, PreOutageState
+from scuced.corrective.trials import proportional_overloads, repair_overloads
 from scuced.numerics.arrays import Floats, Mask
 
-__all__ = ["Failure", "OutageLP", "Outages", "State", "failures"]
+__all__ = ["CorrectiveOutages", "FarkasCertificate", "OutageLP", "PreOutageState", "check_outages"]
 
-EARLY = 30  # outages in each period
-ENOUGH = 10  # failures in one period
+FIRST_BATCH = 30  # outages in each period
+MAX_CERTIFICATES = 10  # in one period
 
 
-def failures(
-    outages: Outages, state: State, is_ready: Mask, tolerance: float, each_by_lp: bool
-) -> list[Failure]:
-    """Some failures of each period that has any. Where it is not ready, only the first step is run.
+def check_outages(
+    outages: CorrectiveOutages,
+    state: PreOutageState,
+    is_ready: Mask,
+    tolerance: float,
+    each_by_lp: bool,
+) -> list[FarkasCertificate]:
+    """Some certificates for each insecure period. Where it is not ready, only the first step runs.
 
-    With `each_by_lp`, as in the report's third layer, there are no trials. Every outage after which
-    something has to move gets an LP, and every failure is given.
+    With `each_by_lp`, as in the report's third layer, there are no trial redispatches. Every outage
+    after which something has to move gets an LP, and every certificate is returned.
     """
-    found = [] if each_by_lp else _short_of_reach(outages, state, tolerance)
-    is_open = is_ready & ~np.isin(np.arange(len(is_ready)), [failure.column for failure in found])
-    if not len(columns := np.flatnonzero(is_open)):
+    found = [] if each_by_lp else _capacity_shortages(outages, state, tolerance)
+    is_open = is_ready.copy()
+    is_open[[certificate.column for certificate in found]] = False
+    columns = np.flatnonzero(is_open)
+    if not len(columns):
         return found
-    state = state.column(columns)
-    find = _by_lps if each_by_lp else _by_trials
-    return found + [f._replace(column=columns[f.column]) for f in find(outages, state, tolerance)]
+    check = _OutageCheck(outages, state.column(columns), tolerance)
+    more = check.by_lps() if each_by_lp else check.by_trials()
+    return found + [one._replace(column=columns[one.column]) for one in more]
 
 
-def _by_lps(outages: Outages, state: State, tolerance: float) -> list[Failure]:
-    worst = overloads(outages, state)
-    worst[outages.lost @ np.abs(state.output) > 0] = np.inf
-    return _solve(outages, state, worst, tolerance, enough=len(outages))
+class _OutageCheck:
+    def __init__(self, outages: CorrectiveOutages, state: PreOutageState, tolerance: float) -> None:
+        self._outages, self._state, self._tolerance = outages, state, tolerance
+        self._worst = proportional_overloads(outages, state)  # outage × period
 
+    def by_lps(self) -> list[FarkasCertificate]:
+        self._worst[self._outages.lost @ np.abs(self._state.output) > 0] = np.inf
+        return self._solve_lps(self._worst, per_period=len(self._outages))
 
-def _by_trials(outages: Outages, state: State, tolerance: float) -> list[Failure]:
-    """A line at its rating is slightly overloaded by hundreds of outages. So the worst few go
-    first, and what helped them is a trial for all the rest."""
-    worst = overloads(outages, state)
-    is_early = np.zeros(worst.shape, dtype=bool)
-    np.put_along_axis(is_early, np.argsort(-worst, axis=0, kind="stable")[:EARLY], True, axis=0)
-    found, helpful = _nudge_then_solve(outages, state, worst, is_early, tolerance)
-    worst[is_early] = worst[:, [failure.column for failure in found]] = 0
-    if len(crowded := np.flatnonzero((worst > tolerance).sum(axis=0) > EARLY)):
-        safer = outages.moved(state.column(crowded), helpful[:, crowded])
-        worst[:, crowded] = np.minimum(worst[:, crowded], overloads(outages, safer))
-    return found + _nudge_then_solve(outages, state, worst, ~is_early, tolerance)[0]
+    def by_trials(self) -> list[FarkasCertificate]:
+        """A line at its rating is slightly overloaded by hundreds of outages. So the worst few go
+        first, and the corrections that repaired them are a trial redispatch for all the rest."""
+        outages, worst = self._outages, self._worst
+        is_first, ranking = np.zeros(worst.shape, bool), np.argsort(-worst, axis=0, kind="stable")
+        np.put_along_axis(is_first, ranking[:FIRST_BATCH], True, axis=0)
+        found, corrections = self._repair_then_solve(is_first)
+        worst[is_first] = worst[:, [certificate.column for certificate in found]] = 0
+        periods = np.flatnonzero((worst > self._tolerance).sum(axis=0) > FIRST_BATCH)
+        if len(periods):
+            after = outages.redispatched(self._state.column(periods), corrections[:, periods])
+            remaining = proportional_overloads(outages, after)
+            worst[:, periods] = np.minimum(worst[:, periods], remaining)
+        return found + self._repair_then_solve(~is_first)[0]
 
+    def _repair_then_solve(self, among: Mask) -> tuple[list[FarkasCertificate], Floats]:
+        overloaded = np.nonzero(among & (self._worst > self._tolerance))
+        remaining = np.zeros(self._worst.shape)
+        remaining[overloaded], corrections = repair_overloads(
+            self._outages, self._state, overloaded[0], overloaded[1], self._tolerance
+        )
+        return self._solve_lps(remaining, MAX_CERTIFICATES), corrections
 
-def _nudge_then_solve(
-    outages: Outages, state: State, worst: Floats, among: Mask, tolerance: float
-) -> tuple[list[Failure], Floats]:
-    (which, periods), left = np.nonzero(among & (worst > tolerance)), np.zeros(worst.shape)
-    left[which, periods], helpful = nudge(outages, state, which, periods, tolerance)
-    return _solve(outages, state, left, tolerance, ENOUGH), helpful
-
-
-def _solve(
-    outages: Outages, state: State, worst: Floats, tolerance: float, enough: int
-) -> list[Failure]:
-    found: list[Failure] = []
-    for column, excess in enumerate(worst.T):
-        period, last = state.column(column), len(found) + enough
-        for outage in _worst_first(excess, tolerance):
-            if failure := examine(outages, period, outage, tolerance):
-                found.append(failure._replace(column=column))
-            if len(found) == last:
-                break
-    return found
+    def _solve_lps(self, overloads: Floats, per_period: int) -> list[FarkasCertificate]:
+        found: list[FarkasCertificate] = []
+        for column, excess in enumerate(overloads.T):
+            state, last = self._state.column(column), len(found) + per_period
+            for outage in _worst_first(excess, self._tolerance):
+                if certificate := check_by_lp(self._outages, state, outage, self._tolerance):
+                    found.append(certificate._replace(column=column))
+                if len(found) == last:
+                    break
+        return found
 
 
 def _worst_first(excess: Floats, tolerance: float) -> list[int]:
@@ -86,15 +93,17 @@ def _worst_first(excess: Floats, tolerance: float) -> list[int]:
     return over[np.argsort(-excess[over], kind="stable")].tolist()
 
 
-def _short_of_reach(outages: Outages, state: State, tolerance: float) -> list[Failure]:
+def _capacity_shortages(
+    outages: CorrectiveOutages, state: PreOutageState, tolerance: float
+) -> list[FarkasCertificate]:
     """The worst outages after which an island lacks supply, whatever its lines can carry."""
-    found, network = [], outages.network
+    found, no_lines = [], (np.zeros(0, dtype=int), np.zeros(0))
     for island in np.unique(outages.island[outages.lost.indices]).tolist():
         is_here = (outages.island == island)[:, None]
-        gone = outages.lost @ ((state.output + state.up) * is_here)
-        lack = gone - (state.up * is_here).sum(axis=0) - state.shortfall
-        no_lines, worth = (np.zeros(0, dtype=int), np.zeros(0)), 1.0 * (network.island == island)
-        for column in np.flatnonzero((lack > tolerance).any(axis=0)).tolist():
-            for outage in _worst_first(lack[:, column], tolerance)[:ENOUGH]:
-                found.append(Failure(outage, *no_lines, worth, 1.0, column))
+        lost = outages.lost @ ((state.output + state.up) * is_here)
+        shortage = lost - (state.up * is_here).sum(axis=0) - state.shortfall
+        bus_duals = 1.0 * (outages.network.island == island)
+        for column in np.flatnonzero((shortage > tolerance).any(axis=0)).tolist():
+            for outage in _worst_first(shortage[:, column], tolerance)[:MAX_CERTIFICATES]:
+                found.append(FarkasCertificate(outage, *no_lines, bus_duals, 1.0, column))
     return found

@@ -5,11 +5,11 @@ repeat
     for each period
         dispatch that commitment, adding each scenario that the dispatch violates
         infeasible: give the master a feasibility cut
-        dearer than the master's estimate μ: give it an optimality cut
+        cost above the master's estimate μ: give it an optimality cut
 until the bounds meet
 """
 
-from scuced.methods.master import Master, open_master
+from scuced.methods.master import BendersMaster, open_master
 from scuced.methods.search import Search
 from scuced.solution import relative_gap
 
@@ -21,29 +21,30 @@ def benders(search: Search) -> None:
         iterate(search, master)
 
 
-def iterate(search: Search, master: Master) -> None:
+def iterate(search: Search, master: BendersMaster) -> None:
     integer, visited = master.model.program.integer, set()
-    loosest = FIRST_MASTER_GAP
+    max_master_gap = FIRST_MASTER_GAP
     while not search.closed:
         # While the bounds are far apart, a nearly optimal commitment makes as good a cut.
-        gap = max(search.gap / 2, min(loosest, relative_gap(search.cost, search.bound) / 10))
-        answer = master.model.solve_mip(search.clock, gap)
-        search.raise_bound(answer.bound)
-        if answer.x is None or search.closed:
+        gap = max(search.gap / 2, min(max_master_gap, relative_gap(search.cost, search.bound) / 10))
+        result = master.model.solve_mip(search.clock, gap)
+        search.raise_bound(result.bound)
+        if result.x is None or search.closed:
             return search.record("master")
-        x = answer.x
+        x = result.x
         x[integer] = x[integer].round()
 
         cuts = master.ask(x)
         counts = master.add(cuts, x)
-        is_stuck = (point := hash(x.tobytes())) in visited  # the cuts did not move the master
-        if is_stuck or master.cost(x, cuts) < search.cost:
+        point = hash(x.tobytes())
+        is_repeated = point in visited  # the cuts did not move the master
+        if is_repeated or master.cost(x, cuts) < search.cost:
             search.remember(master.known)
             search.dispatch(x)
         search.record("master", **counts)
 
-        if is_stuck:
-            if not loosest:
+        if is_repeated:
+            if not max_master_gap:
                 return  # only round-off is left between the bounds
-            loosest = 0.0
+            max_master_gap = 0.0
         visited.add(point)

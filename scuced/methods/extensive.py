@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scuced.errors import SolverError
+from scuced.errors import SolverError, argument
 from scuced.formulation import Problem, Program
-from scuced.formulation.copies import with_redispatches
-from scuced.formulation.flows import sparse_limit_rows, with_flow_columns
+from scuced.formulation.extensive import sparse_limit_rows, with_flow_columns, with_redispatches
 from scuced.formulation.limits import scenario_limits
 from scuced.methods.model import Model
 from scuced.methods.search import Search
@@ -17,14 +16,15 @@ from scuced.numerics.arrays import Floats
 from scuced.numerics.memory import shortage
 from scuced.solvers import Callbacks
 
-# What HiGHS needs at its peak, roughly, as seen on the report's 118- and 145-bus rows.
+# What HiGHS needs at its peak, roughly, as seen on the report's 118- and 145-bus instances.
 BYTES_PER_ROW, BYTES_PER_ENTRY = 1500, 150
 
 
 def extensive(search: Search) -> None:
     problem = search.problem
     if lack := shortage(estimated_bytes(problem)):
-        raise SolverError(f"extensive {lack}: use --method screening, which finds the same optimum")
+        other = argument("method", "screening")
+        raise SolverError(f"extensive {lack}: use {other}, which finds the same optimum")
     program = whole_program(problem)
     model = Model(problem, search.solver, program, threads=search.jobs)
     for limits in every_limit(problem):
@@ -44,14 +44,14 @@ def solve_directly(search: Search, model: Model) -> None:
     # Only a quadratic cost needs a second round, and half the gap for its tangents.
     gap = search.gap / 2 if search.problem.fleet.quadratic.any() else search.gap
     while True:
-        answer = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
-        search.raise_bound(answer.bound)
-        if answer.x is not None and not search.closed:
-            search.dispatch(answer.x)
+        result = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
+        search.raise_bound(result.bound)
+        if result.x is not None and not search.closed:
+            search.dispatch(result.x)
         search.record("branch and bound")
-        if answer.x is None or search.best is None or not model.add_tangents(answer.x):
+        if result.x is None or search.best is None or not model.add_tangents(result.x):
             return
-        model.touch(search.best.x)
+        model.add_tangents_at_schedule(search.best.x)
 
 
 def whole_program(problem: Problem) -> Program:
@@ -62,7 +62,7 @@ def whole_program(problem: Problem) -> Program:
 def every_limit(problem: Problem) -> Iterator[Limits]:
     """Of the base case and the preventive outages, a period at a time."""
     scenarios = np.append(BASE_CASE, problem.network.preventive)
-    for period in range(problem.instance.periods):
+    for period in range(problem.periods):
         yield scenario_limits(problem, scenarios, np.array([period]))
 
 
@@ -71,7 +71,7 @@ def estimated_bytes(problem: Problem) -> float:
     sides = 1 + (problem.columns["overflow"] >= 0)
     rows = (np.isfinite(network.normal_limit) * sides).sum()
     rows += (np.isfinite(network.emergency_limit) * sides).sum() * len(instance.contingencies)
-    in_a_copy = 2 * (len(instance.buses) + len(instance.generators)) * instance.periods
+    in_a_copy = 2 * (len(instance.buses) + len(instance.generators)) * problem.periods
     rows += in_a_copy * len(network.corrective)
     injections = problem.injectors.columns.size + (problem.columns["shed"] >= 0).sum()
     return float(rows) * BYTES_PER_ROW + float(injections) * len(instance.lines) * BYTES_PER_ENTRY

@@ -13,28 +13,27 @@ from scuced.formulation import Rows
 from scuced.formulation.two_stage import problem_of
 from scuced.methods.model import Model
 from scuced.methods.partition import MASTER
-from scuced.methods.scenarios.subproblems import subproblems_of
 from scuced.methods.search import Search
-from scuced.methods.subproblem import Cut, Subproblems
+from scuced.methods.subproblem import BendersCut, BendersSubproblems, subproblems_of
 from scuced.network import LIMIT, make_limits
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats
-from scuced.remote.shared import Shared
+from scuced.remote import Shared
 from scuced.solvers import Clock
 
 ROUND_OFF = 1e-13  # of a cut's terms. Two cuts that meet exactly could otherwise leave no room.
 
 
-class Master:
+class BendersMaster:
     def __init__(self, search: Search, threads: ThreadPoolExecutor, whole: bool, share: bool):
-        """`whole`: subproblems add whole scenarios. `share`: they learn each other's limits."""
+        """With `whole`, subproblems add whole scenarios. With `share`, they share their limits."""
         self.search, self.share, self._threads = search, share, threads
         problem = search.problem
         self.subproblems = subproblems_of(problem, search.solver, whole, search.gap)
         partition = self.subproblems.partition
         self.money_unit = partition.money_unit
-        self.links = [partition.links(period) for period in range(problem.instance.periods)]
-        self.mu = len(problem.program.cost) + np.arange(problem.instance.periods)
+        self.links = [partition.links(period) for period in range(problem.periods)]
+        self.mu = len(problem.program.cost) + np.arange(problem.periods)
         rows = partition.row_owner == MASTER
         program = partition.master_program()
         self.model = Model(problem, search.solver, program, rows, threads=search.jobs)
@@ -44,15 +43,15 @@ class Master:
             search.executor, _remote_subproblems, problem.study, search.solver, whole, search.gap
         )
 
-    def ask(self, x: Floats) -> list[Cut]:
+    def ask(self, x: Floats) -> list[BendersCut]:
         """Each period's cut at the master's point `x`."""
         tasks = [(t, x[links], self._limits_for(t)) for t, links in enumerate(self.links)]
         clock = self.search.clock
         if self._remote:
             cuts = self._remote.map(partial(_remote_cut, seconds=clock.remaining()), tasks, clock)
         else:
-            spread: Any = self._threads.map if self.search.jobs > 1 else map
-            cuts = list(spread(partial(self.subproblems.cut, clock=clock), *zip(*tasks)))
+            map_tasks: Any = self._threads.map if self.search.jobs > 1 else map
+            cuts = list(map_tasks(partial(self.subproblems.cut, clock=clock), *zip(*tasks)))
         self.known = np.concatenate([self.known, *(cut.found for cut in cuts)])
         return cuts
 
@@ -66,14 +65,14 @@ class Master:
         near = near[np.isfinite(network.ratings(near["line"], near["outage"], period))]
         return make_limits(near["line"], near["outage"], period, near["side"])
 
-    def cost(self, x: Floats, cuts: list[Cut]) -> float:
-        """What the master's point really costs: an upper bound, if it is integral."""
+    def cost(self, x: Floats, cuts: list[BendersCut]) -> float:
+        """The true cost of the master's point: an upper bound, if the point is integral."""
         if not all(cut.feasible for cut in cuts):
             return np.inf
         own = (self.model.program.cost * x)[: self.mu[0]].sum()
         return float(own + sum(cut.value for cut in cuts))
 
-    def add(self, cuts: list[Cut], x: Floats | None = None) -> dict[str, int]:
+    def add(self, cuts: list[BendersCut], x: Floats | None = None) -> dict[str, int]:
         """Add the cuts, or those that cut `x` off, and count them by kind."""
         cuts = [cut for cut in cuts if x is None or self._cuts_off(cut, x)]
         if cuts:
@@ -86,16 +85,16 @@ class Master:
         optimality = sum(cut.feasible for cut in cuts)
         return {"optimality cuts": optimality, "feasibility cuts": len(cuts) - optimality}
 
-    def _cuts_off(self, cut: Cut, x: Floats) -> bool:
-        height = cut.value + cut.slope @ (x[self.links[cut.period]] - cut.point)
+    def _cuts_off(self, cut: BendersCut, x: Floats) -> bool:
+        value = cut.value + cut.slope @ (x[self.links[cut.period]] - cut.point)
         if cut.feasible:
-            height /= self.money_unit
-            return bool(height > x[self.mu[cut.period]] + 1e-6 + 1e-10 * abs(height))
-        return bool(height > 0)
+            value /= self.money_unit
+            return bool(value > x[self.mu[cut.period]] + 1e-6 + 1e-10 * abs(value))
+        return bool(value > 0)
 
-    def _row(self, cut: Cut) -> tuple[Floats, Floats, float]:
+    def _row(self, cut: BendersCut) -> tuple[Floats, Floats, float]:
         scale = 1 / self.money_unit
-        if not cut.feasible:  # a slight one is scaled up, or the master's tolerance would hide it
+        if not cut.feasible:  # a shallow cut is scaled up, or the master's tolerance would hide it
             scale = float(np.clip(1e-5 / max(cut.value, 1e-12), 1, 100))
         columns = np.append(self.links[cut.period], self.mu[cut.period])
         round_off = ROUND_OFF * np.abs(cut.slope) @ np.maximum(np.abs(cut.point), 1)
@@ -104,9 +103,9 @@ class Master:
 
 
 @contextmanager
-def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[Master]:
+def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[BendersMaster]:
     with ThreadPoolExecutor(search.jobs, "scuced") as threads:
-        yield Master(search, threads, whole, share)
+        yield BendersMaster(search, threads, whole, share)
 
 
 def _remote_subproblems(study: Any, solver: str, whole: bool, gap: float) -> object:
@@ -114,8 +113,8 @@ def _remote_subproblems(study: Any, solver: str, whole: bool, gap: float) -> obj
 
 
 def _remote_cut(
-    subproblems: Subproblems, period: int, point: Floats, known: Limits, seconds: float
-) -> Cut:
+    subproblems: BendersSubproblems, period: int, point: Floats, known: Limits, seconds: float
+) -> BendersCut:
     """Combined limits are numbered by each process for itself, so they stay here."""
     cut = subproblems.cut(period, point, known, Clock(seconds))
     return cut._replace(found=cut.found[~subproblems.problem.combined.among(cut.found)])

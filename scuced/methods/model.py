@@ -1,6 +1,7 @@
-"""Part of a problem, live in a solver, that grows as more of it turns out to matter."""
+"""An LP or MIP, live in a solver, to which constraints are added as they are violated."""
 
 import math
+from abc import ABC, abstractmethod
 from contextlib import suppress
 
 import numpy as np
@@ -11,22 +12,70 @@ from scuced.formulation.limits import limit_rows
 from scuced.formulation.prices import Duals
 from scuced.formulation.problem import FEW_LIMITS
 from scuced.formulation.program import ABSENT, values
-from scuced.methods.lp import LP
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Ints, Mask, kept_entries, rank_in_group
-from scuced.solvers import Answer, Callbacks, Clock, Stopped, open_solver
+from scuced.solvers import Callbacks, Clock, SolverResult, Stopped, open_solver
 from scuced.solvers.conditioning import FOR_LP, FOR_MIP, Precision, conditioned
 
 LIMITS_PER_PERIOD = 15
 _TOLERANCE = 1e-6
 
 
+class LP(ABC):
+    """A relaxation that a dive or a tree can work on: a `Model`, or `ColumnGeneration`."""
+
+    program: Program
+    limits: Limits
+
+    @abstractmethod
+    def add_rows(self, rows: Rows) -> None: ...
+
+    @abstractmethod
+    def add_violated(self, x: Floats) -> int: ...
+
+    @abstractmethod
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
+
+    @abstractmethod
+    def solve_lp(
+        self, clock: Clock, cutoff: float = math.inf, confirm_infeasible: bool = False
+    ) -> SolverResult: ...
+
+    @abstractmethod
+    def duals(self) -> Duals: ...
+
+    def forbid_slacks(self) -> bool:
+        """Make every later optimum meet every constraint. Return whether that is a change."""
+        return False
+
+    def fix_only(self, statuses: dict[int, int]) -> None:
+        """Fix these integer columns at these values, and free the others."""
+        integers = np.flatnonzero(self.program.integer)
+        lower, upper = self.program.lower[integers], self.program.upper[integers]
+        places = np.searchsorted(integers, list(statuses))
+        lower[places] = upper[places] = list(statuses.values())
+        self.set_bounds(integers, lower, upper)
+
+    def solve_secure_lp(
+        self, clock: Clock, cutoff: float = math.inf, confirm_infeasible: bool = False
+    ) -> SolverResult:
+        """Constraint generation: solve, add what is violated, and repeat until nothing is."""
+        while True:
+            result = self.solve_lp(clock, cutoff, confirm_infeasible)
+            if result.x is None or not self.add_violated(result.x):
+                return result
+
+    def solve_dispatch(self, clock: Clock, cutoff: float = math.inf) -> SolverResult:
+        """The same, for a point to offer: it meets every constraint, and its duals are prices."""
+        return self.solve_secure_lp(clock, cutoff)
+
+
 class Model(LP):
-    """Speaks in the program's column numbers, whichever of them the solver holds.
+    """Uses the program's column numbers, whichever of those columns the solver holds.
 
     A column enters the solver with the first row that needs it, unless its bounds fix it. Until
-    then it rests at whichever bound is cheaper, so the model is always a relaxation of `program`.
+    then it is fixed at its cheaper bound, so the model is always a relaxation of `program`.
     A model that gives a dispatch or a cut, and never branches, needs the precision `FOR_LP`.
     """
 
@@ -36,18 +85,18 @@ class Model(LP):
         solver: str,
         program: Program | None = None,
         rows: Mask | None = None,
-        held_back: Mask | None = None,
+        lazy: Mask | None = None,
         precision: Precision = FOR_MIP,
         threads: int = 1,
         gap: float = 0.0,
         periods: Ints | None = None,
     ) -> None:
-        """`gap` says how closely a quadratic cost has to be followed. With `periods`, the limits
-        of the others are not looked at."""
+        """Of the `rows`, the `lazy` ones are added only once they are violated. `gap` says how
+        closely to approximate a quadratic cost. With `periods`, only their limits are checked."""
         self.problem, self.solver = problem, open_solver(solver, threads)
         self.precision, self._periods = precision, periods
         self.program = program = program or problem.program
-        self.resting = np.where(program.cost < 0, program.upper, program.lower)
+        self.fixed_values = np.where(program.cost < 0, program.upper, program.lower)
         self.columns = np.zeros(0, dtype=int)  # in the solver's order
         self.position = np.full(len(program.cost), ABSENT)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
@@ -59,14 +108,14 @@ class Model(LP):
             self.solver.skip_presolve()  # HiGHS's can take a minute over so many segments
 
         rows = np.ones(len(program.rows.lower), dtype=bool) if rows is None else rows
-        held_back = np.zeros_like(rows) if held_back is None else held_back & rows
-        self._first_rows = np.flatnonzero(rows & ~held_back)
-        self._held, self._waiting = program.rows.take(held_back), held_back[held_back]
+        lazy = np.zeros_like(rows) if lazy is None else lazy & rows
+        self._first_rows = np.flatnonzero(rows & ~lazy)
+        self._lazy_rows, self._is_missing = program.rows.take(lazy), lazy[lazy]
         self.include(np.flatnonzero(program.lower > program.upper))  # so the solver sees it
         self.add_rows(program.rows.take(self._first_rows))
 
     def include(self, columns: Ints) -> Ints:
-        """Hand the solver any of these columns it lacks and that can move; give their places."""
+        """Add those columns that are missing and not fixed. Return their positions."""
         program = self.program
         wanted = np.zeros(len(self.position), dtype=bool)
         wanted[columns] = True
@@ -74,15 +123,15 @@ class Model(LP):
         if len(new):
             self.position[new] = len(self.columns) + np.arange(len(new))
             self.columns = np.append(self.columns, new)
-            self.resting[new] = 0
+            self.fixed_values[new] = 0
             self.solver.add_columns(program.cost[new], program.lower[new], program.upper[new])
         return self.position[columns]
 
     def translate(self, rows: Rows) -> Rows:
-        """The rows in the solver's columns, with the fixed ones moved into the bounds, and safe."""
+        """The rows in the solver's columns, conditioned, with the fixed columns in their bounds."""
         matrix = rows.matrix
         positions = self.include(matrix.indices)
-        constant = matrix @ self.resting
+        constant = matrix @ self.fixed_values
         matrix = kept_entries(matrix, positions != ABSENT, positions, len(self.columns))
         rows = Rows(matrix, rows.lower - constant, rows.upper - constant)
         bounds = self.program.lower[self.columns], self.program.upper[self.columns]
@@ -96,7 +145,7 @@ class Model(LP):
         return not self._known.issuperset(zip(limits.tolist(), pooled.tolist()))
 
     def add_limits(self, limits: Limits, pooled: Mask | bool = False) -> int:
-        """Add those of the limits that are new in that form, and say how many."""
+        """Add those of the limits that are new in that form, and return how many."""
         pooled = np.broadcast_to(pooled, len(limits))
         keys = {key: number for number, key in enumerate(zip(limits.tolist(), pooled.tolist()))}
         if new := [number for key, number in keys.items() if key not in self._known]:
@@ -109,24 +158,24 @@ class Model(LP):
         return len(new)
 
     def add_violated(self, x: Floats) -> int:
-        """Add the held-back rows and worst limits that `x` breaks, and tangents. Say how many."""
+        """Add the lazy rows, worst limits and tangents that `x` violates. Return how many."""
         most = LIMITS_PER_PERIOD if self._periods is None else FEW_LIMITS
         limits = worst_per_period(self.problem.violated(x, self._periods), most)
-        broken = np.flatnonzero(self._waiting & (self._held.violation(x) > _TOLERANCE))
-        if len(broken):
-            self.add_rows(self._held.take(broken))
-            self._waiting[broken] = False
-        added = len(broken) + self.add_tangents(x)
+        violated = np.flatnonzero(self._is_missing & (self._lazy_rows.violation(x) > _TOLERANCE))
+        if len(violated):
+            self.add_rows(self._lazy_rows.take(violated))
+            self._is_missing[violated] = False
+        added = len(violated) + self.add_tangents(x)
         return added + self.add_limits(limits, self.can_pool(x, limits))
 
     def add_tangents(self, x: Floats, period: int | None = None) -> int:
-        """Where `x` pays too little of a quadratic cost. Say how many."""
+        """Where `x` underestimates a quadratic cost. Return how many."""
         if (rows := self._tangents.wanted(x, period)) is None:
             return 0
         self.add_rows(rows)
         return len(rows.lower)
 
-    def touch(self, schedule: Floats) -> None:
+    def add_tangents_at_schedule(self, schedule: Floats) -> None:
         """Add the tangents that make this model's cost exact at a schedule."""
         x = np.zeros(len(self.program.cost))
         x[: len(schedule)] = np.where(self.problem.program.columns_named("curvature"), 0, schedule)
@@ -142,26 +191,28 @@ class Model(LP):
         self.solver.set_bounds(positions[live], lower[live], upper[live])
 
     def add_to_costs(self, columns: Ints, extra: Floats) -> None:
-        """For a search that is steered, and whose objective no longer matters."""
+        """For a heuristic that is guided by penalties. The objective is then no bound."""
         live = self.include(columns) != ABSENT
         columns = columns[live]
         self.solver.set_costs(self.position[columns], self.program.cost[columns] + extra[live])
 
-    def _resting_cost(self) -> float:
-        return float((self.program.cost * self.resting).sum())
+    def _fixed_cost(self) -> float:
+        return float((self.program.cost * self.fixed_values).sum())
 
     def expand(self, point: Floats) -> Floats:
         """A point of the solver as a point of the program."""
-        x = self.resting.copy()
+        x = self.fixed_values.copy()
         x[self.columns] = point
         return x
 
-    def _expanded(self, answer: Answer) -> Answer:
-        return answer if answer.x is None else answer._replace(x=self.expand(answer.x))
+    def _expanded(self, result: SolverResult) -> SolverResult:
+        return result if result.x is None else result._replace(x=self.expand(result.x))
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
-        self.solver.set_offset(self._resting_cost())
-        return self._expanded(self.solver.solve_lp(clock, cutoff, as_proof))
+    def solve_lp(
+        self, clock: Clock, cutoff: float = math.inf, confirm_infeasible: bool = False
+    ) -> SolverResult:
+        self.solver.set_offset(self._fixed_cost())
+        return self._expanded(self.solver.solve_lp(clock, cutoff, confirm_infeasible))
 
     def solve_mip(
         self,
@@ -171,12 +222,12 @@ class Model(LP):
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
         nodes: int | None = None,
-    ) -> Answer:
+    ) -> SolverResult:
         integers = np.flatnonzero(self.program.integer[self.columns])
         if not len(integers):
-            return self.solve_lp(clock, as_proof=True)
+            return self.solve_lp(clock, confirm_infeasible=True)
         self.solver.set_integer(integers)
-        self.solver.set_offset(self._resting_cost())
+        self.solver.set_offset(self._fixed_cost())
         inner = callbacks and self._translated(callbacks)
         start = None if start is None else start[self.columns]
         return self._expanded(self.solver.solve_mip(clock, gap, start, inner, heuristics, nodes))

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from scuced.formulation import Problem, Program
-from scuced.formulation.program import ABSENT
 from scuced.numerics.arrays import Floats, Ints
 
 MASTER = -1  # in place of a period
@@ -15,7 +14,7 @@ LARGEST_MU = 1e5  # without penalties
 
 class Partition:
     """A column is the master's if it is integer, fixed, or in a row that spans periods. A row is
-    the master's if all its columns are. Everything else falls apart by period."""
+    the master's if all its columns are. Everything else separates by period."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -52,23 +51,22 @@ class Partition:
     def least_costs(self) -> Floats:
         """Of each period's dispatch. The report's 0 is wrong when offers are negative."""
         program, own = self.problem.program, ~self.in_master
-        cheapest = program.cost * np.where(program.cost < 0, program.upper, program.lower)
-        return np.bincount(program.period[own], cheapest[own], self.problem.horizon)
+        at_cheaper_bound = program.cost * np.where(program.cost < 0, program.upper, program.lower)
+        return np.bincount(program.period[own], at_cheaper_bound[own], self.problem.horizon)
 
     @cached_property
     def money_unit(self) -> float:
         """How many $ μ is counted in. A solver's tolerances are absolute, and lost on billions."""
-        flat_out = self.problem.fleet.gross_cost()
-        return float(2 ** np.ceil(np.log2(max(1, flat_out.max() / LARGEST_MU))))
+        at_full_output = self.problem.fleet.gross_cost()
+        return float(2 ** np.ceil(np.log2(max(1, at_full_output.max() / LARGEST_MU))))
 
     def subproblem_program(self) -> Program:
         """The program without the master's costs, and without the bounds that Eq. (3) and (6)
-        imply: a dual that lands on such a bound, and not on its row, is lost to the cut."""
+        imply: a dual value on such a bound, and not on its row, would be missing from the cut."""
         program = self.problem.program
         lower, upper = program.lower.copy(), program.upper.copy()
-        segment, output = (self._own(name) for name in ("segment", "output"))
-        upper[segment], lower[output], upper[output] = np.inf, -np.inf, np.inf
-        upper[self._own("reach up")] = upper[self._own("reach down")] = np.inf
+        lower[program.columns_named("output") & ~self.in_master] = -np.inf
+        upper[program.columns_with(implied_upper=True) & ~self.in_master] = np.inf
         return replace(program, cost=program.cost * ~self.in_master, lower=lower, upper=upper)
 
     def highest_cost(self, period: int) -> float:
@@ -76,7 +74,3 @@ class Partition:
         priced = (self.column_owner == period) & (program.cost != 0)
         ends = program.cost[priced] * [program.lower[priced], program.upper[priced]]
         return float(ends.max(axis=0, initial=0).sum())
-
-    def _own(self, block: str) -> Ints:
-        columns = self.problem.columns[block]
-        return columns[(columns != ABSENT) & ~self.in_master[columns]]

@@ -1,13 +1,15 @@
-"""What every method shares: the best secure schedule, the best bound, and the clock."""
+"""What every method shares: the incumbent, the lower bound, the clock and the log of steps."""
 
 import math
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import wraps
 from numbers import Real
-from typing import Any, Concatenate, NamedTuple, ParamSpec
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Self
 
 import numpy as np
 
@@ -16,16 +18,22 @@ from scuced.formulation import Problem
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import Duals
 from scuced.formulation.restriction import restrict
-from scuced.methods.hint import Hint
-from scuced.methods.lp import LP
-from scuced.methods.model import Model
+from scuced.methods.model import LP, Model
 from scuced.methods.settings import Settings
-from scuced.methods.steps import Steps
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.numerics.arrays import Floats, Ints
-from scuced.solvers import Clock
+from scuced.solvers import Clock, Stopped
 from scuced.solvers.conditioning import FOR_LP
+
+Arguments = ParamSpec("Arguments")
+
+
+class Hint(NamedTuple):
+    """A warm start, such as the result of the day before. It changes no optimum."""
+
+    duals: Duals
+    commitment: Floats  # unit × the first periods, if any: statuses for the early dive
 
 
 class Incumbent(NamedTuple):
@@ -66,12 +74,12 @@ class Search:
         self.best: Incumbent | None = None
         self.bound = -math.inf  # infinite once infeasibility is proven
         self.infeasible_period: int | None = None  # the first, if the proof shows it
-        self.refutation: Duals | None = None  # the prices, if the proof is by them
+        self.farkas_duals: Duals | None = None  # the multipliers, if they are the proof
         self.limits: Limits = np.zeros(0, dtype=LIMIT)  # those that have mattered so far
         self.hint = hint
         self.duals: Duals | None = None  # the relaxation's, which make a good hint
         self.history: list[dict[str, Any]] = []
-        self.settings, self.steps = Settings(), Steps()
+        self.settings, self.steps = Settings(), StepLog()
         self._began, self._lock = time.perf_counter(), threading.Lock()
         if hint:
             self.remember(hint.duals.binding)
@@ -81,8 +89,8 @@ class Search:
         return self.best.cost if self.best else math.inf
 
     @property
-    def enough(self) -> float:
-        """A bound this high would close the gap."""
+    def target_bound(self) -> float:
+        """The lower bound that would close the gap."""
         return self.cost - 0.999 * self.gap * abs(self.cost) if self.best else math.inf
 
     @property
@@ -92,10 +100,10 @@ class Search:
         round_off = 1e-4 + 1e-9 * abs(self.cost)
         return self.cost - self.bound <= max(self.gap * abs(self.cost), round_off)
 
-    def has_gained(self, earlier_cost: float) -> bool:
-        """Whether the saving since then is a good part of what the gap still has to lose."""
-        lacking = max(0.0, self.enough - self.bound)  # or no saving at all would do, for ever
-        return earlier_cost - self.cost > self.settings.least_gain * lacking
+    def has_improved_on(self, earlier_cost: float) -> bool:
+        """Whether the saving since then is a large enough share of the gap that is still open."""
+        open_gap = max(0.0, self.target_bound - self.bound)  # if negative, a loop would never end
+        return earlier_cost - self.cost > self.settings.min_improvement * open_gap
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:
@@ -109,6 +117,7 @@ class Search:
             self.clock.stop()
 
     def remember(self, limits: Limits) -> None:
+        """Add them to the pool of limits that each new model starts from."""
         with self._lock:
             self.limits = np.unique(np.append(self.limits, limits).view("V16")).view(LIMIT)
 
@@ -127,12 +136,12 @@ class Search:
         self.remember(model.limits)
 
     def polish(self, clock: Clock) -> None:
-        """Dispatch the best commitment again, following its quadratic costs to round-off. The
-        search needed them only to within the gap, but the prices should be exact."""
+        """Dispatch the incumbent again, with its quadratic costs exact to round-off. The search
+        needed them only to within the gap, but the prices should be exact."""
         if self.best and self.problem.fleet.quadratic.any():
             model = self._with_commitment_of(self.best.x, gap=0.0)
             if (x := model.solve_secure_lp(clock).x) is not None:
-                self.offer(model, x, to_beat=self.cost + 1e-9 * abs(self.cost) + 1e-4)
+                self.offer(model, x, cutoff=self.cost + 1e-9 * abs(self.cost) + 1e-4)
 
     def _with_commitment_of(self, x: Floats, **options: Any) -> Model:
         integers = np.flatnonzero(self.problem.program.integer)
@@ -147,48 +156,142 @@ class Search:
     ) -> Model:
         """The problem with some columns fixed, as a small model with the limits known so far."""
         program, rows = restrict(self.problem.program, columns, values)
-        held_back = program.rows_named("total shed", "ramp up", "ramp down")
+        lazy = program.rows_with(lazy=True, first_stage=False)
         gap = self.gap if gap is None else gap
-        model = Model(self.problem, self.solver, program, rows, held_back, FOR_LP, gap=gap)
+        model = Model(self.problem, self.solver, program, rows, lazy, FOR_LP, gap=gap)
         model.add_limits(self.limits if limits is None else limits, pooled=True)
         return model
 
-    def offer(self, model: LP, x: Floats, to_beat: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
-        if incumbent := self.checked(model, x, to_beat or self.cost):
-            self.keep(incumbent, to_beat)
+        if incumbent := self.checked(model, x, cutoff or self.cost):
+            self.keep(incumbent, cutoff)
 
-    def checked(self, model: LP, x: Floats, to_beat: float) -> Incumbent | None:
-        """With its true cost and its duals, if it is cheap enough. It must meet every limit."""
+    def checked(self, model: LP, x: Floats, cutoff: float) -> Incumbent | None:
+        """With its true cost and its duals, if it costs less than `cutoff`. It must be secure."""
         x = Tangents(self.problem.fleet, self.problem.program).paid_in_full(x)
         cost = float((self.problem.program.cost * x).sum())
-        if cost >= to_beat:
+        if cost >= cutoff:
             return None
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
             raise numerical_trouble("the solver cannot meet the line limits accurately")
         return Incumbent(x, cost, model.duals())
 
-    def keep(self, incumbent: Incumbent, to_beat: float | None = None) -> None:
-        """Only for what `checked` gave."""
+    def keep(self, incumbent: Incumbent, cutoff: float | None = None) -> None:
+        """Make it the incumbent, if it is still the best. It must come from `checked`."""
         with self._lock:
-            if incumbent.cost < (to_beat or self.cost):
+            if incumbent.cost < (cutoff or self.cost):
                 self.steps.credit_schedule(self.cost - incumbent.cost)
                 self.best = incumbent
                 self._stop_if_closed()
 
 
-Arguments = ParamSpec("Arguments")
-
-
 def step(
     work: Callable[Concatenate[Search, Arguments], object],
 ) -> Callable[Concatenate[Search, Arguments], None]:
-    """Marks a step of `screening`. It has an entry in the account, and a switch in the settings."""
+    """Marks a step of `screening`. It has an entry in the log, and a switch in the settings."""
 
     @wraps(work)
-    def taken(search: Search, /, *arguments: Arguments.args, **options: Arguments.kwargs) -> None:
+    def run_step(
+        search: Search, /, *arguments: Arguments.args, **options: Arguments.kwargs
+    ) -> None:
         if getattr(search.settings, work.__name__) is not False:
             with search.steps.within(work.__name__.replace("_", " ")):
                 work(search, *arguments, **options)
 
-    return taken
+    return run_step
+
+
+@dataclass
+class _StepEntry:
+    intervals: list[list[float]] = field(default_factory=list)  # when each began and ended
+    schedules: int = 0
+    saved: float = 0.0
+    raised: float = 0.0
+
+
+class StepLog:
+    """What each step of a method took, and what it did for the cost and the bound.
+
+    Each thread is in one step at a time. The first cost or bound does not count as a gain.
+    """
+
+    def __init__(self) -> None:
+        self._entries: dict[str, _StepEntry] = {}
+        self._of_thread: dict[int, str] = {}
+
+    @property
+    def current(self) -> str | None:
+        return self._of_thread.get(threading.get_ident())
+
+    @contextmanager
+    def within(self, name: str) -> Iterator[None]:
+        interval = [time.perf_counter(), math.inf]
+        self._entries.setdefault(name, _StepEntry()).intervals.append(interval)
+        self._of_thread[threading.get_ident()] = name
+        try:
+            yield
+        finally:
+            interval[1] = time.perf_counter()
+            del self._of_thread[threading.get_ident()]
+
+    def credit_schedule(self, saving: float) -> None:
+        if name := self.current:
+            self._entries[name].schedules += 1
+            self._entries[name].saved += saving if math.isfinite(saving) else 0.0
+
+    def credit_bound(self, rise: float) -> None:
+        if (name := self.current) and math.isfinite(rise):
+            self._entries[name].raised += rise
+
+    def rows(self) -> list[dict[str, str | float]]:
+        now = time.perf_counter()
+        return [
+            {
+                "step": name,
+                "seconds": sum(min(end, now) - begin for begin, end in entry.intervals),
+                "schedules": entry.schedules,
+                "cost saved ($)": entry.saved,
+                "bound raised ($)": entry.raised,
+            }
+            for name, entry in list(self._entries.items())
+        ]
+
+
+class BackgroundThreads:
+    """Threads that share a clock. With one job there are none, and the caller does the work.
+
+    The solvers release Python's lock while they work. An error in a thread stops the clock, and is
+    raised on leaving. Leaving stops the clock too, but never waits: HiGHS can take seconds to stop.
+    """
+
+    def __init__(self, clock: Clock, jobs: int) -> None:
+        self._clock = clock
+        self._pool = ThreadPoolExecutor(jobs - 1, "scuced") if jobs > 1 else None
+        self._errors: list[Exception] = []
+
+    def start(self, work: Callable[..., object], *arguments: Any, **options: Any) -> None:
+        def run() -> None:
+            try:
+                self._clock.check()
+                work(*arguments, **options)
+            except Stopped:
+                pass
+            except Exception as error:
+                self._errors.append(error)
+                self._clock.stop()
+
+        if self._pool:
+            self._pool.submit(run)
+        else:
+            work(*arguments, **options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._clock.stop()
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+        if self._errors:
+            raise self._errors[0]

@@ -1,19 +1,19 @@
-"""Everything in `screening` that is a matter of taste. None of it can make an answer wrong."""
+"""The switches and tuning parameters of `screening`. None of them can make a result wrong."""
 
 import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self
 
 
-class Pace(NamedTuple):
-    """A dive's."""
+class DiveSettings(NamedTuple):
+    """How quickly a dive rounds."""
 
-    steps: int  # in which only a share of the fractional units is rounded
-    share: float
+    partial_steps: int  # the first steps, which round only some of the fractional units
+    share: float  # of the fractional units, in each of those steps
     band: float  # statuses this near to a unit's highest are rounded with it
 
 
-_CAREFUL, _QUICK = Pace(8, 0.3, 0.05), Pace(4, 0.5, 0.3)
+_CAREFUL_DIVE, _QUICK_DIVE = DiveSettings(8, 0.3, 0.05), DiveSettings(4, 0.5, 0.3)
 
 
 @dataclass(frozen=True)
@@ -30,100 +30,98 @@ class Settings:
     rins: bool = True
     strong_branching: bool = True
     branch_and_cut: bool = True
-    dual_ascent: bool | None = None  # and the core; by default, on a large fleet
+    dual_ascent: bool | None = None  # with column generation; by default, on a large fleet
 
-    # The routes.
-    many_units: int = 30  # a fleet is large from so many units,
-    many_entries: int = 100_000  # with so many entries in their own rows,
-    reserve_weight: int = 2  # and so many more for a column of reserve, which is degenerate
-    few_units: int = 100  # among more, rounding a period's capacity gains nothing
-    congested: float = 12  # limits with a price, in a period
-    loosely_tied: float = 0.25  # the share of the fractional statuses whose units have no memory
-    largest_mip: int = 400_000  # entries; on more, HiGHS takes minutes to reach our bound
-    reserve_in_a_mip: int = 12  # the entries that a column of reserve counts for in that
+    # Which steps an instance gets.
+    large_fleet_units: int = 30  # a fleet is large from this many units,
+    large_fleet_nonzeros: int = 100_000  # with this many nonzeros in the units' own constraints,
+    nonzeros_per_reserve: int = 2  # and this many more for a reserve variable, which is degenerate
+    knapsack_max_units: int = 100  # with more units, knapsack cuts do not raise the bound
+    congestion_threshold: float = 12  # limits with a nonzero multiplier, per period
+    weak_coupling_threshold: float = 0.25  # share of fractional statuses that are not time-coupled
+    mip_max_nonzeros: int = 400_000  # with more, HiGHS takes minutes to reach our bound
+    mip_nonzeros_per_reserve: int = 12  # what a reserve variable adds to that count
 
-    # When to go on.
-    rounding_stall: float = 0.1  # a round of cuts must gain this share of the gap asked for
-    knapsack_stall: float = 0.03
-    least_gain: float = 0.1  # and a search or a kind of cut, this share of what is still lacking
-    margin: float = 0.02  # a limit this near to binding is likely to bind in another schedule
-    period_margin: float = 0.1  # or in the next period
+    # Stopping rules, and which limits to keep.
+    rounding_min_gain: float = 0.1  # a round of cuts must raise the bound by this share of `gap`
+    knapsack_min_gain: float = 0.03
+    min_improvement: float = 0.1  # a heuristic or kind of cut must close this share of the open gap
+    binding_margin: float = 0.02  # a limit this near to its rating may bind in another schedule
+    period_binding_margin: float = 0.1  # or in the next period
 
-    # The dual ascent.
-    ascent_steps: tuple[int, int] = (20, 80)  # at least and at most
-    ascent_stall: float = 2e-4  # a bound that gains less over the recent answers is good enough
-    recent_answers: int = 6  # between which the optimum probably lies
-    kept_time: float = 0.7  # the share of a time limit that is left for finding schedules
-    screen_every: int = 3  # steps
-    new_limits: int = 10  # that get a price then, in each period
-    row_steps: tuple[float, float] = (1.3, 0.6)  # times as long if its direction holds, or turns
-    limit_step: float = 2  # at most at first, in typical prices
-    cut_step: float = 0.02  # the same for the third layer's: the model knows nothing of reach
-    forgetting: float = 0.7  # the weight that the past keeps at each step
-    caution: float = 1.2  # units are taken to answer this much more strongly than they were seen to
-    latent: float = 0.2  # and by this share of their size, for a typical price, even if unmoved
+    # The dual ascent, which is a subgradient method.
+    ascent_iterations: tuple[int, int] = (20, 80)  # at least and at most
+    ascent_tolerance: float = 2e-4  # it stops if the recent iterates improve the bound by less
+    recent_iterates: int = 6  # these also give the restricted master its first columns
+    reserved_time: float = 0.7  # the share of a time limit that is left for finding schedules
+    screening_interval: int = 3  # iterations between two checks for violated limits
+    limits_per_screening: int = 10  # that are dualised after a check, in each period
+    step_size_factors: tuple[float, float] = (1.3, 0.6)  # if the subgradient keeps or changes sign
+    limit_trust_radius: float = 2  # a limit multiplier's first trust region, in typical prices
+    cut_trust_radius: float = 0.02  # the same for a feasibility cut of a corrective outage
+    forgetting_factor: float = 0.7  # the weight of earlier iterates in a unit's price sensitivity
+    sensitivity_factor: float = 1.2  # overestimates that sensitivity, to shorten the Newton step
+    base_sensitivity: float = 0.2  # added to it: a share of the unit's capacity per typical price
 
-    # The core. A markup is how far a row's price may first stray from its estimate.
-    row_markup: float = 0.03
-    limit_markup: float = 0.05
-    new_limit_markup: float = 0.3
-    cut_markup: float = 1.0
-    hinted_markup: float = 10  # times as far: an estimate from the day before takes fewer steps
-    markup_growth: float = 4.0
-    slack: float = 2e-4  # the share of the cost that an LP may leave unsettled, but for a dispatch
-    rough_slack: float = 1e-3  # the same, on the way to an early schedule
-    unmet_price: float = 3  # typical prices: what a MW that a row still lacks is reckoned to cost
-    influx: int = 400  # columns that may enter at once, since passing prices would flood the LP
-    influx_share: float = 0.1  # or this share more
-    shedding_buses: int = 5  # in each period, at first: each lengthens every limit's row
-    tangled: float = 300  # fractional units × binding limits in a period, at which simplex crawls
-    runaway_price: float = 100  # typical prices: from there, they may prove infeasibility
-    regret: float = 1e-4  # as a share of the cost: less is not worth freeing a unit for
+    # Column generation. A box is how far a dual value may at first move from its estimate.
+    constraint_box: float = 0.03
+    limit_box: float = 0.05
+    new_limit_box: float = 0.3
+    cut_box: float = 1.0
+    warm_start_box_factor: float = 10  # an estimate that began from a hint took fewer iterations
+    box_growth: float = 4.0
+    master_tolerance: float = 2e-4  # the relative gap at which it stops, except for a dispatch
+    early_master_tolerance: float = 1e-3  # the same, on the way to an early schedule
+    violation_price: float = 3  # in typical prices: what a MW of violation adds to that gap
+    max_new_columns: int = 400  # per iteration, since oscillating duals would make the LP large
+    max_new_column_share: float = 0.1  # or this share of the master's columns, if that is more
+    new_shedding_columns: int = 5  # per period, at first: each is in the row of every limit
+    interior_point_threshold: float = 300  # fractional units × binding limits, per period
+    divergence_threshold: float = 100  # in typical prices: larger duals may prove infeasibility
+    min_regret: float = 1e-4  # as a share of the cost: a unit with less stays fixed
 
     # Diving.
-    careful: Pace = _CAREFUL
-    quick: Pace = _QUICK
-    last_steps: int = 4  # round every unit; after them, what is on stays on
-    jump: float = 5e-4  # a setback, as a share of the cost
-    allowances: tuple[float, ...] = (1, 4, 16, 64, 256, math.inf)  # in jumps
-    rough_units: tuple[int, int] = (5, 3)  # a rough step rounds at least so many, or 1 in so many
-    rounds_up_from: float = 0.35  # a unit's highest status
-    rounds_up_with: tuple[float, float] = (0.9, 0.6)  # this share of that status, or of this one
+    careful_dive: DiveSettings = _CAREFUL_DIVE
+    quick_dive: DiveSettings = _QUICK_DIVE
+    full_steps: int = 4  # which round every fractional unit; after them, what is on stays on
+    backtrack_threshold: float = 5e-4  # the relative rise in cost at which a rounding is undone
+    backtrack_factors: tuple[float, ...] = (1, 4, 16, 64, 256, math.inf)  # relax that in turn
+    greedy_batch: tuple[int, int] = (5, 3)  # a greedy step rounds so many units, or 1 in so many
+    round_up_threshold: float = 0.35  # it rounds a unit up if its highest status is at least this,
+    round_up_band: tuple[float, float] = (0.9, 0.6)  # wherever status ≥ 0.9 × min(highest, 0.6)
 
     # Relax and fix.
-    inertia: float = 20  # times the price of a unit's full output: what switching it costs
+    switching_penalty: float = 20  # for changing an integral status, times its full output's value
     rounded_share: float = 0.25  # of a block's fractional statuses, in one step
-    block_gap: float = 0.05  # of the MIP that takes over if that fails
+    block_mip_gap: float = 0.05  # of the MIP that is solved if rounding fails
 
     # Period decomposition. Work is counted in pivots and nodes.
-    first_work: int = 6000  # in a period's first turn, for each of the cost and the bound
-    more_work: float = 1.5  # times as much in each later turn
-    waning: float = 1.2  # a period's claim to a turn falls so much faster than its work grows
-    strides: tuple[float, float, float] = (0.5, 0.7, 1.3)  # after a cut-off, long or short search
+    initial_work: int = 6000  # in a period's first iteration, for each of the cost and the bound
+    work_growth: float = 1.5  # from each iteration to the next
+    priority_decay: float = 1.2  # a period's priority falls this much faster than its work grows
+    cutoff_step_factors: tuple[float, float, float] = (0.5, 0.7, 1.3)  # see `iterative_deepening`
     neighbourhood_work: int = 600
-    near_units: int = 40  # freed in a neighbourhood, for being near one that is in doubt
-    other_units: int = 20  # and for barely paying
-    last_share: float = 0.2  # of the whole gap, under which the periods' own are not worth closing
-    status_margin: float = 0.7  # the share of what a unit could bear
-    margin_steps: int = 30
+    related_units: int = 40  # freed in a neighbourhood, for being like a fractional unit
+    marginal_units: int = 20  # and for having a small reduced cost
+    min_period_gap_share: float = 0.2  # it stops when the periods have less of the whole gap
+    status_margin_share: float = 0.7  # of the largest perturbation that changes no status
+    status_margin_iterations: int = 30
 
-    # RINS and the tree.
-    reaches: tuple[int, ...] = (2, 6, 24)  # periods on either side of a doubtful status
-    free_statuses: int = 1000  # in one MIP
-    most_in_doubt: float = 0.2  # as a share of all statuses
+    # RINS, and branch and bound.
+    rins_radii: tuple[int, ...] = (2, 6, 24)  # periods freed on either side of a differing status
+    rins_statuses: int = 1000  # free in one sub-MIP
+    rins_max_free_share: float = 0.2  # of all statuses
     rins_nodes: int = 50
-    tried: tuple[int, int] = (1, 3)  # at a node: units that were branched on before, and others
-    nodes_alone: int = 20  # with one job, before the MIP solver has its turn
+    strong_branching_candidates: tuple[int, int] = (1, 3)  # with a pseudocost, and without
+    nodes_before_mip: int = 20  # with one job, before the MIP solver starts
 
     def for_scenarios(self) -> Self:
-        """Less the steps that take each period to follow the one before it."""
-        steps = ("regrets", "relax_and_fix", "knapsack_cuts", "period_decomposition")
-        switches: dict[str, Any] = dict.fromkeys(steps, False)
-        return replace(self, **switches)
+        """Without the steps that assume that each period follows the one before it."""
+        return self.without("regrets", "relax and fix", "knapsack cuts", "period decomposition")
 
-    def without(self, step: str) -> Self:
-        switch: dict[str, Any] = {step.replace(" ", "_"): False}
-        return replace(self, **switch)
+    def without(self, *steps: str) -> Self:
+        switches: dict[str, Any] = {step.replace(" ", "_"): False for step in steps}
+        return replace(self, **switches)
 
 
 STEPS = tuple(f.name.replace("_", " ") for f in fields(Settings) if f.type in (bool, bool | None))

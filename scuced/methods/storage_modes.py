@@ -4,7 +4,7 @@
     if a schedule does both somewhere, dispatch it again with one mode in each period
     if that costs too much more, stop, add the modes of those periods, and repeat
 
-Doing both only burns energy, which pays only at a negative price. So one round is the usual case.
+Doing both only wastes energy, which pays only at a negative price. So one round is the usual case.
 """
 
 import copy
@@ -16,7 +16,7 @@ import numpy as np
 
 from scuced.formulation import Problem
 from scuced.formulation.program import ABSENT
-from scuced.methods.lp import LP
+from scuced.methods.model import LP
 from scuced.methods.search import Search
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Mask
@@ -41,7 +41,7 @@ def with_modes_as_needed(search: Search, method: Callable[[Search], None]) -> No
         with suppress(Stopped):
             method(relaxed)
         relaxed.clock.stop()
-        search.duals, search.refutation = relaxed.duals, relaxed.refutation
+        search.duals, search.farkas_duals = relaxed.duals, relaxed.farkas_duals
         search.infeasible_period = relaxed.infeasible_period
         search.clock.check()
         if not relaxed.periods_with_both.any():
@@ -51,7 +51,7 @@ def with_modes_as_needed(search: Search, method: Callable[[Search], None]) -> No
 
 
 class _WithoutModes(Search):
-    """Its bounds hold for the whole, and its schedules are offered there."""
+    """The search on the relaxation. It passes its bounds and schedules on to the `whole`."""
 
     def __init__(self, whole: Search, is_relaxed: Mask) -> None:
         problem = _relaxed(whole.problem, is_relaxed)
@@ -63,7 +63,7 @@ class _WithoutModes(Search):
             self.best = best._replace(x=np.maximum(best.x, problem.program.lower))
 
     def raise_bound(self, bound: float) -> None:
-        self._whole.raise_bound(bound)  # which also keeps the account of the steps
+        self._whole.raise_bound(bound)  # which also keeps the log of the steps
         with self._lock:
             self.bound = max(self.bound, bound)
             self._stop_if_closed()
@@ -75,7 +75,7 @@ class _WithoutModes(Search):
     def record(self, step: str | None = None, **counts: float) -> None:
         self._whole.record(step, **counts)
 
-    def offer(self, model: LP, x: Floats, to_beat: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
         if (incumbent := self.checked(model, x, self.cost)) is None:
             return
         columns, whole, x = self.problem.columns, self._whole, incumbent.x.copy()
@@ -104,8 +104,8 @@ def _relaxed(problem: Problem, where: Mask) -> Problem:
     """With both modes on at those places. Its columns and rows are numbered as before."""
     program = problem.program
     lower, integer, upper = program.lower.copy(), program.integer.copy(), program.rows.upper.copy()
-    for name in ("charge mode", "discharge mode"):
-        lower[problem.columns[name][where]], integer[problem.columns[name][where]] = 1, False
+    for modes in program.column_blocks_with(storage_mode=True, integer=True).values():
+        lower[modes[where]], integer[modes[where]] = 1, False
     upper[program.row_blocks["one mode"][where]] = 2
     relaxed, rows = copy.copy(problem), program.rows._replace(upper=upper)
     relaxed.program = replace(program, lower=lower, integer=integer, rows=rows)

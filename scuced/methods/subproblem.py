@@ -1,32 +1,32 @@
 """Layers two and three of Algorithm 1: one period's dispatch, and its check against each outage."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from scuced.errors import SolverError
-from scuced.formulation import Problem, Program
-from scuced.formulation.limit_parts import limit_excess
-from scuced.formulation.limits import scenario_limits
-from scuced.methods.elastic import elastic_program, lenient_program
-from scuced.methods.model import Model, worst_per_period
+from scuced.formulation import Problem, Program, Rows
+from scuced.formulation.limits import limit_excess, limit_rows, scenario_limits
+from scuced.methods.model import LIMITS_PER_PERIOD, Model, worst_per_period
 from scuced.methods.partition import Partition
-from scuced.methods.period_lp import PeriodLP
 from scuced.network import BASE_CASE, LIMIT
 from scuced.network.screen import Limits
-from scuced.numerics.arrays import Floats, Mask
-from scuced.solvers import Answer, Clock
+from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.solvers import Clock, SolverResult
 from scuced.solvers.conditioning import FOR_LP
 from scuced.solvers.protocol import INFEASIBLE
 
-# A dispatch that misses by this share of the fleet's size is let pass: that is round-off, and no
-# master could see a cut against it.
-HAIR = 1e-9
+# A violation under this share of the fleet's capacity is accepted. It is round-off, and a cut
+# against it would be within the master's tolerance.
+FEASIBILITY_TOLERANCE = 1e-9
 
 
-class Cut(NamedTuple):
+class BendersCut(NamedTuple):
     """`value + slope @ (x - point)` is at most μ if `feasible`, and at most zero if not."""
 
     period: int
@@ -37,7 +37,7 @@ class Cut(NamedTuple):
     found: Limits  # the violated limits met on the way
 
 
-class Subproblems:
+class BendersSubproblems:
     """The subproblems that live in one process, each built when it is first asked for a cut.
 
     With `whole`, a violated limit brings in all of its scenario, as in the report, and each
@@ -48,31 +48,33 @@ class Subproblems:
         self.problem, self.solver, self.whole, self.gap = problem, solver, whole, gap
         self.partition = Partition(problem)
         self.program = self.partition.subproblem_program()
-        self._by_period: dict[int, Subproblem] = {}
+        self._by_period: dict[int, BendersSubproblem] = {}
 
-    def cut(self, period: int, point: Floats, known: Limits, clock: Clock) -> Cut:
+    def cut(self, period: int, point: Floats, known: Limits, clock: Clock) -> BendersCut:
         if period not in self._by_period:
-            self._by_period[period] = Subproblem(self, period)
+            self._by_period[period] = BendersSubproblem(self, period)
         return self._by_period[period].cut(point, known, clock)
 
 
-class Subproblem:
+class BendersSubproblem:
     """Stays alive between iterations, so that each solve starts from the last basis."""
 
-    def __init__(self, family: Subproblems, period: int) -> None:
+    def __init__(self, shared: BendersSubproblems, period: int) -> None:
         # No reference leads back to an owner, so the solvers are freed as soon as the method ends.
-        self.problem, self.solver, self.program = family.problem, family.solver, family.program
-        self.period, self.whole, self.gap = period, family.whole, family.gap
-        self.links = family.partition.links(period)
-        self._hair = HAIR * max(1e4, self.problem.fleet.p_max[:, period].sum())
+        self.problem, self.solver, self.program = shared.problem, shared.solver, shared.program
+        self.period, self.whole, self.gap = period, shared.whole, shared.gap
+        self.links = shared.partition.links(period)
+        self._tolerance = FEASIBILITY_TOLERANCE * max(
+            1e4, self.problem.fleet.p_max[:, period].sum()
+        )
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
         self._scenarios: set[int] = set()  # that `limits` has whole
         self._singles: set[object] = set()
-        self._rows = family.partition.row_owner == period
-        # Only an infeasible dispatch gets this dear, so the dual simplex may give up there.
-        cutoff = 1 + 2 * family.partition.highest_cost(period)
-        self._dispatch = PeriodLP(self._model(self.program, self._rows), self.links, cutoff)
+        self._rows = shared.partition.row_owner == period
+        # Only an infeasible dispatch costs this much, so the dual simplex may give up there.
+        cutoff = 1 + 2 * shared.partition.highest_cost(period)
+        self._dispatch = _PeriodLP(self._model(self.program, self._rows), self.links, cutoff)
 
     def _model(self, program: Program, rows: Mask | None = None) -> Model:
         model = Model(self.problem, self.solver, program, rows, precision=FOR_LP, gap=self.gap)
@@ -81,50 +83,57 @@ class Subproblem:
         return model
 
     @cached_property
-    def _elastic(self) -> PeriodLP:
-        return PeriodLP(self._model(elastic_program(self.program, self._rows)), self.links)
+    def _phase_one(self) -> "_PeriodLP":
+        return _PeriodLP(self._model(_phase_one_program(self.program, self._rows)), self.links)
 
     @cached_property
-    def _lenient(self) -> PeriodLP:
-        return PeriodLP(self._model(lenient_program(self.program, self._rows)), self.links)
+    def _relaxed(self) -> "_PeriodLP":
+        return _PeriodLP(self._model(_relaxed_program(self.program, self._rows)), self.links)
 
-    def cut(self, point: Floats, known: Limits, clock: Clock) -> Cut:
+    def cut(self, point: Floats, known: Limits, clock: Clock) -> BendersCut:
         """Lines 7 to 23 of Algorithm 1."""
         self._add(known)
         found = [known[:0]]
 
-        def cut_from(lp: PeriodLP, answer: Answer, feasible: bool, weight: float = 1.0) -> Cut:
-            value, slope = answer.objective / weight, lp.slope() / weight
-            return Cut(self.period, feasible, value, slope, point, np.hstack(found))
+        def cut_from(
+            lp: _PeriodLP, result: SolverResult, feasible: bool, weight: float = 1.0
+        ) -> BendersCut:
+            value, slope = result.objective / weight, lp.slope() / weight
+            return BendersCut(self.period, feasible, value, slope, point, np.hstack(found))
 
-        if (answer := self._secure(self._dispatch, point, found, clock)).x is not None:
-            return cut_from(self._dispatch, answer, feasible=True)
-        if (miss := self._elastic.solve(point, self.limits, self.excess, clock)).x is None:
+        result = self._solve_secure(self._dispatch, point, found, clock)
+        if result.x is not None:
+            return cut_from(self._dispatch, result, feasible=True)
+        violation = self._phase_one.solve(point, self.limits, self.excess, clock)
+        if violation.x is None:
             raise SolverError("numerical trouble in a Benders subproblem: try screening")
         # As an average of rows, the cut is in MW, and the master's tolerance means what ours does.
-        weight = max(1.0, np.abs(self._elastic.model.solver.row_duals()).sum())
-        if miss.objective / weight < self._hair:
-            self._lenient.allow(np.clip(2 * miss.objective, 2e-7, 4 * self._hair))
-            if (answer := self._secure(self._lenient, point, found, clock)).x is not None:
-                return cut_from(self._lenient, answer, feasible=True)
-        return cut_from(self._elastic, miss, feasible=False, weight=weight)
+        weight = max(1.0, np.abs(self._phase_one.model.solver.row_duals()).sum())
+        if violation.objective / weight < self._tolerance:
+            self._relaxed.fix_slack(np.clip(2 * violation.objective, 2e-7, 4 * self._tolerance))
+            result = self._solve_secure(self._relaxed, point, found, clock)
+            if result.x is not None:
+                return cut_from(self._relaxed, result, feasible=True)
+        return cut_from(self._phase_one, violation, feasible=False, weight=weight)
 
-    def _secure(self, lp: PeriodLP, point: Floats, found: list[Limits], clock: Clock) -> Answer:
+    def _solve_secure(
+        self, lp: "_PeriodLP", point: Floats, found: list[Limits], clock: Clock
+    ) -> SolverResult:
         """Dispatch, and add what that violates, to `found` too, until it violates nothing."""
-        with suppress(SolverError):  # undecided at the edge of feasibility: the elastic cut holds
-            while (answer := lp.solve(point, self.limits, self.excess, clock)).x is not None:
-                violated = self.problem.violated(answer.x, np.array([self.period]), not self.whole)
+        with suppress(SolverError):  # undecided at the edge of feasibility: phase one decides
+            while (result := lp.solve(point, self.limits, self.excess, clock)).x is not None:
+                violated = self.problem.violated(result.x, np.array([self.period]), not self.whole)
                 if self.whole:
                     violated = violated[np.unique(violated["outage"], return_index=True)[1]]
                 else:
                     violated = worst_per_period(violated)
                 found.append(violated)
-                if not self._add(violated) and not lp.model.add_tangents(answer.x, self.period):
-                    return answer
+                if not self._add(violated) and not lp.model.add_tangents(result.x, self.period):
+                    return result
         return INFEASIBLE
 
     def _add(self, limits: Limits) -> bool:
-        """Add the limits, or their whole scenarios, and say whether any was new."""
+        """Add the limits, or their whole scenarios, and return whether any was new."""
         is_cut = self.problem.combined.are_cuts(limits)
         is_single = is_cut | (not self.whole)
         singles = sorted(set(limits[is_single].tolist()) - self._singles)
@@ -140,3 +149,116 @@ class Subproblem:
         self.limits = np.append(self.limits, limits)
         self.excess = limit_excess(self.problem, self.limits)
         return True
+
+
+class _PeriodLP:
+    """An LP over all of a subproblem's limits. The solver gets a limit only once it is violated:
+    the optimum is the same, and whole scenarios would otherwise take gigabytes."""
+
+    def __init__(self, model: Model, links: Ints, cutoff: float = np.inf) -> None:
+        self.model, self.links, self._cutoff = model, links, cutoff
+        self._has_slack = len(model.program.cost) > len(model.problem.program.cost)
+        self._in_solver: set[int] = set()
+
+    def solve(
+        self, point: Floats, limits: Limits, excess_at: Callable[[Floats], Floats], clock: Clock
+    ) -> SolverResult:
+        model = self.model
+        model.set_bounds(self.links, point, point)
+        while (result := model.solver.solve_lp(clock, self._cutoff)).x is not None:
+            x = model.expand(result.x)
+            excess = excess_at(x) - (x[-1] if self._has_slack else 0)
+            excess[list(self._in_solver)] = 0
+            violated = np.flatnonzero(excess > 1e-7)
+            if not len(violated):
+                return result._replace(x=x)
+            violated = violated[np.argsort(-excess[violated], kind="stable")]
+            one_per_line = np.sort(np.unique(limits["line"][violated], return_index=True)[1])
+            new = violated[one_per_line[:LIMITS_PER_PERIOD]]
+            self._in_solver.update(new.tolist())
+            rows = limit_rows(model.problem, limits[new])
+            model.add_rows(_with_common_slack(rows) if self._has_slack else rows)
+        return result
+
+    def fix_slack(self, violation: float) -> None:
+        """Fix the amount by which every constraint is relaxed."""
+        amount = np.array([violation])
+        self.model.set_bounds(np.array([len(self.model.program.cost) - 1]), amount, amount)
+
+    def slope(self) -> Floats:
+        """The optimum's subgradient in the master's point: the linking columns' reduced costs."""
+        return self.model.solver.column_duals()[self.model.position[self.links]]
+
+
+def _phase_one_program(program: Program, rows: Mask) -> Program:
+    # A unit's own constraints are relaxed far less, so that a cut is about the balance or a line.
+    """The LP whose duals give a feasibility cut, since HiGHS's dual rays can give one of all zeros.
+
+    It minimises one slack variable that relaxes every constraint. That minimum is convex in the
+    master's point, and zero exactly where a dispatch exists. So its tangent is a feasibility cut.
+    """
+    weight = np.where(program.rows_with(priced=True), 1.0, 1e-3)[rows]
+    without_costs = replace(program, cost=np.zeros_like(program.cost), rows=program.rows.take(rows))
+    with_slack = without_costs.with_columns(cost=np.ones(1), lower=0.0, upper=np.inf)
+    return replace(with_slack, rows=_with_common_slack(without_costs.rows, weight))
+
+
+def _relaxed_program(program: Program, rows: Mask) -> Program:
+    """At the program's own costs, with every constraint relaxed by one slack variable."""
+    with_slack = program.with_columns(cost=np.zeros(1), lower=0.0, upper=1.0)
+    return replace(with_slack, rows=_with_common_slack(program.rows.take(rows)))
+
+
+def _with_common_slack(rows: Rows, weight: Floats | float = 1.0) -> Rows:
+    """Each finite side as a row of its own, relaxed by `weight` × a new last column."""
+    side, which = np.nonzero(np.isfinite([rows.upper, rows.lower]))
+    sign, weight = 1.0 - 2 * side, np.broadcast_to(weight, len(rows.lower))[which, None]
+    blocks = [rows.matrix[which].multiply(sign[:, None]), sparse.csr_array(-weight)]
+    upper = np.where(side, -rows.lower[which], rows.upper[which])
+    return Rows(sparse.hstack(blocks, format="csr"), np.full(len(upper), -np.inf), upper)
+
+
+class ScenarioSubproblems:
+    """Algorithm 1 with a subproblem, and a μ, for each scenario and period. Weights scale the cuts.
+
+    That is the multi-cut L-shaped method (Van Slyke and Wets 1969; Birge and Louveaux 1988).
+    """
+
+    def __init__(self, problem: Problem, solver: str, whole: bool, gap: float) -> None:
+        self.problem = problem
+        self._parts = [BendersSubproblems(part, solver, whole, gap) for part in problem.parts]
+        self.partition = _ScenarioPartition(problem, [part.partition for part in self._parts])
+
+    def cut(self, period: int, point: Floats, known: Limits, clock: Clock) -> BendersCut:
+        scenario, own_period = divmod(period, self.problem.horizon)
+        part, known = self._parts[scenario], known.copy()
+        known["period"] = own_period
+        cut = part.cut(own_period, point, known, clock)
+        found = cut.found[~part.problem.combined.among(cut.found)]  # it numbers those for itself
+        found["period"] = period
+        weight = self.problem.weights[scenario] if cut.feasible else 1.0
+        return BendersCut(
+            period, cut.feasible, weight * cut.value, weight * cut.slope, point, found
+        )
+
+
+class _ScenarioPartition(Partition):
+    def __init__(self, problem: Problem, parts: list[Partition]) -> None:
+        super().__init__(problem)
+        self._parts = parts
+
+    def links(self, period: int) -> Ints:
+        scenario, own_period = divmod(period, self.problem.horizon)
+        return self.problem.places[scenario][self._parts[scenario].links(own_period)]
+
+    def least_costs(self) -> Floats:
+        least = [part.least_costs() for part in self._parts]
+        return np.hstack(least) * self.problem.period_weights
+
+
+def subproblems_of(
+    problem: Problem, solver: str, whole: bool, gap: float
+) -> BendersSubproblems | ScenarioSubproblems:
+    if len(problem.parts) > 1:
+        return ScenarioSubproblems(problem, solver, whole, gap)
+    return BendersSubproblems(problem, solver, whole, gap)

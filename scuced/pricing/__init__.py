@@ -1,19 +1,18 @@
-"""The problem split by unit: put prices on what ties the units together, and let each answer alone.
+"""Lagrangian relaxation by unit: price the coupling constraints, and solve each unit alone.
 
 Importing this loads Numba, so only a solve with a large fleet does.
 """
 
-from scuced.pricing.lagrangian import Lagrangian, Prices, Response
-from scuced.pricing.limits import PricedLimits
-from scuced.pricing.units import NO_UNIT, Schedules, Terms, Units
+from scuced.pricing.lagrangian import Lagrangian, LagrangianSolution, PricedLimits, Prices
+from scuced.pricing.units import NO_UNIT, UnitCosts, UnitSchedules, UnitSubproblems
 
 __all__ = [
     "NO_UNIT",
     "Lagrangian",
+    "LagrangianSolution",
     "PricedLimits",
     "Prices",
-    "Response",
-    "Schedules",
-    "Terms",
-    "Units",
+    "UnitCosts",
+    "UnitSchedules",
+    "UnitSubproblems",
 ]

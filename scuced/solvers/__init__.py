@@ -1,13 +1,13 @@
-"""One small protocol for LP and MIP solvers, met by HiGHS and Gurobi."""
+"""One small protocol for LP and MIP solvers, implemented for HiGHS and Gurobi."""
 
-from scuced.errors import SolverError
+from scuced.errors import SolverError, argument
 from scuced.numerics.clock import Clock, Stopped
 from scuced.numerics.interrupts import HeldErrors
-from scuced.solvers.protocol import Answer, Callbacks, Solver
+from scuced.solvers.protocol import Callbacks, Solver, SolverResult
 
 SOLVERS = ("highs", "gurobi")
 
-__all__ = ["SOLVERS", "Answer", "Callbacks", "Clock", "Solver", "Stopped", "open_solver"]
+__all__ = ["SOLVERS", "Callbacks", "Clock", "Solver", "SolverResult", "Stopped", "open_solver"]
 
 
 def open_solver(name: str, threads: int = 1) -> Solver:
@@ -20,5 +20,6 @@ def open_solver(name: str, threads: int = 1) -> Solver:
         with HeldErrors():
             from scuced.solvers.gurobi import Gurobi
     except ImportError:
-        raise SolverError("gurobipy is not installed: install it, or use --solver highs") from None
+        other = argument("solver", "highs")
+        raise SolverError(f"gurobipy is not installed: install it, or use {other}") from None
     return Gurobi(threads)

@@ -1,4 +1,4 @@
-"""Rows that a solver can be trusted with. Every row that gives a bound passes through here.
+"""Numerically safe rows for a solver. Every row that gives a bound passes through here.
 
 A MIP solver reasons about single entries: it divides by them, and fixes columns by what it finds.
 With an entry that is mere round-off, or so large that the row's round-off exceeds the tolerance,
@@ -15,7 +15,7 @@ from scipy import sparse
 from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Mask, row_of_each_entry
 
-MOST_SCALING, LARGEST_SIDE = 1024, 1e7  # beyond them, the solver's tolerance is under round-off
+MAX_SCALING, LARGEST_SIDE = 1024, 1e7  # beyond them, the solver's tolerance is under round-off
 
 
 class Precision(NamedTuple):
@@ -45,7 +45,7 @@ def _equations_scaled_up(rows: Rows, precision: Precision) -> Rows:
     """So that most keep their small entries, and stay equations, which presolve can substitute."""
     smallest = np.ones(len(rows.lower))
     np.minimum.at(smallest, row_of_each_entry(rows.matrix), np.abs(rows.matrix.data))
-    most = np.clip(LARGEST_SIDE / np.maximum(np.abs(rows.upper), 1), 1, MOST_SCALING)
+    most = np.clip(LARGEST_SIDE / np.maximum(np.abs(rows.upper), 1), 1, MAX_SCALING)
     divisor = np.maximum(smallest / precision.smallest / 2, 1 / most)
     return _divided(rows, np.where(rows.lower == rows.upper, np.minimum(divisor, 1), 1))
 

@@ -12,16 +12,16 @@ from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock, Stopped
 from scuced.numerics.interrupts import HeldErrors
-from scuced.solvers.protocol import INFEASIBLE, Answer, Callbacks
+from scuced.solvers.protocol import INFEASIBLE, Callbacks, SolverResult
 
 Status = highspy.HighsModelStatus
 # Every model here is bounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
-_CUT_SHORT = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)  # the last is for nodes
-_SETTLED = (Status.kOptimal, Status.kObjectiveBound, *_CUT_SHORT)
+_STOPPED = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)  # the last is for nodes
+_CONCLUSIVE = (Status.kOptimal, Status.kObjectiveBound, *_STOPPED)
 # Presolve has called feasible models infeasible (HiGHS issue 3090), and so has the dual simplex,
 # which can also diverge on an infeasible one.
-_SECOND_OPINIONS: tuple[dict[str, Any], ...] = (
+_RETRIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on"},
     {"presolve": "off"},
     {"presolve": "off", "simplex_strategy": 4},
@@ -41,7 +41,7 @@ class Highs:
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
-            _accepted(self._highs.setOptionValue(name, value))
+            _check(self._highs.setOptionValue(name, value))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,30 +51,30 @@ class Highs:
         self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array | None = None
     ) -> Ints:
         packed = (0, [], [], []) if entries is None else _packed(entries)
-        _accepted(self._highs.addCols(len(cost), cost, lower, upper, *packed))
+        _check(self._highs.addCols(len(cost), cost, lower, upper, *packed))
         return np.arange(self.shape[1] - len(cost), self.shape[1])
 
     def add_rows(self, rows: Rows) -> Ints:
         packed = _packed(rows.matrix)
-        _accepted(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *packed))
+        _check(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, *packed))
         return np.arange(self.shape[0] - len(rows.lower), self.shape[0])
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        _accepted(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
 
     def set_costs(self, columns: Ints, cost: Floats) -> None:
-        _accepted(self._highs.changeColsCost(len(columns), columns, cost))
+        _check(self._highs.changeColsCost(len(columns), columns, cost))
 
     def set_offset(self, constant: float) -> None:
         self._offset = constant
-        _accepted(self._highs.changeObjectiveOffset(constant))
+        _check(self._highs.changeObjectiveOffset(constant))
 
     def set_integer(self, columns: Ints) -> None:
         kinds = np.ones(len(columns), dtype=np.uint8)
-        _accepted(self._highs.changeColsIntegrality(len(columns), columns, kinds))
+        _check(self._highs.changeColsIntegrality(len(columns), columns, kinds))
 
     def expect_many_changes(self) -> None:
-        # Devex weights, since exact ones are worked out afresh after each new row.
+        # Devex weights, since exact ones are recomputed after each new row.
         self._set(simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
 
     def expect_new_columns(self) -> None:
@@ -86,7 +86,9 @@ class Highs:
     def prefer_interior(self, wanted: bool) -> None:
         self._set(solver="ipx" if wanted else "choose")
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
+    def solve_lp(
+        self, clock: Clock, cutoff: float = math.inf, confirm_infeasible: bool = False
+    ) -> SolverResult:
         highs = self._highs
         if not highs.getNumCol():
             return self._without_columns()
@@ -95,25 +97,25 @@ class Highs:
         self._set(time_limit=math.inf, objective_bound=cutoff)
         was_warm = highs.getBasis().valid
         status = self._run(clock)
-        # A warm start skips presolve, whose verdict of infeasible needs a second opinion.
-        is_trusted = was_warm and not as_proof
-        verdicts = [status]
-        for options in _SECOND_OPINIONS[0 if was_warm else 1 :]:
-            if status in _SETTLED or (status in _INFEASIBLE and is_trusted):
+        # A warm start skips presolve, whose "infeasible" must be confirmed.
+        is_trusted = was_warm and not confirm_infeasible
+        statuses = [status]
+        for options in _RETRIES[0 if was_warm else 1 :]:
+            if status in _CONCLUSIVE or (status in _INFEASIBLE and is_trusted):
                 break
             highs.clearSolver()
-            verdicts.append(status := self._run(clock, **options))
-            is_trusted = not as_proof and options["presolve"] == "off"
-        if status not in _SETTLED and sum(map(verdicts.count, _INFEASIBLE)) > 1:
+            statuses.append(status := self._run(clock, **options))
+            is_trusted = not confirm_infeasible and options["presolve"] == "off"
+        if status not in _CONCLUSIVE and sum(map(statuses.count, _INFEASIBLE)) > 1:
             status = Status.kInfeasible
         if status in _INFEASIBLE or status == Status.kObjectiveBound:
             return INFEASIBLE
-        if status in _CUT_SHORT:
+        if status in _STOPPED:
             raise Stopped
         if status != Status.kOptimal:
-            raise self._trouble(status)
+            raise self._numerical_error(status)
         objective = highs.getObjectiveValue()
-        return Answer(np.array(highs.getSolution().col_value), objective, objective)
+        return SolverResult(np.array(highs.getSolution().col_value), objective, objective)
 
     def solve_mip(
         self,
@@ -123,7 +125,7 @@ class Highs:
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
         nodes: int | None = None,
-    ) -> Answer:
+    ) -> SolverResult:
         highs = self._highs
         clock.check()
         self._set(mip_rel_gap=gap, time_limit=clock.remaining(), objective_bound=math.inf)
@@ -135,19 +137,19 @@ class Highs:
             highs.setSolution(len(start), np.arange(len(start)), start)
         callbacks = callbacks or Callbacks()
         status = self._run(clock, callbacks)
-        if status != Status.kOptimal and status not in _CUT_SHORT:
+        if status != Status.kOptimal and status not in _STOPPED:
             status = self._run(clock, callbacks, presolve="off", time_limit=clock.remaining())
         if status in _INFEASIBLE:
             return INFEASIBLE
-        if status != Status.kOptimal and status not in _CUT_SHORT:
-            raise self._trouble(status)
+        if status != Status.kOptimal and status not in _STOPPED:
+            raise self._numerical_error(status)
         info = highs.getInfo()
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             if status == Status.kOptimal:
-                raise self._trouble(Status.kUnknown)
-            return Answer(None, math.inf, _proven(info.mip_dual_bound))
+                raise self._numerical_error(Status.kUnknown)
+            return SolverResult(None, math.inf, _proven(info.mip_dual_bound))
         x = np.array(highs.getSolution().col_value)
-        return Answer(x, info.objective_function_value, _proven(info.mip_dual_bound))
+        return SolverResult(x, info.objective_function_value, _proven(info.mip_dual_bound))
 
     def _subscribe(self, clock: Clock, callbacks: Callbacks | None, errors: HeldErrors) -> None:
         """A MIP has `callbacks`, and an LP has none."""
@@ -197,12 +199,12 @@ class Highs:
     def _status(self) -> Any:
         return self._highs.getModelStatus()
 
-    def _without_columns(self) -> Answer:
+    def _without_columns(self) -> SolverResult:
         model = self._highs.getLp()
         holds = all(low <= 0 <= high for low, high in zip(model.row_lower_, model.row_upper_))
-        return Answer(np.zeros(0), self._offset, self._offset) if holds else INFEASIBLE
+        return SolverResult(np.zeros(0), self._offset, self._offset) if holds else INFEASIBLE
 
-    def _trouble(self, status: Any) -> SolverError:
+    def _numerical_error(self, status: Any) -> SolverError:
         return numerical_trouble(f'HiGHS ended with "{self._highs.modelStatusToString(status)}"')
 
     def row_duals(self) -> Floats:
@@ -217,7 +219,7 @@ def _packed(matrix: sparse.csr_array) -> tuple[Any, ...]:
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
-def _accepted(status: Any) -> None:
+def _check(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise numerical_trouble("HiGHS rejected the model")
 

@@ -12,7 +12,7 @@ from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock
 
 
-class Answer(NamedTuple):
+class SolverResult(NamedTuple):
     """The best point found, and a proven bound. Infeasible is `x` None and `bound` infinite."""
 
     x: Floats | None
@@ -20,16 +20,16 @@ class Answer(NamedTuple):
     bound: float
 
 
-INFEASIBLE = Answer(None, math.inf, math.inf)
+INFEASIBLE = SolverResult(None, math.inf, math.inf)
 
 
 @dataclass
 class Callbacks:
-    """How a running MIP reports, and is steered."""
+    """How a running MIP reports, and is controlled."""
 
-    # Told each new solution. Rows it returns cut that solution off, if the solver has lazy rows.
+    # Given each new solution. Rows it returns cut that solution off, if the solver has lazy rows.
     found: Callable[[Floats, float], Rows | None] = lambda x, objective: None
-    # Told the proven bound now and then.
+    # Given the proven bound now and then.
     progress: Callable[[float], None] = lambda bound: None
     # Asked for a solution found elsewhere.
     suggest: Callable[[], Floats | None] = lambda: None
@@ -48,10 +48,10 @@ class Solver(Protocol):
     def add_columns(
         self, cost: Floats, lower: Floats, upper: Floats, entries: sparse.csr_array | None = None
     ) -> Ints:
-        """Returns their places. `entries` is new column × row, for the rows that it has already."""
+        """Returns their positions. `entries` is new column × row, for the existing rows."""
 
     def add_rows(self, rows: Rows) -> Ints:
-        """Returns their places."""
+        """Returns their positions."""
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None: ...
 
@@ -73,10 +73,13 @@ class Solver(Protocol):
     def prefer_interior(self, wanted: bool) -> None:
         """A hint: for now, an interior point method would beat even a warm simplex method."""
 
-    def solve_lp(self, clock: Clock, cutoff: float = math.inf, as_proof: bool = False) -> Answer:
+    def solve_lp(
+        self, clock: Clock, cutoff: float = math.inf, confirm_infeasible: bool = False
+    ) -> SolverResult:
         """Solve, or raise Stopped. An LP that costs more than `cutoff` may be called infeasible.
 
-        With `as_proof`, the answer will be a bound, so "infeasible" is worth a second opinion.
+        With `confirm_infeasible`, "infeasible" is checked again with other settings. Use it where
+        the result will be a bound.
         """
 
     def solve_mip(
@@ -87,7 +90,7 @@ class Solver(Protocol):
         callbacks: Callbacks | None = None,
         heuristics: bool = True,
         nodes: int | None = None,
-    ) -> Answer:
+    ) -> SolverResult:
         """Search until the gap is reached, the clock ends, or that many `nodes` are done."""
 
     def row_duals(self) -> Floats:

@@ -1,1 +1,1 @@
-"""What the methods need beside, when several scenarios share one commitment."""
+"""What the methods also need when several scenarios share one commitment."""

@@ -1,27 +1,44 @@
-"""A search for one commitment that serves every scenario."""
+"""A search for one commitment that serves every scenario.
+
+The default method does it by adaptive partitioning (Song and Luedtke 2015):
+
+    put the scenarios that can be averaged into one group
+    repeat
+        solve the aggregated problem, with the mean of each group, which gives a lower bound
+        dispatch each of its commitments in every scenario, which gives an upper bound
+        once the aggregation error is too large, stop, and split the groups that cause it
+    until the bounds meet
+
+A dispatch's cost is convex in the load, the availability and the ratings. So a group's mean never
+costs more than its scenarios do on average (Jensen's inequality).
+"""
 
 import math
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from scuced.formulation import Problem
 from scuced.formulation.restriction import restrict
 from scuced.formulation.two_stage import TwoStage
-from scuced.methods.lp import LP
-from scuced.methods.model import Model
+from scuced.instance import Instance, Scenarios
+from scuced.methods.model import LP, Model
+from scuced.methods.scenarios.averaging import mean_day, that_can_be_averaged
 from scuced.methods.search import Incumbent, Search
 from scuced.network.screen import Limits
-from scuced.numerics.arrays import Floats, Mask
-from scuced.solvers import Clock
+from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.solvers import Clock, Stopped
 from scuced.solvers.conditioning import FOR_LP, FOR_MIP
 
 
 class ScenarioSearch(Search):
-    """A commitment becomes the best only once each scenario has dispatched it on its own problem,
-    through its own gate. So each has ordinary prices, which no weight scales."""
+    """A commitment becomes the incumbent only once each scenario's own search has dispatched and
+    checked it. So each scenario has ordinary prices, which no weight scales."""
 
     problem: TwoStage
 
@@ -31,9 +48,9 @@ class ScenarioSearch(Search):
         self.failures = np.zeros(len(problem.parts))  # commitments that each could not dispatch
         self._limits = [self.limits] * len(problem.parts)
         self._costs: dict[bytes, Floats] = {}
-        self._one_at_a_time = threading.Lock()
+        self._dispatch_lock = threading.Lock()
 
-    def offer(self, model: LP, x: Floats, to_beat: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
         if self.problem.program.cost @ x[: len(self.problem.program.cost)] < self.cost:
             self.dispatch(x)
 
@@ -43,7 +60,7 @@ class ScenarioSearch(Search):
     def costs_of(self, statuses: Floats) -> Floats:
         """Offer a commitment, unit × period. Its cost is infinite in a scenario that it fails."""
         on = statuses > 0.5
-        with self._one_at_a_time:
+        with self._dispatch_lock:
             if (key := on.tobytes()) not in self._costs:
                 work, numbers = partial(self._dispatched, on=on), range(len(self.problem.parts))
                 with ThreadPoolExecutor(self.jobs, "scuced") as threads:
@@ -86,8 +103,8 @@ def _dispatch(search: Search, on: Mask) -> None:
     problem, clock, statuses = search.problem, search.clock, search.problem.statuses.ravel()
     program, rows = restrict(problem.program, statuses, on.ravel().astype(float))
     has_modes = (program.lower < program.upper)[program.integer].any()
-    later, precision = program.rows_named("total shed"), FOR_MIP if has_modes else FOR_LP
-    model = Model(problem, search.solver, program, rows, later, precision, gap=search.gap)
+    lazy, precision = program.rows_named("total shed"), FOR_MIP if has_modes else FOR_LP
+    model = Model(problem, search.solver, program, rows, lazy, precision, gap=search.gap)
     model.add_limits(search.limits, pooled=True)
     if has_modes:
         while (x := model.solve_mip(clock, search.gap).x) is not None and model.add_violated(x):
@@ -100,3 +117,93 @@ def _dispatch(search: Search, on: Mask) -> None:
         search.dispatch(x)
     elif x is not None:
         search.offer(model, x)
+
+
+def with_aggregated_scenarios(search: ScenarioSearch, solve: Callable[[Search], None]) -> None:
+    groups = that_can_be_averaged(search.problem.study)
+    while any(len(group) > 1 for group in groups):
+        aggregated = _AggregatedSearch(search, groups)
+        with search.steps.within("groups"), suppress(Stopped):
+            solve(aggregated)
+        search.clock.check()
+        groups = _refine(search, groups, aggregated)
+    solve(search)
+
+
+class _AggregatedSearch(Search):
+    """It passes its bounds and commitments on to the search of all scenarios, the `whole`."""
+
+    def __init__(self, whole: ScenarioSearch, groups: list[Ints]) -> None:
+        self.whole, self.groups, scenarios = whole, groups, whole.problem.study
+        days: list[Instance] = [mean_day(scenarios, group) for group in groups]
+        self.weights = [whole.problem.weights[group].sum() for group in groups]
+        network = whole.problem.network
+        if len(days) == 1:
+            problem = Problem(days[0], network)
+        else:
+            problem = TwoStage(Scenarios(days, self.weights), network)
+        super().__init__(problem, whole.solver, whole.gap / 2, whole.clock, whole.jobs)
+        self.settings = whole.settings
+
+    def raise_bound(self, bound: float) -> None:
+        super().raise_bound(bound)
+        self.whole.raise_bound(bound)
+
+    def record(self, step: str | None = None, **counts: float) -> None:
+        self.whole.record(step or self.steps.current, groups=len(self.groups), **counts)
+
+    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
+        before = self.best
+        super().offer(model, x, cutoff)
+        if self.best is not before:
+            errors = self.aggregation_errors().sum()
+            if errors > max(self.gap * abs(self.cost), self.cost - self.bound):
+                self.clock.stop()
+
+    def true_costs(self) -> Floats:
+        """Of the best commitment, in each scenario."""
+        assert self.best
+        return self.whole.costs_of(self.best.x[self.problem.statuses])
+
+    def aggregation_errors(self) -> Floats:
+        """By how much each group's mean underestimates its part of the expected cost."""
+        assert self.best
+        x, paid = self.best.x, self.whole.problem.weights * self.true_costs()
+        aggregated = [
+            p.program.cost @ x[at] for p, at in zip(self.problem.parts, self.problem.places)
+        ]
+        return np.array([paid[g].sum() for g in self.groups]) - np.multiply(
+            self.weights, aggregated
+        )
+
+
+def _refine(
+    search: ScenarioSearch, groups: list[Ints], aggregated: _AggregatedSearch
+) -> list[Ints]:
+    """Split the groups with the largest errors, until the sum of the other errors is small."""
+    if aggregated.best is None:  # numerical trouble
+        return [group[[n]] for group in groups for n in range(len(group))]
+    costs, errors = aggregated.true_costs(), aggregated.aggregation_errors()
+    errors[[len(group) == 1 for group in groups]] = -math.inf
+    allowed, order = search.gap / 4 * abs(aggregated.cost), np.argsort(-errors, kind="stable")
+    refined: list[Ints] = []
+    for rank, number in enumerate(order):
+        is_needed = rank == 0 or errors[order[rank:]].clip(min=0).sum() > allowed
+        refined += _split_group(search, groups[number], costs) if is_needed else [groups[number]]
+    return refined
+
+
+def _split_group(search: ScenarioSearch, group: Ints, costs: Floats) -> list[Ints]:
+    """Into the expensive and the cheap. Of those with no dispatch, the one whose net load is
+    furthest from the mean gets a group of its own."""
+    costs, is_alone = costs[group], np.zeros(len(group), dtype=bool)
+    is_expensive = costs == math.inf
+    if is_expensive.any():
+        net_load = search.problem.study.net_load.to_numpy()[:, group]
+        deviation = np.abs(net_load - net_load.mean(axis=1, keepdims=True)).max(axis=0)
+        is_alone[np.argmax(np.where(is_expensive, deviation, -1))] = True
+    else:
+        is_expensive = costs >= costs.mean()
+        is_alone[0] = is_expensive.all() or not is_expensive.any()
+    parts = is_alone, is_expensive & ~is_alone, ~is_expensive & ~is_alone
+    return [group[part] for part in parts if part.any()]

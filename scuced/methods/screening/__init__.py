@@ -1,90 +1,97 @@
-"""The default method: start small, and add only what turns out to matter.
+"""The default method: constraint generation, with cuts, primal heuristics and branch and bound.
 
-    solve the relaxation, adding the limits that it violates
-    find an early schedule: by a quick dive, or failing that by relax and fix
+    solve the LP relaxation, adding the limits that it violates
+    find an early schedule: by a quick dive, or if that fails by relax and fix
     tighten the relaxation with cuts on the binding limits, and on each period's capacity
     dive for a better schedule
-    branch and bound, while a helper runs RINS and then the MIP solver
+    branch and bound, while another thread runs RINS and then the MIP solver
 
-It ends as soon as the schedule and the bound meet. A large fleet comes to its relaxation another
-way: see `large`. Several scenarios come to it `by_groups`. Each step has a switch in `Settings`,
-and a row in the solution's `steps`.
+It ends as soon as the gap is closed. A large fleet solves its relaxation by column generation: see
+`large_fleet`. Several scenarios are first aggregated: see `scenarios.search`. Each step has a
+switch in `Settings`, and a row in the solution's `steps`.
 """
 
 import math
+from typing import cast
 
 from scuced.formulation.curvature import coarseness
 from scuced.methods.model import Model
-from scuced.methods.scenarios.groups import by_groups
-from scuced.methods.scenarios.search import ScenarioSearch
-from scuced.methods.screening.branching import branch_and_bound, branch_and_cut
+from scuced.methods.scenarios.search import ScenarioSearch, with_aggregated_scenarios
+from scuced.methods.screening.branching import (
+    BranchAndBound,
+    branch_and_cut,
+    solve_mip_with_lazy_limits,
+    strong_branching,
+)
 from scuced.methods.screening.dive import diving, early_dive
 from scuced.methods.screening.relax_and_fix import relax_and_fix
-from scuced.methods.screening.relaxation import Relaxation, knapsack_cuts, rounding_cuts
+from scuced.methods.screening.relaxation import RootRelaxation, knapsack_cuts, rounding_cuts
 from scuced.methods.screening.rins import rins
-from scuced.methods.screening.threads import Helpers
-from scuced.methods.screening.tree import Tree, strong_branching
-from scuced.methods.search import Search
+from scuced.methods.search import BackgroundThreads, Search
 from scuced.methods.settings import Settings
 from scuced.solvers.conditioning import FOR_LP
 
 
 def screening(search: Search, settings: Settings | None = None) -> None:
     search.settings = settings or search.settings
-    if isinstance(search, ScenarioSearch):
-        return by_groups(search, _screen)
-    _screen(search)
+    if len(search.problem.parts) > 1:
+        with_aggregated_scenarios(cast(ScenarioSearch, search), _screening)
+    else:
+        _screening(search)
 
 
-def _screen(search: Search) -> None:
+def _screening(search: Search) -> None:
     if len(search.problem.parts) > 1:
         search.settings = search.settings.for_scenarios()
-    settings = search.settings
-    with Helpers(search.clock, search.jobs) as helpers:
-        if root := (_large_start if _is_large(search) else _small_start)(search, helpers):
+    if _is_large_fleet(search):
+        from scuced.methods.screening.large_fleet import solve_root  # loads Numba
+    else:
+        solve_root = _small_fleet_root
+    with BackgroundThreads(search.clock, search.jobs) as background:
+        if root := solve_root(search, background):
             rounding_cuts(search, root)
             knapsack_cuts(search, root)
             diving(search, root.model)
-            helpers.start(rins, search, root.x, root.cuts)
-            tree = Tree(search, root)
-            strong_branching(search, tree, settings.nodes_alone if search.jobs == 1 else 0)
+            background.start(rins, search, root.x, root.cuts)
+            tree = BranchAndBound(search, root)
+            first_nodes = search.settings.nodes_before_mip if search.jobs == 1 else 0
+            strong_branching(search, tree, first_nodes)
             if _suits_a_mip_solver(search):
-                helpers.start(branch_and_cut, search, root.cuts)
+                background.start(branch_and_cut, search, root.cuts)
             strong_branching(search, tree, math.inf)
+        # The MIP solver decides, if round-off or infeasibility stopped the LPs.
         with search.steps.within("branch and cut"):
-            branch_and_bound(search)  # the last word, if round-off or infeasibility stopped the LPs
+            solve_mip_with_lazy_limits(search)
 
 
-def _small_start(search: Search, helpers: Helpers) -> Relaxation | None:
-    """One LP of all the units."""
-    later = search.problem.seldom_binding
-    model = Model(search.problem, search.solver, held_back=later, precision=FOR_LP, gap=search.gap)
+def _small_fleet_root(search: Search, background: BackgroundThreads) -> RootRelaxation | None:
+    """Solve the relaxation as one LP of all the units, and find an early schedule."""
+    lazy = search.problem.lazy_rows
+    model = Model(search.problem, search.solver, lazy=lazy, precision=FOR_LP, gap=search.gap)
     model.add_limits(search.limits, pooled=True)
-    if not (root := Relaxation(search, model)).solve():
+    root = RootRelaxation(search, model)
+    if not root.solve():
         return None
     early_dive(search, model)
-    helpers.start(relax_and_fix, search, root.duals)
+    background.start(relax_and_fix, search, root.duals)
     return root
 
 
-def _large_start(search: Search, helpers: Helpers) -> Relaxation | None:
-    from scuced.methods.screening.large import large_start  # loads Numba
-
-    return large_start(search, helpers)
-
-
-def _is_large(search: Search) -> bool:
-    """A unit's programme knows only its segments, so those must also come well within the gap."""
+def _is_large_fleet(search: Search) -> bool:
+    """The unit subproblems see only the cost segments, so their error must be within the gap."""
     problem, settings = search.problem, search.settings
     if settings.dual_ascent is not None:
         return settings.dual_ascent
-    entries = problem.program.rows.entries()[problem.program.rows_named(*problem.unit_rows)].sum()
-    entries += settings.reserve_weight * (problem.columns["reserve"] >= 0).sum()
-    is_large = len(problem.fleet.units) >= settings.many_units and entries >= settings.many_entries
-    return is_large and coarseness(problem.fleet) <= search.gap / 2
+    nonzeros = problem.program.rows.entries()[problem.program.rows_with(unit_own=True)].sum()
+    nonzeros += settings.nonzeros_per_reserve * (problem.columns["reserve"] >= 0).sum()
+    return (
+        len(problem.fleet.units) >= settings.large_fleet_units
+        and nonzeros >= settings.large_fleet_nonzeros
+        and coarseness(problem.fleet) <= search.gap / 2
+    )
 
 
 def _suits_a_mip_solver(search: Search) -> bool:
     problem, settings = search.problem, search.settings
-    reserves = settings.reserve_in_a_mip * (problem.columns["reserve"] >= 0).sum()
-    return bool(problem.program.rows.matrix.nnz + reserves <= settings.largest_mip)
+    for_reserves = settings.mip_nonzeros_per_reserve * (problem.columns["reserve"] >= 0).sum()
+    return bool(problem.program.rows.matrix.nnz + for_reserves <= settings.mip_max_nonzeros)

@@ -1,4 +1,12 @@
-"""The LP whose optimum bounds the cost from below, and guides the search for schedules."""
+"""The LP relaxation at the root. Its optimum is a lower bound, and guides the heuristics.
+
+    repeat
+        solve the LP, and add the constraints that it violates (constraint generation)
+    for each family of cuts
+        separate cuts and solve again, until the bound stalls
+
+The cuts are mixed-integer rounding cuts: see `formulation.rounding` and `formulation.knapsack`.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,80 +16,89 @@ import numpy as np
 from scuced.formulation import Rows
 from scuced.formulation.knapsack import Knapsacks
 from scuced.formulation.prices import Duals
-from scuced.formulation.rounding import rounding_cuts as network_cuts
-from scuced.methods.lp import LP
+from scuced.formulation.rounding import rounding_cuts as separate_rounding_cuts
+from scuced.methods.model import LP
 from scuced.methods.search import Search, step
 from scuced.numerics.arrays import Floats
 
 
-class Relaxation:
+class RootRelaxation:
     def __init__(self, search: Search, model: LP) -> None:
         self.search, self.model = search, model
         self.x: Floats = np.zeros(0)  # the latest optimum
         self.duals = Duals(np.zeros(0), model.limits[:0], np.zeros(0))
-        self.cuts: list[Rows] = []  # for the MIPs
+        self.cuts: list[Rows] = []  # kept for the MIPs
         self.knapsacks: Knapsacks | None = None
-        self.knapsack_gain = 0.0
+        self.knapsack_gain = 0.0  # what their cuts added to the bound
         self._bound = -math.inf
 
     def solve(self) -> bool:
-        """Say whether there is an optimum."""
+        """Return whether there is an optimum."""
         with self.search.steps.within("relaxation"):
-            return self.screen()
+            return self.generate_constraints()
 
-    def screen(self) -> bool:
-        """Solve, and add what is violated, until nothing is."""
+    def generate_constraints(self) -> bool:
+        """Solve, and add what is violated, until nothing is. Return whether there is an optimum."""
         search, model = self.search, self.model
         while True:
-            # The dual simplex may stop as soon as it has proven enough.
-            answer = model.solve_lp(search.clock, enough := search.enough, as_proof=True)
-            search.raise_bound(min(answer.bound, enough))
+            cutoff = search.target_bound  # the dual simplex method may stop there
+            result = model.solve_lp(search.clock, cutoff, confirm_infeasible=True)
+            search.raise_bound(min(result.bound, cutoff))
             search.record(limits=len(model.limits))
             search.clock.check()
-            if answer.x is None:
+            if result.x is None:
                 return False
-            self.x, self.duals, self._bound = answer.x, model.duals(), answer.bound
-            added = model.add_violated(answer.x)
+            self.x, self.duals, self._bound = result.x, model.duals(), result.bound
+            added = model.add_violated(result.x)
             search.remember(model.limits)
             if not added:
                 search.duals = self.duals
                 return True
 
-    def cut(self, separate: Callable[[], Rows], stall: float) -> float:
-        """Add cuts until none is left or the bound stalls. Returns what they gained."""
-        least = stall * self.search.gap
-        first, before = self._bound, -math.inf
-        while self._bound - before > max(least, 1e-7) * abs(self._bound):
-            if not len((cuts := separate()).lower):
+    def cutting_planes(self, separate: Callable[[], Rows], min_gain: float) -> float:
+        """Add rounds of cuts until none is found or the bound stalls. Return the bound's rise."""
+        min_relative_gain = max(min_gain * self.search.gap, 1e-7)
+        first, previous = self._bound, -math.inf
+        while self._bound - previous > min_relative_gain * abs(self._bound):
+            cuts = separate()
+            if not len(cuts.lower):
                 break
             self.cuts.append(cuts)
             self.model.add_rows(cuts)
-            before = self._bound
-            self.screen()
+            previous = self._bound
+            self.generate_constraints()
         return self._bound - first
 
-    def cut_at(self, x: Floats) -> bool:
-        """Add the quickest cuts against a node's optimum. Say whether there were any.
-        Where they did little for the root, they would only slow every later LP."""
-        search = self.search
-        pays = self.knapsack_gain > search.settings.least_gain * (search.cost - self._bound)
-        if not (self.knapsacks and pays and len((cuts := self.knapsacks.cuts(x)).lower)):
+    def separate_at_node(self, x: Floats) -> bool:
+        """Add the quickest knapsack cuts that a node's optimum violates. Return whether any is.
+        If they did little at the root they are skipped, since they slow every later LP."""
+        open_gap = self.search.cost - self._bound
+        were_effective = self.knapsack_gain > self.search.settings.min_improvement * open_gap
+        if not (self.knapsacks and were_effective):
+            return False
+        cuts = self.knapsacks.cuts(x)
+        if not len(cuts.lower):
             return False
         self.model.add_rows(cuts)
         return True
 
 
 @step
-def knapsack_cuts(search: Search, root: Relaxation) -> None:
-    if not 0 < len(search.problem.fleet.units) <= search.settings.few_units:
+def knapsack_cuts(search: Search, root: RootRelaxation) -> None:
+    """From the requirement that the committed capacity covers each period's load."""
+    if not 0 < len(search.problem.fleet.units) <= search.settings.knapsack_max_units:
         return
     root.knapsacks = knapsacks = Knapsacks(search.problem)
     root.cuts.append(knapsacks.rows())
-    stall = search.settings.knapsack_stall
-    root.knapsack_gain = root.cut(lambda: knapsacks.cuts(root.x, deeper=True), stall)
+    root.knapsack_gain = root.cutting_planes(
+        lambda: knapsacks.cuts(root.x, deeper=True), search.settings.knapsack_min_gain
+    )
 
 
 @step
-def rounding_cuts(search: Search, root: Relaxation) -> None:
-    stall = search.settings.rounding_stall
-    root.cut(lambda: network_cuts(search.problem, root.x, root.duals.binding), stall)
+def rounding_cuts(search: Search, root: RootRelaxation) -> None:
+    """From the binding limits."""
+    root.cutting_planes(
+        lambda: separate_rounding_cuts(search.problem, root.x, root.duals.binding),
+        search.settings.rounding_min_gain,
+    )

@@ -1,11 +1,12 @@
-"""Better schedules near the best one, by small MIPs: RINS (Danna, Rothberg and Le Pape 2005).
+"""RINS: relaxation induced neighbourhood search (Danna, Rothberg and Le Pape 2005).
 
-for ever longer reaches, and at each for as long as that gains
-    doubt each status on which the schedule and the relaxation differ, and those within reach
-    stop if that is a large part of them all: the whole MIP is then hardly slower
-    for each window of periods that holds a MIP's worth of them
-        solve the MIP on those statuses, and on the outputs that are in doubt too
-        offer its commitment
+    for ever larger radii, and at each for as long as the incumbent improves
+        free the statuses where the incumbent and the relaxation differ, and those within the radius
+        stop if that is a large share of them all: the whole MIP is then hardly slower
+        split the free statuses by period into sub-MIPs of a limited size
+        solve each sub-MIP, and offer its commitment
+
+A sub-MIP also fixes the outputs that have no reason to move.
 """
 
 from collections.abc import Sequence
@@ -13,66 +14,65 @@ from collections.abc import Sequence
 import numpy as np
 
 from scuced.formulation import Problem, Rows
-from scuced.formulation.problem import SWITCHING
 from scuced.formulation.program import ABSENT, lag
 from scuced.formulation.restriction import around
 from scuced.methods.model import Model
-from scuced.methods.screening.dive import switches
+from scuced.methods.screening.dive import binary_columns
 from scuced.methods.search import Search, step
 from scuced.numerics.arrays import Floats, Ints, Mask, widened
 
-_SAME = 1e-6
-_RAMPING = 2  # periods on either side of a status, in which its unit's output may make way
+_TOLERANCE = 1e-6
+_RAMPING_PERIODS = 2  # on either side of a free status, in which its unit's output is free too
 
 
 @step
 def rins(search: Search, relaxed: Floats, cuts: Sequence[Rows]) -> None:
-    (table, size), settings = switches(search.problem), search.settings
-    for reach in settings.reaches:
-        while best := search.best:
-            differs = (np.abs(best.x - relaxed)[table] > _SAME) & (size > 0)
-            doubtful = widened(differs, reach) & (size > 0)
-            if doubtful.sum() > settings.most_in_doubt * np.count_nonzero(size):
+    (binaries, mw), settings = binary_columns(search.problem), search.settings
+    for radius in settings.rins_radii:
+        while incumbent := search.best:
+            differs = (np.abs(incumbent.x - relaxed)[binaries] > _TOLERANCE) & (mw > 0)
+            is_free = widened(differs, radius) & (mw > 0)
+            if is_free.sum() > settings.rins_max_free_share * np.count_nonzero(mw):
                 return
-            window = doubtful.sum(axis=0).cumsum() // settings.free_statuses
-            for number in np.unique(window[doubtful.any(axis=0)]):
-                _improve(search, relaxed, cuts, doubtful & (window == number))
-            if not search.has_gained(best.cost):
+            sub_mip = is_free.sum(axis=0).cumsum() // settings.rins_statuses  # of each period
+            for number in np.unique(sub_mip[is_free.any(axis=0)]):
+                _solve_sub_mip(search, relaxed, cuts, is_free & (sub_mip == number))
+            if not search.has_improved_on(incumbent.cost):
                 break
 
 
-def _improve(search: Search, relaxed: Floats, cuts: Sequence[Rows], freed: Mask) -> None:
+def _solve_sub_mip(search: Search, relaxed: Floats, cuts: Sequence[Rows], freed: Mask) -> None:
     assert search.best
     problem, (x, cost, _) = search.problem, search.best
-    periods = np.flatnonzero(widened(freed, _RAMPING).any(axis=0))
-    is_free = _columns_to_free(problem, np.abs(x - relaxed) > _SAME, freed, periods)
+    periods = np.flatnonzero(widened(freed, _RAMPING_PERIODS).any(axis=0))
+    is_free = _neighbourhood(problem, np.abs(x - relaxed) > _TOLERANCE, freed, periods)
     program, rows = around(problem, x, is_free)
     mip = Model(problem, search.solver, program, rows, program.rows_named("total shed"))
     limits = search.limits
     mip.add_limits(limits[np.isin(limits["period"] % problem.horizon, periods)], pooled=True)
-    mip.touch(x)
-    for part in cuts:
-        mip.add_rows(part.take(abs(part.matrix) @ is_free > 0))
-    answer = mip.solve_mip(search.clock, search.gap / 8, x, nodes=search.settings.rins_nodes)
+    mip.add_tangents_at_schedule(x)
+    for round_of_cuts in cuts:
+        mip.add_rows(round_of_cuts.take(abs(round_of_cuts.matrix) @ is_free > 0))
+    result = mip.solve_mip(search.clock, search.gap / 8, x, nodes=search.settings.rins_nodes)
     search.clock.check()
-    if answer.x is not None and answer.objective < cost - search.gap / 100 * abs(cost):
-        search.dispatch(answer.x)
+    if result.x is not None and result.objective < cost - search.gap / 100 * abs(cost):
+        search.dispatch(result.x)
         search.record(limits=len(search.limits))
         search.clock.check()
 
 
-def _columns_to_free(problem: Problem, differs: Mask, freed: Mask, periods: Ints) -> Mask:
-    """The `freed` statuses with their starts and stops, and the dispatch of those periods, but for
-    the outputs that neither the relaxation nor a freed status has a reason to move."""
+def _neighbourhood(problem: Problem, differs: Mask, freed: Mask, periods: Ints) -> Mask:
+    """The free columns: the `freed` statuses with their starts and stops, and the dispatch of those
+    periods. An output stays fixed unless it `differs` or has a freed status nearby."""
     program, columns = problem.program, problem.columns
-    is_switching = program.integer | program.columns_named(*SWITCHING)
-    is_free = np.append(np.isin(program.period, periods, kind="table") & ~is_switching, False)
-    is_free[switches(problem)[0][freed]] = True
+    is_commitment = program.integer | program.columns_with(switching=True)
+    is_free = np.append(np.isin(program.period, periods, kind="table") & ~is_commitment, False)
+    is_free[binary_columns(problem)[0][freed]] = True
 
     freed = np.tile(freed[: len(columns["on"])], len(problem.parts))  # the stores have no starts
     for name in ("start", "stop"):
         is_free[columns[name][freed | lag(freed, fill=False)]] = True
     is_free[columns["warm start"][:, freed.any(axis=1)]] = True
-    is_settled = ~widened(freed | differs[columns["output"]], _RAMPING)
-    is_free[columns["output"][is_settled]] = is_free[columns["segment"][:, is_settled]] = False
+    is_fixed = ~widened(freed | differs[columns["output"]], _RAMPING_PERIODS)
+    is_free[columns["output"][is_fixed]] = is_free[columns["segment"][:, is_fixed]] = False
     return is_free[:ABSENT]

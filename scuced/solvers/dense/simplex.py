@@ -1,104 +1,139 @@
-"""The dual simplex method for piecewise-linear costs (Fourer 1985), with a dense inverse.
+"""The dual simplex method for piecewise-linear costs (Fourer 1985), with a dense basis inverse.
 
     until each basic variable is within its segment
-        take the one that is furthest out, by steepest edge
-        move the prices so as to draw it in, and let the others step from corner to corner
-        the one that cannot take a whole step enters the basis
+        choose the leaving variable, by dual steepest edge
+        bound-flipping ratio test: move the duals, as nonbasic variables pass their breakpoints
+        the variable that cannot move a whole segment enters the basis
 
-Each row has a slack variable, after the others: matrix @ x - slack = 0. A variable is at a level
-that is best for it at its price, so the prices give a bound at all times.
+Each row has a slack variable, after the others: matrix @ x - slack = 0. Each variable is at a level
+that minimises its reduced cost, so the duals give a bound at all times.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.numerics.compiling import compiled, compiled_apart
-from scuced.solvers.dense.curves import Curves
 
+# NumPy's integers, since Numba would compile a function anew for each of Python's.
+RELAXED, OFF, ON = cast(list[int], np.arange(3))
 _FEASIBLE, _SMALLEST_PIVOT = 1e-7, 1e-9
-_MOST_PIVOTS = 50  # for each row, in case they cycle
+_MAX_PIVOTS = 50  # for each row, in case they cycle
 
 
-class Basis(NamedTuple):
+class CostCurves(NamedTuple):
+    """Convex and piecewise linear, variable × mode × breakpoint. A variable is off, on, or relaxed
+    to the convex hull of both."""
+
+    level: Floats
+    cost: Floats
+    slope: Floats  # up to the next breakpoint
+    last: Ints  # variable × mode: its last breakpoint
+    min_on_level: Floats  # variable: under this level, it is only partly on
+    first_mode: Ints  # variable
+
+
+def cost_curves(level: Floats, cost: Floats, may_be_off: Mask, may_be_on: Mask) -> CostCurves:
+    """From the breakpoints while on, variable × breakpoint. What may be off is never negative."""
+    count, rises = len(level), np.diff(level, axis=1, prepend=-np.inf) > 0
+    per_unit = np.divide(cost, level, out=np.full(level.shape, np.inf), where=level > 0)
+    min_on_level = level[np.arange(count), per_unit.argmin(axis=1)]
+    is_free_to_be_on = (level[:, 0] == 0) & (cost[:, 0] <= 0)
+    is_on = ~may_be_off | (may_be_on & is_free_to_be_on)
+    first_mode = np.select([is_on, may_be_on & (min_on_level > 0)], [ON, RELAXED], OFF)
+
+    # The origin is one more breakpoint, which each mode keeps or not.
+    level, cost = (np.pad(part, ((0, 0), (1, 0))) for part in (level, cost))
+    kept = np.zeros((count, 3, level.shape[1]), dtype=bool)
+    kept[:, RELAXED, 0] = kept[:, OFF, 0] = True
+    kept[:, ON, 1:] = rises
+    kept[:, RELAXED, 1:] = rises & (level[:, 1:] >= min_on_level[:, None]) & (level[:, 1:] > 0)
+    order = np.argsort(~kept, axis=2, kind="stable")
+    level, cost = (np.take_along_axis(part[:, None], order, axis=2) for part in (level, cost))
+    width = np.diff(level, axis=2)
+    slope = np.diff(cost, axis=2) / np.where(width > 0, width, 1)
+    return CostCurves(level, cost, slope, kept.sum(axis=2) - 1, min_on_level, first_mode)
+
+
+class DenseBasis(NamedTuple):
     """One for each depth of a tree, along the first axis."""
 
     inverse: Floats  # row × place
     basic: Ints  # place: its variable
     level: Floats  # place
     mode: Ints  # variable
-    low: Ints  # variable: the corner that it is at, or that its segment starts from
-    high: Ints  # variable: the same corner, or the next
+    low: Ints  # variable: the breakpoint that it is at, or that its segment starts from
+    high: Ints  # variable: the same breakpoint, or the next
     is_basic: Mask  # variable
-    price: Floats  # variable: what the rows pay for one unit of it
+    price: Floats  # variable: the duals times its column
     bound: Floats
 
 
 class Scratch(NamedTuple):
     rate: Floats  # variable: how fast its price moves
-    due: Floats  # a heap, of when each variable would take its next step
-    whose: Ints
-    push: Floats  # row
+    ratios: Floats  # a heap, of the dual step to each variable's next breakpoint
+    heap_variables: Ints
+    flip_change: Floats  # row: what the flipped variables add to it
     column: Floats  # place
     pivots: Ints  # one count
 
 
-class Dense(NamedTuple):
+class DenseLP(NamedTuple):
     rows: Floats  # row × variable, without the slacks
     columns: Floats  # variable × row, with them
-    curves: Curves
-    at: Basis
+    curves: CostCurves
+    basis: DenseBasis
     scratch: Scratch
 
 
 @compiled_apart
-def solve(lp: Dense, depth: int, cutoff: float) -> bool:
-    """Say whether it has an optimum under `cutoff`. Either way, it leaves a bound that holds."""
+def solve(lp: DenseLP, depth: int, cutoff: float) -> bool:
+    """Return whether it has an optimum under `cutoff`. Either way, it leaves a valid bound."""
     is_solved = False
-    for _ in range(_MOST_PIVOTS * (len(lp.rows) + 20)):
-        if lp.at.bound[depth] >= cutoff:
+    for _ in range(_MAX_PIVOTS * (len(lp.rows) + 20)):
+        if lp.basis.bound[depth] >= cutoff:
             break
-        place, excess = _leaving(lp, depth)
+        place, infeasibility = _choose_leaving(lp, depth)
         is_solved = place < 0
         if is_solved:
             break
         lp.scratch.pivots[0] += 1
-        entering = _move_prices(lp, depth, place, excess, cutoff)
+        entering = _ratio_test(lp, depth, place, infeasibility, cutoff)
         if entering < 0:
             break
-        _enter(lp, depth, place, entering)
-    _bound_afresh(lp, depth)
-    return is_solved and lp.at.bound[depth] < cutoff
+        _pivot(lp, depth, place, entering)
+    _recompute_bound(lp, depth)
+    return is_solved and lp.basis.bound[depth] < cutoff
 
 
 @compiled
-def best_corner(curves: Curves, variable: int, mode: int, price: float) -> int:
-    corner = 0
-    while corner < curves.last[variable, mode] and curves.slope[variable, mode, corner] < price:
-        corner += 1
-    return corner
+def best_breakpoint(curves: CostCurves, variable: int, mode: int, price: float) -> int:
+    point = 0
+    while point < curves.last[variable, mode] and curves.slope[variable, mode, point] < price:
+        point += 1
+    return point
 
 
 @compiled
-def loss(curves: Curves, variable: int, mode: int, corner: int, price: float) -> float:
-    """Its cost there, less what it is paid."""
-    return float(curves.cost[variable, mode, corner] - price * curves.level[variable, mode, corner])
+def reduced_cost(curves: CostCurves, variable: int, mode: int, point: int, price: float) -> float:
+    """Its cost at that breakpoint, less its level times its price."""
+    return float(curves.cost[variable, mode, point] - price * curves.level[variable, mode, point])
 
 
 @compiled_apart
-def set_mode(lp: Dense, depth: int, variable: int, mode: int) -> None:
-    at, curves, price = lp.at, lp.curves, lp.at.price[depth, variable]
-    old, was_at = at.mode[depth, variable], at.low[depth, variable]
-    corner = best_corner(curves, variable, mode, price)
-    at.bound[depth] += loss(curves, variable, mode, corner, price)
-    at.bound[depth] -= loss(curves, variable, old, was_at, price)
-    at.mode[depth, variable] = mode
-    at.low[depth, variable] = at.high[depth, variable] = corner
-    step = curves.level[variable, mode, corner] - curves.level[variable, old, was_at]
-    if step and not at.is_basic[depth, variable]:
+def set_mode(lp: DenseLP, depth: int, variable: int, mode: int) -> None:
+    basis, curves, price = lp.basis, lp.curves, lp.basis.price[depth, variable]
+    old, old_point = basis.mode[depth, variable], basis.low[depth, variable]
+    point = best_breakpoint(curves, variable, mode, price)
+    basis.bound[depth] += reduced_cost(curves, variable, mode, point, price)
+    basis.bound[depth] -= reduced_cost(curves, variable, old, old_point, price)
+    basis.mode[depth, variable] = mode
+    basis.low[depth, variable] = basis.high[depth, variable] = point
+    step = curves.level[variable, mode, point] - curves.level[variable, old, old_point]
+    if step and not basis.is_basic[depth, variable]:
         for row in range(len(lp.rows)):
-            _add(at.level[depth], -step * lp.columns[variable, row], at.inverse[depth, row])
+            _add(basis.level[depth], -step * lp.columns[variable, row], basis.inverse[depth, row])
 
 
 @compiled
@@ -109,79 +144,83 @@ def _add(total: Floats, times: float, part: Floats) -> None:
 
 
 @compiled_apart
-def _leaving(lp: Dense, depth: int) -> tuple[int, float]:
+def _choose_leaving(lp: DenseLP, depth: int) -> tuple[int, float]:
     """A place in the basis, or -1, and how far its variable is above its segment."""
-    at, chosen, its_excess, steepest = lp.at, -1, 0.0, 0.0
+    basis, chosen, its_infeasibility, steepest = lp.basis, -1, 0.0, 0.0
     for place in range(len(lp.rows)):
-        variable, level = at.basic[depth, place], at.level[depth, place]
-        corners = lp.curves.level[variable, at.mode[depth, variable]]
-        low, high = corners[at.low[depth, variable]], corners[at.high[depth, variable]]
-        excess = level - min(max(level, low), high)
-        if abs(excess) > _FEASIBLE:
+        variable, level = basis.basic[depth, place], basis.level[depth, place]
+        points = lp.curves.level[variable, basis.mode[depth, variable]]
+        low, high = points[basis.low[depth, variable]], points[basis.high[depth, variable]]
+        infeasibility = level - min(max(level, low), high)
+        if abs(infeasibility) > _FEASIBLE:
             length = 0.0
             for row in range(len(lp.rows)):
-                length += at.inverse[depth, row, place] ** 2
-            if excess**2 > steepest * length:
-                chosen, its_excess, steepest = place, excess, excess**2 / length
-    return chosen, its_excess
+                length += basis.inverse[depth, row, place] ** 2
+            if infeasibility**2 > steepest * length:
+                chosen, its_infeasibility = place, infeasibility
+                steepest = infeasibility**2 / length
+    return chosen, its_infeasibility
 
 
 @compiled_apart
-def _move_prices(lp: Dense, depth: int, place: int, excess: float, cutoff: float) -> int:
-    """Until the excess is gone, and give the variable that enters; or just past the cutoff."""
-    at, scratch, (height, width) = lp.at, lp.scratch, lp.rows.shape
-    rate, due, whose, low, high = *scratch[:3], at.low[depth], at.high[depth]
-    leaving, entering = at.basic[depth, place], -1
-    low[leaving] = high[leaving] = high[leaving] if excess > 0 else low[leaving]
-    at.is_basic[depth, leaving] = False
-    rate[:width], scratch.push[:] = 0.0, 0.0
+def _ratio_test(lp: DenseLP, depth: int, place: int, infeasibility: float, cutoff: float) -> int:
+    """Move the duals until the infeasibility is gone, and return the entering variable. If the
+    bound passes the cutoff first, stop there and return -1."""
+    basis, scratch, (height, width) = lp.basis, lp.scratch, lp.rows.shape
+    rate, ratios, heap_variables, low, high = *scratch[:3], basis.low[depth], basis.high[depth]
+    leaving, entering = basis.basic[depth, place], -1
+    low[leaving] = high[leaving] = high[leaving] if infeasibility > 0 else low[leaving]
+    basis.is_basic[depth, leaving] = False
+    rate[:width], scratch.flip_change[:] = 0.0, 0.0
     for row in range(height):
-        rate[width + row] = -np.sign(excess) * at.inverse[depth, row, place]
+        rate[width + row] = -np.sign(infeasibility) * basis.inverse[depth, row, place]
         _add(rate, -rate[width + row], lp.rows[row])
 
     count = 0
     for variable in range(width + height):
-        if not at.is_basic[depth, variable] and abs(rate[variable]) > _SMALLEST_PIVOT:
-            due[count], whose[count] = _next_step(lp, depth, variable), variable
-            count += due[count] < np.inf
+        if not basis.is_basic[depth, variable] and abs(rate[variable]) > _SMALLEST_PIVOT:
+            ratios[count], heap_variables[count] = _next_ratio(lp, depth, variable), variable
+            count += ratios[count] < np.inf
     for parent in range(count // 2 - 1, -1, -1):
-        _sift(due, whose, count, parent)
+        _sift_down(ratios, heap_variables, count, parent)
 
-    left, moved, room = abs(excess), 0.0, 1.001 * (cutoff - at.bound[depth]) + 1e-9
+    slope, dual_step = abs(infeasibility), 0.0  # the slope is the dual objective's
+    to_cutoff = 1.001 * (cutoff - basis.bound[depth]) + 1e-9
     while entering < 0:
-        further = min(max(due[0] - moved, 0.0) if count else np.inf, room / left)
-        is_cut_off = further >= room / left
-        moved, room = moved + further, room - further * left
-        at.bound[depth] += further * left
+        increment = min(max(ratios[0] - dual_step, 0.0) if count else np.inf, to_cutoff / slope)
+        is_cut_off = increment >= to_cutoff / slope
+        dual_step, to_cutoff = dual_step + increment, to_cutoff - increment * slope
+        basis.bound[depth] += increment * slope
         if is_cut_off:
             break
-        variable, direction = whose[0], 1 if rate[whose[0]] > 0 else -1
-        corners = lp.curves.level[variable, at.mode[depth, variable]]
-        step = corners[low[variable] + direction] - corners[low[variable]]
-        left -= rate[variable] * step
-        if left <= _FEASIBLE / 2:
+        variable, direction = heap_variables[0], 1 if rate[heap_variables[0]] > 0 else -1
+        points = lp.curves.level[variable, basis.mode[depth, variable]]
+        step = points[low[variable] + direction] - points[low[variable]]
+        slope -= rate[variable] * step
+        if slope <= _FEASIBLE / 2:
             entering = variable
         else:
             low[variable] = high[variable] = low[variable] + direction
-            _add(scratch.push, step * (variable != leaving), lp.columns[variable])
-            due[0] = _next_step(lp, depth, variable)
-            _sift(due, whose, count, 0)
-    _add(at.price[depth], moved, rate)
+            _add(scratch.flip_change, step * (variable != leaving), lp.columns[variable])
+            ratios[0] = _next_ratio(lp, depth, variable)
+            _sift_down(ratios, heap_variables, count, 0)
+    _add(basis.price[depth], dual_step, rate)
     return entering
 
 
 @compiled
-def _next_step(lp: Dense, depth: int, variable: int) -> float:
-    """How far the prices can move before another corner is better for it."""
-    mode, rate = lp.at.mode[depth, variable], lp.scratch.rate[variable]
-    segment = lp.at.low[depth, variable] - (rate < 0)
+def _next_ratio(lp: DenseLP, depth: int, variable: int) -> float:
+    """The dual step at which its next breakpoint becomes optimal."""
+    mode, rate = lp.basis.mode[depth, variable], lp.scratch.rate[variable]
+    segment = lp.basis.low[depth, variable] - (rate < 0)
     if not 0 <= segment < lp.curves.last[variable, mode]:
         return np.inf
-    return float((lp.curves.slope[variable, mode, segment] - lp.at.price[depth, variable]) / rate)
+    slope = lp.curves.slope[variable, mode, segment]
+    return float((slope - lp.basis.price[depth, variable]) / rate)
 
 
 @compiled
-def _sift(keys: Floats, items: Ints, count: int, parent: int) -> None:
+def _sift_down(keys: Floats, items: Ints, count: int, parent: int) -> None:
     while 2 * parent + 1 < count:
         child = 2 * parent + 1
         child += child + 1 < count and keys[child + 1] < keys[child]
@@ -193,36 +232,37 @@ def _sift(keys: Floats, items: Ints, count: int, parent: int) -> None:
 
 
 @compiled_apart
-def _enter(lp: Dense, depth: int, place: int, entering: int) -> None:
-    at, corners, column = lp.at, lp.curves.level, lp.scratch.column
-    inverse, level, mode, low = at.inverse[depth], at.level[depth], at.mode[depth], at.low[depth]
-    leaving, column[:] = at.basic[depth, place], 0.0
+def _pivot(lp: DenseLP, depth: int, place: int, entering: int) -> None:
+    basis, points, column = lp.basis, lp.curves.level, lp.scratch.column
+    inverse, level = basis.inverse[depth], basis.level[depth]
+    mode, low = basis.mode[depth], basis.low[depth]
+    leaving, column[:] = basis.basic[depth, place], 0.0
     for row in range(len(inverse)):
-        _add(level, -lp.scratch.push[row], inverse[row])
+        _add(level, -lp.scratch.flip_change[row], inverse[row])
         _add(column, lp.columns[entering, row], inverse[row])
     pivot = column[place]
-    step = (level[place] - corners[leaving, mode[leaving], low[leaving]]) / pivot
+    step = (level[place] - points[leaving, mode[leaving], low[leaving]]) / pivot
     _add(level, -step, column)
-    level[place] = corners[entering, mode[entering], low[entering]] + step
+    level[place] = points[entering, mode[entering], low[entering]] + step
     column[place] -= 1
     for row in range(len(inverse)):
         _add(inverse[row], -inverse[row, place] / pivot, column)
-    at.basic[depth, place], at.is_basic[depth, entering] = entering, True
+    basis.basic[depth, place], basis.is_basic[depth, entering] = entering, True
     if lp.scratch.rate[entering] > 0:
-        at.high[depth, entering] += 1
+        basis.high[depth, entering] += 1
     else:
         low[entering] -= 1
 
 
 @compiled_apart
-def _bound_afresh(lp: Dense, depth: int) -> None:
-    """The Lagrangian bound of the rows' prices, which no round-off in the pivots can spoil."""
-    price, (height, width), bound = lp.at.price[depth], lp.rows.shape, 0.0
+def _recompute_bound(lp: DenseLP, depth: int) -> None:
+    """The Lagrangian bound at the duals, which is valid whatever the round-off in the pivots."""
+    price, (height, width), bound = lp.basis.price[depth], lp.rows.shape, 0.0
     price[:width] = 0.0
     for row in range(height):
         _add(price, -price[width + row], lp.rows[row])
     for variable in range(width + height):
-        mode = lp.at.mode[depth, variable]
-        corner = best_corner(lp.curves, variable, mode, price[variable])
-        bound += loss(lp.curves, variable, mode, corner, price[variable])
-    lp.at.bound[depth] = bound
+        mode = lp.basis.mode[depth, variable]
+        point = best_breakpoint(lp.curves, variable, mode, price[variable])
+        bound += reduced_cost(lp.curves, variable, mode, point, price[variable])
+    lp.basis.bound[depth] = bound
