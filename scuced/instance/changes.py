@@ -122,16 +122,16 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     """From nothing to its maximum, at its mean marginal cost."""
     low, high = np.array(unit.curve_mw[0]), np.array(unit.curve_mw[-1])
     is_fixed = high == low
-    rise = unit.curve_cost[-1] - unit.curve_cost[0] * ~is_fixed
+    rise = unit.curve_cost[-1] - np.where(is_fixed, 0.0, unit.curve_cost[0])
     width = np.where(is_fixed, high, high - low)
     cost: Any = rise / np.where(width, width, np.inf) + unit.quadratic_cost * (low + high)
-    size, emissions = high.max(), dict[str, Any](unit.emissions)
+    size = high.max()
+    emissions: Any = dict(unit.emissions)
     heat_rate = unit.fuel_per_hour(size) / size if size > 0 else 0.0
     for pollutant, rate in unit.fuel_emissions:
         emissions[pollutant] = np.add(emissions.get(pollutant, 0.0), rate * heat_rate)
-    kept: Any = unit.reserves, unit.fuel, emissions
     most: Any = np.where(unit.forced_outage, 0.0, high)[()]
-    return ProfiledUnit(unit.name, unit.bus, cost[()], most, 0, *kept)
+    return ProfiledUnit(unit.name, unit.bus, cost[()], most, 0, unit.reserves, unit.fuel, emissions)
 
 
 def is_proportional(unit: ThermalUnit) -> bool:

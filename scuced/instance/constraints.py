@@ -77,7 +77,7 @@ class Constraint(Element):
         doc="One number, or one for each period or day")
     penalty: float = limit_penalty(
         key="Penalty ($)", unit="$",
-        doc="The price of each unit of excess. If negative, the constraint is hard")
+        doc="The cost of a violation by one. If negative, the constraint is hard")
     hours_before: float = attribute(
         0.0, key="Hours before", unit="h", doc="The hours of the first day that precede period 1")
     # fmt: on

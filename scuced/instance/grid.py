@@ -64,7 +64,7 @@ class Line(Element):
     penalty: Series = _flow_penalty()
     shift_flow: float = attribute(
         0.0, key="Phase shift flow (MW)", unit="MW",
-        doc="What a phase shifter drives from source to target when their angles are equal")
+        doc="The flow that a phase shifter causes when both ends have the same angle")
     resistance: float | None = attribute(
         None, key="Resistance (1/MW)", unit="1/MW", descriptive=True,
         doc="Per-unit resistance over the base MVA, so that it loses resistance × flow² in MW")
@@ -155,9 +155,9 @@ class DCLine(Element):
     # fmt: off
     source: str = _source()
     target: str = _target()
-    max_flow: Series = _flow_limit(key="Maximum flow (MW)", doc="The most that it carries")
+    max_flow: Series = _flow_limit(key="Maximum flow (MW)", doc="Its maximum flow")
     min_flow: Series = _flow_limit(
-        0.0, key="Minimum flow (MW)", doc="The least that it carries; negative for a reverse flow")
+        0.0, key="Minimum flow (MW)", doc="Its minimum flow; negative for a reverse flow")
     loss: float = attribute(0.0, key="Loss factor", doc="The share of its flow that is lost")
     cost: Series = attribute(
         0.0, key="Cost ($/MW)", unit="$/MW per step", doc="The cost of its flow")
@@ -180,9 +180,9 @@ class Interface(Element):
     branches: Weights = attribute(
         (), key="Branches", refers_to="lines", doc="Its lines, each with its weight")
     upper_limit: LimitSeries = _flow_limit(
-        math.inf, key="Net flow upper limit (MW)", doc="On the weighted sum of their flows")
+        math.inf, key="Net flow upper limit (MW)", doc="The maximum of the weighted sum of flows")
     lower_limit: FloorSeries = _flow_limit(
-        -math.inf, key="Net flow lower limit (MW)", doc="On the same sum")
+        -math.inf, key="Net flow lower limit (MW)", doc="The minimum of that sum")
     penalty: Series = _flow_penalty()
     # fmt: on
 
@@ -203,7 +203,7 @@ class Contingency(Element):
         (), key="Affected generators", refers_to="generators",
         doc="The thermal or profiled units that trip")
     corrective: bool = attribute(
-        False, key="Corrective?", doc="Units may move afterwards. They always may if one is lost")
+        False, key="Corrective?", doc="A redispatch is allowed. It always is if a unit is lost")
     # fmt: on
 
     label = "contingency"

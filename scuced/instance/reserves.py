@@ -27,10 +27,10 @@ class Reserve(Element):
         doc="The price of a shortfall. If negative, the requirement is hard")
     kind: str = attribute(SPINNING, key="Type", doc=f"One of {', '.join(RESERVE_KINDS)}")
     parent: str | None = attribute(
-        None, key="Parent", refers_to="reserves", doc="A reserve for which it counts too")
+        None, key="Parent", refers_to="reserves", doc="The reserve in which it is nested")
     response_minutes: Limit = attribute(
         math.inf, key="Response time (min)", unit="min", not_negative=True,
-        doc="A unit offers only what it can ramp in that time")
+        doc="The time within which it must be delivered")
     # fmt: on
 
     label = "reserve"

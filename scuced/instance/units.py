@@ -107,10 +107,10 @@ class ThermalUnit(Element):
         doc="How fast its output above the minimum can fall")
     startup_limit: Limit = attribute(
         math.inf, key="Startup limit (MW)", unit="MW", heading="startup limit", may_differ=True,
-        role=Role.TIES_PERIODS, doc="The most output in the period of a start")
+        role=Role.TIES_PERIODS, doc="Its maximum output in the period of a start")
     shutdown_limit: Limit = attribute(
         math.inf, key="Shutdown limit (MW)", unit="MW", heading="shutdown limit", may_differ=True,
-        role=Role.TIES_PERIODS, doc="The most output in the period before a stop")
+        role=Role.TIES_PERIODS, doc="Its maximum output in the period before a stop")
     initial_status: float | None = _initial(
         None, key="Initial status (h)", unit="h", heading="initial status",
         doc="Hours on if positive, and off if negative. Without it, the first status is free")
@@ -128,7 +128,7 @@ class ThermalUnit(Element):
         doc="As a steam turbine, it can be on only while one of these is")
     steam_ratio: float | None = attribute(
         None, key="Steam ratio", not_negative=True,
-        doc="Its most output, for each MW of its gas turbines")
+        doc="Its maximum output for each MW of its gas turbines")
     reserve_available: Flags = attribute(
         True, key="Reserve available?", may_differ=True, doc="Where false, it holds no reserve")
     non_spinning_capacity: float = attribute(
@@ -136,18 +136,18 @@ class ThermalUnit(Element):
         may_differ=True, doc="The reserve that it can hold while off")
     corrective_limit: Limit = attribute(
         math.inf, key="Corrective limit (MW)", unit="MW", heading="corrective limit",
-        not_negative=True, doc="How far it can move after a corrective outage")
+        not_negative=True, doc="Its largest change of output after a corrective outage")
     quadratic_cost: float = attribute(
         0.0, key="Quadratic cost ($/MW2)", unit="$/MW2 per step", heading="quadratic cost",
         not_negative=True, reason=_same_quadratic_cost,
-        doc="Times its output squared, on top of a cost curve of at most two points")
+        doc="Multiplies its output squared, and is added to a cost curve of at most two points")
     fuel: str | None = _fuel()
     initial_reserve: float = _initial(
         0.0, key="Initial reserve (MW)", unit="MW", not_negative=True,
         doc="Its spinning reserve before period 1, which counts against the shut-down limit")
     initial_minimum: float | None = _initial(
         None, key="Initial minimum (MW)", unit="MW",
-        doc="Its minimum output before period 1, if that was another")
+        doc="Its minimum output before period 1, if that was different")
     free_first_ramp: bool = _initial(
         False, key="Free first ramp?",
         doc="The initial power is left out on purpose, so no ramp limits period 1")
@@ -168,7 +168,7 @@ class ThermalUnit(Element):
     # It drops out from any output, and comes back within its start-up limit.
     forced_outage: Flags = attribute(
         False, key="Forced outage?", may_differ=True, role=Role.FORECAST,
-        doc="Where true, it gives nothing and costs nothing, and its status is only the plan")
+        doc="Where true, it produces nothing and costs nothing, whatever its planned status")
     initial_outage: bool = _initial(
         False, key="Initial outage?", doc="It was on forced outage just before period 1")
     # fmt: on
@@ -300,17 +300,17 @@ class ProfiledUnit(Element):
     bus: str = _bus()
     cost: Series = attribute(key="Cost ($/MW)", unit="$/MW per step", doc="The cost of its output")
     max_power: Series = attribute(
-        key="Maximum power (MW)", unit="MW", doc="What it can give",
+        key="Maximum power (MW)", unit="MW", doc="Its maximum output",
         role=Role.POWER_LIMIT | Role.FORECAST | Role.RIGHT_HAND_SIDE)
     min_power: Series = attribute(
-        0.0, key="Minimum power (MW)", unit="MW", doc="What it has to give",
+        0.0, key="Minimum power (MW)", unit="MW", doc="Its minimum output",
         role=Role.POWER_LIMIT | Role.FORECAST | Role.RIGHT_HAND_SIDE)
     reserves: Names = _reserves()
     fuel: str | None = _fuel()
     emissions: Rates = _emissions()
     capacity: float | None = attribute(
         None, key="Capacity (MW)", unit="MW", not_negative=True, compare=False,
-        doc="Its nameplate, by which a change of size scales its series. Without it, their peak")
+        doc="Its nameplate capacity. By default, the peak of its maximum output")
     # fmt: on
 
     label = "profiled unit"
@@ -334,13 +334,14 @@ class Storage(Element):
 
     # fmt: off
     bus: str = _bus()
-    max_level: Series = attribute(key="Maximum level (MWh)", unit="MWh", doc="The most it can hold")
+    max_level: Series = attribute(
+        key="Maximum level (MWh)", unit="MWh", doc="Its maximum level of energy")
     max_charge: Series = attribute(
         key="Maximum charge rate (MW)", unit="MW", role=Role.POWER_LIMIT,
-        doc="The most that it can take from the grid")
+        doc="Its maximum charging rate")
     max_discharge: Series = attribute(
         key="Maximum discharge rate (MW)", unit="MW", role=Role.POWER_LIMIT,
-        doc="The most that it can give to the grid")
+        doc="Its maximum discharging rate")
     charge_cost: Series = attribute(
         0.0, key="Charge cost ($/MW)", file_default=REQUIRED, unit="$/MW per step",
         doc="The cost of charging")
@@ -348,17 +349,19 @@ class Storage(Element):
         0.0, key="Discharge cost ($/MW)", file_default=REQUIRED, unit="$/MW per step",
         doc="The cost of discharging")
     min_level: Series = attribute(
-        0.0, key="Minimum level (MWh)", unit="MWh", not_negative=True, doc="The least it must hold")
+        0.0, key="Minimum level (MWh)", unit="MWh", not_negative=True,
+        doc="Its minimum level of energy")
     min_charge: Series = attribute(
         0.0, key="Minimum charge rate (MW)", unit="MW", not_negative=True, role=Role.POWER_LIMIT,
-        doc="The least that it takes, while it charges")
+        doc="Its minimum rate while it charges")
     min_discharge: Series = attribute(
         0.0, key="Minimum discharge rate (MW)", unit="MW", not_negative=True, role=Role.POWER_LIMIT,
-        doc="The least that it gives, while it discharges")
+        doc="Its minimum rate while it discharges")
     charge_efficiency: Series = attribute(
-        1.0, key="Charge efficiency", doc="The share of its charge that is stored")
+        1.0, key="Charge efficiency", doc="The fraction of its intake that is stored")
     discharge_efficiency: Series = attribute(
-        1.0, key="Discharge efficiency", doc="The share of what it draws that reaches the grid")
+        1.0, key="Discharge efficiency",
+        doc="The fraction of the released energy that is delivered")
     loss: Series = attribute(
         0.0, key="Loss factor", unit="share per step", not_negative=True,
         doc="The share of its level that is lost")
@@ -370,13 +373,13 @@ class Storage(Element):
         role=Role.INITIAL_STATE | Role.RIGHT_HAND_SIDE, doc="Its level just before period 1")
     min_final_level: float | None = attribute(
         _InitialLevel(), key="Last period minimum level (MWh)", file_default=None, unit="MWh",
-        may_differ=True, role=Role.RIGHT_HAND_SIDE, doc="The least that it holds at the end")
+        may_differ=True, role=Role.RIGHT_HAND_SIDE, doc="Its minimum level at the end")
     max_final_level: float | None = attribute(
         None, key="Last period maximum level (MWh)", unit="MWh", may_differ=True,
-        role=Role.RIGHT_HAND_SIDE, doc="The most that it holds at the end")
+        role=Role.RIGHT_HAND_SIDE, doc="Its maximum level at the end")
     inflow: Series = attribute(
         0.0, key="Inflow (MW)", unit="MW", not_negative=True,
-        role=Role.FORECAST | Role.RIGHT_HAND_SIDE, doc="What arrives by itself, and may be spilled")
+        role=Role.FORECAST | Role.RIGHT_HAND_SIDE, doc="A free inflow, which may be spilled")
     reserves: Names = _reserves()
     fuel: str | None = _fuel()
     startup_cost: float = _switching_cost(
@@ -385,7 +388,7 @@ class Storage(Element):
         key="Shutdown cost ($)", role=Role.TIES_PERIODS, doc="Paid when it stops discharging")
     initially_discharging: bool | None = attribute(
         None, key="Initially discharging?", may_differ=True, role=Role.INITIAL_STATE,
-        doc="Whether it discharged just before period 1. Without it, that is free")
+        doc="Whether it discharged just before period 1. If not given, either is allowed")
     # fmt: on
 
     label = "storage unit"
@@ -441,7 +444,7 @@ class PriceSensitiveLoad(Element):
         key="Revenue ($/MW)", unit="$/MW per step", doc="What it pays for being served")
     demand: Series = attribute(
         key="Demand (MW)", unit="MW", not_negative=True, role=Role.FORECAST | Role.RIGHT_HAND_SIDE,
-        doc="The most that it takes")
+        doc="Its maximum demand")
     # fmt: on
 
     label = "price-sensitive load"

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents import old_reserves, parameters, version_05
+from scuced.formats.documents import parameters, versions
 from scuced.formats.documents.parameters import EMISSION_PRICES
 from scuced.formats.documents.rounded import without_rounding
 from scuced.formats.documents.strict_json import as_object
@@ -96,10 +96,10 @@ SECTIONS = {
 _SECTIONS_05 = {
     kind: replace(
         section,
-        title=version_05.RENAMED.get(section.title, section.title),
-        unused=section.unused + version_05.UNUSED.get(kind, ()),
-        refused=section.refused + version_05.REFUSED.get(kind, ()),
-        renamed=version_05.RENAMED,
+        title=versions.RENAMED_05.get(section.title, section.title),
+        unused=section.unused + versions.UNUSED_05.get(kind, ()),
+        refused=section.refused + versions.REFUSED_05.get(kind, ()),
+        renamed=versions.RENAMED_05,
     )
     for kind, section in SECTIONS.items()
 }
@@ -111,10 +111,10 @@ def key_of(element: Element, name: str) -> str:
 
 
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
-    sections, keys = SECTIONS, (*parameters.KEYS, *old_reserves.PARAMETERS)
+    sections, keys = SECTIONS, (*parameters.KEYS, *versions.PARAMETERS_02)
     if _version(document) == "0.5":
-        sections, keys = _SECTIONS_05, (*parameters.KEYS, *version_05.PARAMETERS)
-    titles = dict.fromkeys([*(one.title for one in sections.values()), *version_05.SECTIONS])
+        sections, keys = _SECTIONS_05, (*parameters.KEYS, *versions.PARAMETERS_05)
+    titles = dict.fromkeys([*(one.title for one in sections.values()), *versions.SECTIONS_05])
     document = as_object(document, ["Parameters", *titles], ["Parameters", "Buses"])
     is_copper_plate = sections["lines"].title not in document and not document.get("DC lines")
     for title in titles:
@@ -126,8 +126,8 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
     check_size(len(document["Buses"]), periods)
     with located('"Parameters"'):
         fields = parameters.read_fields(stated, periods, step)
-    old_reserves.upgrade(document, stated, step, name)
-    version_05.reduce_to_dc(document, stated, periods, name)
+    versions.restate_reserves(document, stated, step, name)
+    versions.reduce_to_dc(document, stated, periods, name)
 
     with _errors_by_key(sections.values()):
         elements = _elements(document, sections.values())
