@@ -24,7 +24,7 @@ from scuced.numerics.arrays import Floats, Ints, Mask
 
 class TwoStage(Problem):
     """Its cost is the expected one. The scenarios' own problems are built at once, and the whole
-    program only when it is first used, which `by_groups` may never do."""
+    program only when it is first used, which `with_aggregated_scenarios` may never do."""
 
     def _formulate(self, elastic: bool) -> None:
         self._parts = [Problem(one, self.network, elastic) for one in self.network.instances]
