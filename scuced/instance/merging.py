@@ -1,64 +1,34 @@
-"""Several scenarios as one instance: their mean, or all of them end to end."""
+"""The mean of several scenarios, as one instance."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial, reduce
+from collections.abc import Sequence
+from functools import reduce
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from scuced.instance.data import KINDS
-from scuced.instance.element import HARD, Element, Role
+from scuced.instance.element import HARD, Attribute, Element, Role
 from scuced.instance.instance import Instance
 from scuced.instance.units import Storage, ThermalUnit
-from scuced.instance.values import FLAGS, LIMIT, NAMES, NUMBER, RATES, SERIES_LIST, always
+from scuced.instance.values import FLAGS, LIMIT, NAMES, NUMBER, RATES, SERIES_LIST
 from scuced.numerics.arrays import Floats
-
-Merge = Callable[[Sequence[Any]], Any]  # one series from each scenario's
 
 
 def mean(instances: Sequence[Instance], weights: Floats) -> Instance:
-    def merge(series: Sequence[Any]) -> Any:
-        return _mean(series, weights)
-
-    elements = {
-        kind: [_mean_element(v, weights) for v in _versions(instances, kind)] for kind in KINDS
-    }
+    """Their elements are in one order."""
+    elements = {}
+    for kind in KINDS:
+        by_element = zip(*(getattr(instance, kind) for instance in instances))
+        elements[kind] = [_mean_element(versions, weights) for versions in by_element]
     origin = instances[0].origin
     if len({instance.origin.first_period for instance in instances}) > 1:
         origin = origin._replace(first_period=None)
     return instances[0].replace(
         **elements,
         origin=origin,
-        balance_penalty=merge([instance.balance_penalty for instance in instances]),
-        emission_prices=_by_name([instance.emission_prices for instance in instances], merge),
-    )
-
-
-def end_to_end(instances: Sequence[Instance], weights: Floats) -> Instance:
-    """Only its series mean anything: no scenario follows another in time. It has no constraints."""
-    periods = instances[0].periods
-
-    def merge(series: Sequence[Any]) -> Any:
-        if len(set(series)) == 1 and not isinstance(series[0], tuple):
-            return series[0]
-        return tuple(v for one in series for v in always(one) * (periods // len(always(one))))
-
-    def joined(versions: Sequence[Element]) -> Element:
-        changes = _merged(versions, merge, weights)
-        for name, attribute in versions[0].attributes().items():
-            if attribute.per_period and attribute.type.holds is bool:
-                changes[name] = merge([getattr(one, name) for one in versions])
-        if isinstance(versions[0], Storage):
-            changes |= {"min_final_level": None, "max_final_level": None}
-        return versions[0].replace(**changes)
-
-    kinds = [kind for kind in KINDS if kind != "constraints"]
-    return instances[0].replace(
-        **{kind: list(map(joined, _versions(instances, kind))) for kind in kinds},
-        constraints=(),
-        periods=periods * len(instances),
-        balance_penalty=merge([instance.balance_penalty for instance in instances]),
+        balance_penalty=_mean([instance.balance_penalty for instance in instances], weights),
+        emission_prices=_by_name([instance.emission_prices for instance in instances], weights),
     )
 
 
@@ -69,61 +39,58 @@ def _mean(values: Sequence[Any], weights: Floats) -> Any:
     return sum(weight * np.array(value) for weight, value in zip(weights, values)) / sum(weights)
 
 
-def _versions(instances: Sequence[Instance], kind: str) -> Iterator[Sequence[Element]]:
-    """Each element, as every scenario has it."""
-    return zip(*(getattr(instance, kind) for instance in instances))
-
-
-def _merged(versions: Sequence[Element], merge: Merge, weights: Floats) -> dict[str, Any]:
-    """The attributes that may differ, but for flags. `merge` is for those that vary by period."""
-    changes = {}
-    for name, attribute in versions[0].attributes().items():
-        if not attribute.may_differ or attribute.type.holds is bool:
-            continue
-        values = [getattr(one, name) for one in versions]
-        if attribute.type is SERIES_LIST:  # a short one repeats its end
-            points = range(max(map(len, values)))
-            changes[name] = tuple(merge([v[min(n, len(v) - 1)] for v in values]) for n in points)
-        elif attribute.type is RATES:
-            changes[name] = _by_name(values, merge)
-        elif attribute.per_period:
-            changes[name] = merge(values)
-        elif attribute.type in (NUMBER, LIMIT):
-            changes[name] = _mean(values, weights)
-        elif attribute.type is NAMES:
-            changes[name] = tuple(dict.fromkeys(chain(*values)))
-    return changes
+def _by_name(listed: Sequence[Any], weights: Floats) -> list[tuple[str, Any]]:
+    names = dict.fromkeys(name for pairs in listed for name, _ in pairs)
+    return [(n, _mean([dict(pairs).get(n, 0.0) for pairs in listed], weights)) for n in names]
 
 
 def _mean_element(versions: Sequence[Any], weights: Floats) -> Element:
+    """Of one element, as each scenario has it."""
     first = versions[0]
-    changes = _merged(versions, partial(_mean, weights=weights), weights)
-    for name, attribute in first.attributes().items():
-        if attribute.type is FLAGS:
-            likelihood = _mean([getattr(one, name) for one in versions], weights)
-            changes[name] = np.greater(likelihood, 0.5 + 1e-9)  # a tie is false, in any order
-        elif attribute.role is Role.PENALTY:  # hard wherever it is in any scenario
-            lowest = reduce(np.minimum, (getattr(one, name) for one in versions))
-            if np.any(np.less(lowest, 0) & np.greater_equal(changes[name], 0)):
-                changes[name] = np.where(np.less(lowest, 0), HARD, changes[name])[()]
-    if isinstance(first, Storage) and _differ_in_levels(versions):
-        low, high = (_mean(ends, weights) for ends in zip(*(v.final_range() for v in versions)))
-        floor, ceiling = (np.ravel(changes[name])[-1] for name in ("min_level", "max_level"))
-        # Round-off must not make the limits contradict each other.
-        changes["min_final_level"] = float(min(low, high, ceiling))
-        changes["max_final_level"] = float(max(high, floor))
+    changes = {
+        name: _mean_value(attribute, [getattr(one, name) for one in versions], weights)
+        for name, attribute in first.attributes().items()
+        if attribute.may_differ
+    }
+    if isinstance(first, Storage):
+        changes |= _final_levels(versions, changes, weights)
     element = first.replace(**changes)
     has_new_curve = isinstance(element, ThermalUnit) and element != first
     return _convex(element) if has_new_curve else element
 
 
-def _differ_in_levels(stores: Sequence[Storage]) -> bool:
-    return len({(s.initial_level, s.min_final_level, s.max_final_level) for s in stores}) > 1
+def _mean_value(attribute: Attribute, values: Sequence[Any], weights: Floats) -> Any:
+    if attribute.type is SERIES_LIST:  # a short one repeats its end
+        points = range(max(map(len, values)))
+        return [_mean([value[min(n, len(value) - 1)] for value in values], weights) for n in points]
+    if attribute.type is RATES:
+        return _by_name(values, weights)
+    if attribute.type is NAMES:
+        return tuple(dict.fromkeys(chain(*values)))
+    if attribute.type is FLAGS:
+        return np.greater(_mean(values, weights), 0.5 + 1e-9)  # a tie is false, in any order
+    if not (attribute.per_period or attribute.type in (NUMBER, LIMIT)):
+        return values[0]  # None has no mean
+    average = _mean(values, weights)
+    if Role.PENALTY in attribute.role:  # hard wherever it is in any scenario
+        is_hard = np.less(reduce(np.minimum, values), 0)
+        if np.any(is_hard & np.greater_equal(average, 0)):
+            return np.where(is_hard, HARD, average)[()]
+    return average
 
 
-def _by_name(listed: Sequence[Any], merge: Merge) -> tuple[tuple[str, Any], ...]:
-    names = dict.fromkeys(name for pairs in listed for name, _ in pairs)
-    return tuple((name, merge([dict(pairs).get(name, 0.0) for pairs in listed])) for name in names)
+def _final_levels(
+    stores: Sequence[Storage], means: dict[str, Any], weights: Floats
+) -> dict[str, float]:
+    if len({(s.initial_level, s.min_final_level, s.max_final_level) for s in stores}) == 1:
+        return {}
+    low, high = (_mean(ends, weights) for ends in zip(*(store.final_range() for store in stores)))
+    floor, ceiling = (np.ravel(means[name])[-1] for name in ("min_level", "max_level"))
+    # Round-off must not make the limits contradict each other.
+    return {
+        "min_final_level": float(min(low, high, ceiling)),
+        "max_final_level": float(max(high, floor)),
+    }
 
 
 def _convex(unit: Any) -> Any:
