@@ -86,7 +86,7 @@ def _power_flow(model: Builder, problem: Problem, move: Ints, bus: Ints) -> Ints
     terms = [(1, shed.swapaxes(0, 1)), (-1, shortfall)]
     model.rows("shed in all", shortfall != ABSENT, terms, upper=0, of=("corrective",))
 
-    leaving = network.angle_outflows().tocoo()
+    leaving = (network.intact.incidence.T @ network.intact.to_flows).tocoo()  # bus × unknown
     where = np.ones((len(move), leaving.shape[1], model.periods), dtype=bool)
     angle = model.columns("angle", where, -np.inf, of=("corrective", ""))
     model.rows("kirchhoff", np.ones_like(may_shed), [(1, shed)], 0, 0, of=_BY_BUS)
@@ -104,7 +104,7 @@ def _limits(model: Builder, problem: Problem, angle: Ints) -> None:
     is_tie = network.is_tie(lines, outages)[:, None]
     overflow = np.where(is_tie, ABSENT, problem.columns["overflow"][lines])
     on_flows = network.weights(lines, outages).tocoo()
-    on_angles = (on_flows @ network.angle_flows()).tocoo()
+    on_angles = (on_flows @ network.intact.to_flows).tocoo()
     flow = len(problem.program.cost) + on_flows.col[:, None] * len(periods) + periods
 
     is_hard = np.isfinite(ratings) & (overflow == ABSENT)

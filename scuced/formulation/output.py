@@ -119,13 +119,8 @@ def _room(
     first, last = rising[0], falling[0]
     starts = np.clip(after, 1, np.maximum(fleet.min_up - 1, 1))
     at_stop = np.where(is_brief, np.maximum(first - last, 0), full - last)
-    model.rows(
-        name,
-        where,
-        row(starts, fleet.min_up - starts, full - first, at_stop),
-        upper=0,
-        unit_own=True,
-    )
+    for_starts = row(starts, fleet.min_up - starts, full - first, at_stop)
+    model.rows(name, where, for_starts, upper=0, unit_own=True)
 
     stops = np.clip(before, 1, np.maximum(fleet.min_up - 1, 1))
     at_start = np.where(is_brief, np.maximum(last - first, 0), full - first)

@@ -39,6 +39,7 @@ class Problem:
         self.horizon = self.instance.periods  # of one scenario
         self.periods = self.horizon * len(instances)
         self.network = whole.over(*instances) if whole else Network(*instances)
+        self.load, self.balance_penalty = self.network.load, self.network.balance_penalty
         self.combined = CombinedLimits(len(self.instance.lines))
         self._formulate(elastic)
 
@@ -88,14 +89,6 @@ class Problem:
     def parts(self) -> list["Problem"]:
         """The problem of each scenario."""
         return [self]
-
-    @property
-    def load(self) -> Floats:
-        return self.network.load
-
-    @property
-    def balance_penalty(self) -> Floats:
-        return self.network.balance_penalty
 
     def series(self, kind: str, name: str) -> Floats:
         return self.network.series(kind, name)

@@ -62,10 +62,8 @@ class Reach:
         limit = np.minimum(self._limit, fleet.span[:, periods]) * on
         up = np.minimum(limit, fleet.p_max[:, periods] * on - thermal)
         down = np.minimum(limit, thermal - fleet.p_min[:, periods] * on)
-        up, down = (
-            np.vstack([up, 0 * profiled]),
-            np.vstack([down, profiled - self._least[:, periods]]),
-        )
+        up = np.vstack([up, 0 * profiled])
+        down = np.vstack([down, profiled - self._least[:, periods]])
         return output, np.maximum(up, 0), np.maximum(down, 0)
 
     def write(self, x: Floats) -> None:

@@ -56,12 +56,8 @@ def injectors(model: Builder, instance: Instance) -> Injectors:
         (links, "target", [1 - link.loss for link in links], "dc flow"),
     ]
     parts = [
-        (
-            instance.bus_numbers(elements, end),
-            np.full(len(elements), sign),
-            model.column_blocks[name],
-        )
-        for elements, end, sign, name in kinds
+        (instance.bus_numbers(some, end), np.full(len(some), sign), model.column_blocks[name])
+        for some, end, sign, name in kinds
     ]
     return Injectors(*map(np.concatenate, zip(*parts)))
 
@@ -97,6 +93,4 @@ def overflows(model: Builder, network: Network) -> None:
     penalty = network.series("lines", "penalty")
     rated = np.isfinite(np.minimum(network.normal_limit, network.emergency_limit))
     is_soft = rated & (penalty >= 0)
-    model.columns(
-        "overflow", is_soft, cost=penalty, of=("lines",), cost_kind="overflow", slack=True
-    )
+    model.columns("overflow", is_soft, cost=penalty, of=("lines",), slack=True)

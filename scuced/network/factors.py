@@ -53,11 +53,11 @@ class Network:
         self._is_corrective = is_corrective
 
         self._susceptance = np.array([line.susceptance for line in lines], dtype=float)
-        self._intact = PowerFlow(
+        self.intact = PowerFlow(
             buses, self.source, self.target, self._susceptance, len(self.corrective) > 0
         )
-        self.island, self.references = self._intact.island, self._intact.references
-        self._pushed_by_shifts = self._intact.incidence.T @ self.shift_flow
+        self.island, self.references = self.intact.island, self.intact.references
+        self._pushed_by_shifts = self.intact.incidence.T @ self.shift_flow
         self._ptdf: dict[int, Floats] = {}
         self._sort_outages()
 
@@ -133,22 +133,14 @@ class Network:
 
     def added_flows(self, injection: Floats) -> Floats:
         """What a further injection adds to them."""
-        return self._intact.flows(injection)
+        return self.intact.flows(injection)
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """weights @ PTDF: how each weighted sum of flows responds to an injection at each bus."""
         if len(lines := np.unique(weights.indices)) < weights.shape[0]:  # fewer solves this way
             each_line = sparse.eye_array(len(self.source), format="csr")[lines]
-            return weights[:, lines] @ self._intact.shift_factors(each_line)
-        return self._intact.shift_factors(weights)
-
-    def angle_flows(self) -> sparse.csr_array:
-        """The flows that the power flow's unknowns drive: line × unknown."""
-        return self._intact.to_flows
-
-    def angle_outflows(self) -> sparse.csr_array:
-        """What those take out of each bus: bus × unknown."""
-        return self._intact.incidence.T @ self._intact.to_flows
+            return weights[:, lines] @ self.intact.shift_factors(each_line)
+        return self.intact.shift_factors(weights)
 
     def ptdf_at(self, weights: sparse.csr_array, buses: Ints) -> Floats:
         """`shift_factors` at these buses only, from each line's own."""
@@ -162,7 +154,7 @@ class Network:
             known = self._ptdf = {}
         if new := [line for line in lines.tolist() if line not in known]:
             each_line = sparse.eye_array(len(self.source), format="csr")[new]
-            known.update(zip(new, self._intact.shift_factors(each_line)))
+            known.update(zip(new, self.intact.shift_factors(each_line)))
         factors = np.array([known[line][buses] for line in lines.tolist()])
         return factors.reshape(len(lines), len(self.island[buses]))
 
@@ -198,7 +190,7 @@ class Network:
         count, size = lost.shape
         if size == 0:
             return LodfBlock(outages, lost, np.zeros((len(lines), count, 0)), np.zeros(len(lines)))
-        transfer = self._intact.transfers(lost.ravel(), np.append(lines, lost))
+        transfer = self.intact.transfers(lost.ravel(), np.append(lines, lost))
         on_lines = transfer[: len(lines)].reshape(len(lines), count, size)
         on_lost = transfer[len(lines) :].reshape(count, size, count, size)
         remaining = np.eye(size) - np.einsum("oiok->oik", on_lost)
@@ -217,16 +209,13 @@ class Network:
         factors[own, outage] = -np.eye(size)[which]  # a lost line carries nothing
         return LodfBlock(outages, lost, factors, np.abs(factors).max(axis=(1, 2)))
 
-    def _across(self, lines: Ints) -> Floats:
-        """The injections that send 1 MW from each line's source to its target: bus × line."""
-        return self._intact.incidence[lines].toarray().T
-
     def _refactorised_lodf(self, lost: Ints) -> Floats:
         """LODFs by their definition: the same transfers, on the grid that is left."""
         left = np.delete(np.arange(len(self.source)), lost)
         lines = self.source[left], self.target[left], self._susceptance[left]
         factors = np.zeros((len(self.source), len(lost)))
-        factors[left] = PowerFlow(len(self.island), *lines).flows(self._across(lost))
+        transfers = self.intact.incidence[lost].toarray().T  # 1 MW across each lost line
+        factors[left] = PowerFlow(len(self.island), *lines).flows(transfers)
         if np.abs(factors).max() > LARGEST_FACTOR:
             raise InputError("the susceptances cancel, so no power flow exists")
         return factors

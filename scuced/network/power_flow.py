@@ -38,7 +38,7 @@ class PowerFlow:
         if is_short.any():
             has_potential = first != np.arange(buses)
             to_flows += self.incidence.multiply(is_short[:, None]).multiply(has_potential)
-        self.to_flows = sparse.csr_array(to_flows)[:, self._free]
+        self.to_flows = sparse.csr_array(to_flows)[:, self._free]  # line × unknown
         self._leaving = self.incidence[:, self._free]
         try:
             self._lu = splu(

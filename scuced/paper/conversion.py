@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import MISSING, fields
 
 import numpy as np
-from scipy.sparse import coo_array, csgraph
 
 from scuced.errors import InputError, some
 from scuced.instance import Instance
 from scuced.instance.data import KINDS
 from scuced.instance.element import Element
 from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.numerics.graphs import islands
 from scuced.paper.data import Data
 
 # By kind of element: the fields that the model has, or that cannot matter without the others.
@@ -105,7 +105,7 @@ def _scenarios(instance: Instance) -> tuple[Floats, Floats]:
     normal, emergency = (
         instance.series(lines, f"{n}_limit")[:, 0] for n in ("normal", "emergency")
     )
-    if _islands(buses, ends) > 1:
+    if islands(buses, *ends).any():
         raise InputError(f"{instance.name}: the report's model has no islands: use scuced.solve")
     DF, phi_max = [_distribution_factors(buses, ends, susceptance)], [normal]
     for outage in instance.contingencies:
@@ -113,16 +113,11 @@ def _scenarios(instance: Instance) -> tuple[Floats, Floats]:
         limits = emergency.copy()
         for b in (number[name] for name in outage.lines):
             is_in[b] = False
-            is_in[b] = _islands(buses, ends[:, is_in]) > 1
+            is_in[b] = islands(buses, *ends[:, is_in]).any()
             limits[b] = 0 if is_in[b] else np.inf
         DF.append(_distribution_factors(buses, ends, susceptance * is_in))
         phi_max.append(limits)
     return np.array(DF), np.array(phi_max)
-
-
-def _islands(buses: int, ends: Ints) -> int:
-    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(buses, buses))
-    return int(csgraph.connected_components(graph, directed=False)[0])
 
 
 def _distribution_factors(buses: int, ends: Ints, susceptance: Floats) -> Floats:

@@ -149,8 +149,7 @@ def constraints_in_proof(problem: Problem, farkas_duals: Duals) -> Findings:
 def unreachable_limits(problem: Problem, limits: Limits) -> Findings:
     """Of those given, the ones that no dispatch can meet even one at a time, and by how much at
     least. Each constraint is first centred with its period's balance."""
-    limits = np.unique(limits[~problem.combined.among(limits)])
-    found: Findings = []
+    limits, found = np.unique(limits[~problem.combined.among(limits)]), []
     if not len(limits):
         return []
     program, rows = problem.program, limit_rows(problem, limits, np.ones(len(limits), dtype=bool))
