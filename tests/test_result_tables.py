@@ -126,6 +126,6 @@ def test_an_instance_is_a_study_with_one_scenario():
         solution = scuced.solve(study)
         assert list(solution.per_scenario) == list(study.scenarios) == list(study.weights.index)
         assert study.first == day and study.weights.tolist() == [1]
-        assert solution.first.cost == approx(solution.cost) == scuced.settle(study, solution).cost
+        assert solution.cost == approx(4600) == scuced.settle(study, solution).cost
         assert bool(solution.scenarios) == study.has_named_scenarios
         assert scuced.verify(study, solution)

@@ -120,11 +120,6 @@ class Scenarios(Mapping[str, Instance]):
         changed.warnings = tuple(warnings)
         return changed
 
-    def only(self, names: Sequence[str]) -> Scenarios:
-        """Some of them, with their weights scaled up."""
-        chosen = {name: self[name] for name in names}
-        return Scenarios(chosen, self.weights[list(chosen)].tolist(), self.name)
-
     def summary(self) -> str:
         peaks = [one.load.sum(axis=0).max() for one in self.values()]
         shared = self.first.summary().removeprefix(self.first.name).partition("; peak load")[0]

@@ -24,7 +24,7 @@ from scuced.run.diagnosis import TOO_LATE, diagnose, diagnose_at_once, diagnose_
 from scuced.run.tables import labels, tables
 from scuced.solution import Solution, dollars, relative_gap
 from scuced.solvers import Clock, Stopped
-from scuced.verify import verify_units_and_cost
+from scuced.verify import verify_schedule
 
 PROGRESS_SECONDS = 5.0
 GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
@@ -248,6 +248,6 @@ def ended_by_stall() -> str:
 
 
 def checked(instance: Instance, solution: Solution) -> Solution:
-    if not (check := verify_units_and_cost(instance, solution)):
+    if not (check := verify_schedule(instance, solution, with_grid=False)):
         raise SolverError(f"numerical trouble spoilt the schedule ({check.violations[0]})")
     return solution

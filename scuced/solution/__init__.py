@@ -236,11 +236,6 @@ class Solution(Summarised):
         return self.scenarios or {UNNAMED: self}
 
     @property
-    def first(self) -> Solution:
-        """That of the first scenario."""
-        return next(iter(self.per_scenario.values()))
-
-    @property
     @derived("$/MWh", "bus")
     def congestion_prices(self) -> Table:
         """The part of each price that is due to line limits."""
@@ -359,9 +354,9 @@ class Solution(Summarised):
         """The status in words, whether the schedule is secure, and against how many outages."""
         return summary.verdict(self)
 
-    def facts(self, most_causes: int = 24) -> list[Fact]:
+    def facts(self) -> list[Fact]:
         """The summary, as labelled lines."""
-        return list(summary.facts(self, most_causes))
+        return list(summary.facts(self))
 
     def replace(self, **changes: Any) -> Solution:
         return replace(self, **changes)

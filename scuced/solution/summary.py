@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from scuced.solution import Solution
 
 NEGLIGIBLE_MW = 1e-4
-MOST_LIMITS, MOST_WARNINGS = 3, 12  # in the summary
+MOST_LIMITS, MOST_WARNINGS, MOST_CAUSES = 3, 12, 24  # in the summary
 
 Fact = tuple[str, str]  # a label and a text
 
@@ -107,10 +107,10 @@ def paid_violations(solution: Solution) -> Iterator[str]:
             yield f"the constraint {name} is broken, by up to {excess:,.4g} (from period {periods})"
 
 
-def facts(solution: Solution, most_causes: int) -> Iterator[Fact]:
+def facts(solution: Solution) -> Iterator[Fact]:
     yield "Status", solution.verdict
     yield from _first_few("WARNING", solution.concessions, MOST_WARNINGS, "warnings")
-    yield from _first_few("Cause", solution.diagnosis, most_causes, "diagnosis")
+    yield from _first_few("Cause", solution.diagnosis, MOST_CAUSES, "diagnosis")
     yield from _cost_and_bound(solution)
     if solution.commitment.size:
         on = solution.commitment.sum(axis=1)

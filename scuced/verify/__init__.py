@@ -19,7 +19,7 @@ from scuced.verify.units import check_units
 
 OTHER_INPUT = "other input"  # a kind of violation
 
-__all__ = ["OTHER_INPUT", "Verification", "Violation", "verify", "verify_units_and_cost"]
+__all__ = ["OTHER_INPUT", "Verification", "Violation", "verify", "verify_schedule"]
 
 
 def verify(instance: Study, solution: Solution) -> Verification:
@@ -95,14 +95,7 @@ def _across_scenarios(study: Study, solution: Solution) -> Iterator[Violation]:
 def _verify_scenario(instance: Instance, solution: Solution) -> Verification:
     if not solution.has_schedule and (kept := solution.kept):
         return _verify_beginning(instance, kept)
-    schedule = Schedule(instance, solution)
-    if not schedule.violations:
-        check_units(schedule)
-        check_reserves(schedule)
-        with single_threaded():
-            check_grid(schedule)
-        check_cost(schedule, penalties=check_constraints(schedule))
-    return schedule.verification()
+    return verify_schedule(instance, solution, with_grid=True)
 
 
 def _verify_beginning(instance: Instance, kept: Solution) -> Verification:
@@ -114,11 +107,14 @@ def _verify_beginning(instance: Instance, kept: Solution) -> Verification:
     return Verification((Violation("incomplete", lack), *so_far.violations), so_far.concessions)
 
 
-def verify_units_and_cost(instance: Instance, solution: Solution) -> Verification:
-    """All of `verify` but the power flows, which on a large grid take seconds."""
+def verify_schedule(instance: Instance, solution: Solution, with_grid: bool) -> Verification:
+    """Of one scenario. On a large grid, the power flows of `with_grid` take seconds."""
     schedule = Schedule(instance, solution)
     if not schedule.violations:
         check_units(schedule)
         check_reserves(schedule)
+        if with_grid:
+            with single_threaded():
+                check_grid(schedule)
         check_cost(schedule, penalties=check_constraints(schedule))
     return schedule.verification()

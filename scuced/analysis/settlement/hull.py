@@ -12,7 +12,6 @@ The hull's value lies between those two at all times.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,13 +35,11 @@ PROGRESS_SECONDS = 5.0
 _ROUND_OFF = 1e-6  # $
 
 
-class Hull(NamedTuple):
-    duals: Duals
-    at_most: float  # the hull's value
+def hull_prices(search: Search, schedule: Floats, clock: Clock) -> tuple[Duals, float]:
+    """The best duals, and an upper bound on the hull's value.
 
-
-def hull_prices(search: Search, schedule: Floats, clock: Clock) -> Hull:
-    """The `schedule` is the master's first solution, so the master is always feasible."""
+    The `schedule` is the master's first solution, so the master is always feasible.
+    """
     generation = _ColumnGeneration(search, schedule, clock)
     try:
         generation.run()
@@ -50,7 +47,7 @@ def hull_prices(search: Search, schedule: Floats, clock: Clock) -> Hull:
         pass
     except SolverError as error:
         log.warning("stopped early, with the best prices so far: %s", error)
-    return Hull(generation.best.duals(), generation.at_most)
+    return generation.best.duals(), generation.at_most
 
 
 class _ColumnGeneration:
