@@ -172,7 +172,7 @@ def test_nbval_reads_every_form_of_an_output_and_says_why_it_skips_gurobi(tmp_pa
     imports = """
 import pandas as pd
 from IPython.display import Markdown
-from scuced.studies.display import keep, measured_now, on_this_machine
+from scuced.studies.display import keep, on_this_machine
 """
     saved = min(FIGURES.glob("*.md")).stem
     expected = [
@@ -182,7 +182,7 @@ from scuced.studies.display import keep, measured_now, on_this_machine
         (falsified(costs, "4850", "text/plain"), "outputs differ"),
         (sentence, "passed"),
         (falsified(sentence, "4850", "text/markdown"), "outputs differ"),
-        (cell("print(f'{measured_now(0.5):>20}')", f"{display.measured_now(123):>20}"), "passed"),
+        (cell("print(on_this_machine(5).rjust(30))", "[123 on this machine]".rjust(30)), "passed"),
         (cell("print(on_this_machine('7 cuts'))", display.on_this_machine("12 cuts")), "passed"),
         (cell("print(on_this_machine('$7'))", display.on_this_machine("$8")), "outputs differ"),
         (cell("print('0.5 s, 7 cuts')", "0.6 s, 7 cuts"), "outputs differ"),

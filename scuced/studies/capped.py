@@ -44,6 +44,7 @@ MEMORY_SHARE = 0.75  # of what is free at the start
 FINISHED = ("optimal", "infeasible")
 STOPPED = ("over time", "over memory")
 TOO_LARGE = "too large"  # for Gurobi's licence
+NOT_RUN = "not run"
 REPORT_SECONDS = 0.5
 SETTLE_SECONDS = 0.2
 _CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()  # Windows cannot

@@ -8,7 +8,7 @@ from scuced.solution import relative_gap
 from scuced.studies.benchmark.cases import LOOSE, PEERS, TIGHT
 from scuced.studies.benchmark.field import FIELD
 from scuced.studies.capped import STOPPED
-from scuced.studies.display import seconds
+from scuced.studies.display import outcome, with_and
 from scuced.studies.table import geometric_mean
 
 NAMES = {
@@ -30,23 +30,17 @@ def _gap_reached(run: pd.Series) -> float:
     return relative_gap(run["cost"], run["bound"])
 
 
-def _time(run: pd.Series) -> str:
-    if run["status"] == "over memory":
-        return f"out of memory after {run['seconds']:.0f} s"
-    return "skipped" if run["status"] == "skipped" else seconds(run)
-
-
-def _outcome(run: pd.Series) -> str:
+def _time_cost_and_gap(run: pd.Series) -> str:
     if math.isnan(run["cost"]):
         was_watched = run["status"] in STOPPED and run["contender"] not in PEERS
-        return f"{_time(run)}, no secure schedule" if was_watched else _time(run)
+        return f"{outcome(run)}, no secure schedule" if was_watched else outcome(run)
     gap = "no bound" if math.isnan(run["bound"]) else f"{_gap_reached(run):.2%}"
-    return f"{_time(run)}, ${run['cost']:,.0f}, {gap}"
+    return f"{outcome(run)}, ${run['cost']:,.0f}, {gap}"
 
 
 def readable(runs: pd.DataFrame) -> pd.DataFrame:
     """Each run as: solve time, the cost that it reached, and its proven gap."""
-    text = [_outcome(run) for _, run in runs.iterrows()]
+    text = [_time_cost_and_gap(run) for _, run in runs.iterrows()]
     table = side_by_side(runs.assign(text=text), "text").dropna(axis=1, how="all").fillna("")
     return table.rename(columns=NAMES).rename_axis("Case").reset_index()
 
@@ -68,8 +62,8 @@ def field(runs: pd.DataFrame) -> pd.DataFrame:
                 "Case": case.name,
                 "Buses": f"{tight['buses']:,.0f}",
                 "Units": f"{tight['units']:,.0f}",
-                "To 1%": _time(loose),
-                "To 0.1%": _time(tight) + reached,
+                "To 1%": outcome(loose),
+                "To 0.1%": outcome(tight) + reached,
                 "Cost ($)": f"{tight['cost']:,.0f}",
                 "Argonne: cost ($)": f"{case.argonne_cost:,.0f}" if is_known else "",
                 "Argonne: time": their_time if is_known else "",
@@ -126,9 +120,7 @@ def _against(contender: str, runs: pd.DataFrame) -> dict[str, str]:
 
 
 def _over(ratios: pd.Series) -> str:
-    *others, last = (str(math.floor(ratio)) for ratio in ratios)
-    listed = f"{', '.join(others)} and {last}" if others else last
-    return f"over {listed} times"
+    return f"over {with_and(str(math.floor(ratio)) for ratio in ratios)} times"
 
 
 def limits(runs: pd.DataFrame) -> list[str]:
@@ -152,5 +144,5 @@ def limits(runs: pd.DataFrame) -> list[str]:
         *lines,
         f"The highest memory use is {largest['peak MB'] / 1000:.1f} GB, on {largest['case']}.",
         f"The longest horizon, {longest['periods']:.0f} periods on {longest['buses']:,.0f} buses, "
-        f"takes {_time(longest)} to 1%.",
+        f"takes {outcome(longest)} to 1%.",
     ]

@@ -5,7 +5,7 @@ import inspect
 import io
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +14,7 @@ from matplotlib import pyplot
 
 from scuced.formats.output import csv_bytes, write_bytes
 from scuced.solution import Solution, relative_gap
-from scuced.studies.capped import STOPPED
+from scuced.studies.capped import NOT_RUN, STOPPED, TOO_LARGE
 from scuced.studies.record import EXPORTS, FIGURES
 
 # Environment variables. With none, as when you read a notebook, no file is touched.
@@ -85,13 +85,8 @@ def source(*objects: Callable[..., object]) -> None:
     display_markdown(f"```python\n{code}```", raw=True)
 
 
-def measured_now(seconds: float) -> str:
-    """A time that this very cell measured. notebooks/nbval.cfg masks no other form of time."""
-    return f"{seconds:.{2 if seconds < 1 else 1}f} s (this run)"
-
-
 def on_this_machine(text: object) -> str:
-    """A count that depends on the solver's path. notebooks/nbval.cfg masks this form too."""
+    """A count that depends on the solver's path. notebooks/nbval.cfg masks only this form."""
     return f"[{text} on this machine]"
 
 
@@ -109,6 +104,19 @@ def seconds(run: pd.Series) -> str:
     if run["status"] == "over memory":
         return "out of memory"
     return f"{run['seconds']:.{2 if run['seconds'] < 1 else 1}f} s"
+
+
+def outcome(run: pd.Series) -> str:
+    """The same, but it says when the memory ran out, and gives the status of a run never made."""
+    if run["status"] == "over memory":
+        return f"out of memory after {run['seconds']:.0f} s"
+    is_never_made = run["status"] in (TOO_LARGE, NOT_RUN, "skipped")
+    return str(run["status"]) if is_never_made else seconds(run)
+
+
+def with_and(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def seconds_and_gap(run: pd.Series, best: float) -> str:

@@ -9,6 +9,7 @@ from scuced import paper
 from scuced.instance import Instance
 from scuced.solution import Solution
 from scuced.studies import easiness, table, verdicts
+from scuced.studies.display import outcome
 from scuced.studies.experiment import FULL, QUICK, ROWS, limit_count, runs_of, size_of
 from scuced.studies.timings import GUROBI, HIGHS, PRINTED, REPORTS_PAIR, TimeLimits, time_row
 
@@ -43,7 +44,7 @@ def each_method(runs: pd.DataFrame) -> pd.DataFrame:
         {
             "Method": f"`{method}`",
             "Status": run["status"],
-            "Time": table.outcome(run),
+            "Time": outcome(run),
             "Cost ($)": _dollars(run["cost"]),
             "Lower bound ($)": _dollars(run["bound"]),
             "Peak memory (MB)": f"{run['peak MB']:,.0f}",
@@ -72,9 +73,9 @@ def beside_the_report(name: str) -> pd.DataFrame:
             first = stored[stored["shuffle"] == 0]
             runs = first.set_index("method")
             columns[f"Here, with {title} ({runs['run'].iloc[0]} run)"] = [
-                table.outcome(runs.loc["benders"]),
+                outcome(runs.loc["benders"]),
                 table.cut_count(runs.loc["benders"]),
-                table.outcome(runs.loc[PRINTED]),
+                outcome(runs.loc[PRINTED]),
                 _ratio(verdicts.advantages_of(first), name),
                 table.best_cost(runs),
             ]
@@ -90,7 +91,7 @@ def answer(name: str, runs: pd.DataFrame) -> str:
         text = f"Row {name} is infeasible: no schedule meets every limit."
     else:
         text = f"Row {name} has a secure schedule that costs {table.best_cost(runs)} dollars."
-    benders, direct = (table.outcome(runs.loc[method]) for method in REPORTS_PAIR)
+    benders, direct = (outcome(runs.loc[method]) for method in REPORTS_PAIR)
     text += f"\n\nIn our {runs.loc[PRINTED, 'run']} run, the times are {benders} for Benders"
     if runs.loc[PRINTED, "status"] == "over memory":
         return f"{text}, and unknown for the printed MIP, which ran {direct}."

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from scuced import paper
-from scuced.studies.capped import FINISHED, STOPPED, TOO_LARGE
-from scuced.studies.display import markdown, seconds, seconds_and_gap, times
+from scuced.studies.capped import FINISHED, NOT_RUN, STOPPED
+from scuced.studies.display import markdown, outcome, seconds_and_gap, times, with_and
 from scuced.studies.experiment import FULL, QUICK, ROWS, machine_file, refused, runs_of
 from scuced.studies.record import load_machine
 from scuced.studies.timings import (
@@ -24,7 +24,6 @@ from scuced.studies.timings import (
 )
 
 HEADINGS = {method: f"`{method}`" for method in CONTENDERS} | {PRINTED: "Printed MIP"}
-NOT_RUN = "not run"
 COMPARED = (
     ("benders", "extensive"),
     ("accelerated-benders", "benders"),
@@ -45,13 +44,6 @@ def measured(solver: str = HIGHS) -> pd.DataFrame:
     return table.assign(status=table["status"].fillna(NOT_RUN), run=table["run"].fillna(""))
 
 
-def outcome(run: pd.Series) -> str:
-    """A run's time, or why it has none."""
-    if run["status"] == "over memory":
-        return f"out of memory after {run['seconds']:.0f} s"
-    return str(run["status"]) if run["status"] in (TOO_LARGE, NOT_RUN) else seconds(run)
-
-
 def cut_count(run: pd.Series) -> str:
     return f"{run['cuts']:.0f}" if run["status"] in FINISHED else ""
 
@@ -69,10 +61,7 @@ def reported_mip(row: paper.Row) -> str:
 
 def listed(names: list[str]) -> str:
     """Rows of the table, within a sentence."""
-    if len(names) == len(ROWS):
-        return "all twelve rows"
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
+    return "all twelve rows" if len(names) == len(ROWS) else with_and(names)
 
 
 def which_runs(solver: str = HIGHS) -> str:

@@ -14,10 +14,10 @@ import pandas as pd
 import scuced
 from scuced import paper
 from scuced.studies.capped import FINISHED, STOPPED
-from scuced.studies.display import markdown, times
+from scuced.studies.display import markdown, outcome, times
 from scuced.studies.experiment import ROWS, contradictions, limit_count, runs_of
 from scuced.studies.record import load_runs
-from scuced.studies.table import by_method, geometric_mean, listed, measured, outcome, published
+from scuced.studies.table import by_method, geometric_mean, listed, measured, published
 from scuced.studies.timings import GUROBI, HIGHS, PRINTED, SIZE, SMALL
 
 HELD, FAILED, INCONCLUSIVE = "held", "did not hold", "inconclusive"

@@ -1,4 +1,4 @@
-"""The limits that hold over a day or the horizon, and what the windows have left of them."""
+"""The limits that hold over a span, which is a day or the horizon, and what is left of them."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
