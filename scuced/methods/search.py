@@ -22,7 +22,7 @@ from scuced.methods.model import LP, Model
 from scuced.methods.settings import Settings
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
-from scuced.numerics.arrays import Floats, Ints
+from scuced.numerics.arrays import Floats
 from scuced.solvers import Clock, Stopped
 from scuced.solvers.conditioning import FOR_LP
 
@@ -130,7 +130,7 @@ class Search:
     def dispatch(self, x: Floats, limits: Limits | None = None) -> None:
         """Offer the cheapest secure dispatch of the commitment in `x`, if it has one. It starts
         from those `limits`, or else from all that are known."""
-        model = self._with_commitment_of(x, limits=limits)
+        model = self.dispatch_model(x, self.gap, self.limits if limits is None else limits)
         if (secure := model.solve_secure_lp(self.clock).x) is not None:
             self.offer(model, secure)
         self.remember(model.limits)
@@ -139,27 +139,17 @@ class Search:
         """Dispatch the incumbent again, with its quadratic costs exact to round-off. The search
         needed them only to within the gap, but the prices should be exact."""
         if self.best and self.problem.fleet.quadratic.any():
-            model = self._with_commitment_of(self.best.x, gap=0.0)
+            model = self.dispatch_model(self.best.x, 0.0, self.limits)
             if (x := model.solve_secure_lp(clock).x) is not None:
                 self.offer(model, x, cutoff=self.cost + 1e-9 * abs(self.cost) + 1e-4)
 
-    def _with_commitment_of(self, x: Floats, **options: Any) -> Model:
+    def dispatch_model(self, x: Floats, gap: float, limits: Limits) -> Model:
+        """The problem with the commitment in `x` fixed, as a small LP."""
         integers = np.flatnonzero(self.problem.program.integer)
-        return self.restricted_model(integers, x[integers].round(), **options)
-
-    def restricted_model(
-        self,
-        columns: Ints,
-        values: Floats,
-        gap: float | None = None,
-        limits: Limits | None = None,
-    ) -> Model:
-        """The problem with some columns fixed, as a small model with the limits known so far."""
-        program, rows = restrict(self.problem.program, columns, values)
+        program, rows = restrict(self.problem.program, integers, x[integers].round())
         lazy = program.rows_with(lazy=True, first_stage=False)
-        gap = self.gap if gap is None else gap
         model = Model(self.problem, self.solver, program, rows, lazy, FOR_LP, gap=gap)
-        model.add_limits(self.limits if limits is None else limits, pooled=True)
+        model.add_limits(limits, pooled=True)
         return model
 
     def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:

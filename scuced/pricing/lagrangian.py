@@ -60,7 +60,6 @@ class Lagrangian:
         is_kept = program.rows_with(unit_own=True) | program.rows_named("total shed")
         self.row_numbers = np.flatnonzero(~is_kept)
         self.rows = program.rows.take(self.row_numbers)  # and then any cuts
-        self.balance_rows = self.places("balance")
         self.limits = PricedLimits(problem)
         self._profiled, self.owner = _ProfiledSubproblems(problem), self.units.owner.copy()
         self._profiled.assign_owners(self.owner, len(problem.fleet.units))

@@ -188,16 +188,14 @@ class Highs:
             try:
                 self._set(**options)
                 self._subscribe(clock, callbacks, errors)
-                if highs.run() == highspy.HighsStatus.kError and self._status() == Status.kNotset:
+                failed = highs.run() == highspy.HighsStatus.kError
+                if failed and highs.getModelStatus() == Status.kNotset:
                     self._set(threads=0)  # the first solve on a thread fixes the count: take that
                     highs.run()
-                return self._status()
+                return highs.getModelStatus()
             finally:
                 highs.clearCallbacks()
                 self._set(**usual)
-
-    def _status(self) -> Any:
-        return self._highs.getModelStatus()
 
     def _without_columns(self) -> SolverResult:
         model = self._highs.getLp()

@@ -23,9 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from scuced.formulation import Problem
 from scuced.formulation.restriction import restrict
-from scuced.formulation.two_stage import TwoStage
+from scuced.formulation.two_stage import TwoStage, problem_of
 from scuced.instance import Instance, Scenarios
 from scuced.methods.model import LP, Model
 from scuced.methods.scenarios.averaging import mean_day, that_can_be_averaged
@@ -137,11 +136,8 @@ class _AggregatedSearch(Search):
         self.whole, self.groups, scenarios = whole, groups, whole.problem.study
         days: list[Instance] = [mean_day(scenarios, group) for group in groups]
         self.weights = [whole.problem.weights[group].sum() for group in groups]
-        network = whole.problem.network
-        if len(days) == 1:
-            problem = Problem(days[0], network)
-        else:
-            problem = TwoStage(Scenarios(days, self.weights), network)
+        study = days[0] if len(days) == 1 else Scenarios(days, self.weights)
+        problem = problem_of(study, whole.problem.network)
         super().__init__(problem, whole.solver, whole.gap / 2, whole.clock, whole.jobs)
         self.settings = whole.settings
 

@@ -283,8 +283,7 @@ class RestrictedMaster:
     def add_limits(self, limits: PricedLimits, prices: Floats, box: float) -> None:
         if not len(limits.limits):
             return
-        every_column = np.arange(len(self.reference))
-        self.add_columns(np.isin(every_column, limits.penalties.col, kind="table"))
+        self.add_columns(np.bincount(limits.penalties.col, minlength=len(self.reference)) > 0)
         rows = limit_rows(self.problem, limits.limits, among=self.has_column)
         positions = self._add_to_solver(rows, limits.activity(self.reference))
         self._limits = np.append(self._limits, limits.limits)

@@ -133,7 +133,7 @@ class _ConstraintMultipliers:
 
     def __init__(self, lagrangian: Lagrangian, marginal: Floats, typical_prices: Floats) -> None:
         self._rows = rows = lagrangian.rows
-        self._balance = lagrangian.balance_rows
+        self._balance = lagrangian.places("balance")
         self._reserves, self._constraints = map(lagrangian.places, ("reserve", "constraint"))
         self._prices, self._direction = np.zeros((2, len(rows.lower)))
         self._prices[self._balance] = marginal
