@@ -5,10 +5,12 @@ From there it reaches the instance, the solution, the result file and the page.
 """
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from logging.handlers import BufferingHandler
 from typing import Any, Self, TextIO
 
 from scuced.errors import some
@@ -98,20 +100,12 @@ def silence(*names: str) -> None:
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
 @contextmanager
 def captured_warnings(library: str) -> Iterator[list[str]]:
     """What a library warns of, by its logger or by Python's warnings, for us to pass on. It prints
     nothing itself, and cannot give the root logger a handler that would repeat our lines."""
-    logger, collector, placeholder = logging.getLogger(library), _Collector(), logging.NullHandler()
+    logger, placeholder = logging.getLogger(library), logging.NullHandler()
+    collector, messages = BufferingHandler(capacity=sys.maxsize), list[str]()
     level, propagate = logger.level, logger.propagate
     logging.root.addHandler(placeholder)  # `basicConfig` leaves a root with a handler alone
     logger.addHandler(collector)
@@ -119,9 +113,10 @@ def captured_warnings(library: str) -> Iterator[list[str]]:
     logger.propagate = False
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            yield collector.messages
+            yield messages
+        messages += [one.getMessage() for one in collector.buffer if one.levelno >= logging.WARNING]
         of_the_data = (UserWarning, RuntimeWarning)  # the others are for programmers
-        collector.messages += [str(one.message) for one in caught if one.category in of_the_data]
+        messages += [str(one.message) for one in caught if one.category in of_the_data]
     finally:
         logging.root.removeHandler(placeholder)
         logger.removeHandler(collector)

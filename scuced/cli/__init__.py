@@ -35,18 +35,12 @@ def main(arguments: Sequence[str] | None = None, began: float | None = None) -> 
         print(f"error: {cause}", file=sys.stderr)
     except MemoryError:
         print("error: out of memory", file=sys.stderr)
-    except KeyboardInterrupt:
-        return _interrupted()
-    except Exception as error:  # Python would exit with 1, which means that verify found a fault
+    except (KeyboardInterrupt, Exception) as error:  # Python's status 1 would mean a violation
         if _follows_ctrl_c(error):
-            return _interrupted()
+            print("interrupted", file=sys.stderr)
+            return INTERRUPTED
         print(f"error: scuced failed unexpectedly ({one_line(error)})", file=sys.stderr)
     return BAD_INPUT
-
-
-def _interrupted() -> int:
-    print("interrupted", file=sys.stderr)
-    return INTERRUPTED
 
 
 def _follows_ctrl_c(error: BaseException | None) -> bool:

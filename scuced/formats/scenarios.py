@@ -234,7 +234,7 @@ def _weights(sheet: Sheet, columns: dict[str, int]) -> list[float | None]:
 def _without_averages(rows: list[ScenarioRow], source: str) -> list[ScenarioRow]:
     """At the end, "Average" may be a spreadsheet's row, or the scenario that changes no option."""
     last = max((number for number, row in enumerate(rows) if row.options), default=len(rows))
-    row = next((row for row in rows[last + 1 :] if _is_called_average(row)), None)
+    row = next((r for r in rows[last + 1 :] if r.name.casefold().strip(" .:") in _AVERAGE), None)
     if row is None:
         return rows
     rest = [other for other in rows if other is not row]
@@ -251,10 +251,6 @@ def _without_averages(rows: list[ScenarioRow], source: str) -> list[ScenarioRow]
         )
     log.warning("%s: %s is a row of averages, and is left out", source, row.place)
     return rest
-
-
-def _is_called_average(row: ScenarioRow) -> bool:
-    return row.name.casefold().strip(" .:") in _AVERAGE
 
 
 def _is_called_total(row: ScenarioRow) -> bool:

@@ -40,16 +40,13 @@ class UnitNames:
                 return found[0]
         raise unknown("unit or fuel" if self._fuels else "unit", title, self.names)
 
-    def is_fuel(self, name: str) -> bool:
-        return name not in self._units
-
     def fuels_first(self, titles: Iterable[str]) -> list[tuple[str, str]]:
         """Each title with its name, so that a unit's own column overrules its fuel's."""
         named: dict[str, str] = {}
         for title in titles:
             if (earlier := named.setdefault(self.find(title), title)) != title:
                 raise InputError(f'"{title}" says the same as "{earlier}"')
-        return [(named[name], name) for name in sorted(named, key=lambda n: not self.is_fuel(n))]
+        return [(named[name], name) for name in sorted(named, key=lambda n: n in self._units)]
 
 
 def with_units(instance: Instance, changed: dict[Unit, Unit]) -> Instance:

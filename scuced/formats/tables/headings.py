@@ -109,7 +109,8 @@ def stated_unit(title: str) -> str:
     units = units_in(title)
     bracket = re.search(r"[(\[](.{2,}?)[)\]]", title)
     is_other = _OTHER_UNIT.search(title) or _OTHER_BARE_UNIT.search(_without_step(title))
-    if len(units) > 1 or is_other or (not units and bracket and _is_other_unit(bracket[1])):
+    brackets_a_unit = bracket and is_measure(bracket[1].partition("/")[0])
+    if len(units) > 1 or is_other or (brackets_a_unit and not units):
         raise not_in_megawatts(title)
     return units.pop() if units else ""
 
@@ -118,10 +119,6 @@ def _without_step(title: str) -> str:
     """Of "MWh per 15 min" or "kWh/interval", which is energy in each period."""
     each = rf"(?:/|per) ?(?:{_STEP.pattern}|period|interval|step)"
     return re.sub(each, " ", _normalised(title).replace("-", " ")).strip()
-
-
-def _is_other_unit(text: str) -> bool:
-    return is_measure(text.partition("/")[0])
 
 
 def is_remark(text: str) -> bool:

@@ -109,7 +109,8 @@ def read_numbers(
         if has_comma:  # commas between the cells mean a locale with a decimal point
             log.warning("%s", fault(index, f"is read as {point[index]:g}"))
 
-    table, units = np.full((len(sheet.rows), len(columns)), np.nan), _units(sheet, columns)
+    table = np.full((len(sheet.rows), len(columns)), np.nan)
+    units = [min(units_in(sheet.header[column]), default="") for column in columns]
     values = comma if None in point or (is_open and decimal == ",") else point
     for index, ((place, _, cell), value) in enumerate(zip(cells, values)):
         table[place] = value
@@ -118,7 +119,3 @@ def read_numbers(
                 raise fault(index, "is a percentage, which this column cannot hold")
             table[place] /= 100
     return table
-
-
-def _units(sheet: Sheet, columns: list[int]) -> list[str]:
-    return [min(units_in(sheet.header[column]), default="") for column in columns]

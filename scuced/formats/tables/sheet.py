@@ -105,7 +105,7 @@ def heading(cell: str) -> tuple[str, str]:
     """A heading's words and its unit: "Load_MW" and "load (MW)" both give ("load", "mw")."""
     text = " ".join(re.sub(r"[_\-?]", " ", cell.casefold()).split())
     for words, unit in reversed(readings(text)):
-        if _is_a_ratio(unit):
+        if re.search("/| per ", unit) and is_measure(unit):  # a ratio
             return words, unit.replace(" ", "")
     if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]wh?|pu)|(%))", text):
         return match[1], (match[2] or match[3] or match[4] or "").replace(" ", "")
@@ -115,10 +115,6 @@ def heading(cell: str) -> tuple[str, str]:
 def field_of(title: str, forms: dict[str, str]) -> str | None:
     """The first field whose pattern fits the words of a heading."""
     return next((f for f, form in forms.items() if re.fullmatch(form, heading(title)[0])), None)
-
-
-def _is_a_ratio(unit: str) -> bool:
-    return bool(re.search("/| per ", unit)) and is_measure(unit)
 
 
 def loosely(name: str) -> str:

@@ -244,8 +244,9 @@ def _clocks_change(times: RowTimes, earlier: int, later: int, jump: int, step: i
     if not times.is_calendar:
         return False
     if times.is_counted and times.days[later] - times.days[earlier] == DAY:
-        return _day_can_last(times.days[earlier], DAY + step - jump)
-    return _is_clock_change(times.minutes[earlier], jump, step)
+        return DAY + jump - step in _wall_clock_jumps(times.days[earlier], DAY)  # 23 or 25 hours
+    label = times.minutes[earlier]  # the start of its period, or the end
+    return any(jump in _wall_clock_jumps(start, step) for start in (label, label - step))
 
 
 def _drop_skipped_hour(timeline: Timeline, times: RowTimes, step: int, vacant: list[bool]) -> None:
@@ -310,20 +311,9 @@ def _shift_days_of_clock_change(
                 begins[row] += error
 
 
-def _is_clock_change(minute: float, jump: int, step: int) -> bool:
-    """Whether the period after the one labelled `minute` can be labelled `jump` minutes later.
-    Files seldom name their time zone, so any will do."""
-    # A label may name the start of its period or the end.
-    return any(jump in _wall_clock_jumps(start, step) for start in (minute, minute - step))
-
-
-def _day_can_last(midnight: float, minutes: int) -> bool:
-    """Whether that day has 23 hours, or 25, somewhere."""
-    return 2 * DAY - minutes in _wall_clock_jumps(midnight, DAY)
-
-
 def _wall_clock_jumps(minute: float, span: float) -> set[float]:
-    """How far a wall clock that shows `minute` can move in `span` real minutes, in some zone."""
+    """How far a wall clock that shows `minute` can move in `span` real minutes. Files seldom
+    name their time zone, so any will do."""
     jumps = set()
     if 0 < minute < 80_000 * DAY:
         wall = EPOCH + timedelta(minutes=round(minute))
