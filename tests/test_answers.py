@@ -120,8 +120,8 @@ def test_a_false_bound_is_not_called_optimal(caplog):
 
 def test_an_insecure_point_cannot_become_the_schedule():
     def careless(search):
-        on = search.problem.columns["on"].ravel()
-        model = search.restricted_model(on, np.ones(len(on)))
+        x = np.ones(len(search.problem.program.cost))
+        model = search.dispatch_model(x, search.gap, search.limits)
         search.offer(model, model.solve_lp(search.clock).x)
 
     with pytest.raises(scuced.SolverError, match="line limits"):
