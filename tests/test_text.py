@@ -60,7 +60,7 @@ def test_valid_utf_8_is_never_misread(tmp_path_factory, text):
 
 def test_another_code_page_keeps_its_numbers(save, caplog):
     text = read_text(save("x.csv", "unit,cost\nŤrnava,10.5\n".encode("cp1250")))
-    assert text.endswith("rnava,10.5\n") and "line 2 is not UTF-8" in caplog.text
+    assert text.endswith("rnava,10.5\n") and "is not UTF-8" in caplog.text
 
 
 def test_line_ends_and_the_end_of_a_dos_file(save):
@@ -79,5 +79,5 @@ def test_a_binary_file_is_refused(save, content):
 def test_a_file_that_contradicts_its_mark_is_refused(save):
     with pytest.raises(scuced.InputError, match="is damaged"):
         read_text(save("x.csv", "unit,cost\ng1,10\n".encode("utf-16")[:-1]))
-    with pytest.raises(scuced.InputError, match="line 2: is not valid UTF-8"):
+    with pytest.raises(scuced.InputError, match="is damaged"):
         read_text(save("x.csv", "unit\n".encode("utf-8-sig") + "Zürich\n".encode("cp1252")))

@@ -1,6 +1,5 @@
 """The one place where files become bytes and bytes become text."""
 
-import codecs
 import gzip
 import io
 import json
@@ -16,6 +15,7 @@ MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 
 MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
 _CODE_PAGES = ("cp1252", "latin_1")  # the second has the five bytes that the first lacks
+_MISREAD_MARK = "ï»¿"  # of UTF-8, in a file whose other bytes are not
 
 
 def extension(path: Path) -> str:
@@ -57,19 +57,16 @@ def _check_packing(ratio: float) -> None:
 def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
     data = read_bytes(path, largest)
-    unicode = json.detect_encoding(data).removesuffix("-sig")
+    encodings = [json.detect_encoding(data).removesuffix("-sig"), *_CODE_PAGES]
     # With no sample to judge by, the first encoding that fits is taken. Judged by its letters,
     # a short file in Windows-1252 would be taken for Chinese in UTF-16.
     match = from_bytes(
-        data, chunk_size=0, cp_isolation=[unicode, *_CODE_PAGES], preemptive_behaviour=False
+        data, steps=1, chunk_size=0, cp_isolation=encodings, preemptive_behaviour=False
     )[0]
     text = str(match)
-    if "\0" in text:
+    if "\0" in text or text.startswith(_MISREAD_MARK):
         raise InputError("is not a text file, or is damaged")
     if match.encoding in _CODE_PAGES:
-        line = data.decode(unicode, "replace").partition("\ufffd")[0].count("\n") + 1
-        if data.startswith(codecs.BOM_UTF8):
-            raise InputError(f"line {line}: is not valid UTF-8, as the file's mark says it is")
         # Numbers read the same in every code page. Only a name can come out wrong.
-        log.warning("%s: line %d is not UTF-8, so the file is read as Windows-1252", path, line)
+        log.warning("%s: is not UTF-8, so it is read as Windows-1252", path)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -19,7 +19,7 @@ _NO_LIMIT = 9999.0  # the format's default for PT, and for -PB
 _SETS_POWER, _BYPASSED, _SETS_IMPEDANCE = (1, 5, 6), 2, 3  # control modes; the others set a voltage
 
 _BY_CURRENT = 2  # a control mode of a DC line: 1 is by power, and 0 is blocked
-_SETS_POWER = 2  # the type of a VSC converter
+_POWER_CONVERTER = 2  # the type of a VSC converter that sets its power
 
 Span = tuple[BusData, BusData, float, float]  # source, target, scheduled MW, rating or 0
 
@@ -231,7 +231,7 @@ def _voltage_source(line: Record, buses: Buses) -> Iterator[Span]:
     """A converter's setting is what it feeds into its own bus."""
     first, second = line.rest
     if first.whole("TYPE", 1) and second.whole("TYPE", 1):
-        fed = [end.number("DCSET") * (end.whole("TYPE") == _SETS_POWER) for end in line.rest]
+        fed = [end.number("DCSET") * (end.whole("TYPE") == _POWER_CONVERTER) for end in line.rest]
         rating = min(filter(None, (abs(end.number("SMAX")) for end in line.rest)), default=0)
         yield buses.at(first, "IBUS"), buses.at(second, "IBUS"), fed[1] - fed[0], rating
 
