@@ -101,8 +101,8 @@ def _read_group(
     """`known` holds the timelines found so far: a file's zones mostly have the same one."""
     sheet, every = group.sheet, list(range(len(columns)))
     table = read_numbers(sheet.value_columns(columns), every, shares=every)
-    empty = list(map(bool, np.isnan(table).all(axis=1)))
-    zero = list(map(bool, (table == 0).all(axis=1) & is_load))  # wind may well be zero
+    empty = (np.isnan(table).sum(axis=1) == len(columns)).tolist()
+    zero = ((np.abs(table).sum(axis=1) == 0) & is_load).tolist()  # wind may well be zero
     if all(empty) and len(empty) > 1:
         advice = f", or name another with {argument('load_column')}" if is_load else ""
         raise InputError(f'column "{sheet.header[columns[0]]}" has no numbers: fill it{advice}')
