@@ -26,7 +26,7 @@ _STEP = re.compile(r"\b(\d+) ?min(?:ute)?s?\b|\bpt(\d+)m\b")
 _OTHER_UNIT = re.compile(
     r"[(\[] *(?:[kmg]?var?|t?wh?|k?a|kv|[mg]j) *[)\]]|\b[kmg]var?\b"
     r"|\b(?:thousand|million|hundred)|[(\[][^)\]]*(?:000|\b10+ ?[kmg]w|[x×*^] ?10)"
-    r"|万|[^\W\d_a-z][kmg]w",  # Japan's 10,000 kW, also in a code page that we misread
+    r"|万|(?:[^\W\d_a-z]|[\x80-\x9f])[kmg]w",  # Japan's 10,000 kW, also in a misread code page
     re.IGNORECASE,
 )
 # The same outside brackets, in a heading that is spelt out: other units, multiples and ratios.
