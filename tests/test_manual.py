@@ -123,7 +123,7 @@ def test_the_reference_has_the_arguments_of_each_function():
     assert signatures
     for name, shown in signatures:
         owners = scuced, plots, report, paper, scuced.Solution
-        function = next(getattr(owner, name) for owner in owners if hasattr(owner, name))
+        function = next(filter(callable, (getattr(owner, name, None) for owner in owners)))
         arguments = [one for one in inspect.signature(function).parameters if one != "self"]
         listed = shown.replace("*", "").split(", ")
         assert listed == arguments[: len(listed)], name
