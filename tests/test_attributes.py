@@ -138,7 +138,8 @@ def test_stored_results_and_checkpoints_ignore_them(tmp_path):
 
 
 def test_the_digest_in_stored_checkpoints_does_not_change():
-    assert native.digest(described(every_feature())) == "DIGEST"
+    stored = "2d9bca85017dcb2625d7ef0822c9884f8553b0fda43a870054774cc4ddd46462"
+    assert native.digest(described(every_feature())) == stored
 
 
 @pytest.mark.parametrize(("base", "resistance"), [({"Base MVA": 100}, approx(2e-4)), ({}, None)])
