@@ -19,7 +19,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class ScenarioSearch(Search):
 
     def __init__(self, problem: TwoStage, *options: Any) -> None:
         super().__init__(problem, *options)
+        self.scenarios = cast(Scenarios, problem.study)
         self.dispatches: list[Search] = []  # of the best commitment, in each scenario
         self.failures = np.zeros(len(problem.parts))  # commitments that each could not dispatch
         self._limits = [self.limits] * len(problem.parts)
@@ -119,7 +120,7 @@ def _dispatch(search: Search, on: Mask) -> None:
 
 
 def with_aggregated_scenarios(search: ScenarioSearch, solve: Callable[[Search], None]) -> None:
-    groups = that_can_be_averaged(search.problem.study)
+    groups = that_can_be_averaged(search.scenarios)
     while any(len(group) > 1 for group in groups):
         aggregated = _AggregatedSearch(search, groups)
         with search.steps.within("groups"), suppress(Stopped):
@@ -133,7 +134,7 @@ class _AggregatedSearch(Search):
     """It passes its bounds and commitments on to the search of all scenarios, the `whole`."""
 
     def __init__(self, whole: ScenarioSearch, groups: list[Ints]) -> None:
-        self.whole, self.groups, scenarios = whole, groups, whole.problem.study
+        self.whole, self.groups, scenarios = whole, groups, whole.scenarios
         days: list[Instance] = [mean_day(scenarios, group) for group in groups]
         self.weights = [whole.problem.weights[group].sum() for group in groups]
         study = days[0] if len(days) == 1 else Scenarios(days, self.weights)
@@ -195,7 +196,7 @@ def _split_group(search: ScenarioSearch, group: Ints, costs: Floats) -> list[Int
     costs, is_alone = costs[group], np.zeros(len(group), dtype=bool)
     is_expensive = costs == math.inf
     if is_expensive.any():
-        net_load = search.problem.study.net_load.to_numpy()[:, group]
+        net_load = search.scenarios.net_load.to_numpy()[:, group]
         deviation = np.abs(net_load - net_load.mean(axis=1, keepdims=True)).max(axis=0)
         is_alone[np.argmax(np.where(is_expensive, deviation, -1))] = True
     else:
