@@ -110,7 +110,7 @@ def test_rounding_cuts_cut_off_the_relaxation_and_no_schedule():
         search = Search(problem := Problem(instance), gap=0)
         relaxation = RootRelaxation(search, Model(problem, "highs", precision=FOR_LP))
         with suppress(Stopped):  # as it is once the instance is proven infeasible
-            relaxation.screen()
+            relaxation.generate_constraints()
         if search.bound == math.inf:
             continue
         cuts = rounding_cuts(problem, relaxation.x, relaxation.duals.binding)
