@@ -88,8 +88,8 @@ def command(
 ) -> dict[str, Any]:
     """As a user runs it, from the folder to the page and the result file, which is verified."""
     options = {"hours": instance.periods, "window": WINDOW, "lookahead": LOOKAHEAD, "gap": gap}
-    options |= {"time-limit": time_limit, "out": "result.json", "report": "page.html"}
-    main(["solve", str(folder), *(f"--{flag}={value}" for flag, value in options.items())])
+    flags = [f"--{flag}={value}" for flag, value in (options | {"time-limit": time_limit}).items()]
+    main(["solve", str(folder), "--out=result.json", "--report=page.html", *flags])
     solution = scuced.read_solution("result.json")
     if not (verification := scuced.verify(instance, solution)):
         raise scuced.SolverError(f"{verification} {solution}")
