@@ -149,7 +149,7 @@ def test_a_search_that_stalls_ends_with_its_prices_and_its_gap(monkeypatch, capl
 
 def test_the_first_estimate_keeps_to_the_time_limit(week, monkeypatch):
     solution = scuced.solve(day := week.first_periods(12), gap=0.01)
-    answers = calls_of(monkeypatch, Lagrangian, "respond")
+    answers = calls_of(monkeypatch, Lagrangian, "evaluate")
     assert scuced.settle(day, solution, "convex-hull", time_limit=0).gap > 0
     assert len(answers) == 3  # the estimate's first, its bound, and the accounts
 

@@ -66,7 +66,7 @@ def test_a_units_programme_keeps_its_rows_in_every_scenario(seed):
     cost[sold] -= typical * np.random.default_rng(seed).uniform(-0.3, 1, sold.sum())
     cost *= lagrangian.owner == 0
     answer = lagrangian.minimise(cost, 0.0, program.lower, program.upper)
-    own = program.rows_named(*problem.unit_rows)
+    own = program.rows_with(unit_own=True)
     mip = Model(problem, "highs", replace(program, cost=cost), own)
     assert answer.bound == approx(mip.solve_mip(Clock(), 0).bound, rel=1e-6, abs=1e-5)
     if answer.bound < math.inf:
@@ -249,8 +249,8 @@ def test_settlement_is_each_scenarios_and_their_mean():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda days, _: scuced.solve(days, window=1), "scenarios and --window"),
-        (lambda days, s: scuced.settle(days, s, "convex-hull"), "scenarios and --pricing convex"),
+        (lambda days, _: scuced.solve(days, window=1), "scenarios and `window`"),
+        (lambda days, s: scuced.settle(days, s, "convex-hull"), 'scenarios and `pricing="convex'),
         (lambda days, s: scuced.redispatch(days, s, "c1"), "redispatch is of one day"),
         (lambda days, _: scuced.solve_many([days]), "a batch is of Instances"),
         (lambda days, s: scuced.worth(days["low"], s), "takes several scenarios"),
