@@ -140,5 +140,5 @@ def test_compiled_solves_agree_with_superlu(monkeypatch):
     compiled, injection = Network(grid), balanced(grid)
     assert compiled.flows(injection) == approx(usual.flows(injection), abs=1e-8)
     lines, outages, buses = np.arange(47) * 3, np.arange(BASE_CASE, 46), np.arange(118)
-    factors = (n.factors_at(n.weights(lines, outages), buses) for n in (compiled, usual))
+    factors = (n.ptdf_at(n.weights(lines, outages), buses) for n in (compiled, usual))
     assert next(factors) == approx(next(factors), abs=1e-10)
