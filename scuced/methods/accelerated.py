@@ -55,7 +55,7 @@ def _partly_on(master: BendersMaster, share: float) -> Floats:
 def _add_initial_cuts(search: Search, master: BendersMaster) -> None:
     """With every unit partly on, the price climbs the merit order as the share falls. A cut there
     tells the master what each unit would save at that price."""
-    master.model.add_rows(adequacy_rows(search.problem).widened(len(master.model.program.cost)))
+    master.model.add_rows(adequacy_rows(search.problem))
     for share in MERIT_ORDER_SHARES:
         search.record("merit order", **master.add(master.ask(_partly_on(master, share))))
 

@@ -25,11 +25,10 @@ def extensive(search: Search) -> None:
     if lack := shortage(estimated_bytes(problem)):
         other = argument("method", "screening")
         raise SolverError(f"extensive {lack}: use {other}, which finds the same optimum")
-    program = whole_program(problem)
-    model = Model(problem, search.solver, program, threads=search.jobs)
+    model = Model(problem, search.solver, whole_program(problem), threads=search.jobs)
     for limits in every_limit(problem):
         search.clock.check()
-        model.add_rows(sparse_limit_rows(problem, limits).widened(len(program.cost)))
+        model.add_rows(sparse_limit_rows(problem, limits))
     solve_directly(search, model)
 
 

@@ -49,6 +49,13 @@ class LP(ABC):
         """Make every later optimum meet every constraint. Return whether that is a change."""
         return False
 
+    def fix(self, columns: Ints, levels: Floats | float) -> None:
+        bounds = np.full(len(columns), levels, dtype=float)
+        self.set_bounds(columns, bounds, bounds)
+
+    def free(self, columns: Ints) -> None:
+        self.set_bounds(columns, self.program.lower[columns], self.program.upper[columns])
+
     def fix_only(self, statuses: dict[int, int]) -> None:
         """Fix these integer columns at these values, and free the others."""
         integers = np.flatnonzero(self.program.integer)
@@ -128,10 +135,11 @@ class Model(LP):
         return self.position[columns]
 
     def translate(self, rows: Rows) -> Rows:
-        """The rows in the solver's columns, conditioned, with the fixed columns in their bounds."""
+        """The rows in the solver's columns, conditioned, with the fixed columns in their bounds.
+        They may lack the program's last columns."""
         matrix = rows.matrix
         positions = self.include(matrix.indices)
-        constant = matrix @ self.fixed_values
+        constant = matrix @ self.fixed_values[: matrix.shape[1]]
         matrix = kept_entries(matrix, positions != ABSENT, positions, len(self.columns))
         rows = Rows(matrix, rows.lower - constant, rows.upper - constant)
         bounds = self.program.lower[self.columns], self.program.upper[self.columns]

@@ -66,7 +66,7 @@ def _dive_once(search: Search, model: LP, rounding: DiveSettings, cutoff: float)
         if depth >= rounding.partial_steps + settings.full_steps:
             # Otherwise each unit that is rounded up lets another one become fractional.
             is_on = (mw > 0) & (result.x[binaries] > 1 - _INTEGRALITY_TOLERANCE)
-            _set_bounds(model, binaries[is_on], 1, 1)
+            model.fix(binaries[is_on], 1)
         if depth < rounding.partial_steps:
             candidates = candidates[: math.ceil(rounding.share * len(candidates))]
         # Where rounding is expensive, a rise that is small beside the total so far is accepted.
@@ -96,11 +96,11 @@ def _round_with_backtracking(
     """One step of a dive."""
 
     def try_fixing(columns: Ints, status: int, cutoff: float) -> SolverResult:
-        _set_bounds(model, columns, status, status)
+        model.fix(columns, status)
         result = model.solve_secure_lp(search.clock, cutoff)
         if result.x is not None and result.objective <= cutoff:
             return result
-        _set_bounds(model, columns, 0, 1)
+        model.free(columns)
         return INFEASIBLE
 
     first = candidates[0]
@@ -135,16 +135,16 @@ def greedy_dive(search: Search, model: LP, units: Mask) -> Floats | None:
         if not remaining:
             break
         stays_on = has_fraction | (depth >= settings.full_steps)
-        _set_bounds(model, on[(status > 1 - _INTEGRALITY_TOLERANCE) & stays_on[:, None]], 1, 1)
+        model.fix(on[(status > 1 - _INTEGRALITY_TOLERANCE) & stays_on[:, None]], 1)
         score = (np.minimum(fraction, 1 - fraction) * fleet.p_max[units]).sum(axis=1) + has_fraction
         batch = max(min(remaining, min_batch), remaining // one_in)
         for unit in np.argsort(-score, kind="stable")[:batch]:
             highest = fraction[unit].max()
             if highest >= settings.round_up_threshold or depth > 2 * settings.full_steps:
                 is_high = fraction[unit] >= band * min(highest, band_ceiling)
-                _set_bounds(model, on[unit, is_high], 1, 1)
+                model.fix(on[unit, is_high], 1)
             else:
-                _set_bounds(model, on[unit, fraction[unit] > 0], 0, 0)
+                model.fix(on[unit, fraction[unit] > 0], 0)
         x = model.solve_lp(search.clock).x
         if x is not None:
             model.add_violated(x)
@@ -154,7 +154,7 @@ def greedy_dive(search: Search, model: LP, units: Mask) -> Floats | None:
 def fix_and_dispatch(search: Search, model: LP, x: Floats) -> None:
     """Fix the commitment in `x`, and offer its optimal dispatch if that beats the incumbent."""
     integers = np.flatnonzero(model.program.integer)
-    model.set_bounds(integers, x[integers].round(), x[integers].round())
+    model.fix(integers, x[integers].round())
     secure = model.solve_dispatch(search.clock, search.cost).x
     if secure is not None:
         # A solver may leave a status off its bound by its tolerance, which a large unit magnifies.
@@ -172,7 +172,7 @@ def is_fractional(values: Floats) -> Mask:
 
 
 def binary_columns(problem: Problem) -> tuple[Ints, Floats]:
-    """The units' statuses and the stores' modes as one table by period, and the MW that each one
+    """The statuses and the storage units' modes as one table by period, and the MW that each one
     switches. That is zero only where the table has no column. Each scenario has its own modes."""
     columns, upper, periods = problem.columns, problem.program.upper, problem.horizon
     modes = np.vstack([columns["charge mode"], columns["discharge mode"]]).reshape(-1, periods)
@@ -180,8 +180,3 @@ def binary_columns(problem: Problem) -> tuple[Ints, Floats]:
     outputs = upper[columns["output"]].reshape(-1, len(problem.parts), periods).max(axis=1)
     binaries, mw = np.vstack([problem.statuses, modes]), np.vstack([outputs, upper[rates]])
     return binaries, np.where(binaries >= 0, mw + 1e-6, 0)
-
-
-def _set_bounds(model: LP, columns: Ints, lower: float, upper: float) -> None:
-    ones = np.ones(len(columns))
-    model.set_bounds(columns, lower * ones, upper * ones)

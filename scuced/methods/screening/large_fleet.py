@@ -71,8 +71,7 @@ def _early_dive_from_hint(search: Search, estimate: DualEstimate) -> None:
     if search.hint:
         planned, program = search.hint.commitment, search.problem.program
         on = search.problem.columns["on"][:, : planned.shape[1]].ravel()
-        statuses = planned.ravel().clip(program.lower[on], program.upper[on])
-        lp.set_bounds(on, statuses, statuses)
+        lp.fix(on, planned.ravel().clip(program.lower[on], program.upper[on]))
     early_dive(search, lp)
 
 
@@ -95,7 +94,7 @@ def regrets(search: Search, estimate: DualEstimate) -> None:
     batch = math.ceil(settings.interior_point_threshold / max(estimate.limits_per_period, 1))
     status, is_untried = estimate.points[0][on], np.ones(len(on), dtype=bool)
     while search.best:
-        lp.set_bounds(on.ravel(), status.ravel(), status.ravel())
+        lp.fix(on.ravel(), status.ravel())
         freed = _free_by_regret(search, lp, status, is_untried, batch)
         is_untried &= ~freed
         x = dive(search, lp, settings.quick_dive, search.cost)
@@ -117,9 +116,8 @@ def _free_by_regret(
         largest = np.argsort(-regret, kind="stable")[: max(0, batch - freed.sum())]
         min_regret = search.settings.min_regret * abs(result.objective)
         units = np.sort(largest[regret[largest] > min_regret])
-        columns = on[units][widened(unrestricted.on[units] != status[units], 1)]
         added = lp.add_violated(result.x)
-        lp.set_bounds(columns, program.lower[columns], program.upper[columns])
+        lp.free(on[units][widened(unrestricted.on[units] != status[units], 1)])
         freed[units] = True
         if not added and not len(units):
             break
@@ -154,8 +152,7 @@ def _solve_weakly_coupled_periods(
 
     is_off, previous_cost = decomposition.is_off(), math.inf
     while True:
-        off = problem.columns["on"][is_off & ~problem.is_time_coupled[:, None]]
-        lp.set_bounds(off, np.zeros(len(off)), np.zeros(len(off)))
+        lp.fix(problem.columns["on"][is_off & ~problem.is_time_coupled[:, None]], 0)
         with search.steps.within("diving"):
             x = greedy_dive(search, lp, problem.is_time_coupled)
             if not problem.is_energy_only:

@@ -86,7 +86,7 @@ def _limits_after(block: "BlockLP", x: Floats | None, limits: Limits) -> Limits:
 
 class BlockPeriods(NamedTuple):
     """Statuses are integer from `first` up to `integer_end`, and relaxed from there up to `end`.
-    After that there is no network and no load, and the units and stores are paid fixed prices."""
+    After that there is no network and no load, and units and storage are paid fixed prices."""
 
     first: int
     integer_end: int
@@ -231,11 +231,11 @@ def _fix_with_backtracking(block: BlockLP, columns: Ints, statuses: Floats) -> F
         count //= 2
     attempts.append((columns[:1], 1 - statuses[:1]))
     for fixed, values in attempts:
-        block.set_bounds(fixed, values, values)
+        block.fix(fixed, values)
         x = block.solve_lp(block.search.clock).x
         if x is not None:
             return x
-        block.set_bounds(fixed, block.program.lower[fixed], block.program.upper[fixed])
+        block.free(fixed)
     return None
 
 
@@ -251,7 +251,7 @@ def _solve_by_mip(block: BlockLP) -> Floats | None:
         if result.x is None:
             nodes *= 10
             continue
-        block.set_bounds(integers, result.x[integers].round(), result.x[integers].round())
+        block.fix(integers, result.x[integers].round())
         x = block.solve_secure_lp(clock).x
         if x is not None:
             return x
