@@ -1,6 +1,6 @@
-"""Files of earlier releases still open, and the names that the manual shows still work.
+"""Files of earlier releases still open, and the names in the manual and the notebooks still work.
 
-Add to these lists, and never remove from them. Names that the manual does not show are not listed.
+Add to these lists, and never remove from them. Other names are not listed, and may change.
 """
 
 import importlib
@@ -17,6 +17,7 @@ from scuced.cli import build_parser
 from scuced.report import write_report
 
 FIXTURES = Path(__file__).parent / "fixtures"
+IMPORTS = sorted(FIXTURES.glob("notebook-imports-*.txt"))
 INPUT = (
     "--profile --units --contingencies --segments --load-column --curtail --availability "
     "--maintenance --fuel-prices --start --hours --generator-outages --corrective"
@@ -46,6 +47,13 @@ def test_a_checkpoint_of_release_0_1_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "checkpoint-1", tmp_path / "windows")
     resumed = scuced.solve(day, gap=0, window=2, checkpoint=folder, time_limit=0)
     assert resumed.cost == pytest.approx(8550) and scuced.verify(day, resumed)
+
+
+@pytest.mark.parametrize("line", "".join(map(Path.read_text, IMPORTS)).splitlines())
+def test_an_import_line_of_the_released_notebooks(line):
+    defined = {}
+    exec(line, defined)
+    assert set(line.split("import ")[1].split(", ")) <= set(defined)
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,13 @@ def test_the_commands_in_the_reference_are_valid():
                     build_parser().parse_args(arguments)
 
 
+def test_the_instance_file_in_the_reference_has_the_stated_cost(tmp_path):
+    page = read(MANUAL / "reference" / "instances.md")
+    (document,) = [block for _, language, block in BLOCK.findall(page) if language == "json"]
+    (path := tmp_path / "small.json").write_text(document, encoding="utf-8")
+    assert rf"costs \${scuced.solve(scuced.read(path)).cost:,.0f}." in page
+
+
 def test_the_index_links_to_every_page():
     index = read(MANUAL / "README.md")
     links = [f"]({page.relative_to(MANUAL).as_posix()})" for page in GUIDES + REFERENCE]

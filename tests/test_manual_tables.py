@@ -4,6 +4,7 @@ After a change to a declaration, run this file as a program. It writes the table
 """
 
 import inspect
+import math
 import re
 from pathlib import Path
 
@@ -12,11 +13,13 @@ import pytest
 import scuced
 from scuced.formats.documents.native import SECTIONS
 from scuced.instance.data import KINDS
-from scuced.instance.reference import attribute_rows
-from scuced.solution.tables import Average, Join, reference_rows
+from scuced.instance.element import HARD, REQUIRED
+from scuced.solution.tables import Average, Join, declarations
 
 REFERENCE = Path(__file__).parents[1] / "notebooks" / "manual" / "reference"
 PAGES = REFERENCE / "attributes.md", REFERENCE / "result-tables.md"
+# In Python, these defaults are taken from another attribute.
+DEPENDENT_DEFAULTS = {"emergency_limit": "its normal limit", "min_final_level": "its initial level"}
 
 
 def escaped(cell):
@@ -34,22 +37,69 @@ def markdown(rows):
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def in_words(default):
+    if default is REQUIRED:
+        return "required"
+    if default in (None, ()):
+        return "none"
+    if default is HARD:
+        return f"{HARD:g} (hard)"
+    if isinstance(default, tuple):
+        return ", ".join(map(in_words, default))
+    if isinstance(default, float):
+        return "no limit" if math.isinf(default) else f"{default:g}"
+    return str(default).lower()
+
+
+def defaults(attribute):
+    in_python = DEPENDENT_DEFAULTS.get(attribute.name) or in_words(attribute.default)
+    in_file = in_words(attribute.file_default)
+    return in_python if in_python == in_file else f"{in_python}; in a file, {in_file}"
+
+
+def heading_of(attribute):
+    if not attribute.headings:
+        return ""
+    unit = f" ({attribute.hourly_unit})" if attribute.unit else ""
+    return f"`{attribute.headings[0]}{unit}`"
+
+
+def in_scenarios(attribute):
+    if attribute.shared_part:
+        return f"yes, but {attribute.why_shared}"
+    return "yes" if attribute.may_differ or not attribute.compare else "no"
+
+
+def attribute_rows(kind):
+    """For "units", "lines", ...: a row for each attribute."""
+    has_a_table = kind in ("units", "profiled")
+    return [
+        {
+            "Attribute": f"`{name}`",
+            "Meaning": attribute.doc,
+            "Key in the file": f'`"{attribute.key}"`',
+            "Heading": heading_of(attribute) if has_a_table else "",
+            "Unit": attribute.unit,
+            "Default": defaults(attribute),
+            "By period": "yes" if attribute.type.per_period else "no",
+            "Scenarios may differ": in_scenarios(attribute),
+        }
+        for name, attribute in KINDS[kind].attributes().items()
+    ]
+
+
 def attributes():
     sections = []
     for kind, element in KINDS.items():
         fields = inspect.signature(element).parameters.values()
         required = ", ".join(field.name for field in fields if field.default is field.empty)
-        rows = [
-            {"Attribute": row["Attribute"], "Meaning": row["Meaning"]} | row
-            for row in attribute_rows(kind)
-        ]
         section = SECTIONS[kind]
         of_type = f', with `"Type": "{section.type_name}"`' if section.type_name else ""
         sections.append(
             f"## {element.__name__}\n\n"
             f"`{element.__name__}({required}, ...)` is an element of `instance.{kind}`.\n"
             f'In a file, it is in the section `"{section.title}"`{of_type}.\n\n'
-            f"{markdown(rows)}"
+            f"{markdown(attribute_rows(kind))}"
         )
     return "\n".join(sections)
 
@@ -58,30 +108,28 @@ def result_tables(owner):
     return markdown(
         [
             {
-                "Table": f"`{row['table']}`",
-                "Meaning": row["meaning"],
-                "A row for each": row["rows"],
-                "Columns": row["columns"],
-                "Unit": row["unit"],
-                "Key in the file": re.sub(r'".*?"', r"`\g<0>`", row["key in the result file"]),
+                "Table": f"`{table.name}`",
+                "Meaning": table.description,
+                "A row for each": table.rows,
+                "Columns": table.columns,
+                "Unit": table.unit,
+                "Key in the file": ", ".join(f'`"{key}"`' for key in table.file_keys),
             }
-            for row in reference_rows(owner)
+            for table in declarations(owner).values()
         ]
     )
 
 
 def exceptions():
-    usual = Join.END_TO_END.value, Average.MEAN.value
     return markdown(
         [
             {
-                "Table": f"`{row['table']}`",
-                "With windows": row["over windows"],
-                "With scenarios": row["over scenarios"],
+                "Table": f"`{table.name}`",
+                "With windows": table.join.value,
+                "With scenarios": table.average.value,
             }
-            for row in reference_rows(scuced.Solution)
-            if row["key in the result file"]
-            and (row["over windows"], row["over scenarios"]) != usual
+            for table in declarations(scuced.Solution).values()
+            if table.file_keys and (table.join, table.average) != (Join.END_TO_END, Average.MEAN)
         ]
     )
 
