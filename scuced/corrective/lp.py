@@ -64,6 +64,7 @@ class OutageLP:
             self._shed = self._shed[largest_first[:FEW_LOADS]]
         self._bus = np.concatenate([outages.bus[self._up], outages.bus[self._down], self._shed])
         self._sign = np.repeat([1.0, -1.0, 1.0], [len(self._up), len(self._down), len(self._shed)])
+        self._is_shed = np.arange(len(self._bus)) >= len(self._up) + len(self._down)
         upper = np.concatenate(
             [state.up[self._up], state.down[self._down], state.sheddable[self._shed]]
         )
@@ -98,8 +99,8 @@ class OutageLP:
         entries = self._sign * (self.outages.network.island[self._bus] == self._islands[:, None])
         shortage = -(self.outages.members @ self._forced)[self._islands]
         self._add_rows(np.vstack([entries, -entries]), np.append(shortage, -shortage))
-        is_shed = np.arange(len(self._bus)) >= len(self._bus) - len(self._shed)
-        self._add_rows(1.0 * is_shed[None], self.state.shortfall[[self.outage]].clip(min=0), False)
+        max_shed = self.state.shortfall[[self.outage]].clip(min=0)
+        self._add_rows(1.0 * self._is_shed[None], max_shed, is_relaxed=False)
 
     def _add_overloaded(self, flows: Floats, violation: float) -> bool:
         excess = np.abs(flows) - self._ratings - violation
@@ -140,8 +141,7 @@ class OutageLP:
         """Of those with the least violation, the one that sheds and then moves least."""
         violation, count = self.solve().violation, len(self._bus)
         self._highs.changeColBounds(0, 0, violation + 1e-9)
-        is_shed = np.arange(count) >= count - len(self._shed)
-        self._highs.changeColsCost(count, 1 + np.arange(count), np.where(is_shed, 1e3, 1.0))
+        self._highs.changeColsCost(count, 1 + np.arange(count), np.where(self._is_shed, 1e3, 1.0))
         return self.solve()
 
     def certificate(self) -> FarkasCertificate:

@@ -14,7 +14,7 @@ from scuced.formulation.two_stage import problem_of
 from scuced.methods.model import Model
 from scuced.methods.partition import MASTER
 from scuced.methods.search import Search
-from scuced.methods.subproblem import BendersCut, BendersSubproblems, subproblems_of
+from scuced.methods.subproblem import BendersCut, BendersSubproblems
 from scuced.network import LIMIT, make_limits
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats
@@ -29,7 +29,7 @@ class BendersMaster:
         """With `whole`, subproblems add whole scenarios. With `share`, they share their limits."""
         self.search, self.share, self._threads = search, share, threads
         problem = search.problem
-        self.subproblems = subproblems_of(problem, search.solver, whole, search.gap)
+        self.subproblems = BendersSubproblems(problem, search.solver, whole, search.gap)
         partition = self.subproblems.partition
         self.money_unit = partition.money_unit
         self.links = [partition.links(period) for period in range(problem.periods)]
@@ -109,7 +109,7 @@ def open_master(search: Search, whole: bool, share: bool = False) -> Iterator[Be
 
 
 def _remote_subproblems(study: Any, solver: str, whole: bool, gap: float) -> object:
-    return subproblems_of(problem_of(study), solver, whole, gap)
+    return BendersSubproblems(problem_of(study), solver, whole, gap)
 
 
 def _remote_cut(

@@ -18,6 +18,7 @@ class Partition:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+        self._of_scenarios = [Partition(part) for part in problem.parts if part is not problem]
         program = problem.program
         entries = program.rows.matrix.tocoo()
         row, column, height = entries.row, entries.col, entries.shape[0]
@@ -39,12 +40,22 @@ class Partition:
             self._linked |= program.columns_named("on", "segment")
         self._linked &= self.in_master & (program.lower < program.upper)
 
+    @property
+    def parts(self) -> list["Partition"]:
+        """The partition of each scenario's own problem."""
+        return self._of_scenarios or [self]
+
     def links(self, period: int) -> Ints:
-        return np.flatnonzero(self._linked & (self.problem.program.period == period))
+        """The master's columns that the period's subproblem sees."""
+        scenario, own_period = divmod(period, self.problem.horizon)
+        part = self.parts[scenario]
+        is_link = part._linked & (part.problem.program.period == own_period)
+        return self.problem.places[scenario][is_link]
 
     def master_program(self) -> Program:
         """The master's columns, then one for each period's dispatch cost: the report's μ."""
-        program, floor, unit = self.problem.program, self.least_costs(), self.money_unit
+        program, unit = self.problem.program, self.money_unit
+        floor = np.hstack([part.least_costs() for part in self.parts]) * self.problem.period_weights
         master, periods = replace(program, cost=program.cost * self.in_master), len(floor)
         return master.with_columns(np.full(periods, unit), floor / unit, np.inf, np.arange(periods))
 
@@ -60,6 +71,7 @@ class Partition:
         at_full_output = self.problem.fleet.gross_cost()
         return float(2 ** np.ceil(np.log2(max(1, at_full_output.max() / LARGEST_MU))))
 
+    @cached_property
     def subproblem_program(self) -> Program:
         """The program without the master's costs, and without the bounds that Eq. (3) and (6)
         imply: a dual value on such a bound, and not on its row, would be missing from the cut."""

@@ -100,6 +100,10 @@ class Search:
         round_off = 1e-4 + 1e-9 * abs(self.cost)
         return self.cost - self.bound <= max(self.gap * abs(self.cost), round_off)
 
+    def with_aggregated_scenarios(self, solve: Callable[["Search"], None]) -> None:
+        """One scenario has nothing to aggregate. For several, see `ScenarioSearch`."""
+        solve(self)
+
     def has_improved_on(self, earlier_cost: float) -> bool:
         """Whether the saving since then is a large enough share of the gap that is still open."""
         open_gap = max(0.0, self.target_bound - self.bound)  # if negative, a loop would never end
@@ -140,8 +144,9 @@ class Search:
         needed them only to within the gap, but the prices should be exact."""
         if self.best and self.problem.fleet.quadratic.any():
             model = self.dispatch_model(self.best.x, 0.0, self.limits)
-            if (x := model.solve_secure_lp(clock).x) is not None:
-                self.offer(model, x, cutoff=self.cost + 1e-9 * abs(self.cost) + 1e-4)
+            x, cutoff = model.solve_secure_lp(clock).x, self.cost + 1e-9 * abs(self.cost) + 1e-4
+            if x is not None and (polished := self.checked(model, x, cutoff)):
+                self.keep(polished, cutoff)
 
     def dispatch_model(self, x: Floats, gap: float, limits: Limits) -> Model:
         """The problem with the commitment in `x` fixed, as a small LP."""
@@ -152,10 +157,10 @@ class Search:
         model.add_limits(limits, pooled=True)
         return model
 
-    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
-        if incumbent := self.checked(model, x, cutoff or self.cost):
-            self.keep(incumbent, cutoff)
+        if incumbent := self.checked(model, x, self.cost):
+            self.keep(incumbent)
 
     def checked(self, model: LP, x: Floats, cutoff: float) -> Incumbent | None:
         """With its true cost and its duals, if it costs less than `cutoff`. It must be secure."""

@@ -1,6 +1,6 @@
-"""A store's modes are binary variables only where a schedule needs them.
+"""A storage unit's modes are binary variables only where a schedule needs them.
 
-    solve a relaxation in which each store may charge and discharge at once, which gives a bound
+    solve a relaxation in which each one may charge and discharge at once, which gives a bound
     if a schedule does both somewhere, dispatch it again with one mode in each period
     if that costs too much more, stop, add the modes of those periods, and repeat
 
@@ -75,7 +75,7 @@ class _WithoutModes(Search):
     def record(self, step: str | None = None, **counts: float) -> None:
         self._whole.record(step, **counts)
 
-    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats) -> None:
         if (incumbent := self.checked(model, x, self.cost)) is None:
             return
         columns, whole, x = self.problem.columns, self._whole, incumbent.x.copy()

@@ -42,38 +42,47 @@ class BendersSubproblems:
 
     With `whole`, a violated limit brings in all of its scenario, as in the report, and each
     corrective outage that needs a redispatch gets an LP.
+
+    In a two-stage problem, each scenario has its own subproblems, and its weight scales their cuts.
+    That is the multi-cut L-shaped method (Van Slyke and Wets 1969; Birge and Louveaux 1988).
     """
 
-    def __init__(self, problem: Problem, solver: str, whole: bool, gap: float = 0.0) -> None:
-        self.problem, self.solver, self.whole, self.gap = problem, solver, whole, gap
-        self.partition = Partition(problem)
-        self.program = self.partition.subproblem_program()
+    def __init__(self, problem: Problem, solver: str, whole: bool, gap: float) -> None:
+        self.problem, self.partition = problem, Partition(problem)
+        self._options = solver, whole, gap
         self._by_period: dict[int, BendersSubproblem] = {}
 
     def cut(self, period: int, point: Floats, known: Limits, clock: Clock) -> BendersCut:
+        scenario, own_period = divmod(period, self.problem.horizon)
+        part, known = self.partition.parts[scenario], known.copy()
         if period not in self._by_period:
-            self._by_period[period] = BendersSubproblem(self, period)
-        return self._by_period[period].cut(point, known, clock)
+            self._by_period[period] = BendersSubproblem(part, own_period, *self._options)
+        known["period"] = own_period
+        _, feasible, value, slope, _, found = self._by_period[period].cut(point, known, clock)
+        if part is not self.partition:  # each scenario numbers its combined limits for itself
+            found = found[~part.problem.combined.among(found)]
+        found["period"] = period
+        weight = self.problem.weights[scenario] if feasible else 1.0
+        return BendersCut(period, feasible, weight * value, weight * slope, point, found)
 
 
 class BendersSubproblem:
     """Stays alive between iterations, so that each solve starts from the last basis."""
 
-    def __init__(self, shared: BendersSubproblems, period: int) -> None:
+    def __init__(self, partition: Partition, period: int, solver: str, whole: bool, gap: float):
         # No reference leads back to an owner, so the solvers are freed as soon as the method ends.
-        self.problem, self.solver, self.program = shared.problem, shared.solver, shared.program
-        self.period, self.whole, self.gap = period, shared.whole, shared.gap
-        self.links = shared.partition.links(period)
-        self._tolerance = FEASIBILITY_TOLERANCE * max(
-            1e4, self.problem.fleet.p_max[:, period].sum()
-        )
+        self.problem, self.program = partition.problem, partition.subproblem_program
+        self.period, self.solver, self.whole, self.gap = period, solver, whole, gap
+        self.links = partition.links(period)
+        capacity = self.problem.fleet.p_max[:, period].sum()
+        self._tolerance = FEASIBILITY_TOLERANCE * max(1e4, capacity)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
         self._scenarios: set[int] = set()  # that `limits` has whole
         self._singles: set[object] = set()
-        self._rows = shared.partition.row_owner == period
+        self._rows = partition.row_owner == period
         # Only an infeasible dispatch costs this much, so the dual simplex may give up there.
-        cutoff = 1 + 2 * shared.partition.highest_cost(period)
+        cutoff = 1 + 2 * partition.highest_cost(period)
         self._dispatch = _PeriodLP(self._model(self.program, self._rows), self.links, cutoff)
 
     def _model(self, program: Program, rows: Mask | None = None) -> Model:
@@ -84,11 +93,28 @@ class BendersSubproblem:
 
     @cached_property
     def _phase_one(self) -> "_PeriodLP":
-        return _PeriodLP(self._model(_phase_one_program(self.program, self._rows)), self.links)
+        """The LP whose duals give a feasibility cut. HiGHS's dual rays can give one of all zeros.
+
+        It minimises one slack variable that relaxes every constraint. That minimum is convex in the
+        master's point, and zero exactly where a dispatch exists. So its tangent is a valid cut.
+        """
+        # A unit's own constraints are relaxed far less, so a cut is about the balance or a line.
+        weight = np.where(self.program.rows_with(priced=True), 1.0, 1e-3)[self._rows]
+        without_costs = replace(self.program, cost=np.zeros_like(self.program.cost))
+        return self._with_slack(without_costs, cost=1.0, upper=np.inf, weight=weight)
 
     @cached_property
     def _relaxed(self) -> "_PeriodLP":
-        return _PeriodLP(self._model(_relaxed_program(self.program, self._rows)), self.links)
+        return self._with_slack(self.program, cost=0.0, upper=1.0)
+
+    def _with_slack(
+        self, program: Program, cost: float, upper: float, weight: Floats | float = 1.0
+    ) -> "_PeriodLP":
+        """With one more variable, which relaxes each of the period's constraints."""
+        rows = program.rows.take(self._rows)
+        wider = replace(program, rows=rows).with_columns(np.array([cost]), 0.0, upper)
+        relaxed = replace(wider, rows=_with_common_slack(rows, weight))
+        return _PeriodLP(self._model(relaxed), self.links)
 
     def cut(self, point: Floats, known: Limits, clock: Clock) -> BendersCut:
         """Lines 7 to 23 of Algorithm 1."""
@@ -164,7 +190,7 @@ class _PeriodLP:
         self, point: Floats, limits: Limits, excess_at: Callable[[Floats], Floats], clock: Clock
     ) -> SolverResult:
         model = self.model
-        model.set_bounds(self.links, point, point)
+        model.fix(self.links, point)
         while (result := model.solver.solve_lp(clock, self._cutoff)).x is not None:
             x = model.expand(result.x)
             excess = excess_at(x) - (x[-1] if self._has_slack else 0)
@@ -182,31 +208,11 @@ class _PeriodLP:
 
     def fix_slack(self, violation: float) -> None:
         """Fix the amount by which every constraint is relaxed."""
-        amount = np.array([violation])
-        self.model.set_bounds(np.array([len(self.model.program.cost) - 1]), amount, amount)
+        self.model.fix(np.array([len(self.model.program.cost) - 1]), violation)
 
     def slope(self) -> Floats:
         """The optimum's subgradient in the master's point: the linking columns' reduced costs."""
         return self.model.solver.column_duals()[self.model.position[self.links]]
-
-
-def _phase_one_program(program: Program, rows: Mask) -> Program:
-    # A unit's own constraints are relaxed far less, so that a cut is about the balance or a line.
-    """The LP whose duals give a feasibility cut, since HiGHS's dual rays can give one of all zeros.
-
-    It minimises one slack variable that relaxes every constraint. That minimum is convex in the
-    master's point, and zero exactly where a dispatch exists. So its tangent is a feasibility cut.
-    """
-    weight = np.where(program.rows_with(priced=True), 1.0, 1e-3)[rows]
-    without_costs = replace(program, cost=np.zeros_like(program.cost), rows=program.rows.take(rows))
-    with_slack = without_costs.with_columns(cost=np.ones(1), lower=0.0, upper=np.inf)
-    return replace(with_slack, rows=_with_common_slack(without_costs.rows, weight))
-
-
-def _relaxed_program(program: Program, rows: Mask) -> Program:
-    """At the program's own costs, with every constraint relaxed by one slack variable."""
-    with_slack = program.with_columns(cost=np.zeros(1), lower=0.0, upper=1.0)
-    return replace(with_slack, rows=_with_common_slack(program.rows.take(rows)))
 
 
 def _with_common_slack(rows: Rows, weight: Floats | float = 1.0) -> Rows:
@@ -216,49 +222,3 @@ def _with_common_slack(rows: Rows, weight: Floats | float = 1.0) -> Rows:
     blocks = [rows.matrix[which].multiply(sign[:, None]), sparse.csr_array(-weight)]
     upper = np.where(side, -rows.lower[which], rows.upper[which])
     return Rows(sparse.hstack(blocks, format="csr"), np.full(len(upper), -np.inf), upper)
-
-
-class ScenarioSubproblems:
-    """Algorithm 1 with a subproblem, and a μ, for each scenario and period. Weights scale the cuts.
-
-    That is the multi-cut L-shaped method (Van Slyke and Wets 1969; Birge and Louveaux 1988).
-    """
-
-    def __init__(self, problem: Problem, solver: str, whole: bool, gap: float) -> None:
-        self.problem = problem
-        self._parts = [BendersSubproblems(part, solver, whole, gap) for part in problem.parts]
-        self.partition = _ScenarioPartition(problem, [part.partition for part in self._parts])
-
-    def cut(self, period: int, point: Floats, known: Limits, clock: Clock) -> BendersCut:
-        scenario, own_period = divmod(period, self.problem.horizon)
-        part, known = self._parts[scenario], known.copy()
-        known["period"] = own_period
-        cut = part.cut(own_period, point, known, clock)
-        found = cut.found[~part.problem.combined.among(cut.found)]  # it numbers those for itself
-        found["period"] = period
-        weight = self.problem.weights[scenario] if cut.feasible else 1.0
-        return BendersCut(
-            period, cut.feasible, weight * cut.value, weight * cut.slope, point, found
-        )
-
-
-class _ScenarioPartition(Partition):
-    def __init__(self, problem: Problem, parts: list[Partition]) -> None:
-        super().__init__(problem)
-        self._parts = parts
-
-    def links(self, period: int) -> Ints:
-        scenario, own_period = divmod(period, self.problem.horizon)
-        return self.problem.places[scenario][self._parts[scenario].links(own_period)]
-
-    def least_costs(self) -> Floats:
-        least = [part.least_costs() for part in self._parts]
-        return np.hstack(least) * self.problem.period_weights
-
-
-def subproblems_of(
-    problem: Problem, solver: str, whole: bool, gap: float
-) -> BendersSubproblems | ScenarioSubproblems:
-    if len(problem.parts) > 1:
-        return ScenarioSubproblems(problem, solver, whole, gap)
-    return BendersSubproblems(problem, solver, whole, gap)

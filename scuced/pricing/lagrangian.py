@@ -83,10 +83,8 @@ class Lagrangian:
 
     def with_cuts(self, cuts: Rows) -> "Lagrangian":
         """A copy that dualises these rows too, after its own."""
-        more, rows = copy.copy(self), self.rows
-        matrix = sparse.vstack([rows.matrix, cuts.matrix], format="csr")
-        lower, upper = np.append(rows.lower, cuts.lower), np.append(rows.upper, cuts.upper)
-        more.rows = Rows(matrix, lower, upper)
+        more = copy.copy(self)
+        more.rows = Rows.stacked(self.rows, cuts)
         return more
 
     def evaluate(self, prices: Prices, lower: Floats, upper: Floats) -> LagrangianSolution:

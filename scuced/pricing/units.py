@@ -18,7 +18,7 @@ NO_UNIT = -1
 
 
 class UnitCosts(NamedTuple):
-    """The reduced costs, as the dynamic programme takes them, unit × period."""
+    """The reduced costs, as the dynamic program takes them, unit × period."""
 
     on_cost: Floats  # at its minimum output, beyond the cost of being off
     slopes: Floats  # piece × unit × period
@@ -59,7 +59,11 @@ class UnitSubproblems:
             self._start_costs = start_cost(self.fleet, hours_off)[:, None]
         # The highest of any period. The difference is in each period's `extra_start_cost`.
         self._coldest_start = self.fleet.coldest_start().max(axis=1, keepdims=True)
-        self._services = _ancillary_services(problem)
+        self._spinning = _reserves(problem, SPINNING)  # on the headroom, which the ramp limits too
+        self._non_spinning = _reserves(problem, NON_SPINNING)  # on `_offline_mw`, while off
+        up, down = (_redispatch_range(problem, block) for block in ("reach up", "reach down"))
+        # The services on the range above the output, and on the range below it.
+        self._above, self._below = _offered(up), _offered(down, _reserves(problem, DOWNWARD))
         self._offline_mw = _by_scenario(problem, lambda p: p.fleet.column("non_spinning_capacity"))
         self._split_segments()
         self._capacity = 32
@@ -70,8 +74,8 @@ class UnitSubproblems:
     def _split_segments(self) -> None:
         """Split the cost segments wherever a tier of some service ends."""
         fleet, self._widths, self._segments = self.fleet, self.fleet.width, self.columns["segment"]
-        splits = [fleet.span - service.tops for service in self._services.above]
-        splits += [service.tops for service in self._services.below]
+        splits = [fleet.span - service.tops for service in self._above]
+        splits += [service.tops for service in self._below]
         if splits:
             ends = fleet.points - fleet.p_min
             self._points = np.sort(np.concatenate([ends, *splits]).clip(0, fleet.span), axis=0)
@@ -82,13 +86,13 @@ class UnitSubproblems:
 
     def costs(self, cost: Floats) -> UnitCosts:
         """From a cost for each column."""
-        columns, per_mw, services = self.columns, cost[self.columns["output"]], self._services
-        off_cost = -services.non_spinning.revenue(cost, self._offline_mw)
+        columns, per_mw = self.columns, cost[self.columns["output"]]
+        off_cost = -self._non_spinning.revenue(cost, self._offline_mw)
         on_cost = cost[columns["on"]] * self._counts_status + per_mw * self.fleet.p_min - off_cost
         slopes = cost[self._segments] + per_mw
-        if services.above or services.below:
-            above = sum(s.revenue(cost, self.fleet.span - self._points) for s in services.above)
-            below = sum(s.revenue(cost, self._points) for s in services.below)
+        if self._above or self._below:
+            above = sum(s.revenue(cost, self.fleet.span - self._points) for s in self._above)
+            below = sum(s.revenue(cost, self._points) for s in self._below)
             revenue = np.asarray(above + below)
             on_cost -= revenue[0]
             slopes -= np.diff(revenue, axis=0) / np.where(self._widths > 0, self._widths, 1)
@@ -119,8 +123,7 @@ class UnitSubproblems:
         return mw.T, np.vstack([costs.on_cost[:, period], width * slope]).cumsum(axis=0).T
 
     def _tiers(self, cost: Floats) -> Floats:
-        spinning = self._services.spinning
-        count = len(spinning.tops)
+        spinning, count = self._spinning, len(self._spinning.tops)
         is_open = count > 0 and np.isinf(spinning.tops[-1]).all()  # or the rest earns nothing
         tiers = np.zeros((*self.fleet.span.shape, count if is_open else count + 1, 2))
         tiers[..., -1, TOP] = np.inf
@@ -151,14 +154,14 @@ class UnitSubproblems:
 
     def write_dispatch(self, schedules: UnitSchedules, cost: Floats, x: Floats) -> None:
         """Write the statuses, outputs and services into a point of the program that has none."""
-        on, above_minimum, services = schedules.on, schedules.above_minimum, self._services
+        on, above_minimum = schedules.on, schedules.above_minimum
         x[self.columns["on"]] = on
         x[self.columns["output"]] = self.fleet.p_min * on + above_minimum
-        services.spinning.write(cost, schedules.reserve, x)
-        services.non_spinning.write(cost, self._offline_mw * ~on, x)
-        for service in services.above:
+        self._spinning.write(cost, schedules.reserve, x)
+        self._non_spinning.write(cost, self._offline_mw * ~on, x)
+        for service in self._above:
             service.write(cost, self.fleet.span * on - above_minimum, x)
-        for service in services.below:
+        for service in self._below:
             service.write(cost, above_minimum, x)
 
     def write_details(self, schedules: UnitSchedules, x: Floats) -> None:
@@ -273,35 +276,24 @@ class AncillaryService:
             x[column[best >= 0]] += amount[best >= 0]
 
 
-class AncillaryServices(NamedTuple):
-    spinning: AncillaryService  # on the headroom, which the ramp limits too
-    above: list[AncillaryService]  # on the range above the output
-    below: list[AncillaryService]
-    non_spinning: AncillaryService  # on the non-spinning capacity, while off
-
-
 def _by_scenario(problem: Problem, column: Callable[[Problem], Floats]) -> Floats:
     """An amount that is constant in each scenario, spread over the periods of them all."""
     columns = np.concatenate([column(part) for part in problem.parts], axis=-1)
     return columns.repeat(problem.horizon, axis=-1)
 
 
-def _ancillary_services(problem: Problem) -> AncillaryServices:
-    fleet, products, columns = problem.fleet, problem.products, problem.columns
+def _reserves(problem: Problem, kind: str) -> AncillaryService:
+    is_kind = problem.products.kind == kind
+    max_mw = _by_scenario(problem, lambda part: part.products.deliverable(part.fleet, kind))
+    if kind == NON_SPINNING:
+        max_mw[:] = np.inf
+    order = np.argsort(problem.products.minutes[is_kind], kind="stable")
+    return AncillaryService(problem.columns["reserve"][is_kind][order], max_mw[order])
 
-    def reserves(kind: str) -> AncillaryService:
-        is_kind = products.kind == kind
-        max_mw = _by_scenario(problem, lambda part: part.products.deliverable(part.fleet, kind))
-        if kind == NON_SPINNING:
-            max_mw[:] = np.inf
-        order = np.argsort(products.minutes[is_kind], kind="stable")
-        return AncillaryService(columns["reserve"][is_kind][order], max_mw[order])
 
-    def offered(*candidates: AncillaryService) -> list[AncillaryService]:
-        return [service for service in candidates if len(service.tops)]
+def _redispatch_range(problem: Problem, block: str) -> AncillaryService:
+    return AncillaryService(problem.columns[block][None], problem.fleet.column("corrective_limit"))
 
-    limit = fleet.column("corrective_limit")
-    up, down = (AncillaryService(columns[name][None], limit) for name in ("reach up", "reach down"))
-    return AncillaryServices(
-        reserves(SPINNING), offered(up), offered(down, reserves(DOWNWARD)), reserves(NON_SPINNING)
-    )
+
+def _offered(*services: AncillaryService) -> list[AncillaryService]:
+    return [service for service in services if len(service.tops)]

@@ -19,7 +19,7 @@ from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock, Stopped
 from scuced.numerics.interrupts import HeldErrors, reclaim_ctrl_c
-from scuced.solvers.protocol import INFEASIBLE, Callbacks, SolverResult
+from scuced.solvers.protocol import INFEASIBLE, Callbacks, Solver, SolverResult, proven
 
 _INFEASIBLE = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)  # every model here is bounded
 _STOPPED = (GRB.TIME_LIMIT, GRB.INTERRUPTED, GRB.NODE_LIMIT)
@@ -39,7 +39,7 @@ def _locked(method: Method) -> Method:
     return cast(Method, locked)
 
 
-class Gurobi:
+class Gurobi(Solver):
     has_lazy_rows = True
     version = ".".join(map(str, gurobipy.gurobi.version()))
 
@@ -105,15 +105,6 @@ class Gurobi:
     @_locked
     def set_integer(self, columns: Ints) -> None:
         self._set("VType", columns, [GRB.INTEGER] * len(columns))
-
-    def expect_many_changes(self) -> None:
-        """Gurobi's own choices serve."""
-
-    def expect_new_columns(self) -> None:
-        """Gurobi's own choices serve."""
-
-    def skip_presolve(self) -> None:
-        """Gurobi's is quick."""
 
     @_locked
     def prefer_interior(self, wanted: bool) -> None:
@@ -186,7 +177,7 @@ class Gurobi:
         status = self._optimize(clock, callbacks)
         if status in _INFEASIBLE:
             return INFEASIBLE
-        bound = _proven(getattr(model, "ObjBound", -math.inf))
+        bound = proven(getattr(model, "ObjBound", -math.inf))
         if not model.SolCount:
             return SolverResult(None, math.inf, bound)
         return SolverResult(self._get("X"), model.ObjVal, bound)
@@ -203,7 +194,7 @@ class Gurobi:
         elif where == event.MIPNODE and (suggestion := callbacks.suggest()) is not None:
             model.cbSetSolution(self._columns, suggestion.tolist())
         elif where == event.MIP:
-            callbacks.progress(_proven(model.cbGet(event.MIP_OBJBND)))
+            callbacks.progress(proven(model.cbGet(event.MIP_OBJBND)))
 
     @_locked
     def row_duals(self) -> Floats:
@@ -222,10 +213,6 @@ def _one_sided(rows: Rows) -> tuple[Ints, Any, Floats]:
     side, which = np.nonzero(sides)
     bound = np.where(side == 2, rows.upper[which], rows.lower[which])
     return which, np.array(["=", ">", "<"])[side], bound
-
-
-def _proven(bound: float) -> float:
-    return bound if abs(bound) < GRB.INFINITY else -math.inf
 
 
 @contextmanager

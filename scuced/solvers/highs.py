@@ -12,7 +12,7 @@ from scuced.formulation.program import Rows
 from scuced.numerics.arrays import Floats, Ints
 from scuced.numerics.clock import Clock, Stopped
 from scuced.numerics.interrupts import HeldErrors
-from scuced.solvers.protocol import INFEASIBLE, Callbacks, SolverResult
+from scuced.solvers.protocol import INFEASIBLE, Callbacks, Solver, SolverResult, proven
 
 Status = highspy.HighsModelStatus
 # Every model here is bounded, so "unbounded or infeasible" means infeasible.
@@ -30,14 +30,13 @@ _RETRIES: tuple[dict[str, Any], ...] = (
 _HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 
 
-class Highs:
+class Highs(Solver):
     has_lazy_rows = False
 
     def __init__(self, threads: int = 1) -> None:
         self._highs: Any = highspy.Highs()
         self._set(output_flag=False, small_matrix_value=1e-12, threads=threads)
-        self._offset = 0.0
-        self.version: str = self._highs.version()
+        self.version = self._highs.version()
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -66,7 +65,6 @@ class Highs:
         _check(self._highs.changeColsCost(len(columns), columns, cost))
 
     def set_offset(self, constant: float) -> None:
-        self._offset = constant
         _check(self._highs.changeObjectiveOffset(constant))
 
     def set_integer(self, columns: Ints) -> None:
@@ -147,9 +145,9 @@ class Highs:
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             if status == Status.kOptimal:
                 raise self._numerical_error(Status.kUnknown)
-            return SolverResult(None, math.inf, _proven(info.mip_dual_bound))
+            return SolverResult(None, math.inf, proven(info.mip_dual_bound))
         x = np.array(highs.getSolution().col_value)
-        return SolverResult(x, info.objective_function_value, _proven(info.mip_dual_bound))
+        return SolverResult(x, info.objective_function_value, proven(info.mip_dual_bound))
 
     def _subscribe(self, clock: Clock, callbacks: Callbacks | None, errors: HeldErrors) -> None:
         """A MIP has `callbacks`, and an LP has none."""
@@ -164,7 +162,7 @@ class Highs:
             return
 
         def progress(event: Any) -> None:
-            callbacks.progress(_proven(event.data_out.mip_dual_bound))
+            callbacks.progress(proven(event.data_out.mip_dual_bound))
 
         def found(event: Any) -> None:
             report = event.data_out
@@ -200,7 +198,7 @@ class Highs:
     def _without_columns(self) -> SolverResult:
         model = self._highs.getLp()
         holds = all(low <= 0 <= high for low, high in zip(model.row_lower_, model.row_upper_))
-        return SolverResult(np.zeros(0), self._offset, self._offset) if holds else INFEASIBLE
+        return SolverResult(np.zeros(0), model.offset_, model.offset_) if holds else INFEASIBLE
 
     def _numerical_error(self, status: Any) -> SolverError:
         return numerical_trouble(f'HiGHS ended with "{self._highs.modelStatusToString(status)}"')
@@ -220,8 +218,3 @@ def _packed(matrix: sparse.csr_array) -> tuple[Any, ...]:
 def _check(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
         raise numerical_trouble("HiGHS rejected the model")
-
-
-def _proven(bound: float) -> float:
-    """Only a finished search may claim the infinite bound that means infeasible."""
-    return bound if bound < math.inf else -math.inf

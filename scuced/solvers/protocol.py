@@ -23,6 +23,11 @@ class SolverResult(NamedTuple):
 INFEASIBLE = SolverResult(None, math.inf, math.inf)
 
 
+def proven(bound: float) -> float:
+    """A running MIP's bound. Only a finished one may claim the infinity that means infeasible."""
+    return bound if abs(bound) < 1e100 else -math.inf  # which is Gurobi's infinity
+
+
 @dataclass
 class Callbacks:
     """How a running MIP reports, and is controlled."""
@@ -36,7 +41,8 @@ class Callbacks:
 
 
 class Solver(Protocol):
-    """A live minimisation model. After a change, an LP starts from its last basis."""
+    """A live minimisation model. After a change, an LP starts from its last basis. A hint does
+    nothing by default."""
 
     version: str
     has_lazy_rows: bool
@@ -63,12 +69,15 @@ class Solver(Protocol):
 
     def expect_many_changes(self) -> None:
         """A hint: this LP is well scaled, and will be solved again after each of many changes."""
+        return None
 
     def expect_new_columns(self) -> None:
         """A hint: this LP will gain columns between solves, so its last basis stays feasible."""
+        return None
 
     def skip_presolve(self) -> None:
         """A hint: presolve would cost this LP more than it saves."""
+        return None
 
     def prefer_interior(self, wanted: bool) -> None:
         """A hint: for now, an interior point method would beat even a warm simplex method."""

@@ -19,13 +19,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from scuced.formulation import Problem
 from scuced.formulation.restriction import restrict
-from scuced.formulation.two_stage import TwoStage, problem_of
-from scuced.instance import Instance, Scenarios
+from scuced.formulation.two_stage import problem_of
+from scuced.instance import Scenarios
+from scuced.instance.scenarios import net_loads
 from scuced.methods.model import LP, Model
 from scuced.methods.scenarios.averaging import mean_day, that_can_be_averaged
 from scuced.methods.search import Incumbent, Search
@@ -39,18 +41,25 @@ class ScenarioSearch(Search):
     """A commitment becomes the incumbent only once each scenario's own search has dispatched and
     checked it. So each scenario has ordinary prices, which no weight scales."""
 
-    problem: TwoStage
-
-    def __init__(self, problem: TwoStage, *options: Any) -> None:
+    def __init__(self, problem: Problem, *options: Any) -> None:
         super().__init__(problem, *options)
-        self.scenarios = cast(Scenarios, problem.study)
         self.dispatches: list[Search] = []  # of the best commitment, in each scenario
         self.failures = np.zeros(len(problem.parts))  # commitments that each could not dispatch
         self._limits = [self.limits] * len(problem.parts)
         self._costs: dict[bytes, Floats] = {}
         self._dispatch_lock = threading.Lock()
 
-    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
+    def with_aggregated_scenarios(self, solve: Callable[[Search], None]) -> None:
+        groups = that_can_be_averaged(self.problem.study)
+        while any(len(group) > 1 for group in groups):
+            aggregated = _AggregatedSearch(self, groups)
+            with self.steps.within("groups"), suppress(Stopped):
+                solve(aggregated)
+            self.clock.check()
+            groups = aggregated.refined_groups()
+        solve(self)
+
+    def offer(self, model: LP, x: Floats) -> None:
         if self.problem.program.cost @ x[: len(self.problem.program.cost)] < self.cost:
             self.dispatch(x)
 
@@ -86,10 +95,8 @@ class ScenarioSearch(Search):
             assert dispatch.best
             x[place], own_cost, duals = dispatch.best
             cost += weight * own_cost
-        with self._lock:
-            self.steps.credit_schedule(self.cost - cost)
-            self.dispatches, self.best = dispatches, Incumbent(x, float(cost), duals)
-            self._stop_if_closed()
+        self.dispatches = dispatches
+        self.keep(Incumbent(x, float(cost), duals), cutoff=math.inf)
 
     def polish(self, clock: Clock) -> None:
         for dispatch in self.dispatches:
@@ -99,7 +106,7 @@ class ScenarioSearch(Search):
 
 
 def _dispatch(search: Search, on: Mask) -> None:
-    """Offer the cheapest secure schedule with these statuses. A store's modes take a MIP."""
+    """Offer the cheapest secure schedule with these statuses. Storage modes take a MIP."""
     problem, clock, statuses = search.problem, search.clock, search.problem.statuses.ravel()
     program, rows = restrict(problem.program, statuses, on.ravel().astype(float))
     has_modes = (program.lower < program.upper)[program.integer].any()
@@ -119,23 +126,12 @@ def _dispatch(search: Search, on: Mask) -> None:
         search.offer(model, x)
 
 
-def with_aggregated_scenarios(search: ScenarioSearch, solve: Callable[[Search], None]) -> None:
-    groups = that_can_be_averaged(search.scenarios)
-    while any(len(group) > 1 for group in groups):
-        aggregated = _AggregatedSearch(search, groups)
-        with search.steps.within("groups"), suppress(Stopped):
-            solve(aggregated)
-        search.clock.check()
-        groups = _refine(search, groups, aggregated)
-    solve(search)
-
-
 class _AggregatedSearch(Search):
     """It passes its bounds and commitments on to the search of all scenarios, the `whole`."""
 
     def __init__(self, whole: ScenarioSearch, groups: list[Ints]) -> None:
-        self.whole, self.groups, scenarios = whole, groups, whole.scenarios
-        days: list[Instance] = [mean_day(scenarios, group) for group in groups]
+        self.whole, self.groups = whole, groups
+        days = [mean_day(whole.problem.study, group) for group in groups]
         self.weights = [whole.problem.weights[group].sum() for group in groups]
         study = days[0] if len(days) == 1 else Scenarios(days, self.weights)
         problem = problem_of(study, whole.problem.network)
@@ -149,9 +145,9 @@ class _AggregatedSearch(Search):
     def record(self, step: str | None = None, **counts: float) -> None:
         self.whole.record(step or self.steps.current, groups=len(self.groups), **counts)
 
-    def offer(self, model: LP, x: Floats, cutoff: float | None = None) -> None:
+    def offer(self, model: LP, x: Floats) -> None:
         before = self.best
-        super().offer(model, x, cutoff)
+        super().offer(model, x)
         if self.best is not before:
             errors = self.aggregation_errors().sum()
             if errors > max(self.gap * abs(self.cost), self.cost - self.bound):
@@ -166,28 +162,23 @@ class _AggregatedSearch(Search):
         """By how much each group's mean underestimates its part of the expected cost."""
         assert self.best
         x, paid = self.best.x, self.whole.problem.weights * self.true_costs()
-        aggregated = [
-            p.program.cost @ x[at] for p, at in zip(self.problem.parts, self.problem.places)
-        ]
-        return np.array([paid[g].sum() for g in self.groups]) - np.multiply(
-            self.weights, aggregated
-        )
+        parts = zip(self.problem.parts, self.problem.places)
+        of_means = np.multiply(self.weights, [part.program.cost @ x[at] for part, at in parts])
+        return np.array([paid[group].sum() for group in self.groups]) - of_means
 
-
-def _refine(
-    search: ScenarioSearch, groups: list[Ints], aggregated: _AggregatedSearch
-) -> list[Ints]:
-    """Split the groups with the largest errors, until the sum of the other errors is small."""
-    if aggregated.best is None:  # numerical trouble
-        return [group[[n]] for group in groups for n in range(len(group))]
-    costs, errors = aggregated.true_costs(), aggregated.aggregation_errors()
-    errors[[len(group) == 1 for group in groups]] = -math.inf
-    allowed, order = search.gap / 4 * abs(aggregated.cost), np.argsort(-errors, kind="stable")
-    refined: list[Ints] = []
-    for rank, number in enumerate(order):
-        is_needed = rank == 0 or errors[order[rank:]].clip(min=0).sum() > allowed
-        refined += _split_group(search, groups[number], costs) if is_needed else [groups[number]]
-    return refined
+    def refined_groups(self) -> list[Ints]:
+        """Split the groups with the largest errors, until the sum of the other errors is small."""
+        whole, groups = self.whole, self.groups
+        if self.best is None:  # numerical trouble
+            return [group[[n]] for group in groups for n in range(len(group))]
+        costs, errors = self.true_costs(), self.aggregation_errors()
+        errors[[len(group) == 1 for group in groups]] = -math.inf
+        allowed, order = whole.gap / 4 * abs(self.cost), np.argsort(-errors, kind="stable")
+        refined: list[Ints] = []
+        for rank, number in enumerate(order):
+            is_needed = rank == 0 or errors[order[rank:]].clip(min=0).sum() > allowed
+            refined += _split_group(whole, groups[number], costs) if is_needed else [groups[number]]
+        return refined
 
 
 def _split_group(search: ScenarioSearch, group: Ints, costs: Floats) -> list[Ints]:
@@ -196,7 +187,7 @@ def _split_group(search: ScenarioSearch, group: Ints, costs: Floats) -> list[Int
     costs, is_alone = costs[group], np.zeros(len(group), dtype=bool)
     is_expensive = costs == math.inf
     if is_expensive.any():
-        net_load = search.scenarios.net_load.to_numpy()[:, group]
+        net_load = net_loads(search.problem.study).to_numpy()[:, group]
         deviation = np.abs(net_load - net_load.mean(axis=1, keepdims=True)).max(axis=0)
         is_alone[np.argmax(np.where(is_expensive, deviation, -1))] = True
     else:

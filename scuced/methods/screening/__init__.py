@@ -12,11 +12,9 @@ switch in `Settings`, and a row in the solution's `steps`.
 """
 
 import math
-from typing import cast
 
 from scuced.formulation.curvature import coarseness
 from scuced.methods.model import Model
-from scuced.methods.scenarios.search import ScenarioSearch, with_aggregated_scenarios
 from scuced.methods.screening.branching import (
     BranchAndBound,
     branch_and_cut,
@@ -34,10 +32,7 @@ from scuced.solvers.conditioning import FOR_LP
 
 def screening(search: Search, settings: Settings | None = None) -> None:
     search.settings = settings or search.settings
-    if len(search.problem.parts) > 1:
-        with_aggregated_scenarios(cast(ScenarioSearch, search), _screening)
-    else:
-        _screening(search)
+    search.with_aggregated_scenarios(_screening)
 
 
 def _screening(search: Search) -> None:

@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from scuced.formulation import Problem, Rows
 from scuced.formulation.limits import limit_ratings, limit_rows
@@ -98,9 +97,7 @@ class PeriodMip:
         numbers = np.concatenate([program.row_blocks[name][:, costs.period] for name in names])
         balance = program.rows.take(numbers[numbers != ABSENT])
         limits = limit_rows(problem, self.limits, np.full(len(self.limits), self._is_pooled))
-        matrix = sparse.vstack([balance.matrix, limits.matrix], format="csr")
-        self._lower = np.append(balance.lower, limits.lower)
-        self._upper = np.append(balance.upper, limits.upper)
+        matrix, self._lower, self._upper = Rows.stacked(balance, limits)
 
         is_used = np.isin(costs.other_columns, matrix.indices)
         unused, unused_cost = costs.other_columns[~is_used], costs.other_costs[~is_used]

@@ -69,7 +69,7 @@ def _neighbourhood(problem: Problem, differs: Mask, freed: Mask, periods: Ints) 
     is_free = np.append(np.isin(program.period, periods, kind="table") & ~is_commitment, False)
     is_free[binary_columns(problem)[0][freed]] = True
 
-    freed = np.tile(freed[: len(columns["on"])], len(problem.parts))  # the stores have no starts
+    freed = np.tile(freed[: len(columns["on"])], len(problem.parts))  # not the storage modes
     for name in ("start", "stop"):
         is_free[columns[name][freed | lag(freed, fill=False)]] = True
     is_free[columns["warm start"][:, freed.any(axis=1)]] = True
