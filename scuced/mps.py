@@ -15,7 +15,7 @@ from scipy import sparse
 
 from scuced.errors import InputError, argument, located
 from scuced.formats.output import check_ending, write_bytes
-from scuced.formulation import Problem, Program, Rows
+from scuced.formulation import Problem, Program
 from scuced.formulation.extensive import sparse_limit_rows
 from scuced.formulation.program import ABSENT, BlockProperties
 from scuced.formulation.two_stage import problem_of
@@ -43,10 +43,10 @@ def write_mps(instance: Study, path: str | os.PathLike[str]) -> None:
             advice = f"take fewer {argument('hours')} or {argument('contingencies')}"
             raise InputError(f"the whole model {lack}: {advice}")
     program, names, limits = whole_program(problem), _Names(problem), list(every_limit(problem))
-    rows = [program.rows, *(sparse_limit_rows(problem, some) for some in limits)]
+    rows = [sparse_limit_rows(problem, some).widened(len(program.cost)) for some in limits]
 
     model: Any = highspy.HighsModel()
-    model.lp_ = _lp(program, [some.widened(len(program.cost)) for some in rows])
+    model.lp_ = _lp(program.with_rows(*rows))
     model.lp_.model_name_ = _plain(problem.instance.name)
     model.lp_.col_names_ = names.of_blocks(
         program.column_blocks, program.column_properties, len(program.cost)
@@ -65,13 +65,12 @@ def _without_quadratic_costs(instance: Instance) -> Instance:
     return instance.replace(units=[unit.replace(quadratic_cost=0.0) for unit in instance.units])
 
 
-def _lp(program: Program, rows: list[Rows]) -> Any:
+def _lp(program: Program) -> Any:
     lp: Any = highspy.HighsLp()
-    matrix = sparse.vstack([some.matrix for some in rows], format="csc")
+    matrix = program.rows.matrix.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
-    lp.row_lower_ = np.concatenate([some.lower for some in rows])
-    lp.row_upper_ = np.concatenate([some.upper for some in rows])
+    lp.row_lower_, lp.row_upper_ = program.rows.lower, program.rows.upper
     entries = lp.a_matrix_
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
     kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger

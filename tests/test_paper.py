@@ -51,9 +51,10 @@ def test_the_recipe_field_by_field(reference, name):
     assert (ours.periods, ours.step_minutes) == (theirs.periods, theirs.step_minutes)
     for kind in ("buses", "units", "lines"):
         for one, other in zip(getattr(ours, kind), getattr(theirs, kind), strict=True):
+            not_stored = [field for field, own in one.attributes().items() if own.descriptive]
             for field, value in vars(one).items():
                 expected = getattr(other, field)
-                if value != expected:
+                if value != expected and field not in not_stored:
                     np.testing.assert_allclose(value, expected, 1e-7, err_msg=f"{one.name} {field}")
 
 

@@ -8,7 +8,7 @@ from scuced.numerics.arrays import Ints
 
 
 def combined_cycles(model: Builder, fleet: Fleet, on: Ints, output: Ints) -> None:
-    """A steam turbine needs one of its gas turbines on, and lives off their output."""
+    """A steam turbine needs one of its gas turbines on, and their output limits its own."""
     index = fleet.instance.index("units")
     pairs = [(row, index[name]) for row, u in enumerate(fleet.units) for name in u.gas_turbines]
     steam, gas = np.array(pairs, dtype=int).reshape(-1, 2).T

@@ -127,7 +127,9 @@ class Constraints:
     def _terms_of(self, row: int, constraint: Constraint) -> ConstraintTerms:
         """It also notes the constraint's weights on the lines."""
         instance = self._instance
-        statuses, power, emissions = (list[Entries]() for _ in ConstraintTerms._fields)
+        statuses: list[Entries] = []
+        power: list[Entries] = []
+        emissions: list[Entries] = []
         generators = np.vstack([self._columns["output"], self._columns["profiled"]])
         for kind, named in constraint.terms:
             if kind == "emissions":

@@ -18,11 +18,6 @@ _BY_PERIOD = """everywhere has_past points p_min p_max span tangent_spacing min_
     last_room last_output ramp_up ramp_down profiled_min""".split()  # noqa: SIM905
 
 
-def emission_costs(instance: Instance) -> Floats:
-    """What a MW pays in a period at its rates for each MWh, generator × period."""
-    return Emissions(instance, instance.emission_prices).per_mwh * instance.step_hours
-
-
 class Fleet:
     """`instance` is the one that it was made from, or the first of several scenarios."""
 
@@ -96,10 +91,8 @@ class Fleet:
             setattr(whole, name, joined(fleets, name))
         whole.width, whole.slope = (joined(fleets, name, "constant") for name in ("width", "slope"))
         whole.period = np.arange(periods * len(fleets))
-        is_constant = whole.start_costs.shape[-1] == 1
-        if not (
-            is_constant and all(np.array_equal(f.start_costs, whole.start_costs) for f in fleets)
-        ):
+        are_equal = all(np.array_equal(fleet.start_costs, whole.start_costs) for fleet in fleets)
+        if whole.start_costs.shape[-1] > 1 or not are_equal:
             whole.start_costs = joined(fleets, "start_costs")
         whole.start_fuel = np.max([fleet.start_fuel for fleet in fleets], axis=0)
         outages, whole.outages = [fleet.outages for fleet in fleets], copy.copy(whole.outages)

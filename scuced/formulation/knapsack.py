@@ -33,7 +33,7 @@ class Knapsack(NamedTuple):
     on: Ints
     size: Floats
     switches: Ints  # starts and stops
-    loser: Ints  # each one's unit
+    unit: Ints  # of each switch
     loss: Floats
     relief: Ints
     need: float
@@ -56,7 +56,7 @@ class Knapsack(NamedTuple):
             return whole * rest + np.minimum(part, rest)
 
         off, full = rounding(-base), rounding(self.size - base)
-        loss = full[self.loser] - rounding((self.size - base)[self.loser] - self.loss)
+        loss = full[self.unit] - rounding((self.size - base)[self.unit] - self.loss)
         return self._replace(size=full - off, loss=loss, need=float(rounding(need) - off.sum()))
 
     def deepest_cut(self, x: Floats) -> "Knapsack | None":
@@ -117,7 +117,7 @@ def _capacity_rows(problem: Problem) -> sparse.csr_array:
 
 def _demand_rows(problem: Problem) -> Rows:
     """In each period, the sum of the balances and of the outermost spinning requirements, less the
-    constraints that say how much of both the profiled units and the stores can give."""
+    constraints that say how much of both the profiled units and the storage units can give."""
     program, products, blocks = problem.program, problem.products, problem.program.row_blocks
     is_spinning = products.kind == SPINNING
     is_outermost = is_spinning & (products.counts[is_spinning].sum(axis=0) == 1)
@@ -143,7 +143,7 @@ def _knapsack(
     losses = np.flatnonzero(is_loss)[is_first | (fleet.min_up[own.row[is_loss], 0] > 1)]
 
     rest = (demand.matrix - sparse.csr_array(own.sum(axis=0)[None])).tocoo()
-    is_relief = program.columns_with(slack=True)[rest.col]
+    is_relief = problem.is_slack[rest.col]
     is_other = ~(is_relief | is_switch[rest.col] | program.columns_named("on")[rest.col])
     columns, entries = rest.col[is_other], rest.data[is_other]
     most = entries @ np.where(entries > 0, program.upper[columns], program.lower[columns])

@@ -42,7 +42,7 @@ def limit_rows(
     Its model needs neither option. A `pooled` constraint is shorter where load may be shed. With
     `among`, only those columns are sure to get their entries.
     """
-    bus, sign, columns = problem.injectors  # the units, and any stores, flexible loads or DC lines
+    bus, sign, columns = problem.injectors  # the units, and any storage, flexible loads or DC lines
     wanted, columns = _wanted_columns(columns, among)
     factors = _LimitPtdf(problem, limits)  # after each limit's own outage
 

@@ -12,7 +12,7 @@ from scuced.formulation.combined_cycles import combined_cycles
 from scuced.formulation.constraints import Constraints, whose_switches_count
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.interfaces import Interfaces, interface_overflows
-from scuced.formulation.program import ABSENT, Builder, values
+from scuced.formulation.program import ABSENT, Builder, Program, values
 from scuced.formulation.ramps import ramps
 from scuced.formulation.security import Security, outage_shortfalls
 from scuced.formulation.warm_starts import startup_categories
@@ -41,13 +41,16 @@ class Problem:
         self.network = whole.over(*instances) if whole else Network(*instances)
         self.load, self.balance_penalty = self.network.load, self.network.balance_penalty
         self.combined = CombinedLimits(len(self.instance.lines))
+        self.products = reserves.Products(*instances)
         self._formulate(elastic)
+        self.interfaces = Interfaces(self.network, self.columns)
+        is_corrective = len(self.network.corrective) > 0
+        self.security = Security(self.network, self.fleet, self.columns) if is_corrective else None
 
     def _formulate(self, elastic: bool) -> None:
         """Each function adds blocks of variables and constraints, and declares their properties."""
-        (instance,) = self.network.instances
+        instance, products = self.instance, self.products
         self.fleet = fleet = Fleet(instance)
-        self.products = products = reserves.Products(instance)
         model = Builder(instance.periods)
 
         on, start, stop = commitment.switching(model, fleet)
@@ -78,12 +81,14 @@ class Problem:
         if elastic:
             model.make_elastic()
 
-        self.program = model.program()
-        self.columns = self.program.column_blocks
-        self.places = [np.arange(len(self.program.cost))]  # of each part's columns
-        self.interfaces = Interfaces(self.network, self.columns)
-        is_corrective = len(self.network.corrective) > 0
-        self.security = Security(self.network, fleet, self.columns) if is_corrective else None
+        self._program = model.program()
+        self.columns = model.column_blocks
+        self.places = [np.arange(len(self._program.cost))]  # of each part's columns
+
+    @cached_property
+    def program(self) -> Program:
+        """A `TwoStage` builds it on first use."""
+        return self._program
 
     @property
     def parts(self) -> list["Problem"]:

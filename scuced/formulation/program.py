@@ -12,7 +12,7 @@ from scipy import sparse
 from scuced.numerics.arrays import Floats, Ints, Mask, kept_entries, row_of_each_entry
 
 ABSENT = -1  # in an array of column numbers: no such column, so its term is zero
-_ROUND_OFF = 1e-10  # an equation that gives way by less is still an equation
+_ROUND_OFF = 1e-10  # an equation that is relaxed by less is still an equation
 Term = tuple[Any, Ints]  # coefficients and column numbers
 Entries = tuple[Floats, Ints]  # the same, in two arrays of one shape
 
@@ -35,7 +35,8 @@ class BlockProperties:
     #: It depends on the commitment alone, so all scenarios share it.
     first_stage: bool = False
     #: How a diagnosis words a violation, as in "reserve {name} is {mw} MW short". On variables, it
-    #: describes a slack. Constraints that have it get slacks of their own in an elastic problem.
+    #: describes a slack. A hard constraint needs it if it can make a study infeasible: otherwise
+    #: the diagnosis cannot relax it, and blames another.
     violation: str = ""
 
     # Of constraints only.
@@ -49,7 +50,7 @@ class BlockProperties:
     cost_kind: str = ""  #: its column in the table of costs; by default the block's name
     slack: bool = False  #: by how much a soft constraint is violated, at a penalty
     switching: bool = False  #: a thermal unit's starts or stops, which follow from its statuses
-    storage_mode: bool = False  #: a store's mode, or a change of it
+    storage_mode: bool = False  #: a storage unit's mode, or a change of it
     held_reserve: bool = False  #: product × holder × period
     implied_upper: bool = False  #: the constraints imply its upper bound
 
@@ -73,6 +74,11 @@ class Rows(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @staticmethod
+    def stacked(*parts: "Rows") -> "Rows":
+        matrices, lower, upper = zip(*parts)
+        return Rows(sparse.vstack(matrices, "csr"), np.concatenate(lower), np.concatenate(upper))
+
     def take(self, which: Ints | Mask) -> "Rows":
         return Rows(self.matrix[which], self.lower[which], self.upper[which])
 
@@ -90,7 +96,7 @@ class Rows(NamedTuple):
         return np.maximum(self.lower - activity, activity - self.upper)
 
     def always_hold(self, lower: Floats, upper: Floats) -> Mask:
-        """The rows that no point between these bounds can break."""
+        """The rows that no point between these bounds can violate."""
         positive, negative = self.matrix.maximum(0), self.matrix.minimum(0)
         least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
         return (least >= self.lower - 1e-7) & (most <= self.upper + 1e-7)
@@ -132,10 +138,9 @@ class Program:
         }
         return replace(self, rows=self.rows.widened(len(self.cost) + len(cost)), **grown)
 
-    def with_rows(self, rows: Rows) -> "Program":
+    def with_rows(self, *more: Rows) -> "Program":
         """The program with more rows at the end, in no block."""
-        matrix = sparse.vstack([self.rows.matrix, rows.matrix], format="csr")
-        return replace(self, rows=Rows(matrix, *map(np.append, self.rows[1:], rows[1:])))
+        return replace(self, rows=Rows.stacked(self.rows, *more))
 
     def with_blocks(self, more: "Program") -> "Program":
         """With the blocks of a `Builder` whose first column follows this program's last."""

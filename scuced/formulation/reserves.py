@@ -1,11 +1,11 @@
-"""Reserves: what each unit and store can hold, and what the system needs."""
+"""Reserves: what each generator and storage unit can hold, and what the system needs."""
 
 from typing import Any
 
 import numpy as np
 
 from scuced.formulation.fleet import Fleet
-from scuced.formulation.program import Builder
+from scuced.formulation.program import Builder, Term
 from scuced.formulation.storage import STORES
 from scuced.instance import Instance
 from scuced.instance.reserves import DOWNWARD, NON_SPINNING, SPINNING
@@ -26,9 +26,8 @@ class Products:
             for name in ("amount", "penalty")
         )
         nesting = [[row.name in held.counts_for for held in products] for row in products]
-        self.counts = np.array(nesting, dtype=bool).reshape(
-            2 * [len(products)]
-        )  # requirement × product
+        shape = len(products), len(products)  # requirement × product
+        self.counts = np.array(nesting, dtype=bool).reshape(shape)
 
     def may_hold(self, holders: Any) -> Mask:
         """Product × holder × period: it is eligible, and some requirement wants it."""
@@ -100,7 +99,7 @@ def held_by_profiled(model: Builder, products: Products) -> None:
 
 
 def held_by_storage(model: Builder, products: Products) -> None:
-    """A store can swing to its full rate either way, if its level can keep that up for a period."""
+    """A storage unit can move to its full rate either way, if its level allows it for a period."""
     instance, hours = products.instance, products.instance.step_hours
     charge, discharge, level = (model.column_blocks[n] for n in ("charge", "discharge", "level"))
 
@@ -111,7 +110,7 @@ def held_by_storage(model: Builder, products: Products) -> None:
     where, of = products.may_hold(instance.storage), ("reserve_products", "storage")
     held = model.columns("storage reserve", where, 0, most_in + most_out, of=of, held_reserve=True)
     up, down = _directions(held, products)
-    terms = [(1, up), (1, discharge), (-1, charge)]
+    terms: list[Term] = [(1, up), (1, discharge), (-1, charge)]
     model.rows("rate above", _any(up), terms, upper=most_out, of=STORES)
     terms = [(1, down), (1, charge), (-1, discharge)]
     model.rows("rate below", _any(down), terms, upper=most_in, of=STORES)

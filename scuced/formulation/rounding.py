@@ -65,12 +65,10 @@ def _binding_rows(problem: Problem, limits: Limits) -> tuple[Rows, Ints]:
     program, side = problem.program, limits["side"]
     numbers = program.row_blocks["balance"]
     lines, balance = limit_rows(problem, limits, side != 0), program.rows.take(numbers.ravel())
-    rows = Rows(
-        sparse.vstack([lines.matrix.multiply(side[:, None]), balance.matrix], format="csr"),
-        np.append(np.full(len(side), -np.inf), balance.lower),
-        np.append(np.where(side > 0, lines.upper, -lines.lower), balance.upper),
-    )
-    return rows, np.append(limits["period"], np.indices(numbers.shape)[1])
+    most = np.where(side > 0, lines.upper, -lines.lower)
+    at_most = Rows(lines.matrix.multiply(side[:, None]), np.full(len(side), -np.inf), most)
+    periods = np.append(limits["period"], np.indices(numbers.shape)[1])
+    return Rows.stacked(at_most, balance), periods
 
 
 def _distances(problem: Problem, x: Floats) -> tuple[Floats, sparse.csr_array, Floats]:

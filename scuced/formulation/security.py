@@ -115,10 +115,8 @@ class Security:
         )
 
     def _moving(self, certificate: FarkasCertificate, period: int) -> tuple[list[Sum], float]:
-        duals, is_lost = (
-            certificate.bus_duals[self.outages.bus],
-            self.outages.is_lost(certificate.outage),
-        )
+        duals = certificate.bus_duals[self.outages.bus]
+        is_lost = self.outages.is_lost(certificate.outage)
         sums, constant = [Sum(self.reach.output[:, period], -duals * is_lost)], 0.0
         for reach, sign in ((self.reach.up, 1), (self.reach.down, -1)):
             helpful = np.maximum(sign * duals, 0) * ~is_lost
@@ -129,13 +127,9 @@ class Security:
     def _shedding(self, certificate: FarkasCertificate, period: int) -> tuple[list[Sum], Sum]:
         """The shortfall is worth as much as at the last bus that it reaches. At a better bus, all
         the load that is left is worth the difference too."""
-        load = self._network.load[:, period]
-        beyond = (
-            (certificate.bus_duals - certificate.shortfall_dual)
-            * (load >= 0)
-            * self._is_soft[period]
-        )
-        better = np.flatnonzero(beyond > 0)
+        may_shed = (self._network.load[:, period] >= 0) & self._is_soft[period]
+        beyond = certificate.bus_duals - certificate.shortfall_dual
+        better = np.flatnonzero(may_shed & (beyond > 0))
         shortfall = self._columns["outage shortfall"][[certificate.outage], period]
         sums = [
             Sum(shortfall, np.array([certificate.shortfall_dual])),

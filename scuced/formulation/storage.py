@@ -11,10 +11,8 @@ STORES = ("storage",)  # what every block here is `of`
 def storage_modes(model: Builder, instance: Instance) -> None:
     """Rates lie within their limits in a mode and are zero outside it. Modes may be exclusive."""
     units = instance.storage
-    exclusive = instance.series(units, "simultaneous") == 0
-    exclusive &= (
-        np.minimum(*(instance.series(units, n) for n in ("max_charge", "max_discharge"))) > 0
-    )
+    most_in, most_out = (instance.series(units, name) for name in ("max_charge", "max_discharge"))
+    exclusive = (instance.series(units, "simultaneous") == 0) & (np.minimum(most_in, most_out) > 0)
     modes = []
     for name in ("charge", "discharge"):
         low, high = instance.series(units, f"min_{name}"), instance.series(units, f"max_{name}")
@@ -33,8 +31,8 @@ def storage_modes(model: Builder, instance: Instance) -> None:
 
 
 def storage_switching(model: Builder, instance: Instance) -> None:
-    """mode(t) - mode(t-1) = start(t) - stop(t), for a store that pays to begin or to end its
-    discharge. A needless start and stop can only add cost."""
+    """mode(t) - mode(t-1) = start(t) - stop(t), for a storage unit that pays to begin or to end
+    its discharge. A needless start and stop can only add cost."""
     units, mode = instance.storage, model.column_blocks["discharge mode"]
     was_on = instance.series(units, "initially_discharging")  # NaN if unknown
     is_first = np.arange(instance.periods) == 0

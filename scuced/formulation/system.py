@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scuced.formulation.fleet import emission_costs
 from scuced.formulation.program import Builder
 from scuced.instance import Instance
+from scuced.instance.emissions import Emissions
 from scuced.network import Network
 from scuced.numerics.arrays import Floats, Ints
 
@@ -26,7 +26,8 @@ def profiled_output(model: Builder, instance: Instance) -> None:
     low, high, cost = (
         instance.series(instance.profiled, name) for name in ("min_power", "max_power", "cost")
     )
-    cost += emission_costs(instance)[len(instance.units) :]
+    charges = Emissions(instance, instance.emission_prices)
+    cost += charges.per_mwh[len(instance.units) :] * instance.step_hours
     where = np.ones(low.shape, dtype=bool)
     model.columns("profiled", where, low, high, cost, of=("profiled",), cost_kind="profiled output")
 
@@ -65,9 +66,8 @@ def injectors(model: Builder, instance: Instance) -> Injectors:
 def balance(model: Builder, network: Network, injecting: Injectors) -> None:
     """Eq. (4), for each island. If it is soft, each bus may shed up to its load."""
     load, island, penalty = network.load, network.island, network.balance_penalty
-    total, sheddable = np.zeros((2, island.max() + 1, model.periods))
-    np.add.at(total, island, load)
-    np.add.at(sheddable, island, np.maximum(load, 0) * (penalty >= 0))
+    total = network.island_sums(load)
+    sheddable = network.island_sums(np.maximum(load, 0) * (penalty >= 0))
 
     shed = model.columns("shed", (load > 0) & (penalty >= 0), upper=load, of=("buses",))
     total_shed = model.columns(

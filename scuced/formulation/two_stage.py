@@ -11,15 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from scuced.formulation.fleet import Fleet
-from scuced.formulation.interfaces import Interfaces
 from scuced.formulation.problem import Problem
 from scuced.formulation.program import ABSENT, Program, Rows
-from scuced.formulation.reserves import Products
-from scuced.formulation.security import Security
-from scuced.formulation.system import Injectors
 from scuced.instance import Study
 from scuced.network import Network
-from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.numerics.arrays import Ints, Mask
 
 
 class TwoStage(Problem):
@@ -27,17 +23,17 @@ class TwoStage(Problem):
     program only when it is first used, which `with_aggregated_scenarios` may never do."""
 
     def _formulate(self, elastic: bool) -> None:
-        self._parts = [Problem(one, self.network, elastic) for one in self.network.instances]
-        self.places = _places([part.program for part in self._parts])
-        self.constraints = self._parts[0].constraints  # of the same kinds in every scenario
+        parts = [Problem(instance, self.network, elastic) for instance in self.network.instances]
+        self._parts, self.fleet = parts, Fleet.concatenated([part.fleet for part in parts])
+        self.constraints = parts[0].constraints  # of the same kinds in every scenario
+        self.places = _places([part.program for part in parts])
+        self.columns = _joined_by_name([part.columns for part in parts], self.places)
+        injecting = _joined([part.injectors.columns for part in parts], self.places)
+        self.injectors = parts[0].injectors._replace(columns=injecting)
 
     @property
     def parts(self) -> list[Problem]:
         return self._parts
-
-    @property
-    def statuses(self) -> Ints:
-        return self._parts[0].statuses
 
     @cached_property
     def is_time_coupled(self) -> Mask:
@@ -45,32 +41,29 @@ class TwoStage(Problem):
 
     @cached_property
     def program(self) -> Program:
-        return _stacked([part.program for part in self._parts], self.places, self.weights)
+        programs = [part.program for part in self._parts]
+        width = 1 + max(place.max(initial=-1) for place in self.places)
+        cost, lower, upper = np.zeros(width), np.full(width, -np.inf), np.full(width, np.inf)
+        integer, period = np.zeros(width, dtype=bool), np.zeros(width, dtype=int)
+        rows: list[Rows] = []
+        row_places, height = [], 0
+        for program, place, weight in zip(programs, self.places, self.weights):
+            cost[place] += weight * program.cost
+            lower[place] = np.maximum(lower[place], program.lower)
+            upper[place] = np.minimum(upper[place], program.upper)
+            integer[place], period[place] = program.integer, program.period
 
-    @cached_property
-    def columns(self) -> dict[str, Ints]:
-        return self.program.column_blocks
+            is_new = ~program.rows_with(first_stage=True) | (program is programs[0])
+            matrix, *sides = program.rows.take(is_new)
+            entries = matrix.data, place[matrix.indices], matrix.indptr
+            shape = int(is_new.sum()), width
+            rows.append(Rows(sparse.csr_array(entries, shape), *sides))
+            row_places.append(np.where(is_new, height + np.cumsum(is_new) - 1, ABSENT))
+            height += shape[0]
 
-    @cached_property
-    def fleet(self) -> Fleet:
-        return Fleet.concatenated([part.fleet for part in self._parts])
-
-    @cached_property
-    def products(self) -> Products:
-        return Products(*self.network.instances)
-
-    @cached_property
-    def injectors(self) -> Injectors:
-        columns = _joined([part.injectors.columns for part in self._parts], self.places)
-        return self._parts[0].injectors._replace(columns=columns)
-
-    @cached_property
-    def interfaces(self) -> Interfaces:
-        return Interfaces(self.network, self.columns)
-
-    @cached_property
-    def security(self) -> Security | None:
-        return self._parts[0].security and Security(self.network, self.fleet, self.columns)
+        row_blocks = _joined_by_name([program.row_blocks for program in programs], row_places)
+        blocks = self.columns, row_blocks, programs[0].column_properties, programs[0].row_properties
+        return Program(cost, lower, upper, integer, period, Rows.stacked(*rows), *blocks)
 
 
 def problem_of(study: Study, whole: Network | None = None) -> Problem:
@@ -89,39 +82,8 @@ def _places(programs: Sequence[Program]) -> list[Ints]:
     return places
 
 
-def _stacked(programs: Sequence[Program], places: Sequence[Ints], weights: Floats) -> Program:
-    width = 1 + max(place.max(initial=-1) for place in places)
-    cost, lower, upper = np.zeros(width), np.full(width, -np.inf), np.full(width, np.inf)
-    integer, period = np.zeros(width, dtype=bool), np.zeros(width, dtype=int)
-    rows: list[Rows] = []
-    row_places, height = [], 0
-    for program, place, weight in zip(programs, places, weights):
-        cost[place] += weight * program.cost
-        lower[place] = np.maximum(lower[place], program.lower)
-        upper[place] = np.minimum(upper[place], program.upper)
-        integer[place], period[place] = program.integer, program.period
-
-        is_new = ~program.rows_with(first_stage=True) | (program is programs[0])
-        matrix, *sides = program.rows.take(is_new)
-        entries = matrix.data, place[matrix.indices], matrix.indptr
-        shape = int(is_new.sum()), width
-        rows.append(Rows(sparse.csr_array(entries, shape), *sides))
-        row_places.append(np.where(is_new, height + np.cumsum(is_new) - 1, ABSENT))
-        height += shape[0]
-
-    matrices, *all_sides = zip(*rows)
-    all_rows = Rows(sparse.vstack(matrices, format="csr"), *map(np.concatenate, all_sides))
-    first = programs[0]
-    column_blocks = {
-        name: _joined([program.column_blocks[name] for program in programs], places)
-        for name in first.column_blocks
-    }
-    row_blocks = {
-        name: _joined([program.row_blocks[name] for program in programs], row_places)
-        for name in first.row_blocks
-    }
-    blocks = column_blocks, row_blocks, first.column_properties, first.row_properties
-    return Program(cost, lower, upper, integer, period, all_rows, *blocks)
+def _joined_by_name(blocks: Sequence[dict[str, Ints]], places: Sequence[Ints]) -> dict[str, Ints]:
+    return {name: _joined([own[name] for own in blocks], places) for name in blocks[0]}
 
 
 def _joined(blocks: Sequence[Ints], places: Sequence[Ints]) -> Ints:

@@ -12,7 +12,6 @@ from scipy import sparse
 from scuced.errors import InputError, located
 from scuced.instance import Instance
 from scuced.instance.values import always
-from scuced.network import topology
 from scuced.network.power_flow import PowerFlow
 from scuced.numerics import graphs
 from scuced.numerics.arrays import Floats, Ints
@@ -46,7 +45,8 @@ class Network:
     def __init__(self, instance: Instance, *others: Instance) -> None:
         self.instance, self.instances = instance, (instance, *others)
         lines, buses = instance.lines, len(instance.buses)
-        self.source, self.target = topology.line_ends(instance)
+        self.source = instance.bus_numbers(lines, "source")
+        self.target = instance.bus_numbers(lines, "target")
         self.shift_flow = np.array([line.shift_flow for line in lines])[:, None]
         is_corrective = np.array([c.is_corrective for c in instance.contingencies], dtype=bool)
         self.corrective, self.preventive = map(np.flatnonzero, (is_corrective, ~is_corrective))
@@ -113,19 +113,23 @@ class Network:
         self._groups: list[Ints] = []  # per block, rows of [outage, lost lines...]
         self._place = np.zeros((len(self.instance.contingencies), 2), dtype=int)  # (block, row)
         for (_, size), members in alike.items():
-            step = max(
-                16, BLOCK_ENTRIES // max(1, size * len(self.monitored), len(self.island) // 2)
-            )
+            entries_per_outage = max(1, size * len(self.monitored), len(self.island) // 2)
+            step = max(16, BLOCK_ENTRIES // entries_per_outage)
             for first in range(0, len(members), step):
                 group = np.array(members[first : first + step])
                 self._place[group[:, 0], 0] = len(self._groups)
                 self._place[group[:, 0], 1] = np.arange(len(group))
                 self._groups.append(group)
         self._blocks: dict[int, LodfBlock] = {}
-        self.is_very_large = (
-            len(self.monitored) * len(self.preventive) > VERY_LARGE * CACHED_ENTRIES
-        )
+        entries = len(self.monitored) * len(self.preventive)
+        self.is_very_large = entries > VERY_LARGE * CACHED_ENTRIES
         self._last_block = 0
+
+    def island_sums(self, by_bus: Floats) -> Floats:
+        """Island × period, from bus × period."""
+        sums = np.zeros((len(self.references), by_bus.shape[1]))
+        np.add.at(sums, self.island, by_bus)
+        return sums
 
     def flows(self, injection: Floats) -> Floats:
         """Base-case flows, line × period, from net injections, bus × period."""
@@ -229,11 +233,8 @@ class Network:
         among = self.monitored if all_monitored else np.unique(lines[after])
         line_places = np.searchsorted(among, lines[after])
         for number in np.unique(block_numbers):
-            block = (
-                self._block(number)
-                if all_monitored
-                else self._compute_lodf(self._groups[number], among)
-            )
+            group = self._groups[number]
+            block = self._block(number) if all_monitored else self._compute_lodf(group, among)
             inside = block_numbers == number
             rows.append(np.repeat(after[inside], block.lost.shape[1]))
             columns.append(block.lost[positions[inside]].ravel())

@@ -1,6 +1,7 @@
 """The search for violated limits, over all lines, outages and periods, in blocks."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,12 @@ def screen(
     """
     periods = np.arange(flows.shape[1]) if periods is None else periods
     threshold = np.full(flows.shape, TOLERANCE)  # with `worst_only`, the worst excess so far
+    normal = network.normal_limit[:, periods] + allowance
+    emergency = network.emergency_limit[:, periods] + allowance
+    base_case = np.arange(len(flows)), np.full(len(flows), BASE_CASE), flows, normal
+    batches = chain([base_case], after_outages(network, flows, emergency, threshold))
     found, excesses = [], []
-    for lines, outages, flow, rating in _candidates(network, flows, allowance, periods, threshold):
+    for lines, outages, flow, rating in batches:
         excess = np.abs(flow) - rating
         row, column = np.nonzero(excess > threshold[lines])
         excess = excess[row, column].round(_DIGITS)
@@ -72,23 +77,12 @@ def _ranked(found: list[Limits], excesses: list[Floats], worst_only: bool) -> tu
     return limits[order], excess[order]
 
 
-def _candidates(
-    network: Network, flows: Floats, allowance: Floats | float, periods: Ints, threshold: Floats
-) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-    """Batches of (lines, outages, flows, ratings) that include every excess above `threshold`,
-    which the caller may raise as they come."""
-    every_line = np.arange(len(flows))
-    normal = network.normal_limit[:, periods] + allowance
-    yield every_line, np.full(len(flows), BASE_CASE), flows, normal
-
-    emergency = network.emergency_limit[:, periods] + allowance
-    yield from after_outages(network, flows, emergency, threshold)
-
-
 def after_outages(
     network: Network, flows: Floats, emergency: Floats, threshold: Floats, corrective: bool = False
 ) -> Iterator[tuple[Ints, Ints, Floats, Floats]]:
-    """The batches of the preventive outages, or of the corrective ones if nothing moves."""
+    """Batches of (lines, outages, flows, ratings) that include every excess above `threshold`,
+    which the caller may raise as they come. They are of the preventive outages, or of the
+    corrective ones if nothing moves."""
     outages = network.corrective if corrective else network.preventive
     ties = network.ties[np.isin(network.ties[:, 1], outages)]
     if len(ties):

@@ -6,22 +6,14 @@ import numpy as np
 
 from scuced.instance import Contingency, Instance
 from scuced.instance.contingencies import line_outages
-from scuced.numerics.arrays import Ints
 from scuced.numerics.graphs import bridges, islands
-
-
-def line_ends(instance: Instance) -> tuple[Ints, Ints]:
-    return (
-        instance.bus_numbers(instance.lines, "source"),
-        instance.bus_numbers(instance.lines, "target"),
-    )
 
 
 def splits_the_grid(instance: Instance, outages: Sequence[Contingency]) -> list[bool]:
     """Whether each is of a bridge, or of several lines that separate some loads or units from
     others. So a three-winding transformer may leave its own star point behind."""
     buses, index = len(instance.buses), instance.index("lines")
-    source, target = line_ends(instance)
+    source, target = (instance.bus_numbers(instance.lines, end) for end in ("source", "target"))
     is_bridge, whole = bridges(buses, source, target), islands(buses, source, target)
     ends = [instance.bus_numbers(instance.dc_lines, end) for end in ("source", "target")]
     others = instance.bus_numbers(instance.storage + instance.flexible_loads)

@@ -5,7 +5,7 @@ import numpy as np
 from scuced.corrective import PreOutageState
 from scuced.formulation import Problem
 from scuced.formulation.program import ABSENT
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Ints
 from scuced.solution import NEGLIGIBLE_MW
 from scuced.verify.schedule import Schedule
 
@@ -16,14 +16,12 @@ def stated_point(problem: Problem, schedule: Schedule) -> Floats:
     instance, columns, none = problem.instance, problem.columns, np.zeros(problem.instance.periods)
     outages = [instance.contingencies[number].name for number in problem.network.corrective]
     after_outages = [schedule.outage_shortfall.get(name, none) for name in outages]
-    total_shed = np.zeros(columns["total shed"].shape)
-    np.add.at(total_shed, problem.network.island, schedule.shed)
     is_discharging = schedule.discharge > NEGLIGIBLE_MW
     was_discharging = instance.series(instance.storage, "initially_discharging")[:, :1] == 1
     switches = np.diff(1 * is_discharging, prepend=was_discharging)
     tables = {
         "on": schedule.on.round(),
-        "total shed": total_shed,
+        "total shed": problem.network.island_sums(schedule.shed),
         "dc flow": schedule.dc_flows,
         "interface overflow": schedule.interface_overflow,
         "outage shortfall": np.reshape(after_outages, (-1, instance.periods)),
@@ -38,12 +36,16 @@ def stated_point(problem: Problem, schedule: Schedule) -> Floats:
     x = np.zeros(len(problem.program.cost) + 1)  # the last stands for any absent column
     for block, table in tables.items():
         x[columns[block]] = table
-    product = instance.index("reserve_products")
-    holder = {h.name: n for n, h in enumerate(instance.reserve_holders) if h.reserves}
-    held = problem.held_reserve
-    for (reserve, name), mw in zip(schedule.holders, schedule.reserve):
-        x[held[product[reserve], holder[name]]] = mw
+    x[holding_columns(problem)] = schedule.reserve
     return x[:ABSENT]
+
+
+def holding_columns(problem: Problem) -> Ints:
+    """Of the table `reserve`: each of the instance's `holdings` × period."""
+    instance = problem.instance
+    product, pairs = instance.index("reserve_products"), instance.holdings()
+    holder = {h.name: n for n, h in enumerate(instance.reserve_holders) if h.reserves}
+    return problem.held_reserve[[product[p] for p, _ in pairs], [holder[h] for _, h in pairs]]
 
 
 def state_of(problem: Problem, schedule: Schedule) -> PreOutageState:

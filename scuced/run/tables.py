@@ -19,6 +19,7 @@ from scuced.methods.prices import FinalPrices
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
+from scuced.run.points import holding_columns
 from scuced.solution import FUEL, FULL_LOAD_COST, by_period
 from scuced.verify.constraints import tolerance
 
@@ -41,20 +42,19 @@ _USUAL_COSTS = (
 
 def tables(problem: Problem, best: Incumbent, priced: FinalPrices) -> dict[str, Any]:
     """The tables of a Solution."""
-    best = best._replace(duals=priced.duals)
     instance, x = problem.instance, best.x + 0.0  # no negative zeros
-    names = instance.names
+    names, duals = instance.names, priced.duals
 
     def block(name: str) -> Floats:
         return values(x, problem.columns[name])
 
     output = np.vstack([block("output"), block("profiled")])
-    flows, prices = problem.flows(x), best.duals.prices(problem) / instance.step_hours + 0.0
-    of_stores = ("charge", "discharge", "level", "spill")
+    flows, prices = problem.flows(x), duals.prices(problem) / instance.step_hours + 0.0
+    of_storage = ("charge", "discharge", "level", "spill")
     is_short = block("outage shortfall").max(axis=1) > 0
     short_after = np.array(names("contingencies"))[problem.network.corrective[is_short]].tolist()
     constraints = problem.constraints
-    shadow_prices = constraints.shadow_prices(best.duals.constraints)
+    shadow_prices = constraints.shadow_prices(duals.constraints)
     found = {
         "commitment": by_period(block("on").round().astype(int), names("units")),
         "dispatch": by_period(output, names("generators")),
@@ -63,15 +63,15 @@ def tables(problem: Problem, best: Incumbent, priced: FinalPrices) -> dict[str, 
         "interface_flows": by_period(problem.interfaces.weights @ flows, names("interfaces")),
         "prices": by_period(prices, names("buses")),
         "energy_prices": by_period(_load_weighted(problem, prices), names("buses")),
-        **_reserves(problem, best),
-        **{name: by_period(block(name), names("storage")) for name in of_stores},
+        **_reserves(problem, x, duals),
+        **{name: by_period(block(name), names("storage")) for name in of_storage},
         "served": by_period(block("served"), names("flexible_loads")),
         "shed": by_period(block("shed"), names("buses")),
         "overflow": by_period(block("overflow"), names("lines")),
         "interface_overflow": by_period(block("interface overflow"), names("interfaces")),
         "outage_shortfall": by_period(block("outage shortfall")[is_short], short_after),
         "costs": _costs(problem, x),
-        "binding": binding_limits(problem, best, priced.is_tied, priced.dc_ties),
+        "binding": binding_limits(problem, x, priced),
         "constraint_parts": by_period(constraints.parts(x) + 0.0, names("constraints")),
         "constraint_prices": by_period(shadow_prices, names("constraints")),
         "constraint_ties": by_period(1.0 * priced.constraint_ties, names("constraints")),
@@ -101,14 +101,10 @@ def labels(instance: Instance) -> dict[str, Any]:
     }
 
 
-def _reserves(problem: Problem, best: Incumbent) -> dict[str, pd.DataFrame]:
-    instance, x = problem.instance, best.x + 0.0
+def _reserves(problem: Problem, x: Floats, duals: Duals) -> dict[str, pd.DataFrame]:
+    instance, held = problem.instance, values(x, holding_columns(problem))
     names, holdings = instance.names("reserve_products"), instance.holdings()
-    product = instance.index("reserve_products")
-    holder = {h.name: n for n, h in enumerate(instance.reserve_holders) if h.reserves}
-    columns = problem.held_reserve
-    held = values(x, columns[[product[p] for p, _ in holdings], [holder[h] for _, h in holdings]])
-    prices = best.duals.reserve_prices(problem) / instance.step_hours + 0.0
+    prices = duals.reserve_prices(problem) / instance.step_hours + 0.0
     return {
         "reserve": by_period(held, pd.MultiIndex.from_tuples(holdings, names=["reserve", "unit"])),
         "shortfall": by_period(values(x, problem.columns["shortfall"]), names),
@@ -128,38 +124,30 @@ def _costs(problem: Problem, x: Floats) -> pd.DataFrame:
             by_kind[kind] = by_kind.get(kind, 0.0) + paid
     kinds = [*_USUAL_COSTS, *sorted(by_kind.keys() - set(_USUAL_COSTS))]
     costs = by_period(np.array([by_kind[kind] for kind in kinds]) + 0.0, kinds)
-    return _with_emissions_apart(problem, x, costs) if problem.instance.emission_prices else costs
-
-
-def _with_emissions_apart(problem: Problem, x: Floats, costs: pd.DataFrame) -> pd.DataFrame:
-    """The model has their price in each unit's curve and start-up costs."""
+    if not problem.instance.emission_prices:
+        return costs
+    # The model has the price of emissions in each unit's curve and start-up costs.
     on, *outputs = (x[problem.columns[name]] for name in ("on", "output", "profiled"))
-    paid = pd.DataFrame(
-        emission_charges(problem.fleet, on.round(), np.vstack(outputs)), costs.index
-    )
-    costs[paid.columns] -= paid
-    return costs.assign(emissions=paid.sum(axis=1))
+    charges = emission_charges(problem.fleet, on.round(), np.vstack(outputs))
+    for_emissions = pd.DataFrame(charges, costs.index)
+    costs[for_emissions.columns] -= for_emissions
+    return costs.assign(emissions=for_emissions.sum(axis=1))
 
 
 def _load_weighted(problem: Problem, prices: Floats) -> Floats:
     """Each island's average price. Unlike a slack bus's, it does not depend on the bus order."""
-    island, weight = problem.network.island, np.maximum(problem.instance.load, 1e-12)
-    paid, total = np.zeros((2, island.max() + 1, prices.shape[1]))
-    np.add.at(paid, island, weight * prices)
-    np.add.at(total, island, weight)
-    return (paid / total)[island]
+    network, weight = problem.network, np.maximum(problem.instance.load, 1e-12)
+    return (network.island_sums(weight * prices) / network.island_sums(weight))[network.island]
 
 
-def binding_limits(
-    problem: Problem, best: Incumbent, is_tied: Mask | bool = False, dc_ties: Mask | bool = False
-) -> pd.DataFrame:
+def binding_limits(problem: Problem, x: Floats, priced: FinalPrices) -> pd.DataFrame:
     """Unless it is tied, a shadow price is what one more MW of rating would save. A cut's price is
     shared among the limits that made it."""
-    instance, limits, duals = problem.instance, best.duals.binding, np.abs(best.duals.of_binding)
+    instance, limits = problem.instance, priced.duals.binding
     order = np.lexsort([limits[name] for name in ("outage", "line", "period")])
-    limits, duals = limits[order], duals[order] / instance.step_hours
-    is_tied = np.broadcast_to(is_tied, len(limits))[order]
-    flows = limit_weights(problem, limits) @ problem.flows(best.x + 0.0)
+    limits, is_tied = limits[order], priced.is_tied[order]
+    duals = np.abs(priced.duals.of_binding[order]) / instance.step_hours
+    flows = limit_weights(problem, limits) @ problem.flows(x)
     ratings, is_combined = limit_ratings(problem, limits), problem.combined.among(limits)
 
     found: dict[tuple[int, str, str | None], list[Any]] = {}
@@ -176,7 +164,7 @@ def binding_limits(
             found[place] = [part.flow, part.rating, price, was_tied or bool(is_tied[row])]
     headings = ["period", "line", "outage", "flow (MW)", "rating (MW)", SHADOW_PRICE, "tied"]
     rows: list[tuple[Any, ...]] = [(*place, *numbers) for place, numbers in found.items()]
-    rows += _dc_lines_at_rating(problem, best.x, best.duals, dc_ties)
+    rows += _dc_lines_at_rating(problem, x, priced.duals, priced.dc_ties)
     cells = list(zip(*sorted(rows, key=lambda row: row[0])))
     table = pd.DataFrame(dict(zip(headings, map(list, cells or [()] * len(headings)))))
     return table.astype({"tied": bool})
@@ -191,7 +179,7 @@ def _dc_lines_at_rating(
     if not links:
         return
     low, high = (instance.series(links, name) for name in ("min_flow", "max_flow"))
-    flows, savings = x[problem.columns["dc flow"]] + 0.0, duals.dc_line_prices(problem)
+    flows, savings = x[problem.columns["dc flow"]], duals.dc_line_prices(problem)
     is_high = high - flows < flows - low
     limits = np.where(is_high, high, low) + 0.0
     prices = np.where(is_high, savings, -savings) / instance.step_hours

@@ -87,6 +87,7 @@ class _DualSelection:
         duals = rows.duals(face.duals)
         if self._add_shedding(duals):
             return None
+
         is_limit, periods = np.isin(np.arange(len(varies)), sum_of_limit), self._limits["period"]
         saves_less = face.can_shrink(sums, varies & is_limit)[sum_of_limit]
         dc_varies, dc_saves_less = self._dc_ties(rows, face, bool(varies.any()))
@@ -94,8 +95,14 @@ class _DualSelection:
         is_tied = varies[sum_of_limit] & np.isin(periods, shared)
         ties = self._constraint_ties(face, sums, sum_of_constraint, varies, shared)
         dc_ties = dc_varies & np.isin(np.arange(dc_varies.shape[1]), shared)
-        every = self._with_every_limit(duals, face.duals[rows.of_limits], is_tied)
-        return FinalPrices(*every, ties, dc_ties)
+
+        limits, of_limits = self._limits, face.duals[rows.of_limits]
+        is_priced = of_limits > 1e-9
+        # After a corrective outage, a flow at its rating may be only one of many redispatches.
+        shown = is_priced | is_tied | ~self._problem.combined.are_cuts(limits)
+        signed = -limits["side"] * of_limits * is_priced
+        duals = duals._replace(binding=limits[shown], of_binding=signed[shown])
+        return FinalPrices(duals, is_tied[shown], ties, dc_ties)
 
     def _dc_ties(self, rows: ActiveSet, face: DualFace, may_vary: bool) -> tuple[Mask, Mask]:
         """DC line × period: whether its limit's price is not unique, and whether it can shrink.
@@ -103,8 +110,6 @@ class _DualSelection:
         columns = self._problem.columns["dc flow"]
         own = np.flatnonzero(np.isin(rows.columns, columns) & may_vary)
         earned, moving = rows.conditions.matrix[own], rows.columns[own]
-        if not len(own):
-            return np.isin(columns, moving), np.isin(columns, moving)
         varies = face.varies(earned)
         shrinks = face.can_shrink(earned, varies, self._dispatch.program.cost[moving])
         return np.isin(columns, moving[varies]), np.isin(columns, moving[shrinks])
@@ -118,8 +123,6 @@ class _DualSelection:
         rows = self._problem.program.row_blocks["constraint"]
         places = np.where(constraints.can_have_a_price, constraints.by_period(places), ABSENT)
         candidates = varies & np.isin(np.arange(len(varies)), places)
-        if not candidates.any():
-            return np.zeros(places.shape, dtype=bool)
         saves_less = np.append(face.can_shrink(sums, candidates), False)[places]
         is_shared = saves_less.any(axis=0) | np.isin(np.arange(places.shape[1]), tied_periods)
         is_at_lower = self._dispatch.at_lower[constraints.by_period(rows)]
@@ -138,9 +141,7 @@ class _DualSelection:
                 return False
         face.minimise(payment)
 
-        in_island = np.zeros(problem.program.row_blocks["balance"].shape)
-        np.add.at(in_island, problem.network.island, np.abs(load))
-        has_no_load = in_island[problem.network.island] == 0
+        has_no_load = problem.network.island_sums(np.abs(load))[problem.network.island] == 0
         next_mw = _where_bounded(problem, rows, face, last_mw - load - has_no_load)
         if self._add_cuts(rows, face, rows.payment(next_mw), next_mw):
             return False
@@ -166,17 +167,6 @@ class _DualSelection:
         weights[rows.of_limits[is_cut]] *= scales
         return weights
 
-    def _with_every_limit(
-        self, duals: Duals, of_limits: Floats, is_tied: Mask
-    ) -> tuple[Duals, Mask]:
-        limits = self._limits
-        is_priced = of_limits > 1e-9
-        # After a corrective outage, a flow at its rating may be only one of many redispatches.
-        shown = is_priced | is_tied | ~self._problem.combined.are_cuts(limits)
-        signed = -limits["side"] * of_limits * is_priced
-        duals = duals._replace(binding=limits[shown], of_binding=signed[shown])
-        return duals, is_tied[shown]
-
     def _allow_for_round_off(self) -> None:
         if self._is_inexact:
             raise numerical_trouble("the solver finds no prices for the schedule")
@@ -184,7 +174,7 @@ class _DualSelection:
         self._limits = np.append(self._limits, self._nearly_reached)
 
     def _hold_modes(self, rows: ActiveSet, missed: Floats) -> bool:
-        """Where a store would gain by its other mode, the rule binds, and the mode is fixed."""
+        """Where a storage unit would gain by its other mode, the rule binds: fix the mode."""
         is_other_mode = self._dispatch.is_other_mode
         would_gain = np.zeros(len(is_other_mode), dtype=bool)
         would_gain[rows.columns[missed > _NOTABLE]] = True
@@ -195,10 +185,9 @@ class _DualSelection:
 
     def _allow_shedding(self, where: Mask) -> bool:
         """On all the island of each of these buses and periods. Say whether any of it is new."""
-        columns, island = self._problem.columns, self._problem.network.island
-        chosen = np.zeros(columns["total shed"].shape, dtype=bool)
-        np.logical_or.at(chosen, island, where)
-        added = np.append(columns["shed"][chosen[island]], columns["total shed"][chosen])
+        columns, network = self._problem.columns, self._problem.network
+        chosen = network.island_sums(where) > 0
+        added = np.append(columns["shed"][chosen[network.island]], columns["total shed"][chosen])
         added = added[added != ABSENT]
         is_new = not self._may_move[added].all()
         self._may_move[added] = True

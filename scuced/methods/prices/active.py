@@ -18,7 +18,7 @@ from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 
 AT_BOUND = 1e-6  # MW
 RATES = ("charge", "discharge")
-MODE_PENALTY = 0.01  # so that a store's mode is relaxed before a quadratic cost's slope
+MODE_PENALTY = 0.01  # so that a storage mode is relaxed before a quadratic cost's slope
 
 
 class DispatchLP:
@@ -131,12 +131,10 @@ class ActiveSet:
         """What a load, bus × period, pays for each unit of each dual: see `Duals.at_buses`."""
         problem, limits = self._dispatch.problem, self.limits
         numbers, constraints = problem.program.row_blocks, problem.constraints
-        total = np.zeros(numbers["balance"].shape)
-        np.add.at(total, problem.network.island, load)
         flows = problem.network.added_flows(load)
 
         of_rows = np.zeros(len(problem.program.rows.lower) + 1)
-        of_rows[numbers["balance"]] = total
+        of_rows[numbers["balance"]] = problem.network.island_sums(load)
         for row, constraint in enumerate(problem.instance.constraints):
             if "flow" in constraint.kinds:
                 only_this = np.zeros(numbers["constraint"].shape)
@@ -171,8 +169,8 @@ def _in_standard_form(problem: Problem, x: Floats) -> Floats:
 
 
 def _without_modes(problem: Problem, x: Floats) -> tuple[Program, Mask]:
-    """The program with bounds on the stores' rates in place of their modes. Also the rates that
-    are zero, and that only the rule of one mode at a time might hold there."""
+    """The program with bounds on the storage units' rates in place of their modes. Also the rates
+    that are zero, and that only the rule of one mode at a time might hold there."""
     program, instance = problem.program, problem.instance
     lower, upper = program.lower.copy(), program.upper.copy()
     is_exclusive = instance.series(instance.storage, "simultaneous") == 0

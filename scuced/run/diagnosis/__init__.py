@@ -24,7 +24,7 @@ from scuced.solvers import Clock
 
 SECONDS = 60.0
 TOO_LATE = ("not found in the time allowed",)
-# A store that can neither fill nor run dry.
+# A storage unit that is never full or empty.
 _UNLIMITED_STORE = {
     "min_level": 0.0,
     "initial_level": 1e6,
@@ -59,7 +59,12 @@ def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> 
                 found = outage_findings(search.problem, search.best)
     except SolverError as error:
         return (f"not found: {error}",)
-    return _lines(found, search, instance, before)
+    if not found:
+        raise numerical_trouble(
+            "the solver calls the problem infeasible, but a second model finds nothing violated"
+        )
+    lines = _dated(found, instance, before)
+    return lines if search.closed else (*lines, "(smaller violations may be possible)")
 
 
 def diagnose_at_once(search: Search, before: int) -> tuple[str, ...]:
@@ -90,15 +95,6 @@ def diagnose_period(
     return causes if causes == TOO_LATE else (*causes, "(later periods may have faults too)")
 
 
-def _lines(found: Findings, search: Search, instance: Instance, before: int) -> tuple[str, ...]:
-    if not found:
-        raise numerical_trouble(
-            "the solver calls the problem infeasible, but a second model finds nothing violated"
-        )
-    lines = _dated(found, instance, before)
-    return tuple(lines if search.closed else [*lines, "(smaller violations may be possible)"])
-
-
-def _dated(found: Findings, instance: Instance, before: int) -> list[str]:
+def _dated(found: Findings, instance: Instance, before: int) -> tuple[str, ...]:
     found = sorted(found, key=lambda finding: finding[0])
-    return [f"{period_name(instance.timestamps, p, before)}: {text}" for p, text in found]
+    return tuple(f"{period_name(instance.timestamps, p, before)}: {text}" for p, text in found)

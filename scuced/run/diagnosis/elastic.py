@@ -90,8 +90,8 @@ def elastic_problem(instance: Instance) -> Problem:
 
 def elastic_after_outages(instance: Instance) -> Problem:
     """Lines may overload, load may be shed after an outage, and the user's constraints may be
-    violated. All else holds as it must."""
-    problem = Problem(softened(instance))
+    violated, as may those that word their `violation`. All else holds as it must."""
+    problem = Problem(softened(instance), elastic=True)
     program = problem.program
     is_hard = np.broadcast_to(instance.balance_penalty, instance.periods) < 0
     program.upper[program.columns_named("shed", "total shed") & is_hard[program.period]] = 0

@@ -8,7 +8,7 @@ from scuced.formulation import Problem
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import values
-from scuced.instance import Contingency, Instance
+from scuced.instance import Instance
 from scuced.methods.prices import as_found
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE, screen
@@ -28,8 +28,10 @@ def _paid_for(problem: Problem, x: Floats, block: str) -> Floats:
     return values(x * (problem.program.cost != 0), problem.columns[block])
 
 
-def after(outage: Contingency) -> str:
-    return f"after {outage.event}"
+def _when(instance: Instance, outage: int) -> str:
+    if outage == BASE_CASE:
+        return "with every line in service"
+    return f"after {instance.contingencies[outage].event}"
 
 
 def _megawatts(value: float) -> str:
@@ -90,9 +92,8 @@ def _violated_constraints(elastic: Problem, x: Floats, why: str = "") -> Finding
 
 
 def _overload(instance: Instance, line: int, outage: int, mw: float, hedge: str = "") -> str:
-    is_intact = outage == BASE_CASE
-    when = "with every line in service" if is_intact else after(instance.contingencies[outage])
-    return f"{when}, {instance.lines[line].name} is {hedge}{_megawatts(mw)} MW over"
+    name = instance.lines[line].name
+    return f"{_when(instance, outage)}, {name} is {hedge}{_megawatts(mw)} MW over"
 
 
 def outage_findings(problem: Problem, best: Incumbent) -> Findings:
@@ -100,18 +101,18 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
     instance, found = problem.instance, []
     short = _paid_for(problem, best.x, "outage shortfall")
     for number, period in np.argwhere(short > NOTABLE).tolist():
-        when = after(instance.contingencies[problem.network.corrective[number]])
+        when = _when(instance, problem.network.corrective[number])
         lack = _megawatts(short[number, period])
         found.append((period, f"{when}, supply is {lack} MW short, even with a redispatch"))
 
     over, lines = _paid_for(problem, best.x, "overflow"), instance.index("lines")
-    outages = dict(zip(instance.names("contingencies"), instance.contingencies))
-    for period, line, name in binding_limits(problem, best).iloc[:, :3].itertuples(index=False):
+    outages = instance.index("contingencies")
+    binding = binding_limits(problem, best.x, as_found(problem, best))
+    for period, line, name in binding[["period", "line", "outage"]].itertuples(index=False):
         if line in lines and (mw := over[lines[line], period - 1]) > NOTABLE:
-            outage = outages.get(name)
-            when = after(outage) if outage else "with every line in service"
-            even = ", even with a redispatch" if outage and outage.is_corrective else ""
-            found.append((period - 1, f"{when}, {line} is {_megawatts(mw)} MW over{even}"))
+            outage = outages.get(name, BASE_CASE)
+            even = ", even with a redispatch" if outage in problem.network.corrective else ""
+            found.append((period - 1, _overload(instance, lines[line], outage, mw) + even))
     why = "to meet the outages, "
     found += _declared_violations(problem, best.x, why)
     return found + _violated_constraints(problem, best.x, why)
@@ -126,11 +127,11 @@ def imbalances(with_outages: Problem, elastic: Problem, best: Incumbent) -> Find
     any_amount = np.full(state.shortfall.shape, np.abs(instance.load).sum())
     state = state._replace(ratings=np.full(state.ratings.shape, np.inf), shortfall=any_amount)
     is_ready = np.ones(instance.periods, dtype=bool)
-    failed = check_outages(
-        with_outages.security.outages, state, is_ready, TOLERANCE, each_by_lp=True
-    )
-    outages = [instance.contingencies[number] for number in with_outages.network.corrective]
-    return [(f.column, f"{after(outages[f.outage])}, some island cannot balance") for f in failed]
+    outages, numbers = with_outages.security.outages, with_outages.network.corrective
+    return [
+        (failed.column, f"{_when(instance, numbers[failed.outage])}, some island cannot balance")
+        for failed in check_outages(outages, state, is_ready, TOLERANCE, each_by_lp=True)
+    ]
 
 
 def constraints_in_proof(problem: Problem, farkas_duals: Duals) -> Findings:
