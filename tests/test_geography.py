@@ -1,6 +1,7 @@
 """A line's resistance, and a bus's area and coordinates, from each format that has them."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,17 @@ def test_an_unusable_resistance_refuses_nothing(grid, caplog, value):
     assert grid(text, "x.m").lines()[0].resistance is None and not caplog.messages
 
 
+@pytest.mark.parametrize(("setting", "poles"), [("mpc.dcpol=1;", 1), ("mpc.dcpol=2;", 2), ("", 2)])
+def test_the_poles_of_a_dc_cable_share_its_flow(grid, setting, poles):
+    """PowerModelsACDC.jl has P = poles × V × (V - other V) / r at each end of a cable."""
+    tables = "mpc.busdc = [1 1 0; 2 1 0]; mpc.branchdc = [1 2 0.05 0 0 90 0 0 1];"
+    found = grid(f"{(EXAMPLES / 'grid.m').read_text()}\n{setting}{tables}\n", "x.m")
+    sent, returned = (
+        found.base_mva * poles * near * (near - far) / 0.05 for near, far in ((1, 0.98), (0.98, 1))
+    )
+    assert found.lines()[-1].resistance * sent**2 == approx(sent + returned)
+
+
 def test_a_profile_keeps_the_areas(example):
     assert None not in {bus.area for bus in example.buses}
 
@@ -73,6 +85,29 @@ def test_a_raw_branch(grid, revision, text, value):
     found = grid(raw(revision, branch=branch(revision).replace("'1',0,", f"'1',{text},")))
     assert found.lines()[0].resistance == approx(value)
     assert [bus.area for bus in found.buses()] == ["1", "1", "2"]
+
+
+@pytest.mark.parametrize(("mode", "resistance"), [(3, approx(2e-4)), (2, None)])
+def test_set1_is_a_resistance_only_at_constant_impedance(grid, mode, resistance):
+    device = f"'F',1,3,{mode},0,0,1,9999,9999,0.9,1.1,1,0,0.05,100,1,0.02,0.1"
+    assert grid(raw(facts=device)).lines()[2].resistance == resistance
+
+
+@pytest.mark.parametrize("text", ["x", "", "NA", "NaN", "1e999"])
+def test_only_text_in_place_of_a_raw_number_gives_a_warning(grid, caplog, text):
+    found = grid(
+        raw(
+            35,
+            branch=branch(35).replace("'1',0,", f"'1',{text},"),
+            facts=f"'F',1,3,3,0,0,1,9999,9999,0.9,1.1,1,0,0.05,100,1,{text},0.1",
+            substation=yard(switch(closed=0)).replace("'YARD'", f"'YARD',{text},{text}"),
+        )
+    )
+    assert resistances(found.lines()) == [None, None]
+    assert set(places(found.buses())) == {(None, None)}
+    warnings = [message for message in caplog.messages if "is not a number" in message]
+    named = [re.findall(r"(\w+) \(line \d+\)", message) for message in warnings]
+    assert named == ([["LONG", "LATI", "R", "SET1"]] if text == "x" else [])
 
 
 @pytest.mark.parametrize(
@@ -123,7 +158,7 @@ def test_rts_gmlc_as_published(field):
 
 def test_rts_gmlcs_layout_with_gaps_and_decimal_commas(tmp_path, caplog):
     files = SMALL | {
-        "bus.csv": "Bus ID;MW Load;Area;LAT;lng\n1;10;1,0;33,5;-113,25\n2;30;1;;\n3;0;1;north;7",
+        "bus.csv": "Bus ID;MW Load;Area;LAT;lng\n1;10;1,0;33,5;-113,25\n2;30;1;;NA\n3;0;1;north;7",
         "branch.csv": "UID,From Bus,To Bus,R,X,Cont Rating\nA,1,2,-0.02,0.1,90\nB,2,3,?,0.1,90",
     }
     for name, text in files.items():
@@ -134,7 +169,8 @@ def test_rts_gmlcs_layout_with_gaps_and_decimal_commas(tmp_path, caplog):
     assert resistances(instance.lines) == approx([-2e-4, None])
     assert places(instance.buses) == [(-113.25, 33.5), (None, None), (None, None)]
     assert {bus.area for bus in instance.buses} == {"1"}
-    assert "bus.csv" not in caplog.text and "branch.csv" not in caplog.text
+    [warning] = [text for text in caplog.messages if "bus.csv" in text or "branch.csv" in text]
+    assert warning.endswith("left out: lat (bus.csv: row 4), R (branch.csv: row 3)")
 
 
 @pytest.mark.parametrize("as_folder", [False, True])

@@ -63,6 +63,13 @@ def test_another_code_page_keeps_its_numbers(save, caplog):
     assert text.endswith("rnava,10.5\n") and "is not UTF-8" in caplog.text
 
 
+@pytest.mark.parametrize("undefined", [b"\x81", b"\x8d", b"\x8f", b"\x90", b"\x9d"])
+def test_a_byte_that_windows_1252_lacks_changes_no_other(save, undefined):
+    """In Latin-1, the ellipsis is white space, and the mark between thousands a control code."""
+    text = "A…B 1’200 € –\n"
+    assert read_text(save("x.csv", undefined + text.encode("cp1252"))) == "\ufffd" + text
+
+
 def test_line_ends_and_the_end_of_a_dos_file(save):
     assert read_text(save("x.csv.gz", gzip.compress(b"a\r\nb\rc\n\x1a"))) == "a\nb\nc\n"
 

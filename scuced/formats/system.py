@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from scuced.formats.tables.sheet import is_missing
 from scuced.instance import Instance
 from scuced.instance.values import LARGEST
+from scuced.messages import Remarks
 
 RegionKind = Literal["area", "zone"]
 
@@ -17,6 +19,16 @@ class Region(NamedTuple):
     number: int
     name: str  # empty where the file gives none
     buses: tuple[str, ...]
+
+
+def optional_number(text: str, place: str, remarks: Remarks) -> float | None:
+    """A resistance or a coordinate. No schedule depends on it, so no input is refused for it."""
+    try:
+        return float(text)
+    except ValueError:
+        if not is_missing(text):
+            remarks.add("a resistance or a coordinate is not a number, and is left out: {}", place)
+        return None
 
 
 def coordinates(
@@ -40,7 +52,7 @@ def loss_coefficient(per_unit: float | None, base_mva: float) -> float | None:
 class FuelCost(NamedTuple):
     """Which part of a unit's costs follows the price of its fuel: all but the amounts here."""
 
-    price: float | None  # that its costs were reckoned at; None stands for 1, until one is given
+    price: float | None  # that its costs were computed at; None stands for 1, until one is given
     per_mwh: float = 0.0
     per_hour: float = 0.0
     per_start: float | None = None  # None if a start burns no fuel that we know of
@@ -51,8 +63,8 @@ class System:
     instance: Instance
     regions: Sequence[Region] = ()
     fuel_costs: dict[str, FuelCost] = field(default_factory=dict)  # by unit
-    # MW, of thermal units and stores whose limit may be under their size
+    # MW, of thermal and storage units whose limit may be under their size
     nameplates: dict[str, float] = field(default_factory=dict)
     ambiguous_date: str = ""  # as in Horizon, of the instance's own timestamps
-    # By pollutant: the stores that emit it, for which an instance has no rate
+    # By pollutant: the storage units that emit it, for which an instance has no rate
     emitting_stores: dict[str, list[str]] = field(default_factory=dict)

@@ -14,7 +14,6 @@ from scuced.messages import log
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
 MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
-_CODE_PAGES = ("cp1252", "latin_1")  # the second has the five bytes that the first lacks
 _MISREAD_MARK = "ï»¿"  # of UTF-8, in a file whose other bytes are not
 
 
@@ -57,16 +56,19 @@ def _check_packing(ratio: float) -> None:
 def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
     data = read_bytes(path, largest)
-    encodings = [json.detect_encoding(data).removesuffix("-sig"), *_CODE_PAGES]
+    encodings = [json.detect_encoding(data).removesuffix("-sig"), "latin_1"]
     # With no sample to judge by, the first encoding that fits is taken. Judged by its letters,
     # a short file in Windows-1252 would be taken for Chinese in UTF-16.
     match = from_bytes(
         data, steps=1, chunk_size=0, cp_isolation=encodings, preemptive_behaviour=False
     )[0]
-    text = str(match)
+    # Latin-1 fits any bytes. As in a browser, it stands for Windows-1252, which has printable
+    # characters in place of its control codes. One of those, U+0085, would split a field.
+    is_code_page = match.encoding == "latin_1"
+    text = data.decode("cp1252", errors="replace") if is_code_page else str(match)
     if "\0" in text or text.startswith(_MISREAD_MARK):
         raise InputError("is not a text file, or is damaged")
-    if match.encoding in _CODE_PAGES:
+    if is_code_page:
         # Numbers read the same in every code page. Only a name can come out wrong.
         log.warning("%s: is not UTF-8, so it is read as Windows-1252", path)
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -320,7 +320,8 @@ def _add_dc_grid(grid: Case, buses: Rows, converters: Rows, cables: Rows) -> Non
     A converter's flow is chosen, as a DC line's is. Behind the converters, flows divide by
     resistance as they do by reactance on the AC side, so each cable is a line.
     """
-    poles = 2 if np.array_equal(grid.fields.get("dcpol", 1), [[2]]) else 1  # which share the flow
+    # R is that of one pole, and the poles share the flow. PowerModelsACDC.jl's default is two.
+    poles = 1 if np.array_equal(grid.fields.get("dcpol", 2), [[1]]) else 2
     ac_nodes, dc_nodes = dict(grid.nodes), dict[int, BusData]()
     with Remarks(grid.source) as remarks:
         for number, (place, row) in enumerate(buses, max(ac_nodes) + 1):

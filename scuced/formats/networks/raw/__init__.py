@@ -36,10 +36,10 @@ def read_raw(text: str, source: str) -> Grid:
         for record in sections["generator"]:
             add_generator(grid, buses, record, remarks)
         for record in sections["branch"]:
-            add_branch(grid, buses, record)
+            add_branch(grid, buses, record, remarks)
         Transformers(grid, buses, tables, remarks).add(sections["transformer"])
         for record in sections["switching device"]:
-            add_branch(grid, buses, record)
+            add_branch(grid, buses, record, remarks)
         add_dc_lines(grid, buses, sections, remarks)
         for record in filter(has_series_element, sections["FACTS"]):
             add_facts_device(grid, buses, record, remarks)

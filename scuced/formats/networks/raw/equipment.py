@@ -143,7 +143,7 @@ def add_generator(grid: Grid, buses: Buses, record: Record, remarks: Remarks) ->
         )
 
 
-def add_branch(grid: Grid, buses: Buses, record: Record) -> None:
+def add_branch(grid: Grid, buses: Buses, record: Record, remarks: Remarks) -> None:
     """A line or a switching device. The conductance at a line's ends is load there."""
     source, target = buses.at(record, "I"), buses.at(record, "J")
     if is_number(record.written("NAME")):
@@ -156,7 +156,7 @@ def add_branch(grid: Grid, buses: Buses, record: Record) -> None:
         reactance=record.number("X", None if record.kind == "branch" else 0.0001),
         ratings=record.ratings(),
         circuit=record.text("ID", "1"),
-        resistance=record.optional_number("R"),
+        resistance=record.optional_number("R", remarks),
     )
     grid.branches.append(branch)
     if branch.in_service:
@@ -186,7 +186,7 @@ def add_facts_device(grid: Grid, buses: Buses, record: Record, remarks: Remarks)
         ends, circuit = (source.name, target.name), f"FACTS {record.text('NAME')}"
         branch = BranchData(place, *ends, in_service, reactance, (rating, 0, 0), circuit=circuit)
         if mode == _SETS_IMPEDANCE:
-            branch = branch._replace(resistance=record.optional_number("SET1"))
+            branch = branch._replace(resistance=record.optional_number("SET1", remarks))
         grid.branches.append(branch)
         message = "a FACTS device that is bypassed, or has a constant impedance, is a line: {}"
         subject = f"l{len(grid.branches)}"

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from scuced.errors import InputError
+from scuced.formats.system import optional_number
+from scuced.messages import Remarks
 
 REVISIONS = range(29, 36)
 
@@ -186,12 +188,9 @@ class Record:
             return value
         raise self._fault(name, f"is {written}, not a number" if written else "is missing")
 
-    def optional_number(self, name: str) -> float | None:
-        """Of a field that no schedule depends on, so that a fault in it refuses nothing."""
-        try:
-            return self.number(name, None)
-        except InputError:
-            return None
+    def optional_number(self, name: str, remarks: Remarks) -> float | None:
+        text = self.text(name).lower().replace("d", "e")
+        return optional_number(text, f"{name} (line {self.line})", remarks)
 
     def whole(self, name: str | int, default: int | None = 0) -> int:
         value = float(self.number(name, default))

@@ -95,7 +95,7 @@ def split_buses(buses: Buses, sections: Sections, remarks: Remarks) -> list[Bran
         return []
     terminals, switches = _terminals_by_bus(buses, sections), []
     for record in sections["substation"]:
-        substation = _Substation(record, buses)
+        substation = _Substation(record, buses, remarks)
         for bus in substation.buses_in_service():
             if added := substation.split(bus, terminals[bus.number]):
                 message = "open or rated switches split a bus, so it gets new sections: {}"
@@ -105,11 +105,11 @@ def split_buses(buses: Buses, sections: Sections, remarks: Remarks) -> list[Bran
 
 
 class _Substation:
-    def __init__(self, record: Record, buses: Buses) -> None:
+    def __init__(self, record: Record, buses: Buses, remarks: Remarks) -> None:
         self._buses, self._name = buses, record.text("NAME", record.text("IS"))
         nodes = {node.whole("NI"): node for node in parts(record, "node")}
         self._bus_of = {number: buses.at(node) for number, node in nodes.items()}
-        place = coordinates(record.optional_number("LONG"), record.optional_number("LATI"))
+        place = coordinates(*(record.optional_number(name, remarks) for name in ("LONG", "LATI")))
         for bus in self._bus_of.values():
             bus.longitude, bus.latitude = place
         self._live = {n for n, node in nodes.items() if node.is_on() and self._bus_of[n].in_service}

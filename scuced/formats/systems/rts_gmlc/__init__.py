@@ -42,7 +42,7 @@ def find_source_data(folder: Path) -> Path | None:
 
 def read_rts_gmlc(source: Path, name: str) -> System:
     with ExitStack() as ledgers, Remarks(name) as remarks:
-        folder = Folder(source, name, ledgers)
+        folder = Folder(source, name, ledgers, remarks)
         system = _system(folder, remarks)
         folder.refuse_unused_series()
     return system

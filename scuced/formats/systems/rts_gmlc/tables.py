@@ -14,6 +14,7 @@ from typing import Any
 from scuced.errors import InputError, located, nearest, some, unknown
 from scuced.formats.horizon import Horizon
 from scuced.formats.ledger import Ledger, tell_of_unused
+from scuced.formats.system import optional_number
 from scuced.formats.systems.listing import find, tables_in, wrong_layout
 from scuced.formats.tables.numbers import decimal_mark, read_numbers
 from scuced.formats.tables.series import SeriesTable, read_series
@@ -26,6 +27,7 @@ from scuced.formats.tables.sheet import (
     read_sheet,
 )
 from scuced.instance.element import Made
+from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
 _POINTS = range(1, 30)
@@ -106,8 +108,8 @@ def not_rts_gmlcs(fault: str) -> InputError:
 class Table:
     """The first of a file's HEADINGS names its rows."""
 
-    def __init__(self, path: Path, system: str, optional: bool) -> None:
-        self.name, self.headings = path.name, HEADINGS[path.name.lower()]
+    def __init__(self, path: Path, remarks: Remarks, optional: bool) -> None:
+        self.name, self.headings, self.remarks = path.name, HEADINGS[path.name.lower()], remarks
         self._numbers: dict[str, list[float]] = {}
         known = {key(title): title for title in self.headings}
         with located(path.name):
@@ -118,7 +120,7 @@ class Table:
             self._columns = find_columns(self.sheet.header, lambda title: known.get(key(title)))
         self.keys = [key(title) for title in self.sheet.header]
         others = [t for t in self.sheet.header if t and not OF_NO_CONCERN.fullmatch(key(t))]
-        tell_of_unused(f"{system}: {path.name}", "column", others, self.headings, key)
+        tell_of_unused(f"{remarks.source}: {path.name}", "column", others, self.headings, key)
 
     @cached_property
     def rows(self) -> list["TableRow"]:
@@ -215,12 +217,10 @@ class TableRow:
         return default
 
     def optional_number(self, title: str) -> float | None:
-        """From a column that no schedule depends on, so that a fault in it refuses nothing."""
-        try:
-            cell = self._cells[self._table.keys.index(key(title))]
-            return float(str(cell).replace(",", "."))
-        except ValueError:
-            return None
+        keys = self._table.keys
+        text = str(self._cells[keys.index(key(title))]) if key(title) in keys else ""
+        place = f"{title} ({self.place})"
+        return optional_number(text.replace(",", "."), place, self._table.remarks)
 
 
 def refuse_repeats(rows: Iterable[TableRow], *titles: str) -> None:
@@ -236,10 +236,10 @@ def refuse_repeats(rows: Iterable[TableRow], *titles: str) -> None:
 class Folder:
     """`ledgers` closes those of its files and of their series, once everything has been read."""
 
-    def __init__(self, source: Path, name: str, ledgers: ExitStack) -> None:
+    def __init__(self, source: Path, name: str, ledgers: ExitStack, remarks: Remarks) -> None:
         if missing := [file for file in _NEEDED if not find(source, file).is_file()]:
             raise not_rts_gmlcs(f"has no {some(missing)}")
-        self.source, self.name, self._ledgers = source, name, ledgers
+        self.source, self.name, self._ledgers, self.remarks = source, name, ledgers, remarks
         self.horizon: Horizon | None = None  # of the first series, which all must share
         self.files = ledgers.enter_context(Ledger(name, "file", tables_in(source), HEADINGS))
         self._series: dict[Path, tuple[SeriesTable, Ledger]] = {}
@@ -253,7 +253,7 @@ class Folder:
 
     def rows(self, file: str, optional: bool = False) -> list[TableRow]:
         self.files.tick((path := find(self.source, file)).name)
-        return Table(path, self.name, optional).rows
+        return Table(path, self.remarks, optional).rows
 
     def named_rows(self, file: str, optional: bool = False) -> list[TableRow]:
         refuse_repeats(rows := self.rows(file, optional), HEADINGS[file][0])
