@@ -26,7 +26,7 @@ MAX_RELAXED_ROUNDS = 100
 
 @dataclass(frozen=True)
 class Steps:
-    single_limits: bool = True  # subproblems add violated limits, not whole scenarios
+    single_limits: bool = True  # subproblems add violated limits, not whole outages
     shared_limits: bool = True  # and start from those of the neighbouring periods
     relaxed_first: bool = True
     merit_order: bool = True

@@ -1,4 +1,4 @@
-"""The direct MIP, with every limit of every scenario written out in a sparse form."""
+"""The direct MIP, with every limit of every outage written out in a sparse form."""
 
 from collections.abc import Iterator
 

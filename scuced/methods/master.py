@@ -26,7 +26,7 @@ ROUND_OFF = 1e-13  # of a cut's terms. Two cuts that meet exactly could otherwis
 
 class BendersMaster:
     def __init__(self, search: Search, threads: ThreadPoolExecutor, whole: bool, share: bool):
-        """With `whole`, subproblems add whole scenarios. With `share`, they share their limits."""
+        """With `whole`, subproblems add whole outages. With `share`, they share their limits."""
         self.search, self.share, self._threads = search, share, threads
         problem = search.problem
         self.subproblems = BendersSubproblems(problem, search.solver, whole, search.gap)

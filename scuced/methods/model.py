@@ -10,7 +10,6 @@ from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.curvature import Tangents
 from scuced.formulation.limits import limit_rows
 from scuced.formulation.prices import Duals
-from scuced.formulation.problem import FEW_LIMITS
 from scuced.formulation.program import ABSENT, values
 from scuced.network import LIMIT
 from scuced.network.screen import Limits
@@ -96,12 +95,11 @@ class Model(LP):
         precision: Precision = FOR_MIP,
         threads: int = 1,
         gap: float = 0.0,
-        periods: Ints | None = None,
     ) -> None:
         """Of the `rows`, the `lazy` ones are added only once they are violated. `gap` says how
-        closely to approximate a quadratic cost. With `periods`, only their limits are checked."""
+        closely to approximate a quadratic cost."""
         self.problem, self.solver = problem, open_solver(solver, threads)
-        self.precision, self._periods = precision, periods
+        self.precision = precision
         self.program = program = program or problem.program
         self.fixed_values = np.where(program.cost < 0, program.upper, program.lower)
         self.columns = np.zeros(0, dtype=int)  # in the solver's order
@@ -167,14 +165,16 @@ class Model(LP):
 
     def add_violated(self, x: Floats) -> int:
         """Add the lazy rows, worst limits and tangents that `x` violates. Return how many."""
-        most = LIMITS_PER_PERIOD if self._periods is None else FEW_LIMITS
-        limits = worst_per_period(self.problem.violated(x, self._periods), most)
+        limits = self._worst_limits(x)
         violated = np.flatnonzero(self._is_missing & (self._lazy_rows.violation(x) > _TOLERANCE))
         if len(violated):
             self.add_rows(self._lazy_rows.take(violated))
             self._is_missing[violated] = False
         added = len(violated) + self.add_tangents(x)
         return added + self.add_limits(limits, self.can_pool(x, limits))
+
+    def _worst_limits(self, x: Floats) -> Limits:
+        return worst_per_period(self.problem.violated(x))
 
     def add_tangents(self, x: Floats, period: int | None = None) -> int:
         """Where `x` underestimates a quadratic cost. Return how many."""

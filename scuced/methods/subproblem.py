@@ -40,8 +40,8 @@ class BendersCut(NamedTuple):
 class BendersSubproblems:
     """The subproblems that live in one process, each built when it is first asked for a cut.
 
-    With `whole`, a violated limit brings in all of its scenario, as in the report, and each
-    corrective outage that needs a redispatch gets an LP.
+    With `whole`, a violated limit brings in all the limits of its outage, as in the report, and
+    each corrective outage that needs a redispatch gets an LP.
 
     In a two-stage problem, each scenario has its own subproblems, and its weight scales their cuts.
     That is the multi-cut L-shaped method (Van Slyke and Wets 1969; Birge and Louveaux 1988).
@@ -78,7 +78,7 @@ class BendersSubproblem:
         self._tolerance = FEASIBILITY_TOLERANCE * max(1e4, capacity)
         self.limits: Limits = np.zeros(0, dtype=LIMIT)
         self.excess = limit_excess(self.problem, self.limits)
-        self._scenarios: set[int] = set()  # that `limits` has whole
+        self._outages: set[int] = set()  # of which `limits` has every limit
         self._singles: set[object] = set()
         self._rows = partition.row_owner == period
         # Only an infeasible dispatch costs this much, so the dual simplex may give up there.
@@ -159,19 +159,19 @@ class BendersSubproblem:
         return INFEASIBLE
 
     def _add(self, limits: Limits) -> bool:
-        """Add the limits, or their whole scenarios, and return whether any was new."""
+        """Add the limits, or all those of their outages, and return whether any was new."""
         is_cut = self.problem.combined.are_cuts(limits)
         is_single = is_cut | (not self.whole)
         singles = sorted(set(limits[is_single].tolist()) - self._singles)
-        scenarios = {BASE_CASE, *limits["outage"][~is_single].tolist()} if self.whole else set()
-        if not singles and scenarios <= self._scenarios:
+        outages = {BASE_CASE, *limits["outage"][~is_single].tolist()} if self.whole else set()
+        if not singles and outages <= self._outages:
             return False
         limits = np.array(singles, dtype=LIMIT)
-        if new := sorted(scenarios - self._scenarios):
+        if new := sorted(outages - self._outages):
             period = np.array([self.period])
             limits = np.append(scenario_limits(self.problem, np.array(new), period), limits)
         self._singles.update(singles)
-        self._scenarios |= scenarios
+        self._outages |= outages
         self.limits = np.append(self.limits, limits)
         self.excess = limit_excess(self.problem, self.limits)
         return True
@@ -179,7 +179,7 @@ class BendersSubproblem:
 
 class _PeriodLP:
     """An LP over all of a subproblem's limits. The solver gets a limit only once it is violated:
-    the optimum is the same, and whole scenarios would otherwise take gigabytes."""
+    the optimum is the same, and whole outages would otherwise take gigabytes."""
 
     def __init__(self, model: Model, links: Ints, cutoff: float = np.inf) -> None:
         self.model, self.links, self._cutoff = model, links, cutoff

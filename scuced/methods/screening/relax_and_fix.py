@@ -104,17 +104,13 @@ class BlockLP(Model):
         self, search: Search, periods: BlockPeriods, program: Program, rows: Mask, limits: Limits
     ) -> None:
         self.search, self.periods, self._rows = search, periods, rows
-        super().__init__(
-            search.problem,
-            search.solver,
-            program,
-            rows,
-            precision=FOR_LP,
-            gap=search.gap,
-            periods=periods.modelled,
-        )
+        problem, solver = search.problem, search.solver
+        super().__init__(problem, solver, program, rows, precision=FOR_LP, gap=search.gap)
         self.solver.skip_presolve()
         self.add_limits(limits[np.isin(limits["period"], periods.modelled)], pooled=True)
+
+    def _worst_limits(self, x: Floats) -> Limits:
+        return worst_per_period(self.problem.violated(x, self.periods.modelled), FEW_LIMITS)
 
     def as_mip(self) -> Model:
         """With the limits that it has so far, each in the same form."""
