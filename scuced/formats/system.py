@@ -10,6 +10,7 @@ from scuced.instance.values import LARGEST
 from scuced.messages import Remarks
 
 RegionKind = Literal["area", "zone"]
+REGION_KINDS: tuple[RegionKind, ...] = ("area", "zone")
 
 
 class Region(NamedTuple):

@@ -36,8 +36,9 @@ def read_bytes(path: Path, largest: int | None = None) -> bytes:
             stream, data = gzip.GzipFile(fileobj=file) if packed else file, io.BytesIO()
             while data.write(stream.read(_BLOCK)):
                 check_bytes(data.tell(), largest)
-                if packed and data.tell() > MAX_BYTES:
-                    _check_packing(data.tell() / file.tell())
+                if packed and data.tell() > max(MAX_BYTES, MAX_PACKING * file.tell()):
+                    size = f"over {MAX_BYTES >> 20} MB, and over {MAX_PACKING} times its size"
+                    raise InputError(f"unpacks to {size}: if that is right, unpack it first")
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"is a damaged gzip file ({error})") from None
     except OSError as error:
@@ -45,12 +46,6 @@ def read_bytes(path: Path, largest: int | None = None) -> bytes:
     if not (content := data.getvalue()) or content.isspace():
         raise InputError("is empty")
     return content
-
-
-def _check_packing(ratio: float) -> None:
-    if ratio > MAX_PACKING:
-        size = f"over {MAX_BYTES >> 20} MB, and over {MAX_PACKING} times its size"
-        raise InputError(f"unpacks to {size}: if that is right, unpack it first")
 
 
 def read_text(path: Path, largest: int | None = None) -> str:

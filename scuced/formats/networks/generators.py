@@ -68,7 +68,7 @@ class Ramps(NamedTuple):
                 continue
             if ramp < high - low:
                 fields[way] = ramp
-                if low < 0 <= high:  # a load or a store, which must not leave its ramp by stopping
+                if low < 0 <= high:  # a load or a storage unit: a stop must not evade its ramp
                     fields["must_run"] = True
             if low > 0 and max(ramp, low) < high:
                 fields[switch] = max(ramp, low)

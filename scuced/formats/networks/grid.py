@@ -13,7 +13,7 @@ import numpy as np
 from scuced.errors import InputError, located, some
 from scuced.formats.networks.branches import BranchData, as_lines, with_angle_limits
 from scuced.formats.networks.generators import GeneratorData, as_units
-from scuced.formats.system import Region, RegionKind
+from scuced.formats.system import REGION_KINDS, Region, RegionKind
 from scuced.formats.tables.units import UnitTable
 from scuced.instance import Bus, Constraint, DCLine, Interface, Line, ThermalUnit
 from scuced.instance.cost_curves import Segments
@@ -105,8 +105,7 @@ class Grid:
 
     def regions(self) -> list[Region]:
         members: dict[tuple[RegionKind, int], list[str]] = defaultdict(list)
-        kinds: tuple[RegionKind, ...] = ("area", "zone")
-        for kind in kinds:
+        for kind in REGION_KINDS:
             for node in self._live_nodes():
                 if (number := getattr(node, kind)) is not None:
                     members[kind, number].append(node.name)

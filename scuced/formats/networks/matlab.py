@@ -68,9 +68,11 @@ def _run(text: str, returns_struct: bool) -> "_Interpreter":
 def _without_comments(text: str) -> str:
     lines, depth = [], 0
     for line in text.replace(CONTINUATION, " ").split("\n"):
-        depth += line.strip() in ("%{", "#{")
+        if line.strip() in ("%{", "#{"):
+            depth += 1
         lines.append("" if depth else line)
-        depth -= depth > 0 and line.strip() in ("%}", "#}")
+        if depth and line.strip() in ("%}", "#}"):
+            depth -= 1
 
     def blank(match: re.Match[str]) -> str:
         return {"%": "", "#": "", ".": CONTINUATION}.get(match.group()[0], match.group())
@@ -95,9 +97,11 @@ class _Interpreter(Expressions):
             self.take(r"[\s;,]*")
             if self.take(r"if\b"):
                 condition = numbers(self.expression())
-                open_ifs += bool(condition.size and condition.all()) or self._skip_branch()
+                if (condition.size and condition.all()) or self._skip_branch():
+                    open_ifs += 1
             elif open_ifs and self.take(r"else\b"):
-                open_ifs -= not self._skip_branch()
+                if not self._skip_branch():
+                    open_ifs -= 1
             elif self.take(r"end(?:if|function)?\b"):
                 open_ifs = max(0, open_ifs - 1)
             else:

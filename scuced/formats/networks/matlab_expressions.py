@@ -128,8 +128,7 @@ class Expressions:
         if self.take(r"\["):
             return self._within(True, self._matrix)
         if self.take(r"\{"):
-            cells = self.expect(rf"""(?:{STRING}|[^{{}}'"]++)*+\}}""")
-            return Cells(cells)
+            return Cells(self.expect(rf"""(?:{STRING}|[^{{}}'"]++)*+\}}"""))
         if self.take(r"\("):
             value = self._within(False, self.expression)
             self.expect(r"\)")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from scuced.formats.networks.matlab_expressions import Cells
 from scuced.formats.system import RegionKind
 from scuced.instance import Constraint, Interface
 from scuced.instance.instance import check_size
-from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
 Row = dict[str, float]
@@ -39,6 +38,7 @@ _DC_GRID = (
 _USED |= {name: (numbers, " ".join(numbers)) for names, numbers in _DC_GRID for name in names}
 _READ = {"dcpol", *_USED, "baseMVA", "gencost", "dclinecost", "A", "l", "u"}
 _NO_DC_LIMIT = 1e5  # MW, in place of an infinite one
+_NO_LIMIT = 1e10  # of a constraint, in per unit, as MATPOWER reads it
 _REFUSED = {
     **dict.fromkeys(("N", "H", "Cw", "fparm", "userfcn"), "user-defined costs and functions"),
     **dict.fromkeys(("bus3p", "line3p", "xfmr3p", "load3p", "gen3p"), "three-phase elements"),
@@ -49,10 +49,6 @@ _REFUSED = {
 _STORE_STATUS = 17  # its column in PowerModels.jl's table
 _LABELS = r"version|areas|gentype|genfuel|\w*(name|label|coord|geo|comment|description)s?"
 _RESULTS = r"success|et|iterations|f|x|mu|om|order|raw|var|lin|nl[eicn]|qdc|cost"
-
-Rows = Iterable[tuple[str, dict[str, float]]]  # each after its place in the file
-
-_NO_LIMIT = 1e10  # in per unit, as MATPOWER reads it
 
 
 class Case(Grid):
@@ -71,9 +67,8 @@ class Case(Grid):
             self._read_dc_lines()
         if "if.map" in fields:
             self._read_interfaces()
-        if any(_is_data(fields.get(name, "")) for name in "Alu"):
-            self._read_constraints()
-        _add_dc_grid(self, *(self._dc_grid_rows(names) for names, _ in _DC_GRID))
+        self._read_constraints()
+        self._read_dc_grid()
         self._name_regions("area")
         self._name_regions("zone")
         self._account_for_other_fields()
@@ -174,9 +169,8 @@ class Case(Grid):
             place, source, target = self._ends("switch", number, row)
             is_closed = connected(source, target) and row["STATE"] > 0 and row["STATUS"] > 0
             ratings = (row["RATING"], 0, 0)
-            self.branches.append(
-                BranchData(place, source.name, target.name, is_closed, 0.0, ratings)
-            )
+            branch = BranchData(place, source.name, target.name, is_closed, 0.0, ratings)
+            self.branches.append(branch)
 
     def _read_dc_lines(self) -> None:
         rows = list(self._rows("dcline"))
@@ -194,6 +188,35 @@ class Case(Grid):
             self.links.append(link)
             if in_service:
                 target.shunt += row["LOSS0"]
+
+    def _read_dc_grid(self) -> None:
+        """The tables of PowerModelsACDC.jl, as in PGLib's HVDC cases.
+
+        A converter's flow is chosen, as a DC line's is. Behind the converters, flows divide by
+        resistance as they do by reactance on the AC side, so each cable is a line.
+        """
+        buses, converters, cables = (self._dc_grid_rows(names) for names, _ in _DC_GRID)
+        # R is that of one pole, and the poles share the flow. PowerModelsACDC.jl's default is two.
+        poles = 1 if np.array_equal(self.fields.get("dcpol", 2), [[1]]) else 2
+        ac_nodes, dc_nodes = dict(self.nodes), dict[int, BusData]()
+        for number, (place, row) in enumerate(buses, max(ac_nodes) + 1):
+            if not row["BUS_I"].is_integer() or row["BUS_I"] in dc_nodes:
+                raise InputError(f"{place}: bus number {row['BUS_I']:g} is repeated or not whole")
+            dc_nodes[int(row["BUS_I"])] = node = BusData(number, shunt=row["PDC"])
+            self.add_node(node)
+        for place, row in converters:
+            ac, dc = _at(ac_nodes, row["AC_BUS"], place), _at(dc_nodes, row["DC_BUS"], place)
+            in_service = ac.in_service and row["STATUS"] > 0
+            link = DCLineData(place, ac.name, dc.name, in_service, row["PMIN"], row["PMAX"])
+            self.links.append(link)
+        for place, row in cables:
+            source, target = (_at(dc_nodes, row[end], place).name for end in ("F_BUS", "T_BUS"))
+            ratings = row["RATE_A"], row["RATE_B"], row["RATE_C"]
+            cable = BranchData(place, source, target, row["STATUS"] > 0, row["R"], ratings)
+            self.branches.append(cable._replace(resistance=row["R"] / poles))
+        if new := some(f"{number:g} is {node.name}" for number, node in dc_nodes.items()):
+            message = "each DC bus is a new bus, each cable a line and each converter a DC line"
+            self.warn(f"{message}: {new}")
 
     def _dc_grid_rows(self, names: tuple[str, str]) -> list[tuple[str, Row]]:
         given = [name for name in names if _is_data(self.fields.get(name, ""))]
@@ -215,13 +238,39 @@ class Case(Grid):
                 )
 
     def _read_constraints(self) -> None:
+        """MATPOWER's own constraints, l ≤ A x ≤ u, where they touch nothing but real output.
+
+        x is in per unit: angles and outputs, or for the AC model angles, voltages, outputs and
+        reactive outputs. Any further column is a variable of the user's.
+        """
         given = {n: self._table(n, 1) for n in "Alu" if _is_data(self.fields.get(n, ""))}
+        if not given:
+            return
         if "A" not in given or len(given) < 2:
             raise InputError("user-defined constraints need mpc.A, and mpc.l or mpc.u")
-        none = np.full(len(given["A"]), np.inf)
-        sides = given.get("l", -none), given.get("u", none)
-        size = len(self.nodes), len(self.generators)
-        self.constraints = _user_constraints(given["A"], *sides, *size, self.base_mva)
+        matrix, buses, units = given.pop("A"), len(self.nodes), len(self.generators)
+        if matrix.shape[1] < buses + units:
+            cause = f"needs {buses + units} for its buses and generators"
+            raise InputError(f"mpc.A has {matrix.shape[1]} columns, and {cause}")
+        for name, side in given.items():
+            if side.size != len(matrix):
+                cause = f"has {side.size} values for the {len(matrix)} rows of mpc.A"
+                raise InputError(f"mpc.{name} {cause}")
+        unlimited = np.full(len(matrix), np.inf)
+        lower, upper = given.get("l", -unlimited).ravel(), given.get("u", unlimited).ravel()
+        first = 2 * buses if matrix.shape[1] >= 2 * (buses + units) else buses
+        for number, (row, low, high) in enumerate(zip(matrix, lower, upper), 1):
+            with located(f"mpc.A, row {number}"):
+                used = np.flatnonzero(row)
+                others = used[(used < first) | (used >= first + units)]
+                if others.size:
+                    cause = "only constraints on real output are modelled"
+                    raise InputError(f"column {others[0] + 1} is not a generator's Pg, and {cause}")
+                terms: Any = {"output": {f"g{column - first + 1}": row[column] for column in used}}
+                low = -np.inf if low <= -_NO_LIMIT else low * self.base_mva
+                high = np.inf if high >= _NO_LIMIT else high * self.base_mva
+                constraint = Constraint(f"A{number}", terms, "period", high, low)
+                self.constraints.append(constraint.checked())
 
     def _name_regions(self, kind: RegionKind) -> None:
         """From mpc.area_name or mpc.zone_name: a name each, in rising order or after its number."""
@@ -248,7 +297,7 @@ class Case(Grid):
             self.warn(f"not part of MATPOWER's model, and not read: {some(unused, len(unused))}")
 
     def _without_effect(self) -> set[str]:
-        """Reserves of 0 MW, and stores that are all out of service."""
+        """Reserves of 0 MW, and storage units that are all out of service."""
         amounts = {}
         if "reserves.req" in self.fields:
             amounts["reserves"] = self._table("reserves.req", 1)
@@ -314,69 +363,7 @@ def _texts(cells: Any) -> list[str]:
     return [str(entry).strip().removesuffix(".0") for entry in entries]
 
 
-def _add_dc_grid(grid: Case, buses: Rows, converters: Rows, cables: Rows) -> None:
-    """The tables of PowerModelsACDC.jl, as in PGLib's HVDC cases.
-
-    A converter's flow is chosen, as a DC line's is. Behind the converters, flows divide by
-    resistance as they do by reactance on the AC side, so each cable is a line.
-    """
-    # R is that of one pole, and the poles share the flow. PowerModelsACDC.jl's default is two.
-    poles = 1 if np.array_equal(grid.fields.get("dcpol", 2), [[1]]) else 2
-    ac_nodes, dc_nodes = dict(grid.nodes), dict[int, BusData]()
-    with Remarks(grid.source) as remarks:
-        for number, (place, row) in enumerate(buses, max(ac_nodes) + 1):
-            if not row["BUS_I"].is_integer() or row["BUS_I"] in dc_nodes:
-                raise InputError(f"{place}: bus number {row['BUS_I']:g} is repeated or not whole")
-            dc_nodes[int(row["BUS_I"])] = node = BusData(number, shunt=row["PDC"])
-            grid.add_node(node)
-            message = "each DC bus is a new bus, each cable a line and each converter a DC line: {}"
-            remarks.add(message, f"{row['BUS_I']:g} is {node.name}")
-        for place, row in converters:
-            ac, dc = _at(ac_nodes, row["AC_BUS"], place), _at(dc_nodes, row["DC_BUS"], place)
-            in_service = ac.in_service and row["STATUS"] > 0
-            grid.links.append(
-                DCLineData(place, ac.name, dc.name, in_service, row["PMIN"], row["PMAX"])
-            )
-        for place, row in cables:
-            source, target = (_at(dc_nodes, row[end], place).name for end in ("F_BUS", "T_BUS"))
-            ratings = row["RATE_A"], row["RATE_B"], row["RATE_C"]
-            cable = BranchData(place, source, target, row["STATUS"] > 0, row["R"], ratings)
-            grid.branches.append(cable._replace(resistance=row["R"] / poles))
-
-
 def _at(nodes: dict[int, BusData], number: float, place: str) -> BusData:
     if number not in nodes:
         raise InputError(f"{place}: there is no bus {number:g}")
     return nodes[int(number)]
-
-
-def _user_constraints(
-    matrix: Floats, lower: Floats, upper: Floats, buses: int, units: int, base_mva: float
-) -> list[Constraint]:
-    """MATPOWER's own constraints, l ≤ A x ≤ u, where they touch nothing but real output.
-
-    x is in per unit: angles and outputs, or for the AC model angles, voltages, outputs and
-    reactive outputs. Any further column is a variable of the user's.
-    """
-    if matrix.shape[1] < buses + units:
-        cause = f"needs {buses + units} for its buses and generators"
-        raise InputError(f"mpc.A has {matrix.shape[1]} columns, and {cause}")
-    for name, side in (("l", lower), ("u", upper)):
-        if side.size != len(matrix):
-            raise InputError(
-                f"mpc.{name} has {side.size} values for the {len(matrix)} rows of mpc.A"
-            )
-    first = 2 * buses if matrix.shape[1] >= 2 * (buses + units) else buses
-    constraints = []
-    for number, (row, low, high) in enumerate(zip(matrix, lower.ravel(), upper.ravel()), 1):
-        with located(f"mpc.A, row {number}"):
-            used = np.flatnonzero(row)
-            others = used[(used < first) | (used >= first + units)]
-            if others.size:
-                cause = "only constraints on real output are modelled"
-                raise InputError(f"column {others[0] + 1} is not a generator's Pg, and {cause}")
-            terms: Any = {"output": {f"g{column - first + 1}": row[column] for column in used}}
-            low = -np.inf if low <= -_NO_LIMIT else low * base_mva
-            high = np.inf if high >= _NO_LIMIT else high * base_mva
-            constraints.append(Constraint(f"A{number}", terms, "period", high, low).checked())
-    return constraints

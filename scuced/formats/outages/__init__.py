@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from scuced.errors import located, some
 from scuced.formats.networks.grid import Grid
@@ -17,12 +16,9 @@ from scuced.messages import log
 from scuced.network.topology import splits_the_grid
 
 Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
+# The outages, and what is lost in each of those that are skipped since they would split the grid
+Chosen = tuple[list[Contingency], tuple[str, ...]]
 WORDS = ("all", "none", "generators")
-
-
-class Chosen(NamedTuple):
-    outages: list[Contingency]
-    splitting: tuple[str, ...] = ()  # what each loses, of those that would split the grid
 
 
 def with_outages(
@@ -34,17 +30,17 @@ def with_outages(
 ) -> Instance:
     """With the chosen outages, or else its own. `grid` is the network file that it was made from,
     if any. `generators` adds the loss of each that is not listed yet."""
+    before = {flag: getattr(instance, flag) for flag in (LINES, GENERATORS)}
     if choice is None:
-        outages, splitting = list(instance.contingencies), instance.splitting_outages
+        outages, splitting, flags = list(instance.contingencies), instance.splitting_outages, before
     else:
         outages, splitting = _chosen(instance, choice, grid)
+        flags = {LINES: str(choice) == "all", GENERATORS: str(choice) == "generators"}
     if generators:
         outages += generator_outages(instance, but=outages)
+        flags = flags | {GENERATORS: True}
     if corrective:
         outages = [c if c.is_corrective else c.replace(corrective=True) for c in outages]
-    before = {flag: getattr(instance, flag) for flag in (LINES, GENERATORS)}
-    chosen = {LINES: str(choice) == "all", GENERATORS: str(choice) == "generators"}
-    flags = (before if choice is None else chosen) | ({GENERATORS: True} if generators else {})
     if (tuple(outages), flags) != (instance.contingencies, before):
         with located(instance.name):
             instance = instance.replace(contingencies=outages, **flags)
@@ -56,21 +52,21 @@ def with_outages(
 
 def _chosen(instance: Instance, choice: Choice, grid: Grid | None) -> Chosen:
     if str(choice) in WORDS:
-        return Chosen([] if str(choice) == "none" else every(instance, str(choice), grid))
+        return ([] if str(choice) == "none" else every(instance, str(choice), grid)), ()
     if not isinstance(choice, str | os.PathLike):
         with located("contingencies"):
-            return Chosen(lists.from_items(instance, choice))
+            return lists.from_items(instance, choice), ()
     with located(choice):
         path = Path(choice)
         match extension(path):
             case ".json":
-                return Chosen(lists.from_json(instance, path))
+                return lists.from_json(instance, path), ()
             case ".m":
                 outages = read_contab(read_text(path), Equipment(instance, grid), path.name)
             case ".con":
                 outages = read_con(read_text(path), Equipment(instance, grid), path.name)
             case _:
-                return Chosen(lists.from_rows(instance, path, grid))
+                return lists.from_rows(instance, path, grid), ()
     return _usable(instance, outages, path.name)
 
 
@@ -85,4 +81,4 @@ def _usable(instance: Instance, outages: list[Contingency], source: str) -> Chos
         message = "%s: skipping %d outage(s) that would split the grid: %s"
         log.warning(message, source, len(skipped), some(outage.name for outage in skipped))
     kept = dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split)
-    return Chosen(list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped))
+    return list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped)

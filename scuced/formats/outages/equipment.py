@@ -22,11 +22,11 @@ class Equipment:
     """What is out of service is known too, if the network file is at hand."""
 
     def __init__(self, instance: Instance, grid: Grid | None) -> None:
-        self.instance, self.grid, self._has_file = instance, grid, grid is not None
+        self.instance, self.grid = instance, grid
         self.guessed: list[str] = []  # those that were told from parallel ones by order alone
         self._live = instance.index("lines").keys() | instance.index("generators").keys()
-        self._dead_buses = {n.name for n in grid.nodes.values() if not n.in_service} if grid else ()
         nodes = grid.nodes.values() if grid else ()
+        self._dead_buses = {n.name for n in nodes if not n.in_service}
         self._whole_bus = {n.name: f"b{n.section_of}" for n in nodes if n.section_of}
         if grid:
             branches = [
@@ -50,7 +50,7 @@ class Equipment:
         """A converted instance lacks the rows that were out of service, so any gap may be one."""
         name = f"{letter}{row}"
         rows = (int(n[1:]) for n in self._names if n[0] == letter and n[1:].isdecimal())
-        if name in self._names or (not self._has_file and row < max(rows, default=0)):
+        if name in self._names or (not self.grid and row < max(rows, default=0)):
             return name
         raise InputError(f"the network has no {'line' if letter == 'l' else 'unit'} {name}")
 
@@ -82,7 +82,7 @@ class Equipment:
         if name not in instance.index("buses"):
             if name in self._dead_buses:
                 return [], []
-            state = "" if self._has_file else " in service"
+            state = "" if self.grid else " in service"
             raise InputError(f"the network has no bus {bus}{state}")
         here = {name, *(section for section, whole in self._whole_bus.items() if whole == name)}
         lines = [line.name for line in instance.lines if here & {line.source, line.target}]
@@ -90,10 +90,9 @@ class Equipment:
 
     def outage(self, lines: list[str], units: list[str]) -> Contingency:
         """Of those that are in service."""
-        lost = [
-            tuple(n for n in dict.fromkeys(names) if n in self._live) for names in (lines, units)
-        ]
-        return outage_of(*lost[0], units=lost[1])
+        live_lines = [name for name in dict.fromkeys(lines) if name in self._live]
+        live_units = [name for name in dict.fromkeys(units) if name in self._live]
+        return outage_of(*live_lines, units=tuple(live_units))
 
 
 def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Contingency]:
@@ -102,34 +101,21 @@ def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Conti
     A switch within a substation is a line only for the sake of its rating, and does not fail."""
     if word == "generators":
         return generator_outages(instance)
-    switches = _substation_switches(grid)
-    outages, bridges = (
-        [c for c in some_of if c.lines[0] not in switches] for some_of in single_outages(instance)
-    )
-    if transformers := _three_winding_transformers(grid):
-        splits = splits_the_grid(instance, transformers)
-        whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
-        legs = {leg for outage in whole for leg in outage.lines}
-        outages, bridges = ([c for c in cs if c.lines[0] not in legs] for cs in (outages, bridges))
-        outages += whole
-        if cut := [" + ".join(c.lines) for c, is_split in zip(transformers, splits) if is_split]:
-            message = (
-                "%s: to lose a whole transformer would split the grid, so its legs fail singly: %s"
-            )
-            log.warning(message, instance.name, some(cut))
-    if bridges:
-        log.warning(SKIPPED_BRIDGES, instance.name, len(bridges))
-    return outages
-
-
-def _substation_switches(grid: Grid | None) -> set[str]:
-    branches = grid.branches if grid else ()
-    return {f"l{row}" for row, branch in enumerate(branches, 1) if branch.is_in_substation}
-
-
-def _three_winding_transformers(grid: Grid | None) -> list[Contingency]:
+    excluded: set[str] = set()  # the lines that do not fail singly
     legs_by_star = defaultdict(list)
     for row, branch in enumerate(grid.branches if grid else (), 1):
-        if branch.in_service and len(branch.terminals) == 3:
+        if branch.is_in_substation:
+            excluded.add(f"l{row}")
+        elif branch.in_service and len(branch.terminals) == 3:
             legs_by_star[branch.target].append(f"l{row}")
-    return [outage_of(*legs) for legs in legs_by_star.values()]
+    transformers = [outage_of(*legs) for legs in legs_by_star.values()]
+    splits = splits_the_grid(instance, transformers) if transformers else []
+    whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
+    excluded.update(leg for outage in whole for leg in outage.lines)
+    if cut := [" + ".join(c.lines) for c, is_split in zip(transformers, splits) if is_split]:
+        cause = "to lose a whole transformer would split the grid, so its legs fail singly"
+        log.warning("%s: %s: %s", instance.name, cause, some(cut))
+    outages, bridges = single_outages(instance)
+    if skipped := [c for c in bridges if c.lines[0] not in excluded]:
+        log.warning(SKIPPED_BRIDGES, instance.name, len(skipped))
+    return [c for c in outages if c.lines[0] not in excluded] + whole

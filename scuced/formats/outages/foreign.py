@@ -151,10 +151,8 @@ class _ConReader:
 
 def _refusal(statement: str, cause: str) -> InputError:
     """If one word that is nearly a keyword is all that is wrong, that is the cause."""
-    words, forms = (
-        statement.split(" "),
-        (_BRANCH, _WINDING, _UNIT, _WHOLE_BUS, _EACH, _SKIPPED, _BLOCK),
-    )
+    words = statement.split(" ")
+    forms = _BRANCH, _WINDING, _UNIT, _WHOLE_BUS, _EACH, _SKIPPED, _BLOCK
     for place, word in enumerate(words):
         for keyword in get_close_matches(word, _KEYWORDS, n=3, cutoff=0.5):
             corrected = " ".join([*words[:place], keyword, *words[place + 1 :]])

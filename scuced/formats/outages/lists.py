@@ -48,17 +48,15 @@ def from_rows(instance: Instance, path: Path, grid: Grid | None) -> list[Conting
     names = _NameResolver(instance)
 
     def role(cell: Any) -> str | None:
-        fits = (
-            r for r, words in _HEADINGS.items() if re.fullmatch(words, str(cell), re.IGNORECASE)
-        )
-        return None if names.has(cell) else next(fits, None)
+        for kind, words in _HEADINGS.items():
+            if re.fullmatch(words, str(cell), re.IGNORECASE) and not names.has(cell):
+                return kind
+        return None
 
-    grids = list(
-        read_rows(path, partial(best_known_row, lambda cell: bool(role(cell))))[0].values()
-    )
-    if len(grids) != 1:
+    sheets, _ = read_rows(path, partial(best_known_row, lambda cell: bool(role(cell))))
+    if len(sheets) != 1:
         raise InputError("needs one sheet with an outage on each row")
-    rows, roles = grids[0], {}
+    rows, roles = next(iter(sheets.values())), {}
     for position, (_, cells) in enumerate(rows):
         if all(map(role, filled := [cell for cell in cells if cell != ""])):
             roles = {j: role(cell) for j, cell in enumerate(cells) if cell != ""}
@@ -70,36 +68,9 @@ def from_rows(instance: Instance, path: Path, grid: Grid | None) -> list[Conting
     outages = []
     for number, cells in rows:
         with located(f"row {number}"):
-            outages += _row(
-                instance, grid, names, [(roles.get(j), c) for j, c in enumerate(cells) if c != ""]
-            )
+            with_roles = [(roles.get(j), cell) for j, cell in enumerate(cells) if cell != ""]
+            outages += names.of_row(with_roles, grid)
     return list(dict.fromkeys(outages))
-
-
-def _row(
-    instance: Instance,
-    grid: Grid | None,
-    names: "_NameResolver",
-    cells: list[tuple[str | None, Any]],
-) -> list[Contingency]:
-    name, corrective, lost, units = "", False, list[Any](), list[Any]()
-    for role, cell in cells:
-        if role == "name" and not name:
-            name = str(cell)
-        elif role == "corrective":
-            corrective = yes_or_no(cell, "corrective")
-        elif str(cell).lower() == "corrective" and not names.has(cell):
-            corrective = True
-        else:
-            (units if role == "units" else lost).append(cell)
-    first, *others = [*lost, *units] or [""]
-    if not others and not names.has(first) and (word := _EVERY.get(str(first).lower())):
-        word = "generators" if units else word
-        return [
-            c.replace(corrective=corrective and not c.units) for c in every(instance, word, grid)
-        ]
-    outage = names.outage(lost, units).replace(corrective=corrective)
-    return [outage.replace(name=name) if name else outage]
 
 
 def from_json(instance: Instance, path: Path) -> list[Contingency]:
@@ -110,11 +81,8 @@ def from_json(instance: Instance, path: Path) -> list[Contingency]:
             if len(fields := {_KEYS[key]: value for key, value in entry.items()}) < len(entry):
                 raise InputError("has two keys that say the same")
             given = Contingency(name, **fields)
-            outages.append(
-                names.outage(given.lines, given.units).replace(
-                    name=name, corrective=given.corrective
-                )
-            )
+            outage = names.outage(given.lines, given.units)
+            outages.append(outage.replace(name=name, corrective=given.corrective))
     return outages
 
 
@@ -124,7 +92,7 @@ class _NameResolver:
 
     def __init__(self, instance: Instance) -> None:
         self._lines, self._units = instance.index("lines"), instance.index("generators")
-        self._circuits = circuits_by_line(self._lines)
+        self._instance, self._circuits = instance, circuits_by_line(self._lines)
 
     def has(self, cell: Any) -> bool:
         return cell in self._lines or cell in self._units or cell in self._circuits
@@ -143,6 +111,25 @@ class _NameResolver:
         if not lines and not units:
             raise InputError("names no line or unit")
         return outage_of(*dict.fromkeys(lines), units=tuple(dict.fromkeys(units)))
+
+    def of_row(self, cells: list[tuple[str | None, Any]], grid: Grid | None) -> list[Contingency]:
+        """Each cell comes after the role of its column, if that has a heading."""
+        name, corrective, lost, units = "", False, list[Any](), list[Any]()
+        for role, cell in cells:
+            if role == "name" and not name:
+                name = str(cell)
+            elif role == "corrective":
+                corrective = yes_or_no(cell, "corrective")
+            elif str(cell).lower() == "corrective" and not self.has(cell):
+                corrective = True
+            else:
+                (units if role == "units" else lost).append(cell)
+        first, *others = [*lost, *units] or [""]
+        if not others and not self.has(first) and (word := _EVERY.get(str(first).lower())):
+            outages = every(self._instance, "generators" if units else word, grid)
+            return [c.replace(corrective=corrective and not c.units) for c in outages]
+        outage = self.outage(lost, units).replace(corrective=corrective)
+        return [outage.replace(name=name) if name else outage]
 
     def _words(self, cells: Iterable[Any]) -> list[str]:
         split = ([c] if self.has(c) else re.findall(r"[^\s+,;]+", c) for c in map(str, cells))

@@ -1,7 +1,5 @@
 """PSS/E RAW files, revisions 29 to 35."""
 
-from functools import partial
-
 from scuced.formats.networks.grid import Grid
 from scuced.formats.networks.raw.equipment import (
     Buses,
@@ -12,22 +10,19 @@ from scuced.formats.networks.raw.equipment import (
     add_loads,
     has_series_element,
 )
-from scuced.formats.networks.raw.records import LineCursor, Record, Sections
-from scuced.formats.networks.raw.sections import read_header, read_sections
+from scuced.formats.networks.raw.records import Sections
+from scuced.formats.networks.raw.sections import read_records
 from scuced.formats.networks.raw.substations import split_buses
 from scuced.formats.networks.raw.transformers import Transformers, read_correction
-from scuced.messages import Remarks, log
+from scuced.formats.system import REGION_KINDS
+from scuced.messages import Remarks
 
 _IDENTIFIED = ("load", "fixed shunt", "generator", "branch", "switching device", "transformer")
 
-Identity = tuple[str, frozenset[int], str]
-
 
 def read_raw(text: str, source: str) -> Grid:
-    lines = LineCursor(text)
-    base_mva, revision = read_header(lines, text, partial(log.warning, "%s: %s", source))
+    base_mva, revision, sections = read_records(text, source)
     grid = Grid(source, base_mva)
-    sections = read_sections(lines, revision, grid.warn)
     buses = Buses(sections["bus"], grid)
     tables = {r.whole(0): read_correction(r, revision) for r in sections["impedance correction"]}
     with Remarks(grid.source) as remarks:
@@ -44,35 +39,22 @@ def read_raw(text: str, source: str) -> Grid:
         for record in filter(has_series_element, sections["FACTS"]):
             add_facts_device(grid, buses, record, remarks)
         grid.branches += switches
-        _check_records(grid, buses, sections, remarks)
-    _name_regions(grid, sections)
+        grid.tell_of_isolated_load()
+        _refuse_user_models(sections)
+        _tell_of_tapped_sections(grid, buses, sections, remarks)
+        _tell_of_repeats(buses, sections, remarks)
+    for kind in REGION_KINDS:
+        grid.region_names |= {(kind, r.whole("I")): r.text("NAME") for r in sections[kind]}
     return grid
 
 
-def _name_regions(grid: Grid, sections: Sections) -> None:
-    for record in sections["area"]:
-        grid.region_names["area", record.whole("I")] = record.text("NAME")
-    for record in sections["zone"]:
-        grid.region_names["zone", record.whole("I")] = record.text("NAME")
-
-
-def _check_records(grid: Grid, buses: Buses, sections: Sections, remarks: Remarks) -> None:
-    """Refuse what cannot be modelled, and warn of what the user should know."""
-    grid.tell_of_isolated_load()
+def _refuse_user_models(sections: Sections) -> None:
     for record in sections["GNE"]:
         if record.rest[0].is_on():
             raise record.error(
                 f"device {record.text('NAME')} is in service, and its model is not in the file: "
                 "replace it by its flows as loads, or set its STATUS to 0"
             )
-    _tell_of_tapped_sections(grid, buses, sections, remarks)
-    _tell_of_repeats(buses, sections, remarks)
-
-
-def _identity(record: Record, buses: Buses) -> Identity:
-    ends = [field for field in "IJK" if record.text(field, "0") != "0"]
-    numbers = frozenset(buses.at(record, field).number for field in ends)
-    return record.kind, numbers, record.text("ID", "1").upper()
 
 
 def _tell_of_tapped_sections(
@@ -81,8 +63,7 @@ def _tell_of_tapped_sections(
     """To lose one section of a line is to lose them all, unless power is tapped between them."""
     with_units = {generator.bus for generator in grid.generators if generator.in_service}
     for record in sections["multi-section line"]:
-        positions = range(record.layout["DUM1"], len(record.fields))
-        between = [buses.at(record, p) for p in positions if record.text(p, "0") != "0"]
+        between = buses.all_at(record, range(record.layout["DUM1"], len(record.fields)))
         if any(node.load or node.name in with_units for node in between):
             message = (
                 "the sections of a multi-section line fail one by one, "
@@ -95,7 +76,8 @@ def _tell_of_repeats(buses: Buses, sections: Sections, remarks: Remarks) -> None
     seen = set()
     for kind in _IDENTIFIED:
         for record in sections[kind]:
-            if (key := _identity(record, buses)) in seen:
+            ends = frozenset(bus.number for bus in buses.all_at(record, "IJK"))
+            if (key := (kind, ends, record.text("ID", "1").upper())) in seen:
                 message = "a record repeats the buses and ID of an earlier one, and both count: {}"
                 remarks.add(message, f"{kind} on line {record.line}")
             seen.add(key)

@@ -1,7 +1,7 @@
 """RAW buses, loads, shunts, generators, branches, FACTS devices and DC lines, added to a grid."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from scuced.errors import located
 from scuced.formats.networks.branches import BranchData
@@ -71,6 +71,10 @@ class Buses:
         """The bus in that field, or the section of it at which the record is connected."""
         bus = self._bus(record, field)
         return self._sections.get((record.line, bus.number), bus)
+
+    def all_at(self, record: Record, fields: Iterable[str | int]) -> list[BusData]:
+        """Of those fields that are neither empty nor 0."""
+        return [self.at(record, field) for field in fields if record.text(field, "0") != "0"]
 
     def _bus(self, record: Record, field: str | int) -> BusData:
         """A minus sign only marks the metered end."""

@@ -1,4 +1,4 @@
-"""The sections and fields of a RAW file in revisions 29 to 35, and its lines as records.
+"""The fields of a RAW file in revisions 29 to 35, and its lines as records.
 
 Commas or blanks separate the fields of a line, and a slash ends them.
 """
@@ -13,37 +13,6 @@ from scuced.errors import InputError
 from scuced.formats.system import optional_number
 from scuced.messages import Remarks
 
-REVISIONS = range(29, 36)
-
-# section: the words by which a comment announces it
-_SPELLINGS = {
-    "bus": "BUS",
-    "load": "LOAD",
-    "fixed shunt": "FIXED (BUS )?SHUNT",
-    "generator": "GEN(ERATOR)?",
-    "branch": "(NON.?TRANSFORMER )?BRANCH",
-    "switching device": "(SYSTEM )?SWITCHING DEVICE",
-    "transformer": "TRANSFORMER",
-    "area": "AREA( INTERCHANGE)?",
-    "two-terminal DC": "TWO.TERMINAL DC( LINE)?",
-    "VSC DC": "(VSC|VOLTAGE SOURCE CONVERTER)( DC)?( LINE)?",
-    "impedance correction": "(TRANSFORMER )?IMPEDANCE CORRECTION( TABLE)?",
-    "multi-terminal DC": "MULTI.TERMINAL DC( LINE)?",
-    "multi-section line": "MULTI.SECTION LINE( GROUP(ING)?)?",
-    "zone": "ZONE",
-    "inter-area transfer": "INTER.?AREA TRANSFER",
-    "owner": "OWNER",
-    "FACTS": "FACTS( CONTROL)?( DEVICE)?",
-    "switched shunt": "SWITCHED SHUNT",
-    "GNE": "GNE( DEVICE)?",
-    "induction machine": "INDUCTION MACHINE",
-    "substation": "SUBSTATION",
-}
-SECTIONS = tuple(_SPELLINGS)
-OFTEN_LEFT_OFF = ("GNE", "induction machine", "substation")
-_SINCE = {"fixed shunt": 31, "GNE": 32, "induction machine": 33}
-_SINCE |= {"switching device": 34, "substation": 34}
-
 _THREE_RATINGS = "RATEA RATEB RATEC"
 _TWELVE_RATINGS = " ".join(f"RATE{number}" for number in range(1, 13))
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
@@ -51,7 +20,7 @@ _MACHINE = "MBASE ZR ZX RT XT GTAP STATUS RMPCT PT PB"
 
 # kind of line: {the first revision with this layout: its fields, up to the last that we use}
 _FIELDS = {
-    "case": {29: "IC SBASE REV"},
+    "case identification": {29: "IC SBASE REV"},
     "bus": {29: "I NAME BASKV IDE GL BL AREA ZONE", 31: "I NAME BASKV IDE AREA ZONE"},
     "load": {
         29: "I ID STATUS AREA ZONE PL QL IP IQ YP",
@@ -100,23 +69,6 @@ _FIELDS = {
 # A quote closes a name only before a separator, since names such as O'BRIEN occur.
 _TOKEN = re.compile(r"""'.*?'(?=[\s,/]|$)|".*?"(?=[\s,/]|$)|,|/.*|[^\s,/]+""")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
-
-
-def section_order(revision: int) -> list[str]:
-    order = [section for section in SECTIONS if revision >= _SINCE.get(section, 0)]
-    if revision <= 30:
-        order.remove("switched shunt")
-        order.insert(order.index("impedance correction"), "switched shunt")
-    return order
-
-
-def named_section(comment: str, after: str) -> str | None:
-    """The section that a comment names after these words, as in BEGIN LOAD DATA."""
-    words = " ".join(comment.upper().split())
-    for section, spelling in _SPELLINGS.items():
-        if re.search(rf"\b(?:{after}) {spelling}( DATA|S?$|S?,)", words):
-            return section
-    return None
 
 
 @cache
@@ -211,38 +163,3 @@ class Record:
 
 
 Sections = dict[str, list[Record]]
-
-
-class LineCursor:
-    """A cursor over the file, which passes over the headings that begin with @!."""
-
-    def __init__(self, text: str) -> None:
-        numbered = enumerate(text.removesuffix("\n").split("\n"), 1)
-        self._lines = [(n, line) for n, line in numbered if not line.lstrip().startswith("@!")]
-        self._position = 0
-
-    def skip(self, count: int) -> None:
-        self._position += count
-
-    def take(self, kind: str, layout: Mapping[str, int]) -> Record | None:
-        """The next line, even a blank one: all its fields then have their defaults."""
-        if self._position >= len(self._lines):
-            return None
-        number, line = self._lines[self._position]
-        self._position += 1
-        record = Record(number, kind, *split_fields(line), layout)
-        for text in record.fields:
-            if text.startswith(("'", '"')) and not text[1:].endswith(text[0]):
-                raise record.error(f"the quote in {text} is not closed")
-        return record
-
-    def take_filled(self, kind: str, layout: Mapping[str, int]) -> Record | None:
-        while (record := self.take(kind, layout)) and not record.fields:
-            pass
-        return record
-
-    def peek(self) -> Record | None:
-        position = self._position
-        record = self.take_filled("bus", {})
-        self._position = position
-        return record

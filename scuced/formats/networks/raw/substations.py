@@ -1,4 +1,4 @@
-"""BusData-breaker data. A bus stays whole unless a switch parts its equipment or limits its flow.
+"""Node-breaker data. A bus stays whole unless a switch separates its equipment or limits its flow.
 
 It is then split into sections. The one with the most load keeps the bus's name.
 """
@@ -59,8 +59,7 @@ def parts(substation: Record, kind: str) -> list[Record]:
 def _listed(terminal: Record, buses: Buses) -> Key:
     """After its type, a terminal gives the equipment's other buses and then its ID."""
     last = max(len(terminal.fields) - 1, 3)
-    others = [place for place in range(3, last) if terminal.text(place, "0") != "0"]
-    numbers = frozenset(buses.at(terminal, place).number for place in others)
+    numbers = frozenset(bus.number for bus in buses.all_at(terminal, range(3, last)))
     kind = terminal.text("TYPE").upper().replace("3", "2")
     return buses.at(terminal).number, kind, numbers, terminal.text(last, "1").upper()
 
@@ -81,7 +80,7 @@ def _terminal_keys(record: Record, buses: Buses) -> Iterator[tuple[Record, Key]]
             bus = buses.at(converter, 0).number
             yield converter, (bus, kind, frozenset(), record.text("NAME").upper())
         return
-    numbers = frozenset(buses.at(record, f).number for f in "IJK" if record.text(f, "0") != "0")
+    numbers = frozenset(end.number for end in buses.all_at(record, "IJK"))
     for bus in numbers:
         if record.kind == "FACTS":
             yield record, (bus, kind, frozenset(), record.text("NAME").upper())

@@ -19,7 +19,7 @@ from scuced.messages import Remarks
 _TRIPLES_A_LINE = 6
 _RATIOS = (0.5, 1.5)  # a table that reaches outside these is by angle
 
-Points = list[tuple[float, complex]]
+Points = list[tuple[float, complex]]  # factors on a transformer's impedance, by its ratio or angle
 
 _PAIRS = ("1-2", "2-3", "3-1")
 _STATUSES_WHEN_OUT = ((0, 4), (0, 2), (0, 3))  # of windings 1, 2 and 3
@@ -27,25 +27,14 @@ _FLOW_CONTROL = (3, 5)
 _ROUND_OFF = 1e-9  # as a share of the largest impedance between two windings
 
 
-class Correction(NamedTuple):
-    """A table of factors on a transformer's impedance, by its ratio or its angle."""
-
-    settings: tuple[float, ...]
-    factors: tuple[complex, ...]
-
-    def factor(self, ratio: float, angle: float) -> complex:
-        by_angle = self.settings[0] < _RATIOS[0] or self.settings[-1] > _RATIOS[1]
-        return complex(np.interp(angle if by_angle else ratio, self.settings, self.factors))
-
-
-def read_correction(record: Record, revision: int) -> Correction:
+def read_correction(record: Record, revision: int) -> Points:
     """One line of real factors, or from revision 34 several lines of complex ones."""
     points = _points(record, width=2)
     if revision >= 34 and (record.rest or not _is_table(points)):
         points = _points(record, width=3)
     if not _is_table(points):
         raise record.error("a table needs rising ratios or angles, each with a positive factor")
-    return Correction(*zip(*points))
+    return points
 
 
 def table_continues(record: Record) -> bool:
@@ -82,18 +71,17 @@ class _Winding(NamedTuple):
 
 class Transformers:
     def __init__(
-        self, grid: Grid, buses: Buses, tables: dict[int, Correction], remarks: Remarks
+        self, grid: Grid, buses: Buses, tables: dict[int, Points], remarks: Remarks
     ) -> None:
         self.grid, self.buses, self.tables, self.remarks = grid, buses, tables, remarks
 
     def add(self, records: list[Record]) -> None:
         """Those of two windings come first, and the stars' buses follow the highest number."""
-        stars = [record for record in records if len(record.rest) == 4]
-        for record in records:
+        for record in sorted(records, key=lambda record: len(record.rest)):
             if len(record.rest) == 3:
                 self._add_two_windings(record)
-        for record in stars:
-            self._add_star(record, self.buses.new_number())
+            else:
+                self._add_star(record)
 
     def _add_two_windings(self, record: Record) -> None:
         first, second = self._windings(record)
@@ -106,10 +94,10 @@ class Transformers:
         if in_service:
             first.node.shunt += self._iron_loss(record, first)
 
-    def _add_star(self, record: Record, number: int) -> None:
+    def _add_star(self, record: Record) -> None:
         windings, status = self._windings(record), record.code("STATUS", range(5))
         first = windings[0]
-        star = first.node.beside(number, status > 0)
+        star = first.node.beside(self.buses.new_number(), status > 0)
         self.grid.add_node(star)
         live = [
             status not in out and w.node.in_service for w, out in zip(windings, _STATUSES_WHEN_OUT)
@@ -130,6 +118,7 @@ class Transformers:
         in_service: bool,
         impedance: complex,
     ) -> None:
+        terminals = [winding.node, *self.buses.all_at(record, "IJK")]
         branch = BranchData(
             f"line {record.line}, transformer {winding.node.number} to {target.number}",
             winding.node.name,
@@ -139,17 +128,13 @@ class Transformers:
             winding.record.ratings(),
             winding.angle,
             circuit=record.text("ID", "1"),
-            terminals=self._terminals(record, winding),
+            terminals=tuple(dict.fromkeys(node.name for node in terminals)),
             resistance=impedance.real,
         )
         self.grid.branches.append(branch)
         if in_service and winding.record.whole("COD") in _FLOW_CONTROL:
             name = f"l{len(self.grid.branches)}"
             self.remarks.add("{}: a phase shifter is held at its angle in the file", name)
-
-    def _terminals(self, record: Record, winding: _Winding) -> tuple[str, ...]:
-        names = [self.buses.at(record, field).name for field in "IJK"[: len(record.rest) - 1]]
-        return tuple(dict.fromkeys([winding.node.name, *names]))
 
     def _windings(self, record: Record) -> list[_Winding]:
         nodes = [self.buses.at(record, field) for field in "IJK"[: len(record.rest) - 1]]
@@ -202,7 +187,9 @@ class Transformers:
     def _correction(self, winding: _Winding, setter: _Winding) -> complex:
         """The factor in one winding's table at the ratio or angle of another, or its own."""
         if (number := winding.record.whole("TAB")) in self.tables:
-            return self.tables[number].factor(setter.ratio, setter.angle)
+            settings, factors = zip(*self.tables[number])
+            by_angle = settings[0] < _RATIOS[0] or settings[-1] > _RATIOS[1]
+            return complex(np.interp(setter.angle if by_angle else setter.ratio, settings, factors))
         if number:
             message = "an impedance is not corrected, since its table is not in the file: {}"
             self.remarks.add(message, f"table {number} on line {winding.record.line}")

@@ -145,7 +145,7 @@ def _as_times(snapshots: pd.Index) -> list[datetime]:
 def _buses(buses: Components, loads: Components) -> tuple[Bus, ...]:
     totals = {bus.name: np.zeros(buses.periods) for bus in buses}
     for load in loads:
-        totals[load.bus] -= load.constant("sign") * load.series("p_set")
+        totals[load.bus] -= load.scalar("sign") * load.series("p_set")
     return tuple(_bus(bus, totals[bus.name]) for bus in buses)
 
 
@@ -193,7 +193,7 @@ def _circuits(branch: Component) -> list[Line]:
 
 def _line(branch: Component) -> Line:
     reactance = float(branch.reactance)
-    shift = np.radians(branch.constant("phase_shift")) if branch.kind == "Transformer" else 0.0
+    shift = np.radians(branch.scalar("phase_shift")) if branch.kind == "Transformer" else 0.0
     if shift and not reactance:
         raise branch.refusal("phase_shift", "needs a reactance")
     rating = branch.times(branch.s_nom, "s_max_pu")
@@ -207,7 +207,7 @@ def _line(branch: Component) -> Line:
 
 
 def _link(link: Component, hours: float) -> DCLine:
-    if not 0 < (efficiency := link.constant("efficiency")) <= 1:
+    if not 0 < (efficiency := link.scalar("efficiency")) <= 1:
         raise link.refusal("efficiency", "must be above 0 and at most 1")
     (low, high), cost = link.limits(), link.series("marginal_cost") * hours
     return link.becomes(DCLine, link.bus0, link.bus1, high, low, 1 - efficiency, cost)

@@ -71,11 +71,12 @@ _CONVERTED = {
     "Link": f"bus0 bus1 {_POWER} p_set efficiency",
     "GlobalConstraint": "bus carrier_attribute sense constant",
 }
-# Labels, coordinates, and what only power flows or investment use.
+# Labels, coordinates, and what only power flows or investment use. An attribute that ends in a
+# digit is of a link's further port, which is refused by its bus.
 _HARMLESS = re.compile(
     r"name|type|carrier|active|control|unit|location|[xy]|v_mag_pu_\w+|v_ang_min|q_set|weight"
     r"|efficiency|length|terrain_factor|\w_nom_(min|max|set)|build_year|lifetime|discount_rate"
-    r"|(capital|overnight|fom)_cost|\w+_per_period|maintenance_\w+|cyclic_delay\d*"
+    r"|(capital|overnight|fom)_cost|\w+_per_period|maintenance_\w+|cyclic_delay|.*\d"
 )
 _DERIVED = ("v_nom", "carrier")  # which a solve adds to branches
 _HARMLESS_KINDS = (
@@ -175,10 +176,6 @@ class Component:
         own = self._among.own
         return self.key in own.dynamic.get(attribute, ()) and own.defaults["varying"].get(attribute)
 
-    def value(self, attribute: str) -> Any:
-        """For one that has the name of a method here."""
-        return self._row[attribute]
-
     def raw_series(self, attribute: str) -> Floats:
         among = self._among
         if not self.varies(attribute):
@@ -195,7 +192,7 @@ class Component:
                 raise self.refusal(attribute, f"is empty or infinite in snapshot {period + 1}")
         return values
 
-    def constant(self, attribute: str) -> float:
+    def scalar(self, attribute: str) -> float:
         if len(values := np.unique(self.series(attribute))) > 1:
             raise self.refusal(attribute, "cannot vary in time")
         return float(values[0])
@@ -267,12 +264,7 @@ def _faults(component: Any) -> Iterator[str]:
             yield f"{kind} {quoted(names, 5)}: {attribute} is not modelled"
     inputs = component.defaults[component.defaults["status"].str.startswith("Input")]
     for attribute, default in inputs["default"].items():
-        is_of_another_port = re.search(r"\d$", attribute)
-        if (
-            attribute in _CONVERTED[kind].split()
-            or _HARMLESS.fullmatch(attribute)
-            or is_of_another_port
-        ):
+        if attribute in _CONVERTED[kind].split() or _HARMLESS.fullmatch(attribute):
             continue
         if len(names := _with_another_value(component, table, attribute, default)):
             remedy = f" ({_REMEDIES[attribute]})" if attribute in _REMEDIES else ""

@@ -211,7 +211,7 @@ def _in_order(sheet: Sheet, snapshots: Table) -> Sheet:
     rows = dict(zip(labels, sheet.rows))
     for order in orders:
         if sorted(order) == sorted(rows):
-            return Sheet(sheet.header, [rows[label] for label in order], sheet.delimiter)
+            return sheet.with_rows([rows[label] for label in order])
     unused = set(max(orders, key=lambda order: len(rows.keys() & order)))
     for (number, cells), label in zip(sheet.rows, labels):
         if label not in unused:

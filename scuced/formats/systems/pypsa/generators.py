@@ -69,7 +69,7 @@ class GlobalConstraints:
             for store in (store for store in stores if weights.get(store.carrier)):
                 for kind, weight in _drawn_down(store, limit).items():
                     terms.setdefault(kind, {})[store.name] = weight * weights[store.carrier]
-            sides = dict.fromkeys(_SENSES[limit.sense], limit.value("constant"))
+            sides = dict.fromkeys(_SENSES[limit.sense], limit.constant)
             if terms:
                 yield limit.becomes(Constraint, terms, HORIZON, **sides)
             elif sides.get("lower_limit", 0) > 0 or sides.get("upper_limit", 0) < 0:
@@ -97,12 +97,12 @@ def _rates(limit: Component, carriers: pd.DataFrame) -> dict[str, float]:
 
 
 def _drawn_down(store: Component, limit: Component) -> dict[str, float]:
-    """PyPSA counts a store's first level less its last."""
+    """PyPSA counts a storage unit's first level less its last."""
     for attribute in ("inflow", "standing_loss"):
         if store.series(attribute).any():
             cause = f'is not modelled in a store that GlobalConstraint "{limit.name}" counts'
             raise store.refusal(attribute, cause)
-    gained, delivered = map(store.constant, ("efficiency_store", "efficiency_dispatch"))
+    gained, delivered = map(store.scalar, ("efficiency_store", "efficiency_dispatch"))
     return {"charge": -gained, "discharge": 1 / (delivered or 1)}
 
 
@@ -126,29 +126,25 @@ def generators(
     for generator in given:
         low, high = generator.limits()
         price = generator.series("marginal_cost") * hours
-        burns = {"fuel": generator.carrier or None, "emissions": limits.emissions(generator)}
-        quadratic = generator.constant("marginal_cost_quadratic") * hours
+        fuel = {"fuel": generator.carrier or None, "emissions": limits.emissions(generator)}
+        quadratic = generator.scalar("marginal_cost_quadratic") * hours
         ramps = _ramps(generator, low, high)
         if (np.ptp(low) or np.ptp(high)) and not (generator.committable or ramps or quadratic):
-            farm = burns | {"capacity": generator.size}
-            profiled.append(
-                generator.becomes(ProfiledUnit, generator.bus, price, high, low, **farm)
-            )
+            farm = generator.bus, price, high, low
+            profiled.append(generator.becomes(ProfiledUnit, *farm, capacity=generator.size, **fuel))
             continue
         fields: dict[str, Any] = {"must_run": True, "initial_status": hours}
         stand_by: Any = 0.0
         if generator.committable:
             fields, stand_by = _commitment(generator, hours), generator.series("stand_by_cost")
             if (is_off := high < low).any():
-                fields["fixed_status"], high = (
-                    np.where(is_off, False, np.array(None)),
-                    np.maximum(low, high),
-                )
+                fields["fixed_status"] = np.where(is_off, False, np.array(None))
+                high = np.maximum(low, high)
         if fields["initial_status"] > 0 and ramps:
             power = float(generator.p_init or 0) if generator.p_init != "" else math.nan
             fields |= {"free_first_ramp": True} if math.isnan(power) else {"initial_power": power}
         costs = tuple(stand_by * hours + price * mw for mw in (low, high))
-        fields |= ramps | burns | {"quadratic_cost": quadratic}
+        fields |= ramps | fuel | {"quadratic_cost": quadratic}
         thermal.append(generator.becomes(ThermalUnit, generator.bus, (low, high), costs, **fields))
     return thermal, profiled
 
@@ -163,9 +159,9 @@ def _commitment(generator: Component, hours: float) -> dict[str, Any]:
     else:
         state = {"initial_status": generator.up_time_before * hours}
     return state | {
-        "startup_costs": (generator.constant("start_up_cost"),),
+        "startup_costs": (generator.scalar("start_up_cost"),),
         "startup_delays": (hours,),
-        "shutdown_cost": generator.constant("shut_down_cost"),
+        "shutdown_cost": generator.scalar("shut_down_cost"),
         "min_uptime": generator.min_up_time * hours,
         "min_downtime": generator.min_down_time * hours,
     }
@@ -177,7 +173,7 @@ def _ramps(generator: Component, low: Any, high: Any) -> dict[str, float]:
     fields = {}
     for direction, (switch, field) in _RAMPS.items():
         names = f"ramp_limit_{direction}", f"ramp_limit_{switch}"
-        ramp, at_switch = map(generator.constant, names)
+        ramp, at_switch = map(generator.scalar, names)
         if math.isnan(ramp) and (math.isnan(at_switch) or not generator.committable):
             continue
         ramp, at_switch = np.nan_to_num([ramp, at_switch], nan=1.0) * generator.size

@@ -43,16 +43,16 @@ def find_source_data(folder: Path) -> Path | None:
 def read_rts_gmlc(source: Path, name: str) -> System:
     with ExitStack() as ledgers, Remarks(name) as remarks:
         folder = Folder(source, name, ledgers, remarks)
-        system = _system(folder, remarks)
+        system = _system(folder)
         folder.refuse_unused_series()
     return system
 
 
-def _system(folder: Folder, remarks: Remarks) -> System:
+def _system(folder: Folder) -> System:
     areas = defaultdict(list)
     for row in folder.named_rows("bus.csv"):
         areas[key(row.text("Area"))].append(row)
-    buses = [bus for rows in areas.values() for bus in _buses(folder, rows, remarks)]
+    buses = [bus for rows in areas.values() for bus in _buses(folder, rows)]
     if (horizon := folder.horizon) is None:
         folder.refuse_unused_series(but=("generator", "reserve"))
         raise InputError(f"timeseries_pointers.csv: names no {SIMULATION} load")
@@ -63,15 +63,14 @@ def _system(folder: Folder, remarks: Remarks) -> System:
         cause = f'"{_STEP}" is {seconds} s, but the series have steps of {60 * step} s'
         raise InputError(f"{settings[_STEP].place}: {cause}")
     products = _scheduled_products(folder, settings.get(_PRODUCTS))
-    fleet = UnitReader(folder, area_of, products, step / 60, remarks)
+    fleet = UnitReader(folder, area_of, products, step / 60)
     paying = [store for store in fleet.storage if store.pays_to_switch]
     started = with_initial_states(folder, [*fleet.thermal, *paying], fleet.names)
-    stores = {store.name: store for store in started[len(fleet.thermal) :]}
     instance = Instance(
         buses=tuple(buses),
-        units=tuple(started[: len(fleet.thermal)]),
+        units=tuple(started.get(unit.name, unit) for unit in fleet.thermal),
         profiled=tuple(fleet.profiled),
-        storage=tuple(stores.get(store.name, store) for store in fleet.storage),
+        storage=tuple(started.get(store.name, store) for store in fleet.storage),
         lines=tuple(_line(row, area_of) for row in folder.named_rows("branch.csv", True)),
         dc_lines=tuple(_dc_line(row, area_of) for row in folder.named_rows("dc_branch.csv", True)),
         reserves=tuple(_reserve(folder, row) for row in products),
@@ -88,17 +87,14 @@ def _system(folder: Folder, remarks: Remarks) -> System:
 def _regions(areas: dict[str, list[TableRow]]) -> list[Region]:
     """Areas with names are numbered on from the highest number."""
     spare = count(1 + max((int(area) for area in areas if area.isdecimal()), default=0))
-    return [
-        Region(
-            "area",
-            *((int(area), "") if area.isdecimal() else (next(spare), rows[0].text("Area"))),
-            tuple(row.bus("Bus ID") for row in rows),
-        )
-        for area, rows in areas.items()
-    ]
+    regions = []
+    for area, rows in areas.items():
+        number, name = (int(area), "") if area.isdecimal() else (next(spare), rows[0].text("Area"))
+        regions.append(Region("area", number, name, tuple(row.bus("Bus ID") for row in rows)))
+    return regions
 
 
-def _buses(folder: Folder, rows: list[TableRow], remarks: Remarks) -> list[Bus]:
+def _buses(folder: Folder, rows: list[TableRow]) -> list[Bus]:
     """An area's load is shared among its buses as in bus.csv."""
     area, loads = rows[0].text("Area"), np.array([[row.number("MW Load")] for row in rows])
     if (total := folder.series("Area", area, "MW Load")) is not None:
@@ -106,7 +102,7 @@ def _buses(folder: Folder, rows: list[TableRow], remarks: Remarks) -> list[Bus]:
             raise InputError(f"bus.csv: area {area} has no load to scale")
         loads = loads / (loads.sum() or 1) * total
     elif loads.any():
-        remarks.add(
+        folder.remarks.add(
             "bus.csv: no series is named for the load of area {}, which stays as it is", f'"{area}"'
         )
     label = key(area) if key(area).isdecimal() else area  # 1 for a spreadsheet's 1.0

@@ -1,7 +1,7 @@
-"""The rows of gen.csv as thermal units, profiled units and stores, and their initial states."""
+"""The rows of gen.csv as thermal, profiled and storage units, and their initial states."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import count, takewhile
 from typing import Any
 
@@ -29,6 +29,7 @@ from scuced.messages import Remarks
 _PROFILED = ("wind", "pv", "rtpv", "hydro", "ror")
 _STORES = ("storage", "csp")
 _THERMAL = ("ct", "cc", "steam", "nuclear", "synccond")
+_DEVICES = "Eligible Device Categories"
 _ROUNDING = 0.05  # MW: the published shares are rounded
 _POUND = 0.45359237e-3  # tonnes
 
@@ -37,14 +38,10 @@ _MOST_ROWS = 3  # of initial_status.csv
 
 class UnitReader:
     def __init__(
-        self,
-        folder: Folder,
-        area_of: dict[str, str],
-        products: list[TableRow],
-        hours: float,
-        remarks: Remarks,
+        self, folder: Folder, area_of: dict[str, str], products: list[TableRow], hours: float
     ) -> None:
-        self._folder, self._area_of, self._hours, self._remarks = folder, area_of, hours, remarks
+        self._folder, self._area_of, self._hours = folder, area_of, hours
+        self._remarks = folder.remarks
         rows = folder.named_rows("gen.csv")
         self.names = [row.name for row in rows]
         self._eligible = {product.name: self._holders(product, rows) for product in products}
@@ -57,46 +54,37 @@ class UnitReader:
             if (kind := key(row.text("Unit Type"))) in _PROFILED:
                 self.profiled.append(self._profiled(row))
             elif kind in _STORES:
-                self.storage.append(self._store(row))
+                self.storage.append(self._storage_unit(row))
             elif row.number("PMax MW"):  # a synchronous condenser has none
                 self.thermal.append(self._thermal(row))
                 if kind not in _THERMAL:
-                    remarks.add(
-                        'gen.csv: {}: its "Unit Type" is not known, so it is thermal', row.name
-                    )
+                    message = 'gen.csv: {}: its "Unit Type" is not known, so it is thermal'
+                    self._remarks.add(message, row.name)
 
     def _holders(self, product: TableRow, rows: list[TableRow]) -> set[str]:
         """The names of the units that may hold it."""
         areas = {row.name: self._area_of[row.bus("Bus ID", self._area_of)] for row in rows}
         kinds = {row.name: row.text("Category") for row in rows}
-        holders = set(areas)
-        for title, values, every in (
-            ("Eligible Regions", areas, self._area_of.values()),
-            ("Eligible Device SubCategories", kinds, kinds.values()),
-        ):
-            listed = product.names(title)
-            source = f'{self._folder.name}: {product.place}, column "{title}"'
-            tell_of_unused(source, "entry", listed, every, key)
-            wanted = set(map(key, listed))
-            holders &= {name for name, value in values.items() if key(value) in wanted}
-        holders &= self._eligible_devices(product, rows)
+        regions = self._listed(product, "Eligible Regions", self._area_of.values())
+        categories = self._listed(product, "Eligible Device SubCategories", kinds.values())
+        holders = {n for n in areas if key(areas[n]) in regions and key(kinds[n]) in categories}
+        if product.text(_DEVICES, "").strip("() "):
+            devices = self._listed(product, _DEVICES, ("Generator", "Storage"))
+            if "generator" not in devices:  # which every row of gen.csv is
+                stores = {row.name for row in rows if key(row.text("Unit Type")) in _STORES}
+                holders &= stores if "storage" in devices else set()
         if not holders:
             self._remarks.add("reserves.csv: no unit may hold {}", product.name)
         return holders
 
-    def _eligible_devices(self, product: TableRow, rows: list[TableRow]) -> set[str]:
-        """Every row of gen.csv is a generator, and a store is storage too."""
-        title = "Eligible Device Categories"
-        listed = product.names(title) if product.text(title, "").strip("() ") else ["Generator"]
+    def _listed(self, product: TableRow, title: str, known: Iterable[str]) -> set[str]:
+        """The keys of the entries in that cell."""
         source = f'{self._folder.name}: {product.place}, column "{title}"'
-        tell_of_unused(source, "entry", listed, ("Generator", "Storage"), key)
-        wanted = {key(entry) for entry in listed}
-        if "generator" in wanted:
-            return set(self.names)
-        return {r.name for r in rows if "storage" in wanted and key(r.text("Unit Type")) in _STORES}
+        tell_of_unused(source, "entry", product.names(title), known, key)
+        return set(map(key, product.names(title)))
 
     def _read_heads(self, units: list[TableRow]) -> dict[str, TableRow]:
-        """A store's upper reservoir. A hydro unit's series give its output, so it needs none."""
+        """The upper reservoirs. A hydro unit's series give its output, so it needs none."""
         rows = self._folder.rows("storage.csv", optional=True)
         kinds = {key(unit.name): key(unit.text("Unit Type")) for unit in units}
         for row in rows:
@@ -132,7 +120,7 @@ class UnitReader:
             capacity=row.number("PMax MW", 0.0) or None,
         )
 
-    def _store(self, row: TableRow) -> Storage:
+    def _storage_unit(self, row: TableRow) -> Storage:
         """The round trip's whole loss falls on charging. An inflow is not charging, so a solar
         thermal plant can collect heat while it generates."""
         if (head := self._heads.get(key(row.name))) is None:
@@ -184,7 +172,7 @@ class UnitReader:
 
 
 def _refuse_thermal_rules(store: TableRow, hours: float) -> None:
-    """Those that a store does not have, wherever they could change its schedule."""
+    """Those that a storage unit does not have, wherever they could change its schedule."""
     largest_move = max(store.number("PMax MW"), store.number("Pump Load MW", 0.0))
     ramp = store.number("Ramp Rate MW/Min", 0.0) * 60 * hours
     start_heat = max(store.number(f"Start Heat {s} MBTU", 0.0) for s in ("Hot", "Warm", "Cold"))
@@ -201,9 +189,8 @@ def _refuse_thermal_rules(store: TableRow, hours: float) -> None:
 
 def _emissions(row: TableRow, remarks: Remarks) -> dict[str, float]:
     """Tonnes for each MMBtu."""
-    if not_given := [
-        name for name, title in EMISSIONS.items() if is_not_given(row.text(title, ""))
-    ]:
+    not_given = [name for name, title in EMISSIONS.items() if is_not_given(row.text(title, ""))]
+    if not_given:
         cause = f'its rate of {some(not_given)} is "Unit-specific", and counts as 0'
         remarks.add(f"gen.csv: {{}}: {cause}", row.name)
     pounds = {name: row.number(title, 0.0) for name, title in EMISSIONS.items()}
@@ -247,19 +234,20 @@ def _start_heat(row: TableRow) -> dict[float, float]:
 
 def with_initial_states(
     folder: Folder, units: list[ThermalUnit | Storage], names: Collection[str]
-) -> list[Any]:
+) -> dict[str, Any]:
     """From Prescient's initial_status.csv, which has a column for each unit. Its rows are the hours
     on (positive) or off (negative), then the output, and then the reactive output.
 
-    `names` are all those of gen.csv. `units` are those whose past can matter.
+    `names` are all those of gen.csv. `units` are those whose past can matter. The result has
+    those of them that the file lists, by name.
     """
     if not (path := find(folder.source, "initial_status.csv")).is_file():
-        return units
+        return {}
     folder.files.tick(path.name)
     known = {key(name): name for name in names}
     with located(path.name):
         if (sheet := read_optional_sheet(path, lambda cell: key(cell) in known)) is None:
-            return units
+            return {}
         if len(sheet.rows) > _MOST_ROWS:
             raise InputError(
                 f"has {len(sheet.rows)} rows. It needs a column for each unit, with its hours on "
@@ -276,7 +264,7 @@ def with_initial_states(
         for unit, state in zip(listed, states):
             with located(f'column "{unit.name}"'):
                 started[unit.name] = _starting(unit, *state[:2])
-    return [started.get(unit.name, unit) for unit in units]
+    return started
 
 
 def _starting(

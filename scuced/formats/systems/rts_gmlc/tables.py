@@ -122,21 +122,13 @@ class Table:
         others = [t for t in self.sheet.header if t and not OF_NO_CONCERN.fullmatch(key(t))]
         tell_of_unused(f"{remarks.source}: {path.name}", "column", others, self.headings, key)
 
-    @cached_property
-    def rows(self) -> list["TableRow"]:
-        return [TableRow(self, position) for position in range(len(self.sheet.rows))]
-
     def has(self, title: str) -> bool:
         return title in self._columns
 
     def column(self, title: str) -> int:
         if not self.has(title):
-            unrecognised = (
-                t for j, t in enumerate(self.sheet.header) if j not in self._columns.values()
-            )
-            raise not_rts_gmlcs(
-                f'{self.name}: has no column "{title}"{nearest(title, unrecognised)}'
-            )
+            unused = (t for j, t in enumerate(self.sheet.header) if j not in self._columns.values())
+            raise not_rts_gmlcs(f'{self.name}: has no column "{title}"{nearest(title, unused)}')
         return self._columns[title]
 
     @cached_property
@@ -253,7 +245,8 @@ class Folder:
 
     def rows(self, file: str, optional: bool = False) -> list[TableRow]:
         self.files.tick((path := find(self.source, file)).name)
-        return Table(path, self.remarks, optional).rows
+        table = Table(path, self.remarks, optional)
+        return [TableRow(table, position) for position in range(len(table.sheet.rows))]
 
     def named_rows(self, file: str, optional: bool = False) -> list[TableRow]:
         refuse_repeats(rows := self.rows(file, optional), HEADINGS[file][0])
@@ -295,13 +288,10 @@ class Folder:
 
     def refuse_unused_series(self, but: Collection[str] = ()) -> None:
         """`but` has the categories that are yet to be read."""
-        unused = [row for subject, row in self._pointers.items() if subject[0] not in but]
-        if unused:
-            pointer = unused[0]
-            category, name, parameter = map(pointer.text, _SUBJECT)
-            raise InputError(
-                f'{pointer.place}: {category} "{name}" has no "{parameter}" that could vary'
-            )
+        if unused := [row for subject, row in self._pointers.items() if subject[0] not in but]:
+            category, name, parameter = map(unused[0].text, _SUBJECT)
+            cause = f'{category} "{name}" has no "{parameter}" that could vary'
+            raise InputError(f"{unused[0].place}: {cause}")
 
 
 def _refuse_shares(pointer: TableRow, columns: SeriesTable) -> None:
