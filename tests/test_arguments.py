@@ -11,6 +11,7 @@ import pytest
 import scuced
 from scuced.cli import EXAMPLES, build_parser
 from scuced.errors import argument, arguments_as_flags
+from scuced.formats.reader import AllReadOptions
 
 PACKAGE = Path(scuced.__file__).parent
 GRID = EXAMPLES / "grid.m"
@@ -112,5 +113,6 @@ def test_a_warning_in_both_wordings(cli, save, tmp_path):
 
 def test_every_argument_of_read_has_a_flag():
     names = set(inspect.signature(scuced.read).parameters) - {"path"}
+    assert names == {*AllReadOptions.__annotations__, "scenarios"}  # which the command passes on
     with arguments_as_flags():
         assert set(map(argument, names)) <= flags_of(build_parser())

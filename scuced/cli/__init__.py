@@ -9,11 +9,11 @@ from typing import NoReturn
 
 from scuced._starting import INTERRUPTED, imports_are_done
 from scuced.cli.arguments import build_parser
-from scuced.cli.commands import EXAMPLES, EXIT_STATUS
+from scuced.cli.commands import EXAMPLES
 from scuced.errors import InputError, SolverError, arguments_as_flags, one_line
 from scuced.messages import printed_to
 
-__all__ = ["EXAMPLES", "EXIT_STATUS", "build_parser", "main", "run"]
+__all__ = ["EXAMPLES", "build_parser", "main", "run"]
 
 BAD_INPUT, BROKEN_PIPE = 2, 141
 

@@ -47,10 +47,8 @@ def _read(given: argparse.Namespace) -> Study:
     return scuced.read(inputs, scenarios=given.scenarios, **_read_options(given))
 
 
-def _check_outputs(
-    outputs: Sequence[Path | None], given: argparse.Namespace, *read: Path
-) -> list[Path]:
-    """Returns every file that is read or written."""
+def _check_outputs(outputs: Sequence[Path | None], given: argparse.Namespace, *read: Path) -> None:
+    """Neither these nor the tables may replace an input, or each other."""
     taken = list(given.input)
     taken += [file for path in taken if path.is_dir() for file in path.rglob("*.csv")]
     for option in _read_options(given).values():
@@ -65,7 +63,8 @@ def _check_outputs(
         taken.append(output)
     if page := getattr(given, "report", None):
         check_ending(page, *PAGE_ENDINGS)
-    return taken
+    if exported := getattr(given, "tables", None):
+        check_tables_path(exported, taken)
 
 
 def _solve_options(given: argparse.Namespace, remote: bool = False) -> dict[str, Any]:
@@ -83,11 +82,9 @@ def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
     options = _solve_options(given, remote=bool(given.scheduler))
     plans = [table_file(given.commitment)] if given.commitment else []
-    taken = _check_outputs([given.out, given.report], given, *plans)
+    _check_outputs([given.out, given.report], given, *plans)
     if given.out:
         check_ending(given.out, ".json")
-    if given.tables:
-        check_tables_path(given.tables, taken)
     if given.out and given.window is not None:
         options["checkpoint"] = given.out.with_name(f"{given.out.name}.windows")
     instance = _read(given)
@@ -187,9 +184,7 @@ def redispatch(given: argparse.Namespace) -> int:
 
 def settle(given: argparse.Namespace) -> int:
     """work out what each unit earns for a result, and what the load pays"""
-    taken = _check_outputs([given.report], given, given.result)
-    if given.tables:
-        check_tables_path(given.tables, taken)
+    _check_outputs([given.report], given, given.result)
     instance, solution = _read(given), scuced.read_solution(given.result)
     with located(given.result):
         options = given.pricing, given.gap, given.time_limit, given.solver

@@ -40,7 +40,7 @@ def with_constraints(
 def refuse_uncounted_emissions(
     instance: Instance, given: set[str], emitting_stores: dict[str, list[str]]
 ) -> None:
-    """A store has no emission rate, so a price or a `given` constraint would miss what it emits."""
+    """A price or a `given` constraint would miss what a storage unit emits: it has no rate."""
     counted = {pollutant for pollutant, price in instance.emission_prices if np.any(price)}
     for constraint in (c for c in instance.constraints if c.name in given):
         counted.update(dict(dict(constraint.terms).get("emissions", ())))

@@ -75,7 +75,8 @@ class InputReader:
             raise InputError(f"{argument('segments')} is {allowed}, not {options['segments']!r}")
         self._options, self._name = options, input_name(given)
         self._units = UnitTable(options["units"])
-        self._found = read_input(given)
+        with located(self._name):
+            self._found = read_input(given)
         self._profiles: dict[Hashable, LoadTable] = {}
         self._whole_inputs: dict[Hashable, _WholeInput] = {}
         self._availabilities: dict[Hashable, Availability] = {}
@@ -88,7 +89,7 @@ class InputReader:
         available = [self._availability(one, system) for one in as_list(options["availability"])]
         of_input = Horizon(whole.periods, whole.step_minutes, whole.timestamps)
         of_input = replace(of_input, ambiguous_date=system.ambiguous_date)
-        horizon = _whole_horizon(whole, of_input, profile, available)
+        horizon = _whole_horizon(of_input, profile, available)
         with located(self._name):
             horizon = horizon.cut(options["start"], options["hours"])
         horizon.refuse_gaps(horizon.periods.start, horizon.periods.stop)
@@ -197,14 +198,12 @@ def _key(source: Source | None) -> Hashable:
     return id(source) if isinstance(source, pd.DataFrame | pd.Series) else str(source)
 
 
-def _whole_horizon(
-    instance: Instance, own: Horizon, profile: Profile | None, tables: Sequence[Availability]
-) -> Horizon:
+def _whole_horizon(own: Horizon, profile: Profile | None, tables: list[Availability]) -> Horizon:
     """The profile's, or else the instance's. A network alone takes that of an availability. Its
     dates come from the first of these that has any, for as many periods."""
-    step = instance.step_minutes
+    step = own.step_minutes
     others = [table.horizon for table in tables if table.horizon.step_minutes in (None, step)]
-    if instance.periods > 1 or instance.timestamps or not others:
+    if own.length > 1 or own.all_timestamps or not others:
         others.insert(0, own)
     if profile:
         others.insert(0, profile.horizon)
@@ -217,7 +216,8 @@ def _over_the_horizon(
     instance: Instance, own: Horizon, profile: Profile | None, horizon: Horizon, name: str
 ) -> Instance:
     """The instance over the periods that are studied, with the profile's load."""
-    periods, changes = horizon.periods, dict[str, Any]()
+    periods = horizon.periods
+    changes: dict[str, Any] = {}
     has_state = any(unit.initial_status is not None for unit in instance.units) or instance.storage
     if periods.start and has_state:
         message = "%s: its initial states and levels are taken to hold at %s"

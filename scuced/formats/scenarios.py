@@ -9,23 +9,20 @@ from typing import Any, NamedTuple, TypeAlias
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents import native
-from scuced.formats.documents.native import key_of
 from scuced.formats.documents.strict_json import as_object, read_json
 from scuced.formats.horizon import is_period_number
 from scuced.formats.ownership import check_scenario_files, write_export
 from scuced.formats.reader import AllReadOptions, InputReader
 from scuced.formats.sources import Input, input_name
 from scuced.formats.tables.dates import as_time, read_dates
-from scuced.formats.tables.headings import says_utc, units_in, vocabulary, words
+from scuced.formats.tables.headings import field_of, heading, says_utc, units_in, vocabulary, words
 from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import is_percentage, read_numbers
 from scuced.formats.tables.sheet import (
     Sheet,
     Source,
     as_text,
-    field_of,
     find_columns,
-    heading,
     is_missing,
     read_sheet,
     source_name,
@@ -87,7 +84,7 @@ def from_files(inputs: Sequence[Input], options: AllReadOptions) -> Scenarios:
     if len(sources) > 1:
         title += f" and {len(sources) - 1} more"
     weights = [own.get(WEIGHT, 1.0) for own in labels]
-    return Scenarios(dict(zip(names, instances)), weights, title, sources, key_of)
+    return Scenarios(dict(zip(names, instances)), weights, title, sources, with_file_keys=True)
 
 
 def _labels(given: Input) -> dict[str, Any]:

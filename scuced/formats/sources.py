@@ -43,16 +43,11 @@ def input_name(given: Any) -> str:
     return str(given) if isinstance(given, str | os.PathLike) else "the input"
 
 
-def read_input(given: Input) -> Instance | System | Grid:
-    with located(input_name(given)):
-        return _read(given)
-
-
 def _is_pypower_case(given: Any) -> bool:
     return isinstance(given, Mapping) and "baseMVA" in given
 
 
-def _read(given: Any) -> Instance | System | Grid:
+def read_input(given: Any) -> Instance | System | Grid:
     if pypsa.is_network(given):
         return pypsa.from_network(given, input_name(given))
     if _is_pypower_case(given):
@@ -104,8 +99,8 @@ def system_of_grid(
     load, step, shunts = None, 60, grid.shunt_load()[:, None]
     if profile is not None:
         buses, fixed = bare.names("buses"), grid.fixed_load()
-        has_gaps = len(buses) < len(grid.nodes)
-        places = Places(buses, grid.regions(), bare.load, has_gaps, fixed)
+        omits_buses = len(buses) < len(grid.nodes)
+        places = Places(buses, grid.regions(), bare.load, omits_buses, fixed)
         load = read_profile(profile, places, column)
         load, step = load._replace(loads=load.loads + shunts), load.horizon.step_minutes or 60
         if with_fixed := [bus for bus, mw in zip(buses, fixed) if mw]:

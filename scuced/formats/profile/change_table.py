@@ -16,12 +16,11 @@ from scuced.instance.times import Timestamps, regular
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats, Ints, rank_in_group
 
-_ALL_LOAD = (CHANGES["CT_LOAD_ALL_PQ"], CHANGES["CT_LOAD_ALL_P"])
-_FIXED_LOAD = (CHANGES["CT_LOAD_FIX_PQ"], CHANGES["CT_LOAD_FIX_P"])
+_LOAD = tuple(CHANGES[f"CT_LOAD_{part}"] for part in ("ALL_PQ", "ALL_P", "FIX_PQ", "FIX_P"))
 # table: whether its rows are areas, and the columns that hold load
 _TABLES = {
-    CHANGES["CT_TAREALOAD"]: (True, _ALL_LOAD + _FIXED_LOAD),
-    CHANGES["CT_TLOAD"]: (False, _ALL_LOAD + _FIXED_LOAD),
+    CHANGES["CT_TAREALOAD"]: (True, _LOAD),
+    CHANGES["CT_TLOAD"]: (False, _LOAD),
     CHANGES["CT_TAREABUS"]: (True, (BUS["PD"],)),
     CHANGES["CT_TBUS"]: (False, (BUS["PD"],)),
 }
@@ -85,7 +84,7 @@ def _changed(loads: Floats, change: float, values: Floats, is_total: bool, rows:
 
 
 def _bus(row: float, places: Places) -> Ints:
-    if row not in range(1, len(places.buses) + 1) or places.has_gaps:
+    if row not in range(1, len(places.buses) + 1) or places.omits_buses:
         raise InputError(f"cannot tell which bus in service is row {row:g} of the network's table")
     return np.array([int(row) - 1])
 

@@ -95,8 +95,8 @@ def _parse_selection(text: str | None, series: list[Series]) -> _Selection:
             selection.sum_of_all = True
         else:
             selection.filters.append(left)
-    has_a_system_sum = selection.sum_of_all or not all(place for _, place in selection.sums)
-    if has_a_system_sum and len(selection.sums) + selection.sum_of_all > 1:
+    targets = [place for _, place in selection.sums]
+    if (selection.sum_of_all and targets) or (len(targets) > 1 and not all(targets)):
         raise InputError(f"{given}: give one sum, or a place for each, as A=area 1")
     return selection
 
@@ -191,10 +191,9 @@ def _the_load(zones: list[Series], context: _Context) -> Series:
         message += " (the total of the others)"
     if not totals:
         message += '; if they are zones, "sum" adds them up'
-    if regions := context.places.describe():
-        zone = next((t for one, t in zip(zones, titles) if one not in totals), example)
-        message += f'; or give each zone its place, as in "{zone}={regions[:4]} N,...": '
-        message += f"the network has {regions}"
+    zone = next((title for one, title in zip(zones, titles) if one not in totals), example)
+    if placed := context.places.example_for(zone):
+        message += f"; or give each zone its place, as in {placed}"
     raise InputError(message)
 
 

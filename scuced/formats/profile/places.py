@@ -9,16 +9,16 @@ import numpy as np
 from scuced.errors import InputError, argument, some
 from scuced.formats.system import Region
 from scuced.formats.tables.headings import (
-    MEGAWATT_HOURS,
     SHARES,
     compact_name,
+    heading,
     in_megawatts,
-    is_factor,
+    is_relative,
     stated_unit,
     subject,
 )
+from scuced.formats.tables.measures import MEGAWATT_HOURS
 from scuced.formats.tables.series.groups import Series
-from scuced.formats.tables.sheet import heading
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
 
@@ -44,14 +44,14 @@ class Places:
         buses: list[str],
         regions: Sequence[Region],
         base: Floats,
-        has_gaps: bool = False,
+        omits_buses: bool = False,
         fixed: Floats | None = None,
     ) -> None:
         """`base`, bus × period, is the network's load, and `fixed` the part of each bus's that is
-        never scaled. `has_gaps` says that the network file has more buses, out of service."""
-        self.buses, self.base, self.has_gaps = buses, base, has_gaps
+        never scaled. `omits_buses` if the network file has more buses, out of service."""
+        self.buses, self.base, self.omits_buses = buses, base, omits_buses
         self.fixed = np.zeros((len(buses), 1)) if fixed is None else fixed[:, None]  # MW, by bus
-        self.loaded = {row for row in range(len(buses)) if base[row].any()}
+        self._loaded = {row for row in range(len(buses)) if base[row].any()}
         self._exact = {bus: row for row, bus in enumerate(buses)}
         loose = {heading(bus)[0]: row for row, bus in enumerate(buses)}
         self._loose = loose if len(loose) == len(buses) else {}
@@ -79,7 +79,7 @@ class Places:
     def left_out(self, places: Sequence[Place]) -> list[str]:
         """The buses with load that lie in none of these."""
         covered = {row for place in places for row in place.rows}
-        return [self.buses[row] for row in sorted(self.loaded - covered)]
+        return [self.buses[row] for row in sorted(self._loaded - covered)]
 
     def by_kind(self, options: list[list[Place]]) -> dict[str, list[Place]]:
         """For each kind of place that all the names fit, the place of each name."""
@@ -114,6 +114,12 @@ class Places:
                 listed = (f"{region.number} {region.name}".strip() for region in regions)
                 parts.append(f"{kind}s {some(listed, 12)}")
         return " and ".join(parts)
+
+    def example_for(self, name: str) -> str:
+        """How to give that name a region, for a message. Empty if the network has only one."""
+        regions = self.describe()
+        kind = "area" if regions.startswith("area") else "zone"
+        return f'"{name}={kind} N,...": the network has {regions}' if regions else ""
 
 
 def bus_loads(
@@ -152,7 +158,7 @@ def _system_load(
     unit, total = stated_unit(title), sum((values[one] for one in series[1:]), values[series[0]])
     if total.min() < 0:
         raise InputError(f'column "{title}": period {total.argmin() + 1} has a negative load')
-    if len(series) == 1 and _is_relative(title):
+    if len(series) == 1 and is_relative(title):
         return fixed + (base - fixed) * total * SHARES.get(unit, 1.0)
     if not unit and total.max() <= _COULD_BE_A_FACTOR:
         raise InputError(
@@ -161,14 +167,9 @@ def _system_load(
     return _shared(_megawatts(series, values, step), base, fixed, "the network")
 
 
-def _is_relative(title: str) -> bool:
-    unit = stated_unit(title)
-    return unit in SHARES or (is_factor(title) and not unit)
-
-
 def _megawatts(series: list[Series], values: dict[Series, Floats], step: int) -> Floats:
     def scale(title: str) -> float:
-        if _is_relative(title):
+        if is_relative(title):
             raise InputError(f'column "{title}": the load of a bus or zone must be in MW, kW or GW')
         return in_megawatts(stated_unit(title), step)
 

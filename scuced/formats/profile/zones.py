@@ -2,15 +2,15 @@
 
 import math
 import re
+from itertools import islice
 from typing import Any
 
 from scuced.errors import InputError, argument, quoted, some, unknown
 from scuced.formats.profile.places import LoadPart, Place, Places
-from scuced.formats.tables.headings import is_total
+from scuced.formats.tables.headings import heading, is_total
 from scuced.formats.tables.numbers import likely_number
 from scuced.formats.tables.series.columns import Kind
 from scuced.formats.tables.series.groups import Series, distinct_names
-from scuced.formats.tables.sheet import heading
 from scuced.messages import Remarks
 
 _SAMPLE, _ROUNDING = 48, 0.005
@@ -26,29 +26,23 @@ def find_totals(series: list[Series]) -> list[Series]:
     if called or len(series) < 3:
         return called
     samples = _samples(series)
-    largest = max(series, key=lambda one: math.fsum(samples[one]))
+    sums = [math.fsum(row[column] for row in samples) for column in range(len(series))]
+    largest = series[sums.index(max(sums))]
     return [largest] if adds_up([one for one in series if one is not largest], largest) else []
 
 
 def adds_up(zones: list[Series], total: Series) -> bool:
     """Whether the zones make the total, in some of the first periods that all of them have."""
     samples = _samples([*zones, total])
-    sums = map(sum, zip(*(samples[zone] for zone in zones)))
-    agree = [math.isclose(a, b, rel_tol=_ROUNDING) for a, b in zip(sums, samples[total])]
+    agree = [math.isclose(sum(parts), whole, rel_tol=_ROUNDING) for *parts, whole in samples]
     return bool(agree) and all(agree)
 
 
-def _samples(series: list[Series]) -> dict[Series, list[float]]:
-    by_time = {one: _by_time(one) for one in series}
-    samples: dict[Series, list[float]] = {one: [] for one in series}
-    for time in by_time[series[0]]:
-        numbers = [likely_number(by_time[one].get(time, "")) for one in series]
-        if None not in numbers:
-            for one, number in zip(series, numbers):
-                samples[one].append(number or 0.0)
-        if len(samples[series[0]]) == _SAMPLE:
-            break
-    return samples
+def _samples(series: list[Series]) -> list[list[Any]]:
+    """Their numbers in the first periods that all of them have, period × series."""
+    by_time = list(map(_by_time, series))
+    rows = ([likely_number(cells.get(time, "")) for cells in by_time] for time in by_time[0])
+    return list(islice((row for row in rows if None not in row), _SAMPLE))
 
 
 def _by_time(one: Series) -> dict[Any, Any]:
@@ -157,7 +151,6 @@ def _likeliest_places(
 
 def _unplaced(fitting: list[str], unmatched: list[str], places: Places) -> InputError:
     has_buses = any(p.kind == "bus" for title in fitting for p in places.named(title))
-    regions = places.describe()
     if has_buses or _LIKE_A_BUS.fullmatch(heading(unmatched[0])[0]):
         cause = str(unknown("bus or heading", unmatched[0], [*places.buses, "load (MW)", "factor"]))
     else:
@@ -165,7 +158,6 @@ def _unplaced(fitting: list[str], unmatched: list[str], places: Places) -> Input
         if fitting:
             cause += f", though {quoted(fitting)} do"
     fix = f'with {argument("load_column")}, name the one that is the load, or say "sum"'
-    if regions:
-        fix += f', or place each, as in "{unmatched[0]}={regions[:4]} N,...": '
-        fix += f"the network has {regions}"
+    if placed := places.example_for(unmatched[0]):
+        fix += f", or place each, as in {placed}"
     return InputError(f"{cause}: {fix}")

@@ -23,12 +23,18 @@ from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import is_wind_or_solar
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.changes import Row, as_profiled, is_proportional
+from scuced.instance.element import Role
 from scuced.messages import Remarks, log
 from scuced.numerics.arrays import Floats
 
 _NEARLY_A_SHARE = 2.0  # of a unit ten times that size
 _ABOVE_THE_MAXIMUM = "{}: more is available than the maximum output, which still holds"
-_THERMAL_ONLY = ("low", "ramp_up", "ramp_down", "startup_limit", "shutdown_limit", "shutdown_cost")
+# What a profiled unit would lose of its row: a minimum, the ramp limits and the costs of switching
+_THERMAL_ONLY = ["low"] + [
+    name
+    for name, declared in ThermalUnit.attributes().items()
+    if (Role.TIES_PERIODS in declared.role and "MW" in declared.unit) or declared.unit == "$"
+]
 
 
 class Availability(NamedTuple):
@@ -121,8 +127,8 @@ def with_availability(
     return with_units(instance, changed)
 
 
-def _is_a_plain_farm(unit: ThermalUnit, row: Row) -> bool:
-    """Whether it can be profiled with no loss of a cost, or of anything in its row of `units`."""
+def _can_be_profiled(unit: ThermalUnit, row: Row) -> bool:
+    """Wind or solar that would lose no cost, and no limit that its row of `units` gives."""
     is_described_as_thermal = not row.get("profiled", True) or any(map(row.get, _THERMAL_ONLY))
     has_plain_costs = is_proportional(unit) and not any(unit.startup_costs)
     return is_wind_or_solar(unit.fuel) and has_plain_costs and not is_described_as_thermal
@@ -131,7 +137,7 @@ def _is_a_plain_farm(unit: ThermalUnit, row: Row) -> bool:
 def _with_available(unit: Unit, mw: Floats, size: float, row: Row, remarks: Remarks) -> Unit:
     if isinstance(unit, Storage):
         return unit.replace(inflow=mw)
-    if isinstance(unit, ThermalUnit) and _is_a_plain_farm(unit, row):
+    if isinstance(unit, ThermalUnit) and _can_be_profiled(unit, row):
         remarks.add("{}: wind or solar, so profiled: no commitment, and no minimum", unit.name)
         unit = as_profiled(unit).replace(capacity=size)
     if isinstance(unit, ProfiledUnit):
@@ -141,10 +147,10 @@ def _with_available(unit: Unit, mw: Floats, size: float, row: Row, remarks: Rema
                 mw = np.minimum(mw, size)
             else:
                 remarks.add("{}: offered more than the maximum that the input gives", unit.name)
-        was_taken_in_full = unit.min_power == unit.max_power and own_size(unit) > 0
+        was_taken_in_full = unit.min_power == unit.max_power and unit.size > 0
         least = mw if was_taken_in_full else np.minimum(unit.min_power, mw)
         return unit.replace(max_power=mw, min_power=least)
-    if mw.max() > own_size(unit) * (1 + 1e-6) + 1e-6:
+    if mw.max() > unit.size * (1 + 1e-6) + 1e-6:
         remarks.add(_ABOVE_THE_MAXIMUM, unit.name)
     if ((mw > 0) & (mw < unit.curve_mw[0])).any():
         cause = "off where less than the minimum is available"

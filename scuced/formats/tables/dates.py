@@ -114,8 +114,8 @@ def parse_time(text: str, day_first: bool) -> ParsedTime | None:
 
 
 def named_time_zone(names: Iterable[str]) -> TimeZone | None:
-    """If all the names are that of one zone."""
-    name, *others = set(names)
+    """If there are names, and all are that of one zone."""
+    name, *others = set(names) or {""}
     return TimeZone(name, UTC_OFFSETS[name]) if name in UTC_OFFSETS and not others else None
 
 

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from scuced.errors import InputError, unknown
-from scuced.formats.tables.sheet import heading, loosely
+from scuced.formats.tables.headings import heading
+from scuced.formats.tables.sheet import loosely
 from scuced.instance import Instance, ProfiledUnit, Storage, ThermalUnit
 from scuced.instance.element import Role
 from scuced.numerics.arrays import Floats
@@ -61,16 +62,14 @@ def with_units(instance: Instance, changed: dict[Unit, Unit]) -> Instance:
 
 
 def _of_its_size(unit: Unit, old: Unit) -> Unit:
-    """A farm keeps its size when less of it is available."""
+    """A profiled unit keeps its size when less of it is available."""
     if isinstance(unit, ProfiledUnit) and unit.capacity is None and unit.size < own_size(old):
         return unit.replace(capacity=own_size(old))
     return unit
 
 
 def own_size(unit: Unit) -> float:
-    if isinstance(unit, ProfiledUnit):
-        return unit.size
-    return float(np.max(unit.curve_mw[-1] if isinstance(unit, ThermalUnit) else unit.max_discharge))
+    return float(np.max(unit.max_discharge)) if isinstance(unit, Storage) else unit.size
 
 
 def derated(unit: Unit, most: Floats, is_forced: bool = False) -> Unit:

@@ -13,27 +13,20 @@ from scuced.formats.horizon import Horizon
 from scuced.formats.system import FuelCost
 from scuced.formats.tables.dates import beside_the_horizon, read_dates
 from scuced.formats.tables.fleet import Unit, UnitNames, with_units
+from scuced.formats.tables.headings import SHARES, heading
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.series import by_name, read_series
 from scuced.formats.tables.series.columns import Kind, column_kinds
 from scuced.formats.tables.series.groups import RowGroup, find_series
 from scuced.formats.tables.series.layout import read_tables
-from scuced.formats.tables.sheet import (
-    Sheet,
-    Source,
-    as_text,
-    heading,
-    is_missing,
-    loosely,
-    source_name,
-)
+from scuced.formats.tables.sheet import Sheet, Source, as_text, is_missing, loosely, source_name
 from scuced.instance import Instance, ProfiledUnit, ThermalUnit
 from scuced.instance.times import as_label
 from scuced.messages import log
 from scuced.numerics.arrays import Floats
 
-_FACTORS = {"pu": 1.0, "factor": 1.0, "%": 0.01}
+_FACTORS = SHARES | {"factor": 1.0}
 _HIDDEN_UNIT = re.compile(r"/|\bper\b|\b(cents?|pence|gj|therms?|mwh|kwh|mcf|bbl|tons?|tonnes?)\b")
 _STALE_PRICE = timedelta(days=31)
 

@@ -1,4 +1,8 @@
-"""What a heading says: its unit, its step, and whether it names a load."""
+"""What a heading says: its unit, its step, and whether it names a load.
+
+`heading` splits any heading into its words and its unit. `stated_unit` is for a column of power,
+whose unit may stand anywhere in the heading.
+"""
 
 import re
 import unicodedata
@@ -6,12 +10,10 @@ from enum import Enum, auto
 from functools import lru_cache
 
 from scuced.errors import InputError
-from scuced.formats.tables.measures import is_measure
+from scuced.formats.tables.measures import MEGAWATT_HOURS, MEGAWATTS, is_measure, readings
 
-_MEGAWATTS = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
-MEGAWATT_HOURS = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 SHARES = {"pu": 1.0, "%": 0.01}
-_UNITS = {*_MEGAWATTS, *MEGAWATT_HOURS, *SHARES}
+_UNITS = {*MEGAWATTS, *MEGAWATT_HOURS, *SHARES}
 _SPELLINGS = {
     r"\bp\.u\b\.?|\bper unit\b": "pu",
     r"\bper ?cent\b": "%",
@@ -20,7 +22,7 @@ _SPELLINGS = {
     r"\bquarter[ -]?hour(?:ly)?\b": "15 min period",
     r"\bhalf[ -]?hour(?:ly)?\b": "30 min period",
     r"(demand(?!a|e)|load|flag)s?": r" \1 ",  # as in TOTALDEMAND
-    r"\b(load|demand) +([kmg]) w": r"\1 \2w",  # LoadkW, which was parted at its capital
+    r"\b(load|demand) +([kmg]) w": r"\1 \2w",  # LoadkW, which was split at its capital
 }
 _STEP = re.compile(r"\b(\d+) ?min(?:ute)?s?\b|\bpt(\d+)m\b")
 _OTHER_UNIT = re.compile(
@@ -62,6 +64,22 @@ class HeadingKind(Enum):
     UNKNOWN = auto()  # "COAST"
     FORECAST = auto()
     OTHER = auto()  # "Wind", "Price"
+
+
+def heading(cell: str) -> tuple[str, str]:
+    """A heading's words and its unit: "Load_MW" and "load (MW)" both give ("load", "mw")."""
+    text = " ".join(re.sub(r"[_\-?]", " ", cell.casefold()).split())
+    for words, unit in reversed(readings(text)):
+        if re.search("/| per ", unit) and is_measure(unit):  # a ratio
+            return words, unit.replace(" ", "")
+    if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]wh?|pu)|(%))", text):
+        return match[1], (match[2] or match[3] or match[4] or "").replace(" ", "")
+    return text, ""
+
+
+def field_of(title: str, forms: dict[str, str]) -> str | None:
+    """The first field whose pattern fits the words of a heading."""
+    return next((f for f, form in forms.items() if re.fullmatch(form, heading(title)[0])), None)
 
 
 @lru_cache(maxsize=4096)
@@ -135,14 +153,17 @@ def in_megawatts(unit: str, minutes: int) -> float:
     """One of that unit of power, or of energy in so many minutes. With no unit, it is a MW."""
     if unit in MEGAWATT_HOURS:
         return MEGAWATT_HOURS[unit] * 60 / minutes
-    return _MEGAWATTS.get(unit, 1.0)
+    return MEGAWATTS.get(unit, 1.0)
 
 
 def says_utc(title: str) -> bool:
     return bool({"utc", "gmt"} & set(words(title))) and not {"local", "bst"} & set(words(title))
 
 
-def is_factor(title: str) -> bool:
+def is_relative(title: str) -> bool:
+    """Whether a column of load holds shares or factors, and not power or energy."""
+    if unit := stated_unit(title):
+        return unit in SHARES
     return bool(_FACTOR.intersection(words(title))) and heading_kind(title) is HeadingKind.LOAD
 
 

@@ -9,15 +9,14 @@ from scuced.errors import InputError, located, unknown
 from scuced.formats.horizon import Horizon
 from scuced.formats.tables.dates import beside_the_horizon, read_dates
 from scuced.formats.tables.fleet import Unit, UnitNames, derated, with_units
+from scuced.formats.tables.headings import field_of, heading
 from scuced.formats.tables.measures import conversion_of_column
 from scuced.formats.tables.numbers import read_numbers, yes_or_no
 from scuced.formats.tables.sheet import (
     Sheet,
     Source,
     as_text,
-    field_of,
     find_columns,
-    heading,
     read_sheet,
     source_name,
 )

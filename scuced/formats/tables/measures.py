@@ -11,7 +11,8 @@ from scuced.errors import InputError
 _POUND = 0.45359237e-3  # tonnes
 _GIGAJOULE = 1 / 1.05505585262  # MMBtu
 _MOST_WORDS = 8  # in a unit
-_PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3}
+MEGAWATTS = {"kw": 1e-3, "mw": 1.0, "gw": 1e3}
+MEGAWATT_HOURS = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 
 
 class Measure(NamedTuple):
@@ -24,8 +25,8 @@ def _named(sizes: dict[str, float], **dimensions: int) -> dict[str, Measure]:
 
 
 _MEASURES = {
-    **_named({f"{prefix}w": size for prefix, size in _PREFIXES.items()}, power=1),
-    **_named({f"{prefix}wh": size for prefix, size in _PREFIXES.items()}, power=1, time=1),
+    **_named(MEGAWATTS, power=1),
+    **_named(MEGAWATT_HOURS, power=1, time=1),
     **_named({"mw2": 1}, power=2),
     **_named({"mw2h": 1}, power=2, time=1),
     **_named({"h hr hrs hour hours": 1, "d day days": 24}, time=1),
@@ -87,7 +88,7 @@ def conversion_of_column(title: str, stated: str, wanted: str) -> float:
 
 
 def readings(title: str) -> list[tuple[str, str]]:
-    """Each way to part a heading into its words and a unit, with the longest words first. A unit
+    """Each way to split a heading into its words and a unit, with the longest words first. A unit
     outside brackets is not checked here."""
     text = " ".join(unicodedata.normalize("NFKC", title).replace("_", " ").split())
     if match := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text):

@@ -7,6 +7,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import partial
@@ -19,8 +20,8 @@ import pandas as pd
 from scuced.errors import InputError, located
 from scuced.formats.ledger import tell_of_unused
 from scuced.formats.most import refuse_most_file
-from scuced.formats.tables.headings import vocabulary
-from scuced.formats.tables.measures import is_measure, readings
+from scuced.formats.tables.headings import heading, vocabulary
+from scuced.formats.tables.measures import is_measure
 from scuced.formats.text import check_bytes, extension, read_bytes, read_text
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
@@ -101,22 +102,6 @@ def is_missing(cell: Any) -> bool:
     return isinstance(cell, str) and (not cell or cell.casefold() in _NO_VALUE)
 
 
-def heading(cell: str) -> tuple[str, str]:
-    """A heading's words and its unit: "Load_MW" and "load (MW)" both give ("load", "mw")."""
-    text = " ".join(re.sub(r"[_\-?]", " ", cell.casefold()).split())
-    for words, unit in reversed(readings(text)):
-        if re.search("/| per ", unit) and is_measure(unit):  # a ratio
-            return words, unit.replace(" ", "")
-    if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]wh?|pu)|(%))", text):
-        return match[1], (match[2] or match[3] or match[4] or "").replace(" ", "")
-    return text, ""
-
-
-def field_of(title: str, forms: dict[str, str]) -> str | None:
-    """The first field whose pattern fits the words of a heading."""
-    return next((f for f, form in forms.items() if re.fullmatch(form, heading(title)[0])), None)
-
-
 def loosely(name: str) -> str:
     """One spelling for a name in any case, with or without blanks, hyphens and underscores."""
     return re.sub(r"[\s_\-?]", "", name.casefold())
@@ -164,12 +149,6 @@ def read_sheets(
     if not by_sheet:
         raise NoRows("needs one sheet with a table, and has none")
 
-    def table(rows: Rows, start: int | None) -> Sheet:
-        if start is None:  # let the caller say which heading it does not know
-            start = max(range(min(len(rows), 10)), key=lambda row: filled(rows[row][1]))
-        sheet = _aligned(rows[start][1], rows[start + 1 :], delimiter)
-        return _with_units_in_header(_without_remarks(sheet, is_heading))
-
     by_sheet = {name: prepare(rows) for name, rows in by_sheet.items()}
     starts = {name: find_header(rows) for name, rows in by_sheet.items()}
     headed = [name for name, start in starts.items() if start is not None] or list(by_sheet)
@@ -178,12 +157,15 @@ def read_sheets(
     names = tables or headed
     of_text = [name for name, rows in by_sheet.items() if not _has_numbers(rows[1:])]
     tell_of_unused(str(source), "sheet", by_sheet, [*names, *of_text])
-    if len(names) == 1:
-        return {names[0]: table(by_sheet[names[0]], starts[names[0]])}
     sheets = {}
     for name in names:
-        with located(f'sheet "{name}"'):
-            sheets[name] = table(by_sheet[name], starts[name])
+        rows, start = by_sheet[name], starts[name]
+        if start is None:  # let the caller say which heading it does not know
+            widths = [filled(cells) for _, cells in rows[:10]]
+            start = widths.index(max(widths))
+        with located(f'sheet "{name}"') if len(names) > 1 else nullcontext():
+            sheet = _aligned(rows[start][1], rows[start + 1 :], delimiter)
+            sheets[name] = _with_units_in_header(_without_remarks(sheet, is_heading))
     return sheets
 
 

@@ -15,7 +15,7 @@ from scuced.formats.horizon import Gap, Horizon
 from scuced.formats.tables.headings import stated_step
 from scuced.formats.tables.numbers import read_numbers
 from scuced.formats.tables.series.groups import RowGroup, Series, find_series
-from scuced.formats.tables.series.layout import UNNAMED, read_tables
+from scuced.formats.tables.series.layout import DEFAULT_HEADING, read_tables
 from scuced.formats.tables.series.timeline import Timeline, find_timeline
 from scuced.formats.tables.sheet import Source, as_text
 from scuced.messages import Remarks
@@ -31,7 +31,7 @@ class SeriesTable:
     @property
     def only_unnamed(self) -> str | None:
         """A table with a column for each hour does not say what it holds."""
-        return UNNAMED if list(self.values) == [UNNAMED] else None
+        return DEFAULT_HEADING if list(self.values) == [DEFAULT_HEADING] else None
 
 
 def read_series(source: Source, name: str, known: Collection[str]) -> SeriesTable:

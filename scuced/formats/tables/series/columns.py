@@ -14,6 +14,7 @@ from scuced.formats.tables.dates import (
 )
 from scuced.formats.tables.headings import (
     HeadingKind,
+    heading,
     heading_kind,
     is_unit,
     says_utc,
@@ -23,7 +24,7 @@ from scuced.formats.tables.headings import (
     words,
 )
 from scuced.formats.tables.numbers import is_number
-from scuced.formats.tables.sheet import Sheet, as_text, heading, is_missing
+from scuced.formats.tables.sheet import Sheet, as_text, is_missing
 
 _INTERVALS_IN_AN_HOUR = (2, 4, 6, 12)
 

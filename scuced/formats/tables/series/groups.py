@@ -9,7 +9,7 @@ from typing import Any
 
 from scuced.errors import InputError
 from scuced.formats.ledger import tell_of_unused
-from scuced.formats.tables.headings import is_unit, units_in, words
+from scuced.formats.tables.headings import heading, is_unit, units_in, words
 from scuced.formats.tables.measures import is_measure
 from scuced.formats.tables.numbers import YES_OR_NO, is_number, is_percentage, read_numbers
 from scuced.formats.tables.series.columns import (
@@ -18,7 +18,7 @@ from scuced.formats.tables.series.columns import (
     choose_time_columns,
     column_kinds,
 )
-from scuced.formats.tables.sheet import Sheet, as_text, heading, loosely
+from scuced.formats.tables.sheet import Sheet, as_text, loosely
 
 _STATUSES = {*YES_OR_NO, "on", "off", "out"}
 _WORTH_SPLITTING = 1.2  # a column names zones if it tells apart this many times more rows

@@ -26,7 +26,7 @@ from scuced.formats.tables.sheet import (
     read_sheets,
 )
 
-UNNAMED = "load"  # the heading that a table with a column for each hour is given
+DEFAULT_HEADING = "load"  # of the values in a table with a column for each hour
 _FEWEST_HOURS = 23
 _TITLE_ROWS = 50
 
@@ -132,7 +132,7 @@ def _with_a_row_for_each_hour(sheet: Sheet, known: Collection[str]) -> Sheet:
         is_named = all(sheet.header[column][:1].casefold() == "h" for column in hours)
         is_daily = len({tuple(map(as_text, cells)) for _, cells in margin.rows}) == len(sheet.rows)
         if not (has_dates or is_named) or not is_daily or _has_times_of_day(margin, kinds):
-            return sheet  # the numbers are known
+            return sheet  # its numbered columns are buses or units
 
     # A day's total or peak is no reading. Nor is hour 25, on the days that have none.
     kept = [column for column, kind in zip(others, kinds) if kind is not Kind.VALUE]
@@ -143,7 +143,7 @@ def _with_a_row_for_each_hour(sheet: Sheet, known: Collection[str]) -> Sheet:
         if not (is_missing(cells[hour]) and _is_spare_hour(sheet.header[hour]))
     ]
     titles = [sheet.header[j] or "name" for j in kept]
-    return Sheet([*titles, "hour", UNNAMED], rows, sheet.delimiter)
+    return Sheet([*titles, "hour", DEFAULT_HEADING], rows, sheet.delimiter)
 
 
 def _has_times_of_day(margin: Sheet, kinds: list[Kind]) -> bool:

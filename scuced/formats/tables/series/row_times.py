@@ -1,8 +1,7 @@
 """The time of each row, in minutes, put together from its time columns."""
 
 import calendar
-from collections import Counter
-from dataclasses import dataclass, field
+from statistics import mode
 
 from scuced.formats.horizon import TimeZone
 from scuced.formats.tables.dates import (
@@ -33,32 +32,24 @@ class IrregularTimes(Exception):
         self.progress = progress
 
 
-@dataclass
 class RowTimes:
     """The times of some rows, reading 01/02 with the day first or with the month first."""
 
-    sheet: Sheet
-    columns: TimeColumns
-    day_first: bool
-    is_calendar: bool = False  # the dates are real ones, with a year
-    is_utc: bool = False
-    time_zone: TimeZone | None = None  # if it is named, and no offset is given
-    knows_step: bool = True  # periods that are merely counted could be of any length
-    days: list[int] = field(default_factory=list)  # empty if there are no dates
-    minutes: list[float] = field(default_factory=list)
-    offsets: list[int] = field(default_factory=list)  # from UTC, which `minutes` have had taken off
-
-    def __post_init__(self) -> None:
+    def __init__(self, sheet: Sheet, columns: TimeColumns, day_first: bool) -> None:
+        self.sheet, self.columns, self.day_first = sheet, columns, day_first
+        self.is_utc = False
+        self.time_zone: TimeZone | None = None  # if it is named, and no offset is given
+        self.knows_step = True  # periods that are merely counted could be of any length
         self.texts = {
-            kind: [as_text(cells[column]) for _, cells in self.sheet.rows]
-            for kind, column in self.columns.items()
+            kind: [as_text(cells[column]) for _, cells in sheet.rows]
+            for kind, column in columns.items()
         }
         dates = self._dates()
-        self.days = [found.day or 0 for found in dates]
+        self.days = [found.day or 0 for found in dates]  # empty if there are no dates
         self.is_calendar = bool(dates) and all(found.has_year for found in dates)
-        times = dates if Kind.TIMESTAMP in self.columns else self._times_of_day()
+        times = dates if Kind.TIMESTAMP in columns else self._times_of_day()
         days = self.days or [0] * len(times)
-        self.offsets = self._offsets(times)
+        self.offsets = self._offsets(times)  # from UTC, which `minutes` have had taken off
         self.minutes = [
             day + (found.minute or 0) - offset
             for day, found, offset in zip(days, times, self.offsets)
@@ -129,12 +120,13 @@ class RowTimes:
         if Kind.TIME_OF_DAY in self.columns:
             return self._parsed(Kind.TIME_OF_DAY)
         minutes = [0.0] * len(self.sheet.rows)
+        leading = Kind.HOUR if Kind.HOUR in self.columns else Kind.PERIOD
         for kind in (Kind.HOUR, Kind.MINUTE, Kind.PERIOD):
             if kind in self.columns:
                 numbers = self.counts(kind)
                 if kind is Kind.HOUR and _are_written_as_hhmm(numbers):
                     numbers = [number // 100 + number % 100 / 60 for number in numbers]
-                elif not self.days and numbers[0] > 1 and kind is self._leading_count():
+                elif not self.days and numbers[0] > 1 and kind is leading:
                     self._refuse_late_start(kind, numbers)
                 length = self._length(kind, numbers)
                 minutes = [minute + number * length for minute, number in zip(minutes, numbers)]
@@ -145,9 +137,6 @@ class RowTimes:
             return  # each row ends a step of several hours, which is refused for that
         counted = "hours" if kind is Kind.HOUR else "periods"
         raise self.fault(0, f"the {counted} begin at {numbers[0]:g}, so one before it is missing")
-
-    def _leading_count(self) -> Kind:
-        return Kind.HOUR if Kind.HOUR in self.columns else Kind.PERIOD
 
     def _length(self, kind: Kind, numbers: list[float]) -> float:
         """The minutes for which one count of that column stands."""
@@ -164,7 +153,7 @@ class RowTimes:
         periods = [int(number) + shift for number in numbers]
         last_of_day = dict(sorted(zip(self.days, periods)))
         whole_days = list(last_of_day.values())[:-1]
-        if whole_days and (step := _STEPS.get(Counter(whole_days).most_common(1)[0][0])):
+        if whole_days and (step := _STEPS.get(mode(whole_days))):
             return step
         if self.days and max(periods) > 25 and max(periods) in _STEPS:
             return _STEPS[max(periods)]
@@ -187,10 +176,8 @@ class RowTimes:
         is_stated = any(map(says_utc, titles)) or set(zones) <= {"UTC", "Z"}
         self.is_utc = None not in offsets or is_stated
         if not self.is_utc:
-            in_titles = {word.upper() for title in titles for word in words(title)}
-            self.time_zone = named_time_zone(zones) or named_time_zone(
-                in_titles & UTC_OFFSETS.keys() or [""]
-            )
+            in_titles = UTC_OFFSETS.keys() & {w.upper() for title in titles for w in words(title)}
+            self.time_zone = named_time_zone(zones) or named_time_zone(in_titles)
         return [0] * len(times) if None in offsets else [offset or 0 for offset in offsets]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, timedelta
 from itertools import groupby
+from statistics import mode
 from zoneinfo import ZoneInfo
 
 from scuced.errors import InputError
@@ -174,8 +175,7 @@ def _jumps(timeline: Timeline, times: RowTimes) -> list[int]:
 
 
 def _usual_step(timeline: Timeline, times: RowTimes) -> int:
-    usual = Counter(jump for jump in _jumps(timeline, times) if 0 < jump <= 60).most_common(1)
-    return usual[0][0] if usual else 60
+    return mode([jump for jump in _jumps(timeline, times) if 0 < jump <= 60] or [60])
 
 
 def _drop_extra_readings(timeline: Timeline, times: RowTimes, step: int) -> None:
@@ -201,10 +201,9 @@ def _drop_closing_midnight(timeline: Timeline, times: RowTimes, step: int) -> No
         timeline.notes.append(f"row {row} is the next day's midnight, and is left out")
 
 
-def _refuse_long_step(timeline: Timeline, times: RowTimes) -> None:
-    jumps = _jumps(timeline, times)
-    usual, count = (Counter(jumps).most_common(1) or [(0, 0)])[0]
-    if 60 < usual < DAY and count > max(1, len(jumps) / 2):
+def _refuse_long_step(jumps: list[int]) -> None:
+    usual = mode(jumps) if jumps else 0
+    if 60 < usual < DAY and jumps.count(usual) > max(1, len(jumps) / 2):
         apart = f"{usual // 60} hours" if usual % 60 == 0 else f"{usual} minutes"
         cause = f"its rows are {apart} apart, and the step must divide an hour"
         raise IrregularTimes(len(jumps), f"{cause}: give a row for each hour or less")
@@ -212,9 +211,9 @@ def _refuse_long_step(timeline: Timeline, times: RowTimes) -> None:
 
 def _check_spacing(timeline: Timeline, times: RowTimes, step: int) -> dict[int, str]:
     """Gives the rows that follow a gap. If they have dates, a study may still avoid it."""
-    order, after_gaps = timeline.order, {}
-    _refuse_long_step(timeline, times)
-    for done, (earlier, later, jump) in enumerate(zip(order, order[1:], _jumps(timeline, times))):
+    order, jumps, after_gaps = timeline.order, _jumps(timeline, times), {}
+    _refuse_long_step(jumps)
+    for done, (earlier, later, jump) in enumerate(zip(order, order[1:], jumps)):
         if jump == step:
             continue
         here = f'"{times.label(later)}" follows "{times.label(earlier)}"'
