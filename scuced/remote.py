@@ -4,9 +4,9 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from scuced.errors import InputError, SolverError, argument, one_line
@@ -20,6 +20,10 @@ DESERTED_SECONDS = 20.0  # for a lost worker to be replaced, when it was the las
 _KEPT = 4  # values per worker; older ones belong to solves that have ended
 _values: dict[str, Any] = {}
 _lock = threading.Lock()
+
+
+class ExecutorError(SolverError):
+    """The executor or its cluster has failed. The work itself may be sound."""
 
 
 @contextmanager
@@ -63,7 +67,7 @@ class _WorkerMonitor:
         if self._client.nthreads():
             self._last_seen = now
         elif self._last_seen is not None and now > self._last_seen + DESERTED_SECONDS:
-            raise SolverError("the dask cluster has lost all its workers")
+            raise ExecutorError("the dask cluster has lost all its workers")
         elif self._last_seen is None and not self._has_warned:
             log.warning("waiting for a worker to join the dask cluster")
             self._has_warned = True
@@ -99,12 +103,12 @@ class Shared:
         except (InputError, SolverError, Stopped, MemoryError):
             raise
         except BrokenExecutor as error:
-            raise SolverError(f"the executor lost a worker and cannot go on: {error}") from None
+            raise ExecutorError(f"the executor lost a worker and cannot go on: {error}") from None
         except Exception as error:  # dask has no single error type
             if self._monitor is None:
                 raise
             advice = "its scheduler and workers must be running, with this scuced installed"
-            raise SolverError(f"the dask cluster failed ({one_line(error)}): {advice}") from error
+            raise ExecutorError(f"the dask cluster failed ({one_line(error)}): {advice}") from error
 
     def map(
         self,
@@ -127,13 +131,15 @@ class Shared:
     ) -> Generator[tuple[int, Any], None, None]:
         """Each task's number and result. Closing it cancels the rest."""
         running: dict[Future[Any], int] = {}
+        on_leaving = ExitStack()
 
         def submit(number: int, payload: Any) -> Future[Any]:
             future = self._executor.submit(_run, f"value {self._key}", payload, work, tasks[number])
             running[future] = number
+            on_leaving.callback(future.cancel)
             return future
 
-        with self._failures_in_one_line(), _cancelled_on_leaving(running):
+        with self._failures_in_one_line(), on_leaving:
             for number in range(len(tasks)):
                 submit(number, self._on_cluster)
             unanswered: list[int] = []
@@ -155,15 +161,6 @@ class Shared:
                     resend_at = time.monotonic() + 1
                     while unanswered:
                         submit(unanswered.pop(), None)
-
-
-@contextmanager
-def _cancelled_on_leaving(futures: Iterable[Future[Any]]) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _run(key: str, payload: bytes | None, work: Callable[..., Any], task: tuple[Any, ...]) -> Any:

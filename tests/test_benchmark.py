@@ -36,7 +36,7 @@ def source(tmp_path, monkeypatch):
 def test_without_the_data_it_says_so_and_keeps_pglibs_cases(source, tmp_path):
     for folder, reason in ((None, "the download failed"), (tmp_path, f"not in {tmp_path}")):
         files, left_out = data.field_files(folder)
-        assert {case.family for case in files} == {"ferc", "ca", "rts_gmlc"}
+        assert {name.split("/")[0] for name in files} == {"ferc", "ca", "rts_gmlc"}
         assert reason in left_out and "1354pegase" in left_out and "FIELD" in left_out
     with pytest.raises(scuced.InputError, match="no such folder"):
         data.field_files(tmp_path / "missing")
@@ -49,7 +49,7 @@ def test_the_data_is_downloaded_once_or_taken_from_a_folder(field, source):
     source.rename(source.with_name("gone"))
     assert data.field_files() == (downloaded, "")
     for folder in (field, field / "ucjl"):
-        assert data.field_files(folder)[0][OR_LIBRARY] == field / "ucjl" / OR_LIBRARY.file
+        assert data.field_files(folder)[0][OR_LIBRARY.name] == field / "ucjl" / OR_LIBRARY.file
 
 
 def test_the_hard_cases_are_found_beside_the_fields(field):
@@ -78,7 +78,8 @@ def test_a_stopped_opponent_skips_the_rest_of_its_family(tmp_path, monkeypatch):
     monkeypatch.setattr(benchmark, "measure", always_stopped)
     contenders = {LOOSE: ("screening", "egret")}
     cases = [
-        BenchmarkCase("g", name, name[0], three_buses, contenders) for name in ("a/1", "a/2", "b/1")
+        BenchmarkCase("g", name, three_buses, contenders, family=name[0])
+        for name in ("a/1", "a/2", "b/1")
     ]
     for _ in range(2):  # the second time, every run is kept
         runs = list(benchmark.runs(cases, 10, seed=0))
@@ -136,9 +137,7 @@ def test_an_ablation_leaves_out_only_the_steps_that_a_case_takes(tmp_path, monke
 
     monkeypatch.setattr(benchmark, "KEPT", tmp_path)
     monkeypatch.setattr(benchmark, "measure", measured)
-    case = BenchmarkCase(
-        "kind", "one", "one", lambda: random_grid(1), {0.01: ablation.CONTENDERS}, cap=9
-    )
+    case = BenchmarkCase("kind", "one", lambda: random_grid(1), {0.01: ablation.CONTENDERS}, cap=9)
     table = ablation.slowdowns(pd.DataFrame(benchmark.runs([case], 10, seed=0)))
     assert dict(row for row in table.to_numpy().tolist() if row[1]) == {
         "With every step": "2.0 s",

@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from datetime import datetime
 
 import numpy as np
@@ -270,6 +270,23 @@ def test_an_executor_with_nothing_to_do_changes_nothing_and_says_so():
     (warning,) = solution.warnings
     assert "is not used: the windows are solved in order" in warning
     assert solution.dispatch.equals(rolled(instance, 1).dispatch)
+
+
+@pytest.mark.parametrize("tasks", [0, 3, 6])
+def test_a_run_goes_on_alone_when_its_executor_fails(tasks):
+    instance, sent = one_bus([30] * 8, EXPENSIVE), []
+
+    class Failing(ThreadPoolExecutor):
+        def submit(self, *task):
+            if len(sent) == tasks:
+                raise BrokenExecutor("it is gone")
+            sent.append(task)
+            return super().submit(*task)
+
+    with Failing(1) as threads:
+        solution = rolled(instance, 1, method="benders", executor=threads)
+    assert solution.cost == approx(rolled(instance, 1).cost)
+    assert "going on alone" in solution.warnings[-1] and "it is gone" in solution.warnings[-1]
 
 
 def test_a_checkpoint_of_windows_that_were_solved_side_by_side_resumes(tmp_path):

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import copy_context
 from typing import Any, TypeVar
 
@@ -52,7 +52,8 @@ class HeldErrors:
             raise self._errors[0]
 
 
-def ctrl_c_stops(clock: Clock, message: str) -> AbstractContextManager[None]:
+@contextmanager
+def ctrl_c_stops(clock: Clock, message: str) -> Iterator[None]:
     """Within it, Ctrl-C only stops the clock. Pressed again, it has its usual effect."""
     first_press = math.inf
 
@@ -64,14 +65,10 @@ def ctrl_c_stops(clock: Clock, message: str) -> AbstractContextManager[None]:
         elif time.monotonic() >= first_press + SAME_PRESS_SECONDS:
             usual()
 
-    @contextmanager
-    def stopping() -> Iterator[None]:
-        with _handling_ctrl_c(stop):
-            yield
-        if first_press < math.inf:  # not in the handler, which may have interrupted a write
-            log.warning(message)
-
-    return stopping()
+    with _handling_ctrl_c(stop):
+        yield
+    if first_press < math.inf:  # not in the handler, which may have interrupted a write
+        log.warning(message)
 
 
 def off_the_main_thread(work: Callable[[], Result]) -> Result:

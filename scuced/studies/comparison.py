@@ -4,11 +4,10 @@ import math
 
 import pandas as pd
 
-from scuced.solution import relative_gap
 from scuced.studies.benchmark.cases import LOOSE, PEERS, TIGHT
 from scuced.studies.benchmark.field import FIELD
 from scuced.studies.capped import STOPPED
-from scuced.studies.display import outcome, with_and
+from scuced.studies.display import gap_reached, outcome, with_and
 from scuced.studies.table import geometric_mean
 
 NAMES = {
@@ -26,15 +25,11 @@ def side_by_side(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.reindex(index=runs["case"].unique(), columns=list(NAMES))
 
 
-def _gap_reached(run: pd.Series) -> float:
-    return relative_gap(run["cost"], run["bound"])
-
-
 def _time_cost_and_gap(run: pd.Series) -> str:
     if math.isnan(run["cost"]):
         was_watched = run["status"] in STOPPED and run["contender"] not in PEERS
         return f"{outcome(run)}, no secure schedule" if was_watched else outcome(run)
-    gap = "no bound" if math.isnan(run["bound"]) else f"{_gap_reached(run):.2%}"
+    gap = "no bound" if math.isnan(run["bound"]) else f"{gap_reached(run):.2%}"
     return f"{outcome(run)}, ${run['cost']:,.0f}, {gap}"
 
 
@@ -51,7 +46,7 @@ def field(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for case in (case for case in FIELD if (case.name, TIGHT) in ours.index):
         loose, tight = ours.loc[case.name, LOOSE], ours.loc[case.name, TIGHT]
-        reached = f" ({_gap_reached(tight):.2%})" if tight["status"] in STOPPED else ""
+        reached = f" ({gap_reached(tight):.2%})" if tight["status"] in STOPPED else ""
         their_gap = 1 - case.argonne_bound / case.argonne_cost
         their_time = f"{case.argonne_seconds:,.0f} s"
         if their_gap > TIGHT:

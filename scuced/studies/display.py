@@ -119,12 +119,16 @@ def with_and(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def gap_reached(run: pd.Series) -> float:
+    return relative_gap(run["cost"], run["bound"])
+
+
 def seconds_and_gap(run: pd.Series, best: float) -> str:
     """A stopped run also says how near it had come: its gap, or if it had no schedule, its bound as
     a share of the `best` cost known."""
     if run["status"] not in STOPPED:
         return seconds(run)
-    if (gap := relative_gap(run["cost"], run["bound"])) < math.inf:
+    if (gap := gap_reached(run)) < math.inf:
         return f"{seconds(run)} (gap {gap:.2%})"
     share = run["bound"] / best
     bound = f", bound {share:.0%}" if share > 0 else ""

@@ -69,7 +69,7 @@ def _stored(name: str, solver: str, kind: str) -> pd.DataFrame:
     if (solver, kind) == (HIGHS, QUICK) and is_stored("repeats"):  # a study of their own
         repeats = load_runs("repeats")
         of_this_row = (repeats[SIZE] == list(size_of(name))).all(axis=1)
-        runs = pd.concat([runs.assign(shuffle=0), repeats[of_this_row]], ignore_index=True)
+        runs = pd.concat([runs, repeats[of_this_row]], ignore_index=True)
     return runs.assign(run=kind)
 
 

@@ -105,11 +105,11 @@ def machine(name: str, solver: str, kind: str) -> str:
 
 def by_method(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     """One column of the runs, as row × method."""
-    return runs[column].unstack().loc[[row.name for row in paper.ROWS], list(CONTENDERS)]
+    return runs[column].unstack().loc[list(ROWS), list(CONTENDERS)]
 
 
 def published() -> pd.DataFrame:
-    return pd.DataFrame(paper.ROWS, index=[row.name for row in paper.ROWS])
+    return pd.DataFrame(paper.ROWS, index=list(ROWS))
 
 
 def _both_experiments(row: paper.Row, runs: pd.DataFrame) -> dict[str, object]:

@@ -69,7 +69,6 @@ def advantages_of(runs: pd.DataFrame, direct: str = PRINTED) -> pd.DataFrame:
     and `most` of its runs. A stopped MIP counts for the time that it ran, which is a lower bound on
     the time that it needs. So a lack of time or memory can make a verdict inconclusive, but cannot
     reverse it."""
-    runs = runs.assign(shuffle=runs.reindex(columns=["shuffle"])["shuffle"].fillna(0))
     runs = runs.set_index([*SIZE, "shuffle"])
     benders = runs[(runs["method"] == "benders") & runs["status"].isin(FINISHED)]
     mip = runs[(runs["method"] == direct) & runs["status"].isin(FINISHED + STOPPED)]

@@ -15,12 +15,12 @@ Each window is optimal only for what it can see, so the whole has no bound.
 import os
 import time
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 from scuced.errors import SolverError, argument, some
 from scuced.instance import Instance
 from scuced.instance.times import period_name
 from scuced.messages import log
+from scuced.numerics.blas import single_threaded
 from scuced.run.rolling.checkpoint import Checkpoint, enforced_in
 from scuced.run.rolling.enforcement import Backtracking, LazyEnforcement, ViolatedLimits
 from scuced.run.rolling.joining import Piece, first_periods, joined
@@ -53,7 +53,8 @@ def solve_in_windows(
         checkpoint = Checkpoint(folder, instance, plan, options) if folder else None
         jobs = min(options.jobs, max(2, os.cpu_count() or 1))  # more would only wait for each other
         horizon = RollingHorizon(WindowSolver(instance, plan, options._replace(jobs=jobs), clock))
-        return horizon.solve(checkpoint)
+        with single_threaded():
+            return horizon.solve(checkpoint)
     except KeyboardInterrupt:
         halt = Solution("time_limit", interrupted=True)
         return joined(instance, horizon.pieces if horizon else [], halt)
@@ -71,23 +72,18 @@ class _NoSchedule(Exception):
         self.solution = solution
 
 
-class _Kept(NamedTuple):
-    piece: Piece
-    before: State
-
-
 class RollingHorizon:
     """The windows that are kept so far, and the step that adds the next."""
 
     def __init__(self, windows: WindowSolver) -> None:
-        self.windows, self.end = windows, 0
-        self.state: State = {}  # at the end
-        self._kept: list[_Kept] = []
+        self.windows = windows
+        self.pieces: list[Piece] = []
+        self._states: dict[int, State] = {0: {}}  # at the start, and where each piece stops
         self._enforcement = LazyEnforcement(windows)
 
     @property
-    def pieces(self) -> list[Piece]:
-        return [kept.piece for kept in self._kept]
+    def end(self) -> int:
+        return self.pieces[-1].stop if self.pieces else 0
 
     def solve(self, checkpoint: Checkpoint | None) -> Solution:
         windows, instance = self.windows, self.windows.instance
@@ -118,7 +114,7 @@ class RollingHorizon:
             periods_left += plan.periods
         try:
             piece = self._next_piece(plan.windows_in(periods_left))
-            violated = self._enforcement.violated(piece, self._state_at(piece.first))
+            violated = self._enforcement.violated(piece, self._states[piece.first])
         except SolverError as error:
             raise SolverError(f"{self._name()}: {error}") from None
         except Stopped:
@@ -129,26 +125,20 @@ class RollingHorizon:
         self._append(piece)
         return piece
 
-    def _state_at(self, period: int) -> State:
-        return next((k.before for k in self._kept[::-1] if k.piece.first == period), self.state)
-
     def _append(self, piece: Piece) -> None:
         """In place of any pieces from its first period on."""
-        before = self._state_at(piece.first)
-        after = state_after(self.windows.instance, before, piece.first, piece.solution)
-        earlier = [kept for kept in self._kept if kept.piece.first < piece.first]
-        self._kept = [*earlier, _Kept(piece, before)]  # in one step, so that Ctrl-C loses no piece
-        self.state, self.end = after, piece.stop
+        instance, before = self.windows.instance, self._states[piece.first]
+        self._states[piece.stop] = state_after(instance, before, piece.first, piece.solution)
+        earlier = [kept for kept in self.pieces if kept.first < piece.first]
+        self.pieces = [*earlier, piece]  # in one step, so that Ctrl-C loses no piece
 
     def _go_back(self, violated: ViolatedLimits) -> None:
         """To the first window that sees that period."""
         lookahead = self.windows.plan.lookahead
-        earlier = [kept for kept in self._kept if kept.piece.stop + lookahead <= violated.period]
-        first = earlier[-1].piece.stop if earlier else 0
-        self._kept, self.state, self.end = earlier, self._state_at(first), first
+        self.pieces = [kept for kept in self.pieces if kept.stop + lookahead <= violated.period]
         self._enforcement.names |= violated.names
         self.windows.last = None
-        where = period_name(self.windows.instance.timestamps, first)
+        where = period_name(self.windows.instance.timestamps, self.end)
         names = some(sorted(violated.names))
         log.info("solving again from %s, now with the limit %s", where, names)
 
@@ -182,7 +172,7 @@ class RollingHorizon:
         return list(dict.fromkeys(attempts))
 
     def _solve(self, attempt: Attempt, windows_left: int, explains: bool = False) -> Solution:
-        state, names = self._state_at(attempt.first), self._enforcement.names
+        state, names = self._states[attempt.first], self._enforcement.names
         return self.windows.attempt(attempt, state, names, windows_left, explains)
 
     def _first_schedule(
@@ -204,7 +194,7 @@ class RollingHorizon:
         schedule, or only one with an avoidable penalty."""
         planned, whole = usual[0], Attempt(0, self.windows.plan.periods)
         backtracking = Backtracking(self.windows, self._enforcement.names, planned, windows_left)
-        doubling = [2**power for power in range(len(self._kept).bit_length() + 1)]
+        doubling = [2**power for power in range(len(self.pieces).bit_length() + 1)]
         every = list(dict.fromkeys([*usual, *self._attempts(stop, doubling), whole]))
 
         attempt, solution = self._first_schedule(usual, windows_left)

@@ -19,18 +19,17 @@ from scuced.instance import HARD, Constraint, Instance, ThermalUnit
 from scuced.instance.constraints import HORIZON, SWITCHES
 from scuced.instance.values import at
 from scuced.network import Network
-from scuced.numerics.blas import single_threaded
 from scuced.run.rolling.aggregation import TimeAggregation
 from scuced.run.rolling.limits import (
+    NO_LIMITS,
     RemainingLimit,
     SpanLimits,
+    budget_step,
     counted_units,
-    step_name,
     whole_unit,
 )
 from scuced.run.rolling.relaxation import SpanRelaxation, WeightedProblem
 from scuced.run.rolling.state import State, StorageTargets, merged
-from scuced.run.watch import Options
 from scuced.solvers import Clock
 
 MOST_COLUMNS = 30_000  # of a relaxation, unless that would leave too few groups
@@ -54,10 +53,10 @@ class BudgetPlanner:
     """What the rest of a span asks of a window, found from a relaxation of it."""
 
     def __init__(
-        self, instance: Instance, network: Network, targets: StorageTargets, options: Options
+        self, instance: Instance, network: Network, targets: StorageTargets, clock: Clock
     ) -> None:
         self._instance, self._network, self._storage_targets = instance, network, targets
-        self._options, self.limits = options, SpanLimits(instance)
+        self._clock, self.limits = clock, SpanLimits(instance)
 
     @cached_property
     def columns_per_period(self) -> int:
@@ -75,12 +74,7 @@ class BudgetPlanner:
         return periods * self.columns_per_period <= MOST_COLUMNS or periods <= FEWEST_GROUPS
 
     def targets(
-        self,
-        names: Collection[str],
-        periods: range,
-        state: State,
-        with_targets: bool,
-        clock: Clock,
+        self, names: Collection[str], periods: range, state: State, with_targets: bool, gap: float
     ) -> WindowTargets | None:
         """For a window under those limits. None if the rest of their spans has no schedule."""
         first, stop, split = periods.start, periods.stop, len(periods)
@@ -90,12 +84,11 @@ class BudgetPlanner:
         if not ongoing:
             return WindowTargets(limits, {})
         end = first + max(int(left.stop[-1]) for left in ongoing)
-        with single_threaded():
-            relaxation = self.relaxation(names, range(first, end), stop, state, with_targets)
-            if not relaxation.solve(clock, self._options.gap):
-                return None
-            for left in ongoing:
-                limits += _budget(relaxation, left, split, clock)
+        relaxation = self._relaxation(names, range(first, end), stop, state, with_targets)
+        if not relaxation.solve(gap):
+            return None
+        for left in ongoing:
+            limits += _budget(relaxation, left, split)
         last_state = self._last_state(relaxation, first, stop) if with_targets else {}
         return WindowTargets(limits, last_state)
 
@@ -109,7 +102,12 @@ class BudgetPlanner:
             changes["storage"] = {name: {"min_final_level": level} for name, level in stores}
         return changes
 
-    def relaxation(
+    def of_the_horizon(
+        self, names: Collection[str], reported: Collection[str] = (), stop: int = 0
+    ) -> SpanRelaxation:
+        return self._relaxation(names, range(self._instance.periods), stop, {}, reported=reported)
+
+    def _relaxation(
         self,
         names: Collection[str],
         periods: range,
@@ -123,27 +121,23 @@ class BudgetPlanner:
         first, end = periods.start, periods.stop
         changes = merged(state, self._storage_targets.at_the_end(first, end, state, with_targets))
         every = self.limits.remaining({*names, *reported}, first, end, state)
-        sums = [_as_one_sum(left) for left in every]
         if self.is_exact(len(periods)):
+            sums = [_as_one_sum(left) for left in every]
             part = self.limits.put_into(self._instance.window(first, end, **changes), sums)
             weighted = WeightedProblem.exact(Problem(part, self._network))
         else:
-            weighted = self._aggregated(every, range(first, end), stop, changes, sums)
+            weighted = self._aggregated(every, periods, stop, changes)
         remaining = [left for left in every if left.constraint.name in names]
-        return SpanRelaxation(weighted, remaining, stop - first)
+        return SpanRelaxation(weighted, remaining, stop - first, self._clock)
 
     def _aggregated(
-        self,
-        remaining: list[RemainingLimit],
-        periods: range,
-        stop: int,
-        changes: State,
-        sums: list[Constraint],
+        self, remaining: list[RemainingLimit], periods: range, stop: int, changes: State
     ) -> WeightedProblem:
         aggregation, first, end = self._aggregation, periods.start, periods.stop
         edges = {first, stop, end}
         for left in remaining:
             edges.update((first + left.stop[left.first < stop - first]).clip(max=end).tolist())
+        sums = [_as_one_sum(left) for left in remaining]
         rows = counted_units(self._instance, sums)
         given = (aggregation.must_run + aggregation.may_run)[rows, first:end]
         changed = first + 1 + np.flatnonzero(np.diff(given).any(axis=0))
@@ -164,8 +158,7 @@ def _is_open(left: RemainingLimit, periods: int) -> bool:
 
 def _as_one_sum(left: RemainingLimit) -> Constraint:
     """It brings the terms into the problem. The relaxation writes the rows."""
-    no_limits = {"lower_limit": -np.inf, "upper_limit": np.inf}
-    return left.constraint.replace(over=HORIZON, hours_before=0.0, **no_limits)
+    return left.constraint.replace(over=HORIZON, hours_before=0.0, **NO_LIMITS)
 
 
 class _Sensitivity(NamedTuple):
@@ -175,9 +168,7 @@ class _Sensitivity(NamedTuple):
     price: float
 
 
-def _budget(
-    relaxation: SpanRelaxation, left: RemainingLimit, split: int, clock: Clock
-) -> list[Constraint]:
+def _budget(relaxation: SpanRelaxation, left: RemainingLimit, split: int) -> list[Constraint]:
     """For the span that is open after `split` periods."""
     constraint, weighted = left.constraint, relaxation.weighted
     span = np.count_nonzero(left.first < split) - 1
@@ -188,10 +179,10 @@ def _budget(
     unit = whole_unit(constraint, weighted.problem.instance.step_hours)
     size = max(OWN_SHARE * abs(own), LATER_SHARE * abs(later), unit)
     name = constraint.name
-    moves = {sign: _sensitivity(relaxation, name, sign * size, unit, clock) for sign in (1, -1)}
+    moves = {sign: _sensitivity(relaxation, name, sign * size, unit) for sign in (1, -1)}
 
     steps: list[Constraint] = []
-    for sign, field, limits in ((1, "upper_limit", left.upper), (-1, "lower_limit", left.lower)):
+    for sign, limits in ((1, left.upper), (-1, left.lower)):
         if not math.isfinite(limits[span]):
             continue
         # With the sign, a lower limit is an upper one.
@@ -206,11 +197,8 @@ def _budget(
         # Its price counts in the window's cost, and so in its gap: a short step keeps that small.
         under = moves[-sign]._replace(amount=min(moves[-sign].amount, OWN_SHARE * abs(own)))
         for limit, penalty in _steps(most, under, over, constraint.penalty):
-            sides: dict[str, Any] = {"upper_limit": np.inf, "lower_limit": -np.inf}
-            sides[field] = sign * np.append(np.full(span, np.inf), limit)
-            steps.append(
-                constraint.replace(name=step_name(name, len(steps)), penalty=penalty, **sides)
-            )
+            by_span = np.append(np.full(span, np.inf), limit)
+            steps.append(budget_step(constraint, name, len(steps), sign, by_span, penalty))
     return steps
 
 
@@ -220,13 +208,11 @@ def _in_whole_units(most: float, free: float, planned: float, unit: float) -> fl
     return unit * max(rounded_up, min(round(planned / unit), math.ceil(free / unit - 1e-6)))
 
 
-def _sensitivity(
-    relaxation: SpanRelaxation, name: str, size: float, unit: float, clock: Clock
-) -> _Sensitivity:
+def _sensitivity(relaxation: SpanRelaxation, name: str, size: float, unit: float) -> _Sensitivity:
     for share in SMALLER_MOVES:
         amount = unit * round(share * size / unit) if unit else share * size
         if abs(amount) > 1e-4:
-            cost = relaxation.cost_of_using_less(name, amount, clock)
+            cost = relaxation.cost_of_using_less(name, amount)
             if cost < math.inf:
                 return _Sensitivity(abs(amount), cost / abs(amount))
     return _Sensitivity(0.0, 0.0)

@@ -121,14 +121,6 @@ def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
     return f"{argument(key.removeprefix('--'))} (it was {earlier.get(key)})"
 
 
-def _beginning(path: Path, size: int) -> bytes | None:
-    try:
-        with path.open("rb") as file:
-            return file.read(size)
-    except OSError:
-        return None
-
-
 def _is_our_study(path: Path) -> bool:
     if not path.is_file():
         return False
@@ -140,8 +132,10 @@ def _is_our_study(path: Path) -> bool:
 
 def _is_our_piece(path: Path) -> bool:
     """Or what a crash has left of one."""
-    begins = _beginning(path, len(_OF_A_PIECE)) if path.is_file() else None
-    return begins is not None and _OF_A_PIECE.startswith(begins) and not path.is_symlink()
+    if path.is_file() and not path.is_symlink():
+        with suppress(OSError), path.open("rb") as file:
+            return _OF_A_PIECE.startswith(file.read(len(_OF_A_PIECE)))
+    return False
 
 
 def _free_to_replace(path: Path) -> Path:

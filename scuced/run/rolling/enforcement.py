@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scuced.errors import SolverError, some
-from scuced.instance import Instance, ThermalUnit
+from scuced.instance import Instance, Storage, ThermalUnit
 from scuced.instance.constraints import DAY, HORIZON, PERIOD
+from scuced.instance.element import Role
 from scuced.instance.times import period_name
 from scuced.numerics.arrays import Floats
-from scuced.numerics.blas import single_threaded
 from scuced.numerics.memory import shortage
 from scuced.run.rolling.joining import Piece
 from scuced.run.rolling.limits import RemainingLimit, is_count, whole_unit
@@ -95,16 +95,9 @@ class LazyEnforcement:
 
     def _can_fall_and_rise(self, name: str) -> tuple[bool, bool]:
         if name not in self._directions:
-            self._directions[name] = self._whole(set(), [name]).weighted.directions(name)
+            whole = self._planner.of_the_horizon((), reported=[name])
+            self._directions[name] = whole.weighted.directions(name)
         return self._directions[name]
-
-    def _whole(self, names: set[str], reported: list[str], stop: int = 0) -> SpanRelaxation:
-        periods = range(self._windows.plan.periods)
-        return self._planner.relaxation(names, periods, stop, {}, reported=reported)
-
-    def _solved(self, relaxation: SpanRelaxation) -> bool:
-        with single_threaded():
-            return relaxation.solve(self._windows.clock, self._windows.options.gap)
 
     def _is_time_to_forecast(self, stop: int) -> bool:
         """A small study can afford to be sure."""
@@ -114,8 +107,8 @@ class LazyEnforcement:
         return is_due and is_long and not self._planner.is_exact(plan.periods)
 
     def _out_of_reach(self, used: dict[str, float], stop: int) -> list[str]:
-        forecast = self._whole(set(self.names), list(used), stop)
-        if not self._solved(forecast):
+        forecast = self._planner.of_the_horizon(self.names, used, stop)
+        if not forecast.solve(self._windows.options.gap):
             return []
         found, is_past = [], forecast.weighted.starts < stop
         for name, so_far in used.items():
@@ -131,8 +124,9 @@ class LazyEnforcement:
         """Of several limits, first those that bind in a relaxation under all. That may satisfy the
         others, and saves a new start for each."""
         if len(self.unenforced) > 1:
-            relaxation = self._whole(set(self._limits.limited), [])
-            if self._solved(relaxation) and (binding := relaxation.binding() - self.names):
+            relaxation = self._planner.of_the_horizon(self._limits.limited)
+            is_solved = relaxation.solve(self._windows.options.gap)
+            if is_solved and (binding := relaxation.binding() - self.names):
                 return frozenset(binding)
         return frozenset(broken)
 
@@ -214,14 +208,8 @@ class Backtracking:
 
     @cached_property
     def _whole(self) -> SpanRelaxation | None:
-        relaxation = self._relaxation_of_all()
-        with single_threaded():
-            is_solved = relaxation.solve(self._windows.clock, self._windows.options.gap)
-        return relaxation if is_solved else None
-
-    def _relaxation_of_all(self) -> SpanRelaxation:
-        periods = range(self._windows.plan.periods)
-        return self._windows.planner.relaxation(self._names, periods, 0, {})
+        relaxation = self._windows.planner.of_the_horizon(self._names)
+        return relaxation if relaxation.solve(self._windows.options.gap) else None
 
     def _after_any_past(self, first: int, stop: int) -> tuple[int, Instance]:
         """Those periods in whole days, with the user's own daily limits and no longer ones. The
@@ -229,10 +217,12 @@ class Backtracking:
         instance = self._windows.instance
         daily = [name for name in self._names if self._limits.constraints[name].over == DAY]
         first, stop = self._limits.bounds(daily, first, stop)
-        changes = {"storage": dict.fromkeys(instance.names("storage"), _UNLIMITED_STORE)}
+        changes, storage = {}, _UNLIMITED_STORE
         if first:
             first -= 1
             changes["units"] = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
+            storage = Storage.defaults(Role.INITIAL_STATE) | storage
+        changes["storage"] = dict.fromkeys(instance.names("storage"), storage)
         limits = []
         for left in self._limits.remaining(daily, first, stop, {}):
             if self._limits.bounds([left.constraint.name], first, stop)[0] < first:
@@ -250,10 +240,8 @@ class Backtracking:
         """Why even a relaxation of the whole run has no schedule, if that is so."""
         if self._whole is not None:
             return ()
-        with single_threaded():
-            excess = self._relaxation_of_all().least_excess(self._windows.clock)
         causes = []
-        for left, span, by in excess:
+        for left, span, by in self._windows.planner.of_the_horizon(self._names).least_excess():
             side = "over its upper" if by > 0 else "under its lower"
             limits = left.upper if by > 0 else left.lower
             where = period_name(self._windows.instance.timestamps, int(left.first[span]))

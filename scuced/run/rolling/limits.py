@@ -1,7 +1,7 @@
 """The limits that hold over a span, which is a day or the horizon, and what is left of them."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from scuced.run.tables import PENALTIES
 from scuced.solution import Solution, by_period
 from scuced.verify.constraints import constraint_parts
 from scuced.verify.schedule import Schedule
+
+NO_LIMITS: dict[str, Any] = {"lower_limit": -np.inf, "upper_limit": np.inf}
 
 
 class RemainingLimit(NamedTuple):
@@ -62,14 +64,17 @@ def counted_units(
     return np.array([unit.name in names for unit in instance.units], dtype=bool)
 
 
-def step_name(name: str, number: int) -> str:
-    """Of a constraint that stands for part of a window's budget."""
-    return f"{name} [budget {number}]"
+def budget_step(
+    like: Constraint, name: str, number: int, sign: float, limits: Floats, penalty: float
+) -> Constraint:
+    """Part of a window's budget for the limit `name`. In each span, sign × the sum ≤ `limits`."""
+    sides = NO_LIMITS | {"upper_limit" if sign > 0 else "lower_limit": sign * limits}
+    return like.replace(name=f"{name} [budget {number}]", penalty=penalty, **sides)
 
 
 def stands_for(name: str, limit: str) -> bool:
     """Whether a window's constraint is that limit, or part of its budget."""
-    return name == limit or name.startswith(step_name(limit, 0).removesuffix("0]"))
+    return name == limit or name.startswith(f"{limit} [budget ")
 
 
 class SpanLimits:
@@ -121,10 +126,7 @@ class SpanLimits:
         of them it was solved with."""
         if not (self.constraints and solution.has_schedule):
             return solution
-        sums = [
-            constraint.replace(upper_limit=np.inf, lower_limit=-np.inf)
-            for constraint in self._instance.constraints
-        ]
+        sums = [constraint.replace(**NO_LIMITS) for constraint in self._instance.constraints]
         counted = part.replace(constraints=sums)
         parts = constraint_parts(Schedule(counted, solution))
         prices, ties = (

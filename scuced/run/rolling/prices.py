@@ -18,9 +18,8 @@ from scuced.instance.emissions import weights_per_mw
 from scuced.methods.prices import final_prices
 from scuced.methods.search import Hint, Search
 from scuced.network import Network
-from scuced.numerics.blas import single_threaded
 from scuced.run.points import stated_point
-from scuced.run.rolling.limits import stands_for, step_name
+from scuced.run.rolling.limits import NO_LIMITS, budget_step, stands_for
 from scuced.run.rolling.state import PRICE, State
 from scuced.run.tables import tables, with_totals
 from scuced.solution import Solution
@@ -46,8 +45,7 @@ def priced_as_a_whole(
     if len(solution.windows) == 1 or columns > MOST_COLUMNS:
         return solution
     constraints = [
-        c.replace(upper_limit=np.inf, lower_limit=-np.inf) if c.name in unenforced else c
-        for c in instance.constraints
+        c.replace(**NO_LIMITS) if c.name in unenforced else c for c in instance.constraints
     ]
     held = instance.replace(constraints=constraints) if unenforced else instance
     search = Search(Problem(held, network.over(held)), solver, 0.0, clock)
@@ -98,21 +96,18 @@ def _carried_steps(part: Instance, solution: Solution, state: State) -> Iterator
         paid = sum(max(c.penalty, 0) for c, left in zip(own, room) if left <= -step / 10)
         limits = np.full(len(own[0].spans(part.periods, part.step_minutes).first), np.inf)
         limits[0] = value - step
-        sides: dict[str, Any] = {"upper_limit": np.inf, "lower_limit": -np.inf}
-        sides[side.replace(" ", "_")] = sign * limits
         if price > paid:
-            yield own[0].replace(name=step_name(name, len(own)), penalty=price - paid, **sides)
+            yield budget_step(own[0], name, len(own), sign, limits, price - paid)
 
 
 def _dispatched(search: Search, schedule: Schedule, cost: float) -> dict[str, Any]:
     """The tables of the commitment's best dispatch. Empty if that costs less than `cost`, or is not
     found: the windows' own prices are valid too."""
     try:
-        with single_threaded():
-            search.dispatch(stated_point(search.problem, schedule))
-            if not search.best or search.cost < cost - 1e-8 * abs(cost) - 1e-4:
-                return {}
-            return tables(search.problem, search.best, final_prices(search.problem, search.best))
+        search.dispatch(stated_point(search.problem, schedule))
+        if not search.best or search.cost < cost - 1e-8 * abs(cost) - 1e-4:
+            return {}
+        return tables(search.problem, search.best, final_prices(search.problem, search.best))
     except (Stopped, SolverError):
         return {}
 

@@ -97,7 +97,7 @@ class WeightedProblem(NamedTuple):
 
 
 def _energy_balances(problem: Problem, sizes: Floats) -> Rows:
-    """One for each store, over the whole run, in place of its level from period to period."""
+    """One for each storage unit, over the whole run, in place of its level in each period."""
     program, stores = problem.program, problem.instance.storage
     numbers = program.row_blocks["level"]
     entries = np.tile(sizes, len(stores)), (np.indices(numbers.shape)[0].ravel(), numbers.ravel())
@@ -111,18 +111,11 @@ def _energy_balances(problem: Problem, sizes: Floats) -> Rows:
     return Rows(matrix, np.where(loses, -np.inf, supply - most), supply - least)
 
 
-class _ModelWithExtraColumns(Model):
-    """Its program has more columns than its problem."""
-
-    def translate(self, rows: Rows) -> Rows:
-        return super().translate(rows.widened(len(self.program.cost)))
-
-
 class _LimitRow(NamedTuple):
     """One limit, in the program."""
 
     left: RemainingLimit
-    span: int
+    spans: slice
     excess: list[int]  # the columns of what is over it, and under it
     scale: float
 
@@ -139,9 +132,9 @@ class SpanRelaxation:
     """The window is the first `split` periods of the run."""
 
     def __init__(
-        self, weighted: WeightedProblem, limits: Sequence[RemainingLimit], split: int
+        self, weighted: WeightedProblem, limits: Sequence[RemainingLimit], split: int, clock: Clock
     ) -> None:
-        self.weighted, self._split = weighted, split
+        self.weighted, self._split, self._clock = weighted, split, clock
         self._program, self._rows = weighted.program, weighted.rows.copy()
         self._limits: list[_LimitRow] = []
         self._later: dict[str, _LaterUse] = {}
@@ -178,7 +171,8 @@ class SpanRelaxation:
         span = 0
         for last in np.flatnonzero(self._ends_a_row(left)).tolist():
             first, stop = left.first[span], left.stop[last]
-            low, high = (side[span : last + 1].sum() / scale for side in (left.lower, left.upper))
+            spans = slice(span, last + 1)
+            low, high = (side[spans].sum() / scale for side in (left.lower, left.upper))
             excess = self._columns([max(penalty, 0) * scale] * 2, 0, np.inf)
             others = dict(zip(excess, (-1.0, 1.0)))
             inside = (starts >= first) & (starts < stop)
@@ -189,7 +183,7 @@ class SpanRelaxation:
                 self._later[name], others[planned] = _LaterUse(planned, less, scale), 1.0
             given = constant[inside].sum()
             self._add_row(inside @ matrix, others, low - given, high - given)
-            self._limits.append(_LimitRow(left, span, excess, scale))
+            self._limits.append(_LimitRow(left, spans, excess, scale))
             span = last + 1
 
     def _ends_a_row(self, left: RemainingLimit) -> Mask:
@@ -215,20 +209,18 @@ class SpanRelaxation:
         lazy[: len(problem.lazy_rows)] = problem.lazy_rows
         # A MIP is solved too few times to wait for its rows.
         is_large = len(program.cost) > 5 * MOST_INTEGERS and not program.integer.any()
-        model = _ModelWithExtraColumns(
-            problem, SOLVER, program, self._rows, lazy & is_large, gap=gap
-        )
+        model = Model(problem, SOLVER, program, self._rows, lazy & is_large, gap=gap)
         hard = [c for row in self._limits if row.left.constraint.penalty < 0 for c in row.excess]
         _fix(model, [*hard, *(later.less for later in self._later.values())], 0.0)
         return model
 
-    def solve(self, clock: Clock, gap: float) -> bool:
+    def solve(self, gap: float) -> bool:
         """Say whether it has a solution."""
         integers = self._integers()
-        if len(integers) and (whole := self._solve_whole(integers, clock, gap)) is not None:
+        if len(integers) and (whole := self._solve_whole(integers, gap)) is not None:
             return whole
         self._model = self._new_model(_with_integers(self._program, []), max(gap, 1e-4))
-        self.answer = self._model.solve_secure_lp(clock, confirm_infeasible=True)
+        self.answer = self._model.solve_secure_lp(self._clock, confirm_infeasible=True)
         return self.answer.x is not None
 
     def _integers(self) -> Ints:
@@ -244,17 +236,17 @@ class SpanRelaxation:
         counted = counted[(program.lower[counted] % 1 == 0) & (program.upper[counted] % 1 == 0)]
         return counted if can_move[counted].sum() <= MOST_INTEGERS else counted[:0]
 
-    def _solve_whole(self, integers: Ints, clock: Clock, gap: float) -> bool | None:
+    def _solve_whole(self, integers: Ints, gap: float) -> bool | None:
         """Leaves an LP with those columns fixed. None if the search ends without an answer."""
         has_limits = self.weighted.problem.has_limits
         if len(integers) > (FEW_WITH_LINE_LIMITS if has_limits else FEW_INTEGERS):
             gap = max(gap, WIDE_GAP)
         model = self._new_model(_with_integers(self._program, integers), gap)
-        if has_limits and model.solve_secure_lp(clock).x is None:
+        if has_limits and model.solve_secure_lp(self._clock).x is None:
             return None
         for _ in range(MOST_ROUNDS):
-            x, _, bound = model.solve_mip(clock, gap, nodes=MOST_NODES)
-            clock.check()
+            x, _, bound = model.solve_mip(self._clock, gap, nodes=MOST_NODES)
+            self._clock.check()
             if x is None:
                 return False if bound == math.inf else None
             if not model.add_violated(x):
@@ -265,7 +257,7 @@ class SpanRelaxation:
         fixed = replace(_with_integers(self._program, []), lower=lower, upper=upper)
         self._model = self._new_model(fixed, gap)
         self._model.add_limits(model.limits)
-        self.answer = self._model.solve_secure_lp(clock)
+        self.answer = self._model.solve_secure_lp(self._clock)
         if self.answer.x is None:
             return None
         self.has_whole_counts = self.weighted.is_exact
@@ -295,48 +287,44 @@ class SpanRelaxation:
 
     def binding(self) -> set[str]:
         """The constraints that are at a limit in some span, or beyond it."""
-        found = set()
-        for row in self._limits:
-            left, name = row.left, row.left.constraint.name
-            later = [r.span for r in self._limits if r.left is left and r.span > row.span]
-            last = min(later, default=len(left.first)) - 1
-            starts = self.weighted.starts
-            inside = (starts >= left.first[row.span]) & (starts < left.stop[last])
+        found, starts = set(), self.weighted.starts
+        for left, spans, _, scale in self._limits:
+            name = left.constraint.name
+            inside = (starts >= left.first[spans][0]) & (starts < left.stop[spans][-1])
             value = self.sums(name)[inside].sum()
-            low, high = (side[row.span : last + 1].sum() for side in (left.lower, left.upper))
-            if min(value - low, high - value) <= 1e-6 * (abs(value) + row.scale):
+            low, high = (side[spans].sum() for side in (left.lower, left.upper))
+            if min(value - low, high - value) <= 1e-6 * (abs(value) + scale):
                 found.add(name)
         return found
 
-    def cost_of_using_less(self, name: str, amount: float, clock: Clock) -> float:
+    def cost_of_using_less(self, name: str, amount: float) -> float:
         """What the periods after the window would pay more, if they had to add that much less to
         the constraint's sum. The amount may be negative."""
         later, model = self._later[name], self._model
         _fix(model, [later.planned], self.x[later.planned])
         _fix(model, [later.less], amount / later.scale)
-        cost = model.solve_secure_lp(clock).objective - self.answer.objective
+        cost = model.solve_secure_lp(self._clock).objective - self.answer.objective
         _fix(model, [later.less], 0.0)
         return cost
 
-    def least_excess(self, clock: Clock) -> list[tuple[RemainingLimit, int, float]]:
+    def least_excess(self) -> list[tuple[RemainingLimit, int, float]]:
         """By how much hard limits would have to give way: each with its span, and an amount that is
         negative under a lower limit. There are none if the fault lies elsewhere."""
         hard = [row for row in self._limits if row.left.constraint.penalty < 0]
         cost = np.zeros(len(self._program.cost))
         cost[[column for row in hard for column in row.excess]] = 1
         program = replace(_with_integers(self._program, []), cost=cost)
-        model = _ModelWithExtraColumns(self.weighted.problem, SOLVER, program, self._rows)
+        model = Model(self.weighted.problem, SOLVER, program, self._rows)
         _fix(model, [later.less for later in self._later.values()], 0.0)
-        if (x := model.solve_secure_lp(clock).x) is None:
+        if (x := model.solve_secure_lp(self._clock).x) is None:
             return []
         amounts = [(x[row.excess[0]] - x[row.excess[1]]) * row.scale for row in hard]
-        return [(row.left, row.span, by) for row, by in zip(hard, amounts) if abs(by) > 1e-6]
+        return [(row.left, row.spans.start, by) for row, by in zip(hard, amounts) if abs(by) > 1e-6]
 
 
 def _fix(model: Model, columns: list[int], value: float) -> None:
     if columns:
-        bounds = np.full(len(columns), value)
-        model.set_bounds(np.array(columns), bounds, bounds)
+        model.fix(np.array(columns), value)
 
 
 def _with_integers(program: Program, columns: Any) -> Program:

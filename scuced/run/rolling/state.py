@@ -1,7 +1,8 @@
 """The boundary conditions of a window.
 
-It begins in the state that the last window left: the initial conditions of each unit and store, and
-what each constraint has used of its limit, at what price. It ends with a target for each store.
+It begins in the state that the last window left: the initial conditions of each thermal unit and
+storage unit, and what each constraint has used of its limit, at what price. It ends with a target
+for each storage unit.
 """
 
 from typing import Any, TypeAlias
@@ -10,6 +11,7 @@ import numpy as np
 
 from scuced.instance import Constraint, Instance, Storage, ThermalUnit
 from scuced.instance.constraints import PERIOD
+from scuced.instance.element import Role
 from scuced.instance.reserves import SPINNING
 from scuced.instance.values import at
 from scuced.numerics.arrays import Floats
@@ -46,7 +48,8 @@ def state_after(instance: Instance, before: State, first: int, kept: Solution) -
 
 
 def _store_after(store: Storage, kept: Solution) -> dict[str, Any]:
-    state = {"initial_level": max(0.0, kept.level[store.name].iloc[-1])}
+    state = Storage.defaults(Role.INITIAL_STATE)  # nothing is left of the horizon's own
+    state["initial_level"] = max(0.0, kept.level[store.name].iloc[-1])
     if store.pays_to_switch:
         state["initially_discharging"] = bool(kept.discharge[store.name].iloc[-1] > NEGLIGIBLE_MW)
     return state
@@ -122,10 +125,10 @@ def _spinning_reserve(instance: Instance, kept: Solution) -> dict[str, float]:
 
 
 class StorageTargets:
-    """What each store must hold at the end of a window, which would otherwise empty it.
+    """What each storage unit must hold at the end of a window, which would otherwise empty it.
 
-    Each array is store × period, and is the level after that period. The `target` is a straight
-    line from the initial level to the last that is asked for, or else back to the initial one.
+    Each array is storage unit × period, and is the level after that period. The `target` is a line
+    from the initial level to the last that is asked for, or else back to the initial one.
     Outside `lower` and `upper`, a later limit could not be met.
     """
 
@@ -159,8 +162,8 @@ class StorageTargets:
         self.target = np.clip(first + share * (last - first), low, high)
 
     def at_the_end(self, first: int, stop: int, state: State, with_targets: bool) -> State:
-        """The changes that bound each last level of `first:stop`. `with_targets`, a store must also
-        come as near its target as it can. The horizon's end has only the input's own limits."""
+        """The changes that bound each last level of `first:stop`. `with_targets`, each must also be
+        as near its target as it can. The horizon's end has only the input's own limits."""
         if stop == self.target.shape[1]:
             return {}
         before = state.get("storage", {})

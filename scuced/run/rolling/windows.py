@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from scuced.errors import argument, located
 from scuced.formulation import Program
 from scuced.instance import Instance
 from scuced.instance.times import periods_in
+from scuced.messages import log
 from scuced.methods.search import Hint, Search
 from scuced.network import Network
+from scuced.remote import ExecutorError
 from scuced.run.rolling.budgets import BudgetPlanner
 from scuced.run.rolling.prices import with_carried_prices
 from scuced.run.rolling.state import State, StorageTargets, merged
@@ -63,8 +66,8 @@ class WindowPlan:
 
 
 class Attempt(NamedTuple):
-    """Solve the periods `first:stop`. `with_targets` holds each store to its target, and under a
-    span limit some units to a last status: see `StorageTargets` and `BudgetPlanner`."""
+    """Solve the periods `first:stop`. `with_targets` holds each storage unit to its target, and
+    under a span limit some units to a last status: see `StorageTargets` and `BudgetPlanner`."""
 
     first: int
     stop: int
@@ -85,7 +88,7 @@ class WindowSolver:
         with located(instance.name):
             self.network = Network(instance)
         self.storage_targets = StorageTargets(instance)
-        self.planner = BudgetPlanner(instance, self.network, self.storage_targets, options)
+        self.planner = BudgetPlanner(instance, self.network, self.storage_targets, clock)
         self.last: _LastSolve | None = None
         self.shortfall_kinds: list[str] = []  # of cost; known once a window has a schedule
         self._seconds: tuple[tuple[float, float], ...] = ()  # to a first schedule, and in all
@@ -101,7 +104,7 @@ class WindowSolver:
         """Under those of the span limits that are `enforced`."""
         first, stop, with_targets = attempt
         limits, periods = self.planner.limits, range(first, stop)
-        targets = self.planner.targets(enforced, periods, state, with_targets, self.clock)
+        targets = self.planner.targets(enforced, periods, state, with_targets, self.options.gap)
         if targets is None:
             return Solution("infeasible")
         levels = self.storage_targets.at_the_end(first, stop, state, with_targets)
@@ -126,9 +129,14 @@ class WindowSolver:
         if last and last.first <= first:
             hint = _shifted_hint(last.hint, first - last.first, network, last.constraints)
         run = Run(part, self.options, self.clock, network, hint, first if explains else None)
-        solution = run.finish(self._time_allowance(windows_left))
+        with suppress(ExecutorError):  # it is also the run's `error`
+            solution = run.finish(self._time_allowance(windows_left))
         if run.was_interrupted:
             raise KeyboardInterrupt
+        if isinstance(run.error, ExecutorError):
+            log.warning("going on alone, one window at a time: %s", run.error)
+            self.options = self.options._replace(executor=None)
+            return self.solve(part, first, windows_left, explains, leaves_hint)
         search = run.search
         if search and search.best and leaves_hint:
             self.last = _LastSolve(first, _hint_from(search), part.names("constraints"))

@@ -12,14 +12,12 @@ Each run is kept in .make/benchmark as it ends, so an interrupted benchmark resu
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from scuced.errors import InputError
 from scuced.formats.output import write_bytes
-from scuced.instance import Instance
 from scuced.methods.settings import STEPS
 from scuced.studies.benchmark import ablation, hard, markets, rolling, security, uncertain
 from scuced.studies.benchmark.cases import PEERS, BenchmarkCase, cases
@@ -41,39 +39,35 @@ ON_THE_FIELD = {
 def runs(chosen: Iterable[BenchmarkCase], peer_cap: float, seed: int) -> Iterator[Measurement]:
     stopped: set[tuple[str, float, str]] = set()
     for case in chosen:
-        built, taken = cache(case.build), STEPS
+        case = case._replace(build=cache(case.build))
+        family, taken = case.family or case.name, STEPS
         for gap, contenders in case.contenders.items():
             for contender in contenders:
                 label = {"group": case.group, "case": case.name, "gap": gap, "contender": contender}
                 left_out = contender.partition(WITHOUT)[2]
-                if (case.family, gap, contender) in stopped or (left_out and left_out not in taken):
+                if (family, gap, contender) in stopped or (left_out and left_out not in taken):
                     yield label | {"status": "skipped"}
                     continue
                 cap = case.cap or (peer_cap if contender.startswith(PEERS) else peer_cap / 2)
                 cap += case.arguments.get("time_limit", 0)
-                key = f"{case.name} {contender} gap {gap:g} seed {seed} cap {cap:g}"
-                run = _kept_or_measured(key, built, contender, gap, cap, **case.arguments)
+                run = _kept_or_measured(case, contender, gap, cap, seed)
                 if run["status"] in STOPPED and contender != "screening":
-                    stopped.add((case.family, gap, contender))
+                    stopped.add((family, gap, contender))
                 if contender == "screening":
                     taken = run.get("taken", STEPS)
                 yield label | run
 
 
 def _kept_or_measured(
-    key: str,
-    built: Callable[[], Instance],
-    contender: str,
-    gap: float,
-    cap: float,
-    **arguments: Any,
+    case: BenchmarkCase, contender: str, gap: float, cap: float, seed: int
 ) -> Measurement:
+    key = f"{case.name} {contender} gap {gap:g} seed {seed} cap {cap:g}"
     kept = KEPT / f"{key.replace('/', ' ')}.json"
     if not kept.exists():
-        instance = built()
+        instance = case.build()
         day = instance.first
         size = {"buses": len(day.buses), "units": len(day.units)}
-        run = announce(measure(instance, contender, gap, cap, **arguments), key)
+        run = announce(measure(instance, contender, gap, cap, **case.arguments), key)
         KEPT.mkdir(parents=True, exist_ok=True)
         write_bytes(kept, json.dumps(size | {"periods": instance.periods} | run).encode())
     return json.loads(kept.read_text())

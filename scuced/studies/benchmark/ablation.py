@@ -11,7 +11,6 @@ from scuced import paper
 from scuced.instance import Instance
 from scuced.methods.settings import STEPS
 from scuced.studies.benchmark.cases import BenchmarkCase
-from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.benchmark.hard import texas, texas_with_rules
 from scuced.studies.capped import STOPPED, WITHOUT
 from scuced.studies.day_ahead import day_ahead, pglib_path
@@ -22,21 +21,20 @@ TUNING_DAY = "2016-04-11"
 CAP = 45
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
+def cases(field: dict[str, Path], seed: int) -> Iterator[BenchmarkCase]:
     """The cases to tune on, each with a gap that the whole method reaches in time."""
 
     def case(kind: str, name: str, gap: float, build: Callable[[], Instance]) -> BenchmarkCase:
-        return BenchmarkCase(kind, name, name, build, {gap: CONTENDERS}, cap=CAP)
+        return BenchmarkCase(kind, name, build, {gap: CONTENDERS}, cap=CAP)
 
-    networks = {known.name: partial(scuced.read, path) for known, path in field.items()}
     for kind, name, gap in (
         ("large fleet", "1888rte", 0.001),
         ("large fleet", "ferc/2015-01-01_hw", 0.001),
         ("large fleet", "2848rte", 0.01),
         ("congested", "6470rte", 0.03),
     ):
-        if name in networks:
-            yield case(kind, name, gap, networks[name])
+        if name in field:
+            yield case(kind, name, gap, partial(scuced.read, field[name]))
     yield case("congested", "Texas", 0.015, partial(texas, TUNING_DAY))
     night = partial(texas_with_rules, TUNING_DAY, hours=8)
     yield case("congested", "Texas with rules, 8 h", 0.025, night)

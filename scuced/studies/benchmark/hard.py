@@ -16,11 +16,9 @@ import scuced
 from scuced.instance import Instance, ThermalUnit
 from scuced.paper.raw import packaged_case
 from scuced.paper.recipe import load_shape
-from scuced.solution import relative_gap
 from scuced.studies.benchmark.cases import AND_LAZY, OURS, BenchmarkCase
-from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.day_ahead import pglib_path
-from scuced.studies.display import ratio, seconds
+from scuced.studies.display import gap_reached, ratio, seconds
 
 FARMS = "wind,solar"
 SMALL_MW = 100  # a gas unit under this size is a peaker
@@ -81,30 +79,30 @@ def interconnection(name: str, hours: int) -> Instance:
     return scuced.read(packaged_case(f"case_{name}.m"), pd.DataFrame({"factor": shape}))
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
+def cases(field: dict[str, Path], seed: int) -> Iterator[BenchmarkCase]:
     def case(
         group: str, name: str, build: Callable[[], Instance], gap: float, cap: float
     ) -> BenchmarkCase:
-        return BenchmarkCase(group, name, name, build, {gap: OURS}, cap=cap)
+        return BenchmarkCase(group, name, build, {gap: OURS}, cap=cap)
 
     yield case("texas", "Texas, curtailed", partial(texas, TEXAS_DAY, curtail=True), 0.001, 60)
     yield case("texas", "Texas, as published", partial(texas, TEXAS_DAY), 0.01, 60)
     yield case("texas", "Texas, with rules", partial(texas_with_rules, TEXAS_DAY), 0.01, 120)
     every_outage = partial(texas, TEXAS_DAY, generator_outages=True)
     yield case("texas", "Texas, every outage", every_outage, 0.02, 120)
-    for known, path in field.items():
-        if known.name in CONGESTED:
-            yield case("congested", known.name, partial(scuced.read, path), 0.001, 90)
+    for name, path in field.items():
+        if name in CONGESTED:
+            yield case("congested", name, partial(scuced.read, path), 0.001, 90)
     for name, hours in (("ACTIVSg10k", 24), ("ACTIVSg70k", 1)):
         yield case("interconnection", name, partial(interconnection, name, hours), 0.01, 300)
     for path in _kazarlis(field):
         name, build = f"kazarlis/{path.name.split('.')[0]}", partial(scuced.read, path)
-        yield BenchmarkCase("kazarlis", name, name, build, {0.0005: AND_LAZY})
+        yield BenchmarkCase("kazarlis", name, build, {0.0005: AND_LAZY})
     for path in sorted(pglib_path("uc/rts_gmlc").glob("*.json")):
         yield case("rts_gmlc", f"rts_gmlc/{path.stem}", partial(scuced.read, path), 0.001, 60)
 
 
-def _kazarlis(field: dict[FieldCase, Path]) -> list[Path]:
+def _kazarlis(field: dict[str, Path]) -> list[Path]:
     """Egret's test cases as instance files, if they lie beside the field's folder."""
     folders = {folder / "kazarlis" for path in field.values() for folder in path.parents[:4]}
     return sorted(path for folder in folders for path in folder.glob("case*.json.gz"))
@@ -114,7 +112,7 @@ def outcomes(runs: pd.DataFrame) -> pd.DataFrame:
     """Screening on each case, and beside the plain lazy loop where that ran."""
     lazy, rows = runs[runs["contender"] == "lazy loop"].set_index("case"), []
     for _, run in runs[runs["contender"] == "screening"].iterrows():
-        gap, name = relative_gap(run["cost"], run["bound"]), run["case"]
+        gap, name = gap_reached(run), run["case"]
         lacking = "infeasible" if run["status"] == "infeasible" else "no schedule"
         rows.append(
             {

@@ -11,12 +11,10 @@ import pandas as pd
 import scuced
 from scuced.formulation.fleet import Fleet
 from scuced.instance import Constraint, Instance
-from scuced.solution import relative_gap
 from scuced.studies.benchmark.cases import LOOSE, OURS, TIGHT, BenchmarkCase
-from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.capped import STOPPED, Measurement
 from scuced.studies.day_ahead import pglib_path
-from scuced.studies.display import ratio, seconds
+from scuced.studies.display import gap_reached, ratio, seconds
 from scuced.studies.record import ROOT
 
 CAPPED, CAPS = ("2848rte", "1951rte", "6515rte"), (0.9, 0.7)  # shares of the uncapped emissions
@@ -27,22 +25,18 @@ SETTLED_GRID, HULL_GAP, SECONDS = "2848rte", 1e-4, 60
 RESULTS = ROOT / ".make" / "benchmark" / "results"
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
-    paths = {case.name: path for case, path in field.items()}
-    for name in filter(paths.__contains__, CAPPED):
+def cases(field: dict[str, Path], seed: int) -> Iterator[BenchmarkCase]:
+    paths = field | {name: pglib_path(f"uc/{name}.json") for name in SETTLED}
+    for name in (name for name in CAPPED if name in paths):
         for share in (None, *CAPS):
             label, build = f"{name} at {share or 1:.0%}", partial(_capped, paths[name], share)
-            yield BenchmarkCase("cap", label, label, build, {TIGHT: OURS}, cap=SECONDS)
-    paths |= {name: pglib_path(f"uc/{name}.json") for name in SETTLED}
-    for name in filter(paths.__contains__, (*SETTLED, SETTLED_GRID)):
-        yield BenchmarkCase(
-            "hull", name, name, partial(scuced.read, paths[name]), {TIGHT: OURS}, cap=SECONDS
-        )
+            yield BenchmarkCase("cap", label, build, {TIGHT: OURS}, cap=SECONDS)
+    for name in (name for name in (*SETTLED, SETTLED_GRID) if name in paths):
+        build = partial(scuced.read, paths[name])
+        yield BenchmarkCase("hull", name, build, {TIGHT: OURS}, cap=SECONDS)
         result = RESULTS / f"{name.replace('/', ' ')}.json"
         build = partial(_solved_into, paths[name], result)
-        yield BenchmarkCase(
-            "hull", name, name, build, {HULL_GAP: ("hull",)}, {"result": result}, SECONDS
-        )
+        yield BenchmarkCase("hull", name, build, {HULL_GAP: ("hull",)}, {"result": result}, SECONDS)
 
 
 def with_made_up_emissions(instance: Instance) -> Instance:
@@ -83,7 +77,7 @@ def hull(instance: Instance, gap: float, note: Callable[..., None], result: Path
 
 
 def _time(run: pd.Series) -> str:
-    gap = relative_gap(run["cost"], run["bound"])
+    gap = gap_reached(run)
     if run["status"] in STOPPED and gap < np.inf:
         return f"{seconds(run)} ({gap:.2%})"
     return seconds(run)

@@ -11,14 +11,12 @@ import scuced
 from scuced.instance import Instance
 
 SOLUTION = "FormattedData/PLEXOS/PLEXOS_Solution/DAY_AHEAD_Solution_Files/allTX"
-COST, STOP_COST = (
-    27_012_409,
-    259_555,
-)  # in PLEXOS_DA_solution_cost.csv: all, and of units that are off
+# In PLEXOS_DA_solution_cost.csv: of all units, and of those that are off.
+COST, STOP_COST = 27_012_409, 259_555
 
 
 def fortnight(folder: Path) -> Instance:
-    """With no outages and no stores, as in that schedule."""
+    """With no outages and no storage units, as in that schedule."""
     whole = scuced.read(folder, start="2020-07-05", hours=336, contingencies="none")
     return whole.replace(storage=())
 

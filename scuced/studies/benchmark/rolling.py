@@ -41,15 +41,15 @@ def cases(folder: Path) -> Iterator[BenchmarkCase]:
         peers = ["egret rolling"] if start == EGRETS_WEEK else []
         contenders = ("rolling", "cold", *peers)
         name, build = f"week of {start}", partial(_as_egret_reads_it, folder, start)
-        yield BenchmarkCase("week", name, name, build, {LOOSE: contenders}, {"folder": folder})
+        yield BenchmarkCase("week", name, build, {LOOSE: contenders}, {"folder": folder})
     for name in plexos.RULES:
         yield BenchmarkCase(
-            "plexos", name, name, partial(plexos.under, name, folder), {LOOSE: ("rolling",)}
+            "plexos", name, partial(plexos.under, name, folder), {LOOSE: ("rolling",)}
         )
     for days in LENGTHS:
         name, build = f"{days} days", partial(scuced.read, folder, hours=24 * days)
         arguments = {"folder": folder, "time_limit": SECONDS_A_DAY * days}
-        yield BenchmarkCase("length", name, name, build, {LOOSE: ("command",)}, arguments)
+        yield BenchmarkCase("length", name, build, {LOOSE: ("command",)}, arguments)
 
 
 def _as_egret_reads_it(folder: Path, start: str) -> Instance:

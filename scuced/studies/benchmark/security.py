@@ -10,7 +10,6 @@ import scuced
 from scuced import paper
 from scuced.instance import Instance
 from scuced.studies.benchmark.cases import LOOSE, OURS, BenchmarkCase
-from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.day_ahead import day_ahead, with_corrective_security
 from scuced.studies.display import ratio, seconds
 from scuced.studies.timings import METHODS
@@ -19,16 +18,16 @@ LARGE = ("2848rte", "2868rte", "3375wp", "6468rte", "6515rte", "9241pegase")
 _RATIO = "`extensive` ÷ `screening`"
 
 
-def cases(field: dict[FieldCase, Path], seed: int) -> Iterator[BenchmarkCase]:
+def cases(field: dict[str, Path], seed: int) -> Iterator[BenchmarkCase]:
     """Each grid twice: with its line outages preventive, and `with_corrective_security`."""
     for size in ((30, 39, 24), (118, 47, 24)):
         yield from _both("-".join(map(str, size)), partial(paper.instance, *size), METHODS)
     yield from _both("plain-118", partial(day_ahead, "plain", 118, seed=seed), METHODS)
     for kind in ("plain", "rich"):
         yield from _both(f"{kind}-2383", partial(day_ahead, kind, 2383, seed=seed), OURS)
-    for case, path in field.items():
-        if case.name in LARGE:
-            yield from _both(case.name, partial(scuced.read, path), OURS)
+    for name, path in field.items():
+        if name in LARGE:
+            yield from _both(name, partial(scuced.read, path), OURS)
 
 
 def _both(
@@ -36,8 +35,7 @@ def _both(
 ) -> Iterator[BenchmarkCase]:
     builds = {"preventive": build, "corrective": lambda: with_corrective_security(build())}
     for security, built in builds.items():
-        label = f"{name} {security}"
-        yield BenchmarkCase(security, label, label, built, {LOOSE: methods})
+        yield BenchmarkCase(security, f"{name} {security}", built, {LOOSE: methods})
 
 
 def _by_grid(runs: pd.DataFrame) -> pd.DataFrame:

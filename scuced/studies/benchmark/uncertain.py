@@ -13,7 +13,6 @@ import scuced
 from scuced import paper
 from scuced.instance import Scenarios
 from scuced.studies.benchmark.cases import LOOSE, OURS, TIGHT, BenchmarkCase
-from scuced.studies.benchmark.field import FieldCase
 from scuced.studies.capped import Measurement
 from scuced.studies.display import ratio, seconds, seconds_and_gap
 from scuced.studies.forecasts import around
@@ -24,24 +23,21 @@ PUBLISHED = {3: (64_136.82, 64_142.07), 10: (61_368.45, 61_384.06), 50: (60_577.
 GRIDS, ROW, SECONDS, DEFAULT_GAP = ("1354pegase", "2848rte"), (118, 47, 24), 180, 1e-4
 
 
-def cases(field: dict[FieldCase, Path], seed: int, folder: Path | None) -> Iterator[BenchmarkCase]:
+def cases(field: dict[str, Path], seed: int, folder: Path | None) -> Iterator[BenchmarkCase]:
     sets = [count for count in PUBLISHED if folder and (folder / "wecc240" / str(count)).is_dir()]
     for count in sorted([*sets, 5] if 50 in sets else sets):
         assert folder
         name, build = f"WECC-240 × {count}", partial(wecc, folder / "wecc240", count)
         contenders = {TIGHT: (*OURS, "extensive"), DEFAULT_GAP: OURS}
-        yield BenchmarkCase(
-            "wecc", name, name, build, contenders if count in sets else {TIGHT: OURS}, cap=SECONDS
-        )
-    for case, path in field.items():
-        if case.name in GRIDS:
-            name, build = f"{case.name} × 10", partial(_around, path, seed)
-            yield BenchmarkCase("grid", name, name, build, {LOOSE: OURS, TIGHT: OURS}, cap=SECONDS)
+        by_gap = contenders if count in sets else {TIGHT: OURS}
+        yield BenchmarkCase("wecc", name, build, by_gap, cap=SECONDS)
+    for grid, path in field.items():
+        if grid in GRIDS:
+            name, build = f"{grid} × 10", partial(_ten_days, seed, scuced.read, path)
+            yield BenchmarkCase("grid", name, build, {LOOSE: OURS, TIGHT: OURS}, cap=SECONDS)
     for count in (1, 2):
-        name, build = f"{count} worker(s)", partial(_of_a_row, seed)
-        yield BenchmarkCase(
-            "dask", name, name, build, {TIGHT: ("workers",)}, {"count": count}, SECONDS
-        )
+        name, build = f"{count} worker(s)", partial(_ten_days, seed, paper.instance, *ROW)
+        yield BenchmarkCase("dask", name, build, {TIGHT: ("workers",)}, {"count": count}, SECONDS)
 
 
 def wecc(folder: Path, count: int) -> Any:
@@ -55,12 +51,8 @@ def wecc(folder: Path, count: int) -> Any:
         return scuced.read(found[:count])
 
 
-def _around(path: Path, seed: int) -> Any:
-    return around(scuced.read(path), 10, seed)
-
-
-def _of_a_row(seed: int) -> Any:
-    return around(paper.instance(*ROW), 10, seed)
+def _ten_days(seed: int, forecast: Callable[..., Any], *arguments: Any) -> Any:
+    return around(forecast(*arguments), 10, seed)
 
 
 def on_workers(study: Scenarios, gap: float, note: Callable[..., None], count: int) -> Measurement:
