@@ -8,18 +8,12 @@ import pandas as pd
 import pytest
 from grids import every_feature, one_bus, unit
 from pytest import approx
+from test_manual_tables import result_tables
 
 import scuced
 from scuced import Scenarios, Settlement, Solution
 from scuced.report import write_report
-from scuced.solution.tables import (
-    Average,
-    Join,
-    PageSection,
-    PaidViolation,
-    declarations,
-    reference_rows,
-)
+from scuced.solution.tables import Average, Join, PageSection, PaidViolation, declarations
 
 
 def town(load):
@@ -41,9 +35,9 @@ def test_every_table_is_declared_and_described():
     solution = scuced.solve(instance := every_feature())
     for result in (solution, scuced.settle(instance, solution)):
         held = {name for name, value in vars(result).items() if isinstance(value, pd.DataFrame)}
-        rows = {row["table"]: row for row in reference_rows(type(result))}
-        assert held <= set(rows)
-        assert all(row["rows"] and row["columns"] and row["meaning"] for row in rows.values())
+        declared = declarations(type(result))
+        assert held <= set(declared)
+        assert all(one.rows and one.columns and one.description for one in declared.values())
     assert list(Settlement.exported())[:2] == ["settlement_totals", "settlement_units"]
 
 
@@ -74,7 +68,7 @@ def test_the_result_file_and_the_reference_follow_the_key(redeclare, tmp_path):
     assert document["Nodal price"] == {"a": approx([20, 50])} and "LMP ($/MWh)" not in document
     assert document["Storage spill (MW)"] == {}
     assert scuced.read_solution(path).prices["a"].tolist() == approx([20, 50])
-    assert '"Nodal price"' in [row["key in the result file"] for row in reference_rows(Solution)]
+    assert '"Nodal price"' in result_tables(Solution)
 
 
 def test_windows_are_joined_as_declared(redeclare):
@@ -118,6 +112,16 @@ def test_flags_are_fields_and_come_back_from_the_result_file(tmp_path):
         scuced.write_solution(solution, tmp_path / "result.json")
         again = scuced.read_solution(tmp_path / "result.json")
         assert (again.interrupted, again.in_windows) == (solution.interrupted, solution.in_windows)
+
+
+def test_a_summary_shows_as_many_causes_as_are_asked_for():
+    facts = Solution("infeasible", diagnosis=("a", "b", "c")).facts(most_causes=1)
+    assert facts[1:] == [("Cause", "a"), ("", "and 2 more, in the diagnosis of the result")]
+
+
+def test_some_of_the_scenarios_have_their_weights_scaled_up():
+    days = Scenarios([town([80]), town([90]), town([140])], [1, 4, 3])
+    assert days.only(["s3", "s1"]).weights.to_dict() == approx({"s3": 0.75, "s1": 0.25})
 
 
 def test_an_instance_is_a_study_with_one_scenario():

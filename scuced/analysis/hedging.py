@@ -106,7 +106,7 @@ def worth(
     given = _commitment(solution, scenarios)
     if baseline is not None:
         with located("the baseline"):
-            _commitment(baseline, scenarios)  # refuse it before any time is spent
+            _commitment(baseline, scenarios)  # refuse it before any solve
 
     def solved(study: Study, commitment: pd.DataFrame | None = None) -> Solution:
         found = solve(study, commitment=commitment, **options)

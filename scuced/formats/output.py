@@ -81,13 +81,13 @@ def write_bytes(path: Path, data: bytes) -> None:
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    write_bytes(path, json_text(document).encode(errors="replace"))
+    write_bytes(path, json_bytes(document))
 
 
-def json_text(document: dict[str, Any]) -> str:
+def json_bytes(document: dict[str, Any]) -> bytes:
     """Strict JSON, with a line for each key and each list on one line. An array becomes a list only
     when its turn comes, which saves most of the memory."""
-    return _indented(document, "\n") + "\n"
+    return (_indented(document, "\n") + "\n").encode(errors="replace")
 
 
 def _indented(value: Any, newline: str) -> str:

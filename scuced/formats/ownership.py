@@ -10,7 +10,7 @@ from typing import Any
 
 from scuced.errors import InputError, some
 from scuced.formats.documents.result import CHECKSUM, LARGEST, read_solution
-from scuced.formats.output import json_text, write_bytes
+from scuced.formats.output import json_bytes, write_bytes
 from scuced.formats.text import read_bytes
 from scuced.instance.scenarios import EXPECTED
 
@@ -65,20 +65,16 @@ def check_scenario_files(documents: Mapping[Path, Document]) -> None:
     """An edit cannot be seen in a file with no checksum, so it must equal what replaces it."""
 
     def is_the_same(file: Path, content: bytes) -> bool:
-        return content == _as_bytes(documents[file])
+        return content == json_bytes(documents[file])
 
     _refuse([file for file in documents if not _is_replaceable(file, is_the_same)], "name")
 
 
 def write_export(path: Path, document: Document) -> None:
     """Its last key is a checksum of all the rest, by which a later export knows it."""
-    content = _as_bytes(document)
+    content = json_bytes(document)
     last_key = f',\n  "{CHECKSUM}": "{checksum(content)}"\n}}\n'
     write_bytes(path, content.removesuffix(b"\n}\n") + last_key.encode())
-
-
-def _as_bytes(document: Document) -> bytes:
-    return json_text(document).encode(errors="replace")
 
 
 def _is_replaceable(file: Path, without_checksum: Callable[[Path, bytes], bool]) -> bool:

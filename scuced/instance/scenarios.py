@@ -14,12 +14,7 @@ import pandas as pd
 from scuced.errors import InputError, located, unknown
 from scuced.instance import merging
 from scuced.instance.instance import Instance
-from scuced.instance.likeness import (
-    FieldNamer,
-    in_the_order_of,
-    refuse_differences,
-    with_own_outages,
-)
+from scuced.instance.likeness import in_the_order_of, refuse_differences, with_own_outages
 from scuced.instance.values import number
 from scuced.numerics.arrays import Floats
 
@@ -49,10 +44,10 @@ class Scenarios(Mapping[str, Instance]):
         weights: Mapping[str, float] | Sequence[float] | None = None,
         name: str = "scenarios",
         sources: Sequence[str] | None = None,
-        key_of: FieldNamer | None = None,
+        with_file_keys: bool = False,
     ) -> None:
-        """A list is named s1, s2 and so on. An error calls them by their `sources`, and a field by
-        the name that `key_of(element, field)` gives."""
+        """A list is named s1, s2 and so on. An error calls them by their `sources`. With
+        `with_file_keys`, it calls an attribute by its key in an instance file."""
         if not isinstance(instances, Mapping):
             instances = {f"s{n}": instance for n, instance in enumerate(instances, 1)}
         if not instances or not all(isinstance(one, Instance) for one in instances.values()):
@@ -62,7 +57,8 @@ class Scenarios(Mapping[str, Instance]):
         _check_names(names)
         sources = sources or [f"scenario {name}" for name in names]
         self.name = name
-        self._instances = dict(zip(names, _alike(list(instances.values()), sources, key_of)))
+        alike = _alike(list(instances.values()), sources, with_file_keys)
+        self._instances = dict(zip(names, alike))
         self.warnings = tuple(dict.fromkeys(w for one in self.values() for w in one.warnings))
         #: by name, and they sum to one
         self.weights = pd.Series(_shares(weights, names, sources), names, name="weight")
@@ -109,6 +105,11 @@ class Scenarios(Mapping[str, Instance]):
         """The load less all that the profiled units can give, in MW: period × scenario."""
         return net_loads(self)
 
+    def only(self, names: Sequence[str]) -> Scenarios:
+        """Some of them, with their weights scaled up."""
+        chosen = {name: self[name] for name in names}
+        return Scenarios(chosen, self.weights[list(chosen)].tolist(), self.name)
+
     def map_scenarios(self, change: Callable[[Instance], Instance]) -> Scenarios:
         """A copy with the same change made to each."""
         changed = {name: change(instance) for name, instance in self.items()}
@@ -144,9 +145,7 @@ def net_loads(study: Study) -> pd.DataFrame:
     return pd.DataFrame(mw, pd.RangeIndex(1, study.periods + 1, name="period"))
 
 
-def _alike(
-    instances: list[Instance], sources: Sequence[str], key_of: FieldNamer | None
-) -> list[Instance]:
+def _alike(instances: list[Instance], sources: Sequence[str], with_keys: bool) -> list[Instance]:
     """With their elements in one order, and the same rules for the commitment."""
     pairs = [f"{sources[0]} and {source}" for source in sources]
     for place in range(1, len(instances)):
@@ -155,7 +154,7 @@ def _alike(
     instances = with_own_outages(instances)
     for pair, other in zip(pairs[1:], instances[1:]):
         with located(pair):
-            refuse_differences(instances[0], other, key_of)
+            refuse_differences(instances[0], other, with_keys)
     return instances
 
 

@@ -228,7 +228,7 @@ def _positions(buses: int, source: Ints, target: Ints) -> Floats:
 
     centred = hops**2 - (hops**2).mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
-    points = np.random.RandomState(0).normal(0, 0.01, (buses, 2))  # parts buses that coincide
+    points = np.random.RandomState(0).normal(0, 0.01, (buses, 2))  # separates equal points
     vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     vectors = vectors[:, :2] * np.sqrt(sizes[:2] / 2)
     points[:, : vectors.shape[1]] += vectors * np.where((vectors**3).sum(axis=0) < 0, -1, 1)

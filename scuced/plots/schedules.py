@@ -121,7 +121,7 @@ def prices(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def _line_width(time: TimeAxis) -> float:
-    """A bold line through many steps would be a blot."""
+    """A thick line through many steps would hide them."""
     return 1.5 if len(time.edges) <= MOST_BOLD_STEPS else 0.7
 
 

@@ -5,7 +5,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -41,7 +41,7 @@ def write_report(
     title, summary = instance.name, instance.summary()
     scenarios = []
     if instance.has_named_scenarios:
-        scenarios = _scenario_sections(instance, solution)
+        scenarios = list(_scenario_sections(instance, solution))
         instance = instance.mean.replace(warnings=instance.warnings)  # for all other sections
     instance = instance.first
     parts = [_verdict(instance, solution), *scenarios]
@@ -50,10 +50,8 @@ def write_report(
     if solution.has_schedule:
         parts += _schedule_sections(instance, solution)
     if solution.diagnosis:
-        causes = _table(pd.DataFrame({"cause": solution.diagnosis}))
-        parts.append(
-            _section("Why", "The smallest violations that would allow a schedule.", causes)
-        )
+        note = "The smallest violations that would allow a schedule."
+        parts.append(_table("Why", note, pd.DataFrame({"cause": solution.diagnosis})))
     if not solution.has_schedule and (kept := solution.kept):
         parts += _schedule_sections(instance.beginning(len(kept.costs)), kept)
     given = ((key, value) for key, value in solution.settings.items() if value is not None)
@@ -86,112 +84,92 @@ def _without_folders(warning: str) -> str:
     return re.sub(r"^(?:[A-Za-z]:)?[\\/][^:]*[\\/](?=[^:]+: )", "", warning)
 
 
-def _scenario_sections(scenarios: Study, solution: Solution) -> list[str]:
-    sections = []
+def _scenario_sections(scenarios: Study, solution: Solution) -> Iterator[str]:
     if solution.has_schedule:
         note = "The net load is the load less all that the profiled units can give."
-        picture = _image(partial(plots.fan, scenarios, solution), "One commitment", 3.2)
-        sections.append(_section("One commitment", note, picture))
+        yield _picture("One commitment", note, partial(plots.fan, scenarios, solution), 3.2)
     if solution.scenarios:
         note = ""
         if solution.has_schedule:
             note = "Every amount and price further down is their weighted mean."
         table = solution.by_scenario.assign(weight=lambda rows: rows["weight"].map("{:.1%}".format))
-        sections.append(_section("Scenarios", note, _table(table)))
-    return sections
+        yield _table("Scenarios", note, table)
 
 
-def _schedule_sections(instance: Instance, solution: Solution) -> list[str]:
-    sections = []
-
-    def table(title: str, note: str, content: pd.DataFrame) -> None:
-        sections.append(_section(title, note, _table(content)))
-
-    def picture(title: str, note: str, draw: Callable[..., object], height: float) -> None:
-        sections.append(_section(title, note, _image(draw, title, height)))
-
-    table("Cost", "", tables.costs(solution))
+def _schedule_sections(instance: Instance, solution: Solution) -> Iterator[str]:
+    yield _table("Cost", "", tables.costs(solution))
     if len(months := tables.months(instance, solution)) > 1:
-        table("By month", "Prices are load-weighted, in $/MWh.", months)
+        yield _table("By month", "Prices are load-weighted, in $/MWh.", months)
     if instance.units:
-        height = rows_height(len(instance.units))
-        picture(
-            "Schedule", "Which thermal units are on.", partial(plots.schedule, solution), height
-        )
+        note, height = "Which thermal units are on.", rows_height(len(instance.units))
+        yield _picture("Schedule", note, partial(plots.schedule, solution), height)
     note = "Storage counts net of charging." if instance.storage else ""
-    picture("Dispatch", note, partial(plots.dispatch, solution), 3.4)
+    yield _picture("Dispatch", note, partial(plots.dispatch, solution), 3.4)
     if any(holder.fuel for holder in instance.reserve_holders):
-        table("Energy by fuel", "", tables.energy_by_fuel(instance, solution))
+        yield _table("Energy by fuel", "", tables.energy_by_fuel(instance, solution))
     if solution.emissions.size:
-        table("Emissions", "", tables.emissions(solution))
+        yield _table("Emissions", "", tables.emissions(solution))
     if len(solution.constraints):
         note = (
             "A shadow price that is not tied is the saving for each unit by which the limit is "
             "relaxed. The largest is first."
         )
-        table("Constraints", note, tables.constraints(solution))
-    table("Units", "By energy produced.", tables.units(instance, solution))
+        yield _table("Constraints", note, tables.constraints(solution))
+    yield _table("Units", "By energy produced.", tables.units(instance, solution))
     if instance.lines:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
-        picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
+        yield _picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
     note = "The cost of the last MWh served, with the commitment fixed."
-    picture("Prices", note, partial(plots.prices, solution), 2.8)
+    yield _picture("Prices", note, partial(plots.prices, solution), 2.8)
     if instance.periods * instance.step_hours > DURATION_CURVE_HOURS:
-        picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
+        yield _picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
     if len(solution.binding):
-        table("Most expensive and cheapest buses", "In $/MWh.", tables.extreme_buses(solution))
+        buses = tables.extreme_buses(solution)
+        yield _table("Most expensive and cheapest buses", "In $/MWh.", buses)
     for declared in sorted(solution.declared(), key=lambda one: bool(one.violation)):
         if declared.page and (series := getattr(solution, declared.name)).size:
-            table(declared.page.title, declared.page.note, tables.ranges(series))
+            yield _table(declared.page.title, declared.page.note, tables.ranges(series))
     if len(solution.binding):
         note = "The shadow price is what one more MW of rating would save. "
         note += "Where it is tied, that MW alone may save less, or nothing."
-        table("Binding outages", note, tables.binding(solution))
+        yield _table("Binding outages", note, tables.binding(solution))
     else:
-        sections.append(_section("Binding outages", "No line limit adds to the dispatch cost.", ""))
+        yield _section("Binding outages", "No line limit adds to the dispatch cost.", "")
     if len(solution.windows) > 1:
         note = "The widest gap first. Each is of that solve alone."
-        table("Windows", note, tables.windows(solution))
-    return sections
+        yield _table("Windows", note, tables.windows(solution))
 
 
 def _settlement_sections(
     instance: Instance, solution: Solution, settlement: Settlement
-) -> list[str]:
-    note = " ".join(
-        [f"In $, at {settlement.pricing} prices.", *map("Note: {}.".format, settlement.notes)]
-    )
-    owed = "Make-whole is a unit's loss. Lost opportunity is how much more it could have earned."
-    picture = _image(
-        partial(plots.uplift, settlement), "Uplift", uplift_height(len(settlement.units))
-    )
+) -> Iterator[str]:
+    notes = [f"In $, at {settlement.pricing} prices.", *map("Note: {}.".format, settlement.notes)]
+    yield _table("Settlement", escape(" ".join(notes)), settlement.totals.reset_index())
+    note = "Make-whole is a unit's loss. Lost opportunity is how much more it could have earned."
+    height = uplift_height(len(settlement.units))
+    yield _picture("Uplift", note, partial(plots.uplift, settlement), height)
     accounts = settlement.units.loc[:, :"lost opportunity"]
     by_revenue = accounts.sort_values("revenue", ascending=False, kind="stable")
-    sections = [
-        _section("Settlement", escape(note), _table(settlement.totals.reset_index())),
-        _section("Uplift", owed, picture),
-        _section("Accounts", "In $, by revenue.", _table(by_revenue.reset_index())),
-    ]
+    yield _table("Accounts", "In $, by revenue.", by_revenue.reset_index())
     if settlement.pricing != "marginal" or settlement.notes:
         draw = partial(plots.prices, tables.repriced(instance, solution, settlement))
-        sections.append(_section("Settlement prices", "", _image(draw, "Settlement prices", 2.8)))
-    return sections
+        yield _picture("Settlement prices", "", draw, 2.8)
 
 
 def _section(title: str, note: str, content: str) -> str:
     return f'<h2>{title}</h2>\n<p class="aside">{note}</p>\n{content}'
 
 
-def _table(table: pd.DataFrame) -> str:
+def _table(title: str, note: str, table: pd.DataFrame) -> str:
     cells = table.to_html(index=False, border=0, na_rep="", float_format="{:z,.2f}".format)
-    return f'<div class="scroll" tabindex="0">{cells}</div>'
+    return _section(title, note, f'<div class="scroll" tabindex="0">{cells}</div>')
 
 
-def _image(draw: Callable[..., object], title: str, height: float) -> str:
+def _picture(title: str, note: str, draw: Callable[..., object], height: float) -> str:
     # A name in a script that the font lacks is still whole in the tables.
     with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):
         figure, png = Figure(figsize=(7.5, height)), io.BytesIO()
         draw(ax=figure.subplots())
         figure.savefig(png, dpi=150)
     encoded = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{title}" src="data:image/png;base64,{encoded}">'
+    return _section(title, note, f'<img alt="{title}" src="data:image/png;base64,{encoded}">')

@@ -74,7 +74,7 @@ def _check_time_of_day(calendars: list[Sequence[datetime]], days: list[Instance]
 
 
 def _compare_systems(study: Study, plan: Solution, place: str) -> None:
-    """Other data is a question that a plan may be asked. A unit elsewhere is another unit."""
+    """A plan may be costed on other data, with a warning. A unit at another bus is refused."""
     found = differences_of_system(study, plan)
     if moved := [difference for difference in found if difference[:2] == ("units", "bus")]:
         raise InputError(f"is a plan for other units than those of {study.name}: {in_words(moved)}")

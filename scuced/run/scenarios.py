@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from scuced.run.watch import Options, Run, schedule_of
 from scuced.solution import Solution
 from scuced.solution.record import record_of
 from scuced.solution.summary import OutageCounts
-from scuced.solution.tables import expected_value
+from scuced.solution.tables import averaged, expected_value
 from scuced.solvers import Clock
 
 NO_COMMON_COMMITMENT = "each scenario has a schedule, but no one commitment serves them all"
@@ -48,11 +47,10 @@ class ScenarioRun(Run):
                 return
         self._diagnosis = (NO_COMMON_COMMITMENT,)
 
-    def _schedule(self, search: Search, status: str, bound: float, **account: Any) -> Solution:
+    def _schedule(self, search: Search, status: str) -> Solution:
         assert isinstance(search, ScenarioSearch)
         solutions = [schedule_of(dispatch, status) for dispatch in search.dispatches]
-        whole = together(self.study, dict(zip(self.study.scenarios, solutions)))
-        return whole.replace(status=status, bound=min(bound, whole.cost), **account)
+        return together(self.study, dict(zip(self.study.scenarios, solutions)))
 
 
 def one_by_one(study: Study, solve: Callable[[Instance], Solution]) -> Solution:
@@ -78,31 +76,22 @@ def together(study: Study, solutions: Mapping[str, Solution]) -> Solution:
     bounds = [weights[name] * one.bound for name, one in each.items()]
     bound = math.inf if math.inf in bounds else sum(bounds)
     whole = Solution(status, bound=bound, scenarios=each, weights=weights)
-    if whole.has_schedule:
-        return whole.replace(**_expected(list(each.values()), [weights[name] for name in each]))
-    causes = (line for name, one in each.items() for line in _named(name, one.diagnosis))
-    return whole.replace(diagnosis=tuple(causes))
+    if not whole.has_schedule:
+        causes = (line for name, one in each.items() for line in _named(name, one.diagnosis))
+        return whole.replace(diagnosis=tuple(causes))
+    days, shares = list(each.values()), [weights[name] for name in each]
+    has_one_calendar = len({one.timestamps for one in days}) == 1
+    return whole.replace(
+        cost=expected_value([one.cost for one in days], shares),
+        step_minutes=days[0].step_minutes,
+        timestamps=days[0].timestamps if has_one_calendar else (),
+        **averaged(days, shares),
+    )
 
 
 def _with_record(instance: Instance, solution: Solution) -> Solution:
     counts, origin = OutageCounts.of(instance), instance.origin
     return solution.replace(record=record_of(instance), origin=origin, outage_counts=counts)
-
-
-def _expected(solutions: list[Solution], weights: list[float]) -> dict[str, Any]:
-    """The fields of the whole."""
-    first, has_one_calendar = solutions[0], len({one.timestamps for one in solutions}) == 1
-    tables = {
-        declared.name: declared.averaged(
-            [getattr(one, declared.name) for one in solutions], weights
-        )
-        for declared in Solution.declared(derived=False)
-    }
-    return tables | {
-        "cost": expected_value([one.cost for one in solutions], weights),
-        "step_minutes": first.step_minutes,
-        "timestamps": first.timestamps if has_one_calendar else (),
-    }
 
 
 def _named(scenario: str, diagnosis: tuple[str, ...]) -> tuple[str, ...]:

@@ -86,16 +86,16 @@ def solve(
     _refuse_if_too_large(instance, plan.longest_solve if plan else instance.periods)
     if jobs is None:
         jobs = min(2, os.cpu_count() or 1) if method == "screening" else 1
+    limit = math.inf if time_limit is None else time_limit
     settings = {
         "method": method if isinstance(method, str) else getattr(method, "__name__", "custom"),
         "solver": solver,
         "solver version": open_solver(solver).version,
         "gap": float(gap),
-        "time limit (s)": None if time_limit in (None, math.inf) else float(time_limit or 0),
+        "time limit (s)": None if limit == math.inf else float(limit),
         "jobs": int(jobs),
     }
-    clock = Clock(math.inf if time_limit is None else time_limit)
-    options = Options(method, solver, gap, jobs, executor)
+    clock, options = Clock(limit), Options(method, solver, gap, jobs, executor)
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
         log_pending(instance.warnings)

@@ -27,7 +27,7 @@ from scuced.solvers import Clock, Stopped
 from scuced.verify import verify_schedule
 
 PROGRESS_SECONDS = 5.0
-GRACE_SECONDS = 0.25  # for a solver to hand in its last bound
+GRACE_SECONDS = 0.25  # for a solver to report its last bound
 STALL_REPORTS = 12  # of progress, before a gap can be said to have stalled
 LONG_RUN_REPORTS = 120  # from then on, the gap has to close faster
 _POLL_SECONDS = 0.05
@@ -68,7 +68,7 @@ class Run(threading.Thread):
         self.search: Search | None = None
         self.was_interrupted = False
         self.seconds_to_schedule = 0.0
-        self._error: Exception | None = None
+        self.error: Exception | None = None
         self._diagnosis: tuple[str, ...] = TOO_LATE
         self._ended = threading.Event()
         self._context = copy_context()  # in which the caller keeps its warnings
@@ -108,21 +108,23 @@ class Run(threading.Thread):
                     with suppress(Stopped):
                         self._diagnose(search, before)
         except MemoryError:
-            self._error = SolverError("out of memory: screening needs the least")
+            self.error = SolverError("out of memory: screening needs the least")
         except Exception as error:
-            self._error = error
+            self.error = error
         finally:
             self._ended.set()
 
     def _diagnose(self, search: Search, before: int) -> None:
         """Each answer stands until a fuller one is found, if that is in time."""
-        self._diagnosis, how = diagnose_at_once(search, before), (search.solver, self.clock, before)
+        self._diagnosis = diagnose_at_once(search, before)
+        how = search.solver, self.clock, before
         if search.infeasible_period is not None and self.instance.periods > 1:
             self._keep(diagnose_period(self.instance, search.infeasible_period, *how))
         self._keep(diagnose(self.instance, *how))
 
     def _keep(self, diagnosis: tuple[str, ...]) -> None:
-        self._diagnosis = self._diagnosis if diagnosis == TOO_LATE else diagnosis
+        if diagnosis != TOO_LATE:
+            self._diagnosis = diagnosis
 
     def _new_search(self) -> Search:
         _, solver, gap, jobs, executor = self.options
@@ -163,10 +165,17 @@ class Run(threading.Thread):
         assert self.search
         if self.search.closed:
             return math.inf
+        either = f"{argument('gap')} or a {argument('time_limit')}"
         if not isinstance(self.options.gap, _DefaultGap):
-            log.warning(stalled())
+            log.warning(
+                f"the gap has stalled, and the rest may take hours. A wider {either} would end "
+                "the run; Ctrl-C ends it now, and keeps the best schedule"
+            )
             return math.inf
-        log.warning(ended_by_stall())
+        log.warning(
+            "the gap stalled, so the search ended with its best schedule and its proven gap. "
+            f"To search for longer, give a {either}"
+        )
         self.search.clock.stop()
         return STALL_REPORTS * PROGRESS_SECONDS  # for the last dispatch of quadratic costs
 
@@ -185,7 +194,7 @@ class Run(threading.Thread):
         return ", ".join(parts)
 
     def _solution(self) -> Solution:
-        search, error = self.search, self._error
+        search, error = self.search, self.error
         if error and not (isinstance(error, SolverError) and search and search.best):
             raise error
         if search is None:
@@ -204,11 +213,11 @@ class Run(threading.Thread):
         if bound > best.cost + 1e-6 * abs(best.cost) + 1e-3:
             log.warning("numerical trouble: the solver's bound is above a schedule, so is dropped")
             bound, closed = -math.inf, False
-        return self._schedule(search, "optimal" if closed else "feasible", bound, **account)
-
-    def _schedule(self, search: Search, status: str, bound: float, **account: Any) -> Solution:
-        solution = schedule_of(search, status)
+        solution = self._schedule(search, "optimal" if closed else "feasible")
         return solution.replace(bound=min(bound, solution.cost), **account)
+
+    def _schedule(self, search: Search, status: str) -> Solution:
+        return schedule_of(search, status)
 
 
 def schedule_of(search: Search, status: str) -> Solution:
@@ -230,21 +239,6 @@ def _has_stalled(gaps: list[float]) -> bool:
         return False
     share_left = 0.75 if len(gaps) < LONG_RUN_REPORTS else 0.5
     return gaps[-1] > share_left * gaps[len(gaps) // 2 - 1]
-
-
-def stalled() -> str:
-    return (
-        f"the gap has stalled, and the rest may take hours. A wider {argument('gap')} or a "
-        f"{argument('time_limit')} would end the run; Ctrl-C ends it now, and keeps the best "
-        "schedule"
-    )
-
-
-def ended_by_stall() -> str:
-    return (
-        "the gap stalled, so the search ended with its best schedule and its proven gap. "
-        f"To search for longer, give a {argument('gap')} or a {argument('time_limit')}"
-    )
 
 
 def checked(instance: Instance, solution: Solution) -> Solution:

@@ -5,15 +5,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 from pandas import DataFrame as Table
 
-from scuced.errors import InputError, unknown
+from scuced.errors import InputError, some, unknown
 from scuced.instance import UNNAMED
-from scuced.instance.times import Origin, Timestamps
+from scuced.instance.times import Origin, Timestamps, as_label
 from scuced.solution import summary
 from scuced.solution.summary import NEGLIGIBLE_MW, Fact, OutageCounts, Summarised, amount, dollars
 from scuced.solution.tables import (
@@ -220,8 +221,10 @@ class Solution(Summarised):
     @property
     def kept(self) -> Solution | None:
         """The schedule as far as it goes: all of it, or the windows before a run had to stop."""
-        if self.has_schedule or not len(self.costs):
-            return self if self.has_schedule else None
+        if self.has_schedule:
+            return self
+        if not len(self.costs):
+            return None
         cost = float(self.costs.to_numpy().sum())
         return self.replace(status="feasible", cost=cost, bound=-math.inf, diagnosis=(), record={})
 
@@ -323,7 +326,7 @@ class Solution(Summarised):
         return found.set_axis(times[: len(found)])
 
     def of_units(self, column: str, named: Table, are_stores: bool = False) -> pd.Series:
-        """A column of `units`, for the columns of a table. A store may have a unit's name."""
+        """A column of `units`, for a table's columns. A storage unit may have a unit's name."""
         units = self.units.reindex(columns=["unit", column])
         units = units.drop_duplicates("unit", keep="last" if are_stores else "first")
         return units.set_index("unit")[column].reindex(named.columns)
@@ -347,16 +350,83 @@ class Solution(Summarised):
         if self.scenarios:
             each = self.scenarios.items()
             return [f"scenario {name}: {text}" for name, one in each for text in one.concessions]
-        return list(summary.paid_violations(self))
+        found: list[str] = []
+        penalised = [(one.violation, one.name) for one in self.declared() if one.violation]
+        for violation, name in sorted(penalised):
+            found += summary.paid_violation(violation.wording, getattr(self, name))
+        if len(self.constraints):
+            found += summary.broken_constraints(self.constraints)
+        return found
 
     @property
     def verdict(self) -> str:
         """The status in words, whether the schedule is secure, and against how many outages."""
-        return summary.verdict(self)
+        status, counts = self.status, self.outage_counts
+        if status == "infeasible":
+            where = " in one of the windows" if self.in_windows else ""
+            return f"infeasible: no schedule meets every constraint{where}"
+        if status == "time_limit":
+            how = "interrupted" if self.interrupted else "time_limit: stopped"
+            if len(self.costs):
+                return f"{how} before the last window was solved"
+            return f"{how} before any secure schedule was found"
+        gap = "within the gap" if status == "optimal" else "gap not reached"
+        if len(self.windows) > 1 and status != "optimal":
+            short = (self.windows["status"] != "optimal").sum()
+            gap = f"{short} window(s) short of the gap" if short else "each window within the gap"
+        scope = str(counts) if counts else "the result does not say which outages were checked"
+        if self.concessions:
+            return f"{status} ({gap}), {scope}, NOT SECURE WITHOUT PENALTIES"
+        secure = "secure with no outage" if counts and not counts.checked else "secure"
+        return f"{status} ({gap}), {secure}: {scope}"
 
-    def facts(self) -> list[Fact]:
+    def facts(self, most_causes: int = summary.MOST_CAUSES) -> list[Fact]:
         """The summary, as labelled lines."""
-        return list(summary.facts(self))
+        return [
+            ("Status", self.verdict),
+            *summary.first_few("WARNING", self.concessions, summary.MOST_WARNINGS, "warnings"),
+            *summary.first_few("Cause", self.diagnosis, most_causes, "diagnosis"),
+            *self._facts_of_cost(),
+            *self._facts_of_tables(),
+        ]
+
+    def _facts_of_cost(self) -> Iterator[Fact]:
+        has_bound = math.isfinite(self.bound)
+        if self.has_schedule:
+            spread = ""
+            if costs := [one.cost for one in self.scenarios.values()]:
+                low, high = dollars(min(costs)), dollars(max(costs))
+                spread = f" expected; from {low} to {high} in {len(costs)} scenario(s)"
+            yield "Cost", dollars(self.cost) + spread
+        elif kept := self.kept:
+            last = f" ({as_label(kept.timestamps[-1])})" if kept.timestamps else ""
+            yield "Kept", f"periods 1 to {len(kept.costs)}{last}, for {dollars(kept.cost)}"
+        if len(self.windows) > 1:
+            proof = "" if has_bound else "; no bound is proven for the whole"
+            widest = f"the widest gap is {self.windows['gap'].max():.3%}"
+            yield "Windows", f"{len(self.windows)}; {widest}{proof}"
+        if has_bound:
+            gap = f" (gap {self.gap:.3%})" if self.has_schedule else ""
+            yield "Lower bound", dollars(self.bound) + gap
+
+    def _facts_of_tables(self) -> Iterator[Fact]:
+        if self.commitment.size:
+            on = self.commitment.sum(axis=1)
+            yield "Units on", f"{on.min()} to {on.max()} of {self.commitment.shape[1]}"
+        if self.prices.size:
+            yield "Prices", summary.price_range(self.prices)
+        if len(self.binding):
+            limits = self.binding_in_words()
+            tied = [one for one, is_tied in zip(limits, self.binding_outages["tied"]) if is_tied]
+            yield from summary.with_ties("Binding", limits, tied)
+        if self.emissions.size:
+            tonnes = self.emissions.sum().sort_values(ascending=False, kind="stable")
+            named = (f"{pollutant} {amount(mass)} t" for pollutant, mass in tonnes.items())
+            yield "Emissions", some(named, summary.MOST_LIMITS)
+        if len(self.constraints):
+            prices = summary.largest_shadow_prices(self.constraints)
+            tied = list(self.constraint_ties.columns[self.constraint_ties.any()])
+            yield from summary.with_ties("Constraints", prices, tied)
 
     def replace(self, **changes: Any) -> Solution:
         return replace(self, **changes)

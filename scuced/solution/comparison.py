@@ -25,7 +25,7 @@ class Comparison(Summarised):
     energy: Table  #: MWh, by fuel
     prices: Table  #: $/MWh, each bus's mean
     emissions: Table  #: tonnes, by pollutant
-    #: MWh of each unit or store that differs in any period, with its hours on; most changed first
+    #: MWh and hours on of each unit or storage unit that differs in any period; most changed first
     units: Table
 
     def facts(self) -> list[Fact]:
@@ -79,7 +79,7 @@ def _with_one_spelling(before: pd.Series, after: pd.Series) -> tuple[pd.Series, 
 
 
 def _outputs(solution: Solution) -> Table:
-    """A store counts net of charging, and may have a unit's name."""
+    """A storage unit counts net of charging, and may have a unit's name."""
     stores = solution.discharge - solution.charge
     return solution.dispatch.join(stores, rsuffix=" (store)") if stores.size else solution.dispatch
 

@@ -15,8 +15,8 @@ from scuced.solution import relative_gap
 from scuced.solution.summary import Fact, Summarised, dollars, price_range
 from scuced.solution.tables import (
     PERIOD,
-    Join,
     ResultTable,
+    averaged,
     declarations,
     derived,
     expected_value,
@@ -36,15 +36,15 @@ class Settlement(Summarised):
     # fmt: off
     units: Table = table(
         "", "$", "revenue, cost, profit, make-whole, lost opportunity, and the sources of revenue",
-        "What it earns and spends.", rows="unit or storage unit", join=Join.RECOMPUTED,
+        "What it earns and spends.", rows="unit or storage unit",
     )
     loads: Table = table(
         "", "", "energy (MWh), pays", "The energy that is served, and the payment for it.",
-        rows="bus with load", join=Join.RECOMPUTED,
+        rows="bus with load",
     )
     # fmt: on
-    prices: Table = table("", "$/MWh", "bus", "The price of energy.", is_price=True)
-    reserve_prices: Table = table("", "$/MWh", "reserve", "The price of reserve.", is_price=True)
+    prices: Table = table("", "$/MWh", "bus", "The price of energy.")
+    reserve_prices: Table = table("", "$/MWh", "reserve", "The price of reserve.")
     congestion_rent: float  #: what the load pays for energy, beyond what the units earn for it
     cost: float  #: of the schedule
     bound: float  #: the Lagrangian value of these prices: no schedule costs less
@@ -57,11 +57,6 @@ class Settlement(Summarised):
     def expected(cls, scenarios: dict[str, Settlement], weights: Sequence[float]) -> Settlement:
         """The mean of the scenarios' settlements, which it keeps."""
         each = list(scenarios.values())
-        tables = {
-            name: declared.averaged([getattr(one, name) for one in each], weights)
-            for name, declared in declarations(cls).items()
-            if not declared.derived
-        }
         return cls(
             pricing=each[0].pricing,
             congestion_rent=expected_value([one.congestion_rent for one in each], weights),
@@ -69,7 +64,7 @@ class Settlement(Summarised):
             bound=expected_value([one.bound for one in each], weights),
             notes=tuple(dict.fromkeys(note for one in each for note in one.notes)),
             scenarios=scenarios,
-            **tables,
+            **averaged(each, weights),
         )
 
     @property
@@ -137,7 +132,7 @@ class Settlement(Summarised):
         sources = "" if is_only_energy else ": " + ", ".join(listed)
         whole_cost = f"the schedule costs {dollars(self.cost)}"
         unpaid = self.uplift - units["lost opportunity"].sum()
-        return [
+        facts = [
             ("Pricing", f"{self.pricing}, {price_range(self.prices)}{over}"),
             ("Load pays", f"{dollars(self.load_payment)} for energy"),
             ("Rent", f"{dollars(self.congestion_rent)} of that is for congestion"),
@@ -146,7 +141,11 @@ class Settlement(Summarised):
             ("Profit", dollars(units["profit"].sum())),
             ("Make-whole", shared("make-whole") + ", for each day's loss"),
             ("Forgone", shared("lost opportunity")),
-            *([("Unpaid", f"{dollars(unpaid)}, {_BY_THE_REST}")] if abs(unpaid) > _CENT else []),
+        ]
+        if abs(unpaid) > _CENT:
+            facts.append(("Unpaid", f"{dollars(unpaid)}, {_BY_THE_REST}"))
+        return [
+            *facts,
             ("Uplift", f"{dollars(self.uplift)}: the cost less the bound; {whole_cost}"),
             ("Bound", dollars(self.bound) + within),
             *(("Note", note) for note in self.notes),

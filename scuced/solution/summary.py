@@ -1,22 +1,15 @@
-"""A solution in words: its verdict, the penalties that it pays, and its summary."""
+"""What the summaries of results share: how they are shown, and the wording of their parts."""
 
-from __future__ import annotations
-
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import pandas as pd
 
 from scuced.errors import some
 from scuced.instance import Instance
 from scuced.instance.contingencies import generator_outages
-from scuced.instance.times import as_label
-
-if TYPE_CHECKING:
-    from scuced.solution import Solution
 
 NEGLIGIBLE_MW = 1e-4
 MOST_LIMITS, MOST_WARNINGS, MOST_CAUSES = 3, 12, 24  # in the summary
@@ -65,106 +58,37 @@ class OutageCounts(NamedTuple):
         why = f" ({self.splitting:,} would split the grid)" if self.splitting else ""
         return f"{checked}, {self.unchecked:,} not checked{why}"
 
-    @property
-    def secure(self) -> str:
-        return "secure" if self.checked else "secure with no outage"
+
+def paid_violation(wording: str, table: pd.DataFrame) -> Iterator[str]:
+    """Nothing, unless the table of MW has an entry over zero."""
+    is_paid = table > NEGLIGIBLE_MW
+    if is_paid.any(axis=None):
+        names, periods = table.columns[is_paid.any()], table.index[is_paid.any(axis=1)]
+        where = f"{some(names)}; period {some(periods)}"
+        yield f"{wording}, by up to {table.max(axis=None):,.4g} MW ({where})"
 
 
-def verdict(solution: Solution) -> str:
-    status, windows, counts = solution.status, solution.windows, solution.outage_counts
-    if status == "infeasible":
-        where = " in one of the windows" if solution.in_windows else ""
-        return f"infeasible: no schedule meets every constraint{where}"
-    if status == "time_limit":
-        how = "interrupted" if solution.interrupted else "time_limit: stopped"
-        if len(solution.costs):
-            return f"{how} before the last window was solved"
-        return f"{how} before any secure schedule was found"
-    quality = "within the gap" if status == "optimal" else "gap not reached"
-    if len(windows) > 1 and status != "optimal":
-        short = (windows["status"] != "optimal").sum()
-        quality = f"{short} window(s) short of the gap" if short else "each window within the gap"
-    scope = str(counts) if counts else "the result does not say which outages were checked"
-    if solution.concessions:
-        return f"{status} ({quality}), {scope}, NOT SECURE WITHOUT PENALTIES"
-    return f"{status} ({quality}), {counts.secure if counts else 'secure'}: {scope}"
+def broken_constraints(constraints: pd.DataFrame) -> Iterator[str]:
+    broken = constraints[constraints["excess"] > 0]
+    for name, rows in broken.groupby("constraint", sort=False):
+        excess, periods = rows["excess"].max(), some(rows["period"])
+        yield f"the constraint {name} is broken, by up to {excess:,.4g} (from period {periods})"
 
 
-def paid_violations(solution: Solution) -> Iterator[str]:
-    """Of one scenario."""
-    declared = [(one.violation, one.name) for one in solution.declared() if one.violation]
-    for violation, name in sorted(declared):
-        table = getattr(solution, name)
-        is_paid = table > NEGLIGIBLE_MW
-        if is_paid.any(axis=None):
-            names, periods = table.columns[is_paid.any()], table.index[is_paid.any(axis=1)]
-            where = f"{some(names)}; period {some(periods)}"
-            yield f"{violation.wording}, by up to {table.max(axis=None):,.4g} MW ({where})"
-    if len(solution.constraints):
-        broken = solution.constraints[solution.constraints["excess"] > 0]
-        for name, rows in broken.groupby("constraint", sort=False):
-            excess, periods = rows["excess"].max(), some(rows["period"])
-            yield f"the constraint {name} is broken, by up to {excess:,.4g} (from period {periods})"
-
-
-def facts(solution: Solution) -> Iterator[Fact]:
-    yield "Status", solution.verdict
-    yield from _first_few("WARNING", solution.concessions, MOST_WARNINGS, "warnings")
-    yield from _first_few("Cause", solution.diagnosis, MOST_CAUSES, "diagnosis")
-    yield from _cost_and_bound(solution)
-    if solution.commitment.size:
-        on = solution.commitment.sum(axis=1)
-        yield "Units on", f"{on.min()} to {on.max()} of {solution.commitment.shape[1]}"
-    if solution.prices.size:
-        yield "Prices", price_range(solution.prices)
-    if len(solution.binding):
-        limits = solution.binding_in_words()
-        yield "Binding", some(limits, MOST_LIMITS)
-        yield from _ties(
-            [one for one, tied in zip(limits, solution.binding_outages["tied"]) if tied]
-        )
-    if solution.emissions.size:
-        tonnes = solution.emissions.sum().sort_values(ascending=False, kind="stable")
-        named = (f"{pollutant} {amount(mass)} t" for pollutant, mass in tonnes.items())
-        yield "Emissions", some(named, MOST_LIMITS)
-    if len(solution.constraints):
-        yield "Constraints", some(_largest_shadow_prices(solution.constraints), MOST_LIMITS)
-        yield from _ties(list(solution.constraint_ties.columns[solution.constraint_ties.any()]))
-
-
-def _first_few(label: str, lines: Sequence[str], most: int, whole: str) -> Iterator[Fact]:
+def first_few(label: str, lines: Sequence[str], most: int, whole: str) -> Iterator[Fact]:
     for line in lines[:most]:
         yield label, line
     if len(lines) > most:
         yield "", f"and {len(lines) - most} more, in the {whole} of the result"
 
 
-def _cost_and_bound(solution: Solution) -> Iterator[Fact]:
-    has_bound = math.isfinite(solution.bound)
-    if solution.has_schedule:
-        spread = ""
-        if costs := [one.cost for one in solution.scenarios.values()]:
-            low, high = dollars(min(costs)), dollars(max(costs))
-            spread = f" expected; from {low} to {high} in {len(costs)} scenario(s)"
-        yield "Cost", dollars(solution.cost) + spread
-    elif kept := solution.kept:
-        last = f" ({as_label(kept.timestamps[-1])})" if kept.timestamps else ""
-        yield "Kept", f"periods 1 to {len(kept.costs)}{last}, for {dollars(kept.cost)}"
-    if len(solution.windows) > 1:
-        proof = "" if has_bound else "; no bound is proven for the whole"
-        widest = f"the widest gap is {solution.windows['gap'].max():.3%}"
-        yield "Windows", f"{len(solution.windows)}; {widest}{proof}"
-    if has_bound:
-        gap = f" (gap {solution.gap:.3%})" if solution.has_schedule else ""
-        yield "Lower bound", dollars(solution.bound) + gap
+def with_ties(label: str, limits: Iterable[str], tied: list[str]) -> Iterator[Fact]:
+    yield label, some(limits, MOST_LIMITS)
+    if tied:
+        yield "Tied", f"{some(tied, MOST_LIMITS)}: a tied shadow price is not unique"
 
 
-def _ties(names: list[str]) -> Iterator[Fact]:
-    if names:
-        yield "Tied", f"{some(names, MOST_LIMITS)}: a tied shadow price is not unique"
-
-
-def _largest_shadow_prices(constraints: pd.DataFrame) -> Iterator[str]:
+def largest_shadow_prices(constraints: pd.DataFrame) -> Iterator[str]:
     for name, prices in constraints.groupby("constraint", sort=False)["shadow price"]:
         largest = prices.iloc[prices.abs().argmax()]
         up_to = "up to " if len(prices) > 1 else ""

@@ -5,7 +5,7 @@ The result file, the joining of windows, the mean of scenarios, the exports, the
 manual's reference all read these declarations.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cache, reduce
@@ -74,14 +74,6 @@ class ResultTable:
     def file_keys(self) -> list[str]:
         return [key for key in (self.key, self.profiled_key) if key]
 
-    def averaged(self, tables: Sequence[Table], weights: Sequence[float]) -> Table:
-        """From each scenario's table."""
-        if self.average is Average.MEAN:
-            return _expected_values(tables, weights)
-        if self.average is Average.BY_LIMIT:
-            return _expected_limits(tables, weights)
-        return tables[0] if self.average is Average.SHARED else Table()
-
 
 def table(key: str, unit: str, columns: str, description: str, **properties: Any) -> Any:
     """A field that holds a table, empty by default. The arguments are those of `ResultTable`."""
@@ -112,21 +104,6 @@ def declarations(owner: Any) -> dict[str, ResultTable]:
     return {name: replace(one, name=name) for name, one in found.items() if one}
 
 
-def reference_rows(owner: Any) -> Iterator[dict[str, str]]:
-    """For the manual: a row for each table of `Solution` or `Settlement`."""
-    for one in declarations(owner).values():
-        yield {
-            "table": one.name,
-            "rows": one.rows,
-            "columns": one.columns,
-            "unit": one.unit,
-            "meaning": one.description,
-            "key in the result file": ", ".join(f'"{key}"' for key in one.file_keys),
-            "over windows": one.join.value,
-            "over scenarios": one.average.value,
-        }
-
-
 def by_period(values: Any, names: Any) -> Table:
     """A labelled table from an array of name × period."""
     periods = pd.RangeIndex(1, values.shape[1] + 1, name=PERIOD)
@@ -135,6 +112,21 @@ def by_period(values: Any, names: Any) -> Table:
 
 def expected_value(values: Sequence[float], weights: Sequence[float]) -> float:
     return float(sum(weight * value for weight, value in zip(weights, values)))
+
+
+def averaged(results: Sequence[Any], weights: Sequence[float]) -> dict[str, Table]:
+    """The stored tables of the whole, from each scenario's `Solution` or `Settlement`."""
+    found = {}
+    for name, declared in declarations(type(results[0])).items():
+        if not declared.derived:
+            tables = [getattr(one, name) for one in results]
+            if declared.average is Average.MEAN:
+                found[name] = _expected_values(tables, weights)
+            elif declared.average is Average.BY_LIMIT:
+                found[name] = _expected_limits(tables, weights)
+            elif declared.average is Average.SHARED:
+                found[name] = tables[0]
+    return found
 
 
 def _expected_values(tables: Sequence[Table], weights: Sequence[float]) -> Table:

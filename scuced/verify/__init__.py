@@ -93,15 +93,10 @@ def _across_scenarios(study: Study, solution: Solution) -> Iterator[Violation]:
 
 
 def _verify_scenario(instance: Instance, solution: Solution) -> Verification:
-    if not solution.has_schedule and (kept := solution.kept):
-        return _verify_beginning(instance, kept)
-    return verify_schedule(instance, solution, with_grid=True)
-
-
-def _verify_beginning(instance: Instance, kept: Solution) -> Verification:
-    if (done := len(kept.costs)) >= instance.periods:
-        return _verify_scenario(instance, kept)
-    so_far = _verify_scenario(instance.beginning(done), kept)
+    done, kept = len(solution.costs), solution.kept or solution
+    if solution.has_schedule or not 0 < done < instance.periods:
+        return verify_schedule(instance, kept, with_grid=True)
+    so_far = verify_schedule(instance.beginning(done), kept, with_grid=True)
     state = "have the faults below" if so_far.violations else "pass every check"
     lack = f"the run stopped after {done} of {instance.periods} periods, which {state}"
     return Verification((Violation("incomplete", lack), *so_far.violations), so_far.concessions)
@@ -117,4 +112,4 @@ def verify_schedule(instance: Instance, solution: Solution, with_grid: bool) -> 
             with single_threaded():
                 check_grid(schedule)
         check_cost(schedule, penalties=check_constraints(schedule))
-    return schedule.verification()
+    return Verification(tuple(schedule.violations), tuple(solution.concessions))

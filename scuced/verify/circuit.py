@@ -6,6 +6,8 @@ carries all of that itself: this gives its line outage distribution factors (LOD
 cleared only if that is well conditioned and breaks no limit.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -25,7 +27,7 @@ class Wiring:
     """The ends and the susceptance of every line."""
 
     def __init__(self, instance: Instance) -> None:
-        self.buses = len(instance.buses)
+        self.buses, self.index = len(instance.buses), instance.index("lines")
         self.source = instance.bus_numbers(instance.lines, "source")
         self.target = instance.bus_numbers(instance.lines, "target")
         self.susceptance = np.array([line.susceptance for line in instance.lines])
@@ -35,10 +37,12 @@ class Wiring:
 
 
 class Circuit:
-    """The lines of a grid that are in service."""
+    """A grid without the lines that are named as `lost`."""
 
-    def __init__(self, grid: Wiring, in_service: Mask) -> None:
+    def __init__(self, grid: Wiring, lost: Iterable[str] = ()) -> None:
         self.grid, source, target = grid, grid.source, grid.target
+        in_service = np.ones(len(source), dtype=bool)
+        in_service[[grid.index[name] for name in lost]] = False
         self._is_short = is_short = in_service & np.isinf(grid.susceptance)
         self._is_ordinary = ordinary = in_service & ~is_short
         self.island, self._first = _islands(grid.buses, source[in_service], target[in_service])
@@ -119,14 +123,13 @@ def _islands(buses: int, one: Ints, other: Ints) -> tuple[Ints, Ints]:
 
 
 def outages_to_check(
-    instance: Instance, outages: list[Contingency], intact: Circuit, flows: Floats, ratings: Floats
+    outages: list[Contingency], intact: Circuit, flows: Floats, ratings: Floats
 ) -> list[Contingency]:
     """Those of the outages that need a power flow of their own."""
     singles = [outage for outage in outages if len(outage.lines) == 1 and not outage.units]
     if len(singles) <= FEW_OUTAGES:
         return outages
-    index = instance.index("lines")
-    lost = np.array([index[outage.lines[0]] for outage in singles])
+    lost = np.array([intact.grid.index[outage.lines[0]] for outage in singles])
     harmless = _are_harmless(intact, flows, ratings, lost)
     cleared = {outage.name for outage, is_harmless in zip(singles, harmless) if is_harmless}
     return [outage for outage in outages if outage.name not in cleared]

@@ -90,7 +90,6 @@ def _quantities(schedule: Schedule) -> dict[str, Floats]:
         "discharge": schedule.discharge,
     }
     if any("flow" in constraint.kinds for constraint in instance.constraints):
-        intact = Circuit(Wiring(instance), np.ones(len(instance.lines), dtype=bool))
-        flows = intact.power_flow(net_injection(schedule))[0]
+        flows = Circuit(Wiring(instance)).power_flow(net_injection(schedule))[0]
         quantities["flow"] = np.vstack([flows, schedule.dc_flows])
     return quantities

@@ -8,14 +8,13 @@ None of this is shared with the solver's third layer.
 """
 
 from collections import defaultdict, deque
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from scuced.errors import located
 from scuced.instance import Contingency
-from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.numerics.arrays import Floats, Mask
 from scuced.verify.circuit import Circuit, outages_to_check
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 
@@ -32,12 +31,10 @@ def check_corrective(
     outages = [outage for outage in instance.contingencies if outage.is_corrective]
     if not outages:
         return
-    checker, index = _Checker(schedule, intact, injection, ratings), instance.index("lines")
-    for outage in outages_to_check(instance, outages, intact, flows, ratings):
-        in_service = np.ones(len(index), dtype=bool)
-        in_service[[index[name] for name in outage.lines]] = False
+    checker = _Checker(schedule, intact, injection, ratings)
+    for outage in outages_to_check(outages, intact, flows, ratings):
         with located(f'outage "{outage.name}"'):
-            checker.check(outage, Circuit(intact.grid, in_service) if outage.lines else intact)
+            checker.check(outage, Circuit(intact.grid, outage.lines) if outage.lines else intact)
 
 
 class _Checker:
@@ -48,8 +45,8 @@ class _Checker:
         self.bus = instance.bus_numbers(instance.generators)
         self.index = instance.index("generators")
         self.output = np.vstack([schedule.output, schedule.profiled])
-        self.others = injection - self._at_buses(self.output)  # which all hold still
-        self.others -= intact.power_flow(injection)[1]  # the base case's imbalance is told apart
+        self.others = injection - self._at_buses(self.output)  # which do not move
+        self.others -= intact.power_flow(injection)[1]  # the base case reports its own imbalance
 
         on, limit = schedule.on > 0.5, instance.series(instance.units, "corrective_limit")
         least, most = instance.curves("curve_mw")[[0, -1]] * on
@@ -78,13 +75,7 @@ class _Checker:
                 )
                 if tried.min() <= TOLERANCE:
                     continue
-            low, high = self.lowest[:, t] * is_left, self.highest[:, t] * is_left
-            recourse = _Recourse(
-                self.bus, self.output[:, t] * is_left, low, high, self.sheddable[:, t], allowed[t]
-            )
-            output, violation = _best_redispatch(
-                circuit, self.others[:, t], recourse, self.ratings[:, t]
-            )
+            output, violation = self._best_redispatch(circuit, is_left, t, allowed[t])
             if violation > TOLERANCE:
                 fault = Violation("no redispatch meets outage", outage.name, t + 1, violation)
                 self.schedule.violations.append(fault)
@@ -106,58 +97,48 @@ class _Checker:
         flows, surplus = circuit.power_flow(self.others[:, periods] + self._at_buses(output))
         return np.vstack([np.abs(flows) - self.ratings[:, periods], np.abs(surplus)]).max(axis=0)
 
+    def _best_redispatch(
+        self, circuit: Circuit, is_left: Mask, t: int, shortfall: float
+    ) -> tuple[Floats, float]:
+        """The outputs, and their worst overload or imbalance, if at most `shortfall` is shed.
 
-class _Recourse(NamedTuple):
-    """What may change after one outage in one period."""
+        The unknowns are the violation, each generator's rise and fall, and each bus's shed load.
+        """
+        from scipy.optimize import linprog  # slow to import, and seldom needed
 
-    bus: Ints  # generator
-    output: Floats  # from which it starts
-    lowest: Floats
-    highest: Floats
-    sheddable: Floats  # bus
-    shortfall: float  # the most that may be shed in all
+        others, sheddable, ratings = self.others[:, t], self.sheddable[:, t], self.ratings[:, t]
+        output, low, high = (mw[:, t] * is_left for mw in (self.output, self.lowest, self.highest))
+        count, loads = len(self.bus), np.flatnonzero(sheddable * (shortfall > 0))
+        bus = np.concatenate([self.bus, self.bus, loads])
+        sign = np.repeat([1.0, -1.0, 1.0], [count, count, len(loads)])
+        most = np.concatenate([[np.inf], high - output, output - low, sheddable[loads]])
+        bounds = np.column_stack([np.zeros(len(most)), most])
+        cost = np.eye(1, len(most))[0]  # of the violation alone
+        to_buses = sparse.csr_array((sign, (bus, np.arange(len(bus)))), (len(others), len(bus)))
 
-
-def _best_redispatch(
-    circuit: Circuit, others: Floats, recourse: _Recourse, ratings: Floats
-) -> tuple[Floats, float]:
-    """The outputs, and their worst overload or imbalance. `others` is what else each bus injects.
-
-    The unknowns are the violation, each generator's rise and fall, and each bus's shed load.
-    """
-    from scipy.optimize import linprog  # slow to import, and seldom needed
-
-    count, loads = len(recourse.bus), np.flatnonzero(recourse.sheddable * (recourse.shortfall > 0))
-    bus = np.concatenate([recourse.bus, recourse.bus, loads])
-    sign = np.repeat([1.0, -1.0, 1.0], [count, count, len(loads)])
-    rise, fall = recourse.highest - recourse.output, recourse.output - recourse.lowest
-    most = np.concatenate([[np.inf], rise, fall, recourse.sheddable[loads]])
-    bounds = np.column_stack([0 * np.nan_to_num(most), most])
-    cost = np.eye(1, len(most))[0]  # of the violation alone
-    to_buses = sparse.csr_array((sign, (bus, np.arange(len(bus)))), (len(others), len(bus)))
-
-    start = others + np.bincount(recourse.bus, recourse.output, len(others))
-    first_flows = circuit.power_flow(start[:, None])[0].ravel()
-    in_island = sign * (circuit.island[bus] == np.unique(circuit.island[bus])[:, None])
-    surplus = np.bincount(circuit.island, start)[np.unique(circuit.island[bus])]
-    is_shed = np.arange(len(bus)) >= 2 * count
-    rows, sides = [in_island, -in_island], [-surplus, surplus]
-    flows, is_known = first_flows, np.zeros(len(ratings), dtype=bool)
-    while True:
-        lines = np.flatnonzero((np.abs(flows) > ratings) & ~is_known)
-        is_known[lines] = True
-        factors = circuit.ptdf(lines)[:, bus] * sign
-        rows += [factors, -factors]
-        sides += [ratings[lines] - first_flows[lines], ratings[lines] + first_flows[lines]]
-        matrix = np.vstack([np.insert(np.vstack(rows), 0, -1, axis=1), np.append(0, is_shed)])
-        upper = np.append(np.concatenate(sides), max(recourse.shortfall, 0))
-        for presolve in (False, True):
-            found = linprog(cost, matrix, upper, bounds=bounds, options={"presolve": presolve})
-            if found.success:
-                break
-        amounts = np.clip(found.x if found.success else 0, 0, most)[1:]
-        flows, imbalance = map(np.ravel, circuit.power_flow((start + to_buses @ amounts)[:, None]))
-        excess = np.abs(flows) - ratings
-        if excess[~is_known].max(initial=0) <= TOLERANCE / 2:
-            output = recourse.output + amounts[:count] - amounts[count : 2 * count]
-            return output, float(np.append(excess, np.abs(imbalance)).max())
+        start = others + np.bincount(self.bus, output, len(others))
+        first_flows = circuit.power_flow(start[:, None])[0].ravel()
+        in_island = sign * (circuit.island[bus] == np.unique(circuit.island[bus])[:, None])
+        surplus = np.bincount(circuit.island, start)[np.unique(circuit.island[bus])]
+        is_shed = np.arange(len(bus)) >= 2 * count
+        rows, sides = [in_island, -in_island], [-surplus, surplus]
+        flows, is_known = first_flows, np.zeros(len(ratings), dtype=bool)
+        while True:
+            lines = np.flatnonzero((np.abs(flows) > ratings) & ~is_known)
+            is_known[lines] = True
+            factors = circuit.ptdf(lines)[:, bus] * sign
+            rows += [factors, -factors]
+            sides += [ratings[lines] - first_flows[lines], ratings[lines] + first_flows[lines]]
+            matrix = np.vstack([np.insert(np.vstack(rows), 0, -1, axis=1), np.append(0, is_shed)])
+            upper = np.append(np.concatenate(sides), max(shortfall, 0))
+            for presolve in (False, True):
+                found = linprog(cost, matrix, upper, bounds=bounds, options={"presolve": presolve})
+                if found.success:
+                    break
+            amounts = np.clip(found.x if found.success else 0, 0, most)[1:]
+            injection = start + to_buses @ amounts
+            flows, imbalance = map(np.ravel, circuit.power_flow(injection[:, None]))
+            excess = np.abs(flows) - ratings
+            if excess[~is_known].max(initial=0) <= TOLERANCE / 2:
+                moved = output + amounts[:count] - amounts[count : 2 * count]
+                return moved, float(np.append(excess, np.abs(imbalance)).max())

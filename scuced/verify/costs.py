@@ -11,7 +11,7 @@ from scuced.verify.units import switches
 
 def check_cost(schedule: Schedule, penalties: float) -> None:
     """`penalties` are those of the user's own constraints."""
-    solution, terms = schedule.solution, [*cost_terms(schedule), penalties]
+    solution, terms = schedule.solution, [*_cost_terms(schedule), penalties]
     slack = 1e-6 * sum(map(abs, terms)) + 1e-3
     if not abs(solution.cost - sum(terms)) <= slack:
         claim = f"the schedule costs {dollars(sum(terms))}, not {dollars(solution.cost)}"
@@ -20,7 +20,7 @@ def check_cost(schedule: Schedule, penalties: float) -> None:
         schedule.violations.append(Violation("bound", "it is above the schedule's own cost"))
 
 
-def cost_terms(schedule: Schedule) -> list[float]:
+def _cost_terms(schedule: Schedule) -> list[float]:
     instance = schedule.instance
     priced = (
         (instance.profiled, "cost", schedule.profiled),
@@ -36,22 +36,19 @@ def cost_terms(schedule: Schedule) -> list[float]:
     shed = schedule.shed.sum(axis=0) + sum(schedule.outage_shortfall.values())
     terms.append((np.array(instance.balance_penalty) * shed).sum())
     output = np.vstack([schedule.output, schedule.profiled])
-    terms.append(
-        Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output).sum()
-    )
-    terms += [_switching_cost(schedule), _switching_cost_of_stores(schedule)]
+    emissions = Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output)
+    terms += [emissions.sum(), _switching_cost(schedule), _switching_cost_of_storage(schedule)]
     return [*terms, _production_cost(schedule)]
 
 
 def _production_cost(schedule: Schedule) -> float:
     """Each output's height on its unit's cost curve."""
-    mw, dollars = schedule.instance.curves("curve_mw"), schedule.instance.curves("curve_cost")
+    instance = schedule.instance
+    mw, cost = instance.curves("curve_mw"), instance.curves("curve_cost")
     width = np.diff(mw, axis=0)
     covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
-    height = dollars[0] + (covered * np.diff(dollars, axis=0)).sum(axis=0)
-    height += (
-        schedule.instance.series(schedule.instance.units, "quadratic_cost") * schedule.output**2
-    )
+    height = cost[0] + (covered * np.diff(cost, axis=0)).sum(axis=0)
+    height += instance.series(instance.units, "quadratic_cost") * schedule.output**2
     return float(height[schedule.on > 0.5].sum())
 
 
@@ -68,7 +65,7 @@ def _switching_cost(schedule: Schedule) -> float:
     return total
 
 
-def _switching_cost_of_stores(schedule: Schedule) -> float:
+def _switching_cost_of_storage(schedule: Schedule) -> float:
     total = 0.0
     for store, discharge in zip(schedule.instance.storage, schedule.discharge):
         is_on, was_on = discharge > TOLERANCE, store.initially_discharging

@@ -17,8 +17,7 @@ def check_grid(schedule: Schedule) -> None:
     is_soft = instance.series(instance.lines, "penalty") >= 0
     schedule.between("overflow", lines, 0, schedule.overflow, np.where(is_soft, np.inf, 0))
 
-    grid, injection = Wiring(instance), net_injection(schedule)
-    intact = Circuit(grid, np.ones(len(lines), dtype=bool))
+    intact, injection = Circuit(Wiring(instance)), net_injection(schedule)
     flows, surplus = intact.power_flow(injection)
     normal = instance.series(instance.lines, "normal_limit") + schedule.overflow
     schedule.at_most("imbalance", [f"the island of {bus}" for bus in buses], abs(surplus), 0)
@@ -31,13 +30,10 @@ def check_grid(schedule: Schedule) -> None:
 
     emergency = instance.series(instance.lines, "emergency_limit") + schedule.overflow
     check_corrective(schedule, intact, injection, flows, emergency)
-    index = instance.index("lines")
     preventive = [outage for outage in instance.contingencies if not outage.is_corrective]
-    for outage in outages_to_check(instance, preventive, intact, flows, emergency):
-        in_service = np.ones(len(lines), dtype=bool)
-        in_service[[index[name] for name in outage.lines]] = False
+    for outage in outages_to_check(preventive, intact, flows, emergency):
         with located(f'outage "{outage.name}"'):
-            flows, surplus = Circuit(grid, in_service).power_flow(injection)
+            flows, surplus = Circuit(intact.grid, outage.lines).power_flow(injection)
         schedule.at_most(f"island imbalance after outage {outage.name}", buses, abs(surplus), 0)
         schedule.at_most(f"line limit after outage {outage.name}", lines, abs(flows), emergency)
 

@@ -156,6 +156,3 @@ class Schedule:
     def between(self, kind: str, names: Sequence[str], low: Any, value: Any, high: Any) -> None:
         self.at_most(f"{kind} too low", names, low, value)
         self.at_most(f"{kind} too high", names, value, high)
-
-    def verification(self) -> Verification:
-        return Verification(tuple(self.violations), tuple(self.solution.concessions))

@@ -1,4 +1,4 @@
-"""Every constraint on a unit or a store, checked as it would be stated in words."""
+"""Every constraint on a unit or a storage unit, checked as it would be stated in words."""
 
 import math
 from collections.abc import Iterator

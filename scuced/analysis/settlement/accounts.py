@@ -8,10 +8,10 @@ import pandas as pd
 from scuced.analysis.settlement import market as markets
 from scuced.analysis.settlement.hull import hull_prices
 from scuced.analysis.settlement.market import Market
+from scuced.analysis.settlement.master import completed
 from scuced.analysis.settlement.participants import Participants
 from scuced.analysis.settlement.quadratic import at_true_costs
 from scuced.formulation import Problem
-from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import dispatchable_loads, load_served
 from scuced.formulation.program import ABSENT
 from scuced.instance import Instance
@@ -67,8 +67,8 @@ def settled(
 
 def _whole_point(lagrangian: Lagrangian, schedule: Schedule) -> Floats:
     problem, program = lagrangian.problem, lagrangian.problem.program
-    x, fleet, is_on = stated_point(problem, schedule), problem.fleet, schedule.on > 0.5
-    above_minimum = (schedule.output - fleet.p_min) * is_on
+    x, is_on = stated_point(problem, schedule), schedule.on > 0.5
+    above_minimum = (schedule.output - problem.fleet.p_min) * is_on
     lagrangian.units.write_details(UnitSchedules(np.zeros(0), is_on, above_minimum, np.zeros(0)), x)
 
     numbers = program.row_blocks["constraint"]
@@ -77,9 +77,7 @@ def _whole_point(lagrangian: Lagrangian, schedule: Schedule) -> Floats:
     beyond[:, numbers != ABSENT] = np.maximum([sums - rows.upper, rows.lower - sums], 0)
     for columns, excess in zip(problem.constraints.excess, beyond):
         x[columns[columns != ABSENT]] = excess[columns != ABSENT]
-    if problem.security:
-        problem.security.reach.write(x)
-    return Tangents(fleet, program).paid_in_full(x)
+    return completed(problem, x)
 
 
 def _lost_opportunities(

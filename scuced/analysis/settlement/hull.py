@@ -56,11 +56,7 @@ class _ColumnGeneration:
         self._gap, self._clock = search.gap, clock
         self.best = _estimate(search, clock)
         self._master = HullMaster(at_true_costs(self.best.lagrangian, 1.0), schedule, search.solver)
-        self._relaxed = [
-            Plant(problem, *own, search.solver) for own in Participants(problem).plants()
-        ]
-        for plant in self._relaxed:
-            plant.start_from(schedule)
+        self._relaxed = list(Participants(problem).plants(search.solver, start=schedule))
         self._exact: list[Plant] = []
         self.bound = self._evaluate(self.best.prices)[1]
         self.at_most = float(problem.program.cost @ schedule)
@@ -108,10 +104,8 @@ class _ColumnGeneration:
                 self.bound = bound
             if master.add_columns(x):
                 return True
-        if (
-            isinstance(units := master.lagrangian.units, QuadraticSubproblems)
-            and units.fineness > FINEST
-        ):
+        units = master.lagrangian.units
+        if isinstance(units, QuadraticSubproblems) and units.fineness > FINEST:
             units.fineness /= 4  # only now, since schedules on a coarse grid share more states
             return True
         return False
@@ -137,9 +131,8 @@ def _estimate(search: Search, clock: Clock) -> DualEstimate:
     if search.problem.fleet.units:
         return dual_ascent(search, clock)
     lagrangian = Lagrangian(search.problem)
-    return DualEstimate(
-        lagrangian, Prices(np.zeros(len(lagrangian.rows.lower)), np.zeros(0)), [], 1
-    )
+    no_prices = Prices(np.zeros(len(lagrangian.rows.lower)), np.zeros(0))
+    return DualEstimate(lagrangian, no_prices, [], 1)
 
 
 def _between(old: Prices, new: Prices, share: float) -> Prices:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.analysis.settlement.participants import TOLERANCE, Plant, with_modes
+from scuced.analysis.settlement.participants import TOLERANCE, Plant
 from scuced.errors import numerical_trouble
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.curvature import Tangents
@@ -34,7 +34,7 @@ from scuced.numerics.arrays import Floats, Ints, Mask, row_of_each_entry
 from scuced.pricing import NO_UNIT, Lagrangian, PricedLimits, Prices
 from scuced.solvers import Clock, open_solver
 
-MOST_AT_ONCE = 2000  # of the other columns: a passing price would bring in every bus's shed load
+MOST_AT_ONCE = 2000  # other columns: one extreme price would add every bus's shed load
 AS_SCHEDULED = 0.0  # a state
 _ROUND_OFF = 1e-9
 _DECIMALS = 8  # of two sums that count as equal
@@ -139,7 +139,7 @@ class HullMaster:
     def is_in_hull_of(self, plant: Plant) -> bool:
         """Whether the solution is surely a convex combination of the plant's schedules. It is if
         the plant's constraints hold even with the worst arc in use of each owner and period."""
-        x = with_modes(self._problem, self.x)
+        x = _with_modes(self._problem, self.x)
         if plant.is_feasible(x):
             return True
         rows = self._problem.program.rows.take(plant.rows[~self._own_rows[plant.rows]])
@@ -161,7 +161,7 @@ class HullMaster:
 
     def add_columns(self, point: Floats) -> int:
         """Add those parts of the point that have a negative reduced cost. Say how many are new."""
-        point = _completed(self._problem, point)
+        point = completed(self._problem, point)
         owner, move = self._splitter.owner, point - self._schedule
         gain, least = np.abs(move), _ROUND_OFF
         if self._reduced_cost is not None:
@@ -254,7 +254,16 @@ class HullMaster:
         return self._solver.add_rows(Rows(matrix, lower, upper))
 
 
-def _completed(problem: Problem, point: Floats) -> Floats:
+def _with_modes(problem: Problem, x: Floats) -> Floats:
+    """The same point, with each storage unit in the modes that its rates need."""
+    x = x.copy()
+    for name in ("charge", "discharge"):
+        mode, rate = problem.columns[f"{name} mode"], problem.columns[name]
+        x[mode[mode != ABSENT]] = x[rate[mode != ABSENT]] > TOLERANCE
+    return x
+
+
+def completed(problem: Problem, point: Floats) -> Floats:
     """At its true cost, and with all the reach that it has after a corrective outage."""
     point = point.copy()
     if problem.fleet.quadratic.any():

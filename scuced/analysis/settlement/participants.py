@@ -1,10 +1,11 @@
-"""Each unit's and store's part of the model, and its most profitable schedule at given prices.
+"""Each participant's part of the model, and its most profitable schedule at given prices.
 
-A unit's pricing problem is a dynamic programme. A `Plant` is what no such programme holds: a store,
-a combined cycle, or a unit with a limit of its own. Its constraints are first relaxed, which is
-quick and mostly loses nothing. Where that may break them, its pricing problem is a MIP.
+A unit's pricing problem is a dynamic program. A `Plant` is what no such program holds: a storage
+unit, a combined cycle, or a unit with a limit of its own. Its constraints are first relaxed, which
+is quick and mostly loses nothing. Where that may break them, its pricing problem is a MIP.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -26,7 +27,7 @@ TOLERANCE = 1e-7
 
 
 def owners_of_constraints(instance: Instance) -> Ints:
-    """For each constraint, the one unit or store that all its terms name, or NOBODY."""
+    """For each constraint, the one unit or storage unit that all its terms name, or NOBODY."""
     first_of_kind = {"units": 0, "generators": 0, "storage": len(instance.generators)}
     index = {kind: instance.index(kind) for kind in first_of_kind}
     owners = np.full(len(instance.constraints), NOBODY)
@@ -43,13 +44,12 @@ def owners_of_constraints(instance: Instance) -> Ints:
 
 
 class Participants:
-    """The thermal units, the profiled units and the stores, in that order."""
+    """The thermal units, the profiled units and the storage units, in that order."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, instance = problem, problem.instance
         self.count = len(instance.reserve_holders)
         self._of_constraint = owners_of_constraints(instance)
-        self.own_constraints = self._of_constraint != NOBODY
         self.of_column = np.full(len(problem.program.cost), NOBODY)
         self._period = np.zeros(len(self.of_column), dtype=int)
         everyone = np.arange(self.count)
@@ -75,39 +75,40 @@ class Participants:
     def best_point(self, response: LagrangianSolution, solver: str) -> Floats:
         """The Lagrangian has relaxed the constraints of the `plants`, so each is solved alone."""
         x = response.x.copy()
-        for columns, rows in self.plants():
-            Plant(self._problem, columns, rows, solver).solve(response.reduced_cost, x, Clock())
+        for plant in self.plants(solver):
+            plant.solve(response.reduced_cost, x, Clock())
         return x
 
-    def plants(self) -> list[tuple[Mask, Mask]]:
-        """The columns and the rows of each store, each combined cycle, and each unit that has a
-        constraint of its own."""
-        program, own = self._problem.program, self.own_constraints
+    def plants(self, solver: str, start: Floats | None = None) -> Iterator["Plant"]:
+        """With a schedule to `start` from, a MIP that is cut short still has one to give."""
+        program = self._problem.program
         pattern, is_shared = program.rows.matrix.astype(bool), program.rows_with(priced=True)
-        own_rows = program.row_blocks["constraint"][own]
+        own_rows = program.row_blocks["constraint"][self._of_constraint != NOBODY]
         is_shared[own_rows[own_rows != ABSENT]] = False
-        plants = self._plants(*self._of_constraint[own])
-        columns = (np.isin(self.of_column, members, kind="table") for members in plants)
-        return [(is_own, (pattern @ is_own) & ~is_shared) for is_own in columns]
+        for members in self._members_of_plants():
+            columns = np.isin(self.of_column, members, kind="table")
+            yield Plant(self._problem, columns, (pattern @ columns) & ~is_shared, solver, start)
 
-    def _plants(self, *others: int) -> list[Ints]:
-        """The members of each combined cycle, each store, and each of these other participants."""
+    def _members_of_plants(self) -> list[Ints]:
+        """Of each combined cycle, each storage unit, and each unit with a constraint of its own."""
         instance, index = self._problem.instance, self._problem.instance.index("units")
         pairs = [(index[u.name], index[gas]) for u in instance.units for gas in u.gas_turbines]
         plant = islands(self.count, *np.array(pairs, dtype=int).reshape(-1, 2).T)
         is_chosen = np.arange(self.count) >= len(instance.generators)
         is_chosen |= np.bincount(plant)[plant] > 1
-        is_chosen[list(others)] = True
+        is_chosen[self._of_constraint[self._of_constraint != NOBODY]] = True
         return [np.flatnonzero(plant == number) for number in np.unique(plant[is_chosen])]
 
 
 class Plant:
-    def __init__(self, problem: Problem, columns: Mask, rows: Mask, solver: str) -> None:
+    def __init__(
+        self, problem: Problem, columns: Mask, rows: Mask, solver: str, start: Floats | None
+    ) -> None:
         self._problem, self._solver, self._is_row = problem, solver, rows
         self.columns, self.rows = np.flatnonzero(columns), np.flatnonzero(rows)
         self._own_rows = problem.program.rows.take(self.rows)
         self._integers = self.columns[problem.program.integer[self.columns]]
-        self._last: Floats | None = None
+        self._last = start
 
     def is_feasible(self, x: Floats) -> bool:
         """Whether its part of a point is a schedule."""
@@ -134,10 +135,6 @@ class Plant:
         x[own], self._last = best[own], best
         return float(rise)
 
-    def start_from(self, schedule: Floats) -> None:
-        """So that a MIP that is cut short has a schedule to give."""
-        self._last = schedule
-
     @cached_property
     def _model(self) -> Model:
         program, own = self._problem.program, self.columns
@@ -145,12 +142,3 @@ class Plant:
         lower[own], upper[own] = program.lower[own], program.upper[own]
         alone = replace(program, cost=0 * program.cost, lower=lower, upper=upper)
         return Model(self._problem, self._solver, alone, self._is_row)
-
-
-def with_modes(problem: Problem, x: Floats) -> Floats:
-    """The same point, with each store in the modes that its rates need."""
-    x = x.copy()
-    for name in ("charge", "discharge"):
-        mode, rate = problem.columns[f"{name} mode"], problem.columns[name]
-        x[mode[mode != ABSENT]] = x[rate[mode != ABSENT]] > TOLERANCE
-    return x

@@ -12,8 +12,6 @@ from scuced.run.tables import labels, with_totals
 from scuced.solution import Solution
 from scuced.solution.tables import PERIOD, Join
 
-_END_TO_END = (Join.END_TO_END, Join.ZERO_FILLED)
-
 
 class Piece(NamedTuple):
     """The schedule from period `first` on, counted from 0. Its own periods count from 1."""
@@ -31,7 +29,7 @@ def first_periods(solution: Solution, periods: int, seconds: float) -> Solution:
     tables = {}
     for declared in Solution.declared(derived=False):
         table = getattr(solution, declared.name)
-        if declared.join in _END_TO_END:
+        if declared.join in (Join.END_TO_END, Join.ZERO_FILLED):
             tables[declared.name] = table.iloc[:periods].copy()
         elif declared.join is Join.BY_PERIOD_COLUMN:
             tables[declared.name] = table[table[PERIOD] <= periods]
@@ -70,15 +68,11 @@ def joined(instance: Instance, pieces: Sequence[Piece], halt: Solution | None = 
 
 
 def _tables(pieces: Sequence[Piece]) -> dict[str, pd.DataFrame]:
-    tables = {}
-    for declared in Solution.declared(derived=False):
-        if declared.join in _END_TO_END:
-            table = _end_to_end(pieces, declared.name)
-            tables[declared.name] = (
-                table.fillna(0.0) if declared.join is Join.ZERO_FILLED else table
-            )
-        elif declared.join is Join.BY_PERIOD_COLUMN:
-            tables[declared.name] = _renumbered(pieces, declared.name)
+    tables = {n: _end_to_end(pieces, n) for n in Solution.table_names(join=Join.END_TO_END)}
+    for name in Solution.table_names(join=Join.ZERO_FILLED):
+        tables[name] = _end_to_end(pieces, name).fillna(0.0)
+    for name in Solution.table_names(join=Join.BY_PERIOD_COLUMN):
+        tables[name] = _renumbered(pieces, name)
     # A window of release 0.1.0 does not say which prices are tied.
     names = tables["constraint_prices"].columns
     tables["constraint_ties"] = tables["constraint_ties"].reindex(columns=names).fillna(0.0)
