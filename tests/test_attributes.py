@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from grids import every_feature
 from pytest import approx
+from test_manual_tables import attribute_rows
 
 import scuced
 from scuced import Scenarios
@@ -17,7 +18,6 @@ from scuced.formats.documents import native
 from scuced.instance import Line
 from scuced.instance.data import KINDS
 from scuced.instance.grid import as_circuits
-from scuced.instance.reference import attribute_rows
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -36,7 +36,7 @@ from pytest import raises
 import scuced
 from scuced import InputError, Instance, Scenarios
 from scuced.instance import Bus, ThermalUnit
-from scuced.instance.reference import attribute_rows
+from test_manual_tables import attribute_rows
 
 plain = Instance([Bus("a", [10, 20, 30])], [ThermalUnit("g", "a", (0, 50), (0, 500))])
 instance = plain.change("units", "g", rent=[2, 4, 6], max_starts=3)
@@ -93,7 +93,7 @@ def test_a_new_attribute_needs_only_its_declaration(tmp_path):
     run = subprocess.run(
         [sys.executable, "-c", USES],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        env=os.environ | {"PYTHONPATH": f"{tmp_path}{os.pathsep}{Path(__file__).parent}"},
         capture_output=True,
         text=True,
     )
@@ -153,6 +153,17 @@ def test_what_unit_commitment_jl_calls_them(save, base, resistance):
     instance = scuced.read(save("grid.json", json.dumps(document)))
     assert [line.resistance for line in instance.lines] == [resistance, None]
     assert (instance["a"].latitude, instance["a"].longitude) == (41.7, -88)
+
+
+@pytest.mark.parametrize("latitude", ["41.7 N", "", True, [41.7], 1e13])
+def test_a_coordinate_that_is_not_a_number_is_ignored_with_a_warning(save, latitude):
+    document = {
+        "Parameters": {"Version": "0.4", "Time horizon (h)": 1},
+        "Buses": {"a": {"Load (MW)": 0, "Latitude": latitude, "Longitude": -88}},
+    }
+    instance = scuced.read(save("grid.json", json.dumps(document)))
+    assert (instance["a"].latitude, instance["a"].longitude) == (None, -88)
+    assert 'grid.json: bus a: "Latitude" is not a number, so it is ignored' in instance.warnings
 
 
 def test_parallel_circuits_lose_what_their_line_does():

@@ -1,14 +1,15 @@
 """A unit as a table of units states it: by the hour, and with no curve to write out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from scuced.errors import InputError, argument, located
 from scuced.instance.cost_curves import Curve, Segments, between, from_polynomial
+from scuced.instance.element import refuse_unknown
 from scuced.instance.units import ProfiledUnit, ThermalUnit
-from scuced.instance.values import FLAG, NUMBER
+from scuced.instance.values import FLAG, LARGEST, NUMBER
 from scuced.messages import log
 
 Generator = ThermalUnit | ProfiledUnit
@@ -66,7 +67,7 @@ def with_changes(unit: Generator, changes: dict[str, Any], hours: float) -> Gene
     unit = changed(unit, row, "exact", hours) if row else unit
     if heat_rate is not None and "fuel_emissions" in changes and isinstance(unit, ThermalUnit):
         unit = with_heat_rate(unit, heat_rate, 0.0)
-    unit.refuse_unknown_fields(fields, also=WORDS)
+    refuse_unknown(fields, [*WORDS, "name", *unit.attributes()])
     return unit.replace(**fields)
 
 
@@ -96,20 +97,17 @@ def changed(unit: Generator, row: Row, segments: Segments, hours: float) -> Gene
 
 
 def _changed_profiled(unit: ProfiledUnit, row: Row, hours: float) -> ProfiledUnit:
-    _refuse_other_keys(unit, row, _OF_PROFILED, "profiled")
-    row = _for_one_period(unit, row, hours)
-    if "marginal" in row:
-        row["marginal"] *= hours
-    if row.get("high") and unit.capacity == unit.size == 0:
+    row = _as_attributes(unit, {_OF_PROFILED.get(key, key): row[key] for key in row}, hours)
+    if row.get("max_power") and unit.capacity == unit.size == 0:
         raise InputError(
             f"unit {unit.name} has a capacity of 0, so it has no series to scale: change the "
             "instance from before it was set to 0, or give its series as max_power"
         )
-    if "high" in row and (np.ndim(unit.max_power) or unit.capacity) and unit.size > 0:
-        scale = row["high"] / unit.size  # its series keeps its shape
-        row = {"low": np.multiply(unit.min_power, scale), "capacity": row["high"]} | row
-        row["high"] = np.multiply(unit.max_power, scale)
-    return unit.replace(**{_OF_PROFILED.get(k, k): value for k, value in row.items()}).checked()
+    if "max_power" in row and (np.ndim(unit.max_power) or unit.capacity) and unit.size > 0:
+        scale = row["max_power"] / unit.size  # its series keeps its shape
+        row = {"min_power": np.multiply(unit.min_power, scale), "capacity": row["max_power"]} | row
+        row["max_power"] = np.multiply(unit.max_power, scale)
+    return unit.replace(**row).checked()
 
 
 def with_heat_rate(unit: ThermalUnit, heat_rate: float, no_load_fuel: float) -> ThermalUnit:
@@ -142,7 +140,7 @@ def is_proportional(unit: ThermalUnit) -> bool:
 
 def output_limits(row: Row, low: float, high: float) -> tuple[float, float]:
     low, high = row.get("low", low), row.get("high", high)
-    if not -1e12 < low <= high < 1e12:
+    if not -LARGEST < low <= high < LARGEST:
         raise InputError(
             f"needs finite output limits in order, not {low:g} to {high:g} MW: "
             f"give a min output or max output with {argument('units')}"
@@ -152,8 +150,7 @@ def output_limits(row: Row, low: float, high: float) -> tuple[float, float]:
 
 def _changed_thermal(unit: ThermalUnit, row: Row, segments: Segments, hours: float) -> ThermalUnit:
     of_curve = {name: row.pop(name) for name in (*_COSTS, "low", "high") if name in row}
-    _refuse_other_keys(unit, row, (), "thermal")
-    row = _for_one_period(unit, row, hours)
+    row = _as_attributes(unit, row, hours)
     if of_curve:
         curve = _curve(unit, of_curve, segments, hours)
         row |= {"curve_mw": curve.mw, "curve_cost": curve.cost, "quadratic_cost": curve.quadratic}
@@ -183,14 +180,12 @@ def _curve(unit: ThermalUnit, given: dict[str, float], segments: Segments, hours
     return between(mw, cost, low, high)._replace(quadratic=unit.quadratic_cost)
 
 
-def _for_one_period(unit: Generator, row: Row, hours: float) -> Row:
-    """A table states by the hour what the unit holds per step."""
-    per_step = [name for name, attribute in unit.attributes().items() if attribute.per_step]
-    return row | {name: row[name] * hours for name in per_step if name in row}
-
-
-def _refuse_other_keys(unit: Generator, row: Row, words: Collection[str], kind: str) -> None:
+def _as_attributes(unit: Generator, row: Row, hours: float) -> Row:
+    """Each key must be an attribute. A table states by the hour what the unit holds per step."""
+    declared = unit.attributes()
     for key in row:
-        if key not in words and key not in unit.attributes():
+        if key not in declared:
+            kind = "profiled" if isinstance(unit, ProfiledUnit) else "thermal"
             what = key.replace("no_load", "no-load cost").replace("_", " ").replace("costs", "cost")
             raise InputError(f"unit {unit.name} is {kind}, so it has no {what}")
+    return {key: value * hours if declared[key].per_step else value for key, value in row.items()}

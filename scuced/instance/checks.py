@@ -26,30 +26,24 @@ def refuse_repeats(elements: Sequence[Element]) -> None:
 
 def check_references(instance: InstanceData) -> None:
     """Each name that an element gives exists, and is given once."""
-    index = cache(instance.index)
+    counts = cache(lambda kind: Counter(instance.names(kind)))
     for kind, element_type in KINDS.items():
         for name, attribute in element_type.attributes().items():
             if not (target := attribute.refers_to):
                 continue
             for element in getattr(instance, kind):
-                if cause := _fault(getattr(element, name), index(target), _LABELS[target]):
+                if cause := _fault(getattr(element, name), counts(target), _LABELS[target]):
                     raise FieldError(element, name, cause)
     if cause := _fault(instance.emission_prices, instance.pollutants, "pollutant"):
         raise InputError(f"emission prices: {cause}")
-    _check_terms(instance)
-
-
-def _check_terms(instance: InstanceData) -> None:
-    terms = [
-        (constraint, *term) for constraint in instance.constraints for term in constraint.terms
-    ]
-    known = {kind: Counter(instance.names(TERM_KINDS[kind][0])) for kind in {t[1] for t in terms}}
-    for constraint, kind, weights in terms:
-        cause = _fault(weights, known[kind], TERM_KINDS[kind][1])
-        for name in (name for name, _ in weights if known[kind][name] > 1):
-            cause = f'"{name}" is both a line and a DC line'
-        if cause:
-            raise FieldError(constraint, "terms", f'"{kind}": {cause}')
+    for constraint in instance.constraints:
+        for kind, weights in constraint.terms:
+            target, label = TERM_KINDS[kind]
+            cause = _fault(weights, counts(target), label)
+            if ambiguous := [name for name, _ in weights if counts(target)[name] > 1]:
+                cause = f'"{ambiguous[-1]}" is both a line and a DC line'
+            if cause:
+                raise FieldError(constraint, "terms", f'"{kind}": {cause}')
 
 
 def _fault(value: Any, known: Collection[str], label: str) -> str:

@@ -17,7 +17,7 @@ from scuced.instance.element import (
     attribute,
     limit_penalty,
     penalty_on_other_step,
-    times,
+    scaled,
 )
 from scuced.instance.grid import circuits_by_line
 from scuced.instance.values import FloorSeries, LimitSeries, Terms, collapse
@@ -108,7 +108,7 @@ class Constraint(Element):
         if self.over != PERIOD or set(SWITCHES).issuperset(self.kinds):
             return self
         if self.is_of_amounts:  # tonnes in a period
-            return self.replace(**{name: times(getattr(self, name), ratio) for name in LIMITS})
+            return self.replace(**{name: scaled(getattr(self, name), ratio) for name in LIMITS})
         return self.replace(penalty=penalty_on_other_step(self.penalty, ratio))
 
     def on_circuits(self, branch_names: Collection[str]) -> Constraint:

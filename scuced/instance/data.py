@@ -120,7 +120,7 @@ class InstanceData:
         return products(self.reserves, self.step_minutes)
 
     def holdings(self) -> list[tuple[str, str]]:
-        """Each reserve product with each unit or store that may hold it, by name."""
+        """Each reserve product with each unit or storage unit that may hold it, by name."""
         return [
             (product.name, holder.name)
             for holder in self.reserve_holders

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import MISSING, dataclass, field, fields, replace
 from enum import Flag, auto
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, Self, TypeVar, get_type_hints
 
 import numpy as np
@@ -32,7 +32,7 @@ class Role(Flag):
     INITIAL_STATE = auto()  # what the periods before the first leave behind
     POWER_LIMIT = auto()  # a bound in MW, which a derating caps
     FORECAST = auto()  # differs between a forecast and the day itself
-    RIGHT_HAND_SIDE = auto()  # stands only there, so the cost of a dispatch is convex in it
+    RIGHT_HAND_SIDE = auto()  # occurs only there, so the cost of a dispatch is convex in it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,23 +45,19 @@ class Attribute:
     doc: str  #: one line, for the manual
     unit: str = ""  #: if it ends in "per step", the value grows with the length of a period
     heading: str | tuple[str, ...] = ()  #: in a table of units, with any other spellings
-    file_default: Any = ...  #: if the instance file's is another, or REQUIRED
+    file_default: Any  #: in the instance file, or REQUIRED. If not given, it is `default`.
     not_negative: bool = False
     refers_to: str = ""  #: the names that it holds are of these: "buses", "generators", ...
     role: Role = Role.NONE
     #: between scenarios. By default, only numbers that may vary by period may differ.
     may_differ: bool | None = None
-    shared_part: Callable[[Any], Any] | None = None  #: what of it may not differ all the same
+    shared_part: Callable[[Any], Any] | None = None  #: the part that may still not differ
     reason: str | Callable[[], str] = ""  #: why not; by default the element's `shared_because`
     compare: bool = True  #: False if no schedule depends on it: `==` and the record ignore it
     descriptive: bool = False  #: if nothing in a result does: a checkpoint ignores it too
 
     name: str = ""  # these two come from the field
     type: ValueType = NAME
-
-    @property
-    def per_period(self) -> bool:
-        return self.type.per_period
 
     @property
     def per_step(self) -> bool:
@@ -73,16 +69,8 @@ class Attribute:
         return self.unit.replace(_PER_STEP, "h" if "/" in self.unit else "/h")
 
     @property
-    def is_cost(self) -> bool:
-        return self.unit.startswith("$") and Role.PENALTY not in self.role
-
-    @property
     def headings(self) -> tuple[str, ...]:
         return always(self.heading)
-
-    @property
-    def default_in_file(self) -> Any:
-        return self.default if self.file_default is ... else self.file_default
 
     @property
     def why_shared(self) -> str:
@@ -91,13 +79,14 @@ class Attribute:
 
 def attribute(default: Any = REQUIRED, **declaration: Any) -> Any:
     """A field of an element. The keywords are those of `Attribute`."""
+    declaration.setdefault("file_default", default)
     declared = Attribute(default=default, **declaration)
     compare = declared.compare and not declared.descriptive
     return field(default=default, compare=compare, metadata={Attribute: declared})
 
 
 def is_hard(penalty: Any) -> Any:
-    """As a series."""
+    """Where it is negative, as a series."""
     return collapse(tuple(np.less(np.ravel(penalty), 0).tolist()))
 
 
@@ -116,10 +105,10 @@ def penalty_on_other_step(penalty: Any, ratio: float) -> Any:
     return np.where(np.less(penalty, 0), penalty, np.multiply(penalty, ratio))[()]
 
 
-def times(value: Any, factor: float) -> Any:
+def scaled(value: Any, factor: float) -> Any:
     """A number, or each number in nested tuples, multiplied. Names and None stay."""
     if isinstance(value, tuple):
-        return tuple(times(item, factor) for item in value)
+        return tuple(scaled(item, factor) for item in value)
     return value if value is None or isinstance(value, str) else value * factor
 
 
@@ -134,9 +123,6 @@ class FieldError(InputError):
         return InputError, self.args
 
 
-_ATTRIBUTES: dict[type, dict[str, Attribute]] = {}
-
-
 @dataclass(frozen=True)
 class Element:
     name: str
@@ -146,11 +132,22 @@ class Element:
     )
 
     @classmethod
+    @cache
     def attributes(cls) -> dict[str, Attribute]:
         """By name, in the order of the fields. The element's own name is not among them."""
-        if cls not in _ATTRIBUTES:
-            _ATTRIBUTES[cls] = _completed_attributes(cls)
-        return _ATTRIBUTES[cls]
+        annotations, completed = get_type_hints(cls, include_extras=True), {}
+        for one in fields(cls)[1:]:
+            declared, of_value = one.metadata[Attribute], value_type(annotations[one.name])
+            is_number_series = of_value.per_period and of_value.holds is float
+            completed[one.name] = replace(
+                declared,
+                name=one.name,
+                type=of_value,
+                compare=one.compare,
+                may_differ=is_number_series if declared.may_differ is None else declared.may_differ,
+                reason=declared.reason or cls.shared_because,
+            )
+        return completed
 
     @classmethod
     def names_with(cls, role: Role) -> list[str]:
@@ -195,19 +192,17 @@ class Element:
         changes = {}
         for name, declared in self.attributes().items():
             if declared.per_step:
-                scale = penalty_on_other_step if Role.PENALTY in declared.role else times
+                scale = penalty_on_other_step if Role.PENALTY in declared.role else scaled
                 changes[name] = scale(getattr(self, name), ratio)
         return self.replace(**changes)
 
     def without_costs(self) -> Self:
         """Each cost and revenue is 0. Penalties stay."""
-        costs = [declared for declared in self.attributes().values() if declared.is_cost]
-        return self.replace(
-            **{c.name: c.type.map_parts(lambda _: 0.0, getattr(self, c.name)) for c in costs}
-        )
-
-    def refuse_unknown_fields(self, names: Iterable[str], also: Iterable[str] = ()) -> None:
-        refuse_unknown(names, [*also, "name", *self.attributes()])
+        changes = {}
+        for name, declared in self.attributes().items():
+            if declared.unit.startswith("$") and Role.PENALTY not in declared.role:
+                changes[name] = declared.type.map_parts(lambda _: 0.0, getattr(self, name))
+        return self.replace(**changes)
 
     def check(self) -> None:
         """Refuse values that are out of range, or that contradict each other."""
@@ -227,23 +222,6 @@ class Element:
     def _ordered(self, low: str, high: str) -> None:
         holds = np.less_equal(getattr(self, low), getattr(self, high))
         self._require(holds, low, "is above the maximum")
-
-
-def _completed_attributes(kind: type[Element]) -> dict[str, Attribute]:
-    """The declarations, with what follows from each field and from its element."""
-    annotations, completed = get_type_hints(kind, include_extras=True), {}
-    for one in fields(kind)[1:]:
-        declared, of_value = one.metadata[Attribute], value_type(annotations[one.name])
-        is_number_series = of_value.per_period and of_value.holds is float
-        completed[one.name] = replace(
-            declared,
-            name=one.name,
-            type=of_value,
-            compare=one.compare,
-            may_differ=is_number_series if declared.may_differ is None else declared.may_differ,
-            reason=declared.reason or kind.shared_because,
-        )
-    return completed
 
 
 def refuse_unknown(names: Iterable[str], known: list[str]) -> None:

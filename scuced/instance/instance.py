@@ -102,7 +102,7 @@ class Instance(InstanceData):
         self._note_odd_ratings()
 
     def _take_shorthands(self) -> bool:
-        """Count the periods if nobody has. Say whether the contingencies are "all"."""
+        """Count the periods if they are not given. Say whether the contingencies are "all"."""
         if self.periods is None:
             object.__setattr__(self, "buses", tuple(self.buses))
             loads = (bus.load for bus in self.buses if isinstance(bus, Bus))
@@ -245,7 +245,7 @@ class Instance(InstanceData):
             if new is None:
                 return self.with_generators([unit for unit in self.generators if unit is not old])
             return self.replace(**_by_kind([new if u is old else u for u in self.generators]))
-        old.refuse_unknown_fields(changes)
+        refuse_unknown(changes, ["name", *old.attributes()])
         elements = [e.replace(**changes) if e is old else e for e in getattr(self, kind)]
         return self.replace(**{kind: elements})
 
@@ -294,12 +294,12 @@ class Instance(InstanceData):
 
     def beginning(self, periods: int) -> Instance:
         """The same, with only the limits that those periods have to meet by themselves."""
-        no_end, clock = dict.fromkeys(("min_final_level", "max_final_level")), self.step_minutes
+        no_end, step = {"min_final_level": None, "max_final_level": None}, self.step_minutes
         return self.window(
             0,
             periods,
             storage=dict.fromkeys(self.names("storage"), no_end),
-            constraints={c.name: c.up_to(periods, self.periods, clock) for c in self.constraints},
+            constraints={c.name: c.up_to(periods, self.periods, step) for c in self.constraints},
         )
 
     def cut(self, first: int, stop: int, **changes: Mapping[str, Mapping[str, Any]]) -> Instance:
@@ -372,7 +372,7 @@ def _by_kind(units: Sequence[Generator]) -> dict[str, Any]:
 
 
 def _depends_on_step(kind: type[Element]) -> bool:
-    """A constraint's penalty may, though its unit cannot say so."""
+    """A constraint's penalty may depend on it too, although its unit is not per step."""
     return any(a.per_step or Role.PENALTY in a.role for a in kind.attributes().values())
 
 

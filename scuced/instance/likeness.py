@@ -1,6 +1,6 @@
 """What the scenarios of one study must have in common, and in what they may differ."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,6 @@ from scuced.instance.element import Attribute, Element, is_hard
 from scuced.instance.instance import Instance
 from scuced.instance.units import ThermalUnit
 from scuced.instance.values import NAMES, WEIGHTS
-
-FieldNamer = Callable[[Element, str], str]
 
 
 def in_the_order_of(first: Instance, other: Instance) -> Instance:
@@ -39,7 +37,7 @@ def _matched(first: Instance, other: Instance, kind: str) -> Iterator[Element]:
     return (by_name[name] for name in first.names(kind))
 
 
-def refuse_differences(first: Instance, other: Instance, key_of: FieldNamer | None) -> None:
+def refuse_differences(first: Instance, other: Instance, with_file_keys: bool) -> None:
     """Raises InputError, which says how they differ, if the two cannot share a commitment. Their
     elements are in one order."""
     if is_hard(first.balance_penalty) != is_hard(other.balance_penalty):
@@ -48,7 +46,8 @@ def refuse_differences(first: Instance, other: Instance, key_of: FieldNamer | No
         for one, another in zip(getattr(first, kind), getattr(other, kind)):
             if one != another and (attribute := _first_difference(one, another)):
                 name = attribute.name
-                where = f'{one.label} "{one.name}", {key_of(one, name) if key_of else name}'
+                field = f'"{attribute.key}"' if with_file_keys else name
+                where = f'{one.label} "{one.name}", {field}'
                 values = _both(getattr(one, name), getattr(another, name))
                 raise InputError(f"they differ in {where}{values}: {attribute.why_shared}")
 

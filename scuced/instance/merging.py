@@ -69,7 +69,7 @@ def _mean_value(attribute: Attribute, values: Sequence[Any], weights: Floats) ->
         return tuple(dict.fromkeys(chain(*values)))
     if attribute.type is FLAGS:
         return np.greater(_mean(values, weights), 0.5 + 1e-9)  # a tie is false, in any order
-    if not (attribute.per_period or attribute.type in (NUMBER, LIMIT)):
+    if not (attribute.type.per_period or attribute.type in (NUMBER, LIMIT)):
         return values[0]  # None has no mean
     average = _mean(values, weights)
     if Role.PENALTY in attribute.role:  # hard wherever it is in any scenario
@@ -80,11 +80,11 @@ def _mean_value(attribute: Attribute, values: Sequence[Any], weights: Floats) ->
 
 
 def _final_levels(
-    stores: Sequence[Storage], means: dict[str, Any], weights: Floats
+    versions: Sequence[Storage], means: dict[str, Any], weights: Floats
 ) -> dict[str, float]:
-    if len({(s.initial_level, s.min_final_level, s.max_final_level) for s in stores}) == 1:
+    if len({(s.initial_level, s.min_final_level, s.max_final_level) for s in versions}) == 1:
         return {}
-    low, high = (_mean(ends, weights) for ends in zip(*(store.final_range() for store in stores)))
+    low, high = (_mean(ends, weights) for ends in zip(*(one.final_range() for one in versions)))
     floor, ceiling = (np.ravel(means[name])[-1] for name in ("min_level", "max_level"))
     # Round-off must not make the limits contradict each other.
     return {
@@ -93,10 +93,9 @@ def _final_levels(
     }
 
 
-def _convex(unit: Any) -> Any:
+def _convex(unit: Any) -> Element:
     """The mean of two convex curves, point by point, may have its segments out of order."""
-    points = np.array(np.broadcast_arrays(*unit.curve_mw, *unit.curve_cost))
-    mw, cost = points.reshape(2, len(unit.curve_mw), -1)
+    mw, cost = unit.curve_table()
     widths, rises = np.diff(mw, axis=0), np.diff(cost, axis=0)
     order = np.argsort(np.divide(rises, widths, np.full(rises.shape, np.inf), where=widths > 0), 0)
     if (order == np.arange(len(order))[:, None]).all():

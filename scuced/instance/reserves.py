@@ -1,4 +1,4 @@
-"""Reserve requirements, and the products that they come to."""
+"""Reserve requirements, and their products."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ RESERVE_KINDS = (SPINNING, NON_SPINNING, DOWNWARD, FLEXIRAMP)
 
 @dataclass(frozen=True)
 class Reserve(Element):
-    """Held by the units and stores that list it. What they hold counts for its `parent` too."""
+    """Held by the units and storage units that list it. That counts for its `parent` too."""
 
     # fmt: off
     amount: Series = attribute(
@@ -30,7 +30,8 @@ class Reserve(Element):
         None, key="Parent", refers_to="reserves", doc="The reserve in which it is nested")
     response_minutes: Limit = attribute(
         math.inf, key="Response time (min)", unit="min", not_negative=True,
-        doc="The time within which it must be delivered")
+        doc="The time within which it must be delivered. "
+        "By default, downward reserve and flexiramp have one period")
     # fmt: on
 
     label = "reserve"

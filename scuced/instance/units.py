@@ -26,7 +26,7 @@ from scuced.instance.values import (
 )
 from scuced.numerics.arrays import Floats, Mask
 
-_LEAST_OUTPUT = 0.01  # MW: so much that a schedule's tables tell it from round-off
+_LEAST_OUTPUT = 0.01  # MW: enough to be told from round-off in a schedule's tables
 _ONE_COMMITMENT = "scenarios share one commitment, so"
 _SAME_TIMES = f"{_ONE_COMMITMENT} a unit has the same minimum times in all"
 _SAME_STATUS = f"{_ONE_COMMITMENT} a unit that must be on in one must be on in all"
@@ -181,6 +181,11 @@ class ThermalUnit(Element):
         """Its largest output in any period."""
         return float(np.max(self.curve_mw[-1]))
 
+    def curve_table(self) -> Floats:
+        """Its outputs and its costs, each point × period. A constant curve has one period."""
+        points = np.array(np.broadcast_arrays(*self.curve_mw, *self.curve_cost))
+        return points.reshape(2, len(self.curve_mw), -1)
+
     @property
     def heat_rates(self) -> Floats:
         """The slopes of its fuel curve, in MMBtu/MWh."""
@@ -242,15 +247,12 @@ class ThermalUnit(Element):
     def _check_curve(self) -> None:
         points = len(self.curve_mw)
         self._require(points == len(self.curve_cost) > 0, "curve_cost", "needs one cost per point")
-        both = np.array(np.broadcast_arrays(*self.curve_mw, *self.curve_cost)).reshape(
-            2, points, -1
-        )
-        widths, rises = np.diff(both, axis=1)
+        mw, cost = self.curve_table()
+        widths, rises = np.diff(mw, axis=0), np.diff(cost, axis=0)
         self._require(widths >= 0, "curve_mw", "must not decrease")
-        noise = 1e-7 * np.abs(both[1]).max() + 1e-9  # published curves are rounded
-        self._require(
-            (widths > 0) | (abs(rises) <= noise), "curve_cost", "has two costs at a point"
-        )
+        noise = 1e-7 * np.abs(cost).max() + 1e-9  # published curves are rounded
+        is_continuous = (widths > 0) | (abs(rises) <= noise)
+        self._require(is_continuous, "curve_cost", "has two costs at a point")
         slopes = np.divide(rises, widths, out=np.zeros_like(rises), where=widths > 0)
         steepest = np.maximum.accumulate(np.where(widths > 0, slopes, slopes.min(initial=0)))
         excess = ((steepest - slopes) * widths).sum(axis=0)
@@ -325,7 +327,7 @@ class ProfiledUnit(Element):
 
 
 class _InitialLevel(float):
-    """A last level that nobody gave. It follows the initial level when that is changed."""
+    """A last level that was not given. It follows the initial level when that is changed."""
 
 
 @dataclass(frozen=True)
@@ -424,6 +426,11 @@ class Storage(Element):
     def on_other_step(self, ratio: float) -> Self:
         """Its loss compounds."""
         return super().on_other_step(ratio).replace(loss=1 - np.subtract(1, self.loss) ** ratio)
+
+    def without_modes(self) -> Self:
+        """Its relaxation that needs no binary variable."""
+        minimum_rates = {"min_charge": 0.0, "min_discharge": 0.0}
+        return self.replace(simultaneous=True, **minimum_rates, startup_cost=0.0, shutdown_cost=0.0)
 
     def final_range(self) -> tuple[float, float]:
         """The lowest and highest level allowed after the last period."""

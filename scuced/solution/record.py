@@ -168,18 +168,18 @@ def _between(of_result: Record, of_input: Record) -> Iterator[Difference]:
         if old == new:
             continue
         label = KINDS[kind].label if kind in KINDS else kind
-        rows = [{name: row for row, name in enumerate(one.get("name", ()))} for one in (old, new)]
-        if lacking := [name for name in rows[0] if name not in rows[1]]:
+        old_names, new_names = (dict.fromkeys(one.get("name", ())) for one in (old, new))
+        if lacking := [name for name in old_names if name not in new_names]:
             text = f"the result has the {label} {quoted(lacking, 5)}, which the input lacks"
             yield Difference(kind, ONLY_IN_RESULT, text)
-        if added := [name for name in rows[1] if name not in rows[0]]:
+        if added := [name for name in new_names if name not in old_names]:
             text = f"the input has the {label} {quoted(added, 5)}, which the result lacks"
             yield Difference(kind, ONLY_IN_INPUT, text)
         for field in dict.fromkeys([*old, *new]):
             before, after = (
                 dict(zip(one.get("name", ()), one.get(field, ()))) for one in (old, new)
             )
-            shared = (name for name in rows[1] if name in rows[0])
+            shared = (name for name in new_names if name in old_names)
             if changed := [name for name in shared if before.get(name, "") != after.get(name, "")]:
                 whose = "the input" if kind == WHOLE else f"the {label} {quoted(changed, 5)}"
                 yield Difference(kind, field, f"{whose} differs in {field}")

@@ -11,19 +11,20 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
 from scuced.formats.documents import parameters, versions
 from scuced.formats.documents.parameters import EMISSION_PRICES
 from scuced.formats.documents.rounded import without_rounding
-from scuced.formats.documents.strict_json import as_object
-from scuced.instance import Instance
+from scuced.formats.documents.strict_json import as_object, value_at
+from scuced.instance import Bus, Instance
 from scuced.instance.data import KINDS
 from scuced.instance.element import REQUIRED, Attribute, Element, FieldError
 from scuced.instance.instance import check_size
 from scuced.instance.values import LARGEST, OPTIONAL_FLAGS, TERMS, WEIGHTS
-from scuced.messages import log
+from scuced.messages import Remarks, log
 
 # Other spellings that UnitCommitment.jl has read.
 _SYNONYMS = {"Affected units": "Affected generators", "Lines": "Branches"}
@@ -55,13 +56,13 @@ class FileSection:
 
     @cached_property
     def required_keys(self) -> list[str]:
-        return [key for key, one in self.by_key.items() if one.default_in_file is REQUIRED]
+        return [key for key, one in self.by_key.items() if one.file_default is REQUIRED]
 
     @cached_property
     def own_defaults(self) -> dict[str, Any]:
         """Where the file's differ from the element's."""
-        optional = (one for key, one in self.by_key.items() if key not in self.required_keys)
-        return {a.name: a.default_in_file for a in optional if a.default_in_file is not a.default}
+        declared = self.by_key.values()
+        return {a.name: a.file_default for a in declared if a.file_default is not a.default}
 
 
 SECTIONS = {
@@ -105,11 +106,6 @@ _SECTIONS_05 = {
 }
 
 
-def key_of(element: Element, name: str) -> str:
-    """What an instance file calls an attribute."""
-    return f'"{element.attributes()[name].key}"'
-
-
 def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
     sections, keys = SECTIONS, (*parameters.KEYS, *versions.PARAMETERS_02)
     if _version(document) == "0.5":
@@ -128,6 +124,7 @@ def from_document(document: dict[str, Any], name: str = "instance") -> Instance:
         fields = parameters.read_fields(stated, periods, step)
     versions.restate_reserves(document, stated, step, name)
     versions.reduce_to_dc(document, stated, periods, name)
+    _drop_unreadable_coordinates(document["Buses"], name)
 
     with _errors_by_key(sections.values()):
         elements = _elements(document, sections.values())
@@ -182,6 +179,19 @@ def _version(document: dict[str, Any]) -> str:
         if not (match := re.fullmatch(r"v?(0\.[2-5])(\.\d+)?", str(stated or "0.2"))):
             raise InputError(f'"Version" is {stated!r:.20}, and only 0.2 to 0.5 can be read')
     return match[1]
+
+
+def _drop_unreadable_coordinates(buses: dict[str, Any], source: str) -> None:
+    """No solve uses them, and release 0.1.0 read a file whatever they were."""
+    keys = [Bus.attributes()[name].key for name in ("longitude", "latitude")]
+    with Remarks(source) as remarks:
+        for (name, entry), key in product(buses.items(), keys):
+            if isinstance(entry, dict):
+                try:
+                    value_at(entry, key, 0.0)
+                except InputError:
+                    del entry[key]
+                    remarks.add(f'bus {{}}: "{key}" is not a number, so it is ignored', name)
 
 
 def _elements(document: dict[str, Any], sections: Collection[FileSection]) -> dict[str, Any]:
@@ -246,7 +256,7 @@ def _entry(section: FileSection, element: Element, periods: int) -> dict[str, An
     entry: dict[str, Any] = {"Type": section.type_name} if section.type_name else {}
     for key, attribute in section.by_key.items():
         value = getattr(element, attribute.name)
-        if value == attribute.default_in_file and key != "Type":
+        if value == attribute.file_default and key != "Type":
             continue
         if attribute.type is OPTIONAL_FLAGS and isinstance(value, bool):
             value = [value] * periods  # UnitCommitment.jl takes only a list here

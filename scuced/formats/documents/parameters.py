@@ -3,10 +3,11 @@
 from typing import Any
 
 from scuced.errors import InputError, located, unknown
+from scuced.formats.documents.strict_json import value_at
 from scuced.instance import Instance
 from scuced.instance.contingencies import exempt_lines, with_every_line
 from scuced.instance.times import Timestamps, as_timestamp, as_timestamps, regular
-from scuced.instance.values import FLAG, NAMES, NUMBER, SERIES, ValueType
+from scuced.instance.values import FLAG, NAMES, SERIES
 
 EMISSION_PRICES = "Emission prices ($/t)"
 _HORIZONS = {"Time horizon (h)": 60, "Time horizon (min)": 1, "Time (h)": 60}  # in minutes
@@ -19,18 +20,13 @@ _LABELS = ("Version", "Scenario name", "Scenario weight")
 KEYS = (*_HORIZONS, _STEP, _PENALTY, EMISSION_PRICES, *_LABELS, _START, _TIMESTAMPS, *OUTAGE_KEYS)
 
 
-def _value(parameters: dict[str, Any], key: str, of_type: ValueType, default: Any = None) -> Any:
-    with located(f'"{key}"'):
-        return of_type.convert(parameters.get(key, default))
-
-
 def read_horizon(parameters: dict[str, Any]) -> tuple[int, int]:
     """The number of periods, and the minutes of each."""
     keys = _HORIZONS.keys() & parameters.keys()
-    lengths = {round(_value(parameters, key, NUMBER) * _HORIZONS[key], 3) for key in keys}
+    lengths = {round(value_at(parameters, key) * _HORIZONS[key], 3) for key in keys}
     if len(lengths) != 1:
         raise InputError('needs one "Time horizon (h)" or "Time horizon (min)"')
-    step, minutes = _value(parameters, _STEP, NUMBER, 60), lengths.pop()
+    step, minutes = value_at(parameters, _STEP, 60.0), lengths.pop()
     if step < 1 or step % 1 or 60 % step or minutes % step:
         cause = f"{step:g} must divide 60 and the horizon of {minutes:g} minutes"
         raise InputError(f'"{_STEP}": {cause}')
@@ -43,7 +39,7 @@ def read_fields(parameters: dict[str, Any], periods: int, step_minutes: int) -> 
         "periods": periods,
         "step_minutes": step_minutes,
         "timestamps": _timestamps(parameters, periods, step_minutes),
-        "balance_penalty": _value(parameters, _PENALTY, SERIES, 1000.0),
+        "balance_penalty": value_at(parameters, _PENALTY, 1000.0, SERIES),
         "emission_prices": parameters.get(EMISSION_PRICES, ()),
     }
 
@@ -60,10 +56,9 @@ def _timestamps(parameters: dict[str, Any], periods: int, step_minutes: int) -> 
 
 def with_all_outages(instance: Instance, parameters: dict[str, Any]) -> Instance:
     """With the outages that the file's own list lacks, as it does once a line or unit is added."""
-    of_lines, of_generators = (
-        _value(parameters, key, FLAG, False) for key in (_LINES, _GENERATORS)
-    )
-    exempt, lines = _value(parameters, _EXEMPT, NAMES, ()), instance.index("lines")
+    of_lines = value_at(parameters, _LINES, False, FLAG)
+    of_generators = value_at(parameters, _GENERATORS, False, FLAG)
+    exempt, lines = value_at(parameters, _EXEMPT, (), NAMES), instance.index("lines")
     if exempt and not of_lines:
         raise InputError(f'"{_EXEMPT}" needs "{_LINES}": true')
     if missing := [name for name in exempt if name not in lines]:

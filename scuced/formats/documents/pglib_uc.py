@@ -4,9 +4,8 @@ from typing import Any
 
 from scuced.errors import InputError, located
 from scuced.formats.documents.rounded import without_rounding
-from scuced.formats.documents.strict_json import as_object
+from scuced.formats.documents.strict_json import as_object, value_at
 from scuced.instance import Bus, Instance, ProfiledUnit, Reserve, ThermalUnit
-from scuced.instance.values import number
 
 _BUS, _RESERVE = "b1", "r1"
 _REQUIRED = ("time_periods", "demand", "thermal_generators")
@@ -55,9 +54,9 @@ def _thermal(name: str, entry: Any) -> ThermalUnit:
     points, costs = _columns(entry, "piecewise_production", ("mw", "cost"))
     delays, startup_costs = _columns(entry, "startup", ("lag", "cost"))
     for key, end in zip(_RANGE, (points[0], points[-1])):
-        if abs(_number(entry, key) - end) > 1e-6:
+        if abs(value_at(entry, key) - end) > 1e-6:
             raise InputError(f'"{key}" is {entry[key]}, but the cost curve ends at {end}')
-    is_on, hours_on, hours_off = (_number(entry, key) for key in _STATE)
+    is_on, hours_on, hours_off = (value_at(entry, key) for key in _STATE)
     if is_on not in (0, 1) or (hours_on if is_on else hours_off) <= 0:
         raise InputError('"unit_on_t0" contradicts "time_up_t0" and "time_down_t0"')
     return ThermalUnit(
@@ -78,14 +77,9 @@ def _renewable(name: str, entry: Any) -> ProfiledUnit:
     return ProfiledUnit(name, _BUS, 0.0, max_power=entry[_RANGE[1]], min_power=entry[_RANGE[0]])
 
 
-def _number(entry: dict[str, Any], key: str) -> float:
-    with located(f'"{key}"'):
-        return number(entry[key])
-
-
 def _columns(entry: dict[str, Any], key: str, names: tuple[str, str]) -> list[tuple[float, ...]]:
     with located(f'"{key}"'):
         if not isinstance(entry[key], list) or not entry[key]:
             raise InputError("expected a list with at least one item")
         items = [as_object(item, names, names) for item in entry[key]]
-        return [tuple(_number(item, name) for item in items) for name in names]
+        return [tuple(value_at(item, name) for item in items) for name in names]

@@ -1,14 +1,16 @@
 """JSON in which a repeated key, a NaN or an unknown key is an error."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from scuced.errors import InputError, unknown
+from scuced.errors import InputError, located, unknown
 from scuced.formats.text import read_text
+from scuced.instance.values import NUMBER, ValueType
 from scuced.messages import log
 
 MAX_NESTING = 32
@@ -51,9 +53,9 @@ def _check(value: Any, place: tuple[str, ...]) -> None:
     if len(place) > MAX_NESTING:
         raise InputError(f"is nested more than {MAX_NESTING} deep")
     if isinstance(value, _Repeating):
-        raise InputError(f'{_path(place)}the name "{value.repeated}" appears twice')
-    if isinstance(value, float) and value - value != 0:
-        raise InputError(f"{_path(place)}{value} is not a number that JSON allows")
+        raise InputError(": ".join([*place, f'the name "{value.repeated}" appears twice']))
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(": ".join([*place, f"{value} is not a number that JSON allows"]))
     if isinstance(value, dict):
         for key, item in value.items():
             _check(item, (*place, f'"{key}"'))
@@ -61,12 +63,8 @@ def _check(value: Any, place: tuple[str, ...]) -> None:
         if set(map(type, value)) <= {int, str, bool, type(None)}:
             return
         for position, item in enumerate(value, 1):
-            if type(item) is not float or item - item != 0:
+            if type(item) is not float or not math.isfinite(item):
                 _check(item, (*place, f"item {position}"))
-
-
-def _path(place: tuple[str, ...]) -> str:
-    return "".join(f"{part}: " for part in place)
 
 
 def as_object(
@@ -84,3 +82,15 @@ def as_object(
         if value.get(key) is None:
             raise InputError(f'"{key}" is missing')
     return {key: item for key, item in value.items() if item is not None}
+
+
+def value_at(
+    entry: dict[str, Any], key: str, default: Any = None, of_type: ValueType = NUMBER
+) -> Any:
+    """One value of an object, checked. Without a default, it is required."""
+    if entry.get(key) is not None:
+        with located(f'"{key}"'):
+            return of_type.convert(entry[key])
+    if default is None:
+        raise InputError(f'"{key}" is missing')
+    return default

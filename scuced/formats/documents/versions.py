@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from scuced.errors import InputError, located, unknown
-from scuced.formats.documents.strict_json import as_object
+from scuced.formats.documents.strict_json import as_object, value_at
 from scuced.formats.networks.branches import flow_range, interface_name
 from scuced.instance import HARD, Line
 from scuced.instance.reserves import DOWNWARD, SPINNING
-from scuced.instance.values import FLAGS, LIMIT_SERIES, NUMBER, SERIES, ValueType
+from scuced.instance.values import FLAGS, LIMIT_SERIES, SERIES, ValueType
 from scuced.messages import Remarks, log
 from scuced.numerics.arrays import Floats
 
@@ -64,15 +64,15 @@ def restate_reserves(
         with located('"Reserves"'):
             document["Reserves"] = reserves = _named_reserves(reserves, parameters)
     elif reserves:
-        for key in filter(parameters.__contains__, PARAMETERS_02):
+        for key in (key for key in PARAMETERS_02 if key in parameters):
             message = '%s: "%s" is a version 0.2 key: each reserve keeps its own penalty'
             log.warning(message, source, key)
     for name, unit in document["Generators"].items():
         with located(f'"Generators": "{name}"'):
-            spins, is_flexible = as_object(unit).pop(_SPINS, None), unit.pop(_IS_FLEXIBLE, None)
+            stated = {key: as_object(unit).pop(key, None) for key in (_SPINS, _IS_FLEXIBLE)}
             if is_unnamed and str(unit.get("Type")).lower() != "profiled":
-                _set_eligibility(unit, list(reserves), spins, is_flexible)
-            elif spins and reserves and _ELIGIBILITY not in unit:
+                _set_eligibility(unit, list(reserves), stated)
+            elif stated[_SPINS] and reserves and _ELIGIBILITY not in unit:
                 raise InputError(f'named reserves need "{_ELIGIBILITY}" on their units')
     for reserve in reserves.values():
         if isinstance(reserve, dict) and isinstance(reserve.get("Type"), str):
@@ -96,21 +96,17 @@ def _named_reserves(reserves: dict[str, Any], parameters: dict[str, Any]) -> dic
     return named
 
 
-def _set_eligibility(unit: dict[str, Any], names: list[str], spins: Any, is_flexible: Any) -> None:
-    with located(f'"{_SPINS}"'):
-        spins = FLAGS.convert(True if spins is None else spins)
-    provides = {"r1": spins}
-    for name in names[1:]:
-        with located(f'"{_IS_FLEXIBLE}"'):
-            provides[name] = FLAGS.convert(True if is_flexible is None else is_flexible)
-    provides = {name: flags for name, flags in provides.items() if flags}
-    patterns = {flags if isinstance(flags, tuple) and not all(flags) else True
-                for flags in provides.values()}  # fmt: skip
+def _set_eligibility(unit: dict[str, Any], names: list[str], stated: dict[str, Any]) -> None:
+    provided, patterns = [], set[Any]()  # a pattern is True, or says in which periods
+    for name in names:
+        if flags := value_at(stated, _SPINS if name == "r1" else _IS_FLEXIBLE, True, FLAGS):
+            provided.append(name)
+            patterns.add(True if np.all(flags) else flags)
     if len(patterns) > 1:
         raise InputError(f'"{_SPINS}" and "{_IS_FLEXIBLE}" cannot vary in time differently')
     if patterns - {True}:
         unit["Reserve available?"] = patterns.pop()
-    unit.setdefault(_ELIGIBILITY, list(provides))
+    unit.setdefault(_ELIGIBILITY, provided)
 
 
 def reduce_to_dc(
@@ -143,20 +139,20 @@ class _ACGrid:
     def _in_mw(self, per_unit: float) -> float:
         if not per_unit:
             return 0.0
-        if (base := _number(self.parameters, "Base MVA", 0)) <= 0:
+        if (base := value_at(self.parameters, "Base MVA", 0.0)) <= 0:
             raise InputError('needs a positive "Base MVA" among the "Parameters"')
         return per_unit * base
 
     def branch(self, name: str, entry: dict[str, Any]) -> None:
         def take(key: str, default: float | None) -> float:
-            value = _number(entry, key, default)
+            value = value_at(entry, key, default)
             entry.pop(key, None)
             return value
 
         has_resistance = entry.get("Resistance (p.u.)") is not None
-        x, r = take("Reactance (p.u.)", None), take("Resistance (p.u.)", 0)
-        tap, shift = take("Tap ratio (p.u.)", 1) or 1, take("Phase shift (rad)", 0)
-        conductance = take("Shunt conductance (p.u.)", 0)
+        x, r = take("Reactance (p.u.)", None), take("Resistance (p.u.)", 0.0)
+        tap, shift = take("Tap ratio (p.u.)", 1.0) or 1, take("Phase shift (rad)", 0.0)
+        conductance = take("Shunt conductance (p.u.)", 0.0)
         low = max(take(key, -math.inf) for key in _MIN_ANGLE)
         high = min(take(key, math.inf) for key in _MAX_ANGLE)
         susceptance = 1 / (x + r * r / x) / tap if x else math.inf
@@ -179,9 +175,9 @@ class _ACGrid:
     def _limit_angle(self, name: str, entry: dict[str, Any], flows: tuple[float, float]) -> None:
         """In this format they are hard, and hold before an outage, as an interface does."""
         least, most = flows
-        rating = _series(entry, "Normal flow limit (MVA)", math.inf, LIMIT_SERIES).max(initial=0)
-        is_soft = (_series(entry, _PENALTY, 0) >= 0).any()
-        if min(-least, most) >= (math.inf if is_soft else rating):
+        rating = value_at(entry, "Normal flow limit (MVA)", math.inf, LIMIT_SERIES)
+        is_soft = np.greater_equal(value_at(entry, _PENALTY, 0.0, SERIES), 0).any()
+        if min(-least, most) >= (math.inf if is_soft else np.max(rating, initial=0)):
             return
         if (key := interface_name(name)) in self.interfaces:
             raise InputError(f'its angle limits need the name of the interface "{key}"')
@@ -195,13 +191,15 @@ class _ACGrid:
     def shunt(self, name: str, entry: dict[str, Any]) -> None:
         keys = ("Bus", "Conductance (p.u.)", "Susceptance (p.u.)", "Status")
         entry = as_object(entry, keys, ["Bus"])
-        mw = self._in_mw(_number(entry, "Conductance (p.u.)", 0))
+        mw = self._in_mw(value_at(entry, "Conductance (p.u.)", 0.0))
         self._add_load(entry["Bus"], mw * self._by_period(entry, "Status", True, FLAGS))
 
     def storage(self, name: str, entry: dict[str, Any]) -> None:
-        limit = _number(entry, _APPARENT, math.inf)
+        limit = value_at(entry, _APPARENT, math.inf)
+        if limit == math.inf:
+            return
         for key in ("Maximum charge rate (MW)", "Maximum discharge rate (MW)"):
-            if limit < math.inf and (rate := _series(entry, key, 0)).max(initial=0) > limit:
+            if np.max(rate := value_at(entry, key, 0.0, SERIES), initial=0) > limit:
                 entry[key] = np.minimum(rate, limit).tolist()
                 self.remarks.add(f'{{}}: "{key}" is cut to "{_APPARENT}"', name)
 
@@ -215,20 +213,7 @@ class _ACGrid:
     def _by_period(
         self, entry: dict[str, Any], key: str, default: Any, of_type: ValueType = SERIES
     ) -> Floats:
-        series = _series(entry, key, default, of_type)
+        series = np.array(value_at(entry, key, default, of_type))
         if series.ndim and len(series) != self.periods:
             raise InputError(f'"{key}": has {len(series)} values for {self.periods} periods')
         return series
-
-
-def _number(entry: dict[str, Any], key: str, default: float | None) -> float:
-    return float(_series(entry, key, default, NUMBER))
-
-
-def _series(entry: dict[str, Any], key: str, default: Any, of_type: ValueType = SERIES) -> Floats:
-    if entry.get(key) is None:
-        if default is None:
-            raise InputError(f'"{key}" is missing')
-        return np.array(default)
-    with located(f'"{key}"'):
-        return np.array(of_type.convert(entry[key]))

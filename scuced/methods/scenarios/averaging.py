@@ -2,19 +2,16 @@
 
 import numpy as np
 
-from scuced.instance import Instance, Scenarios, merging
+from scuced.instance import Instance, Study, merging
 from scuced.instance.data import KINDS
 from scuced.instance.element import Role
 from scuced.numerics.arrays import Ints
 
-_WITHOUT_MODES = {"simultaneous": True, "min_charge": 0.0, "min_discharge": 0.0}
-_WITHOUT_MODES |= {"startup_cost": 0.0, "shutdown_cost": 0.0}
 
-
-def that_can_be_averaged(scenarios: Scenarios) -> list[Ints]:
-    """Their numbers, in as few groups as may be."""
+def that_can_be_averaged(study: Study) -> list[Ints]:
+    """The numbers of its scenarios, in as few groups as possible."""
     groups: dict[object, list[int]] = {}
-    for number, instance in enumerate(scenarios.values()):
+    for number, instance in enumerate(study.scenarios.values()):
         groups.setdefault(_all_else(instance), []).append(number)
     return list(map(np.array, groups.values()))
 
@@ -31,8 +28,8 @@ def _all_else(instance: Instance) -> object:
     return tuple(values)
 
 
-def mean_day(scenarios: Scenarios, group: Ints) -> Instance:
-    """A store's modes are whole numbers, and their mean need not be. So it has none."""
-    days = [list(scenarios.values())[number] for number in group]
-    day = merging.mean(days, scenarios.weights.to_numpy()[group]) if len(days) > 1 else days[0]
-    return day.replace(storage=[store.replace(**_WITHOUT_MODES) for store in day.storage])
+def mean_day(study: Study, group: Ints) -> Instance:
+    """A storage unit's modes are binary, and their mean need not be. So it has none."""
+    days = [list(study.scenarios.values())[number] for number in group]
+    day = merging.mean(days, study.weights.to_numpy()[group]) if len(days) > 1 else days[0]
+    return day.replace(storage=[unit.without_modes() for unit in day.storage])
