@@ -117,10 +117,7 @@ def test_zero_impedance_is_the_limit_of_a_small_reactance(seed):
         ties = {grid.lines[line].name for line, outage in network.ties if outage == number}
         fresh = dense_flows(nearly, injection, lost := set(group) - ties)
         assert flows_after(network, flows, number) == approx(fresh, abs=1e-3)
-        in_service = np.array([name not in lost for name in grid.names("lines")])
-        assert Circuit(Wiring(exact), in_service).power_flow(injection)[0] == approx(
-            fresh, abs=1e-3
-        )
+        assert Circuit(Wiring(exact), lost).power_flow(injection)[0] == approx(fresh, abs=1e-3)
 
 
 def test_a_switch_keeps_its_rating(method, solver):

@@ -213,7 +213,7 @@ def test_a_stalled_search_ends_by_itself_with_the_same_prices(faults, monkeypatc
     solution = scuced.solve(instance, stuck, window=window)
     assert (solution.status, solution.cost) == ("feasible", approx(3800))
     assert solution.prices["b1"].tolist() == approx([20, 20])
-    assert solution.warnings.count(watch.ended_by_stall()) == 1
+    assert sum(w.startswith("the gap stalled, so") for w in solution.warnings) == 1
     assert window or solution.gap == 1
 
 
@@ -227,5 +227,6 @@ def test_a_gap_that_was_asked_for_is_not_given_up(faults, monkeypatch):
     monkeypatch.setattr(watch, "PROGRESS_SECONDS", 0.01)
     monkeypatch.setattr(watch, "_has_stalled", judged)
     solution = scuced.solve(scuced.read(faults / "degenerate-price/day.json"), stuck, gap=1e-4)
-    assert solution.settings["interrupted"] and watch.stalled() in solution.warnings
+    assert solution.settings["interrupted"]
+    assert any(w.startswith("the gap has stalled") for w in solution.warnings)
     assert solution.prices["b1"].tolist() == approx([20, 20])

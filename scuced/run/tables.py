@@ -21,9 +21,9 @@ from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
 from scuced.run.points import holding_columns
 from scuced.solution import FUEL, FULL_LOAD_COST, by_period
+from scuced.solution.tables import SHADOW_PRICE
 from scuced.verify.constraints import tolerance
 
-SHADOW_PRICE = "shadow price ($/MWh)"  # a column of `binding`
 PENALTIES = "constraint penalties"  # a column of `costs`
 # The columns that `costs` always has. Any other `cost_kind` follows, if it has any variables.
 _USUAL_COSTS = (

@@ -25,7 +25,7 @@ from scuced.solvers import Clock
 SECONDS = 60.0
 TOO_LATE = ("not found in the time allowed",)
 # A storage unit that is never full or empty.
-_UNLIMITED_STORE = {
+UNLIMITED_STORAGE = {
     "min_level": 0.0,
     "initial_level": 1e6,
     "max_level": 2e6,
@@ -84,7 +84,7 @@ def diagnose_period(
     """The same for one period with any past, which is quick on a large grid."""
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
     of_one_period = [c for c in instance.constraints if not instance.ties_periods(c)]
-    storage = dict.fromkeys(instance.names("storage"), _UNLIMITED_STORE)
+    storage = dict.fromkeys(instance.names("storage"), UNLIMITED_STORAGE)
     alone = instance.replace(constraints=of_one_period).window(
         period, period + 1, units=units, storage=storage
     )
