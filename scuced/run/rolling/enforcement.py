@@ -19,6 +19,7 @@ from scuced.instance.element import Role
 from scuced.instance.times import period_name
 from scuced.numerics.arrays import Floats
 from scuced.numerics.memory import shortage
+from scuced.run.diagnosis import UNLIMITED_STORAGE
 from scuced.run.rolling.joining import Piece
 from scuced.run.rolling.limits import RemainingLimit, is_count, whole_unit
 from scuced.run.rolling.relaxation import SpanRelaxation
@@ -33,10 +34,6 @@ LONG_RUN, FORECAST_EVERY = 60, 7  # windows that are left, and between two forec
 FORECAST_MARGIN = 0.1  # of the rest, beyond the forecast's own error on the windows so far
 LARGE = 300_000  # columns of a solve that is worth its time only if there is no other schedule
 BYTES_PER_COLUMN = 700  # at the least
-_UNLIMITED_STORE: dict[str, float | None] = {
-    **{"min_level": 0.0, "initial_level": 1e6, "max_level": 2e6, "loss": 0.0},
-    **dict.fromkeys(("min_final_level", "max_final_level")),
-}
 
 
 class ViolatedLimits(NamedTuple):
@@ -217,7 +214,7 @@ class Backtracking:
         instance = self._windows.instance
         daily = [name for name in self._names if self._limits.constraints[name].over == DAY]
         first, stop = self._limits.bounds(daily, first, stop)
-        changes, storage = {}, _UNLIMITED_STORE
+        changes, storage = {}, UNLIMITED_STORAGE
         if first:
             first -= 1
             changes["units"] = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
