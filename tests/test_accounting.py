@@ -109,6 +109,7 @@ class Outcome:
         return self.instance and json.dumps(native.to_document(self.instance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", READERS)
 def test_no_damage_passes_in_silence(reader, tmp_path, monkeypatch):
     if reader == "PyPSA":

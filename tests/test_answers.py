@@ -23,6 +23,7 @@ def with_extra_load(instance, solution, bus, period, mw):
     return solved(instance.change("buses", bus, load=load).replace(units=units), gap=0).cost
 
 
+@pytest.mark.slow
 def test_a_price_is_the_cost_of_a_little_more_load(example, method):
     instance = example.first_periods(9).replace(
         units=[u.replace(ramp_up=np.inf, ramp_down=np.inf) for u in example.units]
@@ -35,6 +36,7 @@ def test_a_price_is_the_cost_of_a_little_more_load(example, method):
         assert solution.prices.loc[period, bus] == approx(more / 0.01, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_prices_are_per_mwh_and_see_ramps_storage_and_penalties(solver):
     instance = every_feature()
     solution = solved(instance, solver=solver, gap=0)
@@ -75,6 +77,7 @@ def test_one_overflow_serves_the_base_case_and_every_outage(method):
     assert "NOT SECURE WITHOUT PENALTIES" in repr(scuced.verify(grid, solution))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instance", "cause"),
     [

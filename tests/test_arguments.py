@@ -50,6 +50,7 @@ def flags_of(parser):
     return flags
 
 
+@pytest.mark.slow
 def test_no_string_of_the_library_holds_a_flag(library):
     found = [
         (name, flag)
@@ -71,6 +72,7 @@ def test_each_name_is_a_real_argument_and_a_real_flag(library):
         assert set(map(argument, names)) <= flags_of(build_parser())
 
 
+@pytest.mark.slow
 def test_no_message_is_worded_at_import(library):
     """It would keep the Python wording under the command."""
     for name, tree in library.items():

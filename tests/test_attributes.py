@@ -85,6 +85,7 @@ assert attribute_rows("units")[-3] == {
 """
 
 
+@pytest.mark.slow
 def test_a_new_attribute_needs_only_its_declaration(tmp_path):
     package = Path(scuced.__file__).parent
     shutil.copytree(package, tmp_path / "scuced", ignore=shutil.ignore_patterns("__pycache__"))

@@ -87,6 +87,7 @@ def test_a_stopped_opponent_skips_the_rest_of_its_family(tmp_path, monkeypatch):
     assert measured.count(("screening", 5)) == 3 and measured.count(("egret", 10)) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contender", ["screening", "lazy loop"])
 def test_a_stopped_run_keeps_what_it_reached(contender):
     run = capped.measure(day_ahead("rich", 118), contender, gap=0, cap=4)
@@ -101,6 +102,7 @@ def solve_if_no_other_thread_is_busy(search):
     METHODS["extensive"](search)
 
 
+@pytest.mark.slow
 def test_a_timed_run_has_the_cores_to_itself():
     run = capped.measure(three_buses(), solve_if_no_other_thread_is_busy, LOOSE, 60)
     assert run["status"] == "optimal"
@@ -146,6 +148,7 @@ def test_an_ablation_leaves_out_only_the_steps_that_a_case_takes(tmp_path, monke
     }
 
 
+@pytest.mark.slow
 def test_a_contender_without_a_step_does_not_take_it():
     instance = day_ahead("plain", 118)
     taken = [
@@ -160,6 +163,7 @@ def infeasible_and_then_stuck(search):
     time.sleep(600)
 
 
+@pytest.mark.slow
 def test_a_verdict_before_the_cap_is_kept():
     run = measure(random_grid(1), infeasible_and_then_stuck, 0.01, cap=4)
     label = {"case": "one", "gap": 0.01, "contender": "screening", "cost": math.nan}
@@ -167,6 +171,7 @@ def test_a_verdict_before_the_cap_is_kept():
     assert table["Reached"].tolist() == ["infeasible"] and run["seconds"] < 4
 
 
+@pytest.mark.slow
 def test_a_contenders_lock_is_not_leaked(save):
     """Python's resource tracker warns of it when the measuring process ends."""
     script = """

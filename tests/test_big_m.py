@@ -23,6 +23,7 @@ def backup(big, **fields):
     return Constraint("backup", {"output": {"coal": 1}, "on": {"gas": -big}}, **fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["day.json", "hard.json"])
 def test_a_big_m_of_a_billion(faults, name, method, solver):
     folder = faults / "big-m-rule-sheds-load"
@@ -31,6 +32,7 @@ def test_a_big_m_of_a_billion(faults, name, method, solver):
     assert solution.cost == approx(9300) and not solution.concessions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("big", [1e3, 1e6, 1e11])
 def test_the_size_of_m_changes_no_cost_and_no_payment(day, big):
     mirrored = {"output": {"coal": -1}, "on": {"gas": big}}

@@ -19,6 +19,7 @@ def rows(instance, **options):
     return solved(instance, **options).binding.drop(columns=["period", "outage"]).values.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [60, 30])
 @pytest.mark.parametrize(
     ("link", "flow"),

@@ -24,6 +24,7 @@ HARD_OPERATIONS = (51, 166, 98, 263, 287)
 HARD_SEEDS = (27, 42, 49, 117, 310, 691, 1038, 1108, 3400, 3436, 3820, 4044, 4876, 4968, 6088)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cost"),
     [
@@ -38,16 +39,19 @@ def test_cuts_with_tiny_slopes(faults, method, solver, name, cost):
     assert solved(instance, method=method, solver=solver).cost == approx(cost, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", HARD_SEEDS)
 def test_the_safeguards_on_highs(seed):
     assert compare(seed, ["highs"], random_instance)[1] == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", QUICK_SLICE)
 def test_every_method_against_the_plain_mip(seed, solver):
     assert compare(seed, [solver], random_instance)[1] == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*QUICK_SLICE, *HARD_OPERATIONS])
 def test_operations_against_the_plain_mip(seed, solver):
     assert compare(seed, [solver], random_operations)[1] == {}

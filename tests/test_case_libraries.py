@@ -29,6 +29,7 @@ def outcomes(paths):
     return dict(found)
 
 
+@pytest.mark.slow
 def test_the_cases_under_half_a_megabyte():
     found = outcomes(path for path in CASES if path.stat().st_size < 500_000)
     assert found == {"read": 128, "has no cost": 4, "finite output limits": 1}

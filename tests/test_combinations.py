@@ -128,6 +128,7 @@ def test_the_seeds_draw_every_feature():
     assert set().union(*(draw(seed).features for seed in range(6))) == set(FEATURES)
 
 
+@pytest.mark.slow
 def test_a_slack_constraint_changes_nothing(drawn):
     study, solution = drawn
     days, hours = solution.scenarios.values() or [solution], study.days[0].step_hours
@@ -141,12 +142,14 @@ def test_a_slack_constraint_changes_nothing(drawn):
     assert_same(study, solution, limited, limited.solve())
 
 
+@pytest.mark.slow
 def test_prices_do_not_depend_on_the_method(drawn):
     study, solution = drawn
     for method in ("extensive", "benders"):
         assert_same(study, solution, study, study.solve(method))
 
 
+@pytest.mark.slow
 def test_prices_do_not_depend_on_the_command(drawn):
     study, _ = drawn
     study = study._replace(features=study.features - {"windows"})  # each has prices of its own
@@ -154,6 +157,7 @@ def test_prices_do_not_depend_on_the_command(drawn):
     assert_same(study, solution, study, study._replace(commitment=solution.commitment).solve())
 
 
+@pytest.mark.slow
 def test_the_order_of_a_table_changes_nothing(drawn):
     study, solution = drawn
     backwards = study.edited(lambda day: day.replace(**{k: getattr(day, k)[::-1] for k in KINDS}))
@@ -162,6 +166,7 @@ def test_the_order_of_a_table_changes_nothing(drawn):
     assert_same(study, solution, backwards, backwards.solve())
 
 
+@pytest.mark.slow
 def test_shorter_steps_of_constant_data_change_no_cost(drawn):
     """With the statuses held, since a unit could gain by switching within the hour. A window's
     dispatch may leave a store or a cap in another state at the same cost, so there are none."""

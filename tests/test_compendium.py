@@ -32,6 +32,7 @@ def test_the_row_notebook_has_its_parameters(tmp_path):
         execute.execute(tmp_path / "untagged.ipynb", "30-39-24")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "status", "said"),
     [("import gurobipy; gurobipy.Env()", 0, "has expired"), ("1 / 0", 1, "ZeroDivisionError")],
@@ -94,6 +95,7 @@ def test_the_book_cites_just_what_the_bibliography_lists():
     assert set(re.findall(citation, prose)) == listed
 
 
+@pytest.mark.slow
 def test_the_book_builds_with_no_warning_and_loads_nothing_from_the_network(tmp_path):
     options = "--fail-on-warning", "--quiet", "--conf-dir", NOTEBOOKS / "book"
     command = [sys.executable, "-m", "sphinx", *options, ROOT, tmp_path / "book"]

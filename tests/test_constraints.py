@@ -55,6 +55,7 @@ def every_kind():
     )
 
 
+@pytest.mark.slow
 def test_every_kind_under_every_method(method, solver):
     solution = solved(every_kind(), method=method, solver=solver)
     assert solution.cost == approx(PlainMip(every_kind()).optimum(), rel=1e-6)
@@ -73,11 +74,13 @@ def test_the_priced_route_and_the_mps_file_have_that_optimum(tmp_path):
     assert {"constraint[carbon,4]", "constraint[gas,1]"} <= set(highs.getLp().row_names_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_constraints_against_the_plain_mip(seed, solver):
     assert compare(seed, [solver], constrained)[1] == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_constraints_in_windows_and_by_periods(seed):
     assert rolling_faults(seed, constrained)[1] | untied_faults(seed, draw=constrained) == {}
@@ -140,6 +143,7 @@ def test_power_becomes_energy_only_over_time(over, value):
     assert solution.constraints["value"].tolist() == approx([value, 100 / 3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["carbon", "cycling", "nomogram"])
 def test_a_shadow_price_is_a_finite_difference(name):
     """On one side or the other, since a dual value need not be unique."""
@@ -343,6 +347,7 @@ def rolled(instance, window, lookahead=0, **options):
     return solution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("window", "lookahead"), [(7, 0), (10, 20), (24, 0)])
 def test_a_daily_limit_holds_across_windows(window, lookahead):
     instance = coal_and_gas([100, 140] * 24, Constraint("daily", CO2, "day", (2000, 1500)))
@@ -358,6 +363,7 @@ def test_a_soft_limit_pays_for_the_whole_and_not_for_each_share():
     assert solution.windows["cost ($)"].sum() == approx(solution.cost)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_what_it_had_used(tmp_path):
     instance = coal_and_gas([100, 150, 120, 90], Constraint("carbon", CO2, "horizon", 300))
     whole = rolled(instance, 1, checkpoint=tmp_path)

@@ -29,6 +29,7 @@ def pair(limit=np.inf, **fields):
     return one_bus([60], *units, contingencies=LOSE_CHEAP, **fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "gas"), [(np.inf, 10), (25, 45), (0, 70)])
 def test_a_redispatch_lets_the_cheap_unit_send_more(method, solver, limit, gas):
     solution = solved(two_lines(limit), method=method, solver=solver)
@@ -93,6 +94,7 @@ def test_a_shortfall_is_priced_reported_and_not_called_secure(method, tmp_path):
     assert "no redispatch" in scuced.verify(instance, less.replace(bound=0)).violations[0].kind
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "optimum"), [("corrective-24", 177711.73875), ("corridors-24", 152057.17285)]
 )
@@ -101,6 +103,7 @@ def test_the_reference_optima(reference, method, name, optimum):
     assert solved(instance, method=method).cost == approx(optimum, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_reference_optima_with_less(reference):
     instance = scuced.read(reference / "operations/corrective-24.json.gz")
     of_lines = [outage for outage in instance.contingencies if not outage.units]
@@ -111,6 +114,7 @@ def test_the_reference_optima_with_less(reference):
     assert solved(corridors.replace(interfaces=[])).cost == approx(152009.86571, abs=0.01)
 
 
+@pytest.mark.slow
 def test_verify_and_the_third_layer_agree_on_schedules_made_without_the_outages():
     verdicts = []
     for instance in map(random_operations, range(60)):
@@ -133,6 +137,7 @@ def test_verify_and_the_third_layer_agree_on_schedules_made_without_the_outages(
     assert min(sum(verdicts), verdicts.count(False)) >= 10
 
 
+@pytest.mark.slow
 def test_most_outages_need_no_lp_in_screening_but_get_one_in_benders(monkeypatch):
     instance = with_corrective_security(day_ahead("plain", 118, periods=2))
     examined, examine = [], corrective.check_by_lp
@@ -145,6 +150,7 @@ def test_most_outages_need_no_lp_in_screening_but_get_one_in_benders(monkeypatch
     assert len(set(examined)) >= producing
 
 
+@pytest.mark.slow
 def test_a_large_fleet_with_corrective_security():
     instance = with_corrective_security(day_ahead("rich", 500))
     solution = solved(instance, gap=0.01)

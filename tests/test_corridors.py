@@ -90,6 +90,7 @@ def test_the_dc_line_of_rts_gmlc():
     assert link == DCLine("d1", "b113", "b316", 100, -100)
 
 
+@pytest.mark.slow
 def test_every_new_key_reads_and_writes_without_loss(tmp_path):
     seen = set()
     for instance in map(random_operations, range(25)):

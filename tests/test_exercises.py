@@ -67,6 +67,7 @@ def test_the_starter_code_is_unfinished_and_the_answer_is_right(gurobi, function
     assert feedback(function)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("function", "right", "wrong", "hint"), MISTAKES)
 def test_a_mistake_fails_with_a_hint(gurobi, function, right, wrong, hint):
     result = feedback(function, right, wrong)

@@ -87,6 +87,7 @@ def test_full_runs_go_by_size_and_resume_after_an_interruption(solver):
         assert solver.rows() == timed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [[], [SMALLEST, LARGE], list(ROWS)], ids=["none", "some", "all"])
 def test_a_row_shows_its_quick_run_until_it_has_a_full_one(solver, names):
     experiment.run(names, HIGHS, HALF_AN_HOUR)
@@ -123,6 +124,7 @@ def drawn():
 NO_ANSWER = {"cost": math.nan, "bound": math.nan}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "words", "sign", "foot"),
     [
@@ -192,6 +194,7 @@ def test_a_wrong_option_is_refused_before_any_run(solver, wrong):
     assert not solver.calls
 
 
+@pytest.mark.slow
 def test_gurobis_runs_stand_beside_those_of_highs(solver, capsys):
     on_highs = table.measured()
     assert table.on_gurobi().empty and "|" not in table.about_gurobi() + verdicts.about_gurobi()
@@ -217,6 +220,7 @@ def test_a_time_limit_does_not_hide_that_the_licence_refuses_a_row(solver):
     assert [cap for _, _, cap, _ in solver.calls] == [math.inf] * 3
 
 
+@pytest.mark.slow
 def test_the_gurobipy_programs_are_timed_and_agree_with_highs():
     try:
         open_solver(GUROBI).solve_lp(Clock())
@@ -243,6 +247,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_solver_does_not_outlive_a_killed_run(tmp_path):
     script, started = tmp_path / "run.py", tmp_path / "started"
     script.write_text(ENDLESS_RUN)

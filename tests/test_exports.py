@@ -41,6 +41,7 @@ def test_the_mps_file_has_the_optimum_and_readable_names(cli, tmp_path, example)
     assert rows <= set(highs.getLp().row_names_)
 
 
+@pytest.mark.slow
 def test_random_instances_with_every_feature(tmp_path):
     compared = 0
     for seed in range(25):

@@ -68,12 +68,14 @@ def day(tmp_path):
     return tmp_path / "day.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lacking", ["scheduler", "worker"])
 def test_a_cluster_without_scuced(start_cluster, day, lacking):
     address, *_ = start_cluster(lacking)
     assert_one_line(command("solve", day, "--method", "benders", "--scheduler", address))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_goes_away_from_a_batch(start_cluster, tmp_path):
     address, scheduler, _ = start_cluster()
     scuced.write(paper.instance(118, 93, 48), tmp_path / "long.json")
@@ -87,6 +89,7 @@ def test_a_scheduler_that_goes_away_from_a_batch(start_cluster, tmp_path):
     assert_one_line(process)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["scheduler", "workers"])
 def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, lost):
     monkeypatch.setattr("scuced.remote.DESERTED_SECONDS", 0)
@@ -118,6 +121,7 @@ def test_an_unexpected_error_is_not_a_violation(cli, monkeypatch):
     assert (status, errors) == (2, "error: scuced failed unexpectedly (KeyError: 'key')\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_gurobis_environments_are_shared_and_released(gurobi, method, jobs, monkeypatch):
     import gurobipy
@@ -146,6 +150,7 @@ def test_gurobis_environments_are_shared_and_released(gurobi, method, jobs, monk
     assert 1 <= max(held) <= jobs + 2 and held[-1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_jobs_bounds_the_solvers_threads(method, solver, jobs, monkeypatch):
     counts = []

@@ -62,6 +62,7 @@ def solve_in(faults, cli, monkeypatch):
     return solve_in
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "arguments", "cost", "warning"), READ)
 def test_the_right_cost(solve_in, tmp_path, folder, arguments, cost, warning):
     status, _, errors = solve_in(folder, arguments, "--out", tmp_path / "r.json")

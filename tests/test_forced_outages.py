@@ -31,6 +31,7 @@ def read_trip(**options):
     return scuced.read(TRIP / "grid.m", profile=TRIP / "load.csv", **options)
 
 
+@pytest.mark.slow
 def test_availability_under_the_minimum_in_one_scenario(method):
     solution = solved(read_trip(scenarios=TRIP / "days.csv"), method=method)
     assert solution.cost == approx(4100)
@@ -177,6 +178,7 @@ def test_names_and_number(days, message):
         Scenarios(days)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2011, 2031])
 def test_random_outages_against_the_plain_mip(seed):
     assert scenario_faults(seed, ["highs"])[1] == {}

@@ -66,6 +66,7 @@ def test_nothing_may_reward_the_fuel():
         gas_and_imports(emission_prices={"CO2": -1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2001, 2002, 2006, 2009])
 def test_against_the_plain_mip(seed):
     assert any(unit.fuel_emissions for unit in constrained(seed).units)

@@ -147,6 +147,7 @@ def test_a_substation_places_its_buses_and_their_sections(grid, text, place):
     assert places(buses) == [(None, None), place, (None, None), place]
 
 
+@pytest.mark.slow
 def test_rts_gmlc_as_published(field):
     instance = scuced.read(field / "rts-gmlc", start="2020-07-05", hours=1, contingencies="none")
     source = next((field / "rts-gmlc").rglob("SourceData"))

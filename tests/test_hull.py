@@ -42,6 +42,7 @@ def week():
     return scuced.read(WEEK / "grid.m", units=WEEK / "units.csv", profile=WEEK / "week.csv")
 
 
+@pytest.mark.slow
 def test_a_week_closes_in_about_as_many_rounds_as_a_day(week, monkeypatch):
     rounds = calls_of(monkeypatch, HullMaster, "solve")
     assert hull_of(week.first_periods(24)).gap < 1e-9
@@ -72,6 +73,7 @@ def with_a_combined_cycle(seed):
     return one_bus(random.integers(10, 90, 3).tolist(), gas, steam, unit("h", 0, 99, 70))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build", [with_a_store, with_a_store_that_pays_to_start, with_a_combined_cycle]
 )

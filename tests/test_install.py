@@ -27,6 +27,7 @@ def programs(tmp_path_factory):
     return environment / "bin"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_a_clean_install(origin, programs, tmp_path):
     source = tmp_path / "source"

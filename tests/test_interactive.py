@@ -43,6 +43,7 @@ def test_nbval_draws_once_at_the_initial_values(shown, monkeypatch):
     assert (drawn, shown) == ([4], [])
 
 
+@pytest.mark.slow
 def test_a_stored_notebook_has_a_picture_and_no_widget(shown, tmp_path):
     path = tmp_path / "sliders.ipynb"
     nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)]), path)

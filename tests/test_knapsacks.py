@@ -22,6 +22,7 @@ def test_two_and_a_half_units_are_rounded_up_to_three():
     assert (relaxed.objective, model.solve_lp(Clock()).objective) == approx((1500, 1750), abs=0.01)
 
 
+@pytest.mark.slow
 def test_no_cut_at_any_point_cuts_off_a_schedule():
     checked = 0
     for seed in range(40):
@@ -48,6 +49,7 @@ def test_a_unit_stays_on_until_it_has_ramped_down(power, periods_on):
     assert solved(instance).commitment["slow"].sum() == periods_on
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "optimum"), [(1, 4_201_915.02), (2, 5_454_367.77)])
 def test_kazarlis_is_bracketed_without_the_mip_solver(field, case, optimum):
     solution = solved(scuced.read(field / f"kazarlis/case{case}.json.gz"), gap=5e-4, jobs=1)

@@ -31,6 +31,7 @@ def no_whole_model(monkeypatch):
     monkeypatch.setattr("scuced.methods.screening.branching.Model", refuse)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_prices_alone_prove_the_optimum_with_every_feature(seed, solver, no_whole_model):
     instance = every_feature(seed)
@@ -59,6 +60,7 @@ def test_the_prices_of_column_generation_are_those_of_the_whole_dispatch(example
             assert moved.cost - ours.cost >= mw * ours.prices.iloc[period, bus] - 1e-6
 
 
+@pytest.mark.slow
 def test_a_real_shortage_is_shed_at_many_buses(no_whole_model):
     grid = day_ahead("rich", 118, periods=3)
     grid = grid.replace(buses=[bus.replace(load=4 * np.array(bus.load)) for bus in grid.buses])
@@ -72,12 +74,14 @@ def test_an_infeasible_instance_is_explained():
     assert solution.diagnosis == ("period 2: supply is 40 MW short",)
 
 
+@pytest.mark.slow
 def test_the_restricted_master_can_use_the_interior_point_method(solver):
     interior_point = screening_with(dual_ascent=True, interior_point_threshold=-1)
     ours = solved(every_feature(), method=interior_point, solver=solver, gap=1e-6, jobs=1)
     assert ours.cost == approx(solved(every_feature()).cost, rel=2e-6)
 
 
+@pytest.mark.slow
 def test_rins_improves_on_the_dives(monkeypatch):
     monkeypatch.setattr(
         "scuced.methods.screening.solve_mip_with_lazy_limits", lambda search: search.clock.stop()
@@ -107,12 +111,14 @@ def test_one_job_gives_the_same_schedule_every_time(example):
     assert np.array_equal(first.dispatch, second.dispatch)
 
 
+@pytest.mark.slow
 def test_a_small_solve_never_loads_numba():
     program = "import sys, scuced, scuced.paper as p; scuced.solve(p.instance(30, 39, 24))"
     check = "; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program + check]).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "least", "most"),
     [
@@ -125,6 +131,7 @@ def test_pglib_uc_against_argonnes_bound_and_cost(name, least, most, no_whole_mo
     assert solution.bound <= most and least <= solution.cost <= most * 1.0015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "argonne"), [("1888rte", 26_398_413), ("6468rte", 66_465_556)])
 def test_a_network_against_argonnes_cost(field, name, argonne, no_whole_model):
     instance = scuced.read(field / f"ucjl/matpower/case{name}/2017-02-01.json.gz")

@@ -61,6 +61,7 @@ def pypower(run, tables, **options):
         return run(tables, ppoption(VERBOSE=0, OUT_ALL=0, OPF_IGNORE_ANG_LIM=True, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [

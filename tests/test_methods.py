@@ -22,6 +22,7 @@ def test_figure_3(method, solver):
     assert [float(f"{mw:.6g}") for mw in solution.dispatch.loc[1]] == [200.789, 42, 0, 10, 6.21121]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_method_equals_brute_force(seed, method, solver):
     instance = random_grid(seed, periods=3)
@@ -41,6 +42,7 @@ def test_those_seeds_cover_what_they_should():
     assert any(Problem(grid).fleet.slope.min() < 0 for grid in grids)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_methods_agree_with_every_feature_at_once(seed, method, solver):
     instance = every_feature(seed)
@@ -51,6 +53,7 @@ def test_methods_agree_with_every_feature_at_once(seed, method, solver):
     assert solution.costs.sum().sum() == approx(solution.cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", vars(Steps()))
 def test_each_acceleration_can_be_left_out(step):
     instance = paper.instance(39, 21, 24)
@@ -67,6 +70,7 @@ def test_benders_keeps_its_bounds_and_counts_its_cuts():
     assert solution.cuts == history[["optimality cuts", "feasibility cuts"]].sum().sum() > 24
 
 
+@pytest.mark.slow
 def test_benders_on_threads_takes_the_same_path():
     instance = paper.instance(39, 21, 24)
     alone, threaded = (scuced.solve(instance, "benders", jobs=jobs) for jobs in (1, 2))

@@ -98,6 +98,7 @@ def test_cancelling_susceptances_are_refused():
         scuced.solve(grid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_zero_impedance_is_the_limit_of_a_small_reactance(seed):
     """With chains and loops of such lines, a phase shifter, and the loss of any one or two."""

@@ -75,6 +75,7 @@ def test_any_other_curve_is_left_alone(cost):
     assert without_rounding_dents(np.array([0, 100.01, 200]), np.array(cost)).tolist() == cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
     [*sorted(FAULTS.glob("raw-*/*.raw")), FAULTS / "cdf-negative-generation/case.cdf"],

@@ -429,6 +429,7 @@ def test_a_column_for_each_hour(read):
     assert read("\n".join(",".join(map(str, row)) for row in rows)) == (loads[:24], 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%Y-%m-%d %H:%M%z"])
 def test_a_year_of_local_time(read, spelling, newest_first):

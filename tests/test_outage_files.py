@@ -90,6 +90,7 @@ def test_a_change_table(outages, caplog):
     assert "2 outage(s) that would split the grid: c6, loss of l2 + l3" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("buses", "lines", "units"), [(200, 173, 0), (500, 337, 56), (2000, 2740, 432)]
 )

@@ -30,6 +30,7 @@ RUNS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("row", "method"), RUNS)
 def test_every_row(row, method):
     instance, optimum = paper.instance(*row[:3]), OPTIMA[row.name]

@@ -59,15 +59,18 @@ def test_a_dense_mip_has_the_optimum_that_enumeration_has(seed):
         assert mip.search(optimum - 1, 10**6)[0] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_independent_periods_against_the_plain_mip(seed):
     assert not untied_faults(seed)
 
 
+@pytest.mark.slow
 def test_a_mid_sized_day_on_every_route():
     assert not mid_sized_faults(1, seconds=3)[1]
 
 
+@pytest.mark.slow
 def test_decomposing_linked_periods_raises_the_bound_but_not_over_the_optimum():
     instance = mid_sized(2).first_periods(4)
     solution = solved(instance, method=BY_PERIODS, gap=1e-5, jobs=1)

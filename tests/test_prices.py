@@ -33,6 +33,7 @@ def check(instance, solution, kind, name, field, period, price, step):
     return slopes[1] - slopes[0] < slack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(first, first + 30) for first in (0, 30)])
 def test_on_random_instances(seeds):
     sharp = 0
@@ -53,6 +54,7 @@ def test_on_random_instances(seeds):
     assert sharp >= 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["corrective-24", "corridors-24"])
 def test_where_a_generator_outage_or_an_interface_binds(reference, method, name):
     instance = scuced.read(reference / f"operations/{name}.json.gz")
@@ -84,6 +86,7 @@ def test_scenarios_have_the_same_prices(faults):
     assert solution.prices["b1"].tolist() == approx([20, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(6), range(124, 130)])
 def test_the_load_pays_what_its_last_mw_cost_whatever_the_method_or_the_order(seeds):
     compared, share = 0, 1e-3
@@ -183,6 +186,7 @@ def test_a_line_that_just_carries_a_units_maximum_has_no_price():
     assert solution.binding[[PRICE, "tied"]].to_numpy().tolist() == [[0, False]]
 
 
+@pytest.mark.slow
 def test_a_shadow_price_that_is_not_tied_is_what_one_more_mw_saves():
     checked, step = {True: 0, False: 0}, 1e-2
     for instance in map(round_numbers, range(14)):

@@ -58,6 +58,7 @@ def units_alone(problem, solution):
     return Model(problem, "highs", program, program.rows_with(unit_own=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(first, first + 50) for first in range(0, 700, 100)])
 def test_the_programme_finds_the_optimum_of_the_units_own_mip(seeds):
     switched = 0
@@ -103,6 +104,7 @@ def test_a_unit_whose_curves_outgrow_the_first_workspace():
     assert value < 0 and value == approx(PaidUnit(instance, energy, np.zeros((2, 50))).optimum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 @pytest.mark.parametrize("draw", [random_instance, random_operations])
 def test_any_prices_give_a_bound(draw, seed):
@@ -144,6 +146,7 @@ def leak(instance):
     return (solution.schedules.value.sum() - relaxed) / search.bound
 
 
+@pytest.mark.slow
 def test_the_rows_of_slow_units_are_tight(monkeypatch):
     instance = scuced.read(pglib_path("uc/rts_gmlc/2020-11-25.json"))
     assert -1e-9 < leak(instance) < 1e-4

@@ -40,6 +40,7 @@ def test_figure_3(gurobi):
         assert answer.dispatch[:, 0] == approx(paper.FIGURE_3_DISPATCH, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "cost"),
     [
@@ -57,6 +58,7 @@ def test_benders_on_the_small_rows(gurobi, size, cost):
     assert answer.cuts and (lower <= cost + 0.01).all() and (upper >= cost - 0.01).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_minimum_outputs_and_negative_offers(gurobi, seed):
     instance = random_grid(seed, periods=3)

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from grids import every_feature, random_grid
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -41,6 +42,7 @@ def same(cost):
     return approx(cost, rel=1e-6, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(grids)
 def test_all_methods_agree(instance):
@@ -48,6 +50,7 @@ def test_all_methods_agree(instance):
     assert costs == [same(costs[0])] * 4
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(grids, st.sampled_from(list(METHODS)))
 def test_both_solvers_agree(gurobi, instance, method):
@@ -77,6 +80,7 @@ def renamed(instance, new_names):
 twelve_names = st.lists(names, min_size=12, max_size=12, unique=True)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(grids, twelve_names, st.randoms(use_true_random=False))
 def test_names_order_and_direction_do_not_matter(instance, new_names, random):
@@ -92,6 +96,7 @@ def test_names_order_and_direction_do_not_matter(instance, new_names, random):
     assert optimum(other) == same(optimum(instance))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(grids, st.data())
 def test_an_outage_never_lowers_the_cost(instance, data):
@@ -103,6 +108,7 @@ def test_an_outage_never_lowers_the_cost(instance, data):
     assert optimum(more) >= optimum(instance) - 1e-2
 
 
+@pytest.mark.slow
 def test_rounding_cuts_cut_off_the_relaxation_and_no_schedule():
     checked = 0
     for seed in range(60):
@@ -162,6 +168,7 @@ def mutate_document(document, data):
     return json.dumps(document)
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(st.data())
 def test_a_mutated_instance_is_refused_or_valid(save, data):
@@ -170,6 +177,7 @@ def test_a_mutated_instance_is_refused_or_valid(save, data):
         assert Problem(scuced.read(path)).program.rows.matrix.nnz
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.data())
 def test_a_mutated_result_is_refused_or_checked(save, example, data):
@@ -183,6 +191,7 @@ def test_a_mutated_result_is_refused_or_checked(save, example, data):
 pieces = st.sampled_from([*"\n;,.[]()'\"%-=:e0 \t{}", "NaN", "Inf", "1e999", "...", "end", "é", ""])
 
 
+@pytest.mark.slow
 @settings(max_examples=900)
 @given(st.sampled_from(["grid.m", "load.csv", "units.csv"]), st.data())
 def test_mutated_text_is_refused_or_valid(save, name, data):

@@ -75,6 +75,7 @@ def masked(text):
     return text
 
 
+@pytest.mark.slow
 def test_the_row_notebooks_print_what_is_stored_in_them(tmp_path):
     rows, cells = zip(*((path.stem, each) for path in COPIES for each in quick_cells(path)))
     assert set(rows) == {row.name for row in paper.ROWS}
@@ -133,6 +134,7 @@ def sample():
     }
 
 
+@pytest.mark.slow
 def test_nbval_rejects_each_falsified_output_of_a_sample(tmp_path):
     """Each falsified cell runs just before the true one, which must pass."""
     cells, lies = [], {}
@@ -159,6 +161,7 @@ def shown(expression, data):
     return new_code_cell(expression, execution_count=1, outputs=[output])
 
 
+@pytest.mark.slow
 def test_nbval_reads_every_form_of_an_output_and_says_why_it_skips_gurobi(tmp_path):
     frame = pd.DataFrame({"cost": [4850]})
     costs = shown(

@@ -96,6 +96,7 @@ def their_optimum(network, outages=(), **options):
     return network.objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "outages"), [(0, []), (1, ["1", "3"]), (2, ["2"]), (3, [])])
 def test_a_committable_case(pypsa, seed, outages):
     network = mixed(pypsa, seed)
@@ -126,6 +127,7 @@ def limited(pypsa, seed):
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_limits_on_emissions_and_energy(pypsa, seed, tmp_path):
     network = limited(pypsa, seed)
@@ -155,6 +157,7 @@ def test_a_store_that_is_counted_has_no_inflow(pypsa):
         scuced.read(network)
 
 
+@pytest.mark.slow
 def test_a_folder_and_a_netcdf_file(network, tmp_path, cli, document):
     network.export_to_csv_folder(tmp_path / "folder")
     network.export_to_netcdf(tmp_path / "grid.nc")
@@ -169,6 +172,7 @@ def test_a_folder_and_a_netcdf_file(network, tmp_path, cli, document):
     assert status == 2 and "grid.nc: PyPSA cannot read it" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "fields", "message"),
     [
@@ -213,6 +217,7 @@ def test_uneven_weights_are_refused(network):
         scuced.read(network)
 
 
+@pytest.mark.slow
 def test_scigrid(pypsa, field):
     folder, outages = field / "scigrid-de", ["1", "2", "19"]
     plain = scuced.read(folder, contingencies="none", hours=6)
@@ -321,6 +326,7 @@ def parallel(pypsa, kind, count):
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "count", "lines", "whole", "secure"),
     [

@@ -41,6 +41,7 @@ def test_against_pypower(name):
     assert solution.prices.loc[1].to_numpy() == approx(theirs["bus"][:, 13], abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_gap_is_reached_on_a_row_of_the_report(method):
     solution = solved(paper.instance(30, 39, 24, "exact"), method=method, gap=1e-5)
     assert solution.gap <= 1e-5

@@ -40,11 +40,13 @@ RANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA)
 def test_optima(reference, name):
     assert solved(scuced.read(reference / f"{name}.json.gz")).cost == approx(OPTIMA[name], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ucjl/case14", "ucjl/case14-storage"])
 def test_optima_by_every_method(reference, name, method, solver):
     instance = scuced.read(reference / f"{name}.json.gz")
@@ -52,6 +54,7 @@ def test_optima_by_every_method(reference, name, method, solver):
     assert solution.cost == approx(OPTIMA[name], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", PRICES)
 def test_prices(reference, number, method, solver):
     instance = scuced.read(reference / f"ucjl/lmp_simple_test_{number}.json.gz")
@@ -60,6 +63,7 @@ def test_prices(reference, number, method, solver):
     assert solution.prices.loc[1].tolist() == approx(PRICES[number][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RANGES)
 def test_ranges(reference, name):
     solution = solved(scuced.read(reference / f"day-ahead/{name}.json.gz"), gap=0.01)
@@ -83,6 +87,7 @@ def test_the_other_files_of_unit_commitment_jl(reference, caplog, tmp_path):
 SLOW = pytest.mark.skipif("ALL_CASES" not in os.environ, reason="is slow: set ALL_CASES=1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "hours", "optimum"),
     [("2020-07-06", 12, 782459.6865), pytest.param("2020-06-09", 10, 631186.5529, marks=SLOW)],
@@ -99,6 +104,7 @@ def test_a_full_rts_gmlc_day():
     assert solution.gap <= 0.01 and len(solution.dispatch) == 48
 
 
+@pytest.mark.slow
 def test_every_pglib_uc_file_reads():
     sizes = [len(scuced.read(path).units) for path in pglib_path("uc").glob("*/*.json")]
     assert len(sizes) == 56 and min(sizes) == 73 and max(sizes) > 900

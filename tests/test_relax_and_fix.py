@@ -78,6 +78,7 @@ def texas():
     return scuced.read(case, hours, contingencies=outages, start="2016-04-11 03:00", hours=3)
 
 
+@pytest.mark.slow
 def test_a_texas_night_as_it_is_published(texas):
     assert any("and 92 more: wind or solar" in w and "curtail" in w for w in texas.warnings)
     solution = scuced.solve(texas, BY_PRICES, gap=0.1, jobs=1)
@@ -87,6 +88,7 @@ def test_a_texas_night_as_it_is_published(texas):
     assert scuced.verify(texas, solution) and np.isfinite(solution.prices).all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_texas_night_comes_within_a_percent_with_its_hours_apart(texas):
     lines_only = texas.replace(contingencies=[c for c in texas.contingencies if not c.units])
     solution = scuced.solve(lines_only, BY_PERIODS, gap=0.01, jobs=1)

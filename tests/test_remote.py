@@ -38,6 +38,7 @@ def processes():
         yield pool
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["benders", "accelerated-benders"])
 def test_any_executor(instance, method, processes, client):
     with ThreadPoolExecutor(2) as threads:
@@ -45,6 +46,7 @@ def test_any_executor(instance, method, processes, client):
             assert solved(instance, method=method, gap=1e-4, executor=executor).cost == OPTIMUM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenarios", [0, 3])
 def test_a_worker_killed_midway(instance, scenarios, client, monkeypatch):
     optimum = OPTIMUM
@@ -82,6 +84,7 @@ def test_the_value_is_not_sent_with_every_task(processes, monkeypatch):
     assert 1 <= sum(parcels) <= 20 < len(parcels) / 5
 
 
+@pytest.mark.slow
 def test_a_batch(client, processes):
     grid = random_grid(1)
     days = [grid.change("buses", "b1", load=mw) for mw in (5, 15, 9999)] + [random_grid(2)]
@@ -90,6 +93,7 @@ def test_a_batch(client, processes):
         assert [s.cost for s in scuced.solve_many(days, executor)] == approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_each_window_sends_its_subproblems_to_the_cluster(instance, client):
     hours, executor = instance.first_periods(6), client.get_executor(pure=False)
     options = {"method": "benders", "window": 3}
@@ -100,6 +104,7 @@ def test_each_window_sends_its_subproblems_to_the_cluster(instance, client):
     assert solution.cost == approx(scuced.solve(hours, **options).cost, rel=2e-4)
 
 
+@pytest.mark.slow
 def test_the_scheduler_flag(client, cli, tmp_path):
     address, grid = client.scheduler.address, EXAMPLES / "grid.m"
     status, out, _ = cli("solve", grid, "--method", "benders", "--scheduler", address)

@@ -56,6 +56,7 @@ def long(days):
     return scuced.read(days[0], days[2], days[4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [2, 50])
 def test_a_window_as_long_as_the_horizon_is_a_plain_solve(method, window):
     plain = solved_once(every_feature(), method)
@@ -66,6 +67,7 @@ def test_a_window_as_long_as_the_horizon_is_a_plain_solve(method, window):
     pd.testing.assert_frame_equal(solution.dispatch, plain.dispatch)
 
 
+@pytest.mark.slow
 def test_random_instances():
     """`make differential` runs thousands."""
     found = {seed: rolling_faults(seed) for seed in range(18)}
@@ -145,6 +147,7 @@ def test_a_dead_end_takes_back_the_windows_before_it(caplog):
     assert "period 5 is infeasible as planned, so is solved together with" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lookahead", [0, 24])
 def test_an_infeasible_day_is_named_and_those_before_it_are_kept(lookahead, tmp_path, cli):
     load = np.full(96, 50.0)
@@ -180,6 +183,7 @@ def test_an_infeasible_first_window_keeps_nothing():
     assert solution.status == "infeasible" and solution.kept is None
 
 
+@pytest.mark.slow
 def test_one_factorisation_and_a_hint_for_each_later_window(long, monkeypatch):
     made, hints, power_flow, run = [], [], factors.PowerFlow, windows.Run
     monkeypatch.setattr(factors, "PowerFlow", lambda *a: made.append(a) or power_flow(*a))
@@ -210,6 +214,7 @@ def stop_after(count, monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_unless_something_has_changed(days, tmp_path, cli, monkeypatch):
     command = ["solve", *days, "--hours", 96, "--window", 24, "--out", tmp_path / "r.json"]
     with monkeypatch.context() as patched:
@@ -241,6 +246,7 @@ def test_a_damaged_window_is_solved_again(tmp_path, caplog):
     assert "so it is solved again" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(days, tmp_path, cli):
     command = ["solve", *days, "--window", 6, "--gap", 0.01, "--out", tmp_path / "r.json"]
     with subprocess.Popen([sys.executable, "-m", "scuced", *map(str, command)]) as process:
@@ -252,6 +258,7 @@ def test_a_killed_run_resumes(days, tmp_path, cli):
     assert cli("verify", *days, tmp_path / "r.json")[0] == 0
 
 
+@pytest.mark.slow
 def test_a_time_limit_is_for_the_whole_run(long):
     assert scuced.solve(long, window=24, time_limit=0).status == "time_limit"
 
@@ -337,6 +344,7 @@ def test_bad_options(options, message):
         scuced.solve(every_feature(), **options)
 
 
+@pytest.mark.slow
 def test_a_batch_takes_windows(long):
     (solution,) = scuced.solve_many([long.first_periods(48)], window=24)
     assert len(solution.windows) == 2

@@ -46,6 +46,7 @@ def any_size(request, monkeypatch):
         monkeypatch.setattr(budgets.BudgetPlanner, "is_exact", lambda *_: False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "window", "lookahead", "cost"),
     [
@@ -67,6 +68,7 @@ def test_a_minimum_is_met_before_the_unit_goes_out(cli, monkeypatch):
     assert status == 0 and "$44,000.00" in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [-1, 500])
 @pytest.mark.parametrize("over", ["day", "horizon"])
 def test_a_limit_that_is_only_just_met_changes_nothing(over, penalty):
@@ -86,6 +88,7 @@ def test_a_limit_that_another_makes_slack_changes_nothing():
     assert not both.constraint_prices["daily"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [-1, 1000])
 def test_a_cap_is_kept_for_the_hours_that_need_it(any_size, penalty):
     solution = rolled(capped(260, balance_penalty=penalty), 3)
@@ -93,6 +96,7 @@ def test_a_cap_is_kept_for_the_hours_that_need_it(any_size, penalty):
     assert solution.constraint_prices["carbon"][1] == approx(30, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_limit_is_spent_where_it_is_worth_most(any_size):
     gas = CLEAN.replace(curve_cost=(0, [6000] * 8 + [18000] * 4))
     water = Constraint("water", {"output": {"coal": 1}}, "horizon", 400)
@@ -109,6 +113,7 @@ def test_a_later_line_limit_is_foreseen(any_size):
     assert solution.cost == approx(250 * 20 + 950 * 50) and not solution.warnings
 
 
+@pytest.mark.slow
 def test_the_only_start_is_not_wasted(any_size):
     """A window alone would stop the unit in each dip."""
     coal = unit("coal", 0, 200, 20, no_load=500, startup_costs=(10,))
@@ -117,6 +122,7 @@ def test_the_only_start_is_not_wasted(any_size):
     assert rolled(instance, 3).cost == approx(solved(instance).cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [{"upper_limit": 1.25}, {"lower_limit": 2.75}])
 def test_hours_on_are_whole_periods(any_size, limits):
     peaker = unit("peaker", 50, 100, 10 if "upper_limit" in limits else 90)
@@ -133,6 +139,7 @@ def test_a_daily_and_a_total_limit_together(any_size):
     assert solution.cost == approx(solved(instance).cost) and not solution.warnings
 
 
+@pytest.mark.slow
 def test_a_soft_limit_is_broken_only_where_that_pays(any_size):
     gas = CLEAN.replace(curve_cost=(0, [6000] * 6 + [18000] * 6))
     cap = Constraint("carbon", CO2, "horizon", 200, penalty=40)
@@ -145,6 +152,7 @@ def test_a_store_is_filled_for_the_hours_that_need_it():
     assert rolled(capped(0, storage=[store]), 2).cost == approx(1200 * 50)
 
 
+@pytest.mark.slow
 def test_a_forced_outage_is_foreseen(any_size):
     fails = {"fixed_status": None, "forced_outage": [False] * 10 + [True] * 2}
     solution = rolled(capped(260).change("units", "clean", **fails), 1)
@@ -158,6 +166,7 @@ def test_a_given_commitment_is_foreseen():
     assert rolled(free, 3, commitment=plan).cost == approx(260 * 20 + 940 * 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [-1, 1000])
 def test_backtracking_repairs_what_the_relaxation_cannot_see(penalty, monkeypatch):
     """Groups of periods have no ramps, and the clean unit takes four hours to come down."""
@@ -198,6 +207,7 @@ def test_a_long_run_gives_up_early_on_a_limit_that_it_is_far_from(monkeypatch):
     assert rolled(capped(900), 2).cost == approx(900 * 20 + 300 * 50) and went_back == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [26, 72])
 def test_random_limits_cost_about_what_they_do_at_once(seed):
     instance = constrained(seed)
@@ -206,6 +216,7 @@ def test_random_limits_cost_about_what_they_do_at_once(seed):
     assert rolled(instance, instance.step_hours).cost == approx(at_once.cost, abs=0.01 * size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", [1, 2, 4])
 def test_a_run_resumes_to_the_same_schedule(windows, tmp_path, monkeypatch):
     """Before the limit is broken, just after, and when it is enforced."""

@@ -46,6 +46,7 @@ def any_length(request):
         request.getfixturevalue("as_a_year")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lookahead", [0, 2])
 @pytest.mark.parametrize("kind", ["energy", "daily", "cap", "soft"])
 def test_the_last_window_keeps_the_price_of_a_limit(any_length, kind, lookahead):
@@ -63,6 +64,7 @@ def test_a_lower_limit_keeps_its_price(as_a_year):
     assert rolled(limited("minimum")).constraint_prices["limit"].tolist()[2:] == approx([-38] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LIMITS)
 def test_a_small_study_has_every_price_of_the_solve_at_once(kind):
     instance = limited(kind)
@@ -77,6 +79,7 @@ def test_a_window_in_the_middle_keeps_it_too(any_length):
     assert solution.prices["a"].tolist() == approx([40, 41, 41, 41, 30, 30])
 
 
+@pytest.mark.slow
 def test_each_day_has_its_own_price(any_length):
     instance = limited("daily", [*RISING, 20, 21, 22, 23, 24, 25])
     expected = [40, 41, 42, 43, 43, 43, 20, 21, 22, 23, 23, 23]

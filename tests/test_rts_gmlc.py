@@ -125,6 +125,7 @@ def test_a_fault_is_placed(small, file, old, new, message):
         scuced.read(small(file, old, new))
 
 
+@pytest.mark.slow
 def test_the_published_load_and_curves(fortnight):
     assert fortnight.load[:, 24:48].sum() == approx(126_800.18, abs=0.005)
     theirs = scuced.read(pglib_path("uc/rts_gmlc/2020-07-06.json"))
@@ -139,12 +140,14 @@ def test_the_published_load_and_curves(fortnight):
         assert np.ceil(unit.startup_delays).tolist() == list(other.startup_delays), unit.name
 
 
+@pytest.mark.slow
 def test_a_fortnight_against_plexos(field):
     instance = plexos.under(next(iter(plexos.RULES)), field / "rts-gmlc")
     solution = scuced.solve(instance, gap=0.01, window=24, lookahead=4)
     assert scuced.verify(instance, solution) and solution.cost == approx(plexos.COST, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_manual_shows_our_dispatch_of_the_commitment_by_plexos(field):
     table = plexos.replay(field / "rts-gmlc")
     assert table["PLEXOS"][:2].tolist() == [f"{plexos.COST:,}", f"{plexos.STOP_COST:,}"]

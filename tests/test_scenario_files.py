@@ -59,6 +59,7 @@ def test_a_bad_weight_names_its_file(weight, files):
         scuced.read(files)
 
 
+@pytest.mark.slow
 def test_every_command(files, cli, tmp_path):
     result, page, book = (tmp_path / name for name in ("r.json", "page.html", "tables"))
     status, out, _ = cli("solve", *files, "--out", result, "--report", page)

@@ -51,11 +51,13 @@ def test_by_hand(method, solver):
     assert scuced.verify(scenarios, solution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [202, 203, 206, 212, 216, 218, 219, 220])
 def test_random_scenarios_against_the_plain_mip(seed):
     assert scenario_faults(seed, ["highs"])[1] == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(30), *range(1000, 1030)])  # the later ones have outages
 def test_a_units_programme_keeps_its_rows_in_every_scenario(seed):
     """At random costs, its answer is the optimum of a MIP on those rows."""
@@ -104,6 +106,7 @@ def test_the_mean_of_convex_curves_is_convex():
     assert (mean.curve_mw, mean.curve_cost) == ((0, 50, 100), (0, 104.5, 600))
 
 
+@pytest.mark.slow
 def test_the_mps_file_has_that_optimum(tmp_path):
     scenarios = scenarios_of(every_feature(periods=3), 3)
     scuced.write_mps(scenarios, tmp_path / "model.mps")
@@ -281,6 +284,7 @@ def test_the_order_of_the_elements_may_differ():
     assert scuced.solve(Scenarios([town(80), turned], [3, 1])).cost == approx(3375)
 
 
+@pytest.mark.slow
 def test_a_grid_with_wind_verifies_and_beats_the_plan_for_the_mean():
     scenarios = around(windy_day().first_periods(8), 4, seed=1)
     solution = scuced.solve(scenarios, BY_PRICES)
@@ -288,6 +292,7 @@ def test_a_grid_with_wind_verifies_and_beats_the_plan_for_the_mean():
     assert solution.bound <= scuced.solve(scenarios, commitment=scuced.solve(scenarios.mean)).cost
 
 
+@pytest.mark.slow
 def test_wecc_240_is_within_the_published_range(field):
     scenarios = scuced.read(sorted((field / "wecc240" / "3").iterdir()))
     solution, (bound, cost) = scuced.solve(scenarios, gap=2e-5), PUBLISHED[3]

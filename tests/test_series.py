@@ -140,6 +140,7 @@ def test_a_bad_availability(read, table, message):
         read(availability=table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "periods"),
     [
@@ -270,6 +271,7 @@ def test_a_farm_keeps_its_size(read):
     assert read(hours=2, availability="farm\n30\n50")["farm"].max_power == (30, 40)
 
 
+@pytest.mark.slow
 def test_the_size_of_a_farm_of_rts_gmlc_is_its_nameplate(field):
     units = pd.DataFrame({"unit": ["319_PV_1"], "max output (MW)": [2 * 188.2]})
     instance = scuced.read(field / "rts-gmlc", units=units, start="2020-07-15", hours=24)

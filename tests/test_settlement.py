@@ -56,6 +56,7 @@ def test_the_published_examples(field):
             assert dict(marginal.units["lost opportunity"]) == expected
 
 
+@pytest.mark.slow
 def test_the_hull_of_kazarlis(field):
     """Egret's relaxed convex hull model gives 4,195,062.03, too low to be the hull's value:
     at our prices, a textbook MIP of each unit proves more."""
@@ -89,6 +90,7 @@ def slow_units(seed):
     return grid.replace(storage=[Storage("s", "b0", 20, 10, 10, loss=0.1)] * (seed % 2))
 
 
+@pytest.mark.slow
 def test_the_hull_against_an_lp_over_every_pattern(caplog):
     caplog.set_level(logging.ERROR)
     tested = above_the_relaxation = congested = 0
@@ -131,6 +133,7 @@ def faults_of_settling(instance, solution):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", [without_constraints, constrained])
 def test_the_money_adds_up_on_random_instances(draw):
     solved_ones = [(i, scuced.solve(i, gap=1e-6, jobs=1)) for i in map(draw, range(12))]
@@ -138,6 +141,7 @@ def test_the_money_adds_up_on_random_instances(draw):
     assert len(faults) >= 6 and not any(faults.values()), faults
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("build", [every_feature, every_kind])
 def test_the_money_adds_up_with_every_feature(build, solver):
     solution = solved(instance := build())

@@ -23,6 +23,7 @@ def test_no_time_gives_no_schedule(method, solver):
     assert solution.dispatch.empty
 
 
+@pytest.mark.slow
 def test_a_solver_that_overruns_is_not_waited_for(example):
     released = threading.Event()
 
@@ -63,6 +64,7 @@ def ctrl_c_is_heard():
     signal.signal(signal.SIGINT, inherited)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_ctrl_c_returns_the_best_schedule_with_its_bound(name, monkeypatch, ctrl_c_is_heard):
     instance, offer = day_ahead("plain", 57), Search.offer
@@ -97,6 +99,7 @@ def test_a_schedule_comes_while_the_relaxation_is_still_being_solved(example, mo
     assert scuced.verify(example, solution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rts_gmlc/2020-01-27", "ferc/2015-04-01_lw"])
 def test_with_one_job_a_schedule_comes_first_even_where_all_limits_are_hard(name):
     instance = scuced.read(pglib_path(f"uc/{name}.json")).first_periods(30)
@@ -105,6 +108,7 @@ def test_with_one_job_a_schedule_comes_first_even_where_all_limits_are_hard(name
     assert scuced.verify(instance, solution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "first"), [("rich", "regrets"), ("plain", "relax and fix")])
 def test_a_congested_grid_gets_a_schedule_before_any_relaxation(kind, first):
     """With hard limits, the subproblems' solutions cannot be dispatched as they are."""
@@ -124,6 +128,7 @@ def stuck_after_a_schedule(search):
     search.clock.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("time_limit", "times"), [(None, 1), (60, 0)])
 def test_a_stalled_gap_is_spoken_of_once_unless_there_is_a_time_limit(
     time_limit, times, monkeypatch, caplog
@@ -134,6 +139,7 @@ def test_a_stalled_gap_is_spoken_of_once_unless_there_is_a_time_limit(
     assert caplog.text.count("`gap` or a `time_limit`") == caplog.text.count("Ctrl-C") == times
 
 
+@pytest.mark.slow
 def test_a_verdict_comes_first_and_a_slow_diagnosis_leaves_what_the_proof_shows(
     monkeypatch, caplog
 ):

@@ -47,6 +47,7 @@ def test_scenarios_have_their_own_start_up_costs(method):
     assert solution.cost == approx((200 + 900) / 2 + 2 * 100 + 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("was_on, starts", [(False, 300), (True, 0), (None, 0)])
 def test_a_store_pays_to_start_and_to_stop(method, was_on, starts):
     solution = solved(solar_plant(initially_discharging=was_on), method=method)

@@ -179,6 +179,7 @@ def test_json_of_another_program(faults, tmp_path):
             scuced.read(path)
 
 
+@pytest.mark.slow
 def test_every_published_instance_reads(field):
     instances = map(scuced.read, (field / "ucjl").rglob("*.json.gz"))
     holders = [sum(bool(unit.reserves) for unit in instance.units) for instance in instances]
@@ -190,6 +191,7 @@ def test_case300_costs_what_argonne_found(field):
     assert solved(instance).cost == approx(19_779_491.78, abs=0.01)
 
 
+@pytest.mark.slow
 def test_case1354pegase_from_the_command_line(field, cli, tmp_path):
     path, result = field / "ucjl/matpower/case1354pegase/2017-02-01.json.gz", tmp_path / "r.json"
     assert cli("solve", path, "--gap", 0.01, "--out", result)[0] == 0

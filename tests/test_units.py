@@ -162,6 +162,7 @@ def test_exclusive_modes_stop_a_store_from_burning_energy():
     assert solved(grid.change("storage", "lake", simultaneous=False)).cost == approx(-100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_the_tight_rows_cut_off_nothing_that_verify_accepts(seed):
     """With whole-number data, try every schedule of one unit on a grid of outputs."""

@@ -112,6 +112,7 @@ def test_a_lower_end_is_never_rounded_up():
     assert (times(3.79, 1, True), times(3.79, 1, False)) == ("over 3.7", "3.8")
 
 
+@pytest.mark.slow
 def test_the_printed_form_is_dense_and_has_the_same_optimum_in_any_order(monkeypatch):
     solve_mip, entries_per_constraint = Highs.solve_mip, []
 

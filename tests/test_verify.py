@@ -106,6 +106,7 @@ def violations_of_outages(instance, solution, monkeypatch, few):
     return scuced.verify(instance, solution).violations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_rated", [True, False])
 def test_superposition_clears_no_outage_that_a_power_flow_would_not(is_rated, monkeypatch):
     with_violations = 0
