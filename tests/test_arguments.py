@@ -118,3 +118,11 @@ def test_every_argument_of_read_has_a_flag():
     assert names == {*AllReadOptions.__annotations__, "scenarios"}  # which the command passes on
     with arguments_as_flags():
         assert set(map(argument, names)) <= flags_of(build_parser())
+
+
+def test_arguments_in_the_wrong_order(example, tmp_path):
+    solution = scuced.Solution("time_limit")
+    with pytest.raises(scuced.InputError, match="takes an Instance, and then a Solution"):
+        scuced.verify(solution, example)
+    with pytest.raises(scuced.InputError, match="takes a Solution, and then a path"):
+        scuced.write_tables(tmp_path, solution)

@@ -120,7 +120,7 @@ def test_a_mix_has_only_the_corrective_reach_of_its_plans():
     plans = np.zeros((2, len(problem.program.cost)))
     plans[:, problem.columns["on"]] = 1
     plans[:, problem.columns["output"][:, 0]] = [[20, 40], [20, 100]]
-    x = np.mean([master._completed(problem, plan) for plan in plans], axis=0)
+    x = np.mean([master.completed(problem, plan) for plan in plans], axis=0)
     assert len(master._with_stated_reach(problem).violated(x)) and not len(problem.violated(x))
 
 

@@ -5,12 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from grids import unit
 from pytest import approx
 
 import scuced
 from scuced.formats.profile import LoadTable, read_profile
 from scuced.formats.profile.places import Places
 from scuced.formats.system import Region
+from scuced.instance import Bus
 
 BUSES = ["b11", "b12", "b13", "b14"]
 BASE = np.array([[10.0], [30.0], [20.0], [20.0]])
@@ -111,3 +113,11 @@ def test_the_year_of_rts_gmlc(field):
     assert instance.load[:, july_6].sum() == approx(126_800.18, abs=0.005)
     second_area = [name.startswith("b2") for name in instance.names("buses")]
     assert instance.load[second_area].sum(axis=0) == approx(table["2"].to_numpy())
+
+
+def test_an_instance_file_takes_a_profile_by_the_areas_of_its_buses(save, tmp_path):
+    areas = ["1", "1", "Far West", "Far West"]
+    buses = [Bus(name, load, area=area) for name, load, area in zip(BUSES, BASE[:, 0], areas)]
+    scuced.write(scuced.Instance(buses, [unit("g", 0, 200, 10, bus="b11")]), tmp_path / "day.json")
+    profile = save("load.csv", "hour,area 1,Far West\n1,100,60")
+    assert scuced.read(tmp_path / "day.json", profile).load[:, 0] == approx(BY_AREA)

@@ -38,6 +38,8 @@ def write_tables(
     """Write a sheet for each table if the name ends in .xlsx, or else a folder of NAME.csv.
     The tables of a `settlement` come after the solution's. In a folder, only the files of an
     earlier export are replaced: any other file with the name of a table is an InputError."""
+    if not isinstance(solution, Solution):
+        raise InputError("write_tables takes a Solution, and then a path")
     path = Path(path)
     check_tables_path(path)
     facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]

@@ -17,7 +17,7 @@ from scuced.formats.networks.grid import Grid
 from scuced.formats.outages import Choice, with_outages
 from scuced.formats.profile import LoadTable, Profile
 from scuced.formats.sources import Input, input_name, profile_of_system, read_input, system_of_grid
-from scuced.formats.system import System
+from scuced.formats.system import System, areas_of
 from scuced.formats.tables.availability import Availability, read_availability, with_availability
 from scuced.formats.tables.fleet import with_units
 from scuced.formats.tables.fuel_prices import refuse_unpriced, with_fuel_prices
@@ -145,7 +145,9 @@ class InputReader:
         if isinstance(found, Grid):
             system, profile = system_of_grid(found, self._name, load, column, table, chords)
         else:
-            system = System(found) if isinstance(found, Instance) else found
+            if isinstance(found, Instance):
+                found = System(found, areas_of(bus for bus in found.buses if bus.area))
+            system = found
             profile = profile_of_system(system, self._name, load, column) if load else None
 
         instance, fuel_costs = system.instance, dict(system.fuel_costs)

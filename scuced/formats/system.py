@@ -1,11 +1,13 @@
 """An instance, with what its input knows beyond it."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Literal, NamedTuple
 
 from scuced.formats.tables.sheet import is_missing
-from scuced.instance import Instance
+from scuced.instance import Bus, Instance
 from scuced.instance.values import LARGEST
 from scuced.messages import Remarks
 
@@ -20,6 +22,19 @@ class Region(NamedTuple):
     number: int
     name: str  # empty where the file gives none
     buses: tuple[str, ...]
+
+
+def areas_of(buses: Iterable[Bus]) -> list[Region]:
+    """Areas with names are numbered on from the highest number."""
+    members = defaultdict(list)
+    for bus in buses:
+        members[bus.area or ""].append(bus.name)
+    spare = count(1 + max((int(area) for area in members if area.isdecimal()), default=0))
+    regions = []
+    for area, names in members.items():
+        number, name = (int(area), "") if area.isdecimal() else (next(spare), area)
+        regions.append(Region("area", number, name, tuple(names)))
+    return regions
 
 
 def optional_number(text: str, place: str, remarks: Remarks) -> float | None:

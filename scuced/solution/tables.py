@@ -116,8 +116,9 @@ def expected_value(values: Sequence[float], weights: Sequence[float]) -> float:
 
 def averaged(results: Sequence[Any], weights: Sequence[float]) -> dict[str, Table]:
     """The stored tables of the whole, from each scenario's `Solution` or `Settlement`."""
+    owner: type = type(results[0])
     found = {}
-    for name, declared in declarations(type(results[0])).items():
+    for name, declared in declarations(owner).items():
         if not declared.derived:
             tables = [getattr(one, name) for one in results]
             if declared.average is Average.MEAN:

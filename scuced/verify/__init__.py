@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from scuced.errors import some
+from scuced.errors import InputError, some
 from scuced.instance import Instance, Study
 from scuced.numerics.blas import single_threaded
 from scuced.solution import Solution
@@ -33,6 +33,8 @@ def verify(instance: Study, solution: Solution) -> Verification:
     The input may have more rules or outages than the schedule was solved with, or other data: its
     `differences` say so. Other dates, or a constraint that only the result has, are a violation.
     """
+    if not (isinstance(instance, Study) and isinstance(solution, Solution)):
+        raise InputError("verify takes an Instance, and then a Solution of it")
     checked = _verify_study(instance, solution)
     found = differences(instance, solution) if solution.kept else []
     unverifiable = (

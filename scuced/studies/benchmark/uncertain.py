@@ -28,8 +28,9 @@ def cases(field: dict[str, Path], seed: int, folder: Path | None) -> Iterator[Be
     for count in sorted([*sets, 5] if 50 in sets else sets):
         assert folder
         name, build = f"WECC-240 × {count}", partial(wecc, folder / "wecc240", count)
-        contenders = {TIGHT: (*OURS, "extensive"), DEFAULT_GAP: OURS}
-        by_gap = contenders if count in sets else {TIGHT: OURS}
+        by_gap: dict[float, tuple[str, ...]] = {TIGHT: OURS}
+        if count in sets:
+            by_gap = {TIGHT: (*OURS, "extensive"), DEFAULT_GAP: OURS}
         yield BenchmarkCase("wecc", name, build, by_gap, cap=SECONDS)
     for grid, path in field.items():
         if grid in GRIDS:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Collection
 from contextlib import ExitStack
 from functools import reduce
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from scuced.errors import InputError
 from scuced.formats.ledger import Ledger, tell_of_unused
-from scuced.formats.system import Region, System, coordinates, loss_coefficient
+from scuced.formats.system import System, areas_of, coordinates, loss_coefficient
 from scuced.formats.systems.listing import find
 from scuced.formats.systems.rts_gmlc.generators import UnitReader, with_initial_states
 from scuced.formats.systems.rts_gmlc.tables import SIMULATION, Folder, TableRow, key
@@ -80,18 +79,8 @@ def _system(folder: Folder) -> System:
         name=folder.name,
     )
     return System(
-        instance, _regions(areas), fleet.fuel_costs, ambiguous_date=horizon.ambiguous_date
+        instance, areas_of(buses), fleet.fuel_costs, ambiguous_date=horizon.ambiguous_date
     )
-
-
-def _regions(areas: dict[str, list[TableRow]]) -> list[Region]:
-    """Areas with names are numbered on from the highest number."""
-    spare = count(1 + max((int(area) for area in areas if area.isdecimal()), default=0))
-    regions = []
-    for area, rows in areas.items():
-        number, name = (int(area), "") if area.isdecimal() else (next(spare), rows[0].text("Area"))
-        regions.append(Region("area", number, name, tuple(row.bus("Bus ID") for row in rows)))
-    return regions
 
 
 def _buses(folder: Folder, rows: list[TableRow]) -> list[Bus]:
