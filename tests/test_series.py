@@ -254,6 +254,13 @@ def test_a_bad_change_table(save, rows, message):
         scuced.read(GRID, changes(save, rows))
 
 
+def test_maintenance_saved_by_pandas_with_its_index(read):
+    clean = read(hours=3, maintenance="unit,start,end\ng1,2,2")
+    assert clean != read(hours=3)
+    assert read(hours=3, maintenance=",unit,start,end\n0,g1,2,2") == clean
+    assert read(hours=3, maintenance=",start,end\ng1,2,2") == clean
+
+
 def test_several_tables_of_fuel_prices_and_of_maintenance(read):
     prices = [pd.DataFrame({"g2": [5]}), pd.DataFrame({"gas": [9], "coal": [3]})]
     outages = [pd.DataFrame({"unit": ["farm"], "start": [n], "end": [n]}) for n in (1, 3)]

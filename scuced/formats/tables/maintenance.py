@@ -40,6 +40,7 @@ def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> In
     forced: dict[Unit, Floats] = {}
     with located(name):
         sheet = read_sheet(source, lambda title: field_of(title, _HEADINGS) is not None)
+        sheet = sheet.with_index_as("unit", lambda title: field_of(title, _HEADINGS) == "unit")
         columns = _columns(sheet)
         periods_out = _outage_periods(sheet, columns["start"], columns["end"], horizon, name)
         rows = zip(sheet.rows, periods_out, _available(sheet, columns), _are_forced(sheet, columns))
