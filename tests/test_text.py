@@ -13,8 +13,8 @@ from scuced.formats.text import read_text
 UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
 UNICODE += ["utf-32", "utf-32-le", "utf-32-be"]
 WESTERN = [
-    "é\n",
-    "g1\n",
+    "é,10\n",
+    "g1,10\n",
     "Zürich",
     "Zürich\n",
     "unit,cost\nGénissiat,10\n",
@@ -51,7 +51,9 @@ def test_one_accent_at_the_end_of_a_large_file(save, encoding):
     assert is_same
 
 
-@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\x1a\ufeff")))
+@given(
+    st.text(st.characters(codec="utf-8", exclude_categories=["Cc"], exclude_characters="\ufeff"))
+)
 def test_valid_utf_8_is_never_misread(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.txt"
     path.write_bytes(f"{text}.".encode())

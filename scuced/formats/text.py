@@ -2,11 +2,10 @@
 
 import gzip
 import io
-import json
 import zlib
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+import chardet
 
 from scuced.errors import InputError
 from scuced.messages import log
@@ -14,6 +13,9 @@ from scuced.messages import log
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
 MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
+_END_OF_DOS_FILE = b"\x1a"
+_ENCODINGS = ["ascii", "cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
+_ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be"]
 _MISREAD_MARK = "ï»¿"  # of UTF-8, in a file whose other bytes are not
 
 
@@ -50,20 +52,22 @@ def read_bytes(path: Path, largest: int | None = None) -> bytes:
 
 def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
-    data = read_bytes(path, largest)
-    encodings = [json.detect_encoding(data).removesuffix("-sig"), "latin_1"]
-    # With no sample to judge by, the first encoding that fits is taken. Judged by its letters,
-    # a short file in Windows-1252 would be taken for Chinese in UTF-16.
-    match = from_bytes(
-        data, steps=1, chunk_size=0, cp_isolation=encodings, preemptive_behaviour=False
-    )[0]
-    # Latin-1 fits any bytes. As in a browser, it stands for Windows-1252, which has printable
-    # characters in place of its control codes. One of those, U+0085, would split a field.
-    is_code_page = match.encoding == "latin_1"
-    text = data.decode("cp1252", errors="replace") if is_code_page else str(match)
+    data = read_bytes(path, largest).rstrip(_END_OF_DOS_FILE)
+    found = chardet.detect(
+        data, max_bytes=max(len(data), 1), include_encodings=_ENCODINGS, compat_names=False
+    )
+    encoding = found["encoding"]
+    if encoding is None:
+        raise InputError("is not a text file")
+    is_code_page = encoding == "cp1252"
+    try:
+        text = data.decode(encoding, errors="replace" if is_code_page else "strict")
+    except UnicodeDecodeError as error:
+        cause = f"byte {error.start} is not valid {encoding.upper()}"
+        raise InputError(f"is damaged: {cause}") from None
     if "\0" in text or text.startswith(_MISREAD_MARK):
         raise InputError("is not a text file, or is damaged")
     if is_code_page:
         # Numbers read the same in every code page. Only a name can come out wrong.
         log.warning("%s: is not UTF-8, so it is read as Windows-1252", path)
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
