@@ -1,5 +1,5 @@
 # make reproduce    every figure, table and notebook output, from the raw IEEE data
-# make reproduce-full       the twelve rows with FULL_SECONDS for each direct MIP: hours, and it resumes
+# make reproduce-full       the twelve rows with FULL_SECONDS for each direct MIP; it resumes
 # make full-runs            only its timed runs; either takes ROWS="118-47-24 145-56-24"
 #                           With SOLVER=gurobi, these three time the gurobipy programs.
 # make benchmark    the field's instances and ours, against PyPSA, Egret and the plain lazy loop

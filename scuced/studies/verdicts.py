@@ -274,11 +274,10 @@ def about_periods() -> str:
     ours, claim = our_advantages(), CLAIMS[2]
     paired = ours[ours.index.isin([*DOUBLED, *DOUBLED.values()])]
     stopped = paired[paired["high"] == math.inf]
-    text = f"- With the printed MIP, the verdict is: **{claim.verdict(ours)}**."
+    text = f"The verdict is: **{claim.verdict(ours)}**."
     for reason, rows in stopped.groupby(stopped.apply(_why_stopped, axis=1, result_type="reduce")):
-        text += f" On {listed(list(rows.index))}, that MIP {reason}."
-    sparse = claim.verdict(our_advantages("extensive"))
-    return f"{text}\n- With the sparse MIP, the same test gives: {sparse}.\n"
+        text += f" On {listed(list(rows.index))}, the printed MIP {reason}."
+    return text
 
 
 def _why_stopped(row: pd.Series) -> str:
@@ -350,16 +349,11 @@ def about_few_scenarios() -> str:
 
 def conclusion() -> str:
     """A Markdown list of the verdicts on speed, under a sentence on the report's main claim."""
-    ours, sparse = our_advantages(), our_advantages("extensive")
+    ours = our_advantages()
     given = [claim.verdict(ours) for claim in CLAIMS]
     if given[:2] == [HELD, HELD]:
         text = "The report's main conclusion holds in our reconstruction."
     else:
         text = "Our reconstruction does not confirm all of the report's main conclusion."
-    items = []
-    for claim, verdict in zip(CLAIMS, given):
-        item = f"- {claim.words}: **{verdict}**."
-        if verdict == INCONCLUSIVE and claim.verdict(sparse) != INCONCLUSIVE:
-            item += f" With the sparse MIP in place of the printed one, it {claim.verdict(sparse)}."
-        items.append(item)
+    items = [f"- {claim.words}: **{verdict}**." for claim, verdict in zip(CLAIMS, given)]
     return "\n".join([text, "", *items])
