@@ -162,7 +162,7 @@ CLAIMS = (
         _growth_with_periods,
     ),
     Claim(
-        "On the largest row it finishes, and the direct MIP does not in 10.9 times as long",
+        "On the largest row, the direct MIP needs over 10.9 times as long as Benders",
         "4.2",
         f"advantage, on {LARGEST.name}",
         _lead_on_the_largest,
@@ -217,7 +217,8 @@ def on_answers() -> pd.DataFrame:
         SAME_OPTIMUM: (
             "4.2",
             _held_if(printed + sparse),
-            f"the printed MIP finishes {len(printed)} rows, and the sparse MIP {len(sparse)}",
+            f"Benders agrees with the printed MIP on {sum(printed)} of the {len(printed)} rows "
+            f"that both finish, and with the sparse MIP on {sum(sparse)} of {len(sparse)}",
         ),
         "One instance is infeasible": (
             "4.2",
@@ -341,8 +342,8 @@ def about_few_scenarios() -> str:
     if smaller := [size for size in won if lost and size < min(lost)]:
         text += (
             f" In {len(smaller)} of them, there are fewer line limits than in any row of the table "
-            "on which Benders is slower. So the number of limits alone does not decide which "
-            "method is faster: the network and its units matter too."
+            "on which Benders is slower. This suggests that the network and its units matter "
+            "too, but a single run of each cannot prove it."
         )
     return text
 
