@@ -50,7 +50,7 @@ WAYS_FOR_SCENARIOS = [name for name in ALL_WAYS if name != "screening by periods
 def only_relax_and_fix(search):
     """With no prices to go by, and no other step to fall back on."""
     balance = np.zeros(search.problem.program.row_blocks["balance"].shape)
-    relax_and_fix(search, Duals(balance, search.limits, np.zeros(0)))
+    relax_and_fix(search, Duals(balance, search.limits, np.zeros(len(search.limits))))
     search.clock.stop()
 
 
