@@ -151,11 +151,13 @@ def test_a_stopped_full_run_is_shown_as_a_bound_with_its_reason(solver, stop, wo
     assert foot in marks[stopped] and "o" not in marks[stopped]
 
 
-def test_the_sparse_mip_is_quoted_where_the_printed_one_decides_nothing(solver):
+def test_the_sparse_mip_shows_its_ratio_but_gives_no_verdict(solver):
+    """It is not repeated on any row, so its noise is unknown."""
     solver.changes = {"printed": {"status": "over time", "seconds": 1800} | NO_ANSWER}
     experiment.run(list(ROWS), HIGHS, HALF_AN_HOUR)
     (periods,) = [line for line in verdicts.conclusion().splitlines() if "periods" in line]
-    assert "**inconclusive**" in periods and periods.endswith("it held.")
+    assert periods.endswith("**inconclusive**.") and "held" not in verdicts.about_periods()
+    assert verdicts.by_pair().iloc[-1]["Here, with the sparse MIP"] == "2.0"
 
 
 def test_a_stopped_method_is_not_called_faster(solver):
