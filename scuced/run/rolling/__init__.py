@@ -264,13 +264,13 @@ class _ProgressLog:
             return
         self._due, spent = now + QUIET_SECONDS, now - self._began
         per_period = spent / self._solved
-        outlook = f"about {_duration(per_period * left)} left" if left else "done"
+        outlook = f"about {duration(per_period * left)} left" if left else "done"
         reached = period_name(self._instance.timestamps, piece.stop - 1)
         window = self._windows(piece.stop)
-        log.info("%s, to %s: %s so far, %s", window, reached, _duration(spent), outlook)
+        log.info("%s, to %s: %s so far, %s", window, reached, duration(spent), outlook)
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,4 +1,7 @@
-"""A folder with a result file for each finished window, from which a killed run resumes."""
+"""A folder with a result file for each finished window, from which a killed run resumes.
+
+A simulation has several kinds of window, and the name of each file begins with its kind.
+"""
 
 import os
 import re
@@ -31,9 +34,15 @@ _FROM_AN_EARLIER_RELEASE = (
 
 class Checkpoint:
     def __init__(
-        self, folder: str | os.PathLike[str], instance: Instance, plan: WindowPlan, options: Options
+        self,
+        folder: str | os.PathLike[str],
+        instance: Instance,
+        plan: WindowPlan,
+        options: Options,
+        more: dict[str, Any] | None = None,
     ) -> None:
-        """A time limit and the number of jobs may change between runs. Nothing else may."""
+        """A time limit and the number of jobs may change between runs. Nothing else may, nor any
+        of `more`, whose keys are flags or words."""
         self._folder = folder = Path(folder)
         self._can_save = True
         study = {
@@ -43,6 +52,7 @@ class Checkpoint:
             "--method": getattr(options.method, "__name__", str(options.method)),
             "--solver": options.solver,
             "--gap": float(options.gap),
+            **(more or {}),
         }
         path, pieces = folder / _STUDY, _named_as_pieces(folder)
         others = [path] if os.path.lexists(path) else pieces
@@ -80,13 +90,13 @@ class Checkpoint:
         except (KeyError, ValueError):  # its tables are of other elements
             return False
 
-    def _path(self, first: int) -> Path:
-        return self._folder / _PIECE.format(first + 1)
+    def _path(self, first: int, kind: str) -> Path:
+        return self._folder / f"{kind}-{_PIECE.format(first + 1)}".removeprefix("-")
 
-    def load(self) -> Iterator[Piece]:
+    def load(self, kind: str = "") -> Iterator[Piece]:
         """Up to the first that is missing or damaged."""
         first = 0
-        while (path := self._path(first)).exists():
+        while (path := self._path(first, kind)).exists():
             try:
                 piece = Piece(first, read_solution(path))
             except InputError as error:
@@ -98,12 +108,15 @@ class Checkpoint:
             first = piece.stop
 
     def save(self, piece: Piece, enforced: Collection[str]) -> None:
+        self.save_with(piece, {_ENFORCED: sorted(enforced)})
+
+    def save_with(self, piece: Piece, settings: dict[str, Any], kind: str = "") -> None:
         """What is left of an earlier run must never be taken for the sequel of this piece."""
         try:
             if self._can_save:
-                own, sequel = _free_to_replace(self._path(piece.first)), self._path(piece.stop)
-                _free_to_replace(sequel).unlink(missing_ok=True)
-                write_solution(piece.solution.replace(settings={_ENFORCED: sorted(enforced)}), own)
+                own = _free_to_replace(self._path(piece.first, kind))
+                _free_to_replace(self._path(piece.stop, kind)).unlink(missing_ok=True)
+                write_solution(piece.solution.replace(settings=settings), own)
         except (InputError, OSError) as error:
             self._can_save = False
             log.warning("%s, so a later run can resume only from there", error)
@@ -116,7 +129,7 @@ def enforced_in(saved: Piece, every: Collection[str]) -> frozenset[str]:
 
 def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
     """The file names each option by its flag."""
-    if key == _INPUT:
+    if not key.startswith("--"):
         return key
     return f"{argument(key.removeprefix('--'))} (it was {earlier.get(key)})"
 
@@ -145,8 +158,9 @@ def _free_to_replace(path: Path) -> Path:
 
 
 def _named_as_pieces(folder: Path) -> list[Path]:
-    found = folder.glob("from-period-*.json")
-    return sorted(path for path in found if re.fullmatch(r"from-period-\d{6}", path.stem))
+    found = folder.glob("*from-period-*.json")
+    pattern = r"(market-|plan-|real-)?from-period-\d{6}"
+    return sorted(path for path in found if re.fullmatch(pattern, path.stem))
 
 
 def discard(folder: Path) -> None:

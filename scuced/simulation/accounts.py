@@ -1,0 +1,185 @@
+"""The two settlements of a simulation, and its other tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuced.instance import Instance
+from scuced.instance.emissions import Emissions
+from scuced.instance.values import at
+from scuced.numerics.arrays import Floats, Ints
+from scuced.simulation.penalties import SURPLUS
+from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
+from scuced.verify.schedule import Schedule
+from scuced.verify.units import switches
+
+MARKETS = ("day-ahead", "real-time")
+
+
+class Market:
+    """One market's schedule and prices at the steps of real time: element × step, in the order of
+    the actual."""
+
+    def __init__(self, instance: Instance, solution: Solution, actual: Instance) -> None:
+        self.solution, self._ratio = solution, actual.periods // instance.periods
+        buses = actual.names("buses")
+        self.prices = self.table(solution.prices, buses)
+        self.fixed_load = self.table(by_period(instance.load, instance.names("buses")), buses)
+        self.surplus = self.table(solution.served, [SURPLUS + bus for bus in buses])
+        self.load = self.fixed_load - self.table(solution.shed, buses) + self.surplus
+        flexible = [load for load in actual.flexible_loads if not load.name.startswith(SURPLUS)]
+        served = self.table(solution.served, [load.name for load in flexible])
+        np.add.at(self.load, actual.bus_numbers(flexible), served)
+
+        stored = self.table(solution.discharge - solution.charge, actual.names("storage"))
+        self.output = np.vstack([self.table(solution.dispatch, actual.names("generators")), stored])
+        self.delivered = np.zeros(self.load.shape)  # by the lines, at each bus
+        for kind, flows in (("lines", solution.flows), ("dc_lines", solution.dc_flows)):
+            lines, sent = getattr(actual, kind), self.table(flows, actual.names(kind))
+            arrives = 1 - actual.series(lines, "loss") if kind == "dc_lines" else 1
+            np.add.at(self.delivered, actual.bus_numbers(lines, "source"), -sent)
+            np.add.at(self.delivered, actual.bus_numbers(lines, "target"), arrives * sent)
+
+    def table(self, table: pd.DataFrame, names: Any) -> Floats:
+        """Zero where it has no column, or no price."""
+        if not table.size:
+            return np.zeros((len(names), len(self.solution.costs) * self._ratio))
+        return np.nan_to_num(table.reindex(columns=names).to_numpy(float).T).repeat(self._ratio, 1)
+
+    def mean_price(self) -> Floats:
+        weights = np.maximum(self.fixed_load, 1e-12)
+        return np.asarray((self.prices * weights).sum(axis=0) / weights.sum(axis=0))
+
+
+class Accounts:
+    def __init__(self, actual: Instance, ahead: Market, real: Market, days: Ints) -> None:
+        """`days` has the first step of each day."""
+        self._actual, self._ahead, self._real, self._days = actual, ahead, real, days
+        stamps = actual.timestamps
+        labels = [f"{stamps[step]:%Y-%m-%d}" for step in days] if stamps else 1 + np.arange(len(days))
+        self._labels = pd.Index(labels, name="day")
+        self._holders = pd.Index(actual.names("reserve_holders"), name="unit")
+
+    def _by_day(self, by_step: Any) -> Floats:
+        return np.add.reduceat(np.asarray(by_step, dtype=float), self._days, axis=-1)
+
+    def _energy(self, mw: Floats) -> Floats:
+        """MWh in each day, of all the rows."""
+        return self._by_day(mw.sum(axis=0)) * self._actual.step_hours
+
+    def _paid(self, quantity: str, buses: Ints | slice = slice(None)) -> list[Floats]:
+        """In each market: the day-ahead quantity, and then the deviation from it."""
+        ahead, real, hours = self._ahead, self._real, self._actual.step_hours
+        planned = getattr(ahead, quantity)
+        deviation = getattr(real, quantity) - planned
+        return [planned * ahead.prices[buses] * hours, deviation * real.prices[buses] * hours]
+
+    def _for_reserve(self) -> Floats:
+        """By the same rule. A product that real time lacks is not bought back."""
+        markets, index = (self._ahead, self._real), self._actual.index("reserve_holders")
+        holdings = [*dict.fromkeys(pair for one in markets for pair in one.solution.reserve.columns)]
+        paid = np.zeros((len(self._holders), self._actual.periods))
+        if holdings:
+            products, holders = map(list, zip(*holdings))
+            planned, held = (one.table(one.solution.reserve, holdings) for one in markets)
+            prices = [one.table(one.solution.reserve_clearing_prices, products) for one in markets]
+            earned = planned * prices[0] + (held - planned) * prices[1]
+            np.add.at(paid, [index[name] for name in holders], earned * self._actual.step_hours)
+        return paid
+
+    def units_by_day(self) -> pd.DataFrame:
+        actual = self._actual
+        paid = self._paid("output", actual.bus_numbers(actual.reserve_holders))
+        columns = {f"{name} revenue": self._by_day(one) for name, one in zip(MARKETS, paid)}
+        if self._ahead.solution.reserve.size or self._real.solution.reserve.size:
+            columns["reserve revenue"] = self._by_day(self._for_reserve())
+        cost = self._by_day(_unit_costs(Schedule(actual, self._real.solution)))
+        margin = sum(columns.values()) - cost
+        columns |= {"cost": cost, "make-whole": np.maximum(-margin, 0)}
+        columns["profit"] = margin + columns["make-whole"]
+        rows = pd.MultiIndex.from_product([self._labels, self._holders])
+        return pd.DataFrame({name: one.T.ravel() + 0.0 for name, one in columns.items()}, rows)
+
+    def totals(self, units: pd.DataFrame) -> pd.DataFrame:
+        """The congestion rent is found from the flows, and not as the rest."""
+        rows = {
+            "load pays for energy": [paid.sum() for paid in self._paid("load")],
+            "less congestion rent": [paid.sum() for paid in self._paid("delivered")],
+            "units earn from energy": [units[f"{name} revenue"].sum() for name in MARKETS],
+        }
+        table = pd.DataFrame.from_dict(rows, "index", columns=list(MARKETS))
+        return table.assign(both=table.sum(axis=1)).rename_axis("account").round(6) + 0.0
+
+    def prices(self) -> pd.DataFrame:
+        return by_period(np.array([self._ahead.mean_price(), self._real.mean_price()]), MARKETS)
+
+    def deviations(self) -> pd.DataFrame:
+        actual, rows = self._actual, {}
+        ends = np.cumsum([len(actual.units), len(actual.profiled)])
+        for name, market in zip(MARKETS, (self._ahead, self._real)):
+            parts = [market.fixed_load, *np.split(market.output, ends)]
+            for what, mw in zip(("load", "thermal output", "profiled output", "storage"), parts):
+                if len(mw):
+                    rows[what, name] = mw.sum(axis=0)
+        order = sorted(rows, key=lambda key: [what for what, _ in rows].index(key[0]))
+        return by_period(np.array([rows[key] for key in order]), [f"{b} {a}" for a, b in order])
+
+    def days(self, plan: Market, has_redispatch: bool) -> pd.DataFrame:
+        """`plan` is the day-ahead market's schedule after any redispatch."""
+        actual, ahead, real = self._actual, self._ahead, self._real
+        units, solution = actual.names("units"), real.solution
+
+        def cost(market: Market) -> Floats:
+            costs = market.solution.costs
+            return self._by_day(market.table(costs, costs.columns).sum(0)) * len(costs) / len(on.T)
+
+        on, planned = (one.table(one.solution.commitment, units) > 0.5 for one in (real, plan))
+        was_on = np.hstack([actual.series(actual.units, "initial_status")[:, :1] > 0, on[:, :-1]])
+        is_extra = on & ~planned & ~was_on & ~actual.forced_outages.is_out
+        profiled = real.output[len(units) : len(actual.generators)]
+        unused = np.maximum(actual.series(actual.profiled, "max_power"), 0) - np.maximum(profiled, 0)
+        columns = {
+            "day-ahead cost ($)": cost(ahead),
+            "real-time cost ($)": cost(real),
+            "shed load (MWh)": self._energy(solution.shed.to_numpy().T),
+            "surplus (MWh)": self._energy(real.surplus),
+            "curtailment (MWh)": self._energy(unused * (unused > NEGLIGIBLE_MW)),
+            "reserve shortfall (MWh)": self._energy(solution.shortfall.to_numpy().T),
+            "fast starts": self._by_day(is_extra.sum(axis=0)).astype(int),
+        }
+        if has_redispatch:
+            moves = plan.output - ahead.output
+            columns["redispatch up (MWh)"] = self._energy(np.maximum(moves, 0))
+            columns["redispatch down (MWh)"] = self._energy(np.maximum(-moves, 0))
+            columns["redispatch cost ($)"] = cost(plan) - cost(ahead)
+        return pd.DataFrame(columns, self._labels).round(6) + 0
+
+
+def _unit_costs(schedule: Schedule) -> Floats:
+    """Of each unit and storage unit in each period."""
+    instance, is_on = schedule.instance, schedule.on > 0.5
+    mw, cost = instance.curves("curve_mw"), instance.curves("curve_cost")
+    width, is_out = np.diff(mw, axis=0), instance.forced_outages.is_out
+    covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
+    thermal = cost[0] + (covered * np.diff(cost, axis=0)).sum(axis=0)
+    thermal = is_on * (thermal + instance.series(instance.units, "quadratic_cost") * schedule.output**2)
+    for row, unit in enumerate(instance.units):
+        for period, is_start, hours in switches(unit, schedule.on[row], instance.step_hours):
+            reached = max(sum(delay <= hours for delay in unit.startup_delays) - 1, 0)
+            if is_start and not is_out[row, period]:
+                thermal[row, period] += at(unit.startup_costs[reached], period)
+            elif not is_start and instance.forced_outages.counts("stop")[row, period]:
+                thermal[row, period] += unit.shutdown_cost
+    generators = np.vstack([thermal, instance.series(instance.profiled, "cost") * schedule.profiled])
+    output = np.vstack([schedule.output, schedule.profiled])
+    generators += Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output)
+
+    def of_stores(name: str) -> Floats:
+        return instance.series(instance.storage, name)
+
+    gives, gave = 1.0 * (schedule.discharge > NEGLIGIBLE_MW), of_stores("initially_discharging")
+    steps = np.diff(gives, prepend=np.where(np.isnan(gave), gives, gave)[:, :1])
+    stores = of_stores("charge_cost") * schedule.charge + of_stores("startup_cost") * (steps > 0)
+    stores += of_stores("discharge_cost") * schedule.discharge
+    return np.vstack([generators, stores + of_stores("shutdown_cost") * (steps < 0)])

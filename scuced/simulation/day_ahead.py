@@ -1,0 +1,193 @@
+"""The plan for one day, made on the forecast from the true state."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scuced.errors import InputError, located
+from scuced.formulation import Problem
+from scuced.formulation.program import Builder
+from scuced.formulation.restriction import restrict
+from scuced.instance import Instance, Study, ThermalUnit
+from scuced.instance.times import period_name
+from scuced.instance.values import always
+from scuced.messages import log
+from scuced.methods.model import Model
+from scuced.network import Network
+from scuced.run.points import stated_point
+from scuced.run.rolling.budgets import BudgetPlanner, WindowTargets
+from scuced.run.rolling.state import State, StorageTargets, merged
+from scuced.run.scenarios import ScenarioRun
+from scuced.run.watch import Options, Run
+from scuced.simulation.penalties import relaxed, with_penalties
+from scuced.solution import Solution, by_period
+from scuced.solvers import Clock
+from scuced.solvers.conditioning import FOR_LP
+from scuced.verify.schedule import Schedule
+
+MARKETS = ("nodal", "copperplate")
+MOST_EXTRA_HOURS = 48  # of a look-ahead, to reach a status that is given
+MOVE_COST = 1e-3  # $/MWh: it only decides between dispatches that cost the same
+
+
+class Cleared(NamedTuple):
+    """Both have the look-ahead too. They are one in a nodal market."""
+
+    market: Solution
+    plan: Solution  # after the redispatch
+    seconds: float
+
+
+class DayAhead:
+    def __init__(
+        self, forecast: Study, market: str, lookahead: int, options: Options, patience: float
+    ) -> None:
+        """`lookahead` is in periods. After `patience` seconds, a solve takes any schedule."""
+        self._forecast, self._market, self._lookahead = forecast, market, lookahead
+        self._options, self._patience, self._mean = options, patience, forecast.mean
+        with located(forecast.name):
+            network = Network(self._mean)
+        self._levels = StorageTargets(self._mean)
+        self._budgets = BudgetPlanner(with_penalties(self._mean), network, self._levels, Clock())
+
+    def clear(self, day: range, state: State, lost: list[str]) -> Cleared:
+        """The `lost` units are out as the day begins."""
+        began, first, stop = time.perf_counter(), day.start, self._end_of_lookahead(day)
+        if first:  # the forecast knows when its own outages end
+            known = self._mean.forced_outages.is_out[:, first - 1]
+            lost = [name for name in lost if not known[self._mean.index("units")[name]]]
+        state = merged(state, {"units": {name: {"forced_outage": True} for name in lost}})
+        limits, periods = self._budgets.limits, range(first, stop)
+        targets = self._budgets.targets(limits.limited, periods, state, True, self._options.gap)
+        if targets is None:
+            left = limits.remaining(limits.limited, first, stop, state)
+            targets = WindowTargets([one.within(len(periods)) for one in left], {})
+        levels = self._levels.at_the_end(first, stop, state, with_targets=True)
+        changes = merged(state, levels, targets.last_state)
+
+        def cut(whole: Instance) -> Instance:
+            part = limits.put_into(whole.window(first, stop, **changes), targets.limits)
+            return part.replace(units=[_off(u, part) if u.name in lost else u for u in part.units])
+
+        study = self._forecast.map_scenarios(cut)
+        if self._market == "nodal":
+            solved, market = self._first_schedule(study, first)
+            plan = market = limits.restated(solved.mean, market)
+        else:
+            solved, market = self._first_schedule(study.map_scenarios(_copperplate), first)
+            redispatched, plan = self._redispatch(study, market, first)
+            market, plan = limits.restated(solved.mean, market), limits.restated(redispatched, plan)
+        return Cleared(market, plan, time.perf_counter() - began)
+
+    def _end_of_lookahead(self, day: range) -> int:
+        """It goes on to any given status, such as maintenance, that the day's starts and stops
+        could make impossible."""
+        mean, stop = self._mean, day.stop + self._lookahead
+        for unit in mean.units:
+            hours = min(max(unit.min_uptime, unit.min_downtime), MOST_EXTRA_HOURS)
+            reach = day.stop + math.ceil(hours / mean.step_hours)
+            for rule in map(always, (unit.fixed_status, unit.must_run)):
+                for period in range(stop, min(reach, len(rule))):
+                    stop = period + 1 if rule[period] != rule[period - 1] else stop
+        return min(stop, mean.periods)
+
+    def _solve(self, study: Study) -> Solution:
+        if len(study.scenarios) > 1:
+            run: Run = ScenarioRun(study, self._options, Clock())
+        else:
+            run = Run(study.first, self._options, Clock(), explains_from=None)
+        solution = run.finish(self._patience)
+        if run.was_interrupted:
+            raise KeyboardInterrupt
+        return solution
+
+    def _first_schedule(self, study: Study, first: int) -> tuple[Study, Solution]:
+        """Under the forecast's own rules if they can be met, and else under weaker ones."""
+        day = period_name(self._mean.timestamps, first)
+        weaker: dict[str, Callable[[Instance], Instance]] = {
+            "": lambda instance: instance,
+            "may shed load or lack reserve": with_penalties,
+            "may have a surplus or exceed a limit": relaxed,
+            "ignores the state of the units": lambda instance: relaxed(_without_past(instance)),
+        }
+        for how, weaken in weaker.items():
+            if (solution := self._solve(weakened := study.map_scenarios(weaken))).has_schedule:
+                if how:
+                    log.warning("the forecast from %s has no schedule, so its plan %s", day, how)
+                return weakened, solution
+        raise InputError(f"the forecast from {day} has no schedule, even with every penalty")
+
+    def _redispatch(self, study: Study, market: Solution, first: int) -> tuple[Instance, Solution]:
+        """The cheapest secure schedule in which the market's units stay on. If that pays a penalty
+        or does not exist, they may be stopped too."""
+        solved = study.map_scenarios(lambda instance: _kept_on(instance, market.commitment))
+        solution = self._solve(solved)
+        if not solution.has_schedule or solution.concessions:
+            free, other = self._first_schedule(study, first)
+            if other.cost < solution.cost - self._options.gap * abs(other.cost):
+                solved, solution = free, other
+        each = zip(solved.scenarios.values(), *(s.per_scenario.values() for s in (solution, market)))
+        nearest = [_nearest_dispatch(*scenario, self._options.solver) for scenario in each]
+        expected = {
+            name: sum(weight * one[name] for weight, one in zip(solved.weights, nearest))
+            for name in nearest[0]
+        }
+        return solved.mean, solution.replace(**expected)
+
+
+def _off(unit: ThermalUnit, part: Instance) -> ThermalUnit:
+    """A unit that is out costs nothing, so its status has to be given: off as soon as it may."""
+    is_tied = unit.gas_turbines or any(unit.name in other.gas_turbines for other in part.units)
+    if is_tied or True in (*always(unit.must_run), *always(unit.fixed_status)):
+        return unit
+    status = unit.initial_status or 0
+    stays_on = (status > 0) & (np.arange(part.periods) * part.step_hours < unit.min_uptime - status)
+    return unit.replace(fixed_status=np.where(stays_on, np.array(unit.fixed_status), False))
+
+
+def _without_past(instance: Instance) -> Instance:
+    return instance.replace(units=[unit.replace(**unit.unknown_past()) for unit in instance.units])
+
+
+def _copperplate(instance: Instance) -> Instance:
+    lines = [line.replace(normal_limit=np.inf, emergency_limit=np.inf) for line in instance.lines]
+    none = {"contingencies": (), "all_line_outages": False, "all_generator_outages": False}
+    return instance.replace(lines=lines, interfaces=(), **none)
+
+
+def _kept_on(instance: Instance, on: pd.DataFrame) -> Instance:
+    statuses = (np.where(on[u.name], True, np.array(u.fixed_status)) for u in instance.units)
+    units = [unit.replace(fixed_status=own) for unit, own in zip(instance.units, statuses)]
+    return instance.replace(units=units)
+
+
+def _nearest_dispatch(
+    instance: Instance, solution: Solution, market: Solution, solver: str
+) -> dict[str, pd.DataFrame]:
+    """Of the cheapest dispatches of the solution's commitment, the one nearest to the market's.
+    Otherwise two equal units could change places, and count as a redispatch."""
+    problem = Problem(instance)
+    program, blocks = problem.program, problem.columns
+    columns = {
+        "dispatch": np.vstack([blocks["output"], blocks["profiled"]]),
+        **{name: blocks[name] for name in ("charge", "discharge")},
+    }
+    mw = np.vstack(list(columns.values()))
+    cleared = np.vstack([getattr(market, name).to_numpy(float).T for name in columns])
+    more, everywhere = Builder(instance.periods, len(program.cost)), np.ones(mw.shape, dtype=bool)
+    up, down = (
+        more.columns(name, everywhere, cost=MOVE_COST * instance.step_hours)
+        for name in ("moved up", "moved down")
+    )
+    more.rows("moves", everywhere, [(1, mw), (-1, up), (1, down)], cleared, cleared)
+    integers = np.flatnonzero(program.integer)
+    statuses = stated_point(problem, Schedule(instance, solution))[integers]
+    program, rows = restrict(program.with_blocks(more.program()), integers, statuses)
+    lazy = program.rows_with(lazy=True, first_stage=False)
+    x = Model(problem, solver, program, rows, lazy, FOR_LP).solve_secure_lp(Clock()).x
+    found = {name: getattr(solution, name) for name in columns}
+    return found if x is None else {n: by_period(x[columns[n]], found[n].columns) for n in found}
