@@ -13,10 +13,12 @@ from mid_sized import mid_sized
 from random_instances import untied
 
 import scuced
+from scuced.formulation.combined import NOTHING, Combined, CombinedLimits
 from scuced.methods.screening.commitment_master import CommitmentMaster
 from scuced.methods.screening.period_mip import PeriodMip
 from scuced.methods.settings import STEPS, Settings
 from scuced.methods.threads import Threads, keep_pace
+from scuced.network import make_limits
 from scuced.solvers import Clock
 from scuced.solvers.highs import Highs
 from scuced.studies.day_ahead import day_ahead, with_corrective_security
@@ -81,6 +83,19 @@ def test_a_delayed_thread_changes_nothing(case, jobs, delayed):
     assert np.array_equal(one.dispatch, other.dispatch)
     if step:  # the way there is the same too
         assert one.history.drop(columns="seconds").equals(other.history.drop(columns="seconds"))
+
+
+def test_a_period_numbers_its_combined_limits_by_itself():
+    def cut(rating):
+        return Combined(0, 0, NOTHING, NOTHING, rating, ())
+
+    ours = CombinedLimits(lines=5)
+    theirs = ours.copy()
+    ours.add({"a": cut(1)})
+    limits = np.append(theirs.add({"b": cut(2), "a": cut(1)}), make_limits(3, 0, 0, 1))
+    adopted = ours.adopt(limits, theirs)
+    assert adopted["line"].tolist() == [3, 6, 5]
+    assert [limit.rating for limit in ours[adopted[1:]]] == [2, 1]
 
 
 @pytest.mark.parametrize(("own_delay", "other_delay"), [(0, 0.003), (0.003, 0)])

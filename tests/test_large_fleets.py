@@ -15,7 +15,7 @@ from scuced.formulation import Problem
 from scuced.instance import Bus, Instance, Line
 from scuced.methods.model import Model
 from scuced.methods.screening.column_generation import ColumnGeneration
-from scuced.methods.screening.diver import Diver
+from scuced.methods.screening.dive_scheduler import DiveScheduler
 from scuced.methods.screening.dual_ascent import dual_ascent
 from scuced.methods.screening.relaxation import RootRelaxation
 from scuced.methods.search import Search
@@ -90,11 +90,11 @@ def test_the_neighbourhood_search_improves_on_the_first_dive():
     search = Search(Problem(mid_sized(0).first_periods(6)), gap=1e-5)
     root = RootRelaxation(search, Model(search.problem, "highs", precision=FOR_LP))
     assert root.solve(0)
-    diver = Diver(search, root)
-    diver.find_first_schedule(is_quick=True)
+    dives = DiveScheduler(search, root)
+    dives.find_first_schedule(is_quick=True)
     first, search.settings = search.cost, search.settings.without("diving")
     while search.cost == first:
-        assert diver.take_step()
+        assert dives.take_step()
     saved = {row["step"]: row["cost saved ($)"] for row in search.steps.rows()}
     assert saved["neighbourhood search"] == approx(first - search.cost)
 
@@ -151,5 +151,5 @@ def test_a_dive_that_left_a_few_megawatts_unmet_is_repaired():
     search.settings = search.settings.without("relax and fix")
     root = RootRelaxation(search, ColumnGeneration(search, dual_ascent(search)))
     assert root.solve(1e-3)
-    Diver(search, root).find_first_schedule(is_quick=True)
+    DiveScheduler(search, root).find_first_schedule(is_quick=True)
     assert search.cost == approx(600 + 50 * (4500 + 995.5) + 5000 + 5 * 60)

@@ -67,7 +67,7 @@ def test_the_dantzig_wolfe_bound_is_never_over_the_optimum(kind):
             solver = NodeSolver(search, DantzigWolfe(search, dual_ascent(search)))
             for places in np.split(random.permutation(15), [0, 1, 4]):  # from the root to a leaf
                 node = node.fixing(places, 1.0 * (random.uniform(size=len(places)) < 0.8))
-                node, bound, *_ = solver.solve(0, node, math.inf, 1e-5, is_bound=True)
+                node, bound, *_ = solver.solve(0, node, math.inf, 1e-5, gives_bound=True)
                 optimum = PlainMip(with_statuses(instance, node.places, node.lower)).optimum()
                 assert bound <= optimum + 1e-7 * abs(optimum)
                 shares += [(optimum - bound) / abs(optimum)] if optimum < math.inf else []
@@ -89,9 +89,9 @@ def test_bounds_on_the_count_of_a_group(build, solver):
         (3, 3, 300 + 1000 + 440 + 120),
         (0, 0, 7500),
     ]:
-        node = nodes.solve(0, Node().within(count, least, most), math.inf, 0, is_bound=True)
+        node = nodes.solve(0, Node().within(count, least, most), math.inf, 0, gives_bound=True)
         assert (node.bound, node.objective) == approx((cost, cost))
-    assert nodes.solve(0, Node(), math.inf, 0, is_bound=True).bound == approx(1700)
+    assert nodes.solve(0, Node(), math.inf, 0, gives_bound=True).bound == approx(1700)
 
 
 def test_a_store_with_a_start_up_cost_has_the_same_bound_by_column_generation(solver):

@@ -74,6 +74,12 @@ class CombinedLimits:
         records = [(self._numbers[key], c.outage, c.period, 1) for key, c in found.items()]
         return np.array(records, dtype=LIMIT)
 
+    def adopt(self, limits: Limits, theirs: "CombinedLimits") -> Limits:
+        """The `limits` of another thread, with the numbers that they have here."""
+        combined, keys = limits[self.among(limits)], theirs.keys()
+        found = {keys[n]: limit for n, limit in zip(combined["line"].tolist(), theirs[combined])}
+        return np.append(limits[~self.among(limits)], self.add(found))
+
     def copy(self) -> "CombinedLimits":
         other = CombinedLimits(self._first)
         other._all, other._numbers = self._all.copy(), self._numbers.copy()

@@ -60,12 +60,10 @@ class Settings:
     divergence_threshold: float = 100  # in typical prices: larger duals may prove infeasibility
 
     # Diving, and the search near the incumbent.
-    rounding_band: float = (
-        0.6  # fractions of at least this share of the highest are rounded with it
-    )
+    rounding_band: float = 0.6  # fractions over this share of the highest are rounded with it
     round_up_threshold: float = 0.35  # for the highest fraction, unless rounding up is cheap anyway
-    min_jump: float = 5e-4  # a relative rise in cost that is always accepted for one step
-    batch_importance: float = 4  # in such jumps: of all the units that one step rounds
+    least_accepted_rise: float = 5e-4  # relative: one step may always raise the cost by this
+    batch_rounding_cost: float = 4  # of all the units that one step rounds, in accepted rises
     full_steps: int = 5  # which round every fractional unit; after them, what is on stays on
     diving_patience: float = 10  # dives go on for this many times the work that the incumbent took
     free_neighbours: int = 3  # of the units that differ from the relaxation, at first

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scuced.methods.screening.diver import Diver
+from scuced.methods.screening.dive_scheduler import DiveScheduler
 from scuced.methods.screening.integers import is_fractional
 from scuced.methods.screening.nodes import Node, SolvedNode
 from scuced.methods.search import Search, step
@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
     row: int
     place: int
     value: float
-    importance: float  # of its row
+    rounding_cost: float  # of its row
     periods: int  # in which its row has the same value
 
     @property
@@ -58,10 +58,13 @@ Outcome = tuple[Trial, list[SolvedNode]]
 
 @step
 def branch_and_bound(
-    search: Search, threads: Threads, diver: Diver, should_stop: Callable[["BranchAndBound"], bool]
+    search: Search,
+    threads: Threads,
+    dives: DiveScheduler,
+    should_stop: Callable[["BranchAndBound"], bool],
 ) -> None:
-    """On the LPs of the `diver`, which must have one for each thread."""
-    tree = BranchAndBound(search, threads, diver)
+    """On the LPs of the `dives`, which must have one for each thread."""
+    tree = BranchAndBound(search, threads, dives)
     while tree.is_open() and not should_stop(tree):
         tree.explore()
 
@@ -69,8 +72,8 @@ def branch_and_bound(
 class BranchAndBound:
     """Best-first search, with strong branching."""
 
-    def __init__(self, search: Search, threads: Threads, diver: Diver) -> None:
-        self.search, self._threads, self._diver, self._solver = search, threads, diver, diver.solver
+    def __init__(self, search: Search, threads: Threads, dives: DiveScheduler) -> None:
+        self.search, self._threads, self._dives, self._solver = search, threads, dives, dives.solver
         self._open: list[OpenNode] = []  # a heap
         self._leaf_bound = math.inf  # the lowest bound of a node that will not be branched on
         self._numbers, self._solved = count(), 0
@@ -80,7 +83,7 @@ class BranchAndBound:
         self._pseudocost_sums = np.zeros((len(self._solver.integers.mw), 2))
         self._observations = np.zeros(len(self._pseudocost_sums))
         thread = min(1, len(threads) - 1)  # whose LP has just solved the root with its cuts
-        root = self._solver.solve(thread, diver.root_node, *self._cutoff_and_tolerance(), True)
+        root = self._solver.solve(thread, dives.root_node, *self._cutoff_and_tolerance(), True)
         self._offer_if_integral(root)
         self._add(root, -math.inf)
 
@@ -125,15 +128,15 @@ class BranchAndBound:
 
     def _take_step(self) -> bool:
         """Dive if that is due, or else branch. Return False if there was nothing to do."""
-        diver, patience = self._diver, self.search.settings.diving_patience
+        dives, patience = self._dives, self.search.settings.diving_patience
         # Without a second thread, the tree needs its share of this one from the start.
-        is_patient = diver.work <= patience * diver.work_to_incumbent and len(self._threads) > 1
-        if (is_patient or diver.work <= self._branching_work) and diver.take_step():
+        is_patient = dives.work <= patience * dives.work_to_incumbent and len(self._threads) > 1
+        if (is_patient or dives.work <= self._branching_work) and dives.take_step():
             return True
         trials, before = self._next_trials(1), self._solver.lps[0].work
         self._branch(self._try(0, trials, *self._cutoff_and_tolerance()))
         self._branching_work += self._solver.lps[0].work - before
-        return bool(trials) or (len(self._threads) > 1 and diver.take_step())
+        return bool(trials) or (len(self._threads) > 1 and dives.take_step())
 
     def _cutoff_and_tolerance(self) -> tuple[float, float]:
         """The tolerance is a small share of what the bound still lacks, and at most of `gap`."""
@@ -154,14 +157,13 @@ class BranchAndBound:
         return trials
 
     def _best_candidates(self, parent: OpenNode) -> list[Candidate]:
-        """The most promising with a pseudocost, and the most important without one."""
-        least = max(candidate.importance for candidate in parent.candidates) / 5
+        """The most promising with a pseudocost, and the costliest to round without one."""
+        least = max(candidate.rounding_cost for candidate in parent.candidates) / 5
         known = [c for c in parent.candidates if self._observations[c.row]]
-        new = [
-            c for c in parent.candidates if not self._observations[c.row] and c.importance >= least
-        ]
+        new = [c for c in parent.candidates if not self._observations[c.row]]
+        new = [c for c in new if c.rounding_cost >= least]
         known.sort(key=lambda candidate: -_score(self._estimated_gains(candidate), parent))
-        new.sort(key=lambda candidate: -candidate.importance)
+        new.sort(key=lambda candidate: -candidate.rounding_cost)
         return known[:1] + new[: self.search.settings.trials - 1]
 
     def _estimated_gains(self, candidate: Candidate) -> Floats:
@@ -203,7 +205,8 @@ class BranchAndBound:
                 self._add(child, parent_bound)
 
     def _offer_if_integral(self, solved: SolvedNode) -> None:
-        is_integral = solved.x is not None and not self._solver.integers.total_importance(solved.x)
+        integers = self._solver.integers
+        is_integral = solved.x is not None and not integers.total_rounding_cost(solved.x)
         if is_integral and solved.bound < self.search.target_bound:
             self._solver.dispatch(solved)
 
@@ -211,7 +214,7 @@ class BranchAndBound:
         bound = max(parent_bound, solved.bound)
         candidates = [] if solved.x is None else self._candidates(solved.x)
         if candidates:
-            self._diver.consider(solved)
+            self._dives.consider(solved)
         elif solved.x is not None and solved.bound < self.search.target_bound:
             candidates = self._nearly_integral(solved)
         if candidates:
@@ -235,8 +238,8 @@ class BranchAndBound:
     def _candidates(self, x: Floats) -> list[Candidate]:
         """For each fractional row, the middle of the periods whose common value matters most."""
         table = self._solver.integers.at(x)
-        importance, candidates = self._solver.integers.importance(table), []
-        for row in np.flatnonzero(importance).tolist():
+        rounding_cost, candidates = self._solver.integers.rounding_cost(table), []
+        for row in np.flatnonzero(rounding_cost).tolist():
             periods = np.flatnonzero(is_fractional(table[row]))
             values = table[row, periods]
             is_same = abs(values - values[:, None]) < _SAME_VALUE
@@ -245,7 +248,7 @@ class BranchAndBound:
             ]
             place = row * table.shape[1] + int(periods[len(periods) // 2])
             candidates.append(
-                Candidate(row, place, table.flat[place], importance[row], len(periods))
+                Candidate(row, place, table.flat[place], rounding_cost[row], len(periods))
             )
         return candidates
 

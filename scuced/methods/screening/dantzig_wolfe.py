@@ -63,10 +63,8 @@ class DantzigWolfe(LP):
             new = np.flatnonzero(~self._master.has(commitments, other))
             commitments = commitments.plus(self._master.commitments(other, new))
         limits = self.lagrangian.limits.limits
-        order, may_shed = (
-            np.argsort(limits["period"], kind="stable"),
-            np.zeros(len(self.problem.load), bool),
-        )
+        order = np.argsort(limits["period"], kind="stable")
+        may_shed = np.zeros(len(self.problem.load), bool)
         prices = prices._replace(of_limits=prices.of_limits[order])
         self.restore(_State(commitments, limits[order], prices, may_shed))
         self._first_bound = first.bound
@@ -130,9 +128,7 @@ class DantzigWolfe(LP):
         self.pricing_solution = self._solve_pricing(found.prices)
         bound = self.pricing_solution.bound
         self._scale = max(self._scale, min(abs(bound), abs(found.objective)))
-        DualEstimate(self.lagrangian, found.prices, [], self._typical_price).stop_if_infeasible(
-            self._search
-        )
+        self._with_prices(found.prices).stop_if_infeasible(self._search)
         # Its objective can be so far under the cost of a schedule only if the method has failed.
         has_failed = found.objective < self._first_bound - self._scale / 10
         if bound > cutoff or has_failed:
@@ -193,14 +189,16 @@ class DantzigWolfe(LP):
         """Without the limits whose duals are only an interior point's distance from zero."""
         of_rows, of_limits = self._state.prices
         binds = abs(of_limits) > self._search.settings.negligible_share * self._typical_price
-        prices = Prices(of_rows, of_limits * binds)
-        return DualEstimate(self.lagrangian, prices, [], self._typical_price).duals()
+        return self._with_prices(Prices(of_rows, of_limits * binds)).duals()
+
+    def _with_prices(self, prices: Prices) -> DualEstimate:
+        return DualEstimate(self.lagrangian, prices, [], self._typical_price)
 
     def estimate(self) -> DualEstimate:
         """For `ColumnGeneration`: the last duals, and points that differ in the columns in use."""
         solution, prices = self.pricing_solution, self._state.prices
         points = [solution.x, *self._master.rounded_points(self._solution, solution)]
-        return DualEstimate(self.lagrangian, prices, points, self._typical_price)
+        return self._with_prices(prices)._replace(points=points)
 
     def for_dispatch(self, clock: Clock) -> LP:
         self.tolerance = self._search.settings.master_tolerance

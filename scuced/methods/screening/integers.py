@@ -72,14 +72,14 @@ class Integers:
         use[count - len(self._rates) : count] *= values(x, self._rates).clip(min=0) + 1e-3
         return use
 
-    def importance(self, table: Floats) -> Floats:
+    def rounding_cost(self, table: Floats) -> Floats:
         """For each row, a rough cost in $ of rounding its fractions. It is zero without any."""
         starts = np.diff(table, axis=1, prepend=table[:, :1].round()).clip(min=0)
         on, start = (np.abs(part - part.round()) * is_fractional(part) for part in (table, starts))
         return np.asarray((on * self._running + start * self._starting).sum(1) * on.any(axis=1))
 
-    def total_importance(self, x: Floats) -> float:
-        return float(self.importance(self.at(x))[: len(self.binaries)].sum())
+    def total_rounding_cost(self, x: Floats) -> float:
+        return float(self.rounding_cost(self.at(x))[: len(self.binaries)].sum())
 
     def cost_of_difference(self, one: Floats, other: Floats) -> Floats:
         """The same estimate for the differences between two tables of the units' statuses."""

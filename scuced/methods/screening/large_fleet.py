@@ -22,7 +22,7 @@ from scuced.methods.screening.column_generation import ColumnGeneration
 from scuced.methods.screening.coordinate_descent import coordinate_descent
 from scuced.methods.screening.dantzig_wolfe import DantzigWolfe
 from scuced.methods.screening.dive import Dive
-from scuced.methods.screening.diver import Diver
+from scuced.methods.screening.dive_scheduler import DiveScheduler
 from scuced.methods.screening.dual_ascent import DualEstimate, dual_ascent
 from scuced.methods.screening.integers import is_fractional
 from scuced.methods.screening.nodes import Node, NodeSolver
@@ -70,26 +70,25 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
         _solve_weakly_coupled_periods(search, threads, master)
         return search_from_root(search, strengthened())
 
-    beside = strengthened()
+    background = strengthened()
     has_more = problem.security or problem.instance.interfaces or problem.instance.storage
     if has_more or estimate.value_of_others() > settings.negligible_cost * abs(search.bound):
-        return search_from_root(search, beside)
+        return search_from_root(search, background)
 
-    first_work, diver = master.work, Diver(search, root)
-    others = [master.for_thread(search.fork()) for _ in range(1, len(threads))]
-    diver.find_first_schedule(is_quick=True)
+    first_work, dives = master.work, DiveScheduler(search, root)
+    dives.find_first_schedule(is_quick=True)
     relax_and_fix(search, root.duals)
-    if not (strong := beside.result(diver, first_work)):
+    if not (with_cuts := background.result(dives, first_work)):
         return []
     is_dense = binding * fractional.sum() / problem.periods > settings.simplex_max_density
-    cuts_matter = strong.cut_gain > settings.min_improvement * (search.cost - root.bound)
+    cuts_matter = with_cuts.cut_gain > settings.min_improvement * (search.cost - root.bound)
     if is_dense or (is_congested and not cuts_matter):
-        solver = diver.solver
-        solver.lps += others
+        solver = dives.solver
+        solver.lps += [master.for_thread(search.fork()) for _ in range(1, len(threads))]
         branch_and_bound(
-            search, threads, diver, lambda _: 2 * solver.error >= search.cost - search.bound
+            search, threads, dives, lambda _: 2 * solver.error >= search.cost - search.bound
         )
-    return search_from_root(search, beside.taken_over())
+    return search_from_root(search, background.taken_over())
 
 
 def dantzig_wolfe_master(search: Search, estimate: DualEstimate) -> DantzigWolfe | None:

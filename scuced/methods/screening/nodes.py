@@ -52,17 +52,17 @@ class NodeSolver:
         self._group_rows: dict[int, dict[int, int]] = defaultdict(dict)  # thread: place: LP's row
 
     def solve(
-        self, thread: int, node: Node, cutoff: float, tolerance: float, is_bound: bool
+        self, thread: int, node: Node, cutoff: float, tolerance: float, gives_bound: bool
     ) -> SolvedNode:
-        """If the result `is_bound` of a tree, it gets cuts, and its infeasibility is confirmed."""
+        """A node that `gives_bound` to a tree gets cuts, and its infeasibility is confirmed."""
         lp, clock = self.lps[thread], self.search.clock
         lp.tolerance = tolerance
         self.move_to(node, thread)
-        result = lp.solve_secure_lp(clock, cutoff, is_bound)
-        separate = self.separate if is_bound else None
+        result = lp.solve_secure_lp(clock, cutoff, gives_bound)
+        separate = self.separate if gives_bound else None
         if separate and result.x is not None and len((cuts := separate(result.x)).lower):
             lp.add_rows(cuts)
-            result = lp.solve_secure_lp(clock, cutoff, is_bound)
+            result = lp.solve_secure_lp(clock, cutoff, gives_bound)
         if result.x is not None and not is_fractional(self.integers.at(result.x)).any():
             result = lp.solve_without_slacks(clock, result, cutoff)
         solved = node._replace(state=lp.state())

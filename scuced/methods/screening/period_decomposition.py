@@ -89,10 +89,8 @@ class PeriodDecomposition:
         if period not in self.mips:
             self.mips[period] = self._build_mip(thread, period)
         mip = self.mips[period]
-        work, previous_cost = (
-            int(10 * settings.neighbourhood_work * settings.work_growth**iteration),
-            mip.cost,
-        )
+        work = int(10 * settings.neighbourhood_work * settings.work_growth**iteration)
+        previous_cost = mip.cost
         neighbourhood_search(mip, work, seed=iteration)
         if iteration > 0:
             self._cutoff_steps[period] = iterative_deepening(mip, work, self._cutoff_steps[period])
@@ -119,12 +117,14 @@ class PeriodDecomposition:
 
 class IndependentPeriods(PeriodDecomposition):
     """No constraint links the periods, so their solutions make a schedule. Each period starts from
-    the limits of the one that its thread solved last."""
+    the limits of the one that its thread solved last. It has its own fork of the search, since any
+    thread may take it next."""
 
     def __init__(self, search: Search) -> None:
         problem = search.problem
         self._units = UnitSubproblems(problem)
         super().__init__(search, LagrangianCosts(problem, self._units), search.limits[:0])
+        self._forks = [search.fork() for _ in range(problem.periods)]
         self._x = np.zeros(len(problem.program.cost))  # the best solution of each period
         self._period_costs = np.full(problem.periods, np.inf)
         self._tight: dict[int, Limits] = {}
@@ -136,11 +136,12 @@ class IndependentPeriods(PeriodDecomposition):
         return BlockBuilder(self.search)
 
     def _block(self, period: int, limits: Limits) -> BlockLP:
-        return self._blocks.build(BlockPeriods(period, period + 1, period + 1), None, limits)
+        blocks = self._blocks.for_thread(self._forks[period])
+        return blocks.build(BlockPeriods(period, period + 1, period + 1), None, limits)
 
     def _build_mip(self, thread: int, period: int) -> PeriodMip:
         """The cuts of corrective outages are dualised, at the duals of the period's LP."""
-        search, problem = self.search, self.search.problem
+        search, problem = self._forks[period], self._forks[period].problem
         mip = PeriodMip(search, self._costs.of(period), self._latest.get(thread, self._limits))
         self._tight[period] = mip.tight_limits()
         if not problem.security:
@@ -156,7 +157,7 @@ class IndependentPeriods(PeriodDecomposition):
 
     def _on_new_solution(self, thread: int, period: int, mip: PeriodMip) -> None:
         """If the dense MIP omits part of the model, its solution is repaired on the whole block."""
-        search, problem = self.search, self.search.problem
+        search, problem = self._forks[period], self._forks[period].problem
         self._latest[thread] = limits = mip.tight_limits()
         is_own = problem.program.period == period
         x: Floats | None = mip.point(mip.best) if mip.best else None
@@ -164,7 +165,7 @@ class IndependentPeriods(PeriodDecomposition):
             block = self._block(period, np.append(self._tight[period], limits))
             x = solve_block(block, confirm_infeasible=True, target=x)
             if x is None:
-                search.infeasible_period = period
+                self.search.infeasible_period = period
                 search.remember(block.limits)
                 return search.raise_bound(math.inf)
             limits, cost = block.tight_limits(x), problem.program.cost[is_own] @ x[is_own]
@@ -187,8 +188,11 @@ class IndependentPeriods(PeriodDecomposition):
         ):
             return
         self._offered_cost, self._next_offer = cost, iterations + len(self._period_costs)
-        x, limits = self._x.copy(), np.concatenate([self._tight[t] for t in sorted(self._tight)])
-        search.dispatch(x, limits)
+        limits = [
+            search.problem.combined.adopt(self._tight[period], fork.problem.combined)
+            for period, fork in enumerate(self._forks)
+        ]
+        search.dispatch(self._x.copy(), np.concatenate(limits))
         self._was_rejected = search.best is None
 
     def _upper_bound(self) -> float:

@@ -20,9 +20,10 @@ A unit that can vary its output gives the network more freedom when it is on. On
 as a wind farm that is all or nothing, is fractional because a line cannot carry all its output.
 """
 
+import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -140,6 +141,12 @@ class BlockBuilder:
         if duals and duals.constraints.size and problem.constraints.tie_periods:
             # Otherwise the first periods would use up a limit that they share with the later ones.
             self._cost = self._cost - problem.constraints.earned(duals.constraints, len(self._cost))
+
+    def for_thread(self, search: Search) -> Self:
+        """A copy, for a fork of its search."""
+        other = copy.copy(self)
+        other._search = search
+        return other
 
     def build(self, periods: BlockPeriods, past: Floats | None, limits: Limits) -> BlockLP:
         """`past` is a point of the program. If it is None, the earlier periods are free."""

@@ -30,9 +30,7 @@ class RootRelaxation:
         self.cuts: list[Rows] = []  # kept for the MIPs
         self.knapsacks: Knapsacks | None = None
         self.knapsack_gain = self.cut_gain = 0.0  # what their cuts, and all, added to the bound
-        self.progress: list[
-            tuple[int, str, float]
-        ] = []  # the work, step and bound after each solve
+        self.progress: list[tuple[int, str, float]] = []  # work, step and bound after each solve
         self.bound = -math.inf
 
     def solve(self, tolerance: float, step: str = "relaxation") -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 from scuced.formulation import Rows
 from scuced.methods.model import LP
 from scuced.methods.screening.branch_and_bound import branch_and_bound
-from scuced.methods.screening.diver import Diver
+from scuced.methods.screening.dive_scheduler import DiveScheduler
 from scuced.methods.screening.relax_and_fix import relax_and_fix
 from scuced.methods.screening.relaxation import RootRelaxation, knapsack_cuts, rounding_cuts
 from scuced.methods.search import Search
@@ -21,17 +21,17 @@ def search_from_root(search: Search, strengthened: "StrengthenedRoot") -> list[R
     first_work = root.model.work
     if not root.solve(search.rough_tolerance):
         return []
-    search.duals, diver = root.duals, Diver(search, root)
+    search.duals, dives = root.duals, DiveScheduler(search, root)
     if not search.best or root.cuts:
-        diver.find_first_schedule()
+        dives.find_first_schedule()
     relax_and_fix(search, root.duals)
-    if not (strong := strengthened.result(diver, first_work)):
+    if not (with_cuts := strengthened.result(dives, first_work)):
         return []
-    diver.solver.lps, diver.solver.separate = strengthened.lps(), strong.separator(search.cost)
+    dives.solver.lps, dives.solver.separate = strengthened.lps(), with_cuts.separator(search.cost)
     hands_over = search.settings.branch_and_cut and _suits_the_mip_solver(search)
     threads = strengthened.threads
-    branch_and_bound(search, threads, diver, lambda tree: hands_over and tree.has_stalled())
-    return strong.cuts
+    branch_and_bound(search, threads, dives, lambda tree: hands_over and tree.has_stalled())
+    return with_cuts.cuts
 
 
 def _suits_the_mip_solver(search: Search) -> bool:
@@ -50,9 +50,9 @@ class StrengthenedRoot:
         self._result: RootRelaxation | None = None
         self._is_done = False
         if len(threads) > 1:
-            self._beside = threads.start(1, self._solve_beside, search.fork())
+            self._task = threads.start(1, self._solve_on_fork, search.fork())
 
-    def _solve_beside(self, fork: Search) -> RootRelaxation | None:
+    def _solve_on_fork(self, fork: Search) -> RootRelaxation | None:
         root = RootRelaxation(fork, self._build(fork))
         self._progress = root.progress
         return _with_cuts(root)
@@ -62,15 +62,15 @@ class StrengthenedRoot:
         """On the LP of the caller's thread."""
         return RootRelaxation(self._search, self._build(self._search))
 
-    def result(self, diver: Diver, first_work: int) -> RootRelaxation | None:
-        """None if it has no optimum. Until it is there, the `diver` goes on. Its LP had done
+    def result(self, dives: DiveScheduler, first_work: int) -> RootRelaxation | None:
+        """None if it has no optimum. Until it is there, the `dives` go on. Their LP had done
         `first_work` when the other thread began."""
         if not self._is_done:
             if len(self.threads) == 1:
                 self._result = _with_cuts(self.own)
             else:
-                self._dive_meanwhile(diver, first_work)
-                self._result = self._beside.result()
+                self._dive_meanwhile(dives, first_work)
+                self._result = self._task.result()
                 self._report(math.inf)
             self._is_done = True
         return self._result
@@ -85,16 +85,16 @@ class StrengthenedRoot:
         again.own, self._result.search = self._result, self._search
         return again
 
-    def _dive_meanwhile(self, diver: Diver, first_work: int) -> None:
-        lp = diver.solver.lps[0]
+    def _dive_meanwhile(self, dives: DiveScheduler, first_work: int) -> None:
+        lp = dives.solver.lps[0]
 
         def lead() -> int:
             return (self._progress[-1][0] if self._progress else 0) - (lp.work - first_work)
 
         try:
-            while keep_pace([self._beside], lead):
+            while keep_pace([self._task], lead):
                 self._report(lp.work - first_work)
-                if not diver.take_step():
+                if not dives.take_step():
                     break
         except Stopped:
             if self._search.clock.has_run_out:
@@ -116,13 +116,13 @@ class StrengthenedRoot:
 
     def lps(self) -> list[LP]:
         """One for each thread, with the cuts."""
-        strong = self._result
-        assert strong
-        lps = [self.own.model, strong.model][: len(self.threads)]
+        with_cuts = self._result
+        assert with_cuts
+        lps = [self.own.model, with_cuts.model][: len(self.threads)]
         lps += [self._build(self._search.fork()) for _ in range(2, len(self.threads))]
         for lp in lps:
-            has_cuts = lp is strong.model or (lp is self.own.model and self.own.cuts)
-            for cuts in () if has_cuts else strong.cuts:
+            has_cuts = lp is with_cuts.model or (lp is self.own.model and self.own.cuts)
+            for cuts in () if has_cuts else with_cuts.cuts:
                 lp.add_rows(cuts)
         return lps
 

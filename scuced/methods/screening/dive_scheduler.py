@@ -21,13 +21,13 @@ from scuced.methods.search import Search
 _NEAR, _ANYWHERE = "neighbourhood search", "diving"
 
 
-class Diver:
+class DiveScheduler:
     """It works on the LP of the `root`, which is the first thread's."""
 
     def __init__(self, search: Search, root: RootRelaxation) -> None:
         self.search, self.solver, self._lp = search, NodeSolver(search, root.model), root.model
         self.root_node = Node(state=root.model.state())
-        self._root = Alternative(self.root_node, root.bound, self._importance(root.x))
+        self._root = Alternative(self.root_node, root.bound, self._rounding_cost(root.x))
         self._alternatives = [self._root]
         self._nearby = neighbourhoods(self.solver, root.x, root.duals)
         self._work, self._successes = {_NEAR: 0, _ANYWHERE: 0}, {_NEAR: 1, _ANYWHERE: 1}
@@ -41,8 +41,8 @@ class Diver:
     def work(self) -> int:
         return sum(self._work.values())
 
-    def _importance(self, x: np.ndarray) -> float:
-        return self.solver.integers.total_importance(x)
+    def _rounding_cost(self, x: np.ndarray) -> float:
+        return self.solver.integers.total_rounding_cost(x)
 
     def find_first_schedule(self, is_quick: bool = False) -> None:
         """Or a better one. By a whole dive."""
@@ -77,8 +77,8 @@ class Diver:
     def consider(self, solved: SolvedNode) -> None:
         """A node of the tree, as one more alternative."""
         assert solved.x is not None
-        importance = self._importance(solved.x)
-        self._alternatives.append(Alternative(solved.node, solved.objective, importance))
+        rounding_cost = self._rounding_cost(solved.x)
+        self._alternatives.append(Alternative(solved.node, solved.objective, rounding_cost))
 
     def take_step(self) -> bool:
         """Return False if there is no dive left to make."""
@@ -105,13 +105,13 @@ class Diver:
             self._dive.alternatives = []
         if now.x is None:
             return
-        if not (importance := self._importance(now.x)):
+        if not (rounding_cost := self._rounding_cost(now.x)):
             self.solver.dispatch(now)
         elif self._kind == _ANYWHERE and self._depth > 1 and search.best:
             least = min((other.objective for other in self._alternatives), default=math.inf)
             margin = max((search.cost - search.bound) / 4, search.gap * abs(search.cost))
             if now.objective > max(least, search.bound) + margin:
-                self._alternatives.append(Alternative(now.node, now.objective, importance))
+                self._alternatives.append(Alternative(now.node, now.objective, rounding_cost))
                 self._steps = iter(())
 
     def _begin_dive(self) -> bool:
@@ -137,12 +137,12 @@ class Diver:
         return search.cost - saving
 
     def _best_start(self, cutoff: float) -> Node | None:
-        """By estimate, with the importance scaled so that the root's would just close the gap."""
+        """By estimate, with the rounding costs scaled so that the root's just closes the gap."""
         self._alternatives = [other for other in self._alternatives if other.objective < cutoff]
         if not self._alternatives:
             return None
         search, root = self.search, self._root
         wanted = search.bound + search.gap * abs(search.bound) - root.objective
-        price = min(wanted / (root.importance + 1e-9), 1)
-        estimates = [other.objective + price * other.importance for other in self._alternatives]
+        price = min(wanted / (root.rounding_cost + 1e-9), 1)
+        estimates = [other.objective + price * other.rounding_cost for other in self._alternatives]
         return self._alternatives.pop(int(np.argmin(estimates))).node
