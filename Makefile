@@ -9,6 +9,7 @@
 # make benchmark-markets    only its part on a cap on emissions, and convex hull prices
 # make benchmark-scenarios  only its part on one commitment for many scenarios
 # make benchmark-rolling    only its part on a week and a year of RTS-GMLC
+# make benchmark-restart    only its part on solving a changed day from the solution before it
 # make figures      every figure as PDF and every table as CSV, in build/figures
 # make check        ruff, mypy and the tests that are not marked slow: under 3 minutes
 # make test         ruff, mypy, all tests, nbval and the book
@@ -78,7 +79,8 @@ CONTENDERS := $(call parts,run analysis formats solution cli studies/benchmark s
 
 .PHONY: install reproduce reproduce-full full-runs outputs \
         benchmark benchmark-hard benchmark-ablation benchmark-security \
-        benchmark-markets benchmark-scenarios benchmark-rolling check test test-oldest lint \
+        benchmark-markets benchmark-scenarios benchmark-rolling benchmark-restart \
+        check test test-oldest lint \
         pytest fast-tests differential figures book lab clean $(ALL_ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
@@ -167,7 +169,8 @@ $(call numbered,05 06 09): $(OTHER_RUNS)
 	@rm -rf $(@D)
 	$(STAMP)
 
-benchmark-hard benchmark-ablation benchmark-markets benchmark-scenarios: $(RAW) .make/benchmark/begun
+benchmark-hard benchmark-ablation benchmark-markets benchmark-scenarios benchmark-restart: \
+    $(RAW) .make/benchmark/begun
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)" $@ "$(RELEASE)"
 	$(BIN)/python -m scuced.studies.readme
 
@@ -181,7 +184,7 @@ benchmark-rolling: .venv/peers .make/benchmark/begun
 	$(BIN)/python -m scuced.studies.readme
 
 benchmark: .venv/peers benchmark-hard benchmark-ablation benchmark-security benchmark-markets \
-           benchmark-scenarios benchmark-rolling
+           benchmark-scenarios benchmark-rolling benchmark-restart
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
 	$(EXECUTE) notebooks/10-screening.ipynb
 	$(BIN)/python -m scuced.studies.readme

@@ -11,6 +11,7 @@ from scuced.formats.exports import write_tables
 from scuced.formats.output import write_csv
 from scuced.instance import Instance, Scenarios
 from scuced.mps import write_mps
+from scuced.run.answer import solution_from
 from scuced.run.solve import solve, solve_many
 from scuced.solution import Solution
 from scuced.solution.comparison import compare
@@ -31,6 +32,7 @@ __all__ = [
     "read_solution",
     "redispatch",
     "settle",
+    "solution_from",
     "solve",
     "solve_many",
     "verify",

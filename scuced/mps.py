@@ -38,7 +38,7 @@ def write_mps(instance: Study, path: str | os.PathLike[str]) -> None:
     """
     check_ending(Path(path), ".mps")
     with located(instance.name):
-        problem = problem_of(instance.map_scenarios(_without_quadratic_costs))
+        problem = linear_problem(instance)
         if lack := shortage(estimated_bytes(problem)):
             advice = f"take fewer {argument('hours')} or {argument('contingencies')}"
             raise InputError(f"the whole model {lack}: {advice}")
@@ -59,6 +59,18 @@ def write_mps(instance: Study, path: str | os.PathLike[str]) -> None:
     if curvature.any():
         model.hessian_ = _hessian(curvature)
     write_bytes(Path(path), _as_text(model))
+
+
+def linear_problem(study: Study) -> Problem:
+    """That of the file, which has the quadratic costs in a section of their own."""
+    return problem_of(study.map_scenarios(_without_quadratic_costs))
+
+
+def variable_names(problem: Problem) -> list[str]:
+    program = problem.program
+    return _Names(problem).of_blocks(
+        program.column_blocks, program.column_properties, len(program.cost)
+    )
 
 
 def _without_quadratic_costs(instance: Instance) -> Instance:

@@ -22,9 +22,9 @@ from scuced.methods.model import LP, Model
 from scuced.methods.settings import Settings
 from scuced.network import LIMIT
 from scuced.network.screen import TOLERANCE, Limits
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
-from scuced.solvers.conditioning import FOR_LP
+from scuced.solvers.conditioning import FOR_LP, FOR_MIP
 
 Arguments = ParamSpec("Arguments")
 
@@ -152,6 +152,32 @@ class Search:
         if (secure := model.solve_secure_lp(self.clock).x) is not None:
             self.offer(model, secure)
         self.remember(model.limits)
+
+    def dispatch_commitment(self, on: Mask | Floats) -> None:
+        """The same for statuses alone, unit × period."""
+        if np.shape(on) != (shape := self.problem.statuses.shape):
+            raise InputError(f"a commitment is unit × period, {shape}, not {np.shape(on)}")
+        self._dispatch_commitment(np.asarray(on) > 0.5)
+
+    def _dispatch_commitment(self, on: Mask) -> None:
+        """The storage units' modes take a MIP."""
+        problem, clock, statuses = self.problem, self.clock, self.problem.statuses.ravel()
+        program, rows = restrict(problem.program, statuses, on.ravel().astype(float))
+        has_modes = (program.lower < program.upper)[program.integer].any()
+        lazy, precision = program.rows_named("total shed"), FOR_MIP if has_modes else FOR_LP
+        model = Model(problem, self.solver, program, rows, lazy, precision, gap=self.gap)
+        model.add_limits(self.limits, pooled=True)
+        if has_modes:
+            while (x := model.solve_mip(clock, self.gap).x) is not None and model.add_violated(x):
+                clock.check()
+        else:
+            x = model.solve_secure_lp(clock).x
+        clock.check()
+        self.remember(model.limits)
+        if x is not None and has_modes:
+            self.dispatch(x)
+        elif x is not None:
+            self.offer(model, x)
 
     def polish(self, clock: Clock) -> None:
         """Dispatch the incumbent again, with its quadratic costs exact to round-off. The search

@@ -24,8 +24,10 @@ NO_COMMON_COMMITMENT = "each scenario has a schedule, but no one commitment serv
 class ScenarioRun(Run):
     """Finds one commitment for two scenarios or more."""
 
-    def __init__(self, study: Study, options: Options, clock: Clock) -> None:
-        super().__init__(study.first.replace(name=study.name), options, clock)
+    def __init__(
+        self, study: Study, options: Options, clock: Clock, start: Solution | None = None
+    ) -> None:
+        super().__init__(study.first.replace(name=study.name), options, clock, start=start)
         self.study = study
 
     def _new_search(self) -> Search:

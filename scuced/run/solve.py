@@ -22,6 +22,7 @@ from scuced.run.commitment import Commitment, as_table, clashes, committed
 from scuced.run.rolling import WindowPlan, solve_in_windows
 from scuced.run.rolling.enforcement import BYTES_PER_COLUMN
 from scuced.run.scenarios import ScenarioRun, one_by_one
+from scuced.run.start import Start, as_solution
 from scuced.run.watch import DEFAULT_GAP, Options, Run
 from scuced.solution import Solution
 from scuced.solution.summary import OutageCounts
@@ -51,6 +52,7 @@ def solve(
     lookahead: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     commitment: Commitment | None = None,
+    start: Start | None = None,
 ) -> Solution:
     """Find the cheapest secure schedule, to within a share `gap` of its cost.
 
@@ -71,6 +73,9 @@ def solve(
     result file or a table of period × unit, the statuses are those and only the dispatch is found.
     Its rows are matched by time, or else by the number of the period.
 
+    `start` is the Solution or the result file of a similar instance. The search begins from its
+    commitment, prices and binding limits, and ends no worse than that commitment dispatched anew.
+
     Raises InputError for a bad argument or a study too large for the memory, and
     SolverError for an unusable solver.
     """
@@ -83,6 +88,9 @@ def solve(
     if instance.has_named_scenarios and window is not None:
         cause = f"scenarios and {argument('window')} cannot be combined"
         raise InputError(f"{cause}: take fewer {argument('hours')}")
+    if start is not None and window is not None:
+        cause = "each window starts from the one before it"
+        raise InputError(f"{cause}, so {argument('window')} cannot start from another solution")
     plan = None if window is None else WindowPlan.in_hours(instance.first, window, lookahead or 0)
     _refuse_if_too_large(instance, plan.longest_solve if plan else instance.periods)
     if jobs is None:
@@ -100,6 +108,7 @@ def solve(
     clock, options = Clock(limit), Options(method, solver, gap, jobs, executor)
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
+        similar = None if start is None else as_solution(start, instance.first)
         log_pending(instance.warnings)
         if plan:
             settings |= {WINDOW_HOURS: plan.window_hours, "lookahead (h)": plan.lookahead_hours}
@@ -113,10 +122,10 @@ def solve(
                 day = committed(day, on)
             if plan:
                 return solve_in_windows(day, plan, options, clock, checkpoint)
-            return _finished(Run(day, options, clock))
+            return _finished(Run(day, options, clock, start=similar))
 
         if on is None and len(instance.scenarios) > 1:
-            solution = _finished(ScenarioRun(instance, options, clock))
+            solution = _finished(ScenarioRun(instance, options, clock, similar))
         else:
             solution = one_by_one(instance, solve_day)
     if solution.interrupted:

@@ -21,6 +21,7 @@ from scuced.methods.storage_modes import with_modes_as_needed
 from scuced.network import Network
 from scuced.numerics.blas import single_threaded
 from scuced.run.diagnosis import TOO_LATE, diagnose, diagnose_at_once, diagnose_period
+from scuced.run.start import begin_from
 from scuced.run.tables import labels, tables
 from scuced.solution import Solution, dollars, relative_gap
 from scuced.solvers import Clock, Stopped
@@ -31,6 +32,10 @@ GRACE_SECONDS = 0.25  # for a solver to report its last bound
 STALL_REPORTS = 12  # of progress, before a gap can be said to have stalled
 LONG_RUN_REPORTS = 120  # from then on, the gap has to close faster
 _POLL_SECONDS = 0.05
+_NO_RESULT = {  # by whether the method is one of ours
+    True: "numerical trouble stopped the method: try another",
+    False: "the method ended with no schedule, and no proof that there is none",
+}
 
 
 class _DefaultGap(float):
@@ -59,12 +64,14 @@ class Run(threading.Thread):
         network: Network | None = None,
         hint: Hint | None = None,
         explains_from: int | None = 0,
+        start: Solution | None = None,
     ) -> None:
         """`network` may be one that is factorised already. `explains_from` is the number of periods
         before the first, for a diagnosis; with None, there is none."""
         super().__init__(name="scuced")
         self.instance, self.options, self.clock = instance, options, Clock(parent=clock)
         self._network, self._hint, self._explains_from = network, hint, explains_from
+        self._start = start
         self.search: Search | None = None
         self.was_interrupted = False
         self.seconds_to_schedule = 0.0
@@ -103,7 +110,7 @@ class Run(threading.Thread):
             if (search := self.search) and search.best is None:
                 if search.bound < math.inf:
                     if self.clock.remaining():
-                        raise SolverError("numerical trouble stopped the method: try another")
+                        raise SolverError(_NO_RESULT[isinstance(self.options.method, str)])
                 elif (before := self._explains_from) is not None:
                     with suppress(Stopped):
                         self._diagnose(search, before)
@@ -138,6 +145,8 @@ class Run(threading.Thread):
             search.raise_bound(math.inf)
             return
         with suppress(Stopped):
+            if self._start:
+                begin_from(search, self._start)
             with_modes_as_needed(search, METHODS[method] if isinstance(method, str) else method)
         search.polish(self.clock)
 

@@ -24,17 +24,15 @@ from typing import Any
 import numpy as np
 
 from scuced.formulation import Problem
-from scuced.formulation.restriction import restrict
 from scuced.formulation.two_stage import problem_of
 from scuced.instance import Scenarios
 from scuced.instance.scenarios import net_loads
-from scuced.methods.model import LP, Model
+from scuced.methods.model import LP
 from scuced.methods.scenarios.averaging import mean_day, that_can_be_averaged
 from scuced.methods.search import Incumbent, Search
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.solvers import Clock, Stopped
-from scuced.solvers.conditioning import FOR_LP, FOR_MIP
 
 
 class ScenarioSearch(Search):
@@ -66,6 +64,9 @@ class ScenarioSearch(Search):
     def dispatch(self, x: Floats, limits: Limits | None = None) -> None:
         self.costs_of(x[self.problem.statuses])
 
+    def _dispatch_commitment(self, on: Mask) -> None:
+        self.costs_of(1.0 * on)
+
     def costs_of(self, statuses: Floats) -> Floats:
         """Offer a commitment, unit × period. Its cost is infinite in a scenario that it fails."""
         on = statuses > 0.5
@@ -85,7 +86,7 @@ class ScenarioSearch(Search):
         part = self.problem.parts[scenario]
         search = Search(part, self.solver, self.gap / 4, self.clock)
         search.limits = self._limits[scenario]
-        _dispatch(search, on)
+        search.dispatch_commitment(on)
         self._limits[scenario] = search.limits
         return search
 
@@ -103,27 +104,6 @@ class ScenarioSearch(Search):
             dispatch.polish(clock)
         if self.dispatches:
             self._keep(self.dispatches)
-
-
-def _dispatch(search: Search, on: Mask) -> None:
-    """Offer the cheapest secure schedule with these statuses. Storage modes take a MIP."""
-    problem, clock, statuses = search.problem, search.clock, search.problem.statuses.ravel()
-    program, rows = restrict(problem.program, statuses, on.ravel().astype(float))
-    has_modes = (program.lower < program.upper)[program.integer].any()
-    lazy, precision = program.rows_named("total shed"), FOR_MIP if has_modes else FOR_LP
-    model = Model(problem, search.solver, program, rows, lazy, precision, gap=search.gap)
-    model.add_limits(search.limits, pooled=True)
-    if has_modes:
-        while (x := model.solve_mip(clock, search.gap).x) is not None and model.add_violated(x):
-            clock.check()
-    else:
-        x = model.solve_secure_lp(clock).x
-    clock.check()
-    search.remember(model.limits)
-    if x is not None and has_modes:
-        search.dispatch(x)
-    elif x is not None:
-        search.offer(model, x)
 
 
 class _AggregatedSearch(Search):

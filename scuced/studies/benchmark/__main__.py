@@ -2,8 +2,8 @@
 
     python -m scuced.studies.benchmark SECONDS SEED [FOLDER [PART [RELEASE]]]
 
-PART is "benchmark", or that with "-hard", "-ablation", "-security", "-markets", "-scenarios" or
-"-rolling".
+PART is "benchmark", or that with "-hard", "-ablation", "-security", "-markets", "-scenarios",
+"-rolling" or "-restart".
 SECONDS caps a run of PyPSA or Egret. The others get half, and any time limit of their own.
 FOLDER holds the field's instances. RELEASE is the git revision that "benchmark-hard" compares with.
 Each run is kept in .make/benchmark as it ends, so an interrupted benchmark resumes.
@@ -22,9 +22,19 @@ import pandas as pd
 import scuced
 from scuced.errors import InputError
 from scuced.formats.output import write_bytes
+from scuced.instance import Instance
 from scuced.methods.settings import STEPS
-from scuced.studies.benchmark import ablation, commands, hard, markets, rolling, security, uncertain
-from scuced.studies.benchmark.cases import PEERS, BenchmarkCase, cases
+from scuced.studies.benchmark import (
+    ablation,
+    commands,
+    hard,
+    markets,
+    restart,
+    rolling,
+    security,
+    uncertain,
+)
+from scuced.studies.benchmark.cases import PEERS, TIGHT, BenchmarkCase, cases
 from scuced.studies.benchmark.field import field_files
 from scuced.studies.benchmark.speedups import CURRENT, RELEASE
 from scuced.studies.capped import STOPPED, WITHOUT, Measurement, measure
@@ -87,6 +97,16 @@ def command_runs(
                 yield label | {"contender": contender} | _kept(f"{key} cap {case.limit:g}", timed)
 
 
+def restart_runs(days: Iterable[tuple[str, Instance]], seed: int) -> Iterator[Measurement]:
+    for group, day in days:
+        solved = scuced.solve(day, gap=TIGHT)
+        for name, changed in restart.changes(day, solved).items():
+            for contender, start in ((restart.COLD, None), (restart.WARM, solved)):
+                label = {"group": group, "case": name, "gap": TIGHT, "contender": contender}
+                key = f"{group} {name} {contender} seed {seed}"
+                yield label | _kept(key, partial(restart.timed, changed, start))
+
+
 def _input_files(case: hard.CommandCase, seed: int) -> list[Path]:
     """A study that is generated is written only once."""
     if isinstance(case.source, Path):
@@ -142,11 +162,20 @@ def _time_commands(part: str, given: Path | None, seed: int, revision: str) -> N
         sys.exit(f"error: one run's cost is below another's bound on {'; '.join(wrong)}")
 
 
+def _time_restarts(part: str, given: Path | None, seed: int) -> None:
+    field, rts = _available(*field_files(given)), _available(*rolling.find_folder(given))
+    if timed := list(restart_runs(restart.days(field, rts, seed), seed)):
+        save_runs(part, timed)
+        save_machine(f"{part}-machine", (), seed=seed)
+
+
 def main(cap: str, seed: str, folder: str = "", part: str = "benchmark", release: str = "") -> None:
     logging.disable(logging.WARNING)  # about the inputs, such as bridges that are skipped
     given = Path(folder).expanduser() if folder else None
     if part == "benchmark-hard":
         _time_commands(part, given, int(seed), release)
+    elif part == "benchmark-restart":
+        _time_restarts(part, given, int(seed))
     elif chosen := _cases_of(part, given, int(seed)):  # or else the last measurements stay
         compile_ahead()
         save_runs(part, list(runs(chosen, float(cap), int(seed))))
