@@ -19,6 +19,7 @@ _EXAMPLES = {
     "example": _FIRST_STEPS,
     "solve": (
         *_FIRST_STEPS,
+        "scuced solve units.csv --profile load.csv",
         "scuced solve case.json --gap 0.001 --time-limit 300 --out result.json",
         "scuced solve RTS-GMLC --hours 168 --window 24 --lookahead 24 --gap 0.01",
         "scuced solve calm.json windy.json --out plan.json",
@@ -65,9 +66,12 @@ def build_parser() -> argparse.ArgumentParser:
         sub.set_defaults(action=action)
         if reads:
             kinds = ".json, .m, .mat, .raw or .cdf; RTS-GMLC's folder; PyPSA's folder or .nc"
+            kinds += "; a table of units (.csv or .xlsx), for one bus"
             if takes_scenarios:
                 kinds += "; or one for each scenario"
             nargs: Any = "+" if takes_scenarios or name == "batch" else None
+            if name == "solve":  # --units can stand for it
+                nargs = "*"
             sub.add_argument("input", type=Path, help=kinds, metavar="INPUT", nargs=nargs)
             add = sub.add_argument_group("input options").add_argument
             _add_input_options(add)

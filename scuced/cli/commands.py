@@ -80,6 +80,10 @@ def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:
 
 def solve(given: argparse.Namespace) -> int:
     """find the cheapest secure schedule"""
+    if not given.input:
+        if not given.units:
+            raise InputError("give an INPUT, such as grid.m, or a table of units with --profile")
+        given.input, given.units = [given.units], None
     options = _solve_options(given, remote=bool(given.scheduler))
     plans = [table_file(given.commitment)] if given.commitment else []
     _check_outputs([given.out, given.report], given, *plans)

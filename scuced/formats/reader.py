@@ -23,6 +23,7 @@ from scuced.formats.tables.fleet import with_units
 from scuced.formats.tables.fuel_prices import refuse_unpriced, with_fuel_prices
 from scuced.formats.tables.maintenance import with_maintenance
 from scuced.formats.tables.sheet import Source
+from scuced.formats.tables.study import Tables
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import Fuels, changed_units, curtailed
 from scuced.instance import Instance
@@ -98,7 +99,7 @@ class InputReader:
 
         unpriced = dict(system.fuel_costs)
         instance = with_fuel_prices(instance, as_list(options["fuel_prices"]), horizon, unpriced)
-        refuse_unpriced(unpriced, self._units.source)
+        refuse_unpriced(unpriced, self._units.source or self._name)
         instance = with_availability(instance, available, horizon, self._units)
         for source in as_list(options["maintenance"]):
             instance = with_maintenance(instance, source, horizon)
@@ -109,7 +110,7 @@ class InputReader:
             refuse_uncounted_emissions(instance, replaced, system.emitting_stores)
 
         choice = options["contingencies"]
-        if choice is None and not isinstance(self._found, Instance):  # JSON lists its own
+        if choice is None and not isinstance(self._found, Instance | Tables):  # they list their own
             choice = "all"
         grid = self._found if isinstance(self._found, Grid) else None
         instance = with_outages(
@@ -145,6 +146,8 @@ class InputReader:
             load = self._profiles.setdefault(_key(source), LoadTable(source))
         if isinstance(found, Grid):
             system, profile = system_of_grid(found, self._name, load, column, table, chords)
+        elif isinstance(found, Tables):
+            system, profile = found.system(load, column, has_prices)
         else:
             if isinstance(found, Instance):
                 found = System(found, areas_of(bus for bus in found.buses if bus.area))

@@ -17,6 +17,7 @@ from scuced.formats.profile import LoadTable, Profile, read_profile
 from scuced.formats.profile.places import Places
 from scuced.formats.system import System
 from scuced.formats.systems import pypsa, read_folder
+from scuced.formats.tables.study import Tables
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes
 from scuced.instance import Instance
@@ -31,8 +32,8 @@ class PypsaNetwork(Protocol):
     def snapshots(self) -> object: ...
 
 
-#: A file or folder, a PYPOWER case, or a PyPSA network
-Input: TypeAlias = str | os.PathLike[str] | Mapping[str, object] | PypsaNetwork
+#: A file or folder, a PYPOWER case, a PyPSA network, or the tables of `Instance.from_tables`
+Input: TypeAlias = str | os.PathLike[str] | Mapping[str, object] | PypsaNetwork | Tables
 
 
 def input_name(given: Any) -> str:
@@ -40,6 +41,8 @@ def input_name(given: Any) -> str:
         return given.name or "the PyPSA network"
     if _is_pypower_case(given):
         return "the PYPOWER case"
+    if isinstance(given, Tables):
+        return "the tables"
     return str(given) if isinstance(given, str | os.PathLike) else "the input"
 
 
@@ -47,7 +50,9 @@ def _is_pypower_case(given: Any) -> bool:
     return isinstance(given, Mapping) and "baseMVA" in given
 
 
-def read_input(given: Any) -> Instance | System | Grid:
+def read_input(given: Any) -> Instance | System | Grid | Tables:
+    if isinstance(given, Tables):
+        return given
     if pypsa.is_network(given):
         return pypsa.from_network(given, input_name(given))
     if _is_pypower_case(given):
@@ -60,6 +65,8 @@ def read_input(given: Any) -> Instance | System | Grid:
     path = Path(given)
     if path.is_dir():
         return read_folder(path)
+    if extension(path) in (".csv", ".tsv", ".xlsx", ".xlsm"):
+        return Tables({"units": path}, {"name": path.name})
     if extension(path) == ".nc":
         if not path.is_file():
             read_bytes(path)  # which says why not
@@ -69,7 +76,8 @@ def read_input(given: Any) -> Instance | System | Grid:
 
 def _advice(given: Any) -> str:
     if isinstance(given, pd.DataFrame | pd.Series):
-        return ': a table goes beside the network, as in read("grid.m", profile=table)'
+        beside = 'a table goes beside the network, as in read("grid.m", profile=table)'
+        return f": {beside}, or into Instance.from_tables"
     if isinstance(given, Instance):
         return ": it is read already, and `change` and `replace` edit it"
     return ""

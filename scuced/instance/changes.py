@@ -32,18 +32,22 @@ _OF_PROFILED = {"low": "min_power", "high": "max_power", "marginal": "cost"}
 
 
 def table_columns(units: Sequence[ThermalUnit], hours: float) -> dict[str, Any]:
-    """Some of `WORDS`, averaged over the periods. The marginal cost is the curve's mean slope."""
+    """Some of `WORDS`, averaged over the periods. The marginal cost is the curve's mean slope, to
+    which a quadratic cost adds."""
     ends = [(u.curve_mw[0], u.curve_mw[-1], u.curve_cost[0], u.curve_cost[-1]) for u in units]
     low, high, cost_at_low, cost_at_high = np.array([list(map(np.mean, four)) for four in ends]).T
-    quadratic = np.array([unit.quadratic_cost for unit in units])
     slope = (cost_at_high - cost_at_low) / np.where(high > low, high - low, np.inf)
-    slope += quadratic * (low + high)
     return {
         "min_output": low,
         "max_output": high,
         "marginal_cost": slope / hours,
-        "no_load_cost": (cost_at_low + quadratic * low**2 - slope * low) / hours,
+        "no_load_cost": (cost_at_low - slope * low) / hours,
     }
+
+
+def curve_digest(unit: ThermalUnit) -> str:
+    """By this, `from_tables` can tell an edit of those columns from an edit of the curve."""
+    return f"<{hash((unit.curve_mw, unit.curve_cost)):x}>"
 
 
 def with_changes(unit: Generator, changes: dict[str, Any], hours: float) -> Generator | None:

@@ -58,6 +58,20 @@ def as_chords(unit: ThermalUnit, segments: int) -> ThermalUnit:
     )
 
 
+def in_convex_order(unit: ThermalUnit) -> ThermalUnit:
+    """The mean of two convex curves, point by point, may have its segments out of order."""
+    mw, cost = unit.curve_table()
+    widths, rises = np.diff(mw, axis=0), np.diff(cost, axis=0)
+    order = np.argsort(np.divide(rises, widths, np.full(rises.shape, np.inf), where=widths > 0), 0)
+    if (order == np.arange(len(order))[:, None]).all():
+        return unit
+    mw, cost = (
+        np.vstack([first, np.take_along_axis(steps, order, 0)]).cumsum(axis=0).squeeze()
+        for first, steps in ((mw[0], widths), (cost[0], rises))
+    )
+    return unit.replace(curve_mw=mw, curve_cost=cost)
+
+
 def between(mw: Floats, cost: Floats, low: float, high: float) -> Curve:
     """A curve cut, or continued in a straight line, to run from `low` to `high`."""
     if (np.diff(mw) <= 0).any():

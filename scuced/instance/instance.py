@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, some, unknown
-from scuced.instance.changes import Generator, table_columns, with_changes
+from scuced.instance.changes import Generator, curve_digest, table_columns, with_changes
 from scuced.instance.checks import check_references, refuse_moved_limits, refuse_repeats
 from scuced.instance.constraints import Constraint
 from scuced.instance.contingencies import (
@@ -26,6 +26,7 @@ from scuced.instance.contingencies import (
     without_units,
 )
 from scuced.instance.data import KINDS, InstanceData
+from scuced.instance.edits import with_elements, without_elements
 from scuced.instance.element import (
     Element,
     FieldError,
@@ -35,6 +36,7 @@ from scuced.instance.element import (
 )
 from scuced.instance.emissions import refuse_non_convex_emissions
 from scuced.instance.grid import Bus, odd_ratings
+from scuced.instance.resampling import resampled_fields
 from scuced.instance.reserves import products
 from scuced.instance.times import Origin, as_label, as_timestamps, regular
 from scuced.instance.units import ProfiledUnit, Storage
@@ -60,7 +62,7 @@ def check_size(buses: int, periods: int) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Instance(InstanceData):
-    """Frozen and validated. `replace`, `change`, `cut` and `first_periods` make copies.
+    """Frozen and validated. `add`, `remove`, `change`, `replace`, `resample` and `cut` make copies.
 
     Its fields are those of `InstanceData`. It is also a study with one scenario, and so has the
     members of `Scenarios` that code for any `Study` needs.
@@ -100,6 +102,25 @@ class Instance(InstanceData):
             object.__setattr__(self, "contingencies", (*self.contingencies, *new))
             refuse_repeats(self.contingencies)
         self._note_odd_ratings()
+
+    @staticmethod
+    def from_tables(
+        units: Any = None, load: Any = None, buses: Any = None, lines: Any = None, **others: Any
+    ) -> Instance:
+        """An instance from tables: DataFrames, dictionaries of columns, or CSV or .xlsx files.
+
+        `units` has the headings of a table of units, such as Pmin, Pmax and marginal cost. `load`
+        is a list of MW, or any load profile, which may have a column for each bus. `lines` has
+        from, to, reactance and limit. Without it, the instance has one bus.
+
+        Any other kind of element, such as `storage`, is a table with a column for each attribute.
+        Costs and ramps are by the hour. Whatever `table` gives is taken too, with its own meaning.
+        The other keywords are fields, such as `step_minutes` and `contingencies="all"`, or
+        arguments of `read`, such as `availability`.
+        """
+        from scuced.formats import from_tables  # which imports this module
+
+        return from_tables(load, {"units": units, "buses": buses, "lines": lines, **others})
 
     def _take_shorthands(self) -> bool:
         """Count the periods if they are not given. Say whether the contingencies are "all"."""
@@ -231,7 +252,8 @@ class Instance(InstanceData):
             converted["timestamps"] = regular(self.timestamps[0], periods, int(step))
         return converted | changes
 
-    def _origin_of_outages(self) -> dict[str, Any]:
+    def origin_of_outages(self) -> dict[str, Any]:
+        """For `replace`, when the caller keeps the list of outages up to date itself."""
         return {name: getattr(self, name) for name in (*ALL_OUTAGE_FLAGS, "splitting_outages")}
 
     def change(self, kind: str, name: str, /, **changes: Any) -> Instance:
@@ -241,16 +263,62 @@ class Instance(InstanceData):
         `max_output`, `marginal_cost`, `no_load_cost`, `startup_cost`, `heat_rate` with
         `fuel_price`, `profiled` and `in_service`.
         """
-        is_profiled = kind == "units" and name in self.names("profiled")
+        is_profiled = kind == "units" and str(name) in self.names("profiled")
         old = self["profiled" if is_profiled else kind, name]
         if isinstance(old, Generator):
             new = with_changes(old, changes, self.step_hours)
             if new is None:
-                return self.with_generators([unit for unit in self.generators if unit is not old])
+                return self.remove(old)
             return self.replace(**_by_kind([new if u is old else u for u in self.generators]))
         refuse_unknown(changes, ["name", *old.attributes()])
         elements = [e.replace(**changes) if e is old else e for e in getattr(self, kind)]
         return self.replace(**{kind: elements})
+
+    def add(self, *elements: Element) -> Instance:
+        """A copy with more elements: `instance.add(Storage("battery", "b3", 200, 50, 50))`.
+
+        If the loss of every line or of every unit is studied, so is that of a new one.
+        """
+        return with_elements(self, elements)
+
+    def remove(self, *names: str | tuple[str, str] | Element) -> Instance:
+        """A copy without some elements: `instance.remove("l2", ("units", "g1"))`.
+
+        They also leave the outages, interfaces and constraints. An outage that would now split the
+        grid is skipped, and a steam turbine goes with its last gas turbine, each with a warning.
+        """
+
+        def key(given: Any) -> Any:
+            kinds = (kind for kind, its_type in KINDS.items() if isinstance(given, its_type))
+            return (next(kinds), given.name) if isinstance(given, Element) else given
+
+        return without_elements(self, [self[key(name)] for name in names])
+
+    def resample(self, minutes: int) -> Instance:
+        """A copy with the same horizon, in periods of that length.
+
+        Shorter periods repeat each value. A longer one has the mean load, availability and cost,
+        and the tightest rating. All that is stated for one period is converted.
+        """
+        _check_step(minutes)
+        if minutes == self.step_minutes:
+            return self
+        check_size(len(self.buses), max(1, self.periods * self.step_minutes // minutes))
+        return replace(self, **resampled_fields(self, int(minutes)))
+
+    def ptdf(self, reference: str | None = None) -> pd.DataFrame:
+        """The power transfer distribution factors, line × bus: the flow on the line when 1 MW is
+        sent from the bus to the `reference` bus, by default the first bus of its island."""
+        from scuced.network.tables import ptdf_table  # which imports this module
+
+        return ptdf_table(self, reference)
+
+    def lodf(self) -> pd.DataFrame:
+        """The line outage distribution factors, line × lost line: the share of the lost line's flow
+        that moves to the line. The column of a bridge is NaN, since its loss splits the grid."""
+        from scuced.network.tables import lodf_table  # which imports this module
+
+        return lodf_table(self)
 
     def with_generators(self, units: Sequence[Generator]) -> Instance:
         """In place of its own. The outages and terms of those that are gone go with them."""
@@ -258,19 +326,19 @@ class Instance(InstanceData):
         return self.replace(
             **_by_kind(units),
             contingencies=without_units(self.contingencies, gone),
-            **self._origin_of_outages(),
+            **self.origin_of_outages(),
             constraints=[constraint.without_units(gone) for constraint in self.constraints],
         )
 
     def __getitem__(self, key: str | tuple[str, str]) -> Any:
         """An element by its name, `instance["g1"]`, or its kind too: `instance["units", "g1"]`."""
         kinds, name = ([_known(key[0])], key[1]) if isinstance(key, tuple) else (list(KINDS), key)
-        found = {k: e for k in kinds for e in getattr(self, k) if e.name == name}
+        found = {k: e for k in kinds for e in getattr(self, k) if e.name == str(name)}
         if not found:
             label = KINDS[kinds[0]].label if len(kinds) == 1 else "element"
             raise unknown(label, name, (other for k in kinds for other in self.names(k)))
         if len(found) > 1:
-            advice = f'say which, as in instance["{next(iter(found))}", "{name}"]'
+            advice = f'say which, as in ("{next(iter(found))}", "{name}")'
             raise InputError(f'"{name}" is among the {" and the ".join(found)}: {advice}')
         return found.popitem()[1]
 
@@ -278,6 +346,7 @@ class Instance(InstanceData):
         """The "units", "lines", "buses", ... by name, with a column for each attribute.
 
         A series is a tuple in its cell. Units also have the limits and costs that `change` takes.
+        `from_tables` takes it back, also after an edit.
         """
         attributes = KINDS[_known(kind)].attributes()
         names = ["name", *attributes]
@@ -289,6 +358,8 @@ class Instance(InstanceData):
         if kind == "units" and self.units:
             for place, column in enumerate(table_columns(self.units, self.step_hours).items(), 1):
                 table.insert(place, *column)
+            table.attrs["curves"] = "".join(map(curve_digest, self.units))
+        table.attrs |= {"step_minutes": self.step_minutes, "periods": self.periods}
         return table
 
     def first_periods(self, periods: int) -> Instance:
@@ -340,7 +411,7 @@ class Instance(InstanceData):
             balance_penalty=np.broadcast_to(self.balance_penalty, self.periods)[first:stop],
             timestamps=self.timestamps[first:stop],
             origin=self.origin.of_part(first) if stop - first < self.periods else self.origin,
-            **self._origin_of_outages(),
+            **self.origin_of_outages(),
             **elements,
         )
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scuced.instance.cost_curves import in_convex_order
 from scuced.instance.data import KINDS
 from scuced.instance.element import HARD, Attribute, Element, Role
 from scuced.instance.instance import Instance
@@ -55,8 +56,9 @@ def _mean_element(versions: Sequence[Any], weights: Floats) -> Element:
     if isinstance(first, Storage):
         changes |= _final_levels(versions, changes, weights)
     element = first.replace(**changes)
-    has_new_curve = isinstance(element, ThermalUnit) and element != first
-    return _convex(element) if has_new_curve else element
+    if isinstance(element, ThermalUnit) and element != first:
+        return in_convex_order(element)
+    return element
 
 
 def _mean_value(attribute: Attribute, values: Sequence[Any], weights: Floats) -> Any:
@@ -91,17 +93,3 @@ def _final_levels(
         "min_final_level": float(min(low, high, ceiling)),
         "max_final_level": float(max(high, floor)),
     }
-
-
-def _convex(unit: Any) -> Element:
-    """The mean of two convex curves, point by point, may have its segments out of order."""
-    mw, cost = unit.curve_table()
-    widths, rises = np.diff(mw, axis=0), np.diff(cost, axis=0)
-    order = np.argsort(np.divide(rises, widths, np.full(rises.shape, np.inf), where=widths > 0), 0)
-    if (order == np.arange(len(order))[:, None]).all():
-        return unit
-    mw, cost = (
-        np.vstack([first, np.take_along_axis(steps, order, 0)]).cumsum(axis=0).squeeze()
-        for first, steps in ((mw[0], widths), (cost[0], rises))
-    )
-    return unit.replace(curve_mw=mw, curve_cost=cost)

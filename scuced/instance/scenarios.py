@@ -6,16 +6,18 @@ import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, unknown
 from scuced.instance import merging
+from scuced.instance.element import Element
 from scuced.instance.instance import Instance
 from scuced.instance.likeness import in_the_order_of, refuse_differences, with_own_outages
 from scuced.instance.values import number
+from scuced.messages import keeping_warnings
 from scuced.numerics.arrays import Floats
 
 MAX_SCENARIOS = 1000
@@ -114,6 +116,27 @@ class Scenarios(Mapping[str, Instance]):
         """A copy with the same change made to each."""
         changed = {name: change(instance) for name, instance in self.items()}
         return Scenarios(changed, self.weights.tolist(), self.name)
+
+    def add(self, *elements: Element) -> Scenarios:
+        """A copy with these elements in each: see `Instance.add`."""
+        return self._edited(lambda one: one.add(*elements))
+
+    def remove(self, *names: str | tuple[str, str] | Element) -> Scenarios:
+        """A copy without these elements in any: see `Instance.remove`."""
+        return self._edited(lambda one: one.remove(*names))
+
+    def change(self, kind: str, name: str, /, **changes: Any) -> Scenarios:
+        """A copy with that element changed in each: see `Instance.change`."""
+        return self._edited(lambda one: one.change(kind, name, **changes))
+
+    def resample(self, minutes: int) -> Scenarios:
+        """A copy with periods of that length: see `Instance.resample`."""
+        return self._edited(lambda one: one.resample(minutes))
+
+    def _edited(self, edit: Callable[[Instance], Instance]) -> Scenarios:
+        with keeping_warnings():  # so that each is logged once, and not for each scenario
+            edited = self.map_scenarios(edit)
+        return edited.with_warnings(dict.fromkeys(self.warnings + edited.warnings))
 
     def with_warnings(self, warnings: Iterable[str]) -> Scenarios:
         """A copy that has these warnings in place of its own."""

@@ -47,13 +47,13 @@ def _name(value: Any) -> str:
     return str(value)
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
 def _list_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def convert_all(values: Any) -> tuple[Any, ...]:
-        if not _is_list(values):
+        if not is_list(values):
             raise InputError(f"expected a list, not {values!r:.40}")
         return tuple(map(convert, values.tolist() if hasattr(values, "tolist") else values))
 
@@ -62,7 +62,7 @@ def _list_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 def _series_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
     convert_all = _list_of(convert)
-    return lambda value: convert_all(value) if _is_list(value) else convert(value)
+    return lambda value: convert_all(value) if is_list(value) else convert(value)
 
 
 def _numbers_of(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -87,7 +87,7 @@ def _named(convert: Callable[[Any], Any], what: str) -> Callable[[Any], Any]:
 
     def convert_all(values: Any) -> tuple[Any, ...]:
         pairs = list(values.items()) if hasattr(values, "items") else values
-        if not _is_list(pairs) or not all(_is_list(pair) and len(pair) == 2 for pair in pairs):
+        if not is_list(pairs) or not all(is_list(pair) and len(pair) == 2 for pair in pairs):
             raise InputError(f"expected {what}, not {values!r:.40}")
         return tuple(convert_one(*pair) for pair in pairs)
 

@@ -21,7 +21,9 @@ def read_network(path: Path) -> Grid:
         case ".cdf" | ".txt":
             return read_cdf(read_text(path), path.name)
     read_bytes(path)  # a missing file is the likelier fault
-    raise InputError("is of no known format: use .json, .m, .mat, .raw or .cdf")
+    raise InputError(
+        "is of no known format: use .json, .m, .mat, .raw or .cdf, or a table of units"
+    )
 
 
 def read_tables(path: Path) -> dict[str, Any]:

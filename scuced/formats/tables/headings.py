@@ -6,10 +6,11 @@ whose unit may stand anywhere in the heading.
 
 import re
 import unicodedata
+from collections.abc import Collection
 from enum import Enum, auto
 from functools import lru_cache
 
-from scuced.errors import InputError
+from scuced.errors import InputError, quoted, unknown
 from scuced.formats.tables.measures import MEGAWATT_HOURS, MEGAWATTS, is_measure, readings
 
 SHARES = {"pu": 1.0, "%": 0.01}
@@ -75,6 +76,11 @@ def heading(cell: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.*?) ?(?:[(\[](.*)[)\]]|\b([kmg]wh?|pu)|(%))", text):
         return match[1], (match[2] or match[3] or match[4] or "").replace(" ", "")
     return text, ""
+
+
+def unknown_column(title: str, usual: Collection[str], others: Collection[str] = ()) -> InputError:
+    advice = f"leave it out, or rename it to one of {quoted(usual, len(usual))}"
+    return InputError(f"{unknown('column', title, [*usual, *others])}: {advice}")
 
 
 def field_of(title: str, forms: dict[str, str]) -> str | None:

@@ -2,11 +2,18 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, Self
 
 from scuced.errors import InputError, located
 from scuced.formats.tables.numbers import read_numbers, yes_or_no
-from scuced.formats.tables.sheet import Sheet, Source, find_columns, read_sheet, source_name
+from scuced.formats.tables.sheet import (
+    Sheet,
+    Source,
+    as_text,
+    find_columns,
+    read_sheet,
+    source_name,
+)
 from scuced.formats.tables.units.columns import COLUMNS, is_heading, read_heading
 from scuced.messages import log
 
@@ -21,6 +28,12 @@ class UnitTable:
         if source is not None:
             with located(self.source):
                 self._read(read_sheet(source, is_heading).with_index_as("unit", _is_name))
+
+    @classmethod
+    def of_sheet(cls, sheet: Sheet) -> Self:
+        table = cls(None)
+        table._read(sheet)
+        return table
 
     def _read(self, sheet: Sheet) -> None:
         if "name" not in find_columns(sheet.header, _subject):
@@ -37,7 +50,7 @@ class UnitTable:
                     row.setdefault(columns[j].field, {})[columns[j].pollutant] = value
                 else:
                     row[columns[j].field] = value
-            text = {c.field: str(cell) for c, cell in zip(columns, cells) if not c.factor}
+            text = {c.field: as_text(cell) for c, cell in zip(columns, cells) if not c.factor}
             text = {field: cell for field, cell in text.items() if cell}
             name = text.pop("name", "")
             if not name or name in self._rows:
@@ -45,6 +58,8 @@ class UnitTable:
                 raise InputError(f"row {number}: {cause}")
             for field in text.keys() & _FLAGS:
                 row[field] = yes_or_no(text[field], f"row {number}: {self.heading(field)}")
+            if "ramp" in row:
+                row = dict.fromkeys(("ramp_up", "ramp_down"), row.pop("ramp")) | row
             if "heat_rate" in row:
                 row["fuel_slope"] = row["heat_rate"]  # for its emissions, with or without a price
             self._rows[name], self._numbers[name] = text | row, number
@@ -68,6 +83,10 @@ class UnitTable:
     def row(self, name: str) -> dict[str, Any]:
         """A copy of the unit's values, by the keys of COLUMNS."""
         return dict(self._rows.get(self._key(name) or "", {}))
+
+    def own_row(self, name: str) -> dict[str, Any]:
+        """The same, by the name that the table itself gives."""
+        return dict(self._rows[name])
 
     def skip(self, name: str) -> None:
         if key := self._key(name):

@@ -50,14 +50,18 @@ def changed_units(
             kept.append(unit)
         elif row.pop("in_service", True):
             with located(table.place(unit.name)):
-                burn = _take_fuel_burn(row)
-                _take_fuel_cost(unit.name, row, burn, fuel_costs)
                 if unit.bus not in _bus_names(bus := row.pop("bus", unit.bus)):
                     raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
-                kept.append(
-                    _with_fuel_burn(changed(unit, row, segments, instance.step_hours), burn)
-                )
+                kept.append(with_row(unit, row, segments, instance.step_hours, fuel_costs))
     return kept
+
+
+def with_row(
+    unit: Generator, row: Row, segments: Segments, hours: float, fuel_costs: dict[str, FuelCost]
+) -> Generator:
+    burn = _take_fuel_burn(row)
+    _take_fuel_cost(unit.name, row, burn, fuel_costs)
+    return _with_fuel_burn(changed(unit, row, segments, hours), burn)
 
 
 def _bus_names(given: str) -> tuple[str, str]:

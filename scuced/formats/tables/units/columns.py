@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from scuced.errors import InputError, argument, unknown
-from scuced.formats.tables.headings import vocabulary
+from scuced.errors import InputError, argument
+from scuced.formats.tables.headings import unknown_column, vocabulary
 from scuced.formats.tables.measures import conversion, conversion_of_column, is_measure, readings
 from scuced.instance import ProfiledUnit, ThermalUnit
 
@@ -22,6 +22,7 @@ COLUMNS = {
     "high": KnownColumn(("max output", "max power", "pmax"), "MW"),
     "no_load": KnownColumn(("no-load cost", "fixed cost"), "$/h"),
     "marginal": KnownColumn(("marginal cost", "variable cost", "linear cost", "cost"), "$/MWh"),
+    "ramp": KnownColumn(("ramp", "ramp rate", "ramp limit"), "MW/h"),  # both up and down
     "in_service": KnownColumn(("in service",), holds=bool),
     "profiled": KnownColumn(("profiled",), holds=bool),
     "heat_rate": KnownColumn(("heat rate",), "MMBtu/MWh"),
@@ -32,6 +33,28 @@ COLUMNS = {
     for name, attribute in (ThermalUnit.attributes() | ProfiledUnit.attributes()).items()
     if attribute.headings
 }
+# As textbooks write them
+_TEXTBOOK_SPELLINGS = {
+    "name": "id, unit id, unit name, unit no, unit number, gen id, generator name, plant",
+    "bus": "node",
+    "low": "min, pgmin, min generation, min capacity",
+    "high": "max, pgmax, max generation, max capacity, capacity",
+    "no_load": "no-load, c0",
+    "marginal": "incremental cost, mc, c1",
+    "quadratic_cost": "c2",
+    "startup_costs": "start cost, suc",
+    "shutdown_cost": "sdc",
+    "min_uptime": "mut, ut",
+    "min_downtime": "mdt, dt, min dn",
+    "ramp_up": "ru, ramp up rate",
+    "ramp_down": "rd, ramp down rate",
+    "initial_status": "initial state, initial hours",
+    "initial_power": "initial output",
+    "fuel": "fuel type, technology",
+}
+# Books disagree on which of these is the constant, so only a unit of measurement can tell.
+_LETTERS = vocabulary("a b c alpha beta gamma α β γ")
+_COST_TERMS = ("no_load", "marginal", "quadratic_cost")
 _PER_OUTPUT, _PER_FUEL = "t/MWh", "t/MMBtu"
 _RATE = re.compile(
     r"(?:emissions?(?: (?:rate|factor|intensity))?(?: of)? )?"
@@ -55,16 +78,23 @@ class Column(NamedTuple):
 
 def _squeezed(words: str) -> str:
     return (
-        re.sub(r"[ ?-]", "", words.casefold()).replace("minimum", "min").replace("maximum", "max")
+        re.sub(r"[ ?.-]", "", words.casefold()).replace("minimum", "min").replace("maximum", "max")
     )
 
 
 _SPELLINGS = {name: field for field, column in COLUMNS.items() for name in column.spellings}
+_SPELLINGS |= {n: field for field, names in _TEXTBOOK_SPELLINGS.items() for n in names.split(", ")}
 _FIELDS = {_squeezed(name): field for name, field in _SPELLINGS.items()}
 
 
 def is_heading(title: str) -> bool:
     return bool(_field_and_unit(title) or _pollutant_and_unit(title))
+
+
+def field_of_heading(title: str) -> str:
+    """A key of COLUMNS, or "" for any other heading."""
+    found = _field_and_unit(title)
+    return found[0] if found else ""
 
 
 def read_heading(title: str) -> Column:
@@ -83,12 +113,20 @@ def read_heading(title: str) -> Column:
             f"prices and limits go in {argument('constraints')}, and a start emits by its "
             '"startup fuel"'
         )
-    raise unknown("column", title, _SPELLINGS)
+    if readings(title)[-1][0].casefold() in _LETTERS:
+        raise InputError(
+            f'column "{title}" could be any term of the cost. For a + b P + c P², rename the '
+            'columns to "a ($/h)", "b ($/MWh)" and "c ($/MW2h)". For a P² + b P + c, rename them '
+            'to "a ($/MW2h)", "b ($/MWh)" and "c ($/h)"'
+        )
+    raise unknown_column(title, [column.spellings[0] for column in COLUMNS.values()], _SPELLINGS)
 
 
 def _field_and_unit(title: str) -> tuple[str, str] | None:
     for words, unit in readings(title):
         field = _FIELDS.get(_squeezed(words))
+        if words.casefold() in _LETTERS:
+            field = next((f for f in _COST_TERMS if conversion(unit, COLUMNS[f].unit)), None)
         if field and _may_be_the_unit(unit, title):
             return field, unit
     return None

@@ -1,0 +1,196 @@
+"""`add`, `remove` and `resample` keep an instance consistent, and its factors are its grid's."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from grids import dense_flows, every_feature, one_bus, solved, unit
+from pytest import approx
+from random_operations import random_operations
+
+from scuced import InputError, Scenarios
+from scuced.instance import Bus, Constraint, Contingency, Interface, Line, ProfiledUnit, Reserve
+from scuced.instance.data import KINDS
+from scuced.studies.teaching import three_buses
+
+
+def lost(instance):
+    return sorted(" + ".join(c.lines + c.units) for c in instance.contingencies)
+
+
+def warns(instance, words):
+    return any(words in warning for warning in instance.warnings)
+
+
+@pytest.fixture(params=["all", "listed"])
+def triangle(request):
+    instance = three_buses().replace(contingencies="all")
+    return instance.replace(all_line_outages=request.param == "all")
+
+
+def test_the_outages_follow_the_lines(triangle):
+    spur = triangle.add(Bus("D"), Line("CD", "C", "D", 10))
+    assert lost(spur) == ["AB", "AC", "BC"] and spur.skipped_outages == ("CD",)
+    ring = spur.add(Line("AD", "A", "D", 10))
+    assert lost(ring) == ["AB", "AC", "AD", "BC", "CD"] and not ring.skipped_outages
+    opened = ring.remove("AD")
+    assert opened == spur and opened.skipped_outages == ("CD",) and warns(opened, "loss of CD")
+    assert opened.remove("CD", "D") == triangle
+    assert warns(opened.remove("CD"), "the grid is now split")
+    with pytest.raises(InputError, match='bus "D" still has "CD"'):
+        opened.remove("D")
+
+
+def test_a_short_list_of_outages_stays_the_users_own():
+    instance = every_feature()
+    assert lost(more := instance.add(Line("bd", "b", "d", 5))) == lost(instance)
+    assert warns(more, "the loss of bd is not in its list")
+    assert lost(instance.remove("cd")) == ["ab", "ac"]
+    fewer = instance.remove("ac")  # so that "two" would split the grid
+    assert lost(fewer) == [] and fewer.skipped_outages == ("ab + cd",)
+
+
+def test_a_removed_outage_does_not_come_back(triangle):
+    instance = triangle.replace(all_generator_outages=True).add(unit("oil", 0, 9, 90, "B"))
+    assert lost(instance) == ["AB", "AC", "BC", "coal", "gas", "oil"]
+    fewer = instance.remove("gas", *(c for c in instance.contingencies if c.units == ("oil",)))
+    assert lost(fewer) == ["AB", "AC", "BC", "coal"]
+
+
+def test_what_is_removed_counts_as_zero():
+    instance = every_feature().add(
+        Interface("both", {"ab": 1, "ac": 1}, 150),
+        Interface("one", {"ac": 1}, 50),
+        Constraint("mixed", {"flow": {"ac": 1}, "charge": {"lake": 1}, "on": {"old": 1}}, "day", 9),
+        Constraint("needs", {"discharge": {"lake": 1}}, "horizon", lower_limit=1),
+        Contingency("with wind", ("bc",), ("wind",)),
+    )
+    smaller = instance.remove("ac", "lake", "wind", "gas")
+    assert [(i.name, i.branches) for i in smaller.interfaces] == [("both", (("ab", 1),))]
+    assert dict(smaller["mixed"].terms) == {"flow": (), "charge": (), "on": (("old", 1),)}
+    assert warns(smaller, "needs: no term is left") and "needs" in smaller.names("constraints")
+    assert smaller["with wind"].is_corrective
+    assert smaller.names("units") == ["coal", "peak", "old"] and warns(smaller, "steam: removed")
+
+
+def test_the_last_emitter_takes_its_price_and_its_cap_along():
+    coal = unit("coal", 0, 99, 10, emissions={"CO2": 1})
+    cap = Constraint("cap", {"emissions": {"CO2": 1}}, "horizon", 20)
+    instance = one_bus([50], coal, unit("gas", 0, 99, 30), emission_prices={"CO2": 5}).add(cap)
+    clean = instance.remove("coal")
+    assert warns(clean, "its price is removed") and warns(clean, "cap: removed too")
+    assert solved(clean).cost == approx(1500)
+
+
+def test_a_nested_reserve_leaves_its_holders_to_its_parent():
+    reserves = [
+        Reserve("all", 30),
+        Reserve("fast", 10, parent="all"),
+        Reserve("x", 1, parent="fast"),
+    ]
+    instance = one_bus([50], unit("g", 0, 99, 10, reserves=["fast", "x"]), reserves=reserves)
+    assert instance.remove("fast")["x"].parent == "all"
+    assert instance.remove("fast", "x")["g"].reserves == ("all",)
+    assert instance.remove("all")["fast"].parent is None
+    with pytest.raises(InputError, match="change its amount to 0"):
+        instance.change("reserves", "all", kind="non-spinning").remove("fast")
+
+
+def test_a_name_must_be_known_and_of_one_kind():
+    instance = one_bus([5], unit("1", 0, 9, 1), unit("a", 0, 9, 1))
+    assert instance.remove(1, ("units", "a")).units == ()
+    for edit, message in (
+        (lambda: instance.remove("a"), "is among the buses and the units"),
+        (lambda: instance.remove("b"), 'unknown element "b"'),
+        (lambda: instance.add(unit("a", 0, 9, 1)), "used twice"),
+        (lambda: instance.add("a"), "add takes elements"),
+    ):
+        with pytest.raises(InputError, match=message):
+            edit()
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_any_element_can_be_removed_and_any_instance_resampled(seed):
+    instance = random_operations(seed)
+    for kind in KINDS.keys() - {"buses", "reserves"}:
+        for name in instance.names(kind):
+            assert name not in instance.remove((kind, name)).names(kind)
+    back = instance.resample(5).resample(instance.step_minutes)
+    assert back.load == approx(instance.load)
+    assert back.curves("curve_cost") == approx(instance.curves("curve_cost"))
+
+
+def test_shorter_periods_cost_the_same(triangle):
+    hours = pd.date_range("2031-03-30 01:00", periods=3, freq="h", tz="Europe/Berlin")
+    instance = triangle.change("units", "coal", ramp_up=400).replace(timestamps=hours)
+    quarters = instance.resample(15)
+    assert quarters.load[2].tolist() == [90] * 4 + [120] * 4 + [150] * 4
+    assert [f"{stamp:%H:%M}" for stamp in quarters.timestamps[3:5]] == ["01:45", "03:00"]
+    assert quarters["coal"].ramp_up == 100 and quarters.resample(60) == instance
+    assert solved(quarters).cost == approx(solved(instance).cost)
+
+
+def test_a_longer_period_has_the_mean_amount_and_the_tightest_rule():
+    halves = three_buses().resample(30).replace(balance_penalty=[-1, 5, 5, 7, 5, 5])
+    halves = halves.change("lines", "AC", normal_limit=[math.inf, 90, 80, 100, 110, 110])
+    halves = halves.change("units", "gas", fixed_status=[None, False, None, None, True, True])
+    halves = halves.change("units", "coal", must_run=[0, 0, 0, 1, 0, 0], emissions={"CO2": 1})
+    hours = halves.add(
+        ProfiledUnit("wind", "A", 1, [0, 10, 20, 40, 5, 5]),
+        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[1, 2, 3, 4, 5, 6]),
+        Constraint("MW", {"output": {"coal": 1}}, lower_limit=[1, 2, 3, 4, 5, 6]),
+        Constraint("MWh", {"output": {"coal": 1}}, "horizon", 500),
+    ).resample(60)
+    assert (hours["wind"].max_power, hours["wind"].cost, hours["wind"].size) == ((5, 30, 5), 2, 40)
+    assert hours["AC"].normal_limit == (90, 80, 110) and hours.balance_penalty == (-1, 12, 10)
+    assert hours["gas"].fixed_status == (False, None, True)
+    assert hours["coal"].must_run == (False, True, False)
+    assert (hours["tonnes"].upper_limit, hours["MW"].lower_limit) == ((3, 7, 11), (2, 4, 6))
+    assert hours["MWh"].upper_limit == 500
+    with pytest.raises(InputError, match="both true and false in the new period 1"):
+        halves.change("units", "gas", fixed_status=[True, False] * 3).resample(60)
+
+
+def test_steps_that_do_not_divide_each_other():
+    thirds = one_bus([30, 60, 90], unit("g", 0, 99, 10), step_minutes=20)
+    assert thirds.resample(30).load.tolist() == [[40, 80]]
+    with pytest.raises(InputError, match="do not make whole ones of 60"):
+        thirds.first_periods(2).resample(60)
+    with pytest.raises(InputError, match="must divide 60"):
+        thirds.resample(45)
+
+
+def test_scenarios_are_edited_alike(triangle, caplog):
+    days = Scenarios({"low": triangle.change("buses", "C", load=85), "high": triangle}, [1, 3])
+    days = days.with_warnings(["of the input"])
+    edited = days.add(sun := ProfiledUnit("sun", "C", 0, [0, 9, 0])).remove("AB").resample(30)
+    assert caplog.text.count("skipping the loss of") == 1
+    assert edited.weights.tolist() == [0.25, 0.75] and edited.warnings[0] == "of the input"
+    assert edited["high"] == triangle.add(sun).remove("AB").resample(30)
+    assert edited["low"]["sun"].max_power == (0, 0, 9, 9, 0, 0) and solved(edited).has_schedule
+    assert edited.change("units", "gas", max_output=99)["low"]["gas"].size == 99
+
+
+@pytest.mark.parametrize("susceptance", [12, math.inf])
+def test_the_factors_are_those_of_a_textbook_power_flow(susceptance):
+    grid = every_feature().add(Bus("e"), Line("de", "d", "e", 3))
+    grid = grid.change("lines", "ac", shift_flow=0)
+    instance = grid.change("lines", "bc", susceptance=susceptance)
+    dense = grid.change("lines", "bc", susceptance=min(susceptance, 1e8))
+    sent = np.eye(5) - np.eye(5)[:, [2]]  # from each bus to c
+    flows = dense_flows(dense, sent)
+    assert instance.ptdf("c").to_numpy() == approx(flows, abs=1e-6)
+    assert instance.ptdf()["c"].to_numpy() == approx(-flows[:, 0], abs=1e-6)
+    lodf = instance.lodf()
+    assert lodf["de"].isna().all()
+    for row, name in enumerate(instance.names("lines")[:-1]):
+        after = flows + np.outer(lodf[name], flows[row])
+        assert after == approx(dense_flows(dense, sent, [name]), abs=1e-6)
+
+
+def test_the_factors_of_islands_and_of_one_bus():
+    islands = three_buses().add(Bus("D"), Bus("E"), Line("DE", "D", "E", 1))
+    assert islands.ptdf("C").loc["DE"].tolist() == [0, 0, 0, 0, -1]
+    alone = one_bus([5], unit("g", 0, 9, 1))
+    assert (alone.ptdf().shape, alone.lodf().shape) == ((0, 1), (0, 0))
