@@ -46,6 +46,8 @@ def test_a_short_list_of_outages_stays_the_users_own():
     instance = every_feature()
     assert lost(more := instance.add(Line("bd", "b", "d", 5))) == lost(instance)
     assert warns(more, "the loss of bd is not in its list")
+    most = instance.replace(contingencies="all").remove("loss of ab")
+    assert lost(most.add(Line("bd", "b", "d", 5))) == ["ac", "ad", "bc", "bd", "cd"]
     assert lost(instance.remove("cd")) == ["ab", "ac"]
     fewer = instance.remove("ac")  # so that "two" would split the grid
     assert lost(fewer) == [] and fewer.skipped_outages == ("ab + cd",)

@@ -98,6 +98,7 @@ def test_textbook_headings_and_empty_cells():
         [3, 4],
         np.array([3.0, 4.0]),
         pd.Series([3, 4]),
+        pd.DataFrame([3, 4]),
         pd.Series([3, 4], index=[1, 2]),
         {"hour": [1, 2], "Demand (MW)": [3, 4]},
         pd.DataFrame({"load (kW)": [3000, 4000]}),
@@ -134,7 +135,7 @@ def test_the_columns_of_lines():
 
 
 def test_without_lines_the_buses_are_one():
-    instance = Instance.from_tables(TWO | {"bus": [1, 2]}, {1: [10, 20], 2: [80, 100]})
+    instance = Instance.from_tables(TWO | {"bus": [1, 2]}, {"t": [1, 2], 1: [10, 20], 2: [80, 100]})
     assert instance.load.tolist() == [[90, 120]]
     assert any("taken as one" in warning for warning in instance.warnings)
 
@@ -174,6 +175,8 @@ def test_the_options_of_read():
         ({"units": TWO | {"Pmin": [1]}}, "units is not a table"),
         ({"units": {"Pmax": [9], "heat rate": [2]}}, "a heat rate needs"),
         ({"load": {1: 90, 2: 120}}, "by period or by bus"),
+        ({"load": pd.DataFrame([[1, 2], [3, 4]]).rename_axis("Bus")}, "a row for each bus"),
+        ({"step_minutes": 0}, "must divide 60"),
         ({"load": None}, "there is no load"),
         ({"load": [90, np.nan, 80]}, "row 2.*is empty"),
         ({"load": QUARTERS, "step_minutes": 60}, "steps of 15 minutes, not of 60"),

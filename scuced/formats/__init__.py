@@ -2,11 +2,8 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar, Unpack, overload
-
-import pandas as pd
+from typing import TypeVar, Unpack, overload
 
 from scuced.errors import InputError, argument
 from scuced.formats.constraints import Constraints
@@ -18,13 +15,10 @@ from scuced.formats.reader import AllReadOptions, InputReader, ReadOptions, Sour
 from scuced.formats.scenarios import ScenarioSource, from_files, from_table, write_scenarios
 from scuced.formats.sources import Input
 from scuced.formats.tables.sheet import Source
-from scuced.formats.tables.study import Tables, as_profile, as_table
 from scuced.formats.tables.units.changes import Fuels
 from scuced.formats.text import extension
 from scuced.instance import Instance, Scenarios, Study
 from scuced.instance.cost_curves import Segments
-from scuced.instance.data import KINDS
-from scuced.instance.element import Element, refuse_unknown
 from scuced.messages import keeping_warnings, log_pending
 
 AnyInput = TypeVar("AnyInput", bound=Input)  # a list[Path] is no list[Input]
@@ -128,29 +122,6 @@ def read(
             study = InputReader(path, options).instance()
         log_pending(study.warnings)
     return study.with_warnings(warnings)
-
-
-def from_tables(load: Any, given: dict[str, Any]) -> Instance:
-    """See `Instance.from_tables`. What is neither a table nor a field is passed on to `read`."""
-    given = {name: value for name, value in given.items() if value is not None}
-    own = [field.name for field in fields(Instance)]
-    refuse_unknown(given, list(dict.fromkeys([*own, *ReadOptions.__annotations__])))
-    options: Any = {
-        name: given.pop(name)
-        for name in ReadOptions.__annotations__
-        if name in given and not (name in KINDS and _lists_elements(given[name]))
-    }
-    by_kind = {kind: as_table(kind, given.pop(kind)) for kind in KINDS if kind in given}
-    if load is None and not by_kind.keys() & {"buses", "flexible_loads"}:
-        raise InputError("there is no load: give `load`, or `buses` with a column of load")
-    profile = None if load is None else as_profile(load, by_kind)
-    return read(Tables(by_kind, given), profile, **options)
-
-
-def _lists_elements(given: Any) -> bool:
-    """Contingencies and constraints may also be given as `read` takes them."""
-    is_list = isinstance(given, list | tuple) and all(isinstance(one, Element) for one in given)
-    return is_list or isinstance(given, pd.DataFrame)
 
 
 def write(instance: Study, path: str | os.PathLike[str]) -> None:

@@ -38,17 +38,17 @@ def with_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
 
 
 def _with_outages_of_new_lines(before: Instance, after: Instance) -> Instance:
-    """A list that has the loss of every line stays complete, as "all" does."""
+    """A list that has the loss of most lines follows the grid, as "all" does."""
     exempt, listed = exempt_lines(before), set(after.contingencies)
     new = [c for c in with_every_line(after.contingencies, after, exempt) if c not in listed]
-    has_line_outages = any(outage.lines and not outage.units for outage in before.contingencies)
-    if before.all_line_outages or (has_line_outages and not exempt):
+    single = sum(len(outage.lines) == 1 and not outage.units for outage in before.contingencies)
+    if before.all_line_outages or single > len(exempt):
         taken = after.index("contingencies")
         new = [c.replace(name=f"loss of {c.lines[0]}") if c.name in taken else c for c in new]
         studied = {outage.lines[0] for outage in new}
         skipped = [label for label in before.splitting_outages if label not in studied]
         return _with_outages(after, [*after.contingencies, *new], skipped)
-    if has_line_outages and new:
+    if new and any(outage.lines for outage in before.contingencies):
         names = some(outage.lines[0] for outage in new)
         return _warned(after, f"the loss of {names} is not in its list of outages")
     return after

@@ -78,7 +78,7 @@ class Instance(InstanceData):
                 raise InputError(f"{count} must be a whole number")
             object.__setattr__(self, count, int(getattr(self, count)))
         check_size(len(self.buses), self.periods)
-        _check_step(self.step_minutes)
+        check_step(self.step_minutes)
         with located("power balance penalty"):
             penalty = self._fit(SERIES.convert(self.balance_penalty))
             object.__setattr__(self, "balance_penalty", penalty)
@@ -118,7 +118,7 @@ class Instance(InstanceData):
         The other keywords are fields, such as `step_minutes` and `contingencies="all"`, or
         arguments of `read`, such as `availability`.
         """
-        from scuced.formats import from_tables  # which imports this module
+        from scuced.formats.frames import from_tables  # which imports this module
 
         return from_tables(load, {"units": units, "buses": buses, "lines": lines, **others})
 
@@ -235,7 +235,7 @@ class Instance(InstanceData):
         return new
 
     def _on_other_step(self, changes: dict[str, Any]) -> dict[str, Any]:
-        _check_step(step := changes["step_minutes"])
+        check_step(step := changes["step_minutes"])
         kinds = [kind for kind in KINDS if _depends_on_step(KINDS[kind])]
         if unclear := [name for name in changes if name in (*kinds, "balance_penalty")]:
             raise InputError(
@@ -277,7 +277,7 @@ class Instance(InstanceData):
     def add(self, *elements: Element) -> Instance:
         """A copy with more elements: `instance.add(Storage("battery", "b3", 200, 50, 50))`.
 
-        If the loss of every line or of every unit is studied, so is that of a new one.
+        If the loss of most lines, or of every unit, is studied, so is that of a new one.
         """
         return with_elements(self, elements)
 
@@ -300,7 +300,7 @@ class Instance(InstanceData):
         Shorter periods repeat each value. A longer one has the mean load, availability and cost,
         and the tightest rating. All that is stated for one period is converted.
         """
-        _check_step(minutes)
+        check_step(minutes)
         if minutes == self.step_minutes:
             return self
         check_size(len(self.buses), max(1, self.periods * self.step_minutes // minutes))
@@ -450,7 +450,7 @@ def _depends_on_step(kind: type[Element]) -> bool:
     return any(a.per_step or Role.PENALTY in a.role for a in kind.attributes().values())
 
 
-def _check_step(minutes: Any) -> None:
+def check_step(minutes: Any) -> None:
     if not isinstance(minutes, int | np.integer):
         raise InputError("step_minutes must be a whole number")
     if minutes < 1 or 60 % minutes:

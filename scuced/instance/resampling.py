@@ -62,8 +62,8 @@ def _joined(element: Element, name: str, slices: Floats) -> tuple[Any, ...]:
             raise FieldError(element, name, cause)
         return tuple(np.where(is_on | is_off, is_on, np.array(None)).tolist())
     if attribute.type is FLAGS:
-        return tuple((slices.all(axis=1) if attribute.default else slices.any(axis=1)).tolist())
-    if Role.PENALTY in attribute.role:
+        joined = (slices.min(axis=1) if attribute.default else slices.max(axis=1)).astype(bool)
+    elif Role.PENALTY in attribute.role:
         joined = _joined_penalty(slices)
     elif attribute.type.no_limit and not is_on_amounts:
         joined = slices.min(axis=1) if attribute.type.no_limit > 0 else slices.max(axis=1)

@@ -60,6 +60,7 @@ class ElementTable:
     def _spellings(self) -> dict[str, str]:
         fields = ["name", *self._attributes, *(["reactance"] if self.kind == "lines" else [])]
         names = [loosely(self.type.label), *_NAME_HEADINGS.get(self.kind, "").split()]
+        names += [name + word for name in names for word in ("name", "id", "no", "no.", "number")]
         others = {word: field for field in fields for word in _SPELLINGS.get(field, "").split()}
         return others | dict.fromkeys(names, "name") | {loosely(field): field for field in fields}
 

@@ -1,13 +1,9 @@
 """A whole study from tables alone. A table of units is enough, and makes a study of one bus."""
 
 import math
-import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from scuced.errors import InputError, argument, located, some
 from scuced.formats.profile import LoadTable, Profile, read_profile
@@ -21,7 +17,7 @@ from scuced.instance import Bus, Instance, ThermalUnit
 from scuced.instance.changes import WORDS, Generator, Row, curve_digest, table_columns
 from scuced.instance.data import KINDS
 from scuced.instance.element import Element
-from scuced.instance.values import is_list
+from scuced.instance.instance import check_step
 from scuced.messages import log
 
 ONE_BUS = "system"
@@ -39,32 +35,30 @@ class Tables:
     def system(
         self, load: LoadTable | None, column: str | None, has_prices: bool
     ) -> tuple[System, Profile | None]:
-        one_bus = None if self._branches() else ONE_BUS
-        step = self.fields.get("step_minutes")
+        if (step := self.fields.get("step_minutes")) is not None:
+            check_step(step)
         usual_step = step or self._noted("step_minutes") or 60
-        buses = self._buses(usual_step)
-        if one_bus:
-            has_bus_columns = load and _has_a_column_for_each(load.source, buses)
-            column = column or ("sum" if has_bus_columns and len(buses) > 1 else None)
-            buses = [_merged(buses)] if len(buses) != 1 else buses
-            one_bus = buses[0].name
+        buses, is_one_bus = self._buses(usual_step), not self._branches()
+        if is_one_bus and (column or not _has_bus_columns(load, buses)):
+            buses = [_merged(buses)]
 
         profile, periods = None, self.fields.get("periods")
         if load:
             base = Instance(tuple(buses))
-            regions = areas_of(bus for bus in buses if bus.area)
-            places = Places(base.names("buses"), regions, base.load)
+            places = Places(base.names("buses"), areas_of(b for b in buses if b.area), base.load)
             profile = read_profile(load, places, column, usual_step)
             if step and profile.horizon.step_minutes not in (None, step):
                 cause = f"has steps of {profile.horizon.step_minutes} minutes, not of {step}"
                 raise InputError(f"{profile.source}: {cause}")
             step, periods = profile.horizon.step_minutes, profile.horizon.length
             buses = [bus.replace(load=mw) for bus, mw in zip(buses, profile.loads)]
+            if is_one_bus:
+                buses = [_merged(buses)]
+                profile = profile._replace(loads=profile.loads.sum(axis=0, keepdims=True))
         elif not self.by_kind.keys() & {"buses", "flexible_loads"}:
-            raise InputError(
-                f"a table of units needs the load beside it: give {argument('profile')}"
-            )
+            raise InputError(f"a table of units needs its load: give {argument('profile')}")
 
+        one_bus = buses[0].name if is_one_bus else None
         step = step or usual_step
         fuel_costs: dict[str, FuelCost] = {}
         elements: list[Element] = list(buses)
@@ -97,7 +91,7 @@ class Tables:
         for kind in self._branches() or self.by_kind:
             ends = [n for n, one in KINDS[kind].attributes().items() if one.refers_to == "buses"]
             if isinstance(source := self.by_kind[kind], list):
-                rows = list(map(vars, source))
+                rows = [vars(element) for element in source]
             else:
                 with located(source_name(source, kind)):
                     rows = [fields for _, fields in ElementTable(kind, source, step).rows()]
@@ -179,14 +173,14 @@ def _edits(unit: ThermalUnit, row: Row, hours: float, digests: str) -> Row:
     return row | {WORDS[word]: (shown | given)[word] for word in edited}
 
 
-def _has_a_column_for_each(load: Source, buses: list[Bus]) -> bool:
-    names = {bus.name for bus in buses}
-    return isinstance(load, pd.DataFrame) and names.issuperset(map(as_text, load.columns))
+def _has_bus_columns(load: LoadTable | None, buses: list[Bus]) -> bool:
+    titles = getattr(load and load.source, "columns", ())
+    return not {bus.name for bus in buses}.isdisjoint(map(as_text, titles))
 
 
 def _merged(buses: list[Bus]) -> Bus:
-    if not buses:
-        return Bus(ONE_BUS)
+    if len(buses) < 2:
+        return buses[0] if buses else Bus(ONE_BUS)
     names = some(bus.name for bus in buses)
     log.warning("there is no table of lines, so the buses %s are taken as one", names)
     return Bus(ONE_BUS, Instance(tuple(buses)).load.sum(axis=0).squeeze()[()])
@@ -198,44 +192,3 @@ def _periods(elements: Iterable[Element]) -> int:
     for element in elements:
         element.changed_series(lambda _, series: lengths.append(len(series)))
     return lengths[0] if lengths else 0
-
-
-def as_table(kind: str, given: Any) -> Source | list[Element]:
-    """A dictionary or a list is made a DataFrame. A table with no rows is an empty list."""
-    if isinstance(given, str | os.PathLike):
-        return given
-    if isinstance(given, list | tuple) and all(isinstance(one, KINDS[kind]) for one in given):
-        return list(given)
-    frame = given if isinstance(given, pd.DataFrame) else _frame(given, kind)
-    return frame if len(frame) else []
-
-
-def as_profile(load: Any, kinds: Collection[str]) -> Source:
-    """`kinds` are those that have a table."""
-    if isinstance(load, str | os.PathLike | pd.DataFrame):
-        return load
-    if isinstance(load, Mapping):
-        is_one_row = len(load) > 1 and not any(map(_is_column, load.values()))
-        if is_one_row and "lines" not in kinds and "buses" not in kinds:
-            raise InputError("the load could be by period or by bus: give a list, by period")
-        return _frame(load, "load")
-    if np.ndim(load if isinstance(load, pd.Series) else np.array(load, dtype=object)) > 1:
-        raise InputError("the load of several buses needs their names: give a DataFrame")
-    series = load if isinstance(load, pd.Series) else pd.Series(load)
-    return (
-        series
-        if isinstance(series.name, str)
-        else series.rename("load (MW)" if is_in_mw else "load")
-    )
-
-
-def _frame(given: Any, what: str) -> pd.DataFrame:
-    has_one_row = isinstance(given, Mapping) and not any(map(_is_column, given.values()))
-    try:
-        return pd.DataFrame([given] if has_one_row else given)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{what} is not a table ({error})") from None
-
-
-def _is_column(value: Any) -> bool:
-    return is_list(value) or isinstance(value, Mapping | range)
