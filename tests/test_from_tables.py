@@ -177,6 +177,8 @@ def test_the_options_of_read():
         ({"load": {1: 90, 2: 120}}, "by period or by bus"),
         ({"load": pd.DataFrame([[1, 2], [3, 4]]).rename_axis("Bus")}, "a row for each bus"),
         ({"step_minutes": 0}, "must divide 60"),
+        ({"units": TWO | {"unit": ["coal", "Total"]}}, 'row 2: "Total" may be the sum'),
+        ({"units": TWO | {"initial status": ["8", "(3)"]}}, "is not a number"),
         ({"load": None}, "there is no load"),
         ({"load": [90, np.nan, 80]}, "row 2.*is empty"),
         ({"load": QUARTERS, "step_minutes": 60}, "steps of 15 minutes, not of 60"),

@@ -22,6 +22,10 @@ from scuced.messages import log
 
 BASE_MVA = 100
 _DASHES = ("-", "–", "—")
+# A spreadsheet may write -3 as (3), which is no tuple.
+_PYTHON_LITERAL = re.compile(r"\(\)|\(.*, .*\)|\(.*,\)|\[.*\]|\{.*\}|-?inf")
+_SUMMED = ("units", "profiled", "storage", "flexible_loads", "buses")
+_TOTALS = ("total", "totals", "sum")
 _NUMBERED = {"units": "g", "lines": "l"}  # as in a network file, if the table has no names
 # Beside an attribute's own name, in the spelling of `loosely`
 _SPELLINGS = {
@@ -128,6 +132,9 @@ class ElementTable:
                         raise InputError("is empty")
                     elif self.is_ours and field in optional:  # pandas made None a NaN
                         fields[field] = None
+            if not self.is_ours and self.kind in _SUMMED and loosely(fields["name"]) in _TOTALS:
+                cause = f'"{fields["name"]}" may be the sum of the other rows'
+                raise InputError(f"row {number}: {cause}: leave it out, or rename it")
             yield number, fields
 
     def element(self, fields: dict[str, Any]) -> Any:
@@ -212,7 +219,7 @@ def _is_blank(cell: Any) -> bool:
 def _is_nested(cell: Any) -> bool:
     """A list or a dictionary, or one as `to_csv` writes it."""
     if isinstance(cell, str):
-        return cell.startswith(("(", "[", "{")) or cell in ("inf", "-inf")
+        return bool(_PYTHON_LITERAL.fullmatch(cell))
     return is_list(cell) or isinstance(cell, dict)
 
 
