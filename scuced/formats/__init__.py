@@ -68,7 +68,8 @@ def read(
     scenarios: ScenarioSource | None = None,
 ) -> Study:
     """Read an instance (.json), a network (.m, .mat, .raw, .cdf), RTS-GMLC's folder, or a PyPSA
-    network: the object, its CSV folder or its .nc file.
+    network: the object, its CSV folder or its .nc file. A table of units (.csv or .xlsx) with a
+    `profile` is a study of one bus.
 
     These are each a CSV or .xlsx file or a DataFrame: `profile`, the load over the horizon;
     `units`, the data of each unit; `availability`, what each can produce in each period;
