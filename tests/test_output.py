@@ -44,8 +44,8 @@ def test_names_are_escaped_in_html(named, tmp_path):
     for html in (page, instance._repr_html_(), solution._repr_html_()):
         assert "<script" not in html and "&lt;script&gt;$x^{$ &amp; =1" in html
     assert re.findall("<h2>(.*)</h2>", page) == [
-        "Cost", "Schedule", "Dispatch", "Units", "Line loading", "Prices",
-        "Most expensive and cheapest buses", "Reserve prices", "Binding outages",
+        "Cost", "Schedule", "Dispatch", "Units", "Curtailment", "Areas", "Lines", "Line loading",
+        "Prices", "Map", "Most expensive and cheapest buses", "Reserve prices", "Binding outages",
     ]  # fmt: skip
     assert "NOT SECURE WITHOUT PENALTIES" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}

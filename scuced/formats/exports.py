@@ -26,7 +26,7 @@ from scuced.instance.scenarios import EXPECTED
 from scuced.instance.times import as_label
 from scuced.solution import Solution
 from scuced.solution.settlement import Settlement
-from scuced.solution.tables import Average
+from scuced.solution.tables import NO_STATISTICS, Average
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
 _SHEETS = {"history": "solve history"}  # Excel keeps that name for itself
@@ -43,6 +43,7 @@ def write_tables(
     path = Path(path)
     check_tables_path(path)
     facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]
+    facts += [] if solution.has_statistics else [("Note", NO_STATISTICS)]
     facts += settlement.facts() if settlement else []
     facts = [(label, as_markup_text(text)) for label, text in facts]
     found = solution.tables() | (settlement.tables() if settlement else {})

@@ -1,6 +1,7 @@
 """Pictures of an instance and its solution. Each takes an optional `ax` and returns the axes."""
 
 from scuced.plots.grid import line_loading, network
+from scuced.plots.map import price_map
 from scuced.plots.progress import closing_gap, convergence, cuts
 from scuced.plots.schedules import dispatch, fan, price_duration, prices, schedule, uplift
 from scuced.plots.style import use_style
@@ -14,6 +15,7 @@ __all__ = [
     "line_loading",
     "network",
     "price_duration",
+    "price_map",
     "prices",
     "schedule",
     "uplift",

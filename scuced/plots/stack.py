@@ -38,9 +38,10 @@ class Layer(NamedTuple):
 
 def layers(solution: Solution, by: str | None, most: int) -> list[Layer]:
     """From the bottom up."""
-    known = solution.units.reindex(columns=[FUEL, FULL_LOAD_COST]).notna().any()
+    units = solution.stored_tables()["units"]  # whichever release wrote them
+    known = units.reindex(columns=[FUEL, FULL_LOAD_COST]).notna().any()
     if by is None:
-        is_large = len(solution.units) > most and known[FULL_LOAD_COST]
+        is_large = len(units) > most and known[FULL_LOAD_COST]
         by = "fuel" if known[FUEL] else "cost" if is_large else "unit"
     if by not in ("unit", "fuel", "cost"):
         raise unknown("way to stack", by, ("unit", "fuel", "cost"))

@@ -18,12 +18,15 @@ from matplotlib.figure import Figure
 from scuced import plots
 from scuced.formats.output import PAGE_ENDINGS, as_markup_text, check_ending, write_bytes
 from scuced.instance import Instance, Study
+from scuced.plots.map import MAP_HEIGHT
 from scuced.plots.schedules import uplift_height
 from scuced.plots.style import STYLE, rows_height
 from scuced.report import tables
 from scuced.solution import Solution
 from scuced.solution.record import check_same_input
 from scuced.solution.settlement import Settlement
+from scuced.solution.statistics import CURTAILMENT, RENT, with_statistics
+from scuced.solution.summary import dollars
 
 DURATION_CURVE_HOURS = 48
 
@@ -38,6 +41,8 @@ def write_report(
     check_ending(Path(path), *PAGE_ENDINGS)
     if solution.kept:
         check_same_input(instance, solution)
+    if not solution.has_statistics:
+        solution = with_statistics(instance, solution)
     title, summary = instance.name, instance.summary()
     scenarios = []
     if instance.has_named_scenarios:
@@ -115,12 +120,15 @@ def _schedule_sections(instance: Instance, solution: Solution) -> Iterator[str]:
             "relaxed. The largest is first."
         )
         yield _table("Constraints", note, tables.constraints(solution))
-    yield _table("Units", "By energy produced.", tables.units(instance, solution))
+    yield from _statistics_sections(instance, solution)
     if instance.lines:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
         yield _picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
     note = "The cost of the last MWh served, with the commitment fixed."
     yield _picture("Prices", note, partial(plots.prices, solution), 2.8)
+    if instance.lines_and_dc_lines:
+        note = "A line counts as at its limit also if it would reach it after an outage."
+        yield _picture("Map", note, partial(plots.price_map, instance, solution), MAP_HEIGHT)
     if instance.periods * instance.step_hours > DURATION_CURVE_HOURS:
         yield _picture("Price duration", "", partial(plots.price_duration, solution), 2.8)
     if len(solution.binding):
@@ -138,6 +146,25 @@ def _schedule_sections(instance: Instance, solution: Solution) -> Iterator[str]:
     if len(solution.windows) > 1:
         note = "The widest gap first. Each is of that solve alone."
         yield _table("Windows", note, tables.windows(solution))
+
+
+def _statistics_sections(instance: Instance, solution: Solution) -> Iterator[str]:
+    if instance.reserve_holders:
+        yield _table("Units", "By energy produced.", tables.units(solution))
+    if instance.profiled and len(curtailed := tables.curtailment(solution)):
+        note = f"{solution.units[CURTAILMENT].sum():,.2f} MWh of available output is not used."
+        yield _table("Curtailment", note, curtailed)
+    elif instance.profiled:
+        yield _section("Curtailment", "All available output is used.", "")
+    note = "Generation includes what storage discharges. Prices are load-weighted."
+    yield _table("Areas", note, solution.areas)
+    if count := len(solution.lines):
+        rent = dollars(solution.lines[RENT].sum())
+        note = "By hours at the limit, with no outage or after one. Loading is with no outage. "
+        note += f"The congestion rent of all lines is {rent}."
+        if count > tables.MOST_LINES:
+            note += f" These are the first {tables.MOST_LINES} of {count:,}."
+        yield _table("Lines", note, tables.lines(solution))
 
 
 def _settlement_sections(

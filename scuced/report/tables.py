@@ -6,10 +6,11 @@ import pandas as pd
 from scuced.instance import Instance
 from scuced.solution import FUEL, Solution
 from scuced.solution.settlement import Settlement
+from scuced.solution.statistics import CHARGING, CURTAILMENT, ENERGY, HOURS_AT_LIMIT, PEAK_LOADING
 from scuced.solution.tables import SHADOW_PRICE
 
 EXTREME_BUSES = 5  # at each end
-MOST_SPANS = 100
+MOST_SPANS = MOST_LINES = 100
 
 
 def costs(solution: Solution) -> pd.DataFrame:
@@ -63,19 +64,28 @@ def months(instance: Instance, solution: Solution) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("month").reset_index()
 
 
-def units(instance: Instance, solution: Solution) -> pd.DataFrame:
-    output, on, hours = solution.dispatch, solution.commitment, instance.step_hours
-    columns = {
-        "bus": {unit.name: unit.bus for unit in instance.generators},
-        FUEL: {unit.name: unit.fuel for unit in instance.generators if unit.fuel},
-        "energy (MWh)": output.sum() * hours,
-        "peak (MW)": output.max(),
-        "hours on": on.sum() * hours,
-        "starts after period 1": (on.diff() > 0).sum().astype(str),
-    }
-    table = pd.DataFrame(columns, output.columns)
-    table = table.sort_values("energy (MWh)", ascending=False, kind="stable")
-    return table.dropna(axis=1, how="all").rename_axis("unit").reset_index()
+def units(solution: Solution) -> pd.DataFrame:
+    table = solution.units.sort_values(ENERGY, ascending=False, kind="stable")
+    # A count, unless it is the mean of scenarios.
+    table["starts"] = table["starts"].map("{:.4g}".format, na_action="ignore")
+    shown = ["unit", "bus", FUEL, ENERGY, "peak (MW)", "capacity factor (%)", "hours on", "starts"]
+    return table[[*shown, CHARGING]].dropna(axis=1, how="all").fillna({FUEL: ""})
+
+
+def curtailment(solution: Solution) -> pd.DataFrame:
+    """The units that are curtailed, the most first."""
+    table = solution.units[solution.units[CURTAILMENT] >= 0.005]
+    table = table.sort_values(CURTAILMENT, ascending=False, kind="stable")
+    available = table[CURTAILMENT] + table[ENERGY].clip(lower=0)
+    table["share of available (%)"] = 100 * table[CURTAILMENT] / available
+    shown = table[["unit", "bus", FUEL, CURTAILMENT, "share of available (%)"]]
+    return shown.dropna(axis=1, how="all").fillna({FUEL: ""})
+
+
+def lines(solution: Solution) -> pd.DataFrame:
+    order = [HOURS_AT_LIMIT, PEAK_LOADING, "peak flow (MW)"]
+    table = solution.lines.sort_values(order, ascending=False, kind="stable").head(MOST_LINES)
+    return table.drop(columns="kind").dropna(axis=1, how="all")
 
 
 def extreme_buses(solution: Solution) -> pd.DataFrame:

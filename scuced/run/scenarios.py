@@ -12,8 +12,9 @@ from scuced.methods.scenarios.search import ScenarioSearch
 from scuced.methods.search import Search
 from scuced.run.diagnosis import SECONDS, TOO_LATE
 from scuced.run.watch import Options, Run, schedule_of
-from scuced.solution import Record, Solution
+from scuced.solution import GIVEN_COMMITMENT, Record, Solution
 from scuced.solution.record import records_of
+from scuced.solution.statistics import with_statistics
 from scuced.solution.summary import OutageCounts
 from scuced.solution.tables import averaged, expected_value
 from scuced.solvers import Clock
@@ -59,6 +60,8 @@ def one_by_one(study: Study, solve: Callable[[Instance], Solution]) -> Solution:
     solutions = dict.fromkeys(study.scenarios, last)
     for name, instance in study.scenarios.items():
         solutions[name] = last = solve(instance)
+        if len(solutions) > 1:  # its bound holds only for that commitment, which it has to say
+            solutions[name] = last.replace(settings=GIVEN_COMMITMENT.copy())
         if last.interrupted:
             break
     whole = together(study, solutions).replace(interrupted=last.interrupted)
@@ -71,7 +74,7 @@ def together(study: Study, solutions: Mapping[str, Solution]) -> Solution:
     recorded = map(_with_record, instances, solutions.values(), records_of(instances))
     each = dict(zip(solutions, recorded))
     if not study.has_named_scenarios:
-        return each[UNNAMED]
+        return with_statistics(study, each[UNNAMED])
     weights = study.weights.to_dict()
     statuses = {one.status for one in each.values()}
     status = next(s for s in ("infeasible", "time_limit", "feasible", "optimal") if s in statuses)
@@ -80,15 +83,16 @@ def together(study: Study, solutions: Mapping[str, Solution]) -> Solution:
     whole = Solution(status, bound=bound, scenarios=each, weights=weights)
     if not whole.has_schedule:
         causes = (line for name, one in each.items() for line in _named(name, one.diagnosis))
-        return whole.replace(diagnosis=tuple(causes))
+        return with_statistics(study, whole.replace(diagnosis=tuple(causes)))
     days, shares = list(each.values()), [weights[name] for name in each]
     has_one_calendar = len({one.timestamps for one in days}) == 1
-    return whole.replace(
+    whole = whole.replace(
         cost=expected_value([one.cost for one in days], shares),
         step_minutes=days[0].step_minutes,
         timestamps=days[0].timestamps if has_one_calendar else (),
         **averaged(days, shares),
     )
+    return with_statistics(study, whole)
 
 
 def _with_record(instance: Instance, solution: Solution, record: Record) -> Solution:

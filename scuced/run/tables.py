@@ -20,8 +20,9 @@ from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
 from scuced.numerics.arrays import Floats, Mask
 from scuced.run.points import holding_columns
-from scuced.solution import FUEL, FULL_LOAD_COST, by_period
-from scuced.solution.tables import SHADOW_PRICE
+from scuced.solution import by_period
+from scuced.solution.statistics import unit_labels
+from scuced.solution.tables import SHADOW_PRICE, by_name
 from scuced.verify.constraints import tolerance
 
 PENALTIES = "constraint penalties"  # a column of `costs`
@@ -81,22 +82,11 @@ def tables(problem: Problem, best: Incumbent, priced: FinalPrices) -> dict[str, 
 
 def labels(instance: Instance) -> dict[str, Any]:
     """What a Solution needs to be shown by date, fuel, cost and outage without its instance."""
-    holders, hours = instance.reserve_holders, instance.step_hours
-    costs = [
-        (np.mean(u.curve_cost[-1]) + u.quadratic_cost * mw**2) / mw if mw > 0 else np.nan
-        for u, mw in ((unit, np.mean(unit.curve_mw[-1])) for unit in instance.units)
-    ]
-    costs += [np.mean(unit.cost) for unit in instance.profiled] + [np.nan] * len(instance.storage)
-    columns = {
-        "unit": [holder.name for holder in holders],
-        FUEL: [holder.fuel for holder in holders],
-        FULL_LOAD_COST: np.array(costs) / hours,
-    }
     events = [(outage.name, outage.event) for outage in instance.contingencies]
     return {
         "timestamps": instance.timestamps,
         "step_minutes": instance.step_minutes,
-        "units": pd.DataFrame(columns),
+        "units": by_name(unit_labels(instance)),
         "outages": pd.DataFrame(events, columns=["outage", "event"]),
     }
 

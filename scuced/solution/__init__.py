@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -37,6 +37,7 @@ FUEL, FULL_LOAD_COST = "fuel", "cost at full load ($/MWh)"  # columns of `units`
 CONSTRAINT_COLUMNS = ["period", "constraint", "periods", "value", "lower limit", "upper limit"]
 CONSTRAINT_COLUMNS += ["excess", "shadow price"]
 NO_OUTAGE = "(none)"
+GIVEN_COMMITMENT = {"commitment": "given"}  # among the `settings`
 
 Record: TypeAlias = dict[str, dict[str, list[str]]]  # by kind of element and field: see `record`
 
@@ -153,8 +154,8 @@ class Solution(Summarised):
         is_price=True, page=PageSection("Reserve prices", "In $ for a MW and an hour."),
     )
     units: Table = table(
-        "Units", "", "unit, fuel, cost at full load", "Each unit's fuel and cost, for plots.",
-        rows="unit or storage unit", join=Join.RECOMPUTED,
+        "Units", "", "unit, fuel, energy, capacity factor, hours on, starts, and others",
+        "Each unit's totals.", rows="unit or storage unit", join=Join.RECOMPUTED, statistic=True,
     )
     windows: Table = table(
         "Windows", "", "its periods, cost, status, bound, gap and seconds",
@@ -186,6 +187,18 @@ class Solution(Summarised):
     constraint_ties: Table = table(
         "Constraint ties", "0 or 1", "constraint", "Whether that price is tied.", is_price=True,
     )
+    curtailment: Table = table(
+        "Curtailment (MW)", "MW", "profiled unit", "The available output that is not used.",
+        join=Join.RECOMPUTED, statistic=True,
+    )
+    lines: Table = table(
+        "Lines", "", "line, loading, hours at limit, congestion rent, and others",
+        "Each line's totals.", rows="line or DC line", join=Join.RECOMPUTED, statistic=True,
+    )
+    areas: Table = table(
+        "Areas", "", "area, load, generation, net export, mean price, and others",
+        "Each area's totals.", rows="area", join=Join.RECOMPUTED, statistic=True,
+    )
     # fmt: on
 
     diagnosis: tuple[str, ...] = ()  #: why there is no schedule
@@ -194,6 +207,9 @@ class Solution(Summarised):
     seconds: float = 0.0  #: that the solve took
     interrupted: bool = False  #: whether Ctrl-C ended the solve
     in_windows: bool = False  #: whether it was solved by a rolling horizon
+    #: false if an earlier release wrote it, without `curtailment`, `lines`, `areas` and the totals
+    #: in `units`
+    has_statistics: bool = True
 
     #: by name. With them the cost, the bound and all tables but `commitment` are expected values.
     scenarios: dict[str, Solution] = field(default_factory=dict)
@@ -207,11 +223,11 @@ class Solution(Summarised):
 
     def __post_init__(self) -> None:
         """A row is known by its period, so that sorting a table changes nothing."""
-        for name in self.table_names(derived=False):
-            periods = getattr(self, name).index
+        for name, stored in self.stored_tables().items():
+            periods = stored.index
             is_labelled = periods.name in ("period", "timestamp") and periods.is_unique
             if is_labelled and not periods.is_monotonic_increasing:
-                object.__setattr__(self, name, getattr(self, name).sort_index())
+                object.__setattr__(self, name, stored.sort_index())
 
     @property
     def has_schedule(self) -> bool:
@@ -304,11 +320,12 @@ class Solution(Summarised):
 
     def stored_tables(self) -> dict[str, Table]:
         """The tables that are fields, empty or not."""
-        return {name: getattr(self, name) for name in self.table_names(derived=False)}
+        return {name: vars(self)[name] for name in self.table_names(derived=False)}
 
     def tables(self) -> dict[str, Table]:
         """Every table that holds anything, by name."""
-        found = {name: getattr(self, name) for name in self.table_names()}
+        found = self.stored_tables()
+        found |= {name: getattr(self, name) for name in self.table_names(derived=True)}
         return {name: one for name, one in found.items() if one.size}
 
     def by_timestamp(self, name: str) -> Table:
@@ -327,7 +344,7 @@ class Solution(Summarised):
 
     def of_units(self, column: str, named: Table, are_stores: bool = False) -> pd.Series:
         """A column of `units`, for a table's columns. A storage unit may have a unit's name."""
-        units = self.units.reindex(columns=["unit", column])
+        units = self.stored_tables()["units"].reindex(columns=["unit", column])
         units = units.drop_duplicates("unit", keep="last" if are_stores else "first")
         return units.set_index("unit")[column].reindex(named.columns)
 
@@ -429,7 +446,7 @@ class Solution(Summarised):
             yield from summary.with_ties("Constraints", prices, tied)
 
     def replace(self, **changes: Any) -> Solution:
-        return replace(self, **changes)
+        return Solution(**vars(self) | changes)  # `dataclasses.replace` would ask for every table
 
 
 def relative_gap(cost: float, bound: float) -> float:

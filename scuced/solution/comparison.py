@@ -11,6 +11,7 @@ from scuced.errors import InputError, some
 from scuced.instance.times import as_label
 from scuced.solution import Solution
 from scuced.solution.periods import comparable
+from scuced.solution.saving import Saving, explained, gap_needed, proven_saving
 from scuced.solution.summary import NEGLIGIBLE_MW, Fact, Summarised, amount, dollars
 
 _SIDES = ("before", "after")
@@ -19,7 +20,8 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Summarised):
-    """Each table has the columns "before", "after" and "change"."""
+    """Each table has the columns "before", "after" and "change". The tables compare the two
+    schedules that were found, and `saving` compares the best schedules that exist."""
 
     costs: Table  #: $, by kind and in total
     energy: Table  #: MWh, by fuel
@@ -27,14 +29,22 @@ class Comparison(Summarised):
     emissions: Table  #: tonnes, by pollutant
     #: MWh and hours on of each unit or storage unit that differs in any period; most changed first
     units: Table
+    saving: Saving  #: $, the proven range (least, most) of the optimum before less the one after
+    #: if the gaps leave it open which optimum is lower: a `gap` for both solves that would decide
+    #: it, if the optima differ by as much as these schedules do. Otherwise None.
+    gap_needed: float | None
+    explanation: tuple[Fact, ...]  #: the saving in words
 
     def facts(self) -> list[Fact]:
         """The summary, as labelled lines."""
+        if self.costs.empty:
+            return list(self.explanation)
         before, after, change = self.costs.loc["total"]
         share = f" ({change / abs(before):+z.2%})" if before else ""
         low, high = self.prices.mean()[list(_SIDES)]
         facts = [
             ("Cost", f"{dollars(before)} to {dollars(after)}{share}"),
+            *self.explanation,
             ("Mean price", f"{low:z,.2f} to {high:z,.2f} $/MWh"),
             ("Energy", _changes(self.energy, "MWh")),
             ("Emissions", _changes(self.emissions, "t")),
@@ -44,18 +54,19 @@ class Comparison(Summarised):
 
 
 def compare(before: Solution, after: Solution) -> Comparison:
-    """What changed: the cost, the energy by fuel, the prices, the emissions and the units."""
+    """What changed: the cost, the energy by fuel, the prices, the emissions and the units; and
+    the range in which the saving is proven to lie. If either has no schedule, the tables are empty.
+
+    Raises InputError if the two schedules are not of the same periods.
+    """
     both = before, after
-    if not all(isinstance(solution, Solution) and solution.has_schedule for solution in both):
-        raise InputError("compare takes two solutions, each with a schedule")
-    steps = [solution.step_minutes for solution in both if solution.step_minutes] or [60]
-    if len(before.dispatch) != len(after.dispatch) or len(set(steps)) > 1:
-        raise InputError("the two solutions are not of the same periods")
-    for one, other in zip(*comparable(before.timestamps, after.timestamps)):
-        if one != other:
-            times = f"one has {as_label(one)} where the other has {as_label(other)}"
-            raise InputError(f"the two solutions are not of the same periods: {times}")
-    hours = steps[0] / 60
+    if not all(isinstance(solution, Solution) for solution in both):
+        raise InputError("compare takes two solutions")
+    proof = proven_saving(*both), gap_needed(*both), tuple(explained(*both))
+    if not (before.has_schedule and after.has_schedule):
+        empty = Table(columns=[*_SIDES, "change"], dtype=float)
+        return Comparison(empty, empty, empty, empty, empty, *proof)
+    hours = _common_step(before, after) / 60
 
     outputs = [_outputs(solution) for solution in both]
     units = _side_by_side(*(mw.sum() * hours for mw in outputs))
@@ -70,7 +81,23 @@ def compare(before: Solution, after: Solution) -> Comparison:
         _side_by_side(before.prices.mean(), after.prices.mean(), lacking=float("nan")),
         _side_by_side(*(solution.emissions.sum() for solution in both)),
         units.sort_values("change", key=abs, ascending=False, kind="stable"),
+        *proof,
     )
+
+
+def _common_step(before: Solution, after: Solution) -> int:
+    """In minutes. Raises InputError unless they have the same periods."""
+    refusal = "the two solutions are not of the same periods"
+    steps = [solution.step_minutes for solution in (before, after) if solution.step_minutes] or [60]
+    if len(before.dispatch) != len(after.dispatch) or len(set(steps)) > 1:
+        first = f"{len(before.dispatch)} of {steps[0]} minutes"
+        second = f"{len(after.dispatch)} of {steps[-1]} minutes"
+        raise InputError(f"{refusal}: one has {first}, and the other {second}")
+    for one, other in zip(*comparable(before.timestamps, after.timestamps)):
+        if one != other:
+            times = f"one has {as_label(one)} where the other has {as_label(other)}"
+            raise InputError(f"{refusal}: {times}")
+    return steps[0]
 
 
 def _with_one_spelling(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:

@@ -5,17 +5,26 @@ The result file, the joining of windows, the mean of scenarios, the exports, the
 manual's reference all read these declarations.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cache, reduce
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 from pandas import DataFrame as Table
 
+from scuced.errors import InputError
+from scuced.messages import log
+
 PERIOD = "period"
 SHADOW_PRICE = "shadow price ($/MWh)"  # a column of `binding`
+NO_STATISTICS = (
+    "an earlier release wrote this result, without the curtailment and the totals by unit, line "
+    "and area. To get them, solve its input again with this result as the commitment"
+)
+_TEXT_COLUMNS = ("unit", "line", "area", "kind", "fuel", "bus", "source", "target")
 
 _Getter = TypeVar("_Getter", bound=Callable[..., Any])
 
@@ -67,6 +76,8 @@ class ResultTable:
     is_price: bool = False  #: whether it comes from the dual values, and not from the schedule
     violation: PaidViolation | None = None  #: if an entry over zero pays a penalty
     page: PageSection | None = None  #: if the page shows each column's minimum, mean and maximum
+    #: whether `with_statistics` fills it. Unless it goes by period, it is made by `by_name`.
+    statistic: bool = False
     derived: bool = False  #: whether it is computed from the other tables on request
     name: str = ""  #: that of its field or property
 
@@ -75,9 +86,31 @@ class ResultTable:
         return [key for key in (self.key, self.profiled_key) if key]
 
 
+class _Statistic:
+    """Guards a table that an earlier release did not write, since an empty one would sum to 0."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, solution: Any, table: Any) -> None:
+        vars(solution)[self.name] = Table() if table is self else table
+
+    def __get__(self, solution: Any, owner: type) -> Any:
+        if solution is None:
+            return self
+        table = vars(solution)[self.name]
+        if not solution.has_statistics:
+            if self.name != "units":  # which an earlier release had, with fewer columns
+                raise InputError(f'there is no table "{self.name}": {NO_STATISTICS}')
+            log.warning(NO_STATISTICS)
+        return table
+
+
 def table(key: str, unit: str, columns: str, description: str, **properties: Any) -> Any:
     """A field that holds a table, empty by default. The arguments are those of `ResultTable`."""
     declaration = ResultTable(key, unit, columns, description, **properties)
+    if declaration.statistic:
+        return field(default=_Statistic(), metadata={ResultTable: declaration})
     return field(default_factory=Table, metadata={ResultTable: declaration})
 
 
@@ -110,19 +143,29 @@ def by_period(values: Any, names: Any) -> Table:
     return Table(values.T, index=periods, columns=names)
 
 
+def by_name(columns: Mapping[str, Any]) -> Table:
+    """A table whose first column has names. They are its index too, for `table.loc[name]`."""
+    typed = {
+        heading: list(cells) if heading in _TEXT_COLUMNS else np.array(cells, dtype=float)
+        for heading, cells in columns.items()
+    }
+    return Table(typed, index=next(iter(typed.values()), None))
+
+
 def expected_value(values: Sequence[float], weights: Sequence[float]) -> float:
     return float(sum(weight * value for weight, value in zip(weights, values)))
 
 
 def averaged(results: Sequence[Any], weights: Sequence[float]) -> dict[str, Table]:
-    """The stored tables of the whole, from each scenario's `Solution` or `Settlement`."""
+    """The stored tables of the whole, from each scenario's `Solution` or `Settlement`. Those that
+    `with_statistics` fills are left to it."""
     owner: type = type(results[0])
     found = {}
     for name, declared in declarations(owner).items():
-        if not declared.derived:
+        if not (declared.derived or declared.statistic):
             tables = [getattr(one, name) for one in results]
             if declared.average is Average.MEAN:
-                found[name] = _expected_values(tables, weights)
+                found[name] = expected_table(tables, weights)
             elif declared.average is Average.BY_LIMIT:
                 found[name] = _expected_limits(tables, weights)
             elif declared.average is Average.SHARED:
@@ -130,7 +173,7 @@ def averaged(results: Sequence[Any], weights: Sequence[float]) -> dict[str, Tabl
     return found
 
 
-def _expected_values(tables: Sequence[Table], weights: Sequence[float]) -> Table:
+def expected_table(tables: Sequence[Table], weights: Sequence[float]) -> Table:
     """A column that one lacks counts as 0. A flag is set if any has it, and a label is the
     first's."""
     parts = [weight * one.select_dtypes("floating") for weight, one in zip(weights, tables)]
@@ -139,7 +182,7 @@ def _expected_values(tables: Sequence[Table], weights: Sequence[float]) -> Table
     if not len(labels.columns):
         return total
     flags = {name: sum(one[name] for one in tables) > 0 for name in labels.select_dtypes(bool)}
-    return labels.assign(**flags).join(total)[tables[0].columns]
+    return pd.concat([labels.assign(**flags), total], axis=1)[tables[0].columns]
 
 
 def _expected_limits(tables: Sequence[Table], weights: Sequence[float]) -> Table:

@@ -21,6 +21,7 @@ from scuced.pricing import Lagrangian, UnitSchedules
 from scuced.run.points import stated_point
 from scuced.solution import Solution, by_period
 from scuced.solution.settlement import Settlement
+from scuced.solution.statistics import congestion_rents
 from scuced.solvers import Clock
 from scuced.verify.schedule import Schedule
 
@@ -144,10 +145,5 @@ def _loads(problem: Problem, x: Floats, market: Market, dispatchable: pd.DataFra
 
 
 def _congestion_rent(problem: Problem, x: Floats, market: Market) -> float:
-    """Each line buys at one end, and sells what arrives at the other."""
-    instance, prices = problem.instance, np.nan_to_num(market.prices)
-    sent = np.vstack([problem.flows(x), x[problem.columns["dc flow"]]])
-    lost = np.array([0.0] * len(instance.lines) + [link.loss for link in instance.dc_lines])
-    ends = (instance.bus_numbers(instance.lines_and_dc_lines, end) for end in ("source", "target"))
-    at_source, at_target = (prices[buses] for buses in ends)
-    return float((sent * ((1 - lost[:, None]) * at_target - at_source)).sum())
+    flows = np.vstack([problem.flows(x), x[problem.columns["dc flow"]]])
+    return float(congestion_rents(problem.instance, flows, market.prices).sum())

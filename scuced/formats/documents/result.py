@@ -14,7 +14,7 @@ from scuced.formats.output import check_ending, write_json
 from scuced.instance.times import Origin, as_timestamps
 from scuced.solution import CONSTRAINT_COLUMNS, STATUSES, Record, Solution, by_period
 from scuced.solution.summary import OutageCounts
-from scuced.solution.tables import PERIOD, ResultTable
+from scuced.solution.tables import PERIOD, ResultTable, by_name
 
 FORMAT_VERSION = 1
 CHECKSUM = "CHECKSUM"  # of an export. In capitals, it is a remark to the readers of instances.
@@ -78,7 +78,7 @@ def _document(solution: Solution) -> dict[str, Any]:
         for declared in _series_tables():
             document |= _series_entries(solution, declared)
     for declared in _record_tables():
-        table = getattr(solution, declared.name)
+        table = solution.stored_tables()[declared.name]
         if table.size or declared.always_written:
             columns = {name: list(map(_finite, cells.tolist())) for name, cells in table.items()}
             document[declared.key] = columns
@@ -91,7 +91,7 @@ def _document(solution: Solution) -> dict[str, Any]:
 
 
 def _series_entries(solution: Solution, declared: ResultTable) -> dict[str, Any]:
-    table = getattr(solution, declared.name)
+    table = solution.stored_tables()[declared.name]
     if not (table.size or declared.always_written):
         return {}
     if declared.profiled_key:
@@ -160,7 +160,7 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         step_minutes=_typed(document, _STEP, int | None, None),
         record=_input_record(document),
         origin=_origin(document),
-        **{one.name: _records(document, one.key) for one in _record_tables()},
+        **{one.name: _record_table(document, one) for one in _record_tables()},
     )
     if len(solution.constraints):
         key = _file_key("constraints")
@@ -173,7 +173,9 @@ def _solution(document: dict[str, Any], scenarios: dict[str, Any]) -> Solution:
         tables = _schedule(document)
         with located(f'"{_TIMESTAMPS}"'):
             timestamps = as_timestamps(document.get(_TIMESTAMPS, ()), len(tables["dispatch"]))
-        solution = solution.replace(**tables, timestamps=timestamps)
+        solution = solution.replace(
+            **tables, timestamps=timestamps, has_statistics=_file_key("areas") in document
+        )
     solution = solution.replace(**scenarios, outage_counts=_outage_counts(document, solution))
     listed, concessions = map(str, _typed(document, "Warnings", list, [])), solution.concessions
     return solution.replace(warnings=tuple(w for w in listed if w not in concessions))
@@ -213,6 +215,16 @@ def _typed(document: dict[str, Any], key: str, kind: Any, default: Any) -> Any:
     if not isinstance(value, kind) or (isinstance(value, int) and abs(value) > 1e300):
         raise InputError(f'"{key}" cannot be {value!r:.40}')
     return value
+
+
+def _record_table(document: dict[str, Any], declared: ResultTable) -> pd.DataFrame:
+    table = _records(document, declared.key)
+    if not (declared.statistic and table.size):
+        return table
+    try:
+        return by_name(document[declared.key])
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f'"{declared.key}" needs a list of names, and lists of numbers') from None
 
 
 def _records(document: dict[str, Any], key: str) -> pd.DataFrame:
