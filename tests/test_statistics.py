@@ -122,7 +122,7 @@ def test_one_bus_with_a_store_that_has_a_units_name(tmp_path):
         assert solution.units.iloc[-1][["energy (MWh)", "charging (MWh)"]].tolist() == approx(
             [20, 20]
         )
-        assert solution.lines.empty and not solution.curtailment.any(axis=None)
+        assert solution.lines[RENT].empty and not solution.curtailment.any(axis=None)
         assert dict(solution.areas["net export (MWh)"]) == {"(none)": 0}
 
 
@@ -141,7 +141,7 @@ def test_scenarios_have_their_own_tables_and_the_mean_of_them(tmp_path):
     assert sheets["lines"][RENT].tolist() == approx([500, 2000, 0])
     assert sheets["areas"].columns[:2].tolist() == ["scenario", "area"]
     legend = plots.price_map(days, plan, ax=Figure().subplots()).get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["1: ab, 0.25 h"]
+    assert [text.get_text() for text in legend.get_texts()] == ["(1) ab: 0.25 h"]
 
 
 def test_with_no_schedule_they_cover_the_windows_that_were_kept():

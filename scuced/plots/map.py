@@ -1,5 +1,7 @@
 """A map of the prices at the buses, and of the lines that are at their limits."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -53,8 +55,9 @@ def price_map(
         title += " (positions are not geographic)"
 
     ax = style.axes(ax, MAP_HEIGHT)
-    _draw_lines(ax, grid, points, np.asarray(hours), most)
-    _draw_prices(ax, grid, points, solution.prices[grid.names("buses")][periods].mean().to_numpy())
+    prices = solution.prices[grid.names("buses")].iloc[periods].mean().to_numpy()
+    _draw_lines(ax, grid, points, prices, np.asarray(hours), most)
+    _draw_prices(ax, grid, points, prices)
     ax.set_title(title, loc="left")
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
@@ -70,21 +73,27 @@ def _check(grid: Instance, solution: Solution, period: int | None) -> None:
         raise InputError(f"periods run from 1 to {grid.periods}, so there is no {period}")
 
 
-def _draw_lines(ax: Axes, grid: Instance, points: Floats, hours: Floats, most: int) -> None:
+def _draw_lines(
+    ax: Axes, grid: Instance, points: Floats, prices: Floats, hours: Floats, most: int
+) -> None:
     lines = grid.lines_and_dc_lines
-    ends = np.stack([points[grid.bus_numbers(lines, end)] for end in ("source", "target")], axis=1)
+    source, target = (grid.bus_numbers(lines, end) for end in ("source", "target"))
+    ends = np.stack([points[source], points[target]], axis=1)
     dashes = np.array(["-"] * len(grid.lines) + ["--"] * len(grid.dc_lines))
     thin = 0.8 if len(lines) < 500 else 0.35
     ax.add_collection(LineCollection(list(ends), colors="0.7", lw=thin, ls=list(dashes) or "-"))
-    congested = np.argsort(-hours, kind="stable")[: np.count_nonzero(hours)]
+    spread = np.abs(prices[target] - prices[source]).round(6)  # decides among equal hours
+    congested = np.lexsort((-spread, -hours))[: np.count_nonzero(hours)]
     if not len(congested):
         return
     widths = 1.2 + 2.8 * hours[congested] / hours.max()
     look = {"colors": _CONGESTED, "lw": widths, "ls": list(dashes[congested]), "zorder": 2}
-    ax.add_collection(LineCollection(list(ends[congested]), **look))  # type: ignore[arg-type]
+    ax.add_collection(LineCollection(list(ends[congested]), **look))
     # A short line, such as a transformer, would be hidden under its buses.
     middles = ends[congested].mean(axis=1)
-    ax.scatter(*middles.T, s=3 * widths**2 + 6, c=_CONGESTED, marker="x", lw=1, zorder=4)
+    ax.scatter(
+        middles[:, 0], middles[:, 1], s=3 * widths**2 + 6, c=_CONGESTED, marker="x", lw=1, zorder=4
+    )
 
     labels = []
     box = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": _CONGESTED}
@@ -96,16 +105,17 @@ def _draw_lines(ax: Axes, grid: Instance, points: Floats, hours: Floats, most: i
             textcoords="offset points", ha="center", va="center", fontsize=7, zorder=6,
             bbox=box, arrowprops=leader,
         )  # fmt: skip
-        labels.append(f"{number}: {style.plain(lines[line].name)}, {hours[line]:,.4g} h")
+        labels.append(f"({number}) {style.plain(lines[line].name)}: {hours[line]:.4g} h")
     handles = [Line2D([], [], color=_CONGESTED, lw=width) for width in widths[:most]]
     title = f"{len(congested):,} line(s) at a limit"
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
-    ax.legend(handles, labels, title=title, fontsize="small", **place)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
+    ax.legend(handles, labels, title=title, loc="upper center", fontsize="small", **place)
 
 
 def _draw_prices(ax: Axes, grid: Instance, points: Floats, prices: Floats) -> None:
     size, is_priced = np.clip(5000 / len(points), 7, 90), ~np.isnan(prices)
-    ax.scatter(*points[~is_priced].T, s=size, c="white", edgecolors="0.4", lw=0.5, zorder=3)
+    x, y = points[~is_priced].T
+    ax.scatter(x, y, s=size, c="white", edgecolors="0.4", lw=0.5, zorder=3)
     for bus, point in zip(grid.buses if len(points) <= _MOST_NAMED else (), points):
         name = style.plain(bus.name)
         ax.annotate(name, point, (6, 6), textcoords="offset points", fontsize=8, zorder=5)
@@ -118,8 +128,9 @@ def _draw_prices(ax: Axes, grid: Instance, points: Floats, prices: Floats) -> No
     if high - low < 1:  # or round-off would look like congestion
         low, high = (low + high) / 2 - 0.5, (low + high) / 2 + 0.5
     order = np.argsort(np.abs(prices - np.median(prices)), kind="stable")  # unusual ones on top
+    x, y = points[order].T
     dots = ax.scatter(
-        *points[order].T, s=size, c=prices[order], cmap="viridis", vmin=low, vmax=high,
+        x, y, s=size, c=prices[order], cmap="viridis", vmin=low, vmax=high,
         edgecolors="0.2", lw=0.4 if size > 10 else 0, zorder=3,
     )  # fmt: skip
     extend = ("neither", "min", "max", "both")[(prices.min() < low) + 2 * (prices.max() > high)]

@@ -6,7 +6,7 @@ import pandas as pd
 from scuced.instance import Instance
 from scuced.solution import FUEL, Solution
 from scuced.solution.settlement import Settlement
-from scuced.solution.statistics import CHARGING, CURTAILMENT, ENERGY, HOURS_AT_LIMIT, PEAK_LOADING
+from scuced.solution.statistics import CURTAILMENT, ENERGY, HOURS_AT_LIMIT, PEAK_LOADING
 from scuced.solution.tables import SHADOW_PRICE
 
 EXTREME_BUSES = 5  # at each end
@@ -69,7 +69,7 @@ def units(solution: Solution) -> pd.DataFrame:
     # A count, unless it is the mean of scenarios.
     table["starts"] = table["starts"].map("{:.4g}".format, na_action="ignore")
     shown = ["unit", "bus", FUEL, ENERGY, "peak (MW)", "capacity factor (%)", "hours on", "starts"]
-    return table[[*shown, CHARGING]].dropna(axis=1, how="all").fillna({FUEL: ""})
+    return table[shown].dropna(axis=1, how="all").fillna({FUEL: ""})
 
 
 def curtailment(solution: Solution) -> pd.DataFrame:

@@ -49,9 +49,8 @@ def _of_scenario(instance: Instance, solution: Solution, first: Instance) -> Sol
 
 def _array(table: Table, instance: Instance, kind: str) -> Floats:
     """Element × period, in the instance's order."""
-    if not (names := instance.names(kind)):
-        return np.zeros((0, instance.periods))
-    return np.asarray(table.reindex(columns=names).to_numpy(float).T)
+    periods = pd.RangeIndex(1, instance.periods + 1)
+    return np.asarray(table.reindex(periods, columns=instance.names(kind)).to_numpy(float).T)
 
 
 def _percent(part: Floats, whole: Floats) -> Floats:

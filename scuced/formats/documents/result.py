@@ -79,7 +79,8 @@ def _document(solution: Solution) -> dict[str, Any]:
             document |= _series_entries(solution, declared)
     for declared in _record_tables():
         table = solution.stored_tables()[declared.name]
-        if table.size or declared.always_written:
+        keeps_headings = declared.statistic and len(table.columns)  # as the lines of one bus do
+        if table.size or declared.always_written or keeps_headings:
             columns = {name: list(map(_finite, cells.tolist())) for name, cells in table.items()}
             document[declared.key] = columns
     if solution.record:
@@ -219,7 +220,7 @@ def _typed(document: dict[str, Any], key: str, kind: Any, default: Any) -> Any:
 
 def _record_table(document: dict[str, Any], declared: ResultTable) -> pd.DataFrame:
     table = _records(document, declared.key)
-    if not (declared.statistic and table.size):
+    if not (declared.statistic and len(table.columns)):
         return table
     try:
         return by_name(document[declared.key])
