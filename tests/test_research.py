@@ -56,11 +56,13 @@ def test_a_quadratic_cost_is_paid_in_full(tmp_path):
 
 def test_an_insecure_answer_is_not_repaired(tmp_path):
     instance = random_grid(3)
+    instance = instance.replace(lines=[line.replace(emergency_limit=5) for line in instance.lines])
     lines = [line.replace(normal_limit=999, emergency_limit=999) for line in instance.lines]
     solution = scuced.solution_from(
         instance, answer_of_highs(instance.replace(lines=lines), tmp_path)
     )
-    assert solution.cost < solved(instance).cost and not scuced.verify(instance, solution)
+    assert not scuced.verify(instance, solution)
+    assert "NOT CHECKED" in solution.verdict and "secure" not in solution.verdict
 
 
 @pytest.mark.parametrize(

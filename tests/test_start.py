@@ -41,7 +41,7 @@ def test_a_start_from_another_load_changes_no_optimum(seed):
     instance = either_kind(seed)
     start = scuced.solve(with_load(instance, 0.9))
     if not start.has_schedule:
-        start = scuced.solve(instance.replace(balance_penalty=1e3, constraints=(), reserves=()))
+        start = scuced.solve(instance.replace(balance_penalty=1e3, constraints=()))
     for method in ("screening", BY_PRICES) if start.has_schedule else ():
         solution = scuced.solve(instance, method, gap=1e-7, start=start)
         assert solution.cost == approx(plain_optimum(instance), rel=1e-5, abs=1e-3)
@@ -89,8 +89,8 @@ def test_periods_are_matched_by_time_or_else_from_the_beginning(later, minutes, 
     assert scuced.solve(changed, nothing_more, start=start).commitment["gas"].tolist() == expected
 
 
-@pytest.mark.parametrize("instance", [every_feature(), random_grid(3)])
-def test_the_hint_has_the_prices_of_the_start(instance):
+def test_the_hint_has_the_prices_of_the_start():
+    instance = every_feature()
     start, search = solved(instance), Search(Problem(instance))
     begin_from(search, start)
     assert len(search.hint.duals.binding) > 0

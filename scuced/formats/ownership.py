@@ -141,6 +141,8 @@ def _is_old_table(file: Path, facts: dict[str, str], periods: set[tuple[str, ...
     name, rows = file.stem, _without_scenarios(_rows(file))
     if len(rows) < 2 or _OLD_FACTS.get(name, "Status") not in facts:
         return False
+    if name == "curtailment":  # release 0.1.0 had no such table
+        return False
     if name == "summary":
         return True
     if name in _OLD_HEADINGS:

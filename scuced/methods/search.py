@@ -27,6 +27,7 @@ from scuced.solvers import Clock
 from scuced.solvers.conditioning import FOR_LP, FOR_MIP
 
 Arguments = ParamSpec("Arguments")
+_EXACT = 1e-6  # as a gap
 
 
 class Hint(NamedTuple):
@@ -157,18 +158,18 @@ class Search:
         """The same for statuses alone, unit × period."""
         if np.shape(on) != (shape := self.problem.statuses.shape):
             raise InputError(f"a commitment is unit × period, {shape}, not {np.shape(on)}")
-        self._dispatch_commitment(np.asarray(on) > 0.5)
+        self.dispatch_statuses(np.asarray(on) > 0.5, min(self.gap, _EXACT))
 
-    def _dispatch_commitment(self, on: Mask) -> None:
-        """The storage units' modes take a MIP."""
+    def dispatch_statuses(self, on: Mask, gap: float) -> None:
+        """The storage units' modes take a MIP, which is solved to that `gap`."""
         problem, clock, statuses = self.problem, self.clock, self.problem.statuses.ravel()
         program, rows = restrict(problem.program, statuses, on.ravel().astype(float))
         has_modes = (program.lower < program.upper)[program.integer].any()
         lazy, precision = program.rows_named("total shed"), FOR_MIP if has_modes else FOR_LP
-        model = Model(problem, self.solver, program, rows, lazy, precision, gap=self.gap)
+        model = Model(problem, self.solver, program, rows, lazy, precision, gap=gap)
         model.add_limits(self.limits, pooled=True)
         if has_modes:
-            while (x := model.solve_mip(clock, self.gap).x) is not None and model.add_violated(x):
+            while (x := model.solve_mip(clock, gap).x) is not None and model.add_violated(x):
                 clock.check()
         else:
             x = model.solve_secure_lp(clock).x

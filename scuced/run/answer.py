@@ -15,8 +15,7 @@ from scuced.network import LIMIT
 from scuced.numerics.arrays import Floats
 from scuced.run.scenarios import together
 from scuced.run.tables import labels, tables
-from scuced.solution import Solution
-from scuced.solution.summary import OutageCounts
+from scuced.solution import ANOTHER_SOLVER, Solution
 
 _INTEGRALITY = 1e-4  # ten times what MIP solvers allow by default
 
@@ -37,7 +36,7 @@ def solution_from(instance: Study, values: Mapping[str, float]) -> Solution:
             instance.scenarios.items(), problem.parts, problem.places
         )
     }
-    return together(instance, solutions).replace(outage_counts=OutageCounts.of(instance.first))
+    return together(instance, solutions).replace(settings={"method": ANOTHER_SOLVER})
 
 
 def _point(problem: Problem, values: Mapping[str, float]) -> Floats:
@@ -61,4 +60,5 @@ def _schedule(day: Instance, problem: Problem, x: Floats) -> Solution:
     found["binding"] = found["binding"].iloc[:0]
     quadratic = day.series(day.units, "quadratic_cost") * x[problem.columns["output"]] ** 2
     found["costs"]["output above minimum"] += quadratic.sum(axis=0)
-    return Solution("feasible", float(found["costs"].to_numpy().sum()), **found | labels(day))
+    cost, settings = float(found["costs"].to_numpy().sum()), {"method": ANOTHER_SOLVER}
+    return Solution("feasible", cost, settings=settings, **found | labels(day))

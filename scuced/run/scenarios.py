@@ -12,7 +12,7 @@ from scuced.methods.scenarios.search import ScenarioSearch
 from scuced.methods.search import Search
 from scuced.run.diagnosis import SECONDS, TOO_LATE
 from scuced.run.watch import Options, Run, schedule_of
-from scuced.solution import GIVEN_COMMITMENT, Record, Solution
+from scuced.solution import Record, Solution
 from scuced.solution.record import records_of
 from scuced.solution.statistics import with_statistics
 from scuced.solution.summary import OutageCounts
@@ -62,8 +62,6 @@ def one_by_one(study: Study, solve: Callable[[Instance], Solution]) -> Solution:
     solutions = dict.fromkeys(study.scenarios, last)
     for name, instance in study.scenarios.items():
         solutions[name] = last = solve(instance)
-        if len(solutions) > 1:  # its bound holds only for that commitment, which it has to say
-            solutions[name] = last.replace(settings=GIVEN_COMMITMENT.copy())
         if last.interrupted:
             break
     whole = together(study, solutions).replace(interrupted=last.interrupted)

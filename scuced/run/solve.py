@@ -24,7 +24,7 @@ from scuced.run.rolling.enforcement import BYTES_PER_COLUMN
 from scuced.run.scenarios import ScenarioRun, one_by_one
 from scuced.run.start import Start, as_solution
 from scuced.run.watch import DEFAULT_GAP, Options, Run
-from scuced.solution import Solution
+from scuced.solution import GIVEN_COMMITMENT, Solution
 from scuced.solution.summary import OutageCounts
 from scuced.solvers import SOLVERS, Clock, DefaultThreads, open_solver
 
@@ -113,7 +113,7 @@ def solve(
         if plan:
             settings |= {WINDOW_HOURS: plan.window_hours, "lookahead (h)": plan.lookahead_hours}
         if on is not None:
-            settings["commitment"] = "given"
+            settings |= GIVEN_COMMITMENT
 
         def solve_day(day: Instance) -> Solution:
             if on is not None:
@@ -122,7 +122,9 @@ def solve(
                 day = committed(day, on)
             if plan:
                 return solve_in_windows(day, plan, options, clock, checkpoint)
-            return _finished(Run(day, options, clock, start=similar))
+            solved = _finished(Run(day, options, clock, start=similar))
+            # A scenario has to say so too, since its bound holds only for that commitment.
+            return solved if on is None else solved.replace(settings=GIVEN_COMMITMENT.copy())
 
         if on is None and len(instance.scenarios) > 1:
             solution = _finished(ScenarioRun(instance, options, clock, similar))

@@ -38,6 +38,7 @@ CONSTRAINT_COLUMNS = ["period", "constraint", "periods", "value", "lower limit",
 CONSTRAINT_COLUMNS += ["excess", "shadow price"]
 NO_OUTAGE = "(none)"
 GIVEN_COMMITMENT = {"commitment": "given"}  # among the `settings`
+ANOTHER_SOLVER = "another solver"  # their "method", for a schedule that nothing has checked
 
 Record: TypeAlias = dict[str, dict[str, list[str]]]  # by kind of element and field: see `record`
 
@@ -387,6 +388,8 @@ class Solution(Summarised):
             if len(self.costs):
                 return f"{how} before the last window was solved"
             return f"{how} before any secure schedule was found"
+        if self.settings.get("method") == ANOTHER_SOLVER:
+            return "another solver's answer, NOT CHECKED: use verify"
         gap = "within the gap" if status == "optimal" else "gap not reached"
         if len(self.windows) > 1 and status != "optimal":
             short = (self.windows["status"] != "optimal").sum()

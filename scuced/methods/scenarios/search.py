@@ -64,7 +64,7 @@ class ScenarioSearch(Search):
     def dispatch(self, x: Floats, limits: Limits | None = None) -> None:
         self.costs_of(x[self.problem.statuses])
 
-    def _dispatch_commitment(self, on: Mask) -> None:
+    def dispatch_statuses(self, on: Mask, gap: float) -> None:
         self.costs_of(1.0 * on)
 
     def costs_of(self, statuses: Floats) -> Floats:
@@ -86,7 +86,7 @@ class ScenarioSearch(Search):
         part = self.problem.parts[scenario]
         search = Search(part, self.solver, self.gap / 4, self.clock)
         search.limits = self._limits[scenario]
-        search.dispatch_commitment(on)
+        search.dispatch_statuses(on, search.gap)
         self._limits[scenario] = search.limits
         return search
 

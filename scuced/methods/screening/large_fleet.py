@@ -76,7 +76,8 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
         return search_from_root(search, background)
 
     first_work, dives = master.work, DiveScheduler(search, root)
-    dives.find_first_schedule(is_quick=True)
+    if not search.best:
+        dives.find_first_schedule(is_quick=True)
     relax_and_fix(search, root.duals)
     if not (with_cuts := background.result(dives, first_work)):
         return []

@@ -22,7 +22,7 @@ def search_from_root(search: Search, strengthened: "StrengthenedRoot") -> list[R
     if not root.solve(search.rough_tolerance):
         return []
     search.duals, dives = root.duals, DiveScheduler(search, root)
-    if not search.best or root.cuts:
+    if not search.best or root.cuts or search.hint:  # the schedule of a hint is seldom the best
         dives.find_first_schedule()
     relax_and_fix(search, root.duals)
     if not (with_cuts := strengthened.result(dives, first_work)):

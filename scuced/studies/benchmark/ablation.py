@@ -21,8 +21,8 @@ from scuced.studies.forecasts import perturbed
 CONTENDERS = ("screening", *(f"screening{WITHOUT}{step}" for step in STEPS))
 LABELS = {"dantzig wolfe": "Dantzig-Wolfe"}
 TEXAS_DAY = "2016-04-11"
-RTS_MONTHS = (4, 8)
-CAP = 45
+RTS_MONTHS = (4, 12)
+CAP = 25
 
 
 def cases(field: dict[str, Path], rts: Path | None, seed: int) -> Iterator[BenchmarkCase]:
