@@ -12,6 +12,7 @@ from mid_sized import mid_sized
 from plain_mip import PlainMip
 from random_constraints import FIRST_WITH_FUEL, with_constraints
 from random_instances import random_instance, untied
+from random_maintenance import FIRST_WITH_MAINTENANCE, with_lines_out
 from random_operations import random_operations, with_switching_costs
 from random_scenarios import PlainTwoStage, scenarios_of
 from threads import threads_that_go_on
@@ -114,6 +115,8 @@ def fault(instance, optimum, **options):
 
 def without_constraints(seed):
     instance = random_operations(seed) if seed % 3 else random_instance(seed)
+    if seed >= FIRST_WITH_MAINTENANCE and seed % 11 < 7:
+        instance = with_lines_out(instance, seed)
     return with_switching_costs(instance, seed) if seed >= FIRST_WITH_FUEL else instance
 
 
@@ -197,6 +200,8 @@ def mid_sized_faults(seed, seconds=MID_SECONDS):
     """Nothing proves these optimal in time. But no bound may be over any schedule, the plain MIP's
     included, and no schedule under the plain MIP's bound."""
     instance, faults = mid_sized(seed), {}
+    if seed * MID_EVERY >= FIRST_WITH_MAINTENANCE:
+        instance = with_lines_out(instance, seed)
     cheapest, least = PlainMip(instance).bracket(seconds)
     options = {"gap": 1e-4, "time_limit": seconds / 2}
     solutions = {

@@ -329,13 +329,17 @@ class PlainMip:
     def grid(self, t):
         instance = self.instance
         overflow = {line.name: self.slack(at(line.penalty, t)) for line in instance.lines}
-        for outage in [None, *instance.contingencies]:
-            lost, flows = outage and outage.lines, {}
+        working = {line.name: line for line in instance.lines if at(line.in_service, t)}
+        for outage in [None, *(c for c in instance.contingencies if at(c.studied, t))]:
+            if outage and outage.lines and not (outage.units or working.keys() & outage.lines):
+                continue  # a line that is out cannot trip
+            lost = outage and outage.lines
+            flows = {name: self.column(high=0) for name in overflow if name not in working}
             balance = {bus: list(self.injection[bus, t]) for bus in instance.names("buses")}
             if outage and (outage.corrective or outage.units):
                 self.redispatch(outage, t, balance)
             angle, potential = ({bus: self.column(low=-INF) for bus in balance} for _ in range(2))
-            for line in (line for line in instance.lines if line.name not in (lost or ())):
+            for line in (line for line in working.values() if line.name not in (lost or ())):
                 flows[line.name] = flow = self.column(low=-INF)
                 balance[line.source].append((-1, flow))
                 balance[line.target].append((1, flow))

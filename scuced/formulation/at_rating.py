@@ -22,23 +22,28 @@ def limits_at_rating(problem: Problem, x: Floats) -> Limits:
     """
     network, flows = problem.network, problem.flows(x)
     overflow, lines = values(x, problem.columns["overflow"]), np.arange(len(flows))
-    base_case = np.full(len(lines), BASE_CASE)
-    unchanged = [_reached(lines, base_case, flows, network.normal_limit + overflow)]
+    base_case, periods = np.full(len(lines), BASE_CASE), np.arange(flows.shape[1])
+    unchanged = [_reached(lines, base_case, periods, flows, network.normal_limit + overflow)]
     changed: list[Limits] = []
     ratings = network.rated.emergency + overflow[network.rated.lines]
     within = np.full(ratings.shape, -NEAR)
-    for lines, outages, after, rating in after_outages(network, flows, ratings, within):
+    batches = (
+        (topology, periods[own], *batch)
+        for topology, own in network.by_topology()
+        for batch in after_outages(topology, flows[:, own], ratings[:, own], within[:, own])
+    )
+    for topology, when, lines, outages, after, rating in batches:
         rating = np.broadcast_to(rating, after.shape)
         near = np.flatnonzero((np.abs(after) >= rating - NEAR).any(axis=1))
         if not len(near):
             continue
-        has_effect = _has_effect(network, lines[near], outages[near])
+        has_effect = _has_effect(topology, lines[near], outages[near], when[0])
         same = near[~has_effect]
         same = same[np.argsort(outages[same], kind="stable")]
         first_of_line = same[np.unique(lines[same], return_index=True)[1]]
         for found, rows in ((changed, near[has_effect]), (unchanged, first_of_line)):
-            found.append(_reached(lines[rows], outages[rows], after[rows], rating[rows]))
-    interfaces = problem.interfaces.violated(x, flows, np.arange(flows.shape[1]), -NEAR)
+            found.append(_reached(lines[rows], outages[rows], when, after[rows], rating[rows]))
+    interfaces = problem.interfaces.violated(x, flows, periods, -NEAR)
     once = _first_outage_only(np.concatenate(unchanged))
     each = np.concatenate([once[:0], *changed])
     each = each[np.lexsort((each["period"], each["outage"], each["line"], -each["side"]))]
@@ -54,18 +59,18 @@ def is_at_rating(problem: Problem, limits: Limits, x: Floats) -> Mask:
     return np.asarray(np.where(side, side * flow, np.abs(flow)) >= allowed - NEAR)
 
 
-def _reached(lines: Ints, outages: Ints, flows: Floats, ratings: Floats) -> Limits:
+def _reached(lines: Ints, outages: Ints, periods: Ints, flows: Floats, ratings: Floats) -> Limits:
     """A rating of zero is reached on both sides."""
     sides = np.array([1, -1])
-    side, row, period = np.nonzero(sides[:, None, None] * flows >= ratings - NEAR)
-    return make_limits(lines[row], outages[row], period, sides[side])
+    side, row, column = np.nonzero(sides[:, None, None] * flows >= ratings - NEAR)
+    return make_limits(lines[row], outages[row], periods[column], sides[side])
 
 
-def _has_effect(network: Network, lines: Ints, outages: Ints) -> Mask:
+def _has_effect(network: Network, lines: Ints, outages: Ints, period: int) -> Mask:
     """Whether each outage can change the flow on its line, or takes the line's rating away."""
     own = sparse.eye_array(len(network.source), format="csr")[lines]
     factors = abs(network.weights(lines, outages) - own).sum(axis=1)
-    return np.asarray((factors > _NO_EFFECT) | network.is_tie(lines, outages))
+    return np.asarray((factors > _NO_EFFECT) | network.is_tie(lines, outages, period))
 
 
 def _first_outage_only(limits: Limits) -> Limits:

@@ -202,13 +202,13 @@ class Constraints:
     def _through_lines(self, weights: Floats) -> list[Entries]:
         if not weights.any():
             return []
-        factors = self._network.shift_factors(sparse.csr_array(weights[None]))[0]
+        network, row = self._network, sparse.csr_array(weights[None])
+        factors = np.empty(network.load.shape)  # bus × period
+        for topology, periods in network.by_topology():
+            factors[:, periods] = topology.shift_factors(row).T
         factors = factors * (np.abs(factors) > _ROUND_OFF * np.abs(weights).max())
         bus, sign, columns = self._injectors
-        return [
-            ((sign * factors[bus])[:, None], columns),
-            (factors[:, None], self._columns["shed"]),
-        ]
+        return [(sign[:, None] * factors[bus], columns), (factors, self._columns["shed"])]
 
     def parts(self, x: Floats) -> Floats:
         """What each period adds to each sum, at a point of the program."""
@@ -243,8 +243,13 @@ class Constraints:
         return -self.by_period(duals) / self.scale * self.can_have_a_price + 0.0
 
     def on_lines(self, duals: Floats) -> Floats:
-        """The price that the constraints put on each line's flow: period × line."""
-        return (self.by_period(duals) / self.scale).T @ self._on_lines
+        """The price that the constraints put on each line's flow: period × line. It holds for the
+        intact grid's flows too."""
+        prices = (self.by_period(duals) / self.scale).T @ self._on_lines
+        if not self._network.has_topologies:
+            return prices
+        periods = np.arange(len(prices))
+        return self._network.on_intact_grid(sparse.csr_array(prices), periods).toarray()
 
     def earned(self, duals: Floats, width: int) -> Floats:
         """What one unit of each variable earns at those dual values."""

@@ -67,6 +67,8 @@ def _moves(model: Builder, problem: Problem, security: Security) -> Ints:
     """Outage × generator × period."""
     reach, program = security.reach, problem.program
     is_lost = np.repeat(security.outages.lost.toarray()[:, :, None] > 0, model.periods, axis=2)
+    if problem.network.has_topologies:
+        is_lost &= problem.network.is_studied[problem.network.corrective, None]
     size = 1 + np.abs([program.lower[reach.output], program.upper[reach.output]]).sum(axis=0)
     move = model.columns("move", np.ones_like(is_lost), -size, size, of=_BY_GENERATOR)
     model.rows("lost", is_lost, [(1, move), (1, reach.output)], 0, 0, of=_BY_GENERATOR)
@@ -101,11 +103,20 @@ def _limits(model: Builder, problem: Problem, angle: Ints) -> None:
     place, lines = (a.ravel() for a in np.meshgrid(np.arange(len(angle)), network.monitored))
     outages = network.corrective[place]
     ratings = network.ratings(lines[:, None], outages[:, None], periods)
-    is_tie = network.is_tie(lines, outages)[:, None]
+    is_tie = network.is_tie(lines[:, None], outages[:, None], periods)
     overflow = np.where(is_tie, ABSENT, problem.columns["overflow"][lines])
-    on_flows = network.weights(lines, outages).tocoo()
-    on_angles = (on_flows @ network.intact.to_flows).tocoo()
-    flow = len(problem.program.cost) + on_flows.col[:, None] * len(periods) + periods
+    changes = []  # to the limits' sums: their rows, and a term
+    for topology, own in network.by_topology():
+        holds = np.isin(periods, periods[own])
+        weights, first = topology.weights(lines, outages), np.full(len(lines), periods[own][0])
+        on_flows = weights.tocoo()
+        on_angles = (network.on_intact_grid(weights, first) @ network.intact.to_flows).tocoo()
+        flow = len(problem.program.cost) + on_flows.col[:, None] * len(periods) + periods
+        angles = angle[place[on_angles.row], on_angles.col]
+        changes += [
+            (entries.row, (entries.data[:, None] * holds, columns))
+            for entries, columns in ((on_flows, flow), (on_angles, angles))
+        ]
 
     is_hard = np.isfinite(ratings) & (overflow == ABSENT)
     is_soft = np.isfinite(ratings) & ~is_hard
@@ -115,8 +126,7 @@ def _limits(model: Builder, problem: Problem, angle: Ints) -> None:
         ("backward limit after", is_soft, [(1, overflow)], -ratings, np.inf),
     ):
         model.rows(name, where, terms, lower, upper, of=("monitored", "corrective"))
-        model.add_to_rows(name, on_flows.row, (on_flows.data[:, None], flow))
-        term = on_angles.data[:, None], angle[place[on_angles.row], on_angles.col]
-        model.add_to_rows(name, on_angles.row, term)
+        for rows, term in changes:
+            model.add_to_rows(name, rows, term)
         shape = len(network.monitored), len(angle), len(periods)
         model.row_blocks[name] = model.row_blocks[name].reshape(shape)

@@ -67,11 +67,12 @@ def within_ratings(
 
 
 def limit_weights(problem: Problem, limits: Limits) -> sparse.csr_array:
-    """Limit × line."""
-    is_combined = problem.combined.among(limits)
+    """Limit × line. They hold for the flows of the limit's period, and for the intact grid's."""
+    is_combined, network = problem.combined.among(limits), problem.network
     own = limits[~is_combined]
     sums = [limit.flows for limit in problem.combined[limits[is_combined]]]
-    return _merged(problem.network.weights(own["line"], own["outage"]), sums, is_combined)
+    of_lines = network.weights(own["line"], own["outage"], own["period"])
+    return network.on_intact_grid(_merged(of_lines, sums, is_combined), limits["period"])
 
 
 def limit_relief(problem: Problem, limits: Limits) -> sparse.csr_array:
@@ -108,7 +109,8 @@ def limit_excess(problem: Problem, limits: Limits) -> Callable[[Floats], Floats]
 def _overflow_columns(problem: Problem, limits: Limits) -> Ints:
     """A tie has none: an island cannot buy its balance."""
     columns = problem.columns["overflow"][limits["line"], limits["period"]]
-    return np.where(problem.network.is_tie(limits["line"], limits["outage"]), ABSENT, columns)
+    is_tie = problem.network.is_tie(limits["line"], limits["outage"], limits["period"])
+    return np.where(is_tie, ABSENT, columns)
 
 
 def _merged(of_lines: sparse.csr_array, sums: list[Sum], is_combined: Mask) -> sparse.csr_array:
@@ -131,16 +133,20 @@ def _as_matrix(parts: list[Entries], width: int) -> sparse.csr_array:
 
 
 class _LimitPtdf:
-    """The post-outage PTDFs of some limits. Each pair of line and outage is computed only once."""
+    """The post-outage PTDFs of some limits. Each pair of line and outage is computed only once
+    for each topology."""
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
         self._problem, self._limits = problem, limits
         key = (limits["outage"].astype(np.int64) << 32) + limits["line"]
+        if problem.network.has_topologies:
+            topology = problem.network.topology_numbers(limits["period"])
+            key = np.unique(key, return_inverse=True)[1] * problem.periods + topology
         _, first, self._pair = np.unique(key, return_index=True, return_inverse=True)
         pairs = limits[first]
         self._weights = limit_weights(problem, pairs)
         # A tie carries exactly what one side injects, and its equation has no room for round-off.
-        is_tie = problem.network.is_tie(pairs["line"], pairs["outage"])
+        is_tie = problem.network.is_tie(pairs["line"], pairs["outage"], pairs["period"])
         self._is_tie = is_tie & ~problem.combined.among(pairs)
 
     def at(self, buses: Ints) -> Floats:

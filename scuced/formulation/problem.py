@@ -211,7 +211,7 @@ class Problem:
         injection = self._connection @ x[self.injectors.columns[:, periods]]
         injection += values(x, self.columns["shed"][:, periods])
         injection -= self.load[:, periods]
-        return self.network.flows(injection)
+        return self.network.flows(injection, periods)
 
     def violated(
         self,

@@ -48,12 +48,44 @@ class Security:
         self._network, self._columns = network, columns
         self._is_soft = network.balance_penalty >= 0
         self._secure: dict[int, float] = {}  # by the state's hash: to which tolerance
+        self._by_topology = {
+            topology: self.outages if topology is network else CorrectiveOutages(topology)
+            for topology, _ in network.by_topology()
+        }
 
     def with_empty_cache(self) -> "Security":
         other = copy.copy(self)
-        other._secure, other.outages = {}, copy.copy(self.outages)
-        other.outages.was_overloaded = self.outages.was_overloaded.copy()
+        other._secure, other._by_topology = {}, {}
+        for topology, outages in self._by_topology.items():
+            other._by_topology[topology] = own = copy.copy(outages)
+            own.was_overloaded = outages.was_overloaded.copy()
         return other
+
+    def outages_in(self, period: int) -> CorrectiveOutages:
+        """Those that are studied then, on that period's topology."""
+        return self._by_topology[self._network.at(period)]
+
+    def certificates(
+        self,
+        state: PreOutageState,
+        periods: Ints,
+        is_ready: Mask,
+        tolerance: float,
+        each_by_lp: bool,
+    ) -> list[FarkasCertificate]:
+        """Those of `check_outages`, for each topology. `state` has a column for each period."""
+        found = []
+        for topology, own in self._network.by_topology(periods):
+            if not len(outages := self._by_topology[topology]):
+                continue
+            numbers = self._network.corrective.searchsorted(topology.corrective).tolist()
+            columns, part = np.arange(len(periods))[own].tolist(), state.column(own)
+            part = part._replace(shortfall=part.shortfall[numbers])
+            found += [
+                one._replace(outage=numbers[one.outage], column=columns[one.column])
+                for one in check_outages(outages, part, is_ready[own], tolerance, each_by_lp)
+            ]
+        return found
 
     def state(self, x: Floats, flows: Floats, periods: Ints) -> PreOutageState:
         overflow, shed, shortfall = (
@@ -83,7 +115,8 @@ class Security:
             hash((t, np.hstack(state.column(j)).round(9).tobytes())) for j, t in enumerate(periods)
         ]
         new = np.flatnonzero([self._secure.get(key, np.inf) > tolerance for key in keys])
-        found = check_outages(self.outages, state.column(new), is_ready[new], tolerance, each_by_lp)
+        unknown = state.column(new), periods[new], is_ready[new]
+        found = self.certificates(*unknown, tolerance, each_by_lp)
         if len(self._secure) > CACHED_STATES:
             self._secure = {}
         failed = {certificate.column for certificate in found} | set(np.flatnonzero(~is_ready[new]))
@@ -97,9 +130,9 @@ class Security:
         network, lines = self._network, certificate.lines
         outage = int(network.corrective[certificate.outage])
         outages = np.full(len(lines), outage)
-        flows = certificate.weights @ network.weights(lines, outages)
+        flows = certificate.weights @ network.at(period).weights(lines, outages)
         ratings, sizes = network.ratings(lines, outages, period), np.abs(certificate.weights)
-        may_overflow = ~network.is_tie(lines, outages)
+        may_overflow = ~network.is_tie(lines, outages, period)
         overflow = Sum(self._columns["overflow"][lines, period], sizes * may_overflow)
         moves, constant = self._moving(certificate, period)
         shedding, loads = self._shedding(certificate, period)

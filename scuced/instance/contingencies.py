@@ -8,12 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from scuced.errors import some
 from scuced.instance.data import InstanceData
 from scuced.instance.grid import Contingency, Line
+from scuced.instance.values import Flags, always, at, collapse
+from scuced.numerics.arrays import Mask
 from scuced.numerics.graphs import bridges
 
 ALL_OUTAGE_FLAGS = LINES, GENERATORS = "all_line_outages", "all_generator_outages"
 SKIPPED_BRIDGES = "%s: skipping the outages of %d bridge(s), which would split the grid"
+_NOT_ALWAYS_STUDIED = (
+    "the outage is not studied in those periods, as when it would split the grid during the "
+    "maintenance of a line"
+)
 
 
 def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
@@ -26,12 +33,49 @@ def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
 def line_outages(
     lines: Sequence[Line], buses: Mapping[str, int]
 ) -> tuple[list[Contingency], list[Contingency]]:
-    """Of the lines whose loss keeps the grid whole, and of the bridges."""
+    """Of the lines whose loss keeps the grid whole, and of the bridges. One of the first kind is
+    not studied while maintenance makes its line a bridge."""
     ends = np.array([(buses[line.source], buses[line.target]) for line in lines], dtype=int)
+    ends = ends.reshape(-1, 2)
+    is_bridge = bridges(len(buses), *ends.T)
+    outages = [outage_of(line.name) for line in lines]
+    if any(line.in_service is not True for line in lines):
+        in_service = [line.in_service for line in lines]
+        count = max(len(always(flags)) for flags in in_service)
+        is_studied = np.ones((len(lines), count), dtype=bool)
+        for out, periods in periods_without(in_service, count).items():
+            left = np.delete(np.arange(len(lines)), out)
+            is_new = bridges(len(buses), *ends[left].T) & ~is_bridge[left]
+            is_studied[np.ix_(left[is_new], periods)] = False
+        outages = [studied_in(outage, when) for outage, when in zip(outages, is_studied)]
     groups: tuple[list[Contingency], list[Contingency]] = ([], [])
-    for line, splits in zip(lines, bridges(len(buses), *ends.reshape(-1, 2).T)):
-        groups[int(splits)].append(outage_of(line.name))
+    for outage, splits in zip(outages, is_bridge):
+        groups[int(splits)].append(outage)
     return groups
+
+
+def periods_without(flags: Sequence[Flags], count: int) -> dict[tuple[int, ...], list[int]]:
+    """The `count` periods, grouped by the positions of the flags that are false in them."""
+    varying = [(place, flag) for place, flag in enumerate(flags) if flag is not True]
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for period in range(count):
+        false = tuple(place for place, flag in varying if not at(flag, period))
+        groups.setdefault(false, []).append(period)
+    return groups
+
+
+def studied_in(outage: Contingency, periods: Mask) -> Contingency:
+    return outage if periods.all() else outage.replace(studied=collapse(tuple(periods.tolist())))
+
+
+def not_always_studied(instance: InstanceData) -> dict[str, list[str]]:
+    """For a warning: those outages, each with its periods, under the cause."""
+    outages = [outage for outage in instance.contingencies if outage.studied is not True]
+    names = [
+        f"{outage.name} (period {some(1 + np.flatnonzero(is_studied == 0), most=3)})"
+        for outage, is_studied in zip(outages, instance.series(outages, "studied"))
+    ]
+    return {_NOT_ALWAYS_STUDIED: names} if names else {}
 
 
 def without_units(outages: Sequence[Contingency], gone: Collection[str]) -> list[Contingency]:
@@ -63,11 +107,34 @@ def kept_through(instance: InstanceData, changes: dict[str, Any]) -> dict[str, A
         if lost:
             changes["contingencies"] = tuple(c for c in outages if c.lines or c.units not in lost)
     lines = changes.get("lines", instance.lines)
-    if LINES in following and _connections(lines) != _connections(instance.lines):
+    if LINES not in following:
+        return changes
+    is_rewired = _connections(lines) != _connections(instance.lines)
+    maintenance = _maintenance(lines)
+    is_replanned = maintenance != _maintenance(instance.lines)
+    if is_rewired or is_replanned:
         grid = replace(instance, **changes | {"contingencies": (), GENERATORS: False})
         outages = changes.get("contingencies", instance.contingencies)
-        changes["contingencies"] = with_every_line(outages, grid, exempt_lines(instance))
+        if is_rewired:
+            outages = with_every_line(outages, grid, exempt_lines(instance))
+        if maintenance or is_replanned:
+            outages = _studied_but_for_bridges(outages, grid)
+        changes["contingencies"] = outages
     return changes
+
+
+def _maintenance(lines: Sequence[Any]) -> dict[str, Flags]:
+    return {e.name: e.in_service for e in lines if getattr(e, "in_service", True) is not True}
+
+
+def _studied_but_for_bridges(
+    outages: Sequence[Contingency], grid: InstanceData
+) -> tuple[Contingency, ...]:
+    studied = {c.lines: c.studied for c in line_outages(grid.lines, grid.index("buses"))[0]}
+    return tuple(
+        c.replace(studied=studied[c.lines]) if c.lines in studied and not c.units else c
+        for c in outages
+    )
 
 
 def _gone(instance: InstanceData, changes: Mapping[str, Any], *kinds: str) -> set[str]:

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from scuced.instance.element import REQUIRED, Element, Role, attribute, limit_penalty
-from scuced.instance.values import FloorSeries, Limit, LimitSeries, Names, Series, Weights
+from scuced.instance.values import Flags, FloorSeries, Limit, LimitSeries, Names, Series, Weights
 
 # fmt: off
 _source = partial(attribute, key="Source bus", refers_to="buses", doc="A positive flow starts here")
@@ -68,6 +68,8 @@ class Line(Element):
     resistance: float | None = attribute(
         None, key="Resistance (1/MW)", unit="1/MW", descriptive=True,
         doc="Per-unit resistance over the base MVA, so that it loses resistance × flow² in MW")
+    in_service: Flags = attribute(
+        True, key="In service?", doc="If not, the grid is without it in that period")
     # fmt: on
 
     label = "line"
@@ -204,6 +206,8 @@ class Contingency(Element):
         doc="The thermal or profiled units that trip")
     corrective: bool = attribute(
         False, key="Corrective?", doc="A redispatch is allowed. It always is if a unit is lost")
+    studied: Flags = attribute(
+        True, key="Studied?", doc="If not, the schedule need not survive it in that period")
     # fmt: on
 
     label = "contingency"

@@ -2,6 +2,7 @@
 distribution factors (PTDFs) and the line outage distribution factors (LODFs)."""
 
 import copy
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,13 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from scuced.instance import Instance
+from scuced.instance.contingencies import periods_without
 from scuced.instance.values import always
 from scuced.network.lodf import OutageGroup
 from scuced.network.power_flow import PowerFlow
+from scuced.network.topology import refuse_splitting_maintenance
 from scuced.numerics import graphs
-from scuced.numerics.arrays import Floats, Ints
+from scuced.numerics.arrays import Floats, Ints, Mask
 
 BASE_CASE = -1  # in place of an outage's number
+KEPT_TOPOLOGIES = 8  # for later windows, beyond those in use
+_RATINGS = "normal_limit", "emergency_limit", "rated"
 
 
 class RatedLines(NamedTuple):
@@ -32,7 +37,14 @@ class Network:
 
     An outage that splits the grid is treated as the loss of the lines that do not split it, with
     zero flow required on the rest, its `ties`. That makes each new island balance alone.
+
+    A *topology* is a set of lines in service, with the outages that are studied on it. If lines
+    are in maintenance, `at` and `by_topology` give a network for each, in which those lines have no
+    susceptance. This one then keeps the PTDFs and LODFs of the intact grid, which hold in a period
+    for any weights that have passed through `on_intact_grid`.
     """
+
+    _rerouted: Floats
 
     def __init__(self, instance: Instance, *others: Instance) -> None:
         self.instance, self.instances = instance, (instance, *others)
@@ -48,15 +60,98 @@ class Network:
         self.intact = PowerFlow(buses, self.source, self.target, susceptance, is_busy)
         self.island, self.references = self.intact.island, self.intact.references
         self._pushed_by_shifts = self.intact.incidence.T @ self.shift_flow
+        flags = [line.in_service for line in lines] + [c.studied for c in instance.contingencies]
+        self.has_topologies = any(flag is not True for flag in flags)
+        self._kept: dict[tuple[int, ...], Network] = {}
+        self._out = np.zeros(0, dtype=int)  # the lines that a topology lacks
+        if self.has_topologies:
+            refuse_splitting_maintenance(instance)
         self._sort_outages()
 
     def over(self, *instances: Instance) -> "Network":
         """For other periods or scenarios of the same grid, with the same PTDFs and LODFs."""
         network = copy.copy(self)
         network.instance, network.instances = instances[0], instances
-        for cached in ("load", "balance_penalty", "normal_limit", "emergency_limit", "rated"):
+        for cached in (*_RATINGS, "load", "balance_penalty", "is_studied", "_topologies"):
             vars(network).pop(cached, None)
         return network
+
+    def at(self, period: int) -> "Network":
+        """The network of that period's topology."""
+        return self.by_topology(np.array([period]))[0][0]
+
+    def by_topology(
+        self, periods: Ints | slice = slice(None)
+    ) -> list[tuple["Network", Ints | slice]]:
+        """The network of each topology, with the positions among `periods` that have it."""
+        if not self.has_topologies:
+            return [(self, slice(None))]
+        networks, numbers = self._topologies
+        numbers = numbers[periods]
+        return [(networks[n], np.flatnonzero(numbers == n)) for n in np.unique(numbers)]
+
+    def topology_numbers(self, periods: Ints) -> Ints:
+        return self._topologies[1][periods] if self.has_topologies else np.zeros_like(periods)
+
+    @cached_property
+    def _topologies(self) -> tuple[list["Network"], Ints]:
+        """Their networks, and the number of each period's. Scenarios have the same."""
+        instance, lines = self.instance, len(self.source)
+        flags = [line.in_service for line in instance.lines]
+        flags += [outage.studied for outage in instance.contingencies]
+        groups = periods_without(flags, instance.periods)
+        for unused in [key for key in list(self._kept) if key not in groups][:-KEPT_TOPOLOGIES]:
+            self._kept.pop(unused, None)
+        networks, numbers = [], np.zeros(instance.periods, dtype=int)
+        for number, (lacking, periods) in enumerate(groups.items()):
+            if (network := self._kept.get(lacking)) is None:
+                out = [place for place in lacking if place < lines]
+                network = self._kept[lacking] = self._without(out, self.is_studied[:, periods[0]])
+            networks.append(network.over(*self.instances))
+            vars(networks[-1]).update({name: getattr(self, name) for name in _RATINGS})
+            numbers[periods] = number
+        return networks, np.tile(numbers, len(self.instances))
+
+    def _without(self, out: Sequence[int], is_studied: Mask) -> "Network":
+        network = self.over(self.instance)
+        network.has_topologies, network._kept, network._out = False, {}, np.array(out, dtype=int)
+        network.corrective = self.corrective[is_studied[self.corrective]]
+        network.preventive = self.preventive[is_studied[self.preventive]]
+        if out:
+            is_in = ~np.isin(np.arange(len(self.source)), out)
+            lines = self.source, self.target, np.where(is_in, self.intact.susceptance, 0)
+            network.intact = PowerFlow(len(self.island), *lines, len(self.corrective) > 0)
+            network.shift_flow = self.shift_flow * is_in[:, None]
+            network._pushed_by_shifts = self.intact.incidence.T @ network.shift_flow
+            # The LODFs of the maintenance itself, line × line that is out.
+            network._rerouted = network.intact.flows(self.intact.incidence[out].toarray().T)
+            network._rerouted[out] = -np.eye(len(out))
+        network._sort_outages(self.monitored)
+        return network
+
+    def on_intact_grid(self, weights: sparse.csr_array, periods: Ints) -> sparse.csr_array:
+        """Weighted sums of flows, each in one period, as sums of what the intact grid would carry.
+
+        Maintenance moves flows as an outage does, so this only adds weights on the lines that are
+        out. Those carry nothing, so the result may be applied to the true flows as well.
+        """
+        for network, rows in self.by_topology(periods):
+            if len(out := network._out):
+                added = weights[rows] @ network._rerouted
+                places = np.repeat(rows, len(out)), np.tile(out, len(added))
+                weights = weights + sparse.csr_array((added.ravel(), places), weights.shape)
+        return weights
+
+    @cached_property
+    def is_studied(self) -> Mask:
+        """Outage × period, with a last row for `BASE_CASE`. The loss of nothing but lines that are
+        out is not studied."""
+        is_studied = self.series("contingencies", "studied") == 1
+        in_service, index = self.series("lines", "in_service") == 1, self.instance.index("lines")
+        for row, outage in zip(is_studied, self.instance.contingencies):
+            if outage.lines and not outage.units:
+                row &= in_service[[index[name] for name in outage.lines]].any(axis=0)
+        return np.vstack([is_studied, np.ones(is_studied.shape[1], dtype=bool)])
 
     def series(self, kind: str, name: str) -> Floats:
         """One attribute of the elements of a kind, element × period."""
@@ -74,11 +169,18 @@ class Network:
 
     @cached_property
     def normal_limit(self) -> Floats:
-        return self.series("lines", "normal_limit")
+        return self._limits("normal_limit")
 
     @cached_property
     def emergency_limit(self) -> Floats:
-        return self.series("lines", "emergency_limit")
+        return self._limits("emergency_limit")
+
+    def _limits(self, name: str) -> Floats:
+        """A line that is out has none."""
+        limits = self.series("lines", name)
+        if self.has_topologies:
+            limits[self.series("lines", "in_service") == 0] = np.inf
+        return limits
 
     @cached_property
     def rated(self) -> RatedLines:
@@ -86,27 +188,38 @@ class Network:
         lines = np.union1d(np.flatnonzero(is_rated), self.monitored)
         return RatedLines(lines, self.normal_limit[lines], self.emergency_limit[lines])
 
-    def _sort_outages(self) -> None:
-        index, graph = self.instance.index("lines"), (len(self.island), self.source, self.target)
+    def _sort_outages(self, monitored: Ints | None = None) -> None:
+        """All the topologies of a network monitor the same lines."""
+        index, target = self.instance.index("lines"), self.target.copy()
+        target[self._out] = self.source[self._out]  # so they join nothing, and keep their numbers
+        graph, out = (len(self.island), self.source, target), set(self._out.tolist())
         is_bridge = graphs.bridges(*graph).tolist()
-        alike: dict[tuple[bool, int], list[list[int]]] = {}
+        kinds = dict.fromkeys(self.preventive.tolist(), False)
+        kinds |= dict.fromkeys(self.corrective.tolist(), True)
+        alike: dict[tuple[bool | None, int], list[list[int]]] = {}  # None: not studied
         tied = []
         for outage, contingency in enumerate(self.instance.contingencies):
-            lost = [index[name] for name in contingency.lines]
+            names = contingency.lines if outage in kinds else ()
+            lost = [index[name] for name in names if index[name] not in out]
             if len(lost) > 1:
                 ties = graphs.ties(*graph, lost)
             else:
                 ties = [line for line in lost if is_bridge[line]]
             tied += [(line, outage) for line in ties]
             lost = [line for line in lost if line not in ties]
-            alike.setdefault((contingency.is_corrective, len(lost)), []).append([outage, *lost])
+            alike.setdefault((kinds.get(outage), len(lost)), []).append([outage, *lost])
         self.ties = np.array(tied, dtype=int).reshape(-1, 2)  # (line, outage)
 
         # LODFs are kept only for the lines that can be overloaded after an outage.
         rating = np.full(len(self.source), np.inf)
         for one in self.instances:
             rating = np.minimum(rating, [min(always(line.emergency_limit)) for line in one.lines])
-        self.monitored = np.union1d(np.flatnonzero(rating < np.inf), self.ties[:, 0])
+        if monitored is None:
+            monitored = np.union1d(np.flatnonzero(rating < np.inf), self.ties[:, 0])
+        if self.has_topologies:  # any line that is lost may be a tie in one
+            lost = [index[name] for c in self.instance.contingencies for name in c.lines]
+            monitored = np.union1d(monitored, np.array(lost, dtype=int))
+        self.monitored: Ints = monitored
         grid = self.intact, self.monitored, rating[self.monitored]
 
         self._groups: list[OutageGroup] = []
@@ -125,8 +238,10 @@ class Network:
         np.add.at(sums, self.island, by_bus)
         return sums
 
-    def flows(self, injection: Floats) -> Floats:
+    def flows(self, injection: Floats, periods: Ints | slice = slice(None)) -> Floats:
         """Base-case flows, line × period, from net injections, bus × period."""
+        if self.has_topologies:
+            return self._in_each_topology(Network.flows, injection, periods)
         if not self.shift_flow.any():
             return self.added_flows(injection)
         flows = self.added_flows(injection - self._pushed_by_shifts)
@@ -135,7 +250,17 @@ class Network:
 
     def added_flows(self, injection: Floats) -> Floats:
         """What a further injection adds to them."""
+        if self.has_topologies:
+            return self._in_each_topology(Network.added_flows, injection, slice(None))
         return self.intact.flows(injection)
+
+    def _in_each_topology(
+        self, flows_of: Callable[["Network", Floats], Floats], mw: Floats, periods: Ints | slice
+    ) -> Floats:
+        flows = np.empty((len(self.source), mw.shape[1]))
+        for network, columns in self.by_topology(periods):
+            flows[:, columns] = flows_of(network, mw[:, columns])
+        return flows
 
     def shift_factors(self, weights: sparse.csr_array) -> Floats:
         """weights @ PTDF: how each weighted sum of flows responds to an injection at each bus."""
@@ -169,8 +294,14 @@ class Network:
             found.update(zip(inside.tolist(), zip(group.lost[members[inside]], factors)))
         return [found[position] for position in range(len(outages))]
 
-    def weights(self, lines: Ints, outages: Ints) -> sparse.csr_array:
-        """The flow on each line after its outage, as a weighted sum of base-case flows."""
+    def weights(self, lines: Ints, outages: Ints, periods: Ints | None = None) -> sparse.csr_array:
+        """The flow on each line after its outage, as a weighted sum of base-case flows. Without
+        `periods`, no line is in maintenance."""
+        if self.has_topologies and periods is not None and len(lines):
+            groups = self.by_topology(periods)
+            parts = [network.weights(lines[own], outages[own]) for network, own in groups]
+            order = np.argsort(np.hstack([own for _, own in groups]))
+            return sparse.vstack(parts, format="csr")[order]
         rows, columns, values = [np.arange(len(lines))], [lines], [np.ones(len(lines))]
         after = np.flatnonzero(outages != BASE_CASE)
         after = after[np.argsort(outages[after])]
@@ -185,11 +316,20 @@ class Network:
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         return sparse.csr_array(entries, shape=(len(lines), len(self.source)))
 
-    def is_tie(self, lines: Ints, outages: Ints) -> Ints:
+    def is_tie(self, lines: Ints, outages: Ints, periods: Ints | int) -> Mask:
+        if self.has_topologies:
+            lines, outages, periods = np.broadcast_arrays(lines, outages, periods)
+            is_tie = np.zeros(lines.size, dtype=bool)
+            for network, own in self.by_topology(periods.ravel()):
+                is_tie[own] = network.is_tie(lines.ravel()[own], outages.ravel()[own], 0)
+            return is_tie.reshape(lines.shape)
         count = len(self.source)
         return np.isin(outages * count + lines, self.ties[:, 1] * count + self.ties[:, 0])
 
     def ratings(self, lines: Ints, outages: Ints, periods: Ints | int) -> Floats:
         """The normal rating in the base case, the emergency one after an outage, zero on a tie."""
-        after = np.where(self.is_tie(lines, outages), 0.0, self.emergency_limit[lines, periods])
+        is_tie = self.is_tie(lines, outages, periods)
+        after = np.where(is_tie, 0.0, self.emergency_limit[lines, periods])
+        if self.has_topologies:
+            after = np.where(self.is_studied[outages, periods], after, np.inf)
         return np.where(outages == BASE_CASE, self.normal_limit[lines, periods], after)

@@ -45,6 +45,14 @@ def screen(
     `periods` says which period each column of `flows` is. With `worst_only`, a line and period
     gives its worst outage and no other.
     """
+    if network.has_topologies:
+        periods = np.arange(flows.shape[1]) if periods is None else periods
+        allowance = np.broadcast_to(allowance, (len(network.rated.lines), len(periods)))
+        each = [
+            screen(topology, flows[:, own], allowance[:, own], periods[own], worst_only)
+            for topology, own in network.by_topology(periods)
+        ]
+        return _ranked([limits for limits, _ in each], [mw for _, mw in each], worst_only)
     rated, normal, emergency = network.rated
     if periods is None:
         periods = np.arange(flows.shape[1])
@@ -89,7 +97,7 @@ def after_outages(
     """Batches of (lines, outages, flows, ratings) that include every excess above `threshold`,
     which the caller may raise as they come. They are of the preventive outages, or of the
     corrective ones if nothing moves. `emergency` and `threshold` have a row for each of
-    `network.rated`."""
+    `network.rated`. The network is that of one topology."""
     outages = network.corrective if corrective else network.preventive
     ties = network.ties[np.isin(network.ties[:, 1], outages)]
     if len(ties):
@@ -131,6 +139,10 @@ def _row_maxima(table: Floats) -> Floats:
 def worst_flows(network: Network, flows: Floats) -> Floats:
     """The largest flow on each line after any preventive outage, line × period; else zero."""
     worst = np.zeros_like(flows)
+    if network.has_topologies:
+        for topology, own in network.by_topology():
+            worst[:, own] = worst_flows(topology, flows[:, own])
+        return worst
     for group in network.outage_groups():
         for members, block in group.blocks(np.arange(len(group.outages)), np.arange(len(flows))):
             for period, base in enumerate(flows.T):

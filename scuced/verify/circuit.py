@@ -6,13 +6,15 @@ carries all of that itself: this gives its line outage distribution factors (LOD
 cleared only if that is well conditioned and breaks no limit.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from scuced.errors import InputError
 from scuced.instance import Contingency, Instance
+from scuced.instance.values import at
 from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.verify.schedule import TOLERANCE
 
@@ -39,8 +41,9 @@ class Circuit:
 
     def __init__(self, grid: Wiring, lost: Iterable[str] = ()) -> None:
         self.grid, source, target = grid, grid.source, grid.target
-        in_service = np.ones(len(source), dtype=bool)
-        in_service[[grid.index[name] for name in lost]] = False
+        self.lost = frozenset(lost)
+        self.in_service = in_service = np.ones(len(source), dtype=bool)
+        in_service[[grid.index[name] for name in self.lost]] = False
         self._is_short = is_short = in_service & np.isinf(grid.susceptance)
         self._is_ordinary = ordinary = in_service & ~is_short
         self.island, self._first = _islands(grid.buses, source[in_service], target[in_service])
@@ -51,6 +54,9 @@ class Circuit:
         if is_short.any():  # they carry what is left at each bus, as equal reactances would
             ends = source[is_short], target[is_short]
             self._within_nodes = _Kirchhoff(grid.buses, *ends, np.ones(is_short.sum()))
+
+    def after(self, outage: Contingency) -> "Circuit":
+        return Circuit(self.grid, self.lost.union(outage.lines)) if outage.lines else self
 
     def power_flow(self, injection: Floats) -> tuple[Floats, Floats]:
         """The flows, and each island's surplus, placed at its first bus."""
@@ -78,6 +84,41 @@ class Circuit:
             weights -= self.grid.outflow.T @ by_bus
         by_bus += self._between_nodes.responses(weights[self._is_ordinary])[self._node]
         return (by_bus - by_bus[self._first[self.island]]).T
+
+
+class Stage(NamedTuple):
+    """Periods that have the same lines in service, and the same outages to survive."""
+
+    periods: Ints
+    circuit: Circuit
+    outages: list[Contingency]
+
+
+def stages(instance: Instance) -> Iterator[Stage]:
+    """A line that is out cannot trip, so an outage of nothing else is left out."""
+    lines = [line for line in instance.lines if line.in_service is not True]
+    limited = [outage for outage in instance.contingencies if outage.studied is not True]
+    table = np.vstack([instance.series(lines, "in_service"), instance.series(limited, "studied")])
+    alike: dict[bytes, list[int]] = {}
+    for period, column in enumerate(table.T):
+        alike.setdefault(column.tobytes(), []).append(period)
+    wiring = Wiring(instance)
+    for periods in alike.values():
+        out = {line.name for line in lines if not at(line.in_service, periods[0])}
+        outages = [
+            c
+            for c in instance.contingencies
+            if at(c.studied, periods[0]) and (c.units or not c.lines or set(c.lines) - out)
+        ]
+        yield Stage(np.array(periods), Circuit(wiring, out), outages)
+
+
+def base_case(instance: Instance, injection: Floats) -> tuple[Floats, Floats]:
+    """As `Circuit.power_flow`, with the lines that are in service in each period."""
+    flows, surplus = np.zeros((len(instance.lines), instance.periods)), np.zeros_like(injection)
+    for periods, circuit, _ in stages(instance):
+        flows[:, periods], surplus[:, periods] = circuit.power_flow(injection[:, periods])
+    return flows, surplus
 
 
 class _Kirchhoff:
@@ -142,7 +183,7 @@ def _are_harmless(intact: Circuit, flows: Floats, ratings: Floats, lost: Ints) -
     outflow = intact.grid.outflow
     if not len(rated := np.flatnonzero(np.isfinite(ratings).any(axis=1))):
         # Nothing can circulate through a line whose loss would split the grid.
-        pushed = np.random.default_rng(0).normal(size=(len(flows), 1))
+        pushed = np.random.default_rng(0).normal(size=(len(flows), 1)) * intact.in_service[:, None]
         return np.abs(pushed - intact.carry(outflow @ pushed))[lost, 0] > LEAST_DETOUR
 
     most = ratings[rated] + TOLERANCE / 2

@@ -6,7 +6,7 @@ from scuced.instance import Constraint, Instance
 from scuced.instance.constraints import STATUSES, TERM_KINDS
 from scuced.instance.emissions import Emissions, weights_per_mw
 from scuced.numerics.arrays import Floats
-from scuced.verify.circuit import Circuit, Wiring
+from scuced.verify.circuit import base_case
 from scuced.verify.grid import net_injection
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 from scuced.verify.units import switches
@@ -90,6 +90,6 @@ def _quantities(schedule: Schedule) -> dict[str, Floats]:
         "discharge": schedule.discharge,
     }
     if any("flow" in constraint.kinds for constraint in instance.constraints):
-        flows = Circuit(Wiring(instance)).power_flow(net_injection(schedule))[0]
+        flows = base_case(instance, net_injection(schedule))[0]
         quantities["flow"] = np.vstack([flows, schedule.dc_flows])
     return quantities

@@ -15,47 +15,51 @@ from scipy import sparse
 from scuced.errors import located
 from scuced.instance import Contingency
 from scuced.numerics.arrays import Floats, Mask
-from scuced.verify.circuit import Circuit, outages_to_check
+from scuced.verify.circuit import Circuit, Stage, outages_to_check
 from scuced.verify.schedule import TOLERANCE, Schedule, Violation
 
 REMEMBERED = 3
 
 
-def check_corrective(
-    schedule: Schedule, intact: Circuit, injection: Floats, flows: Floats, ratings: Floats
-) -> None:
-    instance = schedule.instance
-    is_soft = np.array(instance.balance_penalty) >= 0
+def check_shortfalls(schedule: Schedule) -> None:
+    is_soft = np.array(schedule.instance.balance_penalty) >= 0
     for name, mw in schedule.outage_shortfall.items():
         schedule.between("shortfall after outage", [name], 0, mw, np.where(is_soft, np.inf, 0))
-    outages = [outage for outage in instance.contingencies if outage.is_corrective]
+
+
+def check_corrective(
+    schedule: Schedule, stage: Stage, injection: Floats, flows: Floats, ratings: Floats
+) -> None:
+    """The tables have the periods of the stage."""
+    outages = [outage for outage in stage.outages if outage.is_corrective]
     if not outages:
         return
-    checker = _Checker(schedule, intact, injection, ratings)
-    for outage in outages_to_check(outages, intact, flows, ratings):
+    checker = _Checker(schedule, stage, injection, ratings)
+    for outage in outages_to_check(outages, stage.circuit, flows, ratings):
         with located(f'outage "{outage.name}"'):
-            checker.check(outage, Circuit(intact.grid, outage.lines) if outage.lines else intact)
+            checker.check(outage, stage.circuit.after(outage))
 
 
 class _Checker:
-    """Tables are generator × period."""
+    """Tables are generator × period of the stage."""
 
-    def __init__(self, schedule: Schedule, intact: Circuit, injection: Floats, ratings: Floats):
+    def __init__(self, schedule: Schedule, stage: Stage, injection: Floats, ratings: Floats):
         self.schedule, self.ratings, instance = schedule, ratings, schedule.instance
         self.bus = instance.bus_numbers(instance.generators)
         self.index = instance.index("generators")
-        self.output = np.vstack([schedule.output, schedule.profiled])
+        self.periods = periods = stage.periods
+        self.output = np.vstack([schedule.output, schedule.profiled])[:, periods]
         self.others = injection - self._at_buses(self.output)  # which do not move
-        self.others -= intact.power_flow(injection)[1]  # the base case reports its own imbalance
+        self.others -= stage.circuit.power_flow(injection)[1]  # the base case reports it
 
         on, limit = schedule.on > 0.5, instance.series(instance.units, "corrective_limit")
         least, most = instance.curves("curve_mw")[[0, -1]] * on
         floor = instance.series(instance.profiled, "min_power")
         lowest = np.vstack([np.maximum(least, schedule.output - limit), floor])
         highest = np.vstack([np.minimum(most, schedule.output + limit), schedule.profiled])
-        self.lowest = np.minimum(lowest, self.output)
-        self.highest = np.maximum(highest, self.output)
-        self.sheddable = np.maximum(instance.load - schedule.shed, 0)
+        self.lowest = np.minimum(lowest[:, periods], self.output)
+        self.highest = np.maximum(highest[:, periods], self.output)
+        self.sheddable = np.maximum(instance.load - schedule.shed, 0)[:, periods]
         self.successes: dict[int, deque[Floats]] = defaultdict(lambda: deque(maxlen=REMEMBERED))
 
     def _at_buses(self, output: Floats) -> Floats:
@@ -67,7 +71,8 @@ class _Checker:
         is_left = ~np.isin(np.arange(len(self.bus)), [self.index[name] for name in outage.units])
         every_period = np.arange(self.output.shape[1])
         violations = self._violations(circuit, is_left, self.output, every_period)
-        allowed = self.schedule.outage_shortfall.get(outage.name, 0 * violations)
+        shortfall = self.schedule.outage_shortfall.get(outage.name)
+        allowed = 0 * violations if shortfall is None else shortfall[self.periods]
         for t in np.flatnonzero(violations > TOLERANCE).tolist():
             if earlier := list(self.successes[t]):
                 tried = self._violations(
@@ -77,7 +82,8 @@ class _Checker:
                     continue
             output, violation = self._best_redispatch(circuit, is_left, t, allowed[t])
             if violation > TOLERANCE:
-                fault = Violation("no redispatch meets outage", outage.name, t + 1, violation)
+                period = int(self.periods[t]) + 1
+                fault = Violation("no redispatch meets outage", outage.name, period, violation)
                 self.schedule.violations.append(fault)
             else:
                 self.successes[t].appendleft(output)

@@ -1,11 +1,13 @@
 """Balance and line limits, by a fresh power flow for the base case and for each outage."""
 
+from functools import partial
+
 import numpy as np
 
 from scuced.errors import located
 from scuced.numerics.arrays import Floats
-from scuced.verify.circuit import Circuit, Wiring, outages_to_check
-from scuced.verify.corrective import check_corrective
+from scuced.verify.circuit import Stage, base_case, outages_to_check, stages
+from scuced.verify.corrective import check_corrective, check_shortfalls
 from scuced.verify.schedule import TOLERANCE, Schedule
 
 
@@ -17,8 +19,8 @@ def check_grid(schedule: Schedule) -> None:
     is_soft = instance.series(instance.lines, "penalty") >= 0
     schedule.between("overflow", lines, 0, schedule.overflow, np.where(is_soft, np.inf, 0))
 
-    intact, injection = Circuit(Wiring(instance)), net_injection(schedule)
-    flows, surplus = intact.power_flow(injection)
+    injection = net_injection(schedule)
+    flows, surplus = base_case(instance, injection)
     normal = instance.series(instance.lines, "normal_limit") + schedule.overflow
     schedule.at_most("imbalance", [f"the island of {bus}" for bus in buses], abs(surplus), 0)
     schedule.at_most("line limit", lines, abs(flows), normal)
@@ -29,13 +31,25 @@ def check_grid(schedule: Schedule) -> None:
         return  # every outage would only repeat it
 
     emergency = instance.series(instance.lines, "emergency_limit") + schedule.overflow
-    check_corrective(schedule, intact, injection, flows, emergency)
-    preventive = [outage for outage in instance.contingencies if not outage.is_corrective]
-    for outage in outages_to_check(preventive, intact, flows, emergency):
+    check_shortfalls(schedule)
+    for stage in stages(instance):
+        tables = [table.take(stage.periods, axis=1) for table in (injection, flows, emergency)]
+        check_corrective(schedule, stage, *tables)
+        _check_preventive(schedule, stage, *tables)
+
+
+def _check_preventive(
+    schedule: Schedule, stage: Stage, injection: Floats, flows: Floats, ratings: Floats
+) -> None:
+    """The tables have the periods of the stage."""
+    buses, lines = schedule.instance.names("buses"), schedule.instance.names("lines")
+    at_most = partial(schedule.at_most, periods=stage.periods)
+    preventive = [outage for outage in stage.outages if not outage.is_corrective]
+    for outage in outages_to_check(preventive, stage.circuit, flows, ratings):
         with located(f'outage "{outage.name}"'):
-            flows, surplus = Circuit(intact.grid, outage.lines).power_flow(injection)
-        schedule.at_most(f"island imbalance after outage {outage.name}", buses, abs(surplus), 0)
-        schedule.at_most(f"line limit after outage {outage.name}", lines, abs(flows), emergency)
+            after, surplus = stage.circuit.after(outage).power_flow(injection)
+        at_most(f"island imbalance after outage {outage.name}", buses, abs(surplus), 0)
+        at_most(f"line limit after outage {outage.name}", lines, abs(after), ratings)
 
 
 def _check_interfaces(schedule: Schedule, flows: Floats) -> None:

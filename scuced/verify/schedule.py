@@ -144,14 +144,20 @@ class Schedule:
         return total
 
     def at_most(
-        self, kind: str, names: Sequence[str], value: Any, limit: Any, slack: Any = TOLERANCE
+        self,
+        kind: str,
+        names: Sequence[str],
+        value: Any,
+        limit: Any,
+        slack: Any = TOLERANCE,
+        periods: Any = None,
     ) -> None:
-        """Record each place where `value`, name × period, exceeds `limit`."""
+        """Record each place where `value`, name × period, exceeds `limit`. If it has only some
+        periods, `periods` lists them."""
         excess = np.atleast_2d(np.subtract(value, limit, dtype=float))
-        for row, period in zip(*np.nonzero(excess > slack)):
-            self.violations.append(
-                Violation(kind, names[row], int(period) + 1, excess[row, period])
-            )
+        for row, column in zip(*np.nonzero(excess > slack)):
+            period = int(column if periods is None else periods[column])
+            self.violations.append(Violation(kind, names[row], period + 1, excess[row, column]))
 
     def between(self, kind: str, names: Sequence[str], low: Any, value: Any, high: Any) -> None:
         self.at_most(f"{kind} too low", names, low, value)

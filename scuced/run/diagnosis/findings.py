@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scuced.corrective import check_outages
 from scuced.errors import some
 from scuced.formulation import Problem
 from scuced.formulation.limits import limit_rows
@@ -28,10 +27,15 @@ def _paid_for(problem: Problem, x: Floats, block: str) -> Floats:
     return values(x * (problem.program.cost != 0), problem.columns[block])
 
 
-def _when(instance: Instance, outage: int) -> str:
+def _when(instance: Instance, outage: int, period: int) -> str:
+    maintained = [line for line in instance.lines if line.in_service is not True]
+    in_service = instance.series(maintained, "in_service")[:, period]
+    out = some(line.name for line, is_in in zip(maintained, in_service) if not is_in)
+    lines = f"with {out} out of service" if out else "with every line in service"
     if outage == BASE_CASE:
-        return "with every line in service"
-    return f"after {instance.contingencies[outage].event}"
+        return lines
+    event = f"after {instance.contingencies[outage].event}"
+    return f"{event} {lines}" if out else event
 
 
 def _megawatts(value: float) -> str:
@@ -58,7 +62,7 @@ def findings(instance: Instance, elastic: Problem, x: Floats) -> Findings:
     is_hard = instance.series(instance.lines, "penalty")[elastic.network.rated.lines] < 0
     limits, excess = screen(elastic.network, elastic.flows(x), np.where(is_hard, 0, np.inf))
     for (line, outage, period, _), mw in zip(limits.tolist(), excess):
-        found.append((period, _overload(instance, line, outage, mw)))
+        found.append((period, _overload(instance, line, outage, period, mw)))
     return found + _violated_constraints(elastic, x)
 
 
@@ -91,9 +95,11 @@ def _violated_constraints(elastic: Problem, x: Floats, why: str = "") -> Finding
     return found
 
 
-def _overload(instance: Instance, line: int, outage: int, mw: float, hedge: str = "") -> str:
+def _overload(
+    instance: Instance, line: int, outage: int, period: int, mw: float, hedge: str = ""
+) -> str:
     name = instance.lines[line].name
-    return f"{_when(instance, outage)}, {name} is {hedge}{_megawatts(mw)} MW over"
+    return f"{_when(instance, outage, period)}, {name} is {hedge}{_megawatts(mw)} MW over"
 
 
 def outage_findings(problem: Problem, best: Incumbent) -> Findings:
@@ -101,7 +107,7 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
     instance, found = problem.instance, []
     short = _paid_for(problem, best.x, "outage shortfall")
     for number, period in np.argwhere(short > NOTABLE).tolist():
-        when = _when(instance, problem.network.corrective[number])
+        when = _when(instance, problem.network.corrective[number], period)
         lack = _megawatts(short[number, period])
         found.append((period, f"{when}, supply is {lack} MW short, even with a redispatch"))
 
@@ -112,7 +118,8 @@ def outage_findings(problem: Problem, best: Incumbent) -> Findings:
         if line in lines and (mw := over[lines[line], period - 1]) > NOTABLE:
             outage = outages.get(name, BASE_CASE)
             even = ", even with a redispatch" if outage in problem.network.corrective else ""
-            found.append((period - 1, _overload(instance, lines[line], outage, mw) + even))
+            text = _overload(instance, lines[line], outage, period - 1, mw)
+            found.append((period - 1, text + even))
     why = "to meet the outages, "
     found += _declared_violations(problem, best.x, why)
     return found + _violated_constraints(problem, best.x, why)
@@ -126,11 +133,12 @@ def imbalances(with_outages: Problem, elastic: Problem, best: Incumbent) -> Find
     state = state_of(with_outages, Schedule(instance, Solution("feasible", **found)))
     any_amount = np.full(state.shortfall.shape, np.abs(instance.load).sum())
     state = state._replace(ratings=np.full(state.ratings.shape, np.inf), shortfall=any_amount)
-    is_ready = np.ones(instance.periods, dtype=bool)
-    outages, numbers = with_outages.security.outages, with_outages.network.corrective
+    periods, is_ready = np.arange(instance.periods), np.ones(instance.periods, dtype=bool)
+    failures = with_outages.security.certificates(state, periods, is_ready, TOLERANCE, True)
+    places = ((with_outages.network.corrective[one.outage], one.column) for one in failures)
     return [
-        (failed.column, f"{_when(instance, numbers[failed.outage])}, some island cannot balance")
-        for failed in check_outages(outages, state, is_ready, TOLERANCE, each_by_lp=True)
+        (period, f"{_when(instance, outage, period)}, some island cannot balance")
+        for outage, period in places
     ]
 
 
@@ -166,5 +174,6 @@ def unreachable_limits(problem: Problem, limits: Limits) -> Findings:
         most = rows.upper[number] if side > 0 else -rows.lower[number]
         mw = least + centre * balance.lower[0] - most
         if side and mw > NOTABLE:
-            found.append((period, _overload(problem.instance, line, outage, mw, "at least ")))
+            text = _overload(problem.instance, line, outage, period, mw, "at least ")
+            found.append((period, text))
     return found
