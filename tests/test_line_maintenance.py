@@ -342,7 +342,7 @@ def test_a_con_file_skips_what_would_split_the_grid_then(save):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2430, 2431])
+@pytest.mark.parametrize("seed", [2434, 2498])
 def test_random_instances(seed):
     instance = differential.either_kind(seed)
     assert Network(instance).has_topologies

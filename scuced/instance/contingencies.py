@@ -46,7 +46,7 @@ def line_outages(
         for out, periods in periods_without(in_service, count).items():
             left = np.delete(np.arange(len(lines)), out)
             is_new = bridges(len(buses), *ends[left].T) & ~is_bridge[left]
-            is_studied[np.ix_(left[is_new], periods)] = False
+            is_studied[left[is_new, None], periods] = False
         outages = [studied_in(outage, when) for outage, when in zip(outages, is_studied)]
     groups: tuple[list[Contingency], list[Contingency]] = ([], [])
     for outage, splits in zip(outages, is_bridge):

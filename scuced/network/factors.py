@@ -138,7 +138,7 @@ class Network:
         for network, rows in self.by_topology(periods):
             if len(out := network._out):
                 added = weights[rows] @ network._rerouted
-                places = np.repeat(rows, len(out)), np.tile(out, len(added))
+                places = np.arange(len(periods))[rows].repeat(len(out)), np.tile(out, len(added))
                 weights = weights + sparse.csr_array((added.ravel(), places), weights.shape)
         return weights
 
@@ -199,8 +199,8 @@ class Network:
         alike: dict[tuple[bool | None, int], list[list[int]]] = {}  # None: not studied
         tied = []
         for outage, contingency in enumerate(self.instance.contingencies):
-            names = contingency.lines if outage in kinds else ()
-            lost = [index[name] for name in names if index[name] not in out]
+            tripped = contingency.lines if outage in kinds else ()
+            lost = [index[name] for name in tripped if index[name] not in out]
             if len(lost) > 1:
                 ties = graphs.ties(*graph, lost)
             else:
@@ -298,9 +298,10 @@ class Network:
         """The flow on each line after its outage, as a weighted sum of base-case flows. Without
         `periods`, no line is in maintenance."""
         if self.has_topologies and periods is not None and len(lines):
-            groups = self.by_topology(periods)
-            parts = [network.weights(lines[own], outages[own]) for network, own in groups]
-            order = np.argsort(np.hstack([own for _, own in groups]))
+            parts = [
+                one.weights(lines[own], outages[own]) for one, own in self.by_topology(periods)
+            ]
+            order = np.argsort(self.topology_numbers(periods).argsort(kind="stable"))
             return sparse.vstack(parts, format="csr")[order]
         rows, columns, values = [np.arange(len(lines))], [lines], [np.ones(len(lines))]
         after = np.flatnonzero(outages != BASE_CASE)

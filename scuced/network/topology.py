@@ -43,7 +43,8 @@ def skipped_where_they_split(
     """Each is not studied while maintenance would make it split the grid."""
     is_studied = np.ones((len(outages), instance.periods), dtype=bool)
     for out, periods in _maintenance(instance).items():
-        is_studied[np.ix_(np.flatnonzero(splits_the_grid(instance, outages, out)), periods)] = False
+        splits = np.array(splits_the_grid(instance, outages, out), dtype=bool)
+        is_studied[:, periods] = ~splits[:, None]
     return list(map(studied_in, outages, is_studied))
 
 
