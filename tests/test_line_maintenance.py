@@ -174,6 +174,10 @@ def test_all_outages_skip_a_line_while_it_is_a_bridge():
     assert instance.replace(contingencies="all") == instance
     parallel = instance.replace(lines=[*instance.lines, Line("ac", "a", "c", 1.0)])
     assert parallel["loss of ab"].studied is True
+    keeping_its_list = instance.replace(lines=parallel.lines, all_line_outages=True)
+    assert keeping_its_list["loss of ab"].studied is True
+    chosen = instance.change("contingencies", "loss of ab", studied=True)
+    assert chosen.cut(1, 2)["loss of ab"].studied is True
 
 
 @pytest.mark.parametrize("corrective", [False, True])

@@ -92,6 +92,12 @@ def without_units(outages: Sequence[Contingency], gone: Collection[str]) -> list
 
 def kept_through(instance: InstanceData, changes: dict[str, Any]) -> dict[str, Any]:
     """The changes to make. The outages stay "all" unless they get a list that lacks some."""
+    # A window passes its flags on, and cuts the periods of its outages as it does its lines'.
+    is_cut = LINES in changes and "periods" in changes and "step_minutes" not in changes
+    return _following_maintenance(instance, _following_elements(instance, changes), is_cut)
+
+
+def _following_elements(instance: InstanceData, changes: dict[str, Any]) -> dict[str, Any]:
     flags = [flag for flag in ALL_OUTAGE_FLAGS if getattr(instance, flag) and flag not in changes]
     if not flags or isinstance(changes.get("contingencies"), str):
         return dict.fromkeys(flags, False) | changes
@@ -107,34 +113,39 @@ def kept_through(instance: InstanceData, changes: dict[str, Any]) -> dict[str, A
         if lost:
             changes["contingencies"] = tuple(c for c in outages if c.lines or c.units not in lost)
     lines = changes.get("lines", instance.lines)
-    if LINES not in following:
-        return changes
-    is_rewired = _connections(lines) != _connections(instance.lines)
-    maintenance = _maintenance(lines)
-    is_replanned = maintenance != _maintenance(instance.lines)
-    if is_rewired or is_replanned:
+    if LINES in following and _connections(lines) != _connections(instance.lines):
         grid = replace(instance, **changes | {"contingencies": (), GENERATORS: False})
         outages = changes.get("contingencies", instance.contingencies)
-        if is_rewired:
-            outages = with_every_line(outages, grid, exempt_lines(instance))
-        if maintenance or is_replanned:
-            outages = _studied_but_for_bridges(outages, grid)
-        changes["contingencies"] = outages
+        changes["contingencies"] = with_every_line(outages, grid, exempt_lines(instance))
+    return changes
+
+
+def _following_maintenance(
+    instance: InstanceData, changes: dict[str, Any], is_cut: bool
+) -> dict[str, Any]:
+    """Under "all", the loss of a line is studied in just the periods in which it is no bridge."""
+    outages = changes.get("contingencies", instance.contingencies)
+    is_all = changes.get(LINES, instance.all_line_outages) and not isinstance(outages, str)
+    if not (is_all and "lines" in changes):
+        return changes
+    changes = changes | {"lines": tuple(changes["lines"])}
+    before, after = _maintenance(instance.lines), _maintenance(changes["lines"])
+    is_rewired = (before or after) and _connections(changes["lines"]) != _connections(
+        instance.lines
+    )
+    if not (is_rewired or (before != after and not is_cut)):
+        return changes
+    grid = replace(instance, **changes | {"contingencies": (), GENERATORS: False})
+    studied = {c.lines: c.studied for c in line_outages(grid.lines, grid.index("buses"))[0]}
+    changes["contingencies"] = tuple(
+        c.replace(studied=studied[c.lines]) if c.lines in studied and not c.units else c
+        for c in outages
+    )
     return changes
 
 
 def _maintenance(lines: Sequence[Any]) -> dict[str, Flags]:
     return {e.name: e.in_service for e in lines if getattr(e, "in_service", True) is not True}
-
-
-def _studied_but_for_bridges(
-    outages: Sequence[Contingency], grid: InstanceData
-) -> tuple[Contingency, ...]:
-    studied = {c.lines: c.studied for c in line_outages(grid.lines, grid.index("buses"))[0]}
-    return tuple(
-        c.replace(studied=studied[c.lines]) if c.lines in studied and not c.units else c
-        for c in outages
-    )
 
 
 def _gone(instance: InstanceData, changes: Mapping[str, Any], *kinds: str) -> set[str]:
