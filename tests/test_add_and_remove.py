@@ -53,6 +53,16 @@ def test_a_short_list_of_outages_stays_the_users_own():
     assert lost(fewer) == [] and fewer.skipped_outages == ("ab + cd",)
 
 
+def test_the_outages_follow_the_maintenance_of_the_edited_grid():
+    out = three_buses().replace(contingencies="all").change("lines", "AB", in_service=[1, 0, 1])
+    doubled = out.add(Line("AC2", "A", "C", 10, 110))
+    assert out["loss of AC"].studied == (True, False, True)
+    assert doubled["loss of AC"].studied is doubled["loss of AC2"].studied is True
+    assert doubled.remove("AC2") == out == out.resample(20).resample(60)
+    assert type(out).from_tables(**{kind: out.table(kind) for kind in KINDS}) == out
+    assert solved(out.resample(30)).cost == approx(solved(out).cost)
+
+
 def test_a_removed_outage_does_not_come_back(triangle):
     instance = triangle.replace(all_generator_outages=True).add(unit("oil", 0, 9, 90, "B"))
     assert lost(instance) == ["AB", "AC", "BC", "coal", "gas", "oil"]

@@ -12,7 +12,6 @@ import scuced
 from scuced.instance import Contingency
 from scuced.studies.day_ahead import day_ahead
 from scuced.verify import circuit
-from scuced.verify import grid as grid_checks
 from scuced.verify.circuit import Circuit
 
 INSTANCE = every_feature()
@@ -126,7 +125,7 @@ def test_superposition_clears_no_outage_that_a_power_flow_would_not(is_rated, mo
 def test_a_large_secure_grid_needs_no_power_flow_for_each_outage(monkeypatch):
     grid, circuits = day_ahead("plain", 300, periods=2), []
     solution = solved(grid, gap=0.01)
-    monkeypatch.setattr(grid_checks, "Circuit", lambda *a: circuits.append(a) or Circuit(*a))
+    monkeypatch.setattr(circuit, "Circuit", lambda *a: circuits.append(a) or Circuit(*a))
     assert scuced.verify(grid, solution) and len(circuits) < 10 < 300 < len(grid.contingencies)
     line, outage = solution.binding.dropna().iloc[0][["line", "outage"]]
     rating = np.array(grid.lines[grid.index("lines")[line]].emergency_limit)

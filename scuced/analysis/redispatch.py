@@ -51,7 +51,9 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     if security := problem.security:
         state = state_of(problem, schedule)
         for period in range(instance.periods):
-            best = OutageLP(security.outages, state.column(period), 0).minimal_redispatch()
+            if not len(outages := security.outages_in(period)):
+                continue
+            best = OutageLP(outages, state.column(period), 0).minimal_redispatch()
             if best.violation > NEGLIGIBLE_MW:
                 why = f", and the result is of another input: {in_words(found)}" if found else ""
                 raise InputError(f'in period {period + 1}, no redispatch meets "{outage}"{why}')
@@ -64,7 +66,9 @@ def redispatch(instance: Instance, solution: Solution, outage: str) -> Redispatc
     injection = shed.copy()
     np.add.at(injection, instance.bus_numbers(instance.generators), moves)
     before = np.zeros((0, instance.periods)) if schedule.flows is None else schedule.flows
-    flows = network.weights(lines, 0 * lines) @ (before + network.added_flows(injection))
+    flows = before + network.added_flows(injection)
+    for topology, periods in network.by_topology():
+        flows[:, periods] = topology.weights(lines, 0 * lines) @ flows[:, periods]
     tables = (output + moves, moves, shed, flows)
     kinds = ("generators", "generators", "buses", "lines")
     return Redispatch(*(by_period(mw + 0.0, instance.names(k)) for mw, k in zip(tables, kinds)))

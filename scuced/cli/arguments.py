@@ -122,7 +122,7 @@ def _add_input_options(add: Any) -> None:
     add("--units", type=Path, metavar="CSV", help="costs and dynamics of units (.csv or .xlsx)")
     for option, metavar, text in (
         ("--availability", "CSV", "what each unit or fuel can produce in each period"),
-        ("--maintenance", "CSV", "when units are out: unit, start, end"),
+        ("--maintenance", "CSV", "when units or lines are out: unit or line, start, end"),
         ("--fuel-prices", "CSV", "each fuel's price, by date or period"),
         ("--constraints", "JSON", "your own constraints and emission prices"),
     ):

@@ -34,7 +34,9 @@ def with_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
         if (new := [element for element in elements if isinstance(element, element_type)])
     }
     grown = instance.replace(**lists, **instance.origin_of_outages())
-    return _with_outages_of_new_lines(instance, grown) if "lines" in lists else grown
+    if "lines" not in lists:
+        return grown
+    return around_maintenance(instance, _with_outages_of_new_lines(instance, grown))
 
 
 def _with_outages_of_new_lines(before: Instance, after: Instance) -> Instance:
@@ -101,7 +103,25 @@ def without_elements(instance: Instance, elements: Sequence[Element]) -> Instanc
         flags = instance.replace(contingencies=listed).origin_of_outages()
         origin = flags | {"splitting_outages": instance.splitting_outages}
     smaller = instance.replace(**kept, emission_prices=prices, **origin)
-    return _without_splitting_outages(instance, smaller) if gone["lines"] else smaller
+    if not gone["lines"]:
+        return smaller
+    return around_maintenance(instance, _without_splitting_outages(instance, smaller))
+
+
+def around_maintenance(before: Instance, after: Instance) -> Instance:
+    """Each outage is studied unless maintenance makes it split the edited grid. One whose periods
+    the user chose keeps them."""
+    from scuced.network.topology import skipped_where_they_split  # which imports this module
+
+    if all(line.in_service is True for line in before.lines + after.lines):
+        return after
+    usual = skipped_where_they_split(
+        before, [c.replace(studied=True) for c in before.contingencies]
+    )
+    chosen = {old.name for old, one in zip(before.contingencies, usual) if old != one}
+    anew = skipped_where_they_split(after, [c.replace(studied=True) for c in after.contingencies])
+    outages = [old if old.name in chosen else new for old, new in zip(after.contingencies, anew)]
+    return after.replace(contingencies=outages, **after.origin_of_outages())
 
 
 def _without_steam(instance: Instance, gone: set[str]) -> list[str]:

@@ -22,11 +22,12 @@ from scuced.instance.contingencies import (
     generator_outages,
     kept_through,
     line_outages,
+    not_always_studied,
     skipped_bridges,
     without_units,
 )
 from scuced.instance.data import KINDS, InstanceData
-from scuced.instance.edits import with_elements, without_elements
+from scuced.instance.edits import around_maintenance, with_elements, without_elements
 from scuced.instance.element import (
     Element,
     FieldError,
@@ -148,7 +149,7 @@ class Instance(InstanceData):
     def _note_odd_ratings(self) -> None:
         """Here and not in a reader, since an instance that is built in Python has them too."""
         told = [warning for warning in self.warnings if not isinstance(warning, PendingWarning)]
-        odd = odd_ratings(self.lines) if self.contingencies else {}
+        odd = odd_ratings(self.lines) | not_always_studied(self) if self.contingencies else {}
         new = [
             PendingWarning(f"{self.name}: {some(names)}: {cause}")
             for cause, names in odd.items()
@@ -304,7 +305,7 @@ class Instance(InstanceData):
         if minutes == self.step_minutes:
             return self
         check_size(len(self.buses), max(1, self.periods * self.step_minutes // minutes))
-        return replace(self, **resampled_fields(self, int(minutes)))
+        return around_maintenance(self, replace(self, **resampled_fields(self, int(minutes))))
 
     def ptdf(self, reference: str | None = None) -> pd.DataFrame:
         """The power transfer distribution factors, line × bus: the flow on the line when 1 MW is

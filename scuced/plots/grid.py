@@ -98,7 +98,7 @@ def _flows(
         return flows, grid.normal_limit[:, period - 1], np.zeros(len(names), dtype=bool)
     if (number := instance.index("contingencies").get(outage)) is None:
         raise unknown("contingency", outage, instance.names("contingencies"))
-    flows = grid.weights(np.arange(len(names)), np.full(len(names), number)) @ flows
+    flows = grid.at(period - 1).weights(np.arange(len(names)), np.full(len(names), number)) @ flows
     if instance.contingencies[number].is_corrective:
         flows = redispatch(instance, solution, outage).flows.loc[period].to_numpy()
     lost = np.isin(names, instance.contingencies[number].lines)

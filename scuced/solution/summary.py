@@ -49,7 +49,9 @@ class OutageCounts(NamedTuple):
         count = len(unchecked)
         if units := {unit for outage in instance.contingencies for unit in outage.units}:
             count += sum(outage.units[0] not in units for outage in generator_outages(instance))
-        return cls(len(instance.contingencies), count, len(instance.skipped_outages))
+        partly = sum(outage.studied is not True for outage in instance.contingencies)
+        checked = len(instance.contingencies) - partly
+        return cls(checked, count + partly, len(instance.skipped_outages))
 
     def __str__(self) -> str:
         checked = f"{counted(self.checked, 'outage')} checked"

@@ -13,7 +13,7 @@ from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
 from scuced.instance.contingencies import GENERATORS, LINES, generator_outages
 from scuced.messages import log
-from scuced.network.topology import splits_the_grid
+from scuced.network.topology import skipped_where_they_split, splits_the_grid
 
 Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
 # The outages, and what is lost in each of those that are skipped since they would split the grid
@@ -81,4 +81,5 @@ def _usable(instance: Instance, outages: list[Contingency], source: str) -> Chos
         message = "%s: skipping %d outage(s) that would split the grid: %s"
         log.warning(message, source, len(skipped), some(outage.name for outage in skipped))
     kept = dict.fromkeys(outage for outage, is_split in zip(live, splits) if not is_split)
-    return list(kept), tuple(" + ".join(c.lines + c.units) for c in skipped)
+    names = tuple(" + ".join(c.lines + c.units) for c in skipped)
+    return skipped_where_they_split(instance, list(kept)), names

@@ -9,7 +9,7 @@ from scuced.formats.networks.grid import Grid
 from scuced.instance import Contingency, Instance
 from scuced.instance.contingencies import SKIPPED_BRIDGES, generator_outages, outage_of
 from scuced.messages import log
-from scuced.network.topology import single_outages, splits_the_grid
+from scuced.network.topology import single_outages, skipped_where_they_split, splits_the_grid
 
 
 class _Address(NamedTuple):
@@ -111,6 +111,7 @@ def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Conti
     transformers = [outage_of(*legs) for legs in legs_by_star.values()]
     splits = splits_the_grid(instance, transformers) if transformers else []
     whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
+    whole = skipped_where_they_split(instance, whole)
     excluded.update(leg for outage in whole for leg in outage.lines)
     if cut := [" + ".join(c.lines) for c, is_split in zip(transformers, splits) if is_split]:
         cause = "to lose a whole transformer would split the grid, so its legs fail singly"

@@ -65,6 +65,8 @@ class TimeAggregation:
         ):
             varying = [e for e in elements if isinstance(getattr(e, name), tuple)]
             tables.append(instance.series(varying, name).clip(-peak, peak))
+        maintained = [line for line in instance.lines if isinstance(line.in_service, tuple)]
+        tables.append(peak * instance.series(maintained, "in_service"))
         rows = [row for table in tables for row in table if np.ptp(row) > 0]
         return np.array(rows or [np.zeros(instance.periods)], dtype=np.float32).T.copy()
 
