@@ -123,6 +123,8 @@ def test_attributes_of_a_solution():
         (paper.direct_mip, "data"),
         (paper.benders, "data callback"),
         (plots.uplift, "settlement ax most"),
+        (plots.price_map, "instance solution period ax most"),
+        (plots.savings, "before after ax"),
         (plots.fan, "scenarios solution ax"),
         (plots.price_duration, "solution ax"),
         (plots.closing_gap, "solution ax"),

@@ -58,6 +58,13 @@ def fortnight(field):
     return scuced.read(field / "rts-gmlc", start="2020-07-05", hours=336, contingencies="none")
 
 
+def test_a_copy_with_no_reserve_products_has_no_reserves(small):
+    ((folder := small()) / "SourceData" / "reserves.csv").unlink()
+    instance = scuced.read(folder)
+    assert not instance.reserves and instance.load.tolist() == [[15, 20], [45, 60], [0, 0]]
+    assert any("no reserve is scheduled" in warning for warning in instance.warnings)
+
+
 def test_each_table(small, cli):
     instance = scuced.read(small())
     (steam,), (farm,), (cell,) = instance.units, instance.profiled, instance.storage

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from differential import BY_PERIODS, BY_PRICES, either_kind, plain_optimum
 from grids import every_feature, one_bus, random_grid, solved, unit
+from matplotlib import pyplot
 from pytest import approx
 
 import scuced
-from scuced import InputError, Scenarios
+from scuced import InputError, Scenarios, plots
 from scuced.formulation import Problem
 from scuced.methods import METHODS, Search
 from scuced.run.start import begin_from
@@ -136,3 +137,24 @@ def test_the_benchmark_makes_ten_different_changes():
     changed = list(restart.changes(instance, solved(instance)).values())
     assert len(changed) == 10
     assert all(one != other for n, one in enumerate(changed) for other in [instance, *changed[:n]])
+
+
+def test_the_command_starts_from_a_result_that_it_does_not_replace(cli, tmp_path):
+    scuced.write(every_feature(), source := tmp_path / "day.json")
+    first, second = tmp_path / "first.json", tmp_path / "second.json"
+    cli("solve", source, "--out", first)
+    cli("solve", source, "--start-from", first, "--out", second)
+    assert scuced.read_solution(second).history["step"].iloc[0] == "start"
+    status, _, errors = cli("solve", source, "--start-from", first, "--out", first)
+    assert status == 2 and "first.json" in errors
+
+
+def test_a_range_of_savings_is_dotted_if_it_contains_zero():
+    def known(cost, bound):
+        return scuced.Solution("feasible", cost, bound)
+
+    after = {"$a$": known(50, 40), "b": known(99, 80), "c": known(120, -np.inf)}
+    ax = plots.savings(known(100, 95), after)
+    drawn = [(line.get_xdata().tolist(), line.get_linestyle()) for line in ax.lines[:3]]
+    assert drawn == [([45, 60], "-"), ([-4, 20], ":"), ([-25, ax.get_xlim()[1]], ":")]
+    pyplot.close("all")

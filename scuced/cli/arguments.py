@@ -90,6 +90,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     given = "take the statuses from a result or a table (.csv or .xlsx), and find only the dispatch"
     solve.add_argument("--commitment", type=Path, metavar="FILE", help=given)
+    similar = "begin from the result of a similar input: its commitment, prices and binding limits"
+    solve.add_argument("--start-from", type=Path, metavar="RESULT", help=similar)
     worth = command(commands.worth)
     worth.add_argument("result", type=Path, metavar="RESULT.json")
     worth.add_argument("--solver", choices=SOLVERS, default="highs", help="default: highs")

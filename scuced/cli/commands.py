@@ -86,6 +86,7 @@ def solve(given: argparse.Namespace) -> int:
         given.input, given.units = [given.units], None
     options = _solve_options(given, remote=bool(given.scheduler))
     plans = [table_file(given.commitment)] if given.commitment else []
+    plans += [given.start_from] if given.start_from else []
     _check_outputs([given.out, given.report], given, *plans)
     if given.out:
         check_ending(given.out, ".json")
@@ -98,7 +99,8 @@ def solve(given: argparse.Namespace) -> int:
         if given.time_limit is not None:  # it bounds the whole run, not only the search
             spent = time.monotonic() - given.began + (REPORT_SECONDS if given.report else 0)
             options["time_limit"] = max(given.time_limit - spent, min(given.time_limit, 0.5))
-        solution = scuced.solve(instance, executor=executor, commitment=given.commitment, **options)
+        options |= {"commitment": given.commitment, "start": given.start_from}
+        solution = scuced.solve(instance, executor=executor, **options)
     settings = solution.settings
     if settings["time limit (s)"] is not None:
         settings["time limit (s)"] = given.time_limit

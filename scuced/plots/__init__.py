@@ -1,5 +1,6 @@
 """Pictures of an instance and its solution. Each takes an optional `ax` and returns the axes."""
 
+from scuced.plots.comparisons import savings
 from scuced.plots.grid import line_loading, network
 from scuced.plots.map import price_map
 from scuced.plots.progress import closing_gap, convergence, cuts
@@ -17,6 +18,7 @@ __all__ = [
     "price_duration",
     "price_map",
     "prices",
+    "savings",
     "schedule",
     "uplift",
     "use_style",

@@ -124,7 +124,7 @@ class Run(threading.Thread):
     def _diagnose(self, search: Search, before: int) -> None:
         """Each answer stands until a fuller one is found, if that is in time."""
         self._diagnosis = diagnose_at_once(search, before)
-        how = search.solver, self.clock, before
+        how = search.solver, self.clock, before, search.problem.network
         if search.infeasible_period is not None and self.instance.periods > 1:
             self._keep(diagnose_period(self.instance, search.infeasible_period, *how))
         self._keep(diagnose(self.instance, *how))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from scuced.formats.output import write_bytes
 from scuced.studies import comparison, table, verdicts
-from scuced.studies.benchmark import markets, rolling, security, speedups, uncertain
+from scuced.studies.benchmark import markets, restart, rolling, security, speedups, uncertain
 from scuced.studies.display import markdown
 from scuced.studies.record import ROOT, describe_machine, load_machine, load_runs
 
@@ -52,6 +52,7 @@ def updated(text: str) -> str:
             ),
         ),
         "rolling": _timed("benchmark-rolling", rolling.weeks(windows), rolling.lengths(windows)),
+        "restart": _timed("benchmark-restart", restart.table(load_runs("benchmark-restart"))),
         "plexos": markdown(rolling.against_plexos(windows)),
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))

@@ -6,6 +6,7 @@ from scuced.errors import SolverError, numerical_trouble
 from scuced.instance import Instance, ThermalUnit
 from scuced.instance.times import period_name
 from scuced.methods.search import Search
+from scuced.network import Network
 from scuced.run.diagnosis.elastic import (
     elastic_after_outages,
     elastic_problem,
@@ -35,22 +36,27 @@ UNLIMITED_STORAGE = {
 }
 
 
-def diagnose(instance: Instance, solver: str, clock: Clock, before: int = 0) -> tuple[str, ...]:
+def diagnose(
+    instance: Instance, solver: str, clock: Clock, before: int = 0, network: Network | None = None
+) -> tuple[str, ...]:
     """The smallest shortfalls and overloads that would let a schedule exist, by period. The
     corrective outages are looked at only if nothing else is at fault. `before` periods come before
-    this instance's first."""
+    this instance's first. Its `network` saves computing the LODFs again."""
     plain = instance.replace(
         contingencies=[c for c in instance.contingencies if not c.is_corrective]
     )
+    has_corrective = plain.contingencies != instance.contingencies
     try:
-        search = first = least_violation(elastic_problem(plain), solver, Clock(SECONDS, clock))
+        elastic = elastic_problem(plain, None if has_corrective else network)
+        search = first = least_violation(elastic, solver, Clock(SECONDS, clock))
         if first.bound == np.inf:
             return impossible_units(instance, solver, clock, before)
         if first.best is None:
             return TOO_LATE
         found = findings(plain, first.problem, first.best.x)
-        if not found and plain.contingencies != instance.contingencies:
-            search = least_violation(elastic_after_outages(instance), solver, Clock(SECONDS, clock))
+        if not found and has_corrective:
+            elastic = elastic_after_outages(instance, network)
+            search = least_violation(elastic, solver, Clock(SECONDS, clock))
             if search.bound == np.inf:
                 found = imbalances(search.problem, first.problem, first.best)
             elif search.best is None:
@@ -79,7 +85,7 @@ def diagnose_at_once(search: Search, before: int) -> tuple[str, ...]:
 
 
 def diagnose_period(
-    instance: Instance, period: int, solver: str, clock: Clock, before: int
+    instance: Instance, period: int, solver: str, clock: Clock, before: int, network: Network
 ) -> tuple[str, ...]:
     """The same for one period with any past, which is quick on a large grid."""
     units = dict.fromkeys(instance.names("units"), ThermalUnit.unknown_past())
@@ -89,7 +95,7 @@ def diagnose_period(
         period, period + 1, units=units, storage=storage
     )
     try:
-        causes = diagnose(alone, solver, clock, before + period)
+        causes = diagnose(alone, solver, clock, before + period, network)
     except SolverError:  # nothing is violated, so the periods before it share the fault
         return TOO_LATE
     return causes if causes == TOO_LATE else (*causes, "(later periods may have faults too)")

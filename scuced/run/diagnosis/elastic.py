@@ -15,6 +15,7 @@ from scuced.instance.emissions import weights_per_mw
 from scuced.instance.times import period_name
 from scuced.methods.screening import screening
 from scuced.methods.search import Search
+from scuced.network import Network
 from scuced.numerics.arrays import Floats
 from scuced.solvers import Clock, Stopped
 
@@ -70,7 +71,7 @@ def _weight_of_a_mw(instance: Instance, constraint: Constraint) -> float:
     return float(weights_per_mw(instance, constraint).max(initial=0) or min(of_statuses, default=1))
 
 
-def elastic_problem(instance: Instance) -> Problem:
+def elastic_problem(instance: Instance, network: Network | None = None) -> Problem:
     """Softened, with a pair of profiled units wherever a surplus or some pumping may be forced."""
     most = np.abs(instance.load).sum(axis=0).max() + np.abs(instance.curves("curve_mw")).sum()
     most += sum(np.abs(unit.min_power).max() for unit in instance.profiled) + 1e4
@@ -85,13 +86,13 @@ def elastic_problem(instance: Instance) -> Problem:
         for sign, low, high in ((-1, -most, 0), (1, 0, most))
     ]
     soft = softened(instance)
-    return Problem(soft.replace(profiled=[*soft.profiled, *slack]), elastic=True)
+    return Problem(soft.replace(profiled=[*soft.profiled, *slack]), network, elastic=True)
 
 
-def elastic_after_outages(instance: Instance) -> Problem:
+def elastic_after_outages(instance: Instance, network: Network | None) -> Problem:
     """Lines may overload, load may be shed after an outage, and the user's constraints may be
     violated, as may those that word their `violation`. All else holds as it must."""
-    problem = Problem(softened(instance), elastic=True)
+    problem = Problem(softened(instance), network, elastic=True)
     program = problem.program
     is_hard = np.broadcast_to(instance.balance_penalty, instance.periods) < 0
     program.upper[program.columns_named("shed", "total shed") & is_hard[program.period]] = 0

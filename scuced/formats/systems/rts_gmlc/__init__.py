@@ -129,6 +129,9 @@ def _settings(folder: Folder) -> dict[str, TableRow]:
 def _scheduled_products(folder: Folder, listing: TableRow | None) -> list[TableRow]:
     """Those that simulation_objects.csv lists, where "Spin_Up" stands for each region's."""
     products = folder.named_rows("reserves.csv", optional=True)
+    if not products and folder.skip_series("Reserve"):
+        folder.remarks.add("{} defines no product, so no reserve is scheduled", "reserves.csv")
+        return []
     if listing is None:
         return products
     scheduled, listed = [], listing.names(SIMULATION)

@@ -288,6 +288,14 @@ class Folder:
         ledger = Ledger(f"{self.name}: {file}", "column", columns.values)
         return columns, self._ledgers.enter_context(ledger)
 
+    def skip_series(self, category: str) -> bool:
+        """Return whether that category has any."""
+        before = len(self._pointers)
+        self._pointers = {
+            one: row for one, row in self._pointers.items() if one[0] != key(category)
+        }
+        return len(self._pointers) < before
+
     def refuse_unused_series(self, but: Collection[str] = ()) -> None:
         """`but` has the categories that are yet to be read."""
         if unused := [row for subject, row in self._pointers.items() if subject[0] not in but]:
