@@ -61,6 +61,10 @@ def test_every_file_and_folder_that_a_page_names_exists(page):
     assert names and missing == []
 
 
+# The exceptions that the page names. They are indented, so only a call imports them.
+WHEN_CALLED = r"    from scuced\.(formats\.frames|network\.tables|network\.topology) "
+
+
 def test_a_part_imports_only_from_the_parts_above_it():
     table = ARCHITECTURE.split("## The parts")[1].split("###")[0]
     cells = "".join(re.findall(r"^\| (`.*?`) \|", table, flags=re.M))
@@ -70,5 +74,7 @@ def test_a_part_imports_only_from_the_parts_above_it():
     for position, part in enumerate(parts):
         for file in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
             source = file.read_text(encoding="utf-8")
+            if part == "instance":
+                source = re.sub(WHEN_CALLED, "", source)
             imported = re.findall(r"^ *(?:from|import) scuced\.(\w+)", source, flags=re.M)
             assert set(imported) & set(parts[position + 1 :]) == set(), file

@@ -59,7 +59,9 @@ def fortnight(field):
 
 
 def test_a_copy_with_no_reserve_products_has_no_reserves(small):
-    ((folder := small()) / "SourceData" / "reserves.csv").unlink()
+    pointer = "DAY_AHEAD,Reserve,Down,Requirement,1,../series/wind.csv\nREAL_TIME"
+    folder = small("timeseries_pointers.csv", "REAL_TIME", pointer)
+    (folder / "SourceData" / "reserves.csv").unlink()
     instance = scuced.read(folder)
     assert not instance.reserves and instance.load.tolist() == [[15, 20], [45, 60], [0, 0]]
     assert any("no reserve is scheduled" in warning for warning in instance.warnings)

@@ -94,7 +94,7 @@ def test_a_schedule_comes_while_the_relaxation_is_still_being_solved(example, mo
         fork.parent.clock.stop()
         fork.clock.check()
 
-    monkeypatch.setattr(StrengthenedRoot, "_solve_beside", never_ends)
+    monkeypatch.setattr(StrengthenedRoot, "_solve_on_fork", never_ends)
     solution = scuced.solve(example, BY_PRICES, jobs=2, time_limit=60)
     assert solution.status == "feasible" and 0 < solution.gap < 0.1
     assert scuced.verify(example, solution)

@@ -23,15 +23,8 @@ def savings(before: Solution, after: Mapping[str, Solution], ax: Axes | None = N
     ax = style.axes(ax, 1.2 + 0.22 * min(len(after), style.MOST_LABELS))
     for row, (least, most) in enumerate(ranges):
         is_decided = least > 0 or most < 0 or least == most
-        look = {"color": style.BLUE} if is_decided else {"color": style.RED, "linestyle": ":"}
-        ax.plot(
-            np.clip([least, most], *edges),
-            [row, row],
-            **{"linestyle": "-"} | look,
-            linewidth=2,
-            marker="|",
-            markersize=9,
-        )
+        colour, line = (style.BLUE, "|-") if is_decided else (style.RED, "|:")
+        ax.plot(np.clip([least, most], *edges), [row, row], line, color=colour, lw=2, markersize=9)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.set_yticks(range(len(after)), [style.plain(name) for name in after])
     ax.set(xlim=edges, ylim=(len(after) - 0.5, -0.5))

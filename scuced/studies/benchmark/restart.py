@@ -46,7 +46,7 @@ def changes(day: Instance, solved: Solution) -> dict[str, Instance]:
         "1% less load": with_load(0.99),
         "a battery": day.add(Storage("new", bus, max_level=200, max_charge=50, max_discharge=50)),
         "a wind farm": day.add(ProfiledUnit("new", bus, cost=0, max_power=50)),
-        "a thermal unit": day.add(ThermalUnit("new", bus, [40, 100], [40 * price, 90 * price])),
+        "a thermal unit": day.add(ThermalUnit("new", bus, (40, 100), (40 * price, 90 * price))),
         "a higher rating": with_rating(1.2),
         "a lower rating": with_rating(0.95),
         "a higher cost": day.change(
