@@ -247,3 +247,17 @@ def test_a_table_of_units_is_an_input(cli, save):
     assert cli("verify", units, result, "--profile", load)[0] == 0
     assert "give --profile" in cli("solve", units)[2]
     assert "give an INPUT" in cli("solve")[2]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"units": {"Pmax": [9], "c1": [2], "fuel price": [3]}}, "a fuel price alone changes no"),
+        ({"load": pd.Series([5, 6, 7], [0, 4, 8])}, "could be of periods or of buses"),
+        ({"load": pd.Series([5, 6, 7], [3, 1, 2])}, "could be of periods or of buses"),
+        ({"lines": {"from": ["A", "c"], "to": ["C", "A"], "x": [1, 1]}}, "may be one bus"),
+    ],
+)
+def test_what_could_be_misread_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        Instance.from_tables(**{"units": {"Pmax": [9], "c1": [2]}, "load": [5]} | given)

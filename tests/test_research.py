@@ -82,3 +82,11 @@ def test_a_method_that_finds_nothing_is_told_so():
 def test_a_commitment_of_another_shape_is_refused():
     with pytest.raises(InputError, match=r"unit × period, \(3, 2\), not \(2, 3\)"):
         scuced.solve(random_grid(3), lambda search: search.dispatch_commitment(np.ones((2, 3))))
+
+
+def test_an_unchecked_answer_proves_no_saving_and_is_not_settled(tmp_path):
+    answer = scuced.solution_from(day := every_feature(), answer_of_highs(day, tmp_path))
+    assert scuced.compare(solved(day), answer).saving == (-np.inf, np.inf)
+    assert answer.lines["congestion rent ($)"].isna().all()
+    with pytest.raises(InputError, match="has no prices"):
+        scuced.settle(day, answer)

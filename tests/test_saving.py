@@ -8,6 +8,7 @@ from pytest import approx
 
 import scuced
 from scuced import Scenarios, Solution
+from scuced.studies.teaching import three_buses
 
 INF = math.inf
 
@@ -100,3 +101,13 @@ def test_scenarios_save_an_expected_amount(pair):
 def test_different_horizons_are_refused(pair):
     with pytest.raises(scuced.InputError, match="one has 2 of 60 minutes, and the other 1 of 60"):
         scuced.compare(pair[0], solved(town(load=(80,))))
+
+
+def test_a_saving_from_less_security_or_from_shed_load_is_explained():
+    grid = three_buses().replace(contingencies="all")
+    for radial in (grid.remove("AB"), grid.change("lines", "AB", in_service=False)):
+        assert (after := scuced.solve(radial)).outage_counts[:2] == (0, 2)
+        assert "not equally secure" in str(scuced.compare(scuced.solve(grid), after))
+    shedding = scuced.solve(grid.replace(balance_penalty=25))
+    summary = str(scuced.compare(scuced.solve(grid), shedding))
+    assert '"after" is not secure without penalties' in summary and "equally" not in summary

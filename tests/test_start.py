@@ -158,3 +158,8 @@ def test_a_range_of_savings_is_dotted_if_it_contains_zero():
     drawn = [(line.get_xdata().tolist(), line.get_linestyle()) for line in ax.lines[:3]]
     assert drawn == [([45, 60], "-"), ([-4, 20], ":"), ([-25, ax.get_xlim()[1]], ":")]
     pyplot.close("all")
+
+
+def test_a_dictionary_of_instances_gives_one_of_solutions():
+    solutions = scuced.solve_many({"low": day((50,) * 4), 7: day((60,) * 4)})
+    assert {key: one.cost for key, one in solutions.items()} == approx({"low": 2000, 7: 2400})

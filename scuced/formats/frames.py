@@ -57,6 +57,11 @@ def _as_profile(load: Any, kinds: Collection[str]) -> Source:
     """`kinds` are those that have a table."""
     if isinstance(load, str | os.PathLike):
         return load
+    if isinstance(load, pd.Series) and _is_unclear(load.index, "buses" in kinds):
+        raise InputError(
+            "the load's index could be of periods or of buses: give a list, by period, or a "
+            "DataFrame with a column for each bus"
+        )
     is_one_row = isinstance(load, Mapping) and not any(map(_is_column, load.values()))
     if is_one_row and len(load) > 1 and "lines" not in kinds and "buses" not in kinds:
         raise InputError("the load could be by period or by bus: give a list, by period")
@@ -76,6 +81,15 @@ def _as_profile(load: Any, kinds: Collection[str]) -> Source:
         advice = "give it a column for each bus and a row for each period, or give it as `buses`"
         raise InputError(f"the load has a row for each bus: {advice}")
     return frame
+
+
+def _is_unclear(index: pd.Index, has_buses: bool) -> bool:
+    """Whether it has no name, and has numbers that do not count the rows from 0 or from 1. Beside
+    a table of buses, numbers from 1 could also be those buses."""
+    if index.name or not pd.api.types.is_numeric_dtype(index):
+        return False
+    firsts = (0,) if has_buses else (0, 1)
+    return not any(index.equals(pd.RangeIndex(first, first + len(index))) for first in firsts)
 
 
 def _as_frame(given: Any, what: str) -> pd.DataFrame:

@@ -271,6 +271,8 @@ class Instance(InstanceData):
             if new is None:
                 return self.remove(old)
             return self.replace(**_by_kind([new if u is old else u for u in self.generators]))
+        if kind == "lines" and "reactance" in changes:
+            raise InputError("a line has a susceptance, which is 1 divided by its reactance")
         refuse_unknown(changes, ["name", *old.attributes()])
         elements = [e.replace(**changes) if e is old else e for e in getattr(self, kind)]
         return self.replace(**{kind: elements})

@@ -21,7 +21,9 @@ def savings(before: Solution, after: Mapping[str, Solution], ax: Axes | None = N
     margin = 0.06 * (np.ptp(finite) or 1)
     edges = finite.min() - margin, finite.max() + margin
     ax = style.axes(ax, 1.2 + 0.22 * min(len(after), style.MOST_LABELS))
-    for row, (least, most) in enumerate(ranges):
+    for row, ((least, most), solution) in enumerate(zip(ranges, after.values())):
+        if not solution.has_schedule:
+            ax.annotate(solution.status, (0, row), (4, 0), textcoords="offset points", va="center")
         is_decided = least > 0 or most < 0 or least == most
         colour, line = (style.BLUE, "|-") if is_decided else (style.RED, "|:")
         ax.plot(np.clip([least, most], *edges), [row, row], line, color=colour, lw=2, markersize=9)

@@ -3,11 +3,11 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from scuced.errors import InputError, argument, unknown
 from scuced.formats.documents.result import INTERRUPTED, WINDOW_HOURS
@@ -27,6 +27,8 @@ from scuced.run.watch import DEFAULT_GAP, Options, Run
 from scuced.solution import GIVEN_COMMITMENT, Solution
 from scuced.solution.summary import OutageCounts
 from scuced.solvers import SOLVERS, Clock, DefaultThreads, open_solver
+
+Key = TypeVar("Key")
 
 LONG_HORIZON = 1000  # periods
 # Under the least that was seen, so that nothing is refused that could run.
@@ -168,18 +170,35 @@ def columns_per_period(instance: Instance) -> int:
     return sum(3 + len(unit.curve_mw) for unit in instance.units) + len(instance.holdings())
 
 
+@overload
+def solve_many(
+    instances: Mapping[Key, Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
+) -> dict[Key, Solution]: ...
+@overload
 def solve_many(
     instances: Iterable[Instance],
     executor: Executor | None = None,
     on_solved: Callable[[int, Solution], None] | None = None,
     **options: Any,
-) -> list[Solution]:
-    """Solve each instance with `solve`'s options, and return the solutions in order.
+) -> list[Solution]: ...
+def solve_many(
+    instances: Iterable[Instance] | Mapping[Key, Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
+) -> list[Solution] | dict[Key, Solution]:
+    """Solve each instance with `solve`'s options, and return the solutions in order. For a
+    dictionary of instances, return them with the same keys.
 
     They run on `executor`, or else `jobs` at a time with a thread each, by default one per core.
     A network that instances share is sent to each worker once. A time limit applies to each
     instance. `on_solved` is told each position and solution as it arrives.
     """
+    if isinstance(instances, Mapping) and not isinstance(instances, Study):
+        return dict(zip(instances, solve_many(instances.values(), executor, on_solved, **options)))
     instances = list(instances)
     if not all(isinstance(one, Study) and not one.has_named_scenarios for one in instances):
         raise InputError("a batch is of Instances: `solve` takes the scenarios of one study")

@@ -236,6 +236,11 @@ class Solution(Summarised):
         return self.status in ("optimal", "feasible")
 
     @property
+    def is_checked(self) -> bool:
+        """False only for another solver's answer: see `solution_from`."""
+        return self.settings.get("method") != ANOTHER_SOLVER
+
+    @property
     def kept(self) -> Solution | None:
         """The schedule as far as it goes: all of it, or the windows before a run had to stop."""
         if self.has_schedule:
@@ -388,7 +393,7 @@ class Solution(Summarised):
             if len(self.costs):
                 return f"{how} before the last window was solved"
             return f"{how} before any secure schedule was found"
-        if self.settings.get("method") == ANOTHER_SOLVER:
+        if not self.is_checked:
             return "another solver's answer, NOT CHECKED: use verify"
         gap = "within the gap" if status == "optimal" else "gap not reached"
         if len(self.windows) > 1 and status != "optimal":

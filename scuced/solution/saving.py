@@ -22,7 +22,7 @@ class Saving(NamedTuple):
 
 
 def proven_saving(before: Solution, after: Solution) -> Saving:
-    least, most = _bound(before) - after.cost, before.cost - _bound(after)
+    least, most = _bound(before) - _cost(after), _cost(before) - _bound(after)
     # Where both terms are infinite, nothing is proven.
     return Saving(
         -math.inf if math.isnan(least) else float(least),
@@ -32,6 +32,11 @@ def proven_saving(before: Solution, after: Solution) -> Saving:
 
 def _has_given_commitment(solution: Solution) -> bool:
     return GIVEN_COMMITMENT.items() <= solution.settings.items()
+
+
+def _cost(solution: Solution) -> float:
+    """A schedule that nothing has checked may cost less than the optimum."""
+    return solution.cost if solution.is_checked else math.inf
 
 
 def _bound(solution: Solution) -> float:
@@ -71,8 +76,13 @@ def explained(before: Solution, after: Solution) -> Iterator[Fact]:
     for side, solution in (("before", before), ("after", after)):
         if cause := _what_is_lacking(solution):
             yield "Note", f'"{side}" {cause}'
+        if solution.concessions:
+            yield "Note", f'"{side}" is not secure without penalties, which count in its cost'
     if before.has_schedule and after.has_schedule and before.weights != after.weights:
         yield "Note", "the two do not have the same scenarios and weights"
+    old, new = before.outage_counts, after.outage_counts
+    if old and new and old.unchecked != new.unchecked:
+        yield "Note", f'they are not equally secure: "before" has {old}, and "after" {new}'
 
 
 def _in_words(before: Solution, after: Solution) -> str:
@@ -101,6 +111,8 @@ def _what_is_lacking(solution: Solution) -> str:
             else "has no schedule for its given commitment"
         )
         return f"{given}, so no bound is proven for other commitments"
+    if not solution.is_checked:
+        return "is another solver's answer, which is not checked: solve with its commitment"
     if not solution.has_schedule:
         return f"has no schedule ({solution.verdict})"
     if solution.bound == -math.inf:

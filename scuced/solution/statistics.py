@@ -159,6 +159,7 @@ def _lines(instance: Instance, solution: Solution) -> Table:
     flows, ratings = _flows_and_ratings(instance, solution)
     loading = Table(_percent(np.abs(flows), ratings).T)
     prices = _array(solution.prices, instance, "buses") * hours
+    rents = congestion_rents(instance, flows, prices).round(8) + 0.0
     columns = {
         "line": [line.name for line in branches],
         "kind": ["AC"] * len(instance.lines) + ["DC"] * len(instance.dc_lines),
@@ -168,7 +169,7 @@ def _lines(instance: Instance, solution: Solution) -> Table:
         "mean loading (%)": loading.mean().to_numpy(),
         PEAK_LOADING: loading.max().to_numpy(),
         HOURS_AT_LIMIT: at_limit(instance, solution).sum(axis=1) * hours,
-        RENT: congestion_rents(instance, flows, prices).round(8) + 0.0,
+        RENT: rents if solution.is_checked else np.nan * rents,
     }
     return by_name(columns)
 

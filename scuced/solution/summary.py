@@ -49,9 +49,10 @@ class OutageCounts(NamedTuple):
         count = len(unchecked)
         if units := {unit for outage in instance.contingencies for unit in outage.units}:
             count += sum(outage.units[0] not in units for outage in generator_outages(instance))
-        partly = sum(outage.studied is not True for outage in instance.contingencies)
-        checked = len(instance.contingencies) - partly
-        return cls(checked, count + partly, len(instance.skipped_outages))
+        out = {line.name for line in instance.lines if line.in_service is False}
+        outages = [c for c in instance.contingencies if c.units or not out.issuperset(c.lines)]
+        partly = sum(outage.studied is not True for outage in outages)
+        return cls(len(outages) - partly, count + partly, len(instance.skipped_outages))
 
     def __str__(self) -> str:
         checked = f"{counted(self.checked, 'outage')} checked"

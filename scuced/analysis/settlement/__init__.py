@@ -68,6 +68,9 @@ def _check(instance: Any, solution: Any, pricing: Any, solver: Any) -> None:
             raise unknown(what, word, known)
     if not (isinstance(instance, Study) and isinstance(solution, Solution)):
         raise InputError("settle takes an Instance, and then a Solution of it")
+    if not solution.is_checked:
+        advice = f"solve again with it as the {argument('commitment')}"
+        raise InputError(f"another solver's answer has no prices: {advice}")
     if instance.has_named_scenarios and pricing != "marginal":
         raise InputError(f"scenarios and {argument('pricing', pricing)} cannot be combined")
     if lack := shortage(BYTES_PER_COLUMN * columns_per_period(instance.first) * instance.periods):

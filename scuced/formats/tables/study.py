@@ -10,7 +10,7 @@ from scuced.formats.profile import LoadTable, Profile, read_profile
 from scuced.formats.profile.places import Places
 from scuced.formats.system import FuelCost, System, areas_of
 from scuced.formats.tables.elements import ElementTable
-from scuced.formats.tables.sheet import Source, as_text, source_name
+from scuced.formats.tables.sheet import Source, as_text, loosely, source_name
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import with_row
 from scuced.instance import Bus, Instance, ThermalUnit
@@ -97,6 +97,10 @@ class Tables:
                     rows = [fields for _, fields in ElementTable(kind, source, step).rows()]
             names += [row[end] for row in rows for end in ends if end in row]
         names = list(dict.fromkeys(names))
+        spellings = {loosely(name): name for name in names}
+        if alike := [name for name in names if spellings[loosely(name)] != name]:
+            pair = f'"{alike[0]}" and "{spellings[loosely(alike[0])]}"'
+            raise InputError(f"{pair} may be one bus: spell them alike, or list both in `buses`")
         return list(map(Bus, sorted(names, key=int) if all(map(str.isdecimal, names)) else names))
 
     def _elements(self, kind: str, step: int, one_bus: str | None) -> list[Any]:
@@ -125,6 +129,9 @@ class Tables:
             for number, fields in table.rows():
                 if (row := rest.own_row(fields["name"])).pop("in_service", True):
                     with located(f"row {number}"):
+                        if "fuel_price" in row and not ("heat_rate" in row or has_prices):
+                            advice = 'give a "heat rate" too, or multiply the costs by the price'
+                            raise InputError(f"a fuel price alone changes no cost: {advice}")
                         place = {"bus": one_bus} if one_bus else {}
                         unit = _unit(table, fields | place, row, fuel_costs)
                         units.append(_on_step(unit, table, step))
