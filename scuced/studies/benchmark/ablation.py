@@ -22,7 +22,7 @@ CONTENDERS = ("screening", *(f"screening{WITHOUT}{step}" for step in STEPS))
 LABELS = {"dantzig wolfe": "Dantzig-Wolfe"}
 TEXAS_DAY = "2016-04-11"
 RTS_MONTHS = (4, 12)
-CAP = 25
+CAP = 30
 
 
 def cases(field: dict[str, Path], rts: Path | None, seed: int) -> Iterator[BenchmarkCase]:
@@ -52,7 +52,7 @@ def _to_perturb(
         ("large fleet", "ferc/2015-01-01_hw", 0.001),
         ("large fleet", "2848rte", 0.01),
         ("congested", AUGUST, 0.01),
-        ("congested", "6470rte", 0.03),
+        ("congested", "6470rte", 0.003),
     ):
         if name in field:
             yield kind, name, gap, partial(scuced.read, field[name])
