@@ -3,11 +3,11 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from scuced.errors import InputError, argument, unknown
 from scuced.formats.documents.result import INTERRUPTED, WINDOW_HOURS
@@ -22,10 +22,13 @@ from scuced.run.commitment import Commitment, as_table, clashes, committed
 from scuced.run.rolling import WindowPlan, solve_in_windows
 from scuced.run.rolling.enforcement import BYTES_PER_COLUMN
 from scuced.run.scenarios import ScenarioRun, one_by_one
+from scuced.run.start import Start, as_solution
 from scuced.run.watch import DEFAULT_GAP, Options, Run
-from scuced.solution import Solution
+from scuced.solution import GIVEN_COMMITMENT, Solution
 from scuced.solution.summary import OutageCounts
 from scuced.solvers import SOLVERS, Clock, DefaultThreads, open_solver
+
+Key = TypeVar("Key")
 
 LONG_HORIZON = 1000  # periods
 # Under the least that was seen, so that nothing is refused that could run.
@@ -51,6 +54,7 @@ def solve(
     lookahead: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     commitment: Commitment | None = None,
+    start: Start | None = None,
 ) -> Solution:
     """Find the cheapest secure schedule, to within a share `gap` of its cost.
 
@@ -71,6 +75,9 @@ def solve(
     result file or a table of period × unit, the statuses are those and only the dispatch is found.
     Its rows are matched by time, or else by the number of the period.
 
+    `start` is the Solution or the result file of a similar instance. The search begins from its
+    commitment, prices and binding limits, and ends no worse than that commitment dispatched anew.
+
     Raises InputError for a bad argument or a study too large for the memory, and
     SolverError for an unusable solver.
     """
@@ -83,6 +90,9 @@ def solve(
     if instance.has_named_scenarios and window is not None:
         cause = f"scenarios and {argument('window')} cannot be combined"
         raise InputError(f"{cause}: take fewer {argument('hours')}")
+    if start is not None and window is not None:
+        cause = "each window starts from the one before it"
+        raise InputError(f"{cause}, so {argument('window')} cannot start from another solution")
     plan = None if window is None else WindowPlan.in_hours(instance.first, window, lookahead or 0)
     _refuse_if_too_large(instance, plan.longest_solve if plan else instance.periods)
     if jobs is None:
@@ -100,11 +110,12 @@ def solve(
     clock, options = Clock(limit), Options(method, solver, gap, jobs, executor)
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
+        similar = None if start is None else as_solution(start, instance.first)
         log_pending(instance.warnings)
         if plan:
             settings |= {WINDOW_HOURS: plan.window_hours, "lookahead (h)": plan.lookahead_hours}
         if on is not None:
-            settings["commitment"] = "given"
+            settings |= GIVEN_COMMITMENT
 
         def solve_day(day: Instance) -> Solution:
             if on is not None:
@@ -113,10 +124,12 @@ def solve(
                 day = committed(day, on)
             if plan:
                 return solve_in_windows(day, plan, options, clock, checkpoint)
-            return _finished(Run(day, options, clock))
+            solved = _finished(Run(day, options, clock, start=similar))
+            # A scenario has to say so too, since its bound holds only for that commitment.
+            return solved if on is None else solved.replace(settings=GIVEN_COMMITMENT.copy())
 
         if on is None and len(instance.scenarios) > 1:
-            solution = _finished(ScenarioRun(instance, options, clock))
+            solution = _finished(ScenarioRun(instance, options, clock, similar))
         else:
             solution = one_by_one(instance, solve_day)
     if solution.interrupted:
@@ -157,18 +170,35 @@ def columns_per_period(instance: Instance) -> int:
     return sum(3 + len(unit.curve_mw) for unit in instance.units) + len(instance.holdings())
 
 
+@overload
+def solve_many(
+    instances: Mapping[Key, Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
+) -> dict[Key, Solution]: ...
+@overload
 def solve_many(
     instances: Iterable[Instance],
     executor: Executor | None = None,
     on_solved: Callable[[int, Solution], None] | None = None,
     **options: Any,
-) -> list[Solution]:
-    """Solve each instance with `solve`'s options, and return the solutions in order.
+) -> list[Solution]: ...
+def solve_many(
+    instances: Iterable[Instance] | Mapping[Key, Instance],
+    executor: Executor | None = None,
+    on_solved: Callable[[int, Solution], None] | None = None,
+    **options: Any,
+) -> list[Solution] | dict[Key, Solution]:
+    """Solve each instance with `solve`'s options, and return the solutions in order. For a
+    dictionary of instances, return them with the same keys.
 
     They run on `executor`, or else `jobs` at a time with a thread each, by default one per core.
     A network that instances share is sent to each worker once. A time limit applies to each
     instance. `on_solved` is told each position and solution as it arrives.
     """
+    if isinstance(instances, Mapping) and not isinstance(instances, Study):
+        return dict(zip(instances, solve_many(instances.values(), executor, on_solved, **options)))
     instances = list(instances)
     if not all(isinstance(one, Study) and not one.has_named_scenarios for one in instances):
         raise InputError("a batch is of Instances: `solve` takes the scenarios of one study")
