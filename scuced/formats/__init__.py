@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar, Unpack, overload
 
 from scuced.errors import InputError, argument
+from scuced.formats.actual import read_actual
 from scuced.formats.constraints import Constraints
 from scuced.formats.documents import native
 from scuced.formats.horizon import Start
@@ -31,6 +32,7 @@ def read(
     units: Source | None = None,
     *,
     scenarios: None = None,
+    actual: Sources | bool | None = None,
     **options: Unpack[ReadOptions],
 ) -> Instance: ...
 @overload
@@ -66,6 +68,7 @@ def read(
     curtail: Fuels | None = None,
     constraints: Constraints | Sequence[Constraints] | None = None,
     scenarios: ScenarioSource | None = None,
+    actual: Sources | bool | None = None,
 ) -> Study:
     """Read an instance (.json), a network (.m, .mat, .raw, .cdf), RTS-GMLC's folder, or a PyPSA
     network: the object, its CSV folder or its .nc file. A table of units (.csv or .xlsx) with a
@@ -89,6 +92,10 @@ def read(
     It returns an `Instance`, or `Scenarios` if `path` is a list with an input for each. So it does
     with `scenarios`, a table or a dictionary that gives each its `weight` or `probability`, and its
     own `profile`, `load_column`, `availability`, `maintenance`, `fuel_prices` or `start`.
+
+    With `actual`, it returns the one Instance that really happened, for `simulate`. That is a
+    table or a list of tables with the real load and availability, which may have shorter steps;
+    or True, for the real-time series of a folder of RTS-GMLC or Prescient.
 
     What it assumes or skips is logged, and kept in the instance's `warnings`. Raises InputError,
     which names the file, the place and the cause.
@@ -121,7 +128,10 @@ def read(
         else:
             study = InputReader(path, options).instance()
         log_pending(study.warnings)
-    return study.with_warnings(warnings)
+    if actual is None or actual is False:
+        return study.with_warnings(warnings)
+    first = path[0] if isinstance(path, list | tuple) else path
+    return read_actual(study.mean.with_warnings(warnings), first, actual, options)
 
 
 def write(instance: Study, path: str | os.PathLike[str]) -> None:

@@ -71,14 +71,15 @@ class _WholeInput(NamedTuple):
 class InputReader:
     """Makes the instance of one input, or that of each scenario of it."""
 
-    def __init__(self, given: Input, options: AllReadOptions) -> None:
+    def __init__(self, given: Input, options: AllReadOptions, found: System | None = None) -> None:
+        """`found` stands for the input, if that has been read in another way."""
         if options["segments"] not in (None, "exact", *range(1, MAX_SEGMENTS + 1)):
             allowed = f'a whole number from 1 to {MAX_SEGMENTS}, or "exact"'
             raise InputError(f"{argument('segments')} is {allowed}, not {options['segments']!r}")
         self._options, self._name = options, input_name(given)
-        self._units = UnitTable(options["units"])
+        self.units = UnitTable(options["units"])
         with located(self._name), without_garbage_collection():
-            self._found = read_input(given)
+            self._found = found or read_input(given)
         self._profiles: dict[Hashable, LoadTable] = {}
         self._whole_inputs: dict[Hashable, _WholeInput] = {}
         self._availabilities: dict[Hashable, Availability] = {}
@@ -99,8 +100,8 @@ class InputReader:
 
         unpriced = dict(system.fuel_costs)
         instance = with_fuel_prices(instance, as_list(options["fuel_prices"]), horizon, unpriced)
-        refuse_unpriced(unpriced, self._units.source or self._name)
-        instance = with_availability(instance, available, horizon, self._units)
+        refuse_unpriced(unpriced, self.units.source or self._name)
+        instance = with_availability(instance, available, horizon, self.units)
         for source in as_list(options["maintenance"]):
             instance = with_maintenance(instance, source, horizon)
         instance, replaced = with_constraints(instance, as_list(options["constraints"]))
@@ -122,6 +123,26 @@ class InputReader:
         tell_of_surprises(instance, instance.name)
         return instance
 
+    def system(self) -> System:
+        """The input with its table of units, and no other table."""
+        profile = self._options["profile"] if isinstance(self._found, Tables) else None
+        column = None if profile is None else self._options["load_column"]
+        return self._whole_input(
+            {**self._options, "profile": profile, "load_column": column}
+        ).system
+
+    def profile(self, source: Source) -> Profile:
+        """Another load for the same input, which may have another step."""
+        column, has_prices = (
+            self._options["load_column"],
+            bool(as_list(self._options["fuel_prices"])),
+        )
+        found = self._open(
+            source, None if column is None else str(column), has_prices, True
+        ).profile
+        assert found
+        return found
+
     def _whole_input(self, options: AllReadOptions) -> _WholeInput:
         profile, column = options["profile"], options["load_column"]
         if column is not None:
@@ -135,10 +156,12 @@ class InputReader:
             self._whole_inputs[key] = self._open(profile, column, has_fuel_prices)
         return self._whole_inputs[key]
 
-    def _open(self, source: Source | None, column: str | None, has_prices: bool) -> _WholeInput:
+    def _open(
+        self, source: Source | None, column: str | None, has_prices: bool, any_step: bool = False
+    ) -> _WholeInput:
         found, segments = self._found, self._options["segments"]
         chords: Segments = "exact" if segments == "exact" else int(segments or DEFAULT_SEGMENTS)
-        table = deepcopy(self._units)  # a network deletes the rows of units that are off
+        table = deepcopy(self.units)  # a network deletes the rows of units that are off
         if not has_prices:
             table.keep_costs_without_a_price()
         load = None
@@ -152,7 +175,9 @@ class InputReader:
             if isinstance(found, Instance):
                 found = System(found, areas_of(bus for bus in found.buses if bus.area))
             system = found
-            profile = profile_of_system(system, self._name, load, column) if load else None
+            profile = (
+                profile_of_system(system, self._name, load, column, any_step) if load else None
+            )
 
         instance, fuel_costs = system.instance, dict(system.fuel_costs)
         if table.source:
@@ -172,7 +197,7 @@ class InputReader:
 
     def _with_chords(self, instance: Instance, segments: Segments) -> Instance:
         if not any(unit.quadratic_cost for unit in instance.units):
-            if not self._units.source:
+            if not self.units.source:
                 message = "%s: its costs are piecewise already, so %s has no effect"
                 log.warning(message, self._name, argument("segments"))
         elif segments != "exact":

@@ -83,11 +83,13 @@ def _advice(given: Any) -> str:
     return ""
 
 
-def profile_of_system(system: System, name: str, table: LoadTable, column: str | None) -> Profile:
+def profile_of_system(
+    system: System, name: str, table: LoadTable, column: str | None, any_step: bool = False
+) -> Profile:
     instance, step = system.instance, system.instance.step_minutes
     places = Places(instance.names("buses"), system.regions, instance.load)
     load = read_profile(table, places, column, step)
-    if load.horizon.step_minutes not in (None, step):
+    if not any_step and load.horizon.step_minutes not in (None, step):
         steps = f"their time steps differ: {step} and {load.horizon.step_minutes} minutes"
         raise InputError(f"{name} with {load.source}: {steps}")
     return load

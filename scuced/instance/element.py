@@ -155,6 +155,12 @@ class Element:
         return list(cls.defaults(role))
 
     @classmethod
+    def forecast_series(cls) -> list[str]:
+        """Those that are uncertain and move only bounds and right-hand sides, such as a load."""
+        both = Role.FORECAST | Role.RIGHT_HAND_SIDE
+        return [name for name, one in cls.attributes().items() if both in one.role]
+
+    @classmethod
     def defaults(cls, role: Role) -> dict[str, Any]:
         return {name: one.default for name, one in cls.attributes().items() if role in one.role}
 

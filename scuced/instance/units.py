@@ -171,6 +171,13 @@ class ThermalUnit(Element):
         doc="Where true, it produces nothing and costs nothing, whatever its planned status")
     initial_outage: bool = _initial(
         False, key="Initial outage?", doc="It was on forced outage just before period 1")
+    mttf: float | None = attribute(
+        None, key="Mean time to failure (h)", unit="h", not_negative=True, descriptive=True,
+        heading=("mttf", "mean time to failure"),
+        doc="The mean time between its forced outages, which `simulate` can draw")
+    mttr: float | None = attribute(
+        None, key="Mean time to repair (h)", unit="h", not_negative=True, descriptive=True,
+        heading=("mttr", "mean time to repair"), doc="The mean length of those outages")
     # fmt: on
 
     label = "unit"

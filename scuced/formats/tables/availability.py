@@ -44,15 +44,16 @@ class Availability(NamedTuple):
     sizes: dict[str, float]
 
 
-def read_availability(source: Source, system: System) -> Availability:
-    """A share is of a unit's size: its nameplate, if it has no `capacity`."""
+def read_availability(source: Source, system: System, only: Sequence[str] = ()) -> Availability:
+    """A share is of a unit's size: its nameplate, if it has no `capacity`. `only` has the series
+    to take from a table that also holds others."""
     instance, nameplates = system.instance, system.nameplates
     name, unit_names = source_name(source, "availability"), UnitNames(instance)
     sizes = {u.name: nameplates.get(u.name, own_size(u)) for u in instance.reserve_holders}
     megawatts: dict[str, Floats] = {}
     with located(name), Remarks(name) as remarks:
         columns = read_series(source, name, unit_names.names)
-        named = unit_names.fuels_first(columns.values)
+        named = unit_names.fuels_first(only or columns.values)
         units = {title: _unit_of(columns.series[title].title, subject) for title, subject in named}
         members = {t: {u.name: sizes[u.name] for u in unit_names.names[s]} for t, s in named}
         if _look_like_shares(columns, [title for title in units if not units[title]], members):

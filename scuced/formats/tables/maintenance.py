@@ -39,8 +39,12 @@ _HEADINGS = {
 _NAMES = ("unit", "line")
 
 
-def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> Instance:
-    name, names = source_name(source, "maintenance"), _Names(instance)
+def with_maintenance(
+    instance: Instance, source: Source, horizon: Horizon, all_forced: bool = False
+) -> Instance:
+    """The instance may have several steps in each period of the horizon."""
+    name = source_name(source, "forced outage" if all_forced else "maintenance")
+    names, steps = _Names(instance), instance.periods // len(horizon.periods)
     planned: dict[Unit, Floats] = {}  # the most MW in each period
     forced: dict[Unit, Floats] = {}
     of_lines: dict[Line | DCLine, Floats] = {}
@@ -51,13 +55,13 @@ def with_maintenance(instance: Instance, source: Source, horizon: Horizon) -> In
         periods_out = _outage_periods(sheet, columns["start"], columns["end"], horizon, name)
         rows = zip(sheet.rows, periods_out, _available(sheet, columns), _are_forced(sheet, columns))
         for (number, cells), is_out, left, is_forced in rows:
-            most = forced if is_forced else planned
+            most = forced if is_forced or all_forced else planned
             with located(f"row {number}"):
                 named = {f: as_text(cells[columns[f]]) for f in _NAMES if f in columns}
                 units, lines = names.find(**named)
             if not is_out.any():
                 continue
-            mw = np.where(is_out, left, np.inf)
+            mw = np.where(is_out, left, np.inf).repeat(steps)
             most |= {unit: np.minimum(most.get(unit, np.inf), mw) for unit in units}
             of_lines |= {line: np.minimum(of_lines.get(line, np.inf), mw) for line in lines}
         if not (planned or forced or of_lines):

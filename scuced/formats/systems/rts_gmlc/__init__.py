@@ -1,8 +1,9 @@
-"""RTS-GMLC's folder as it is published (Barrows et al. 2020), with its day-ahead series."""
+"""RTS-GMLC's folder as it is published (Barrows et al. 2020), with the series of one market."""
 
 from collections import defaultdict
 from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from datetime import date
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from scuced.formats.ledger import Ledger, tell_of_unused
 from scuced.formats.system import System, areas_of, coordinates, loss_coefficient
 from scuced.formats.systems.listing import find
 from scuced.formats.systems.rts_gmlc.generators import UnitReader, with_initial_states
-from scuced.formats.systems.rts_gmlc.tables import SIMULATION, Folder, TableRow, key
+from scuced.formats.systems.rts_gmlc.tables import Folder, TableRow, key
 from scuced.instance import Bus, DCLine, Instance, Line, Reserve
 from scuced.instance.reserves import DOWNWARD, SPINNING
 from scuced.messages import Remarks
@@ -39,12 +40,20 @@ def find_source_data(folder: Path) -> Path | None:
     return next((place for place in places if find(place, "gen.csv").is_file()), None)
 
 
-def read_rts_gmlc(source: Path, name: str) -> System:
+def read_rts_gmlc(source: Path, name: str, real_time: Collection[date] | None = None) -> System:
+    """With the day-ahead series, or else with the `real_time` ones of at least those days."""
     with ExitStack() as ledgers, Remarks(name) as remarks:
-        folder = Folder(source, name, ledgers, remarks)
+        folder = Folder(source, name, ledgers, remarks, real_time)
         system = _system(folder)
         folder.refuse_unused_series()
     return system
+
+
+def read_real_time(source: Path, name: str, days: Collection[date]) -> System:
+    """Of only those days, unless some file does not allow that."""
+    with suppress(InputError):
+        return read_rts_gmlc(source, name, days)
+    return read_rts_gmlc(source, name, ())
 
 
 def _system(folder: Folder) -> System:
@@ -54,10 +63,10 @@ def _system(folder: Folder) -> System:
     buses = [bus for rows in areas.values() for bus in _buses(folder, rows)]
     if (horizon := folder.horizon) is None:
         folder.refuse_unused_series(but=("generator", "reserve"))
-        raise InputError(f"timeseries_pointers.csv: names no {SIMULATION} load")
+        raise InputError(f"timeseries_pointers.csv: names no {folder.market} load")
     area_of = {row.bus("Bus ID"): area for area, rows in areas.items() for row in rows}
     step, settings = horizon.step_minutes or 60, _settings(folder)
-    seconds = settings[_STEP].text(SIMULATION) if _STEP in settings else ""
+    seconds = settings[_STEP].text(folder.market) if _STEP in settings else ""
     if seconds and key(seconds) != str(60 * step):
         cause = f'"{_STEP}" is {seconds} s, but the series have steps of {60 * step} s'
         raise InputError(f"{settings[_STEP].place}: {cause}")
@@ -134,7 +143,7 @@ def _scheduled_products(folder: Folder, listing: TableRow | None) -> list[TableR
         return []
     if listing is None:
         return products
-    scheduled, listed = [], listing.names(SIMULATION)
+    scheduled, listed = [], listing.names(folder.market)
     with Ledger(
         f"{folder.name}: {listing.place}", "entry", listed, [p.name for p in products]
     ) as entries:

@@ -12,6 +12,7 @@ from scuced.formats.ledger import tell_of_unused
 from scuced.formats.system import FuelCost
 from scuced.formats.systems.listing import find
 from scuced.formats.systems.rts_gmlc.tables import (
+    DAY_AHEAD,
     EMISSIONS,
     PRESCIENTS_STORAGE,
     Folder,
@@ -125,7 +126,8 @@ class UnitReader:
         thermal plant can collect heat while it generates."""
         if (head := self._heads.get(key(row.name))) is None:
             raise InputError(f'{row.place}: storage.csv has no "head" for {row.name}')
-        _refuse_thermal_rules(row, self._hours)
+        if self._folder.market == DAY_AHEAD:  # real time takes its rules from there
+            _refuse_thermal_rules(row, self._hours)
         inflow = self._folder.series("Generator", head.text("Storage"), "Natural_Inflow", row.name)
         return row.becomes(
             Storage,
@@ -157,6 +159,8 @@ class UnitReader:
             "shutdown_cost": row.number("Non Fuel Shutdown Cost $", 0.0),
             "min_uptime": row.number("Min Up Time Hr"),
             "min_downtime": row.number("Min Down Time Hr"),
+            "mttf": row.optional_number("MTTF Hr") or None,
+            "mttr": row.optional_number("MTTR Hr") or None,
             **dict.fromkeys(("ramp_up", "ramp_down"), ramp),
             **dict.fromkeys(("startup_limit", "shutdown_limit"), mw[0]),
         }

@@ -7,8 +7,10 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from contextlib import ExitStack
+from datetime import date
 from functools import cached_property, lru_cache, reduce
 from pathlib import Path, PureWindowsPath
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from scuced.errors import InputError, located, nearest, some, unknown
@@ -26,6 +28,7 @@ from scuced.formats.tables.sheet import (
     read_optional_sheet,
     read_sheet,
 )
+from scuced.formats.text import read_text
 from scuced.instance.element import Made
 from scuced.messages import Remarks
 from scuced.numerics.arrays import Floats
@@ -37,7 +40,7 @@ EMISSIONS = {
     for name in ("CO2", "SO2", "NOx", "Part", "CH4", "N2O", "CO", "VOCs")
 }
 
-SIMULATION = "DAY_AHEAD"
+DAY_AHEAD, REAL_TIME = "DAY_AHEAD", "REAL_TIME"
 _SUBJECT = ("Category", "Object", "Parameter")
 _NEEDED = ("bus.csv", "branch.csv", "timeseries_pointers.csv")
 _LARGE_FACTOR = 10  # beside which a file with no number above 1 cannot be in MW
@@ -68,7 +71,7 @@ HEADINGS = {
     "timeseries_pointers.csv": _split(
         "Simulation, Category, Object, Parameter, Scaling Factor, Data File"
     ),
-    "simulation_objects.csv": _split("Simulation_Parameters, DAY_AHEAD"),
+    "simulation_objects.csv": _split("Simulation_Parameters, DAY_AHEAD, REAL_TIME"),
 }
 
 # What Prescient adds to storage.csv.
@@ -80,7 +83,7 @@ PRESCIENTS_STORAGE = _split(
 )
 HEADINGS["storage.csv"] += PRESCIENTS_STORAGE
 
-# In lower case, with no blanks: labels, coordinates, AC data, reliability and the real-time market.
+# In lower case, with no blanks: labels, coordinates, AC data and reliability.
 OF_NO_CONCERN = re.compile(
     r"busname|basekv|bustype|mvar.*|vmag.*|vangle|subarea|zone|lat|lng"
     r"|r|b|lterating|(perm|tran)outrate|duration|length"
@@ -88,7 +91,7 @@ OF_NO_CONCERN = re.compile(
     r"|(from|to)(station|switching|series|m(ax|in)firing|[rx]commutating|basekv|trratio|tap).*"
     r"|genid|unitgroup|mwinj|vsetpoint.*|qm(ax|in)mvar|for|scheduledmaintweeks|fuelsulfur.*"
     r"|dampingratio|inertia.*|basemva|(transformer|unit)x.*"
-    r"|startenergy|inflowlimitgwh|ratingmva|description|realtime"
+    r"|startenergy|inflowlimitgwh|ratingmva|description"
 )
 
 
@@ -227,9 +230,18 @@ def refuse_repeats(rows: Iterable[TableRow], *titles: str) -> None:
 
 
 class Folder:
-    """`ledgers` closes those of its files and of their series, once everything has been read."""
+    """`ledgers` closes those of its files and of their series, once everything has been read.
+    With `real_time`, the series are the real-time ones of those days, or of all if it has none."""
 
-    def __init__(self, source: Path, name: str, ledgers: ExitStack, remarks: Remarks) -> None:
+    def __init__(
+        self,
+        source: Path,
+        name: str,
+        ledgers: ExitStack,
+        remarks: Remarks,
+        real_time: Collection[date] | None = None,
+    ) -> None:
+        self.market, self._days = DAY_AHEAD if real_time is None else REAL_TIME, real_time
         if missing := [file for file in _NEEDED if not find(source, file).is_file()]:
             raise not_rts_gmlcs(f"has no {some(missing)}")
         self.source, self.name, self._ledgers, self.remarks = source, name, ledgers, remarks
@@ -240,10 +252,13 @@ class Folder:
         pointers = self.rows("timeseries_pointers.csv")
         self.files.tick(*(self._path(row).name for row in pointers))
         ours = [
-            r for r in pointers if r.one_of("Simulation", (SIMULATION, "REAL_TIME")) == SIMULATION
+            r for r in pointers if r.one_of("Simulation", (DAY_AHEAD, REAL_TIME)) == self.market
         ]
         refuse_repeats(ours, *_SUBJECT)
-        self._pointers = {tuple(key(row.text(title)) for title in _SUBJECT): row for row in ours}
+        self._pointers = {_subject(row): row for row in ours}
+        for row in pointers if self.market == REAL_TIME else ():
+            if _subject(row) not in self._pointers and _subject(row)[0] != "reserve":
+                raise InputError(f"{row.place}: this forecast has no {REAL_TIME} series beside it")
 
     def rows(self, file: str, optional: bool = False) -> list[TableRow]:
         self.files.tick((path := find(self.source, file)).name)
@@ -273,12 +288,15 @@ class Folder:
         for wanted in filter(None, (name, heading, columns.only_unnamed)):
             if title := titles.get(key(wanted)):
                 ledger.tick(title)
-                _refuse_shares(pointer, columns)
+                if not self._days:  # a few days may be without sun or wind
+                    _refuse_shares(pointer, columns)
                 return columns.values[title]
         raise InputError(f"{file}: {unknown('column', name, columns.values)}")
 
     def _read_series(self, path: Path, file: str) -> tuple[SeriesTable, Ledger]:
-        with located(file):
+        with located(file), TemporaryDirectory() as scratch:
+            if self._days and (text := _only_days(read_text(path), self._days)):
+                (path := Path(scratch, "days.csv")).write_text(text, "utf-8")
             columns = read_series(path, file, (), self._timelines)
         columns.horizon.refuse_gaps()
         self.horizon = self.horizon or columns.horizon
@@ -302,6 +320,22 @@ class Folder:
             category, name, parameter = map(unused[0].text, _SUBJECT)
             cause = f'{category} "{name}" has no "{parameter}" that could vary'
             raise InputError(f"{unused[0].place}: {cause}")
+
+
+def _subject(pointer: TableRow) -> tuple[str, ...]:
+    return tuple(key(pointer.text(title)) for title in _SUBJECT)
+
+
+def _only_days(text: str, days: Collection[date]) -> str:
+    """A year of five-minute rows is slow to read, so those of other days are emptied, and the rest
+    keep their numbers. Nothing, unless the file is laid out as published and has all those days."""
+    lines, wanted = text.split("\n"), {f"{day.year},{day.month},{day.day}" for day in days}
+    dates = [",".join(line.split(",", 3)[:3]) for line in lines]
+    if dates[0].replace('"', "") != "Year,Month,Day" or not wanted.issubset(dates):
+        return ""
+    return "\n".join(
+        [lines[0], *(line * (day in wanted) for line, day in zip(lines[1:], dates[1:]))]
+    )
 
 
 def _refuse_shares(pointer: TableRow, columns: SeriesTable) -> None:

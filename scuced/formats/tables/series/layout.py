@@ -28,7 +28,7 @@ from scuced.formats.tables.sheet import (
 )
 
 DEFAULT_HEADING = "load"  # of the values in a table with a column for each hour
-_FEWEST_HOURS = 23
+_FEWEST_HOURS, _MOST_HOURS = 23, 26
 _TITLE_ROWS = 50
 _ONLY_NUMBERS = re.compile(r"[-\d.,;:/|\t ]+")  # a number, a date, or a row that was not split
 
@@ -146,7 +146,10 @@ def _with_a_row_for_each_hour(sheet: Sheet, known: Collection[str]) -> Sheet:
         if not (hour in spare and is_missing(cells[hour]))
     ]
     titles = [sheet.header[j] or "name" for j in kept]
-    return Sheet([*titles, "hour", DEFAULT_HEADING], rows, sheet.delimiter)
+    is_counted = len(hours) > _MOST_HOURS and all(sheet.header[j].isdecimal() for j in hours)
+    return Sheet(
+        [*titles, "period" if is_counted else "hour", DEFAULT_HEADING], rows, sheet.delimiter
+    )
 
 
 def _has_times_of_day(margin: Sheet, kinds: list[Kind]) -> bool:

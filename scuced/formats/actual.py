@@ -1,0 +1,135 @@
+"""What really happened: a forecast at shorter steps, with its series replaced."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from scuced.errors import InputError, argument, located
+from scuced.formats.horizon import Horizon
+from scuced.formats.reader import AllReadOptions, InputReader, Sources, as_list
+from scuced.formats.sources import Input, input_name
+from scuced.formats.systems import rts_gmlc
+from scuced.formats.tables.availability import read_availability, with_availability
+from scuced.formats.tables.fleet import UnitNames
+from scuced.formats.tables.maintenance import with_maintenance
+from scuced.formats.tables.series import read_series
+from scuced.formats.tables.sheet import Source, source_name
+from scuced.instance import Instance
+from scuced.instance.data import KINDS
+from scuced.messages import keeping_warnings, log_pending
+
+
+def folder_with_real_time(given: Input) -> Path | None:
+    is_folder = isinstance(given, str | os.PathLike) and Path(given).is_dir()
+    return rts_gmlc.find_source_data(Path(cast(str, given))) if is_folder else None
+
+
+def read_actual(
+    forecast: Instance, given: Input, sources: Sources | bool, options: AllReadOptions
+) -> Instance:
+    """`forecast` was read from that input with those options. The series are those of the tables,
+    or with True the folder's real-time series."""
+    with keeping_warnings() as warnings:
+        warnings += forecast.warnings  # which have been given
+        if sources is True:
+            actual = _from_folder(forecast, given, options)
+        else:
+            actual = _from_tables(forecast, InputReader(given, options), as_list(sources))
+        for source in as_list(options["maintenance"]):  # which the new series must keep too
+            actual = with_maintenance(actual, source, _horizon(forecast, forecast))
+        log_pending(actual.warnings)
+    return actual.with_warnings(warnings)
+
+
+def _horizon(instance: Instance, forecast: Instance) -> Horizon:
+    """The instance's periods, numbered as in the forecast's input."""
+    before = ((forecast.origin.first_period or 1) - 1) * instance.periods // forecast.periods
+    stamps = instance.timestamps[:1] * before + instance.timestamps
+    horizon = Horizon(before + instance.periods, instance.step_minutes, stamps, slice(before, None))
+    return replace(horizon, ambiguous_date=forecast.origin.ambiguous_date)
+
+
+def _at_the_step_of(forecast: Instance, tables: list[tuple[str, Horizon]]) -> Instance:
+    for name, table in tables:
+        steps = table.step_minutes or forecast.step_minutes, forecast.step_minutes
+        if max(steps) % min(steps):
+            cause = f"has steps of {steps[0]} minutes, and the forecast of {steps[1]}"
+            raise InputError(f"{name}: {cause}: one must be a whole number of the other")
+        if (
+            not table.step_minutes
+            and table.length % forecast.periods == 0 < table.length - forecast.periods
+        ):
+            raise InputError(
+                f"{name}: has {table.length} rows and no times, for {forecast.periods} period(s): "
+                'add a column of times, or a heading such as "period (5 min)"'
+            )
+    step = np.gcd.reduce([forecast.step_minutes, *(t.step_minutes or 0 for _, t in tables)])
+    return forecast.resample(int(step))
+
+
+def _from_folder(forecast: Instance, given: Input, options: AllReadOptions) -> Instance:
+    name = input_name(given)
+    if (folder := folder_with_real_time(given)) is None:
+        raise InputError(
+            f"{name}: has no real-time series, as a folder of RTS-GMLC or Prescient does: "
+            f"give tables of what happened with {argument('actual')}"
+        )
+    days = {stamp.date() for stamp in forecast.timestamps}
+    with located(name):
+        found = rts_gmlc.read_real_time(folder, Path(name).resolve().name, days)
+    real = InputReader(given, options, found).system().instance  # with the table of units
+    own = Horizon(real.periods, real.step_minutes, real.timestamps)
+    actual = _at_the_step_of(forecast, [(name, own)])
+    rows = _horizon(actual, forecast).rows_of(own, f"{name}: its real-time series")
+    scheduled = set(real.names("reserves"))
+    changes: dict[str, Any] = {}
+    for kind in ("buses", "profiled", "storage", "reserves"):
+        by_name = {element.name: element for element in getattr(real, kind)}
+        changes[kind] = [
+            element.replace(
+                **{
+                    series: real.series([by_name[element.name]], series)[0, rows]
+                    for series in KINDS[kind].forecast_series()
+                    if element.name in by_name
+                }
+            )
+            for element in getattr(actual, kind)
+        ]
+    unscheduled = [r for r in actual.reserves if r.name not in scheduled]
+    return actual.replace(**changes).remove(*(("reserves", r.name) for r in unscheduled))
+
+
+def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Source]) -> Instance:
+    """A column that names a unit or a fuel is its availability, and any other is load."""
+    system, profiles, available = reader.system(), [], []
+    names = UnitNames(system.instance)
+    for source in sources:
+        with located(name := source_name(source, "actual")):
+            titles = list(read_series(source, name, names.names).values)
+        if of_units := [title for title in titles if _names_a_unit(title, names)]:
+            available.append(read_availability(source, system, of_units))
+        if len(of_units) < len(titles):
+            profiles.append(reader.profile(source))
+    if len(profiles) > 1:
+        raise InputError(
+            f"{profiles[0].source} and {profiles[1].source}: both give the actual load"
+        )
+    tables = [(t.source, t.horizon) for t in profiles] + [(t.source, t.horizon) for t in available]
+    actual = _at_the_step_of(forecast, tables)
+    horizon = _horizon(actual, forecast)
+    for profile in profiles:
+        loads = profile.loads[:, horizon.rows_of(profile.horizon, profile.source)]
+        actual = actual.replace(buses=[b.replace(load=mw) for b, mw in zip(actual.buses, loads)])
+    return with_availability(actual, available, horizon, reader.units)
+
+
+def _names_a_unit(title: str, names: UnitNames) -> bool:
+    """A bare number is an area or a bus, unless it is a unit's own name."""
+    with suppress(InputError):
+        return bool(names.find(title)) and (title in names.names or not title.isdecimal())
+    return False
