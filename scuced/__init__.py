@@ -13,9 +13,11 @@ from scuced.instance import Instance, Scenarios
 from scuced.mps import write_mps
 from scuced.run.answer import solution_from
 from scuced.run.solve import solve, solve_many
+from scuced.simulation import simulate
 from scuced.solution import Solution
 from scuced.solution.comparison import compare
 from scuced.solution.settlement import Settlement
+from scuced.solution.simulation import Simulation
 from scuced.verify import verify
 
 __version__ = "0.2.0"
@@ -25,6 +27,7 @@ __all__ = [
     "Instance",
     "Scenarios",
     "Settlement",
+    "Simulation",
     "Solution",
     "SolverError",
     "compare",
@@ -32,6 +35,7 @@ __all__ = [
     "read_solution",
     "redispatch",
     "settle",
+    "simulate",
     "solution_from",
     "solve",
     "solve_many",

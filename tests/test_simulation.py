@@ -104,7 +104,9 @@ def test_prices_that_are_not_unique_are_those_of_solve():
     instance = one_bus([150, 160, 50], COAL, unit("gas", 0, 50, 40, must_run=True))
     expected = scuced.solve(instance).prices["a"].repeat(4).tolist()
     assert expected == approx([20] * 4 + [40] * 4 + [20] * 4)
-    assert simulated(instance, instance.resample(15)).real_time.prices["a"].tolist() == approx(expected)
+    assert simulated(instance, instance.resample(15)).real_time.prices["a"].tolist() == approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -151,7 +153,8 @@ def test_the_live_lp_is_the_formulation_with_the_new_data():
     sun = ProfiledUnit("sun", "b", 0, (0, 9, 30, 20), reserves=("spin", "down"))
     forecast = every_feature().change("storage", "lake", inflow=(0, 4, 2, 6))
     forecast = forecast.replace(
-        profiled=[*forecast.profiled, sun], reserves=[*forecast.reserves, Reserve("down", 6, 30, "downward")]
+        profiled=[*forecast.profiled, sun],
+        reserves=[*forecast.reserves, Reserve("down", 6, 30, "downward")],
     )
     outlook = Outlook(forecast, forecast, 1)
     shape = outline(outlook.data(range(4), 3))
@@ -182,7 +185,9 @@ def test_a_unit_ramps_down_for_a_stop_beyond_the_look_ahead(lookahead):
     gas = unit("gas", 0, 200, 50, must_run=True)
     forecast = one_bus([120] * 3, old.replace(fixed_status=(None, None, False)), gas)
     result = simulated(forecast, forecast.resample(15), lookahead=lookahead)
-    assert result.real_time.dispatch["old"].tolist() == approx([100] * 4 + [80, 60, 40, 20] + [0] * 4)
+    assert result.real_time.dispatch["old"].tolist() == approx(
+        [100] * 4 + [80, 60, 40, 20] + [0] * 4
+    )
 
 
 def test_a_peaker_stays_on_if_it_could_not_start_again_for_the_plan():
@@ -194,7 +199,7 @@ def test_a_peaker_stays_on_if_it_could_not_start_again_for_the_plan():
 
 
 def test_storage_keeps_to_the_plan_unless_load_would_be_shed():
-    battery = Storage("battery", "a", 40, 20, 20, initial_level=20, min_final_level=0)
+    battery = Storage("battery", "a", 40, 0, 20, initial_level=20, min_final_level=0)
     gas = unit("gas", 0, 20, 60, must_run=True)
     forecast = one_bus([155, 155, 155, 175], COAL, gas, storage=[battery])
     forecast = forecast.change("units", "gas", curve_cost=(0, (1100, 1100, 1100, 1200)))
@@ -221,6 +226,13 @@ def test_the_next_plan_knows_of_an_outage_but_not_of_its_end():
     assert result.day_ahead.dispatch["coal"].tolist() == [100] * 48
 
 
+def test_no_load_is_shed_for_a_stop_that_the_next_plan_can_put_off():
+    old = unit("old", 20, 100, 30, no_load=100, shutdown_limit=20, **RUNNING, **SLOW)
+    forecast = with_load(two_days(COAL, old), [165] * 24 + [100] * 24)
+    result = simulated(forecast, with_load(forecast, [165] * 23 + [200] + [100] * 24))
+    assert result.real_time.dispatch["old"].loc[23:26].tolist() == approx([20, 50, 20, 0])
+
+
 def test_maintenance_in_the_actual_alone_is_a_forced_outage():
     forecast = one_bus([50] * 3, COAL.replace(ramp_down=60), PEAKER)
     actual = forecast.change("units", "coal", fixed_status=(None, False, None))
@@ -231,7 +243,9 @@ def test_maintenance_in_the_actual_alone_is_a_forced_outage():
 
 def test_a_steam_turbine_trips_with_its_gas_turbine():
     gas, spare = unit("gas", 20, 60, 30, **SLOW), unit("spare", 20, 60, 90, **SLOW)
-    instance = one_bus([80] * 2, gas, spare, unit("steam", 10, 30, 1, gas_turbines=("gas", "spare")))
+    instance = one_bus(
+        [80] * 2, gas, spare, unit("steam", 10, 30, 1, gas_turbines=("gas", "spare"))
+    )
     result = simulated(instance, instance, forced_outages=outage("gas", 2, 2))
     assert result.forced_outages["unit"].tolist() == ["gas", "steam"]
 
@@ -271,6 +285,7 @@ def test_a_copperplate_market_is_redispatched():
     instance = two_buses(60)
     result = simulated(instance, instance, market="copperplate")
     assert result.day_ahead.prices.to_numpy() == approx(10)
+    assert "ignored the network" in result.day_ahead.verdict
     assert result.redispatch["south"].tolist() == approx([40, 60])
     day = result.days.iloc[0]
     assert day["redispatch up (MWh)"] == day["redispatch down (MWh)"] == approx(100)
@@ -328,7 +343,9 @@ def test_a_killed_run_resumes_with_the_same_result(tmp_path, monkeypatch, caplog
     only_the_day_from(24)
     with caplog.at_level(logging.INFO, "scuced"):
         resumed = simulated(forecast, actual, **options)
-    assert "resuming after day 1 of 2" in caplog.text and "day 2 of 2, from period 49" in caplog.text
+    assert (
+        "resuming after day 1 of 2" in caplog.text and "day 2 of 2, from period 49" in caplog.text
+    )
     assert len(whole.forced_outages) == 1
     for name, table in whole.tables().items():
         assert_frame_equal(resumed.tables()[name], table)
@@ -366,6 +383,7 @@ def test_bad_arguments_are_named():
     for options, message in (
         ({"market": "zonal"}, "use nodal or copperplate"),
         ({"lookahead": 0.5}, "`lookahead` is a number of hours"),
+        ({"forced_outages": 0.1}, "`forced_outages` is a table"),
         ({"seed": -1}, "`seed` is a whole number"),
     ):
         with pytest.raises(InputError, match=message):

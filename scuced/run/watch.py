@@ -38,11 +38,11 @@ _NO_RESULT = {  # by whether the method is one of ours
 }
 
 
-class _DefaultGap(float):
+class DefaultGap(float):
     """A gap that the user did not ask for, so a search that stalls may end short of it."""
 
 
-DEFAULT_GAP: float = _DefaultGap(1e-4)
+DEFAULT_GAP: float = DefaultGap(1e-4)
 
 
 class Options(NamedTuple):
@@ -175,7 +175,7 @@ class Run(threading.Thread):
         if self.search.closed:
             return math.inf
         either = f"{argument('gap')} or a {argument('time_limit')}"
-        if not isinstance(self.options.gap, _DefaultGap):
+        if not isinstance(self.options.gap, DefaultGap):
             log.warning(
                 f"the gap has stalled, and the rest may take hours. A wider {either} would end "
                 "the run; Ctrl-C ends it now, and keeps the best schedule"

@@ -1,10 +1,10 @@
 """A day-ahead market on a forecast, and then real time on what happens.
 
-    for each day
-        commit the units on the forecast, from the true state
-        if that market ignored the network, redispatch it
-        dispatch each step on what is true then, and on the forecast for its look-ahead
-    check the real-time schedule against what happened, and settle both markets
+for each day
+    commit the units on the forecast, from the true state
+    if that market ignored the network, redispatch it
+    dispatch each step on what is true then, and on the forecast for its look-ahead
+check the real-time schedule against what happened, and settle both markets
 """
 
 import hashlib
@@ -16,6 +16,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from scuced.errors import InputError, argument, unknown
 from scuced.formats.documents.native import digest
@@ -32,7 +33,7 @@ from scuced.run.commitment import Commitment, as_table, committed
 from scuced.run.rolling.checkpoint import Checkpoint
 from scuced.run.rolling.windows import WindowPlan
 from scuced.run.solve import check_options
-from scuced.run.watch import DEFAULT_GAP, Options
+from scuced.run.watch import DEFAULT_GAP, DefaultGap, Options
 from scuced.simulation import matching, outages
 from scuced.simulation.day_ahead import MARKETS, DayAhead
 from scuced.simulation.days import Days
@@ -42,7 +43,9 @@ from scuced.simulation.real_time import RealTime
 from scuced.solution.simulation import Simulation
 from scuced.solvers import DefaultThreads, open_solver
 
-SIMULATION_GAP: float = type(DEFAULT_GAP)(1e-3)  # so a search that stalls ends, as in `solve`
+MOST_SMALL_FLEET = 30  # units: by default, its plans are solved as exactly as by `solve`
+LARGE_FLEET_GAP = DefaultGap(0.01)
+WIDEST_STEP_GAP = 1e-3  # of real time, whose models are small
 FAST_HOURS = 1.0  # the longest minimum times of a fast-start unit
 RANDOM = "random"
 
@@ -57,10 +60,11 @@ def simulate(
     fast_start: Iterable[str] | None = None,
     market: str = "nodal",
     plan_lookahead: float = 12.0,
+    repeat_forecast: bool = False,
     commitment: Commitment | None = None,
     method: str | Method = "screening",
     solver: str = "highs",
-    gap: float = SIMULATION_GAP,
+    gap: float | None = None,
     time_limit: float | None = None,
     jobs: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -69,21 +73,25 @@ def simulate(
     Both are one system over one time, and the actual may have shorter steps.
 
     Each step of real time looks at least `lookahead` hours ahead, and each day's plan
-    `plan_lookahead` hours beyond its day. A unit keeps its planned status. The `fast_start` units
-    may also be started: by default, those with minimum times of at most an hour.
+    `plan_lookahead` hours beyond its day; with `repeat_forecast`, the plan takes those hours to
+    be like the day's first. A unit keeps its planned status. The `fast_start` units may also be
+    started: by default, those with minimum times of at most an hour.
 
     `forced_outages` is a table with the columns unit, start and end. With "random" or True, they
     are drawn by the `seed`, from each unit's `mttf` and `mttr`. With `market="copperplate"`, the
     day-ahead market ignores the network, and is then redispatched. `commitment` gives the
-    day-ahead statuses, and `method`, `solver`, `gap` and `jobs` are as in `solve`. After
-    `time_limit` seconds, the solve of a day takes its best schedule.
+    day-ahead statuses, and `method`, `solver`, `gap` and `jobs` are as in `solve`, but for over 30
+    thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes its
+    best schedule.
 
     The folder `checkpoint` gets each day as it ends, and a run that finds days there resumes.
     Raises InputError for a bad argument, and names any difference between the two systems.
     """
     began = time.perf_counter()
+    _check(forecast, actual, market, forced_outages, seed)
+    if gap is None:
+        gap = DEFAULT_GAP if len(actual.units) <= MOST_SMALL_FLEET else LARGE_FLEET_GAP
     check_options(method, solver, gap, time_limit, jobs)
-    _check(forecast, actual, market, seed)
     matching.refuse_other_time(forecast, actual)
     step, day_step = actual.step_minutes, forecast.first.step_minutes
     steps_ahead = periods_in(lookahead, step, argument("lookahead"), 0)
@@ -102,7 +110,7 @@ def simulate(
 
     with keeping_warnings() as heard, single_threaded():
         log_pending((*forecast.warnings, *actual.warnings))
-        expected = forecast.mean.resample(step) if step != day_step else forecast.mean
+        expected = forecast.mean.resample(step)
         actual = matching.with_unplanned_outages(expected, actual)
         matching.refuse_other_system(expected, actual)
         actual, lost = _with_forced_outages(actual, forced_outages, int(seed))
@@ -113,8 +121,8 @@ def simulate(
 
         soft, patience = with_penalties(actual), math.inf if time_limit is None else time_limit
         outlook = Outlook(expected, soft, day_step // step)
-        day_ahead = DayAhead(forecast, market, periods_ahead, options, patience)
-        real_time = RealTime(soft, outlook, steps_ahead, is_fast, gap)
+        day_ahead = DayAhead(forecast, market, periods_ahead, repeat_forecast, options, patience)
+        real_time = RealTime(soft, outlook, steps_ahead, is_fast, min(gap, WIDEST_STEP_GAP))
         days = Days(forecast.mean, actual, day_ahead, real_time, lost)
         saved = None
         if checkpoint is not None:
@@ -123,6 +131,7 @@ def simulate(
                 "the outages at the start": lost,
                 "the fast-start units": np.flatnonzero(is_fast).tolist(),
                 "--market": market,
+                "--repeat_forecast": bool(repeat_forecast),
                 "--plan_lookahead": periods_ahead * day_step / 60,
             }
             windows = WindowPlan(24 * 60 // step, steps_ahead, actual.periods, step)
@@ -133,11 +142,14 @@ def simulate(
     return Simulation(**tables, warnings=tuple(warnings), seconds=time.perf_counter() - began)
 
 
-def _check(forecast: Any, actual: Any, market: Any, seed: Any) -> None:
+def _check(forecast: Any, actual: Any, market: Any, lost: Any, seed: Any) -> None:
     if not (isinstance(forecast, Study) and isinstance(actual, Instance)):
         raise InputError("simulate takes an Instance or Scenarios, and then one actual Instance")
     if market not in MARKETS:
         raise InputError(f"{unknown('market', market, MARKETS)}: use {' or '.join(MARKETS)}")
+    if not isinstance(lost, bool | str | os.PathLike | pd.DataFrame | None):
+        kinds = f'a table of unit, start and end, or "{RANDOM}"'
+        raise InputError(f"{argument('forced_outages')} is {kinds}, not {lost!r:.40}")
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise InputError(f"{argument('seed')} is a whole number from 0 up, not {seed!r:.40}")
 
@@ -154,7 +166,9 @@ def _with_forced_outages(
         horizon = Horizon(actual.periods, actual.step_minutes, actual.timestamps)
         actual = with_maintenance(actual, given, horizon, all_forced=True)
     elif seed:
-        log.warning("%s has no effect without %s", argument("seed"), argument("forced_outages", RANDOM))
+        log.warning(
+            "%s has no effect without %s", argument("seed"), argument("forced_outages", RANDOM)
+        )
     return actual, [unit.name for unit, is_lost in zip(actual.units, was_out) if is_lost]
 
 

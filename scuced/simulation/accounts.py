@@ -24,6 +24,7 @@ class Market:
     def __init__(self, instance: Instance, solution: Solution, actual: Instance) -> None:
         self.solution, self._ratio = solution, actual.periods // instance.periods
         buses = actual.names("buses")
+        self.cost = solution.costs.to_numpy().sum(axis=1).repeat(self._ratio) / self._ratio
         self.prices = self.table(solution.prices, buses)
         self.fixed_load = self.table(by_period(instance.load, instance.names("buses")), buses)
         self.surplus = self.table(solution.served, [SURPLUS + bus for bus in buses])
@@ -57,7 +58,9 @@ class Accounts:
         """`days` has the first step of each day."""
         self._actual, self._ahead, self._real, self._days = actual, ahead, real, days
         stamps = actual.timestamps
-        labels = [f"{stamps[step]:%Y-%m-%d}" for step in days] if stamps else 1 + np.arange(len(days))
+        labels = (
+            [f"{stamps[step]:%Y-%m-%d}" for step in days] if stamps else 1 + np.arange(len(days))
+        )
         self._labels = pd.Index(labels, name="day")
         self._holders = pd.Index(actual.names("reserve_holders"), name="unit")
 
@@ -78,7 +81,9 @@ class Accounts:
     def _for_reserve(self) -> Floats:
         """By the same rule. A product that real time lacks is not bought back."""
         markets, index = (self._ahead, self._real), self._actual.index("reserve_holders")
-        holdings = [*dict.fromkeys(pair for one in markets for pair in one.solution.reserve.columns)]
+        holdings = [
+            *dict.fromkeys(pair for one in markets for pair in one.solution.reserve.columns)
+        ]
         paid = np.zeros((len(self._holders), self._actual.periods))
         if holdings:
             products, holders = map(list, zip(*holdings))
@@ -130,18 +135,16 @@ class Accounts:
         actual, ahead, real = self._actual, self._ahead, self._real
         units, solution = actual.names("units"), real.solution
 
-        def cost(market: Market) -> Floats:
-            costs = market.solution.costs
-            return self._by_day(market.table(costs, costs.columns).sum(0)) * len(costs) / len(on.T)
-
         on, planned = (one.table(one.solution.commitment, units) > 0.5 for one in (real, plan))
         was_on = np.hstack([actual.series(actual.units, "initial_status")[:, :1] > 0, on[:, :-1]])
         is_extra = on & ~planned & ~was_on & ~actual.forced_outages.is_out
         profiled = real.output[len(units) : len(actual.generators)]
-        unused = np.maximum(actual.series(actual.profiled, "max_power"), 0) - np.maximum(profiled, 0)
+        unused = np.maximum(actual.series(actual.profiled, "max_power"), 0) - np.maximum(
+            profiled, 0
+        )
         columns = {
-            "day-ahead cost ($)": cost(ahead),
-            "real-time cost ($)": cost(real),
+            "day-ahead cost ($)": self._by_day(ahead.cost),
+            "real-time cost ($)": self._by_day(real.cost),
             "shed load (MWh)": self._energy(solution.shed.to_numpy().T),
             "surplus (MWh)": self._energy(real.surplus),
             "curtailment (MWh)": self._energy(unused * (unused > NEGLIGIBLE_MW)),
@@ -152,7 +155,7 @@ class Accounts:
             moves = plan.output - ahead.output
             columns["redispatch up (MWh)"] = self._energy(np.maximum(moves, 0))
             columns["redispatch down (MWh)"] = self._energy(np.maximum(-moves, 0))
-            columns["redispatch cost ($)"] = cost(plan) - cost(ahead)
+            columns["redispatch cost ($)"] = self._by_day(plan.cost - ahead.cost)
         return pd.DataFrame(columns, self._labels).round(6) + 0
 
 
@@ -163,7 +166,9 @@ def _unit_costs(schedule: Schedule) -> Floats:
     width, is_out = np.diff(mw, axis=0), instance.forced_outages.is_out
     covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
     thermal = cost[0] + (covered * np.diff(cost, axis=0)).sum(axis=0)
-    thermal = is_on * (thermal + instance.series(instance.units, "quadratic_cost") * schedule.output**2)
+    thermal = is_on * (
+        thermal + instance.series(instance.units, "quadratic_cost") * schedule.output**2
+    )
     for row, unit in enumerate(instance.units):
         for period, is_start, hours in switches(unit, schedule.on[row], instance.step_hours):
             reached = max(sum(delay <= hours for delay in unit.startup_delays) - 1, 0)
@@ -171,7 +176,9 @@ def _unit_costs(schedule: Schedule) -> Floats:
                 thermal[row, period] += at(unit.startup_costs[reached], period)
             elif not is_start and instance.forced_outages.counts("stop")[row, period]:
                 thermal[row, period] += unit.shutdown_cost
-    generators = np.vstack([thermal, instance.series(instance.profiled, "cost") * schedule.profiled])
+    generators = np.vstack(
+        [thermal, instance.series(instance.profiled, "cost") * schedule.profiled]
+    )
     output = np.vstack([schedule.output, schedule.profiled])
     generators += Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output)
 

@@ -13,6 +13,8 @@ from scuced.formulation import Problem
 from scuced.formulation.program import Builder
 from scuced.formulation.restriction import restrict
 from scuced.instance import Instance, Study, ThermalUnit
+from scuced.instance.data import KINDS
+from scuced.instance.element import Element
 from scuced.instance.times import period_name
 from scuced.instance.values import always
 from scuced.messages import log
@@ -44,11 +46,18 @@ class Cleared(NamedTuple):
 
 class DayAhead:
     def __init__(
-        self, forecast: Study, market: str, lookahead: int, options: Options, patience: float
+        self,
+        forecast: Study,
+        market: str,
+        lookahead: int,
+        repeats: bool,
+        options: Options,
+        patience: float,
     ) -> None:
         """`lookahead` is in periods. After `patience` seconds, a solve takes any schedule."""
         self._forecast, self._market, self._lookahead = forecast, market, lookahead
-        self._options, self._patience, self._mean = options, patience, forecast.mean
+        self._repeats, self._options, self._patience = repeats, options, patience
+        self._mean = forecast.mean
         with located(forecast.name):
             network = Network(self._mean)
         self._levels = StorageTargets(self._mean)
@@ -71,9 +80,11 @@ class DayAhead:
 
         def cut(whole: Instance) -> Instance:
             part = limits.put_into(whole.window(first, stop, **changes), targets.limits)
+            part = _repeating(part, len(day)) if self._repeats else part
             return part.replace(units=[_off(u, part) if u.name in lost else u for u in part.units])
 
         study = self._forecast.map_scenarios(cut)
+        study = study if len(study.scenarios) > 1 else study.first
         if self._market == "nodal":
             solved, market = self._first_schedule(study, first)
             plan = market = limits.restated(solved.mean, market)
@@ -96,7 +107,7 @@ class DayAhead:
         return min(stop, mean.periods)
 
     def _solve(self, study: Study) -> Solution:
-        if len(study.scenarios) > 1:
+        if study.has_named_scenarios:
             run: Run = ScenarioRun(study, self._options, Clock())
         else:
             run = Run(study.first, self._options, Clock(), explains_from=None)
@@ -130,13 +141,31 @@ class DayAhead:
             free, other = self._first_schedule(study, first)
             if other.cost < solution.cost - self._options.gap * abs(other.cost):
                 solved, solution = free, other
-        each = zip(solved.scenarios.values(), *(s.per_scenario.values() for s in (solution, market)))
-        nearest = [_nearest_dispatch(*scenario, self._options.solver) for scenario in each]
+        found, cleared, solver = solution.per_scenario, market.per_scenario, self._options.solver
+        nearest = [
+            _nearest_dispatch(instance, found[name], cleared[name], solver)
+            for name, instance in solved.scenarios.items()
+        ]
         expected = {
             name: sum(weight * one[name] for weight, one in zip(solved.weights, nearest))
             for name in nearest[0]
         }
         return solved.mean, solution.replace(**expected)
+
+
+def _repeating(part: Instance, kept: int) -> Instance:
+    """After the first `kept` periods, each series is that of 24 hours earlier, if there is one.
+    The wind has no daily cycle, and keeps its last value. That is Prescient's rule."""
+    periods = np.arange(part.periods)
+    daily = np.where(periods < kept, periods, periods % (24 * 60 // part.step_minutes))
+
+    def repeated(element: Element) -> Element:
+        is_wind = str(getattr(element, "fuel", "")).casefold() in ("w", "wind")
+        source = np.minimum(periods, kept - 1) if is_wind else daily
+        series = element.forecast_series()
+        return element.replace(**{n: part.series([element], n)[0, source] for n in series})
+
+    return part.replace(**{kind: list(map(repeated, getattr(part, kind))) for kind in KINDS})
 
 
 def _off(unit: ThermalUnit, part: Instance) -> ThermalUnit:

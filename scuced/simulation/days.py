@@ -22,7 +22,8 @@ from scuced.simulation.accounts import Accounts, Market
 from scuced.simulation.day_ahead import DayAhead
 from scuced.simulation.penalties import as_needed, relaxed
 from scuced.simulation.real_time import RealTime
-from scuced.solution import Solution, amount, by_period, dollars
+from scuced.solution import amount, by_period, dollars
+from scuced.solution.statistics import with_statistics
 from scuced.solution.summary import OutageCounts
 
 _OUTAGES = "forced outages"  # in the settings of a saved day: each unit's number and step
@@ -82,8 +83,8 @@ class Days:
         market, plan, seconds = self._day_ahead.clear(periods, self._state, self._lost)
         steps = range(periods.start * self._ratio, periods.stop * self._ratio)
         real = self._real_time.day(steps, plan, self._ratio, self._state)
-        kept = (first_periods(one, len(periods), seconds) for one in (market, plan))
-        return Day(*(Piece(periods.start, one) for one in kept), real)
+        market, plan = (first_periods(one, len(periods), seconds) for one in (market, plan))
+        return Day(Piece(periods.start, market), Piece(periods.start, plan), real)
 
     def _append(self, day: Day) -> None:
         actual, real = self._real_time.actual, day.real
@@ -112,10 +113,10 @@ class Days:
         """The fields of a `Simulation`."""
         forecast, (markets, plans, reals) = self._forecast, zip(*self._done)
         day_ahead, plan = (joined(forecast, pieces) for pieces in (markets, plans))
-        day_ahead = day_ahead.replace(
+        day_ahead = with_statistics(forecast, day_ahead).replace(
             served=day_ahead.served.fillna(0.0),
             settings=settings,
-            outage_counts=OutageCounts(0, 0) if has_redispatch else OutageCounts.of(forecast),
+            outage_counts=OutageCounts.of(forecast),
             seconds=day_ahead.windows["seconds"].sum(),
         )
         hard = self._actual.replace(units=self._real_time.actual.units)

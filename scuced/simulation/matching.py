@@ -32,8 +32,8 @@ def refuse_other_time(forecast: Study, actual: Instance) -> None:
     beginnings = {one.timestamps[:1] for one in forecast.scenarios.values()}
     if len(beginnings) == 1 and len(both := [*beginnings.pop(), *actual.timestamps[:1]]) == 2:
         if len(set(comparable(both))) > 1:
-            one, other = map(as_label, both)
-            raise InputError(f"the forecast begins at {one}, and the actual at {other}")
+            expected, real = map(as_label, both)
+            raise InputError(f"the forecast begins at {expected}, and the actual at {real}")
     elif (one := forecast.mean.origin.first_period) and (other := actual.origin.first_period):
         hours = [(one - 1) * step / 60, (other - 1) * actual.step_hours]
         if abs(hours[0] - hours[1]) > 1e-9:

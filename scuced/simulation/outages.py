@@ -37,7 +37,9 @@ def hours_out(name: str, mttf: float, mttr: float, seed: int, hours: Ints) -> Ma
 
 def drawn(actual: Instance, seed: int) -> Mask:
     """Thermal unit × period, with one more period before the first."""
-    can_fail = [(row, u) for row, u in enumerate(actual.units) if u.mttf and u.mttr]
+    can_fail = {
+        n: (u.name, u.mttf, u.mttr) for n, u in enumerate(actual.units) if u.mttf and u.mttr
+    }
     if not can_fail:
         raise InputError(
             f'{actual.name}: no forced outage can be drawn, since no unit has an "mttf" and an '
@@ -49,8 +51,8 @@ def drawn(actual: Instance, seed: int) -> Mask:
         first = 60 * _UNDATED + ((actual.origin.first_period or 1) - 1) * actual.step_minutes
     hours = (first + actual.step_minutes * np.arange(-1, actual.periods)) // 60
     is_out = np.zeros((len(actual.units), len(hours)), dtype=bool)
-    for row, unit in can_fail:
-        is_out[row] = hours_out(unit.name, unit.mttf, unit.mttr, seed, hours)
+    for row, (name, mttf, mttr) in can_fail.items():
+        is_out[row] = hours_out(name, mttf, mttr, seed, hours)
     return is_out
 
 

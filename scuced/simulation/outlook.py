@@ -1,4 +1,4 @@
-"""What real time knows at one step. No other module reads the actual's series."""
+"""What real time knows at one step. No later value of the actual's series gets past it."""
 
 from typing import Any, TypeAlias
 
@@ -16,12 +16,7 @@ from scuced.simulation.matching import STATUS_RULES, differ, pairs
 # sides, such as the load and the wind.
 Data: TypeAlias = dict[tuple[str, str], Floats]
 LOAD, LEAST, MOST = ("buses", "load"), ("profiled", "min_power"), ("profiled", "max_power")
-_IN_DATA = Role.FORECAST | Role.RIGHT_HAND_SIDE
 _OBSERVED = [kind for kind in KINDS if kind != "constraints"]
-
-
-def _in_data(kind: type[Element]) -> list[str]:
-    return [name for name, declared in kind.attributes().items() if _IN_DATA in declared.role]
 
 
 def _other_series(element: Element) -> list[str]:
@@ -45,7 +40,7 @@ class Outlook:
         for kind in _OBSERVED:
             both = list(pairs(forecast, actual, kind))
             elements[kind] = [self._expected(kind, *pair, actual.periods) for pair in both]
-            for name in _in_data(KINDS[kind]):
+            for name in KINDS[kind].forecast_series():
                 self._actual[kind, name] = actual.series(getattr(actual, kind), name)
                 self._forecast[kind, name] = actual.series([e for e, _ in both], name)[:, ::ratio]
         #: the actual's system and initial state, with the forecast's series and no forced outage
@@ -60,7 +55,7 @@ class Outlook:
             is_surprise |= differ(expected, real, name)
         if is_surprise.any():
             self._surprises.append((kind, real, is_surprise))
-        series = {name: getattr(expected, name) for name in (*names, *_in_data(type(real)))}
+        series = {name: getattr(expected, name) for name in (*names, *real.forecast_series())}
         return real.replace(**series, **({"forced_outage": False} if kind == "units" else {}))
 
     def surprises(self, now: int) -> State:
@@ -98,7 +93,9 @@ class Outlook:
         place = np.clip((steps + 0.5) / self._ratio - 0.5, 0, forecast.shape[1] - 1)
         before, after = (forecast[:, whole(place).astype(int)] for whole in (np.floor, np.ceil))
         line = before + (after - before) * (place % 1)
-        corrected = np.maximum(line + present - line[:, :1], np.minimum(stated, present).clip(max=0))
+        corrected = np.maximum(
+            line + present - line[:, :1], np.minimum(stated, present).clip(max=0)
+        )
         corrected[(stated == 0) & (stated[:, :1] != 0)] = 0
         is_exact = np.abs(present - stated[:, :1]) < 1e-9
         return np.where(is_exact, stated, corrected)[:, 1:]

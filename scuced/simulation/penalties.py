@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from scuced.instance import Instance, PriceSensitiveLoad
+from scuced.instance.element import scaled
 from scuced.solution import Solution
 
 SHED_PENALTY = 10_000.0  # $/MWh, where the input has none
+ABOVE_COSTS = 10.0  # that penalty is at least so many times the highest marginal cost
 RESERVE_SHARE = 0.1  # of the penalty on shed load, for a reserve that has no penalty
 LAST_RESORT = 1e6  # $/MWh, on a hard limit that nothing else can meet
 SURPLUS = "surplus at "  # and a bus: the name of a load that takes what no other can
@@ -20,9 +22,20 @@ def _or_else(penalty: Any, default: Any) -> Any:
     return np.where(np.less(penalty, 0), default, penalty)[()]
 
 
+def _highest_cost(instance: Instance) -> float:
+    """Of one more MW for a period, from any generator."""
+    costs = [np.max(unit.cost) for unit in instance.profiled]
+    for unit in instance.units:
+        widths, rises = np.diff(unit.curve_table(), axis=1)
+        slope = (rises[widths > 0] / widths[widths > 0]).max(initial=0)
+        costs.append(slope + 2 * unit.quadratic_cost * unit.size)
+    return float(max(costs, default=0))
+
+
 def with_penalties(instance: Instance) -> Instance:
     """Load may be shed, and reserve may be short."""
-    shed = _or_else(instance.balance_penalty, SHED_PENALTY * instance.step_hours)
+    default = max(SHED_PENALTY * instance.step_hours, ABOVE_COSTS * _highest_cost(instance))
+    shed = _or_else(instance.balance_penalty, default)
     short = RESERVE_SHARE * shed
     reserves = [one.replace(penalty=_or_else(one.penalty, short)) for one in instance.reserves]
     return instance.replace(balance_penalty=shed, reserves=reserves)
@@ -32,7 +45,7 @@ def relaxed(instance: Instance) -> Instance:
     """Each bus also takes any surplus at the penalty on shed load, each hard limit may be exceeded,
     and storage units may end at any level."""
     instance, last_resort = with_penalties(instance), LAST_RESORT * instance.step_hours
-    revenue = np.negative(instance.balance_penalty)
+    revenue = scaled(instance.balance_penalty, -1)
     sinks = [
         PriceSensitiveLoad(SURPLUS + bus, bus, revenue, _MOST_SURPLUS)
         for bus in instance.names("buses")

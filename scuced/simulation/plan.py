@@ -18,9 +18,9 @@ MARKUP = 2.0  # stored energy is used early only at so many times the plan's hig
 class Plan:
     """Arrays are element × step of real time, from the day's first to the end of its look-ahead."""
 
-    def __init__(self, solution: Solution, expected: Instance, first: int, is_fast: Mask) -> None:
-        """`expected` has those steps, of which the first is step `first` of the study."""
-        self.first, self.stop = first, first + expected.periods
+    def __init__(self, solution: Solution, expected: Instance, day: range, is_fast: Mask) -> None:
+        """`expected` has those steps. `day` has the numbers in the study of those that are kept."""
+        self.first, self.stop = day.start, day.start + expected.periods
         ratio = expected.periods // len(solution.costs)
 
         def by_step(table: pd.DataFrame, kind: str) -> Floats:
@@ -29,7 +29,10 @@ class Plan:
         self.on, self._is_fast = by_step(solution.commitment, "units") > 0.5, is_fast[:, None]
         is_barred = expected.series(expected.units, "fixed_status") == 0
         self._until_planned, self._until_barred = _steps_until(self.on), _steps_until(is_barred)
-        self._may_run = self.on | (self._is_fast & ~is_barred)
+        # A stop after the day's end is for the next plan to decide, so no load is shed for it.
+        has_run = np.logical_or.accumulate(self.on[:, len(day) - 1 :], axis=1)
+        may_go_on = np.pad(has_run, [(0, 0), (len(day) - 1, 0)])
+        self._may_run = self.on | ((self._is_fast | may_go_on) & ~is_barred)
         self._room = _room_to_stop(Fleet(expected), self._may_run)
 
         self._discharges = by_step(solution.discharge, "storage") > NEGLIGIBLE_MW
@@ -70,14 +73,15 @@ class Plan:
         own = self._own(first, problem.periods)
         lower, upper = np.append(program.lower, 0), np.append(program.upper, 0)  # 0 for the absent
 
-        def at_most(block: Ints, most: Floats | Mask) -> None:
+        def at_most(block: Ints, most: Floats | Mask | float) -> None:
             upper[block] = np.minimum(upper[block], most)
 
-        is_free = self._is_fast & ~fleet.outages.is_out & ~self.on[:, own]
+        is_free = self._may_run[:, own] & ~self.on[:, own] & ~fleet.outages.is_out
         lower[columns["on"]] = np.maximum(lower[columns["on"]], on & ~is_free)
         at_most(columns["on"], on | is_free)
         was_on = lag(on, fill=fleet.was_on)
-        at_most(columns["start"], on | (self._until_barred[:, own] >= fleet.min_up))
+        may_start = self._is_fast & (self._until_barred[:, own] >= fleet.min_up)
+        at_most(columns["start"], (on & ~was_on) | may_start)
         at_most(columns["stop"], (was_on & ~on) | (self._until_planned[:, own] >= fleet.min_down))
 
         lowest = np.nan_to_num(fleet.initial_above[:, 0] - fleet.ramp_down.sum(axis=1))

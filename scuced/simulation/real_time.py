@@ -1,9 +1,9 @@
 """One day of real time.
 
-    until the day is over
-        cut out the next steps and their look-ahead, in the true state, and build their LP
-        if it has no schedule, build it again with every limit relaxed
-        dispatch one step after another on that LP, for up to an hour, or until a unit trips
+until the day is over
+    cut out the next steps and their look-ahead, in the true state, and build their LP
+    if it has no schedule, build it again with every limit relaxed
+    dispatch one step after another on that LP, for up to an hour, or until a unit trips
 """
 
 import numpy as np
@@ -50,7 +50,7 @@ class RealTime:
         """`planned` begins at the first of the steps, and has `ratio` of them in each period."""
         first, stop = steps.start, steps.start + ratio * len(planned.costs)
         expected = self._expected.window(first, stop, **state)
-        plan, self._state_at_dawn = Plan(planned, expected, first, self._is_fast), state
+        plan, self._state_at_dawn = Plan(planned, expected, steps, self._is_fast), state
         is_out = self.actual.forced_outages.is_out[:, first : steps.stop]
         trips = without_steam(expected, plan.on[:, : len(steps)], is_out)
         self.actual, self._binding = with_outages(self.actual, trips, first), self._binding[:0]

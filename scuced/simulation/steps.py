@@ -1,8 +1,8 @@
 """The steps of real time that share one LP.
 
-    solve the LP, with the statuses of the fast-start units relaxed
-    if any is fractional, branch and bound, from the statuses of the step before
-    fix the statuses, and take the prices of the present step
+solve the LP, with the statuses of the fast-start units relaxed
+if any is fractional, branch and bound, from the statuses of the step before
+fix the statuses, and take the prices of the present step
 """
 
 import math
@@ -162,6 +162,8 @@ class Steps:
         )
         # A limit's price is taken as unique only if no other limit is reached in its step.
         is_tied = np.bincount(limits["period"])[limits["period"]] > 1
-        prices = FinalPrices(duals, is_tied, problem.constraints.shadow_prices(duals.constraints) != 0)
+        prices = FinalPrices(
+            duals, is_tied, problem.constraints.shadow_prices(duals.constraints) != 0
+        )
         found = tables(problem, Incumbent(x, 0.0, duals), prices)
         return first_periods(Solution("feasible", **found), count, 0.0)

@@ -399,6 +399,8 @@ class Solution(Summarised):
         if len(self.windows) > 1 and status != "optimal":
             short = (self.windows["status"] != "optimal").sum()
             gap = f"{short} window(s) short of the gap" if short else "each window within the gap"
+        if self.settings.get("market") == "copperplate":
+            return f"{status} ({gap}), NOT CHECKED: this market ignored the network"
         scope = str(counts) if counts else "the result does not say which outages were checked"
         if self.concessions:
             return f"{status} ({gap}), {scope}, NOT SECURE WITHOUT PENALTIES"

@@ -75,7 +75,9 @@ class Simulation(Summarised):
         found = {}
         for name, declared in declarations(Simulation).items():
             one = getattr(self, name)
-            found[name] = one if declared.rows == PERIOD or not any(one.index.names) else one.reset_index()
+            found[name] = (
+                one if declared.rows == PERIOD or not any(one.index.names) else one.reset_index()
+            )
         return {name: one for name, one in found.items() if one.size}
 
     def facts(self) -> list[Fact]:
