@@ -6,8 +6,10 @@ from typing import Any
 
 import scuced
 from scuced.cli import commands
+from scuced.cli.simulate import simulate
 from scuced.methods import METHODS
 from scuced.run.watch import DEFAULT_GAP
+from scuced.simulation import MARKETS
 from scuced.solution.settlement import PRICINGS
 from scuced.solvers import SOLVERS
 
@@ -24,6 +26,10 @@ _EXAMPLES = {
         "scuced solve RTS-GMLC --hours 168 --window 24 --lookahead 24 --gap 0.01",
         "scuced solve calm.json windy.json --out plan.json",
         "scuced solve real.json --commitment plan.json",
+    ),
+    "simulate": (
+        "scuced simulate RTS-GMLC --hours 168 --forced-outages random --report week.html",
+        "scuced simulate grid.m --profile forecast.csv --actual real.csv --tables result.xlsx",
     ),
     "verify": ("scuced verify grid.m result.json --profile load.csv --units units.csv",),
     "redispatch": ("scuced redispatch grid.m result.json 'loss of g3' --generator-outages",),
@@ -99,7 +105,9 @@ def build_parser() -> argparse.ArgumentParser:
     worth.add_argument("--time-limit", type=float, metavar="S", help="for each of its solves")
     settle = command(commands.settle)
     _add_settle_options(settle.add_argument)
-    for add in (solve.add_argument, settle.add_argument):
+    simulation = command(simulate)
+    _add_simulate_options(simulation.add_argument)
+    for add in (solve.add_argument, settle.add_argument, simulation.add_argument):
         add("--tables", type=Path, metavar=_TABLES, help="write every table")
         add("--report", type=Path, metavar="PAGE.html", help="write a page to read")
     command(commands.verify).add_argument("result", type=Path, metavar="RESULT.json")
@@ -159,6 +167,37 @@ def _add_settle_options(add: Any) -> None:
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
     add("--gap", type=float, default=1e-9, metavar="G", help="of the hull's value (default: 1e-9)")
     add("--time-limit", type=float, metavar="S", help="then take the best hull prices so far")
+
+
+def _add_simulate_options(add: Any) -> None:
+    actual = "a table of the real load or availability, which may be repeated, or an instance file"
+    actual += " (default: the real-time series of a folder)"
+    add("--actual", type=Path, action="append", metavar="CSV", help=actual)
+    outages = "a table of unit, start and end; or random, to draw them from failure rates"
+    add("--forced-outages", metavar="CSV|random", help=outages)
+    add("--seed", type=int, default=0, metavar="N", help="of the random outages (default: 0)")
+    ahead = "the hours that real time looks ahead (default: 1)"
+    add("--lookahead", type=float, default=1.0, metavar="H", help=ahead)
+    fast = "the units that real time may start, or none (default: minimum times up to 1 h)"
+    add("--fast-start", metavar="A,B|none", help=fast)
+    market = "copperplate ignores the network, and is then redispatched (default: nodal)"
+    add("--market", choices=MARKETS, default="nodal", help=market)
+    ahead = "the hours that a plan looks beyond its day (default: 12)"
+    add("--plan-lookahead", type=float, default=12.0, metavar="H", help=ahead)
+    repeat = "in those hours, repeat the day's own forecast, as Prescient does"
+    add("--repeat-forecast", action="store_true", help=repeat)
+    add("--commitment", type=Path, metavar="FILE", help="the day-ahead statuses, as for solve")
+    add("--method", choices=METHODS, default="screening", help="default: screening")
+    add("--solver", choices=SOLVERS, default="highs", help="of the plans (default: highs)")
+    add(
+        "--gap",
+        type=float,
+        metavar="G",
+        help="of each plan (default: 1e-4, or 0.01 for over 30 units)",
+    )
+    add("--time-limit", type=float, metavar="S", help="for the plan of each day")
+    add("--jobs", type=int, metavar="N", help="threads (default: 2 for screening, else 1)")
+    add("--out", type=Path, metavar="FOLDER", help="write both result files, and the actual")
 
 
 def _add_solve_options(add: Any) -> None:

@@ -38,20 +38,20 @@ SHOWN_UNITS = 10
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def _read_options(given: argparse.Namespace) -> dict[str, Any]:
+def read_options(given: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(given, name) for name in AllReadOptions.__annotations__}
 
 
-def _read(given: argparse.Namespace) -> Study:
+def read_study(given: argparse.Namespace) -> Study:
     inputs = given.input if len(given.input) > 1 else given.input[0]
-    return scuced.read(inputs, scenarios=given.scenarios, **_read_options(given))
+    return scuced.read(inputs, scenarios=given.scenarios, **read_options(given))
 
 
-def _check_outputs(outputs: Sequence[Path | None], given: argparse.Namespace, *read: Path) -> None:
+def check_outputs(outputs: Sequence[Path | None], given: argparse.Namespace, *read: Path) -> None:
     """Neither these nor the tables may replace an input, or each other."""
     taken = list(given.input)
     taken += [file for path in taken if path.is_dir() for file in path.rglob("*.csv")]
-    for option in _read_options(given).values():
+    for option in read_options(given).values():
         taken += [value for value in as_list(option) if isinstance(value, Path)]
     taken += read
     if table := getattr(given, "scenarios", None):
@@ -87,12 +87,12 @@ def solve(given: argparse.Namespace) -> int:
     options = _solve_options(given, remote=bool(given.scheduler))
     plans = [table_file(given.commitment)] if given.commitment else []
     plans += [given.start_from] if given.start_from else []
-    _check_outputs([given.out, given.report], given, *plans)
+    check_outputs([given.out, given.report], given, *plans)
     if given.out:
         check_ending(given.out, ".json")
     if given.out and given.window is not None:
         options["checkpoint"] = given.out.with_name(f"{given.out.name}.windows")
-    instance = _read(given)
+    instance = read_study(given)
     if given.tables:
         check_fits_a_workbook(instance, given.tables)
     with _executor(given) as executor:
@@ -105,7 +105,7 @@ def solve(given: argparse.Namespace) -> int:
     if settings["time limit (s)"] is not None:
         settings["time limit (s)"] = given.time_limit
 
-    outputs = _Outputs()
+    outputs = Outputs()
     try:
         outputs.write(given.out, partial(scuced.write_solution, solution))
         if "checkpoint" in options and solution.status != "time_limit" and not outputs.failures:
@@ -122,7 +122,7 @@ def solve(given: argparse.Namespace) -> int:
     return EXIT_STATUS[solution.status]
 
 
-class _Outputs:
+class Outputs:
     """One that fails costs none of the others."""
 
     def __init__(self) -> None:
@@ -165,7 +165,7 @@ class _Outputs:
 
 def verify(given: argparse.Namespace) -> int:
     """check a result against its input, independently of the solver"""
-    verification = scuced.verify(_read(given), scuced.read_solution(given.result))
+    verification = scuced.verify(read_study(given), scuced.read_solution(given.result))
     print(verification)
     if any(v.kind in ("wrong shape", OTHER_INPUT) for v in verification.violations):
         print(
@@ -176,7 +176,7 @@ def verify(given: argparse.Namespace) -> int:
 
 def redispatch(given: argparse.Namespace) -> int:
     """show how the units of a result would move after one outage"""
-    instance = scuced.read(given.input, **_read_options(given))
+    instance = scuced.read(given.input, **read_options(given))
     solution = scuced.read_solution(given.result)
     after = scuced.redispatch(instance, solution, given.outage)
     changes = after.moves.join(after.shed.add_prefix("shed at "))
@@ -190,13 +190,13 @@ def redispatch(given: argparse.Namespace) -> int:
 
 def settle(given: argparse.Namespace) -> int:
     """work out what each unit earns for a result, and what the load pays"""
-    _check_outputs([given.report], given, given.result)
-    instance, solution = _read(given), scuced.read_solution(given.result)
+    check_outputs([given.report], given, given.result)
+    instance, solution = read_study(given), scuced.read_solution(given.result)
     with located(given.result):
         options = given.pricing, given.gap, given.time_limit, given.solver
         settlement = scuced.settle(instance, solution, *options)
     with ctrl_c_stops(Clock(), "interrupted: the settlement was complete, so it was written"):
-        outputs = _Outputs()
+        outputs = Outputs()
         outputs.write_tables_and_report(given, instance, solution, settlement)
         print(f"{_units_with_most_lost_opportunity(settlement)}\n\n{settlement}")
         outputs.print_written()
@@ -218,11 +218,11 @@ def convert(given: argparse.Namespace) -> int:
     if extension(given.out) not in writers:
         raise InputError(f"{given.out}: the name must end in .json or .mps, and perhaps .gz")
     files = [given.out]
-    _check_outputs(files, given)
-    instance = _read(given)
+    check_outputs(files, given)
+    instance = read_study(given)
     if instance.has_named_scenarios and extension(given.out) == ".json":
         files = file_names(instance, given.out)
-        _check_outputs(files, given)
+        check_outputs(files, given)
     writers[extension(given.out)](instance, given.out)
     print(f"Wrote {some(files, 3)}: {instance.summary()}")
     return 0
@@ -231,7 +231,7 @@ def convert(given: argparse.Namespace) -> int:
 def worth(given: argparse.Namespace) -> int:
     """compare a result with the expected-value and wait-and-see solutions (VSS, EVPI)"""
     options = {name: getattr(given, name) for name in ("solver", "gap", "time_limit")}
-    found = scuced.worth(_read(given), scuced.read_solution(given.result), **options)
+    found = scuced.worth(read_study(given), scuced.read_solution(given.result), **options)
     print(f"{found.costs.to_string(float_format='{:,.2f}'.format)}\n\n{found}")
     return 0
 
@@ -246,14 +246,14 @@ def tables(given: argparse.Namespace) -> int:
 
 def batch(given: argparse.Namespace) -> int:
     """solve several inputs side by side, and exit with the highest status"""
-    options, outputs = _solve_options(given), _Outputs()
+    options, outputs = _solve_options(given), Outputs()
     paths: list[Path | None] = [None] * len(given.input)
     if given.out:
         make_folder(given.out)
         paths = [given.out / f"{stem(path)}.result.json" for path in given.input]
-        _check_outputs(paths, given)
+        check_outputs(paths, given)
         check_result_files(filter(None, paths))
-    instances = [scuced.read(path, **_read_options(given)) for path in given.input]
+    instances = [scuced.read(path, **read_options(given)) for path in given.input]
 
     def report(number: int, solution: scuced.Solution) -> None:
         outputs.write(paths[number], lambda path: write_export(path, to_document(solution)))

@@ -26,35 +26,59 @@ from scuced.instance.scenarios import EXPECTED
 from scuced.instance.times import as_label
 from scuced.solution import Solution
 from scuced.solution.settlement import Settlement
-from scuced.solution.tables import NO_STATISTICS, Average
+from scuced.solution.simulation import Simulation
+from scuced.solution.tables import NO_STATISTICS, Average, declarations
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384  # of a sheet
+_SIMULATION, _PLANNED = "simulation_", "planned_"  # before the name of a table
 _SHEETS = {"history": "solve history"}  # Excel keeps that name for itself
 
 
 def write_tables(
-    solution: Solution, path: str | os.PathLike[str], settlement: Settlement | None = None
+    solution: Solution | Simulation,
+    path: str | os.PathLike[str],
+    settlement: Settlement | None = None,
 ) -> None:
     """Write a sheet for each table if the name ends in .xlsx, or else a folder of NAME.csv.
-    The tables of a `settlement` come after the solution's. In a folder, only the files of an
+    The tables of a `settlement` come after the solution's. A Simulation has its own tables, then
+    those of real time, and then those of the day-ahead market. In a folder, only the files of an
     earlier export are replaced: any other file with the name of a table is an InputError."""
-    if not isinstance(solution, Solution):
+    if not isinstance(solution, Solution | Simulation):
         raise InputError("write_tables takes a Solution, and then a path")
     path = Path(path)
     check_tables_path(path)
-    facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]
-    facts += [] if solution.has_statistics else [("Note", NO_STATISTICS)]
-    facts += settlement.facts() if settlement else []
-    facts = [(label, as_markup_text(text)) for label, text in facts]
-    found = solution.tables() | (settlement.tables() if settlement else {})
-    tables = {"summary": pd.DataFrame(facts, columns=["fact", "value"])}
-    tables |= {name: _flat(table, solution) for name, table in found.items()}
-    if solution.scenarios:
-        tables = _with_scenarios(tables, solution, settlement)
+    if isinstance(solution, Simulation):
+        tables = _of_simulation(solution)
+    else:
+        tables = _of_solution(solution, settlement)
     if _is_workbook(path):
         write_bytes(path, _workbook(tables, path))
     else:
         _write_folder(tables, path)
+
+
+def _summary(facts: list[tuple[str, str]]) -> dict[str, pd.DataFrame]:
+    rows = [(label, as_markup_text(text)) for label, text in facts]
+    return {"summary": pd.DataFrame(rows, columns=["fact", "value"])}
+
+
+def _of_simulation(simulation: Simulation) -> dict[str, pd.DataFrame]:
+    real, planned = simulation.real_time, simulation.day_ahead
+    tables = _summary([*simulation.facts(), *(("Warning", text) for text in simulation.warnings)])
+    for name, table in simulation.tables().items():
+        tables[_SIMULATION + name] = _flat(table, planned if name == "redispatch" else real)
+    for prefix, solution in (("", real), (_PLANNED, planned)):
+        tables |= {prefix + name: _flat(one, solution) for name, one in solution.tables().items()}
+    return tables
+
+
+def _of_solution(solution: Solution, settlement: Settlement | None) -> dict[str, pd.DataFrame]:
+    facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]
+    facts += [] if solution.has_statistics else [("Note", NO_STATISTICS)]
+    facts += settlement.facts() if settlement else []
+    found = solution.tables() | (settlement.tables() if settlement else {})
+    tables = _summary(facts) | {name: _flat(table, solution) for name, table in found.items()}
+    return _with_scenarios(tables, solution, settlement) if solution.scenarios else tables
 
 
 def _write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
@@ -133,7 +157,9 @@ def check_tables_path(path: Path, others: Iterable[Path] = ()) -> None:
 
 
 def _every_name() -> set[str]:
-    return {"summary", *Solution.table_names(), *Settlement.exported()}
+    of_simulation = [_SIMULATION + name for name in declarations(Simulation)]
+    of_simulation += [_PLANNED + name for name in Solution.table_names()]
+    return {"summary", *Solution.table_names(), *Settlement.exported(), *of_simulation}
 
 
 def _is_workbook(path: Path) -> bool:

@@ -25,6 +25,7 @@ from scuced.report import tables
 from scuced.solution import Solution
 from scuced.solution.record import check_same_input
 from scuced.solution.settlement import Settlement
+from scuced.solution.simulation import Simulation
 from scuced.solution.statistics import CURTAILMENT, RENT, with_statistics
 from scuced.solution.summary import dollars
 
@@ -59,6 +60,23 @@ def write_report(
         parts.append(_table("Why", note, pd.DataFrame({"cause": solution.diagnosis})))
     if not solution.has_schedule and (kept := solution.kept):
         parts += _schedule_sections(instance.beginning(len(kept.costs)), kept)
+    _write_page(path, title, summary, solution, parts)
+
+
+def write_simulation_report(simulation: Simulation, path: str | os.PathLike[str]) -> None:
+    """Write one page: the plan against the outcome, both settlements, and the real schedule."""
+    check_ending(Path(path), *PAGE_ENDINGS)
+    actual, real = simulation.actual, simulation.real_time
+    parts = [_verdict(actual, real.replace(warnings=simulation.warnings), simulation)]
+    parts += _simulation_sections(simulation)
+    parts.append(_section("Real time", "The rest of this page is the real-time schedule.", ""))
+    parts += _schedule_sections(actual, real)
+    _write_page(path, actual.name, actual.summary(), simulation.day_ahead, parts)
+
+
+def _write_page(
+    path: str | os.PathLike[str], title: str, summary: str, solution: Solution, parts: list[str]
+) -> None:
     given = ((key, value) for key, value in solution.settings.items() if value is not None)
     how = [key if value is True else f"{key} {value}" for key, value in given]
     page = Template(Path(__file__).with_name("page.html").read_text()).substitute(
@@ -69,7 +87,7 @@ def write_report(
     write_bytes(Path(path), as_markup_text(page).encode())
 
 
-def _verdict(instance: Instance, solution: Solution) -> str:
+def _verdict(instance: Instance, solution: Solution, shown: Simulation | None = None) -> str:
     """Green only if nothing qualifies it."""
     mood, notes = "", []
     cautions = dict.fromkeys(map(_without_folders, (*instance.warnings, *solution.warnings)))
@@ -81,12 +99,34 @@ def _verdict(instance: Instance, solution: Solution) -> str:
     if cautions:
         items = "".join(f"<li>{escape(warning)}</li>" for warning in cautions)
         notes.append(f"<p><b>Warnings</b></p><ul>{items}</ul>")
-    return f'<div class="verdict {mood}">{solution._repr_html_()}{"".join(notes)}</div>'
+    facts = (shown or solution)._repr_html_()
+    return f'<div class="verdict {mood}">{facts}{"".join(notes)}</div>'
 
 
 def _without_folders(warning: str) -> str:
     """A page is sent to others, who need not see where its files lie."""
     return re.sub(r"^(?:[A-Za-z]:)?[\\/][^:]*[\\/](?=[^:]+: )", "", warning)
+
+
+def _simulation_sections(simulation: Simulation) -> Iterator[str]:
+    note = "A fast start is a start that real time adds to the plan."
+    yield _table("By day", note, tables.days(simulation))
+    draw = partial(plots.market_prices, simulation)
+    yield _picture("Prices of both markets", "Load-weighted.", draw, 2.8)
+    for quantity in ("load", "profiled output", "thermal output"):
+        if f"real-time {quantity}" in simulation.deviations:
+            draw = partial(plots.deviation, simulation, quantity)
+            yield _picture(f"Planned and real {quantity}", "", draw, 2.2)
+    if len(simulation.forced_outages):
+        yield _table("Forced outages", "", simulation.forced_outages)
+    if simulation.redispatch.size:
+        note = "The units that move most, after the market and before real time."
+        yield _table("Redispatch", note, tables.redispatch(simulation))
+    note = "In $. Real time settles the deviations from the day-ahead quantities."
+    yield _table("Payments for energy", note, simulation.totals.reset_index())
+    note = "In $, by cost. A unit is made whole for each day's loss, and its profit includes that."
+    accounts = simulation.units.sort_values("cost", ascending=False, kind="stable")
+    yield _table("Accounts", note, accounts.reset_index())
 
 
 def _scenario_sections(scenarios: Study, solution: Solution) -> Iterator[str]:

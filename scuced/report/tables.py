@@ -6,6 +6,7 @@ import pandas as pd
 from scuced.instance import Instance
 from scuced.solution import FUEL, Solution
 from scuced.solution.settlement import Settlement
+from scuced.solution.simulation import Simulation
 from scuced.solution.statistics import CURTAILMENT, ENERGY, HOURS_AT_LIMIT, PEAK_LOADING
 from scuced.solution.tables import SHADOW_PRICE
 
@@ -86,6 +87,21 @@ def lines(solution: Solution) -> pd.DataFrame:
     order = [HOURS_AT_LIMIT, PEAK_LOADING, "peak flow (MW)"]
     table = solution.lines.sort_values(order, ascending=False, kind="stable").head(MOST_LINES)
     return table.drop(columns="kind").dropna(axis=1, how="all")
+
+
+def days(simulation: Simulation) -> pd.DataFrame:
+    """Without the rare quantities, if they are zero throughout."""
+    table = simulation.days
+    rare = [name for name in ("surplus (MWh)", "reserve shortfall (MWh)") if not table[name].any()]
+    return table.drop(columns=rare).map("{:z,.0f}".format).reset_index()
+
+
+def redispatch(simulation: Simulation) -> pd.DataFrame:
+    moves = simulation.redispatch * (simulation.day_ahead.step_minutes or 60) / 60
+    columns = {"up (MWh)": moves.clip(lower=0).sum(), "down (MWh)": (-moves).clip(lower=0).sum()}
+    table = pd.DataFrame(columns).rename_axis("unit")
+    order = table.sum(axis=1).to_numpy().argsort(kind="stable")[::-1]
+    return table.iloc[order].loc[lambda rows: rows.any(axis=1)].reset_index()
 
 
 def extreme_buses(solution: Solution) -> pd.DataFrame:
