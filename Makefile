@@ -10,6 +10,7 @@
 # make benchmark-scenarios  only its part on one commitment for many scenarios
 # make benchmark-rolling    only its part on a week and a year of RTS-GMLC
 # make benchmark-restart    only its part on solving a changed day from the solution before it
+# make benchmark-simulation only its part on simulate, against Prescient, and notebook 20's week
 # make figures      every figure as PDF and every table as CSV, in build/figures
 # make check        ruff, mypy and the tests that are not marked slow: under 3 minutes
 # make test         ruff, mypy, all tests, nbval and the book
@@ -31,6 +32,7 @@ BENCHMARK_SECONDS ?= 10
 PATIENCE ?= 11
 SHORT_PATIENCE ?= 2
 PEER_SECONDS ?= 240
+PRESCIENT_SECONDS ?= 600
 SEED ?= 2020
 FIELD ?=
 INSTANCES ?= 2000
@@ -80,7 +82,7 @@ CONTENDERS := $(call parts,run analysis formats solution cli studies/benchmark s
 .PHONY: install reproduce reproduce-full full-runs outputs \
         benchmark benchmark-hard benchmark-ablation benchmark-security \
         benchmark-markets benchmark-scenarios benchmark-rolling benchmark-restart \
-        check test test-oldest lint \
+        benchmark-simulation check test test-oldest lint \
         pytest fast-tests differential figures book lab clean $(ALL_ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
@@ -183,8 +185,15 @@ benchmark-rolling: .venv/peers .make/benchmark/begun
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)" $@
 	$(BIN)/python -m scuced.studies.readme
 
+benchmark-simulation: .venv/peers
+	$(BIN)/python -m scuced.studies.benchmark.simulation $(PRESCIENT_SECONDS) $(SEED) "$(FIELD)"
+	$(BIN)/python -m scuced.studies.forecast_error
+	$(EXECUTE) notebooks/20-real-time.ipynb
+	$(EXECUTE) notebooks/answers/20-real-time.ipynb
+	$(BIN)/python -m scuced.studies.readme
+
 benchmark: .venv/peers benchmark-hard benchmark-ablation benchmark-security benchmark-markets \
-           benchmark-scenarios benchmark-rolling benchmark-restart
+           benchmark-scenarios benchmark-rolling benchmark-restart benchmark-simulation
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
 	$(EXECUTE) notebooks/10-screening.ipynb
 	$(BIN)/python -m scuced.studies.readme

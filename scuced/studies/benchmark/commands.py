@@ -64,14 +64,14 @@ def time_solve(folder: Path, inputs: Sequence[str], gap: float, limit: float) ->
 
     `status` is that of the solution, or one of `STOPPED` if the process had to be killed.
     """
-    arguments = [*inputs, f"--gap={gap}", f"--time-limit={limit}"]
-    run, printed = _run(folder, arguments, limit)
+    arguments = ["scuced", "solve", *inputs, f"--gap={gap}", f"--time-limit={limit}"]
+    run, printed = run_module(folder, arguments, limit)
     if COMPILING in printed:  # a loop that `warm_up` did not reach
-        run, printed = _run(folder, arguments, limit)
+        run, printed = run_module(folder, arguments, limit)
     summary = dict(re.findall(r"^(Status|Cost|Lower bound) +(\S+)", printed, re.MULTILINE))
     if "status" not in run:
         if "Status" not in summary:
-            raise RuntimeError(f"scuced solve {' '.join(arguments)} failed:\n{printed[-3000:]}")
+            raise RuntimeError(f"{' '.join(arguments)} failed:\n{printed[-3000:]}")
         run["status"] = _status(run["exit status"], summary["Status"])
     for name, label in (("cost", "Cost"), ("bound", "Lower bound")):
         if label in summary:
@@ -86,10 +86,10 @@ def _status(exit_status: int, first_word: str) -> str:
     return {code: status for status, code in EXIT_STATUS.items()}[exit_status]
 
 
-def _run(folder: Path, arguments: Sequence[str], limit: float) -> tuple[Measurement, str]:
+def run_module(folder: Path, arguments: Sequence[str], limit: float) -> tuple[Measurement, str]:
     """With all that it printed. It has a status only if it was killed."""
     most = MEMORY_SHARE * psutil.virtual_memory().available / 1e6
-    command, peak = [sys.executable, "-m", "scuced", "solve", *arguments], 0.0
+    command, peak = [sys.executable, "-m", *arguments], 0.0
     run: Measurement = {}
     with tempfile.TemporaryFile() as log:
         began = time.perf_counter()
