@@ -17,7 +17,7 @@ from scuced.instance.element import HARD, REQUIRED
 from scuced.solution.tables import Average, Join, declarations
 
 REFERENCE = Path(__file__).parents[1] / "notebooks" / "manual" / "reference"
-PAGES = REFERENCE / "attributes.md", REFERENCE / "result-tables.md"
+PAGES = [REFERENCE / f"{name}.md" for name in ("attributes", "result-tables", "simulation")]
 # In Python, these defaults are taken from another attribute.
 DEPENDENT_DEFAULTS = {"emergency_limit": "its normal limit", "min_final_level": "its initial level"}
 
@@ -141,6 +141,7 @@ def updated(text):
         "solution": result_tables(scuced.Solution),
         "exceptions": exceptions(),
         "settlement": result_tables(scuced.Settlement),
+        "simulation": result_tables(scuced.Simulation),
     }
     return re.sub(
         r"<!-- (\w+) -->\n.*?<!-- end -->",
