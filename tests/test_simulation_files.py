@@ -105,9 +105,10 @@ def test_what_no_table_gives_is_as_forecast_and_maintenance_still_holds(files, s
     [
         ("time,MW\n2031-05-01 23:00,1\n2031-05-01 23:30,1\n", "no row for 2031-05-02 00:00"),
         ("load (MW)\n1\n2\n3\n4\n", "has 4 rows and no times, for 2 period"),
+        ("hour,fram (MW)\n1,5\n2,5\n", 'is no unit or fuel .did you mean "farm"'),
     ],
 )
-def test_a_table_of_another_time_is_named(files, save, table, message):
+def test_a_table_that_does_not_fit_is_named(files, save, table, message):
     with pytest.raises(InputError, match=f"other.csv: .*{message}"):
         scuced.read(**files | {"actual": save("other.csv", table)})
 

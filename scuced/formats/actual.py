@@ -5,22 +5,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from scuced.errors import InputError, argument, located
+from scuced.errors import InputError, argument, located, nearest
 from scuced.formats.horizon import Horizon
 from scuced.formats.reader import AllReadOptions, InputReader, Sources, as_list
 from scuced.formats.sources import Input, input_name
 from scuced.formats.systems import rts_gmlc
 from scuced.formats.tables.availability import read_availability, with_availability
 from scuced.formats.tables.fleet import UnitNames
+from scuced.formats.tables.headings import HeadingKind, heading, heading_kind
 from scuced.formats.tables.maintenance import with_maintenance
 from scuced.formats.tables.series import read_series
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.instance import Instance
-from scuced.instance.data import KINDS
+from scuced.instance.element import Element
 from scuced.messages import keeping_warnings, log_pending
 
 
@@ -60,10 +61,8 @@ def _at_the_step_of(forecast: Instance, tables: list[tuple[str, Horizon]]) -> In
         if max(steps) % min(steps):
             cause = f"has steps of {steps[0]} minutes, and the forecast of {steps[1]}"
             raise InputError(f"{name}: {cause}: one must be a whole number of the other")
-        if (
-            not table.step_minutes
-            and table.length % forecast.periods == 0 < table.length - forecast.periods
-        ):
+        is_whole = forecast.origin.first_period is None
+        if is_whole and not table.step_minutes and table.length > forecast.periods:
             raise InputError(
                 f"{name}: has {table.length} rows and no times, for {forecast.periods} period(s): "
                 'add a column of times, or a heading such as "period (5 min)"'
@@ -86,22 +85,18 @@ def _from_folder(forecast: Instance, given: Input, options: AllReadOptions) -> I
     own = Horizon(real.periods, real.step_minutes, real.timestamps)
     actual = _at_the_step_of(forecast, [(name, own)])
     rows = _horizon(actual, forecast).rows_of(own, f"{name}: its real-time series")
-    scheduled = set(real.names("reserves"))
-    changes: dict[str, Any] = {}
-    for kind in ("buses", "profiled", "storage", "reserves"):
-        by_name = {element.name: element for element in getattr(real, kind)}
-        changes[kind] = [
-            element.replace(
-                **{
-                    series: real.series([by_name[element.name]], series)[0, rows]
-                    for series in KINDS[kind].forecast_series()
-                    if element.name in by_name
-                }
-            )
-            for element in getattr(actual, kind)
-        ]
-    unscheduled = [r for r in actual.reserves if r.name not in scheduled]
-    return actual.replace(**changes).remove(*(("reserves", r.name) for r in unscheduled))
+
+    def with_real_series(element: Element, others: Sequence[Element]) -> Element:
+        versions = [other for other in others if other.name == element.name]
+        names = element.forecast_series() if versions else []
+        return element.replace(**{one: real.series(versions, one)[0, rows] for one in names})
+
+    changes = {
+        kind: [with_real_series(element, getattr(real, kind)) for element in getattr(actual, kind)]
+        for kind in ("buses", "profiled", "storage", "reserves")
+    }
+    unscheduled = [one for one in actual.names("reserves") if one not in real.names("reserves")]
+    return actual.replace(**changes).remove(*(("reserves", one) for one in unscheduled))
 
 
 def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Source]) -> Instance:
@@ -109,11 +104,10 @@ def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Sour
     system, profiles, available = reader.system(), [], []
     names = UnitNames(system.instance)
     for source in sources:
-        with located(name := source_name(source, "actual")):
-            titles = list(read_series(source, name, names.names).values)
-        if of_units := [title for title in titles if _names_a_unit(title, names)]:
+        of_units, has_load = _contents(source, names)
+        if of_units:
             available.append(read_availability(source, system, of_units))
-        if len(of_units) < len(titles):
+        if has_load:
             profiles.append(reader.profile(source))
     if len(profiles) > 1:
         raise InputError(
@@ -126,6 +120,21 @@ def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Sour
         loads = profile.loads[:, horizon.rows_of(profile.horizon, profile.source)]
         actual = actual.replace(buses=[b.replace(load=mw) for b, mw in zip(actual.buses, loads)])
     return with_availability(actual, available, horizon, reader.units)
+
+
+def _contents(source: Source, names: UnitNames) -> tuple[list[str], bool]:
+    """The series of a table that are of units, and whether it has others."""
+    name = source_name(source, "actual")
+    try:
+        titles = list(read_series(source, name, names.names).values)
+    except InputError:  # a profile has more layouts, and its reader names any fault
+        return [], True
+    of_units = [title for title in titles if _names_a_unit(title, names)]
+    others = [title for title in titles if title not in of_units]
+    is_unclear = len(others) == 1 and heading_kind(others[0]) is not HeadingKind.LOAD
+    if is_unclear and (hint := nearest(heading(others[0])[0], names.names)):
+        raise InputError(f'{name}: "{others[0]}" is no unit or fuel{hint}: head a load "load (MW)"')
+    return of_units, bool(others)
 
 
 def _names_a_unit(title: str, names: UnitNames) -> bool:

@@ -1,10 +1,12 @@
 """A day-ahead market on a forecast, and then real time on what happens.
 
-for each day
-    commit the units on the forecast, from the true state
-    if that market ignored the network, redispatch it
-    dispatch each step on what is true then, and on the forecast for its look-ahead
-check the real-time schedule against what happened, and settle both markets
+    for each day
+        commit the units on the forecast, from the true state
+        if that market ignored the network, redispatch it
+        dispatch each step on what is true then, and on the forecast for its look-ahead
+    check the real-time schedule against what happened, and settle both markets
+
+A day depends on the earlier ones only through the true state, so a resumed run is the same run.
 """
 
 import hashlib

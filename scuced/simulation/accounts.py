@@ -15,6 +15,7 @@ from scuced.verify.schedule import Schedule
 from scuced.verify.units import switches
 
 MARKETS = ("day-ahead", "real-time")
+QUANTITIES = ("load", "thermal output", "profiled output", "storage")
 
 
 class Market:
@@ -57,11 +58,8 @@ class Accounts:
     def __init__(self, actual: Instance, ahead: Market, real: Market, days: Ints) -> None:
         """`days` has the first step of each day."""
         self._actual, self._ahead, self._real, self._days = actual, ahead, real, days
-        stamps = actual.timestamps
-        labels = (
-            [f"{stamps[step]:%Y-%m-%d}" for step in days] if stamps else 1 + np.arange(len(days))
-        )
-        self._labels = pd.Index(labels, name="day")
+        dates = [f"{actual.timestamps[step]:%Y-%m-%d}" for step in days if actual.timestamps]
+        self._labels = pd.Index(dates or range(1, len(days) + 1), name="day")
         self._holders = pd.Index(actual.names("reserve_holders"), name="unit")
 
     def _by_day(self, by_step: Any) -> Floats:
@@ -81,9 +79,7 @@ class Accounts:
     def _for_reserve(self) -> Floats:
         """By the same rule. A product that real time lacks is not bought back."""
         markets, index = (self._ahead, self._real), self._actual.index("reserve_holders")
-        holdings = [
-            *dict.fromkeys(pair for one in markets for pair in one.solution.reserve.columns)
-        ]
+        holdings = list({pair: None for one in markets for pair in one.solution.reserve})
         paid = np.zeros((len(self._holders), self._actual.periods))
         if holdings:
             products, holders = map(list, zip(*holdings))
@@ -106,6 +102,11 @@ class Accounts:
         rows = pd.MultiIndex.from_product([self._labels, self._holders])
         return pd.DataFrame({name: one.T.ravel() + 0.0 for name, one in columns.items()}, rows)
 
+    def units(self, by_day: pd.DataFrame) -> pd.DataFrame:
+        """By position, since a storage unit may have a unit's name."""
+        sums = by_day.to_numpy().reshape(len(self._days), -1, by_day.shape[1]).sum(axis=0)
+        return pd.DataFrame(sums, self._holders, by_day.columns)
+
     def totals(self, units: pd.DataFrame) -> pd.DataFrame:
         """The congestion rent is found from the flows, and not as the rest."""
         rows = {
@@ -120,34 +121,29 @@ class Accounts:
         return by_period(np.array([self._ahead.mean_price(), self._real.mean_price()]), MARKETS)
 
     def deviations(self) -> pd.DataFrame:
-        actual, rows = self._actual, {}
-        ends = np.cumsum([len(actual.units), len(actual.profiled)])
-        for name, market in zip(MARKETS, (self._ahead, self._real)):
-            parts = [market.fixed_load, *np.split(market.output, ends)]
-            for what, mw in zip(("load", "thermal output", "profiled output", "storage"), parts):
-                if len(mw):
-                    rows[what, name] = mw.sum(axis=0)
-        order = sorted(rows, key=lambda key: [what for what, _ in rows].index(key[0]))
-        return by_period(np.array([rows[key] for key in order]), [f"{b} {a}" for a, b in order])
+        ends = len(self._actual.units), len(self._actual.generators)
+        both = ([one.fixed_load, *np.split(one.output, ends)] for one in (self._ahead, self._real))
+        sums = {
+            f"{market} {quantity}": mw.sum(axis=0)
+            for quantity, *of_markets in zip(QUANTITIES, *both)
+            for market, mw in zip(MARKETS, of_markets)
+            if len(mw)
+        }
+        return by_period(np.array(list(sums.values())), list(sums))
 
     def days(self, plan: Market, has_redispatch: bool) -> pd.DataFrame:
         """`plan` is the day-ahead market's schedule after any redispatch."""
         actual, ahead, real = self._actual, self._ahead, self._real
         units, solution = actual.names("units"), real.solution
-
         on, planned = (one.table(one.solution.commitment, units) > 0.5 for one in (real, plan))
         was_on = np.hstack([actual.series(actual.units, "initial_status")[:, :1] > 0, on[:, :-1]])
         is_extra = on & ~planned & ~was_on & ~actual.forced_outages.is_out
-        profiled = real.output[len(units) : len(actual.generators)]
-        unused = np.maximum(actual.series(actual.profiled, "max_power"), 0) - np.maximum(
-            profiled, 0
-        )
         columns = {
             "day-ahead cost ($)": self._by_day(ahead.cost),
             "real-time cost ($)": self._by_day(real.cost),
             "shed load (MWh)": self._energy(solution.shed.to_numpy().T),
             "surplus (MWh)": self._energy(real.surplus),
-            "curtailment (MWh)": self._energy(unused * (unused > NEGLIGIBLE_MW)),
+            "curtailment (MWh)": self._energy(solution.curtailment.to_numpy().T),
             "reserve shortfall (MWh)": self._energy(solution.shortfall.to_numpy().T),
             "fast starts": self._by_day(is_extra.sum(axis=0)).astype(int),
         }
@@ -166,9 +162,8 @@ def _unit_costs(schedule: Schedule) -> Floats:
     width, is_out = np.diff(mw, axis=0), instance.forced_outages.is_out
     covered = np.clip(schedule.output - mw[:-1], 0, width) / np.where(width > 0, width, 1)
     thermal = cost[0] + (covered * np.diff(cost, axis=0)).sum(axis=0)
-    thermal = is_on * (
-        thermal + instance.series(instance.units, "quadratic_cost") * schedule.output**2
-    )
+    thermal += instance.series(instance.units, "quadratic_cost") * schedule.output**2
+    thermal *= is_on
     for row, unit in enumerate(instance.units):
         for period, is_start, hours in switches(unit, schedule.on[row], instance.step_hours):
             reached = max(sum(delay <= hours for delay in unit.startup_delays) - 1, 0)
@@ -176,9 +171,8 @@ def _unit_costs(schedule: Schedule) -> Floats:
                 thermal[row, period] += at(unit.startup_costs[reached], period)
             elif not is_start and instance.forced_outages.counts("stop")[row, period]:
                 thermal[row, period] += unit.shutdown_cost
-    generators = np.vstack(
-        [thermal, instance.series(instance.profiled, "cost") * schedule.profiled]
-    )
+    profiled = instance.series(instance.profiled, "cost") * schedule.profiled
+    generators = np.vstack([thermal, profiled])
     output = np.vstack([schedule.output, schedule.profiled])
     generators += Emissions(instance, instance.emission_prices).of_schedule(schedule.on, output)
 

@@ -128,7 +128,7 @@ class Days:
         real = Market(actual, real_time, actual)
         accounts = Accounts(actual, ahead, real, self._firsts * self._ratio)
         by_day = accounts.units_by_day()
-        units = by_day.groupby("unit", sort=False).sum()
+        units = accounts.units(by_day)
         moves = (planned.output - ahead.output)[:, :: self._ratio].round(6) + 0.0
         return {
             "day_ahead": day_ahead,

@@ -1,9 +1,11 @@
 """One day of real time.
 
-until the day is over
-    cut out the next steps and their look-ahead, in the true state, and build their LP
-    if it has no schedule, build it again with every limit relaxed
-    dispatch one step after another on that LP, for up to an hour, or until a unit trips
+    until the day is over
+        cut out the next steps and their look-ahead, in the true state, and build their LP
+        if it has no schedule, build it again with every limit relaxed
+        dispatch one step after another on that LP, for up to an hour, or until a unit trips
+
+The network is factorised once for the whole study.
 """
 
 import numpy as np

@@ -1,8 +1,10 @@
 """The steps of real time that share one LP.
 
-solve the LP, with the statuses of the fast-start units relaxed
-if any is fractional, branch and bound, from the statuses of the step before
-fix the statuses, and take the prices of the present step
+    solve the LP, with the statuses of the fast-start units relaxed
+    if any is fractional, branch and bound, from the statuses of the step before
+    fix the statuses, and take the prices of the present step
+
+The tree's limit is on its work and not on its time, so that every run gives the same schedule.
 """
 
 import math
@@ -162,8 +164,6 @@ class Steps:
         )
         # A limit's price is taken as unique only if no other limit is reached in its step.
         is_tied = np.bincount(limits["period"])[limits["period"]] > 1
-        prices = FinalPrices(
-            duals, is_tied, problem.constraints.shadow_prices(duals.constraints) != 0
-        )
-        found = tables(problem, Incumbent(x, 0.0, duals), prices)
+        has_price = problem.constraints.shadow_prices(duals.constraints) != 0
+        found = tables(problem, Incumbent(x, 0.0, duals), FinalPrices(duals, is_tied, has_price))
         return first_periods(Solution("feasible", **found), count, 0.0)

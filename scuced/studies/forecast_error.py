@@ -18,7 +18,7 @@ from scuced.studies.record import MEASURED
 
 STORED = "benchmark-forecast-error"
 START, HOURS = pd.Timestamp("2020-04-05"), 168
-PAST_WEEKS, GAP = 3, 0.005
+PAST_WEEKS = 3
 
 
 @cache
@@ -63,7 +63,7 @@ def main() -> None:
     forecast, actual = forecast_and_actual()
     tables = []
     for name, plan in plans(forecast, actual).items():
-        simulation = scuced.simulate(plan(), actual, gap=GAP, jobs=1)
+        simulation = scuced.simulate(plan(), actual, jobs=1)
         of_units = simulation.units_by_day["cost"].groupby("day").sum()
         tables.append(simulation.days.assign(**{"units' cost ($)": of_units, "plan": name}))
         print(f"{name}: {simulation.cost:,.0f} dollars, {simulation.seconds:.0f} s", flush=True)
