@@ -21,7 +21,7 @@ from scuced.studies.forecasts import perturbed
 CONTENDERS = ("screening", *(f"screening{WITHOUT}{step}" for step in STEPS))
 LABELS = {"dantzig wolfe": "Dantzig-Wolfe"}
 TEXAS_DAY = "2016-04-11"
-RTS_MONTHS = (4, 12)
+RTS_MONTHS = (4, 10, 12)
 CAP = 30
 
 
