@@ -124,7 +124,8 @@ def simulate(
         soft, patience = with_penalties(actual), math.inf if time_limit is None else time_limit
         outlook = Outlook(expected, soft, day_step // step)
         day_ahead = DayAhead(forecast, market, periods_ahead, repeat_forecast, options, patience)
-        real_time = RealTime(soft, outlook, steps_ahead, is_fast, min(gap, WIDEST_STEP_GAP))
+        is_given, step_gap = commitment is not None, min(gap, WIDEST_STEP_GAP)
+        real_time = RealTime(soft, outlook, steps_ahead, is_fast, is_given, step_gap)
         days = Days(forecast.mean, actual, day_ahead, real_time, lost)
         saved = None
         if checkpoint is not None:

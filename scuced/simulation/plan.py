@@ -18,8 +18,11 @@ MARKUP = 2.0  # stored energy is used early only at so many times the plan's hig
 class Plan:
     """Arrays are element × step of real time, from the day's first to the end of its look-ahead."""
 
-    def __init__(self, solution: Solution, expected: Instance, day: range, is_fast: Mask) -> None:
-        """`expected` has those steps. `day` has the numbers in the study of those that are kept."""
+    def __init__(
+        self, solution: Solution, expected: Instance, day: range, is_fast: Mask, is_given: bool
+    ) -> None:
+        """`expected` has those steps. `day` has the numbers in the study of those that are kept.
+        If the commitment `is_given`, no later plan can change it."""
         self.first, self.stop = day.start, day.start + expected.periods
         ratio = expected.periods // len(solution.costs)
 
@@ -31,7 +34,7 @@ class Plan:
         self._until_planned, self._until_barred = _steps_until(self.on), _steps_until(is_barred)
         # A stop after the day's end is for the next plan to decide, so no load is shed for it.
         has_run = np.logical_or.accumulate(self.on[:, len(day) - 1 :], axis=1)
-        may_go_on = np.pad(has_run, [(0, 0), (len(day) - 1, 0)])
+        may_go_on = np.pad(has_run, [(0, 0), (len(day) - 1, 0)]) & (not is_given)
         self._may_run = self.on | ((self._is_fast | may_go_on) & ~is_barred)
         self._room = _room_to_stop(Fleet(expected), self._may_run)
 

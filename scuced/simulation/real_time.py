@@ -33,9 +33,17 @@ from scuced.solvers import Clock
 
 class RealTime:
     def __init__(
-        self, actual: Instance, outlook: Outlook, lookahead: int, is_fast: Mask, gap: float
+        self,
+        actual: Instance,
+        outlook: Outlook,
+        lookahead: int,
+        is_fast: Mask,
+        is_given: bool,
+        gap: float,
     ) -> None:
-        """`actual` gains the outages that follow from others. `lookahead` is in steps."""
+        """`actual` gains the outages that follow from others. `lookahead` is in steps.
+        `is_given` says whether the user gave the commitment."""
+        self._is_given = is_given
         self.actual, self._outlook, self._expected = actual, outlook, outlook.expected
         self._lookahead, self._is_fast, self._gap = lookahead, is_fast, gap
         with located(actual.name):
@@ -52,7 +60,8 @@ class RealTime:
         """`planned` begins at the first of the steps, and has `ratio` of them in each period."""
         first, stop = steps.start, steps.start + ratio * len(planned.costs)
         expected = self._expected.window(first, stop, **state)
-        plan, self._state_at_dawn = Plan(planned, expected, steps, self._is_fast), state
+        plan = Plan(planned, expected, steps, self._is_fast, self._is_given)
+        self._state_at_dawn = state
         is_out = self.actual.forced_outages.is_out[:, first : steps.stop]
         trips = without_steam(expected, plan.on[:, : len(steps)], is_out)
         self.actual, self._binding = with_outages(self.actual, trips, first), self._binding[:0]
