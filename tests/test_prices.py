@@ -259,3 +259,14 @@ def test_a_gap_that_was_asked_for_is_not_given_up(faults, monkeypatch):
     assert solution.settings["interrupted"]
     assert any(w.startswith("the gap has stalled") for w in solution.warnings)
     assert solution.prices["b1"].tolist() == approx([20, 20])
+
+
+def test_each_island_gets_the_same_weights_for_its_ties(monkeypatch):
+    """Each unit runs at its maximum, so the prices are not unique."""
+    buses = [Bus(name, [50, 50, 50]) for name in "ab"]
+    islands = Instance(buses, [unit(f"at {bus.name}", 0, 50, 10, bus.name) for bus in buses])
+    objectives, minimise = [], DualFace.minimise
+    monkeypatch.setattr(DualFace, "minimise", lambda *a: objectives.append(a[1]) or minimise(*a))
+    assert solved(islands).prices.to_numpy() == approx(np.full((3, 2), 10))
+    sizes, counts = np.unique(np.abs(objectives[-1]), return_counts=True)
+    assert sizes == approx([1, 1.0058, 1.0082], abs=1e-4) and len(set(counts)) == 1

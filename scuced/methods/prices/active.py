@@ -124,7 +124,8 @@ class ActiveSet:
         """A weight for each dual, from one for each constraint of a block."""
         numbers = self._dispatch.program.row_blocks[block]
         of_rows = np.zeros(len(self._dispatch.program.rows.lower) + 1)
-        np.add.at(of_rows, numbers, weights)
+        # If `add.at` itself has to repeat a vector for several rows, it reads beyond its end.
+        np.add.at(of_rows, numbers, np.broadcast_to(weights, numbers.shape))
         return np.append(of_rows[self._rows], np.zeros(len(self.limits)))
 
     def payment(self, load: Floats) -> Floats:
