@@ -69,7 +69,7 @@ def test_the_hard_cases_are_found_beside_the_fields(field):
         ("Interconnections", False): 2,
         ("PGLib-UC", False): 12,
     }
-    assert len(list(ablation.cases(files, rts, seed=0))) == 12
+    assert len(list(ablation.cases(files, rts, seed=0))) == 13
 
 
 def test_a_changed_file_is_refused(source):

@@ -108,7 +108,8 @@ def _with_one_spelling(before: pd.Series, after: pd.Series) -> tuple[pd.Series, 
 def _outputs(solution: Solution) -> Table:
     """A storage unit counts net of charging, and may have a unit's name."""
     stores = solution.discharge - solution.charge
-    return solution.dispatch.join(stores, rsuffix=" (store)") if stores.size else solution.dispatch
+    stores = stores.rename(columns={name: f"{name} (store)" for name in solution.dispatch})
+    return solution.dispatch.join(stores) if stores.size else solution.dispatch
 
 
 def _side_by_side(before: pd.Series, after: pd.Series, lacking: float = 0.0) -> Table:
