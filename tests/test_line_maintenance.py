@@ -3,11 +3,11 @@
 import math
 
 import differential
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
 from grids import solved, unit
+from mps_files import solved_as_mps
 from plain_mip import PlainMip
 from pytest import approx
 
@@ -250,12 +250,7 @@ def test_the_map_shows_the_flows_of_that_period():
 
 def test_the_mps_file_has_the_same_optimum(tmp_path):
     instance = maintained(square(corrective=True))
-    scuced.write_mps(instance, tmp_path / "model.mps")
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.readModel(str(tmp_path / "model.mps"))
-    highs.run()
+    highs = solved_as_mps(instance, tmp_path)
     assert highs.getObjectiveValue() == approx(solved(instance).cost)
 
 

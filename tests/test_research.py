@@ -1,9 +1,9 @@
 """A user's own method, and another solver's answer to the MPS model."""
 
-import highspy
 import numpy as np
 import pytest
 from grids import every_feature, one_bus, random_grid, solved, unit
+from mps_files import solved_as_mps
 from pytest import approx
 
 import scuced
@@ -12,12 +12,7 @@ from scuced.report import write_report
 
 
 def answer_of_highs(study, folder):
-    scuced.write_mps(study, path := folder / "model.mps")
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(path))
-    highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.run()
+    highs = solved_as_mps(study, folder)
     return dict(zip(highs.allVariableNames(), highs.allVariableValues()))
 
 

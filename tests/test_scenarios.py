@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
 from differential import BY_PRICES, scenario_faults
 from grids import every_feature, one_bus, unit
+from mps_files import solved_as_mps
 from pytest import approx
 from random_instances import random_lone_unit
 from random_scenarios import PlainTwoStage, scenarios_of
@@ -109,12 +109,7 @@ def test_the_mean_of_convex_curves_is_convex():
 @pytest.mark.slow
 def test_the_mps_file_has_that_optimum(tmp_path):
     scenarios = scenarios_of(every_feature(periods=3), 3)
-    scuced.write_mps(scenarios, tmp_path / "model.mps")
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("mip_rel_gap", 0)
-    highs.readModel(str(tmp_path / "model.mps"))
-    highs.run()
+    highs = solved_as_mps(scenarios, tmp_path)
     assert highs.getObjectiveValue() == approx(PlainTwoStage(scenarios).optimum(True), rel=1e-6)
 
 
