@@ -107,7 +107,7 @@ def test_no_bit_depends_on_what_is_cached_or_on_another_thread(grid):
         flows = network.flows(30 * balanced(grid, seed)[:, :2])
         limits, excess = screen(network, flows, periods=np.arange(2))
         weights = network.weights(limits["line"], limits["outage"])
-        factors = network.ptdf_at(weights, np.arange(len(grid.buses)))
+        factors = network.ptdf_at(weights, np.arange(len(grid.buses)), 0 * lines)
         assert len(limits)
         return limits.tobytes(), excess.tobytes(), weights.data.tobytes(), factors.tobytes()
 
@@ -190,5 +190,5 @@ def test_compiled_solves_agree_with_superlu(monkeypatch):
     compiled, injection = Network(grid), balanced(grid)
     assert compiled.flows(injection) == approx(usual.flows(injection), abs=1e-8)
     lines, outages, buses = np.arange(47) * 3, np.arange(BASE_CASE, 46), np.arange(118)
-    factors = (n.ptdf_at(n.weights(lines, outages), buses) for n in (compiled, usual))
+    factors = (n.ptdf_at(n.weights(lines, outages), buses, 0 * lines) for n in (compiled, usual))
     assert next(factors) == approx(next(factors), abs=1e-10)

@@ -90,6 +90,7 @@ def worth(
 ) -> Worth:
     """Cost the commitment of `solution` in each scenario, beside the expected-value solution and
     the wait-and-see solutions. `options` are `solve`'s, and a time limit is for each of its calls.
+    If the solution has losses, so by default have the others.
 
     With other scenarios than it was made for, this is a test out of sample. Then give `baseline`,
     the expected-value solution of the original forecast, as `solve(original.mean)`: by default it
@@ -103,6 +104,7 @@ def worth(
     if not isinstance(baseline, Solution | None):
         raise InputError("the baseline is a Solution: solve the original forecast first")
 
+    options.setdefault("losses", solution.has_losses)
     given = _commitment(solution, scenarios)
     if baseline is not None:
         with located("the baseline"):

@@ -40,6 +40,7 @@ _EXAMPLES = {
     "batch": ("scuced batch monday.json tuesday.json --out results",),
 }
 _TABLES = "FOLDER|BOOK.xlsx"
+_LOSSES = "let each line lose its resistance times the square of its flow"
 
 
 class _Once(argparse.Action):
@@ -196,6 +197,7 @@ def _add_simulate_options(add: Any) -> None:
         help="of each plan (default: 1e-4, or 0.01 for over 30 units)",
     )
     add("--time-limit", type=float, metavar="S", help="for the plan of each day")
+    add("--losses", action="store_true", help=_LOSSES)
     add("--jobs", type=int, metavar="N", help="threads (default: 2 for screening, else 1)")
     add("--out", type=Path, metavar="FOLDER", help="write both result files, and the actual")
 
@@ -205,6 +207,7 @@ def _add_solve_options(add: Any) -> None:
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
     add("--gap", type=float, default=DEFAULT_GAP, metavar="G", help="relative gap (default: 1e-4)")
     add("--time-limit", type=float, metavar="S", help="then return the best schedule so far")
+    add("--losses", action="store_true", help=_LOSSES)
     add("--window", type=float, metavar="H", help="solve so many hours at a time, in a chain")
     add("--lookahead", type=float, metavar="H", help="each with so many more, which are not kept")
     threads = "threads (default: 2 for screening, else 1)"

@@ -71,7 +71,7 @@ def _solve_options(given: argparse.Namespace, remote: bool = False) -> dict[str,
     names = ("method", "solver", "gap", "time_limit", "jobs", "window", "lookahead")
     options = {name: getattr(given, name) for name in names}
     check_options(**options, remote=remote)
-    return options
+    return options | {"losses": given.losses}
 
 
 def _executor(given: argparse.Namespace) -> AbstractContextManager[Any]:

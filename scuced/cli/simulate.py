@@ -22,7 +22,7 @@ from scuced.simulation import RANDOM
 
 FILES = ("day-ahead.json", "real-time.json", "actual.json")  # of --out
 _AS_THEY_ARE = """lookahead seed market plan_lookahead repeat_forecast commitment method solver gap
-    time_limit jobs""".split()  # noqa: SIM905
+    time_limit jobs losses""".split()  # noqa: SIM905
 
 
 def simulate(given: argparse.Namespace) -> int:

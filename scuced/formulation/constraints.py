@@ -202,13 +202,20 @@ class Constraints:
     def _through_lines(self, weights: Floats) -> list[Entries]:
         if not weights.any():
             return []
-        network, row = self._network, sparse.csr_array(weights[None])
-        factors = np.empty(network.load.shape)  # bus × period
-        for topology, periods in network.by_topology():
-            factors[:, periods] = topology.shift_factors(row).T
+        network, periods = self._network, np.arange(self._instance.periods)
+        rows = sparse.csr_array(weights[None])[0 * periods]
+        factors = network.period_factors(network.on_intact_grid(rows, periods))
         factors = factors * (np.abs(factors) > _ROUND_OFF * np.abs(weights).max())
         bus, sign, columns = self._injectors
         return [(sign[:, None] * factors[bus], columns), (factors, self._columns["shed"])]
+
+    def add_flows(self, flows: Floats) -> Floats:
+        """To those that the load drives. Returns what they add to each constraint of the model, at
+        the last period of its span."""
+        added, of_rows = self._on_lines @ flows, np.zeros(self._last.shape)
+        self.constant = self.constant + added
+        np.add.at(of_rows, (np.arange(len(added))[:, None], self._last), added / self.scale)
+        return of_rows
 
     def parts(self, x: Floats) -> Floats:
         """What each period adds to each sum, at a point of the program."""

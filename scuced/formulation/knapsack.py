@@ -36,6 +36,7 @@ class Knapsack(NamedTuple):
     unit: Ints  # of each switch
     loss: Floats
     relief: Ints
+    relief_weight: Floats
     need: float
 
     @property
@@ -44,7 +45,7 @@ class Knapsack(NamedTuple):
 
     @property
     def entries(self) -> Floats:
-        return np.concatenate([self.size, -self.loss, np.ones(len(self.relief))])
+        return np.concatenate([self.size, -self.loss, self.relief_weight])
 
     def rounded(self, divisor: float, base: Floats) -> "Knapsack":
         """The cut from rounding how far each unit is from its `base`."""
@@ -112,7 +113,14 @@ def _capacity_rows(problem: Problem) -> sparse.csr_array:
     model.column_blocks = columns = problem.columns
     held = columns["reserve"][problem.products.kind == SPINNING]
     output.capacity(model, problem.fleet, columns["output"], held, problem.fleet.everywhere)
-    return model.constraints().matrix[model.row_blocks["capacity"].ravel()]
+    rows = model.constraints().matrix[model.row_blocks["capacity"].ravel()]
+    return sparse.csr_array(sparse.diags_array(_delivery(problem, "units").ravel()) @ rows)
+
+
+def _delivery(problem: Problem, kind: str) -> Floats:
+    """With losses, each element's power counts with the delivery factor of its bus."""
+    instance = problem.instance
+    return problem.network.delivery[instance.bus_numbers(getattr(instance, kind))]
 
 
 def _demand_rows(problem: Problem) -> Rows:
@@ -126,7 +134,10 @@ def _demand_rows(problem: Problem) -> Rows:
     place, period = np.nonzero(numbers != ABSENT)
     rows, is_asked = program.rows.take(numbers[place, period]), place < len(asked)
     places, shape = (period, np.arange(len(period))), (numbers.shape[1], len(period))
-    sums = sparse.csr_array((np.where(is_asked, 1.0, -1.0), places), shape)
+    weights = np.ones(asked.shape)
+    weights[len(blocks["balance"]) :] = _delivery(problem, "reserve_holders").min(axis=0)
+    weights = np.vstack([weights, -_delivery(problem, "profiled"), -_delivery(problem, "storage")])
+    sums = sparse.csr_array((weights[place, period], places), shape)
     least = sums @ np.where(is_asked, rows.lower, rows.upper)
     return Rows(sums @ rows.matrix, least, np.full(len(least), np.inf))
 
@@ -149,11 +160,12 @@ def _knapsack(
     most = entries @ np.where(entries > 0, program.upper[columns], program.lower[columns])
     return Knapsack(
         problem.columns["on"][:, period],
-        fleet.p_max[:, period],
+        fleet.p_max[:, period] * _delivery(problem, "units")[:, period],
         own.col[losses],
         own.row[losses],
         own.data[losses],
         rest.col[is_relief],
+        rest.data[is_relief].clip(min=0),
         demand.lower[0] - most,
     )
 
@@ -162,14 +174,18 @@ def adequacy_rows(problem: Problem) -> Rows:
     """In each period the committed maxima reach the load, and the committed minima stay under it.
     The model implies these constraints on the commitment alone, but a Benders master does not."""
     program, fleet, on = problem.program, problem.fleet, problem.columns["on"]
-    _, sign, columns = (part[len(on) :] for part in problem.injectors)
-    ends = sign[:, None] * np.array([program.lower[columns], program.upper[columns]])
+    bus, sign, columns = (part[len(on) :] for part in problem.injectors)
+    delivery, of_units = problem.network.delivery, _delivery(problem, "units")
+    ends = sign[:, None] * delivery[bus] * [program.lower[columns], program.upper[columns]]
     least, most = ends.min(axis=0).sum(axis=0), ends.max(axis=0).sum(axis=0)
-    most += values(program.upper, problem.columns["total shed"]).sum(axis=0)
+    most += (delivery * values(program.upper, problem.columns["shed"])).sum(axis=0)
+    if problem.loss_cuts:
+        least -= values(program.upper, problem.columns["excess losses"]).sum(axis=0)
 
-    periods, load = problem.periods, problem.load.sum(axis=0)
+    periods, load = problem.periods, problem.network.demand(problem.load).sum(axis=0)
     places = np.broadcast_to(np.arange(periods), on.shape).ravel(), on.ravel()
     shape = periods, len(program.cost)
-    sums = [sparse.csr_array((mw.ravel(), places), shape) for mw in (fleet.p_max, -fleet.p_min)]
+    sizes = of_units * fleet.p_max, -of_units * fleet.p_min
+    sums = [sparse.csr_array((mw.ravel(), places), shape) for mw in sizes]
     lower = np.append(load - most, least - load)
     return Rows(sparse.vstack(sums, format="csr"), lower, np.full(len(lower), np.inf))

@@ -134,24 +134,25 @@ def _as_matrix(parts: list[Entries], width: int) -> sparse.csr_array:
 
 class _LimitPtdf:
     """The post-outage PTDFs of some limits. Each pair of line and outage is computed only once
-    for each topology."""
+    for each topology, or with losses for each period."""
 
     def __init__(self, problem: Problem, limits: Limits) -> None:
         self._problem, self._limits = problem, limits
         key = (limits["outage"].astype(np.int64) << 32) + limits["line"]
-        if problem.network.has_topologies:
-            topology = problem.network.topology_numbers(limits["period"])
-            key = np.unique(key, return_inverse=True)[1] * problem.periods + topology
+        if (network := problem.network).has_topologies or network.has_losses:
+            period = limits["period"]
+            alike = period if network.has_losses else network.topology_numbers(period)
+            key = np.unique(key, return_inverse=True)[1] * problem.periods + alike
         _, first, self._pair = np.unique(key, return_index=True, return_inverse=True)
         pairs = limits[first]
-        self._weights = limit_weights(problem, pairs)
+        self._weights, self._periods = limit_weights(problem, pairs), pairs["period"]
         # A tie carries exactly what one side injects, and its equation has no room for round-off.
-        is_tie = problem.network.is_tie(pairs["line"], pairs["outage"], pairs["period"])
-        self._is_tie = is_tie & ~problem.combined.among(pairs)
+        is_tie = network.is_tie(pairs["line"], pairs["outage"], pairs["period"])
+        self._is_tie = is_tie & ~problem.combined.among(pairs) & (not network.has_losses)
 
     def at(self, buses: Ints) -> Floats:
         """Pair of line and outage × bus."""
-        factors = self._problem.network.ptdf_at(self._weights, buses)
+        factors = self._problem.network.ptdf_at(self._weights, buses, self._periods)
         factors[self._is_tie] = factors[self._is_tie].round()
         return factors
 

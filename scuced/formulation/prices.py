@@ -44,6 +44,7 @@ class Duals(NamedTuple):
     of_binding: Floats
     reserves: Floats = np.zeros((0, 0))  # product × period
     constraints: Floats = np.zeros((0, 0))  # constraint × period, at the end of each span
+    on_flows: Floats | None = None  # line × period: for the slopes that the losses' tangents miss
 
     @staticmethod
     def gather(program: Program, of_rows: Floats, limits: Limits, of_limits: Floats) -> "Duals":
@@ -75,7 +76,9 @@ class Duals(NamedTuple):
         weights = duals @ limit_weights(problem, limits)
         if self.constraints.size:
             weights = weights + sparse.csr_array(problem.constraints.on_lines(self.constraints))
-        prices = self.balance[network.island] + network.shift_factors(weights).T
+        if self.on_flows is not None:
+            weights = weights + sparse.csr_array(self.on_flows.T)
+        prices = self.balance[network.island] * network.delivery + network.period_factors(weights)
         is_combined = problem.combined.among(limits)
         for limit, dual in zip(problem.combined[limits[is_combined]], self.of_binding[is_combined]):
             prices[limit.loads.places, limit.period] += dual * limit.loads.weights

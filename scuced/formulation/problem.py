@@ -13,12 +13,14 @@ from scuced.formulation.combined_cycles import combined_cycles
 from scuced.formulation.constraints import Constraints, whose_switches_count
 from scuced.formulation.fleet import Fleet
 from scuced.formulation.interfaces import Interfaces, interface_overflows
+from scuced.formulation.losses import LossCuts, excess_losses
 from scuced.formulation.program import ABSENT, Builder, Program, values
 from scuced.formulation.ramps import ramps
 from scuced.formulation.security import Security, outage_shortfalls
 from scuced.formulation.warm_starts import startup_categories
 from scuced.instance import Study
 from scuced.network import Network, screen
+from scuced.network.losses import LossyNetwork
 from scuced.network.screen import TOLERANCE, Limits
 from scuced.numerics.arrays import Floats, Ints, Mask
 
@@ -45,8 +47,12 @@ class Problem:
         self.products = reserves.Products(*instances)
         self._formulate(elastic)
         self.interfaces = Interfaces(self.network, self.columns)
-        is_corrective = len(self.network.corrective) > 0
-        self.security = Security(self.network, self.fleet, self.columns) if is_corrective else None
+        network, is_corrective = self.network, len(self.network.corrective) > 0
+        self.security = (
+            Security(network.lossless, self.fleet, self.columns) if is_corrective else None
+        )
+        has_excess = isinstance(network, LossyNetwork) and network.has_excess.any()
+        self.loss_cuts = LossCuts(network, self.columns) if has_excess else None
 
     def _formulate(self, elastic: bool) -> None:
         """Each function adds blocks of variables and constraints, and declares their properties."""
@@ -81,6 +87,7 @@ class Problem:
         self.constraints = Constraints(model, fleet, self.network, self.injectors)
         if elastic:
             model.make_elastic()
+        excess_losses(model, self.network)
 
         self._program = model.program()
         self.columns = model.column_blocks
@@ -177,7 +184,7 @@ class Problem:
         outages."""
         program = self.program
         others = program.rows_with(unit_own=False) & ~program.rows_named("balance", "total shed")
-        return not (others.any() or self.security)
+        return not (others.any() or self.security or self.network.has_losses)
 
     @cached_property
     def load_flows(self) -> Floats:
@@ -213,6 +220,13 @@ class Problem:
         injection -= self.load[:, periods]
         return self.network.flows(injection, periods)
 
+    def earned(self, prices: Floats) -> Floats:
+        """What one unit of each column earns at these prices, bus × period."""
+        (bus, sign, columns), earned = self.injectors, np.zeros(len(self.program.cost) + 1)
+        np.add.at(earned, columns.ravel(), (sign[:, None] * prices[bus]).ravel())
+        earned[self.columns["shed"]] = prices
+        return earned[:ABSENT]
+
     def violated(
         self,
         x: Floats,
@@ -233,10 +247,12 @@ class Problem:
         flows = self.flows(x, chosen)
         limits, excess = screen(self.network, flows, allowance, periods, worst_only)
         limits = limits[excess > tolerance]
-        if not (self.instance.interfaces or self.security):
+        if not (self.instance.interfaces or self.security or self.loss_cuts):
             return limits
         periods = np.arange(self.periods)[chosen]
         combined = self.interfaces.violated(x, flows, periods, tolerance)
+        if self.loss_cuts and corrective and not margin:
+            combined |= self.loss_cuts.violated(x, flows, periods, tolerance)
         if self.security and corrective and not margin:
             is_ready = ~np.isin(periods, limits["period"])
             combined |= self.security.cuts(x, flows, periods, is_ready, tolerance, not worst_only)

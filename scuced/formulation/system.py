@@ -66,7 +66,7 @@ def injectors(model: Builder, instance: Instance) -> Injectors:
 def balance(model: Builder, network: Network, injecting: Injectors) -> None:
     """Eq. (4), for each island. If it is soft, each bus may shed up to its load."""
     load, island, penalty = network.load, network.island, network.balance_penalty
-    total = network.island_sums(load)
+    total, delivery = network.demand(load), network.delivery
     sheddable = network.island_sums(np.maximum(load, 0) * (penalty >= 0))
 
     shed = model.columns("shed", (load > 0) & (penalty >= 0), upper=load, of=("buses",))
@@ -83,8 +83,12 @@ def balance(model: Builder, network: Network, injecting: Injectors) -> None:
     model.add_to_rows("total shed", island, (1, shed))
 
     where = np.ones(total.shape, dtype=bool)
-    model.rows("balance", where, [(1, total_shed)], total, total, of=("islands",), priced=True)
-    term = injecting.sign[:, None], injecting.columns
+    # With losses, shed load counts as if it lay where it helps most, less the difference.
+    most = delivery.max(axis=0)
+    model.rows("balance", where, [(most, total_shed)], total, total, of=("islands",), priced=True)
+    if network.has_losses:
+        model.add_to_rows("balance", island, (delivery - most, shed))
+    term = injecting.sign[:, None] * delivery[injecting.bus], injecting.columns
     model.add_to_rows("balance", island[injecting.bus], term)
 
 

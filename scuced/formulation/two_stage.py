@@ -23,7 +23,10 @@ class TwoStage(Problem):
     program only when it is first used, which `with_aggregated_scenarios` may never do."""
 
     def _formulate(self, elastic: bool) -> None:
-        parts = [Problem(instance, self.network, elastic) for instance in self.network.instances]
+        parts = [
+            Problem(instance, self.network.part(instance, number * self.horizon), elastic)
+            for number, instance in enumerate(self.network.instances)
+        ]
         self._parts, self.fleet = parts, Fleet.concatenated([part.fleet for part in parts])
         self.constraints = parts[0].constraints  # of the same kinds in every scenario
         self.places = _places([part.program for part in parts])

@@ -54,7 +54,7 @@ class Attribute:
     shared_part: Callable[[Any], Any] | None = None  #: the part that may still not differ
     reason: str | Callable[[], str] = ""  #: why not; by default the element's `shared_because`
     compare: bool = True  #: False if no schedule depends on it: `==` and the record ignore it
-    descriptive: bool = False  #: if nothing in a result does: a checkpoint ignores it too
+    descriptive: bool = False  #: if nothing in a lossless result does: a checkpoint ignores it too
 
     name: str = ""  # these two come from the field
     type: ValueType = NAME

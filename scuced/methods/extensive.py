@@ -41,7 +41,7 @@ def solve_directly(search: Search, model: Model) -> None:
             search.record("incumbent")
 
     model.solver.expect_no_lazy_rows()
-    # Only a quadratic cost needs a second round, and half the gap for its tangents.
+    # Quadratic costs and losses need further rounds. The costs' tangents get half the gap.
     gap = search.gap / 2 if search.problem.fleet.quadratic.any() else search.gap
     while True:
         result = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
@@ -49,9 +49,14 @@ def solve_directly(search: Search, model: Model) -> None:
         if result.x is not None and not search.closed:
             search.dispatch(result.x)
         search.record("branch and bound")
-        if result.x is None or search.best is None or not model.add_tangents(result.x):
+        if result.x is None:
             return
-        model.add_tangents_at_schedule(search.best.x)
+        if search.problem.loss_cuts and model.add_violated(result.x):
+            model.add_limits(search.limits[search.problem.combined.among(search.limits)])
+        elif search.best is None or not model.add_tangents(result.x):
+            return
+        if search.best:
+            model.add_tangents_at_schedule(search.best.x)
 
 
 def whole_program(problem: Problem) -> Program:

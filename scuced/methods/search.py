@@ -186,7 +186,7 @@ class Search:
         if self.best and self.problem.fleet.quadratic.any():
             model = self.dispatch_model(self.best.x, 0.0, self.limits)
             x, cutoff = model.solve_secure_lp(clock).x, self.cost + 1e-9 * abs(self.cost) + 1e-4
-            if x is not None and (polished := self.checked(model, x, cutoff)):
+            if x is not None and (polished := self.checked(x, model.duals, cutoff)):
                 self.keep(polished, cutoff)
 
     def dispatch_model(self, x: Floats, gap: float, limits: Limits) -> Model:
@@ -200,10 +200,10 @@ class Search:
 
     def offer(self, model: LP, x: Floats) -> None:
         """Keep `x` if it is the cheapest yet. It is `model`'s last optimum, its integers fixed."""
-        if incumbent := self.checked(model, x, self.cost):
+        if incumbent := self.checked(x, model.duals, self.cost):
             self.keep(incumbent)
 
-    def checked(self, model: LP, x: Floats, cutoff: float) -> Incumbent | None:
+    def checked(self, x: Floats, duals: Callable[[], Duals], cutoff: float) -> Incumbent | None:
         """With its true cost and its duals, if it costs less than `cutoff`. It must be secure."""
         x = Tangents(self.problem.fleet, self.problem.program).paid_in_full(x)
         cost = float((self.problem.program.cost * x).sum())
@@ -211,7 +211,7 @@ class Search:
             return None
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
             raise numerical_trouble("the solver cannot meet the line limits accurately")
-        return Incumbent(x, cost, model.duals())
+        return Incumbent(x, cost, duals())
 
     def keep(self, incumbent: Incumbent, cutoff: float | None = None) -> None:
         """Make it the incumbent, if it is still the best. It must come from `checked`."""

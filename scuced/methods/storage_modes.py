@@ -76,7 +76,7 @@ class _WithoutModes(Search):
         self._whole.record(step, **counts)
 
     def offer(self, model: LP, x: Floats) -> None:
-        if (incumbent := self.checked(model, x, self.cost)) is None:
+        if (incumbent := self.checked(x, model.duals, self.cost)) is None:
             return
         columns, whole, x = self.problem.columns, self._whole, incumbent.x.copy()
         charge, discharge = (x[columns[name]][self._is_relaxed] for name in ("charge", "discharge"))

@@ -45,6 +45,7 @@ class Network:
     """
 
     _rerouted: Floats
+    has_losses = False  #: see `LossyNetwork`
 
     def __init__(self, instance: Instance, *others: Instance) -> None:
         self.instance, self.instances = instance, (instance, *others)
@@ -75,6 +76,18 @@ class Network:
         for cached in (*_RATINGS, "load", "balance_penalty", "is_studied", "_topologies"):
             vars(network).pop(cached, None)
         return network
+
+    def part(self, instance: Instance, first: int) -> "Network":
+        """For one of its scenarios, or for some of its periods, from the period `first` on."""
+        return self.over(instance)
+
+    def for_outages_of(self, instance: Instance) -> "Network":
+        """For the same instance with other contingencies."""
+        return Network(instance)
+
+    @property
+    def lossless(self) -> "Network":
+        return self
 
     def at(self, period: int) -> "Network":
         """The network of that period's topology."""
@@ -238,6 +251,15 @@ class Network:
         np.add.at(sums, self.island, by_bus)
         return sums
 
+    @property
+    def delivery(self) -> Floats:
+        """Bus × period: the share of an injection that counts in its island's balance."""
+        return np.broadcast_to(1.0, self.load.shape)
+
+    def demand(self, load: Floats) -> Floats:
+        """The right-hand side of each island's balance."""
+        return self.island_sums(load)
+
     def flows(self, injection: Floats, periods: Ints | slice = slice(None)) -> Floats:
         """Base-case flows, line × period, from net injections, bus × period."""
         if self.has_topologies:
@@ -269,8 +291,12 @@ class Network:
             return weights[:, lines] @ self.intact.shift_factors(each_line)
         return self.intact.shift_factors(weights)
 
-    def ptdf_at(self, weights: sparse.csr_array, buses: Ints) -> Floats:
-        """`shift_factors` at these buses only, from each line's own."""
+    def period_factors(self, weights: sparse.csr_array) -> Floats:
+        """The same for one sum in each period: bus × period."""
+        return self.shift_factors(weights).T
+
+    def ptdf_at(self, weights: sparse.csr_array, buses: Ints, periods: Ints) -> Floats:
+        """`shift_factors` at these buses only, from each line's own. Each sum is in one period."""
         involved = np.unique(weights.indices)
         return weights[:, involved] @ self.ptdf(involved, buses)
 

@@ -202,17 +202,14 @@ class PricedLimits:
     def earned(self, prices: Floats) -> Floats:
         """prices @ rows: what one unit of each of the program's columns earns."""
         problem, count = self.problem, len(self.limits)
-        earned = np.zeros(len(problem.program.cost) + 1)  # the last stands for any absent column
-        if count:
-            places = self.limits["period"], np.arange(count)
-            by_period = sparse.csr_array((prices, places), (problem.periods, count))
-            at_buses = problem.network.shift_factors(by_period @ self.weights).T
-            bus, sign, columns = problem.injectors
-            np.add.at(earned, columns.ravel(), (sign[:, None] * at_buses[bus]).ravel())
-            earned[problem.columns["shed"]] = at_buses
-            by_entry = np.repeat(-self._side * prices, np.diff(self.relief.indptr))
-            np.add.at(earned, self.relief.indices, self.relief.data * by_entry)
-        return earned[:ABSENT]
+        if not count:
+            return np.zeros(len(problem.program.cost))
+        places = self.limits["period"], np.arange(count)
+        by_period = sparse.csr_array((prices, places), (problem.periods, count))
+        earned = problem.earned(problem.network.period_factors(by_period @ self.weights))
+        by_entry = np.repeat(-self._side * prices, np.diff(self.relief.indptr))
+        np.add.at(earned, self.relief.indices, self.relief.data * by_entry)
+        return earned
 
 
 class _ProfiledSubproblems:

@@ -5,6 +5,8 @@ import numpy as np
 from scuced.corrective import PreOutageState
 from scuced.formulation import Problem
 from scuced.formulation.program import ABSENT
+from scuced.network import Network
+from scuced.network.losses import LossyNetwork
 from scuced.numerics.arrays import Floats, Ints
 from scuced.solution import NEGLIGIBLE_MW
 from scuced.verify.schedule import Schedule
@@ -38,6 +40,14 @@ def stated_point(problem: Problem, schedule: Schedule) -> Floats:
         x[columns[block]] = table
     x[holding_columns(problem)] = schedule.reserve
     return x[:ABSENT]
+
+
+def network_of(schedule: Schedule, whole: Network | None = None) -> Network:
+    """With losses, it is linearised at the schedule. `whole` is one that is factorised already."""
+    network = whole.over(schedule.instance) if whole else Network(schedule.instance)
+    if schedule.solution.has_losses and schedule.flows is not None:
+        return LossyNetwork(network, schedule.flows, schedule.losses)
+    return network
 
 
 def holding_columns(problem: Problem) -> Ints:

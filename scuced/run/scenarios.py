@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -25,15 +26,14 @@ NO_COMMON_COMMITMENT = "each scenario has a schedule, but no one commitment serv
 class ScenarioRun(Run):
     """Finds one commitment for two scenarios or more."""
 
-    def __init__(
-        self, study: Study, options: Options, clock: Clock, start: Solution | None = None
-    ) -> None:
-        super().__init__(study.first.replace(name=study.name), options, clock, start=start)
+    def __init__(self, study: Study, options: Options, clock: Clock, **others: Any) -> None:
+        super().__init__(study.first.replace(name=study.name), options, clock, **others)
         self.study = study
 
     def _new_search(self) -> Search:
-        _, solver, gap, jobs, executor = self.options
-        return ScenarioSearch(TwoStage(self.study), solver, gap, self.clock, jobs, executor)
+        _, solver, gap, jobs, executor, _ = self.options
+        problem = TwoStage(self.study, self._network)
+        return ScenarioSearch(problem, solver, gap, self.clock, jobs, executor)
 
     def _diagnose(self, search: Search, before: int) -> None:
         """By the first scenario that has no schedule of its own, trying the likeliest first."""
@@ -43,7 +43,8 @@ class ScenarioRun(Run):
         deviation = net_load.sub(net_load.mean(axis=1), axis=0).abs().max().to_numpy()
         for number in np.lexsort([-deviation, -search.failures]):
             options = Options("screening", search.solver, 0.5, search.jobs)
-            alone = Run(self.study.scenarios[names[number]], options, clock).finish(patience=0)
+            part = search.problem.parts[number]
+            alone = Run(part.instance, options, clock, part.network).finish(0, with_tables=False)
             if alone.status == "infeasible":
                 self._diagnosis = _named(names[number], alone.diagnosis)
             if not alone.has_schedule:
@@ -71,7 +72,8 @@ def one_by_one(study: Study, solve: Callable[[Instance], Solution]) -> Solution:
 def together(study: Study, solutions: Mapping[str, Solution]) -> Solution:
     """From each scenario's solution, all with one commitment. It has a schedule if they all do."""
     instances = [study.scenarios[name] for name in solutions]
-    recorded = map(_with_record, instances, solutions.values(), records_of(instances))
+    has_losses = any(one.has_losses for one in solutions.values())
+    recorded = map(_with_record, instances, solutions.values(), records_of(instances, has_losses))
     each = dict(zip(solutions, recorded))
     if not study.has_named_scenarios:
         return with_statistics(study, each[UNNAMED])

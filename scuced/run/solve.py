@@ -19,9 +19,10 @@ from scuced.numerics.blas import single_threaded
 from scuced.numerics.memory import shortage
 from scuced.remote import Shared, client_of
 from scuced.run.commitment import Commitment, as_table, clashes, committed
+from scuced.run.losses import LossyRun, check_resistances, new_run
 from scuced.run.rolling import WindowPlan, solve_in_windows
 from scuced.run.rolling.enforcement import BYTES_PER_COLUMN
-from scuced.run.scenarios import ScenarioRun, one_by_one
+from scuced.run.scenarios import one_by_one
 from scuced.run.start import Start, as_solution
 from scuced.run.watch import DEFAULT_GAP, Options, Run
 from scuced.solution import GIVEN_COMMITMENT, Solution
@@ -55,6 +56,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     commitment: Commitment | None = None,
     start: Start | None = None,
+    losses: bool = False,
 ) -> Solution:
     """Find the cheapest secure schedule, to within a share `gap` of its cost.
 
@@ -78,6 +80,9 @@ def solve(
     `start` is the Solution or the result file of a similar instance. The search begins from its
     commitment, prices and binding limits, and ends no worse than that commitment dispatched anew.
 
+    With `losses`, each line loses its resistance × flow². The schedule has the true losses, and
+    the bound is that of the model in which they are linearised near its flows.
+
     Raises InputError for a bad argument or a study too large for the memory, and
     SolverError for an unusable solver.
     """
@@ -93,6 +98,8 @@ def solve(
     if start is not None and window is not None:
         cause = "each window starts from the one before it"
         raise InputError(f"{cause}, so {argument('window')} cannot start from another solution")
+    if losses and executor is not None:
+        raise InputError(f"{argument('losses')} and {argument('executor')} cannot be combined")
     plan = None if window is None else WindowPlan.in_hours(instance.first, window, lookahead or 0)
     _refuse_if_too_large(instance, plan.longest_solve if plan else instance.periods)
     if jobs is None:
@@ -107,13 +114,16 @@ def solve(
         "time limit (s)": None if limit == math.inf else float(limit),
         "jobs": int(jobs),
     }
-    clock, options = Clock(limit), Options(method, solver, gap, jobs, executor)
+    clock, options = Clock(limit), Options(method, solver, gap, jobs, executor, bool(losses))
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
         similar = None if start is None else as_solution(start, instance.first)
         log_pending(instance.warnings)
         if plan:
             settings |= {WINDOW_HOURS: plan.window_hours, "lookahead (h)": plan.lookahead_hours}
+        if losses:
+            check_resistances(instance)
+            settings["losses"] = True
         if on is not None:
             settings |= GIVEN_COMMITMENT
 
@@ -124,12 +134,12 @@ def solve(
                 day = committed(day, on)
             if plan:
                 return solve_in_windows(day, plan, options, clock, checkpoint)
-            solved = _finished(Run(day, options, clock, start=similar))
+            solved = _finished(new_run(day, options, clock, start=similar))
             # A scenario has to say so too, since its bound holds only for that commitment.
             return solved if on is None else solved.replace(settings=GIVEN_COMMITMENT.copy())
 
         if on is None and len(instance.scenarios) > 1:
-            solution = _finished(ScenarioRun(instance, options, clock, similar))
+            solution = _finished(new_run(instance, options, clock, start=similar))
         else:
             solution = one_by_one(instance, solve_day)
     if solution.interrupted:
@@ -143,7 +153,7 @@ def solve(
     )
 
 
-def _finished(run: Run) -> Solution:
+def _finished(run: Run | LossyRun) -> Solution:
     if (instance := run.instance).periods > LONG_HORIZON:
         message = "%s: %d periods at once may take very long: see %s and %s"
         log.warning(message, instance.name, instance.periods, argument("window"), argument("hours"))
@@ -215,7 +225,8 @@ def solve_many(
     networks: dict[tuple[Any, ...], int] = {}
     tasks = []
     for instance in instances:
-        network = tuple(getattr(instance, kind) for kind in _NETWORK)
+        resistances = tuple(line.resistance for line in instance.lines)  # which `==` ignores
+        network = (*(getattr(instance, kind) for kind in _NETWORK), resistances)
         tasks.append((networks.setdefault(network, len(networks)), instance.replace(**_NETWORK)))
     work = partial(_solve_one, **{**options, "jobs": options.get("jobs") or 1})
 

@@ -21,11 +21,12 @@ from scuced.methods.search import Hint, Search
 from scuced.network import BASE_CASE, make_limits
 from scuced.network.screen import Limits
 from scuced.numerics.arrays import Floats, Ints
-from scuced.solution import Solution
+from scuced.solution import Solution, relative_gap
 from scuced.solution.periods import comparable
 from scuced.solution.tables import SHADOW_PRICE
 
 Start: TypeAlias = Solution | str | os.PathLike[str]
+POOR_GAP = 0.03  # left by a time limit: such a commitment is no use as a hint
 
 
 def as_solution(start: Start, instance: Instance) -> Solution:
@@ -54,6 +55,19 @@ def begin_from(search: Search, start: Solution) -> None:
     with search.steps.within("start"):
         search.dispatch_commitment(on)
         search.record(limits=len(search.limits))
+
+
+def hint_from(search: Search) -> Hint:
+    """The binding limits, duals and commitment of a solve. A cut or an interface's limit is
+    numbered within its own problem, so it is left out."""
+    assert search.best
+    problem, duals = search.problem, search.duals or search.best.duals
+    own = ~problem.combined.among(duals.binding) & (duals.binding["side"] != 0)
+    duals = duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
+    duals = duals._replace(constraints=problem.constraints.by_period(duals.constraints))
+    plan = search.best.x[problem.columns["on"]].round()
+    is_good = search.closed or relative_gap(search.cost, search.bound) < POOR_GAP
+    return Hint(duals, plan if is_good else plan[:, :0])
 
 
 def _rows(start: Solution, instance: Instance) -> Ints:

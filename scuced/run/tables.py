@@ -18,6 +18,7 @@ from scuced.instance.emissions import Emissions
 from scuced.methods.prices import FinalPrices
 from scuced.methods.search import Incumbent
 from scuced.network import BASE_CASE
+from scuced.network.losses import LossyNetwork
 from scuced.numerics.arrays import Floats, Mask
 from scuced.run.points import holding_columns
 from scuced.solution import by_period
@@ -64,6 +65,7 @@ def tables(problem: Problem, best: Incumbent, priced: FinalPrices) -> dict[str, 
         "interface_flows": by_period(problem.interfaces.weights @ flows, names("interfaces")),
         "prices": by_period(prices, names("buses")),
         "energy_prices": by_period(_load_weighted(problem, prices), names("buses")),
+        **_losses(problem, flows, prices),
         **_reserves(problem, x, duals),
         **{name: by_period(block(name), names("storage")) for name in of_storage},
         "served": by_period(block("served"), names("flexible_loads")),
@@ -88,6 +90,22 @@ def labels(instance: Instance) -> dict[str, Any]:
         "step_minutes": instance.step_minutes,
         "units": by_name(unit_labels(instance)),
         "outages": pd.DataFrame(events, columns=["outage", "event"]),
+    }
+
+
+def _losses(problem: Problem, flows: Floats, prices: Floats) -> dict[str, pd.DataFrame]:
+    """A loss price is the energy price times the further losses that a MW causes, if it is sent to
+    the bus from all the load of its island."""
+    network, names = problem.network, problem.instance.names
+    if not isinstance(network, LossyNetwork):
+        return {}
+    losses, delivery = network.losses(flows), network.delivery
+    losses[np.abs(losses) < 1e-7] = 0  # which may have the wrong sign
+    marginal_losses = delivery / _load_weighted(problem, delivery) - 1
+    loss_prices = _load_weighted(problem, prices) * marginal_losses + 0.0
+    return {
+        "losses": by_period(losses, names("lines")),
+        "loss_prices": by_period(loss_prices, names("buses")),
     }
 
 

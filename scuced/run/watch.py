@@ -51,6 +51,7 @@ class Options(NamedTuple):
     gap: float
     jobs: int
     executor: Executor | None = None
+    losses: bool = False
 
 
 class Run(threading.Thread):
@@ -80,7 +81,7 @@ class Run(threading.Thread):
         self._ended = threading.Event()
         self._context = copy_context()  # in which the caller keeps its warnings
 
-    def finish(self, patience: float = math.inf) -> Solution:
+    def finish(self, patience: float = math.inf, with_tables: bool = True) -> Solution:
         """After `patience` seconds, any secure schedule will do."""
         try:
             with single_threaded():
@@ -92,12 +93,12 @@ class Run(threading.Thread):
             self.clock.stop()
         with single_threaded():
             try:
-                return self._solution()
+                return self._solution(with_tables)
             except KeyboardInterrupt:
                 if self.was_interrupted:
                     raise
                 self._note_interrupt()  # it came while the prices were found
-                return self._solution()
+                return self._solution(with_tables)
 
     def _note_interrupt(self) -> None:
         log.warning("interrupted: returning the best schedule so far")
@@ -134,7 +135,7 @@ class Run(threading.Thread):
             self._diagnosis = diagnosis
 
     def _new_search(self) -> Search:
-        _, solver, gap, jobs, executor = self.options
+        _, solver, gap, jobs, executor, _ = self.options
         problem = Problem(self.instance, self._network)
         return Search(problem, solver, gap, self.clock, jobs, executor, self._hint)
 
@@ -202,7 +203,7 @@ class Run(threading.Thread):
             parts.append(f"gap {relative_gap(cost, bound):.3%}")
         return ", ".join(parts)
 
-    def _solution(self) -> Solution:
+    def _solution(self, with_tables: bool) -> Solution:
         search, error = self.search, self.error
         if error and not (isinstance(error, SolverError) and search and search.best):
             raise error
@@ -219,6 +220,8 @@ class Run(threading.Thread):
             return Solution("time_limit", bound=bound, **account)
         if error:
             log.warning("stopped early, with the best schedule so far: %s", error)
+        if not with_tables:
+            return Solution("optimal" if closed else "feasible", best.cost, bound, **account)
         if bound > best.cost + 1e-6 * abs(best.cost) + 1e-3:
             log.warning("numerical trouble: the solver's bound is above a schedule, so is dropped")
             bound, closed = -math.inf, False

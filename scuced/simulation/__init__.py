@@ -32,6 +32,7 @@ from scuced.methods import Method
 from scuced.numerics.arrays import Mask
 from scuced.numerics.blas import single_threaded
 from scuced.run.commitment import Commitment, as_table, committed
+from scuced.run.losses import check_resistances
 from scuced.run.rolling.checkpoint import Checkpoint
 from scuced.run.rolling.windows import WindowPlan
 from scuced.run.solve import check_options
@@ -70,6 +71,7 @@ def simulate(
     time_limit: float | None = None,
     jobs: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    losses: bool = False,
 ) -> Simulation:
     """Commit each day on the `forecast`, which may be Scenarios, and dispatch it on the `actual`.
     Both are one system over one time, and the actual may have shorter steps.
@@ -82,8 +84,8 @@ def simulate(
     `forced_outages` is a table with the columns unit, start and end. With "random" or True, they
     are drawn by the `seed`, from each unit's `mttf` and `mttr`. With `market="copperplate"`, the
     day-ahead market ignores the network, and is then redispatched. `commitment` gives the
-    day-ahead statuses, and `method`, `solver`, `gap` and `jobs` are as in `solve`, but for over 30
-    thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes its
+    day-ahead statuses, and `method`, `solver`, `gap`, `jobs` and `losses` are as in `solve`, but
+    for over 30 thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes its
     best schedule.
 
     The folder `checkpoint` gets each day as it ends, and a run that finds days there resumes.
@@ -101,13 +103,14 @@ def simulate(
     periods_ahead = max(periods_ahead, math.ceil(steps_ahead * step / day_step))
     if jobs is None:
         jobs = DefaultThreads(min(2, os.cpu_count() or 1) if method == "screening" else 1)
-    options, unused = Options(method, solver, gap, jobs), open_solver(solver)
+    options, unused = Options(method, solver, gap, jobs, None, bool(losses)), open_solver(solver)
     settings = {
         "method": method if isinstance(method, str) else getattr(method, "__name__", "custom"),
         "solver": solver,
         "solver version": unused.version,
         "gap": float(gap),
         "market": market,
+        **({"losses": True} if losses and market == "nodal" else {}),
     }
 
     with keeping_warnings() as heard, single_threaded():
@@ -115,6 +118,9 @@ def simulate(
         expected = forecast.mean.resample(step)
         actual = matching.with_unplanned_outages(expected, actual)
         matching.refuse_other_system(expected, actual)
+        if losses:
+            check_resistances(actual)
+            matching.refuse_other_resistances(forecast, actual)
         actual, lost = _with_forced_outages(actual, forced_outages, int(seed))
         is_fast = _fast_start_units(actual, fast_start)
         if commitment is not None:
@@ -125,7 +131,7 @@ def simulate(
         outlook = Outlook(expected, soft, day_step // step)
         day_ahead = DayAhead(forecast, market, periods_ahead, repeat_forecast, options, patience)
         is_given, step_gap = commitment is not None, min(gap, WIDEST_STEP_GAP)
-        real_time = RealTime(soft, outlook, steps_ahead, is_fast, is_given, step_gap)
+        real_time = RealTime(soft, outlook, steps_ahead, is_fast, is_given, step_gap, losses)
         days = Days(forecast.mean, actual, day_ahead, real_time, lost)
         saved = None
         if checkpoint is not None:

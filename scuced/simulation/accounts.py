@@ -36,12 +36,20 @@ class Market:
 
         stored = self.table(solution.discharge - solution.charge, actual.names("storage"))
         self.output = np.vstack([self.table(solution.dispatch, actual.names("generators")), stored])
-        self.delivered = np.zeros(self.load.shape)  # by the lines, at each bus
-        for kind, flows in (("lines", solution.flows), ("dc_lines", solution.dc_flows)):
-            lines, sent = getattr(actual, kind), self.table(flows, actual.names(kind))
-            arrives = 1 - actual.series(lines, "loss") if kind == "dc_lines" else 1
-            np.add.at(self.delivered, actual.bus_numbers(lines, "source"), -sent)
-            np.add.at(self.delivered, actual.bus_numbers(lines, "target"), arrives * sent)
+        # What the lines deliver at each bus, and then the DC lines too.
+        self.delivered = np.zeros(self.load.shape)
+        flows, losses = (
+            self.table(t, actual.names("lines")) for t in (solution.flows, solution.losses)
+        )
+        self._deliver(actual, "lines", flows + losses / 2, flows - losses / 2)
+        self.delivered_by_ac = self.delivered.copy()
+        sent = self.table(solution.dc_flows, actual.names("dc_lines"))
+        self._deliver(actual, "dc_lines", sent, sent * (1 - actual.series(actual.dc_lines, "loss")))
+        self.uncongested_prices = self.prices - self.table(solution.congestion_prices, buses)
+
+    def _deliver(self, actual: Instance, kind: str, sent: Floats, arrived: Floats) -> None:
+        np.add.at(self.delivered, actual.bus_numbers(getattr(actual, kind), "source"), -sent)
+        np.add.at(self.delivered, actual.bus_numbers(getattr(actual, kind), "target"), arrived)
 
     def table(self, table: pd.DataFrame, names: Any) -> Floats:
         """Zero where it has no column, or no price."""
@@ -69,12 +77,17 @@ class Accounts:
         """MWh in each day, of all the rows."""
         return self._by_day(mw.sum(axis=0)) * self._actual.step_hours
 
-    def _paid(self, quantity: str, buses: Ints | slice = slice(None)) -> list[Floats]:
+    def _paid(
+        self, quantity: str, buses: Ints | slice = slice(None), at: str = "prices"
+    ) -> list[Floats]:
         """In each market: the day-ahead quantity, and then the deviation from it."""
         ahead, real, hours = self._ahead, self._real, self._actual.step_hours
         planned = getattr(ahead, quantity)
         deviation = getattr(real, quantity) - planned
-        return [planned * ahead.prices[buses] * hours, deviation * real.prices[buses] * hours]
+        return [
+            mw * getattr(one, at)[buses] * hours
+            for mw, one in ((planned, ahead), (deviation, real))
+        ]
 
     def _for_reserve(self) -> Floats:
         """By the same rule. A product that real time lacks is not bought back."""
@@ -110,10 +123,14 @@ class Accounts:
     def totals(self, units: pd.DataFrame) -> pd.DataFrame:
         """The congestion rent is found from the flows, and not as the rest."""
         rows = {
-            "load pays for energy": [paid.sum() for paid in self._paid("load")],
-            "less congestion rent": [paid.sum() for paid in self._paid("delivered")],
-            "units earn from energy": [units[f"{name} revenue"].sum() for name in MARKETS],
+            "load pays for energy": np.sum(self._paid("load"), axis=(1, 2)),
+            "less congestion rent": np.sum(self._paid("delivered"), axis=(1, 2)),
         }
+        if self._real.solution.has_losses:
+            surplus = np.sum(self._paid("delivered_by_ac", at="uncongested_prices"), axis=(1, 2))
+            rows["less congestion rent"] -= surplus
+            rows["less loss surplus"] = surplus
+        rows["units earn from energy"] = [units[f"{name} revenue"].sum() for name in MARKETS]
         table = pd.DataFrame.from_dict(rows, "index", columns=list(MARKETS))
         return table.assign(both=table.sum(axis=1)).rename_axis("account").round(6) + 0.0
 
@@ -147,6 +164,8 @@ class Accounts:
             "reserve shortfall (MWh)": self._energy(solution.shortfall.to_numpy().T),
             "fast starts": self._by_day(is_extra.sum(axis=0)).astype(int),
         }
+        if solution.has_losses:
+            columns["losses (MWh)"] = self._energy(solution.losses.to_numpy().T)
         if has_redispatch:
             moves = plan.output - ahead.output
             columns["redispatch up (MWh)"] = self._energy(np.maximum(moves, 0))

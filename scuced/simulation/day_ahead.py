@@ -20,11 +20,11 @@ from scuced.instance.values import always
 from scuced.messages import log
 from scuced.methods.model import Model
 from scuced.network import Network
-from scuced.run.points import stated_point
+from scuced.run.losses import new_run
+from scuced.run.points import network_of, stated_point
 from scuced.run.rolling.budgets import BudgetPlanner, WindowTargets
 from scuced.run.rolling.state import State, StorageTargets, merged
-from scuced.run.scenarios import ScenarioRun
-from scuced.run.watch import Options, Run
+from scuced.run.watch import Options
 from scuced.simulation.penalties import relaxed, with_penalties
 from scuced.solution import Solution, by_period
 from scuced.solvers import Clock
@@ -89,7 +89,7 @@ class DayAhead:
             solved, market = self._first_schedule(study, first)
             plan = market = limits.restated(solved.mean, market)
         else:
-            solved, market = self._first_schedule(study.map_scenarios(_copperplate), first)
+            solved, market = self._first_schedule(study.map_scenarios(_copperplate), first, False)
             redispatched, plan = self._redispatch(study, market, first)
             market, plan = limits.restated(solved.mean, market), limits.restated(redispatched, plan)
         return Cleared(market, plan, time.perf_counter() - began)
@@ -106,17 +106,17 @@ class DayAhead:
                     stop = period + 1 if rule[period] != rule[period - 1] else stop
         return min(stop, mean.periods)
 
-    def _solve(self, study: Study) -> Solution:
-        if study.has_named_scenarios:
-            run: Run = ScenarioRun(study, self._options, Clock())
-        else:
-            run = Run(study.first, self._options, Clock(), explains_from=None)
+    def _solve(self, study: Study, has_network: bool = True) -> Solution:
+        options = self._options if has_network else self._options._replace(losses=False)
+        run = new_run(study, options, Clock(), explains_from=None)
         solution = run.finish(self._patience)
         if run.was_interrupted:
             raise KeyboardInterrupt
         return solution
 
-    def _first_schedule(self, study: Study, first: int) -> tuple[Study, Solution]:
+    def _first_schedule(
+        self, study: Study, first: int, has_network: bool = True
+    ) -> tuple[Study, Solution]:
         """Under the forecast's own rules if they can be met, and else under weaker ones."""
         day = period_name(self._mean.timestamps, first)
         weaker: dict[str, Callable[[Instance], Instance]] = {
@@ -126,7 +126,8 @@ class DayAhead:
             "ignores the state of the units": lambda instance: relaxed(_without_past(instance)),
         }
         for how, weaken in weaker.items():
-            if (solution := self._solve(weakened := study.map_scenarios(weaken))).has_schedule:
+            weakened = study.map_scenarios(weaken)
+            if (solution := self._solve(weakened, has_network)).has_schedule:
                 if how:
                     log.warning("the forecast from %s has no schedule, so its plan %s", day, how)
                 return weakened, solution
@@ -199,7 +200,8 @@ def _nearest_dispatch(
 ) -> dict[str, pd.DataFrame]:
     """Of the cheapest dispatches of the solution's commitment, the one nearest to the market's.
     Otherwise two equal units could change places, and count as a redispatch."""
-    problem = Problem(instance)
+    schedule = Schedule(instance, solution)
+    problem = Problem(instance, network_of(schedule))
     program, blocks = problem.program, problem.columns
     columns = {
         "dispatch": np.vstack([blocks["output"], blocks["profiled"]]),
@@ -214,7 +216,7 @@ def _nearest_dispatch(
     )
     more.rows("moves", everywhere, [(1, mw), (-1, up), (1, down)], cleared, cleared)
     integers = np.flatnonzero(program.integer)
-    statuses = stated_point(problem, Schedule(instance, solution))[integers]
+    statuses = stated_point(problem, schedule)[integers]
     program, rows = restrict(program.with_blocks(more.program()), integers, statuses)
     lazy = program.rows_with(lazy=True, first_stage=False)
     x = Model(problem, solver, program, rows, lazy, FOR_LP).solve_secure_lp(Clock()).x

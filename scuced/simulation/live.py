@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from scuced.formulation import Problem, Program, Rows
-from scuced.formulation.limits import limit_weights
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
 from scuced.formulation.restriction import restrict
-from scuced.methods.model import Model, worst_per_period
+from scuced.methods.model import worst_per_period
+from scuced.methods.movable import MovableLP
 from scuced.network.screen import Limits
-from scuced.numerics.arrays import Floats, Ints
+from scuced.numerics.arrays import Floats
 from scuced.simulation.outlook import LEAST, LOAD, MOST, Data
 from scuced.solvers import Clock
-from scuced.solvers.conditioning import FOR_LP
 
 LESS_LOAD, LESS_RESERVE = 1e-3, 1e-5  # MW: small, but above the solver's tolerance
 AMOUNT, DEMAND, INFLOW = ("reserves", "amount"), ("flexible_loads", "demand"), ("storage", "inflow")
@@ -30,26 +29,20 @@ def outline(data: Data) -> Data:
     return {key: np.outer(is_used[key], np.ones(table.shape[1])) for key, table in data.items()}
 
 
-class LiveLP(Model):
-    """Its first periods are past, and fixed. It always uses HiGHS, which can move any side."""
+class LiveLP(MovableLP):
+    """Its first periods are past, and fixed."""
 
     def __init__(self, problem: Problem, program: Program, data: Data) -> None:
         """`program` is the problem's, with more bounds or blocks. Both were made with `data`."""
-        self.now, self._data, self._sides = 0, data, np.zeros((2, 0))
+        self.now, self._data = 0, data
         # Presolve must conclude nothing from a side that will move.
         moves, (matrix, lower, upper) = program.rows_named(*_MOVING_ROWS), program.rows
         free = Rows(matrix, np.where(moves, -np.inf, lower), np.where(moves, np.inf, upper))
         tightened, needed = restrict(replace(program, rows=free), np.zeros(0, int), np.zeros(0))
         program = replace(tightened, rows=program.rows)
-        lazy = program.rows_with(lazy=True, first_stage=False)
-        super().__init__(problem, "highs", program, needed | moves, lazy, FOR_LP)
-        self.solver.expect_many_changes()
+        super().__init__(problem, program, needed | moves)
         self._outline = data
         self.period = program.period + program.columns_named("stop")  # in which each is decided
-
-    def add_rows(self, rows: Rows) -> Ints:
-        self._sides = np.hstack([self._sides, [rows.lower, rows.upper]])
-        return super().add_rows(rows)
 
     def _worst_limits(self, x: Floats) -> Limits:
         return worst_per_period(self.problem.violated(x, np.arange(self.now, self.problem.periods)))
@@ -77,11 +70,11 @@ class LiveLP(Model):
         self._bound("shed", sheddable)
         self._bound("total shed", problem.network.island_sums(sheddable))
         self._bound("shortfall", data[AMOUNT][reserves])
-        self._shift("reserve", change[AMOUNT][reserves])
-        self._shift("profiled room above", change[MOST])
-        self._shift("profiled room below", -change[LEAST])
-        self._shift("level", instance.step_hours * change[INFLOW])
-        self._set_load(data[LOAD])
+        self.shift("reserve", change[AMOUNT][reserves])
+        self.shift("profiled room above", change[MOST])
+        self.shift("profiled room below", -change[LEAST])
+        self.shift("level", instance.step_hours * change[INFLOW])
+        self.set_load(data[LOAD])
 
     def _bound(self, block: str, upper: Floats, lower: Floats | float = 0.0) -> None:
         columns = self.problem.columns[block][..., : upper.shape[0], :]  # the data has no surplus
@@ -89,37 +82,19 @@ class LiveLP(Model):
         lowest, highest = (np.broadcast_to(end, columns.shape)[is_open] for end in (lower, upper))
         self.set_bounds(columns[is_open], lowest, highest)
 
-    def _shift(self, block: str, by: Floats) -> None:
-        rows = self.program.row_blocks[block]
-        where = (rows != ABSENT) & (by != 0)
-        self._move(np.searchsorted(self._first_rows, rows[where]), by[where])
-
-    def _move(self, rows: Ints, by: Floats) -> None:
-        self._sides[:, rows] += by
-        self.set_row_bounds(rows, *self._sides[:, rows])
-
-    def _set_load(self, load: Floats) -> None:
-        problem, network, limits = self.problem, self.problem.network, self.limits
-        self._shift("balance", network.island_sums(load - problem.load))
-        before, problem.load = problem.load_flows, load
-        network.load, problem.load_flows = load, network.flows(-load)
-        if len(limits):
-            flows = limit_weights(problem, limits) @ (problem.load_flows - before)
-            self._move(self._limit_rows, -flows[np.arange(len(limits)), limits["period"]])
-
     def least_duals(self, clock: Clock) -> Duals | None:
         """Those at which the present load pays least, and then the present reserves: the duals of
         the LP with slightly less of both. If no less load can be served, with slightly more."""
         load, is_now = self.problem.load, np.arange(self.problem.periods) == self.now
         step = LESS_LOAD * is_now * load / max(np.abs(load[:, self.now]).sum(), 1.0)
         less_reserve = LESS_RESERVE * is_now * np.ones(self.problem.products.amount.shape)
-        self._shift("reserve", -less_reserve)
+        self.shift("reserve", -less_reserve)
         duals = None
         for sign in (-1, 1, 0):
-            self._set_load(load + sign * step)
+            self.set_load(load + sign * step)
             if self.solve_lp(clock).x is not None:
                 duals = self.duals()
                 break
-        self._shift("reserve", less_reserve)
-        self._set_load(load)
+        self.shift("reserve", less_reserve)
+        self.set_load(load)
         return duals

@@ -62,6 +62,14 @@ def refuse_other_system(forecast: Instance, actual: Instance) -> None:
                     raise InputError(_in_words(expected, real, declared))
 
 
+def refuse_other_resistances(forecast: Study, actual: Instance) -> None:
+    """They matter only with losses."""
+    for scenario in forecast.scenarios.values():
+        for expected, real in pairs(scenario, actual, "lines"):
+            if differ(expected, real, "resistance"):
+                raise InputError(_in_words(expected, real, real.attributes()["resistance"]))
+
+
 def _is_shared(element: Element, declared: Attribute) -> bool:
     if not declared.compare or Role.INITIAL_STATE in declared.role or declared.name in _OWN:
         return False

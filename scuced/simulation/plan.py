@@ -48,6 +48,7 @@ class Plan:
         shed = np.divide(expected.balance_penalty, expected.step_hours)
         self._worth = np.minimum(worth, shed / MARKUP)  # $/MWh, so that no load is shed for it
 
+        self.flows = by_step(solution.flows, "lines")
         self.parts = by_step(solution.constraint_parts, "constraints") / ratio
         self.prices = by_step(solution.constraint_prices, "constraints")
 

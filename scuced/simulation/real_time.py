@@ -17,6 +17,7 @@ from scuced.instance.constraints import HORIZON
 from scuced.instance.times import period_name
 from scuced.instance.values import at
 from scuced.network import LIMIT, Network, make_limits
+from scuced.network.losses import LossyNetwork
 from scuced.numerics.arrays import Mask
 from scuced.run.rolling.joining import Piece, first_periods, joined
 from scuced.run.rolling.limits import SpanLimits
@@ -40,6 +41,7 @@ class RealTime:
         is_fast: Mask,
         is_given: bool,
         gap: float,
+        has_losses: bool,
     ) -> None:
         """`actual` gains the outages that follow from others. `lookahead` is in steps.
         `is_given` says whether the user gave the commitment."""
@@ -50,6 +52,7 @@ class RealTime:
             self._network = Network(actual)
         self._levels, self._spans = StorageTargets(self._expected), SpanLimits(self._expected)
         self._binding = np.zeros(0, dtype=LIMIT)
+        self._has_losses, self._flows = has_losses, np.zeros((0, 1))  # of the last step
         # The user's constraints and the corrective outages have coefficients that follow the data.
         is_fixed = not (actual.constraints or len(self._network.corrective))
         hour = 60 // actual.step_minutes
@@ -65,7 +68,7 @@ class RealTime:
         is_out = self.actual.forced_outages.is_out[:, first : steps.stop]
         trips = without_steam(expected, plan.on[:, : len(steps)], is_out)
         self.actual, self._binding = with_outages(self.actual, trips, first), self._binding[:0]
-        pieces, now = [], first
+        pieces, now, self._flows = [], first, plan.flows[:, :1]
         while now < steps.stop:
             last = min(steps.stop, now + self._shared - (now - first) % self._shared)
             kept = self._dispatch(range(now, last), plan, state)
@@ -99,7 +102,7 @@ class RealTime:
             data = later
         part = steps.lp.problem.instance
         kept = steps.solution(part.window(0, part.periods, **as_changes(self._expected, data)))
-        self._binding = steps.binding()
+        self._binding, self._flows = steps.binding(), kept.flows.to_numpy()[-1:].T
         return kept
 
     def _present(self, now: int) -> State:
@@ -125,7 +128,10 @@ class RealTime:
         ends = self._levels.at_the_end(first, stop, changes, with_targets=False)
         changes = merged(changes, ends, as_changes(self._expected, data))
         part = self._expected.window(first, stop, **changes)
-        problem = Problem(relaxed(part) if is_relaxed else part, self._network)
+        network = self._network.over(part)
+        if self._has_losses:
+            network = LossyNetwork(network, self._flows.repeat(part.periods, axis=1))
+        problem = Problem(relaxed(part) if is_relaxed else part, network)
         on, levels = plan.statuses(problem, first), self._levels.lower[:, stop - 1]
         if stop < self.actual.periods:
             levels = np.maximum(levels, plan.level[:, stop - 1 - plan.first])

@@ -2,7 +2,7 @@
 
     solve the LP, with the statuses of the fast-start units relaxed
     if any is fractional, branch and bound, from the statuses of the step before
-    fix the statuses, and take the prices of the present step
+    fix the statuses, find the dispatch with any losses, and take the prices of the present step
 
 The tree's limit is on its work and not on its time, so that every run gives the same schedule.
 """
@@ -16,6 +16,7 @@ from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
 from scuced.instance import Instance
+from scuced.methods.losses import SuccessiveLP
 from scuced.methods.prices import FinalPrices
 from scuced.methods.search import Incumbent
 from scuced.network.screen import Limits, make_limits, without
@@ -29,6 +30,7 @@ from scuced.solvers import Clock, SolverResult
 from scuced.solvers.protocol import INFEASIBLE
 
 MOST_WORK = 150_000  # of one step's tree, once it has a schedule: see `work_of_a_solve`
+PRICE_ACCURACY = 1e-3  # with losses, as a share
 _ZERO = 1e-7
 
 
@@ -48,19 +50,42 @@ class Steps:
         """The next step. False if this LP has no schedule for it."""
         lp = self.lp
         lp.update(data)
-        x, branches = self._best_schedule()
-        if x is None:
+        x, on_flows = self._fix_best_schedule(), None
+        if x is not None and lp.problem.network.has_losses:
+            x, on_flows = self._with_true_losses(x)
+        if x is None or (duals := lp.least_duals(self._clock)) is None:
             return False
-        decided, levels = self._decisions(x)
-        self._fix(dict(zip(decided.tolist(), levels.tolist())) | branches)
-        if (duals := lp.least_duals(self._clock)) is None:
-            return False
+        duals = duals._replace(on_flows=on_flows)
         self._x, self._statuses = x, x[lp.problem.columns["on"]].round()
         self._duals.append(duals)
         lp.advance(x)
         self._is_open &= lp.period >= lp.now
         self._fix({})
         return True
+
+    def _fix_best_schedule(self) -> Floats | None:
+        x, branches = self._best_schedule()
+        if x is not None:
+            decided, levels = self._decisions(x)
+            self._fix(dict(zip(decided.tolist(), levels.tolist())) | branches)
+        return x
+
+    def _with_true_losses(self, x: Floats) -> tuple[Floats | None, Floats | None]:
+        """And the `on_flows` of its duals. If those losses cause a shortage, the statuses are
+        chosen once more, with the tangents that have been moved up to them."""
+        is_slack = np.flatnonzero(self.lp.problem.is_slack)
+        for may_choose_again in (True, False):
+            iteration = SuccessiveLP(self.lp, x, PRICE_ACCURACY, self.lp.now)
+            found = iteration.solve(self._clock)
+            iteration.release()
+            is_short = found is None or ((found.x > _ZERO) & (x <= _ZERO))[is_slack].any()
+            if not (is_short and may_choose_again):
+                break
+            self._fix({})
+            if (again := self._fix_best_schedule()) is None:
+                return None, None
+            x = again
+        return (found.x, found.duals.on_flows) if found else (None, None)
 
     def _fix(self, levels: dict[int, float]) -> None:
         """And free the other integers that are still open."""
@@ -161,6 +186,7 @@ class Steps:
             np.pad(of_limits, (0, len(limits) - len(priced))),
             of_each_step("reserves"),
             of_each_step("constraints"),
+            of_each_step("on_flows") if problem.network.has_losses else None,
         )
         # A limit's price is taken as unique only if no other limit is reached in its step.
         is_tied = np.bincount(limits["period"])[limits["period"]] > 1

@@ -192,6 +192,13 @@ class Solution(Summarised):
         "Curtailment (MW)", "MW", "profiled unit", "The available output that is not used.",
         join=Join.RECOMPUTED, statistic=True,
     )
+    losses: Table = table(
+        "Line losses (MW)", "MW", "line", "Resistance × flow², if it was solved with losses.",
+    )
+    loss_prices: Table = table(
+        "Loss price ($/MWh)", "$/MWh", "bus", "The part of each price that is due to losses.",
+        is_price=True,
+    )
     lines: Table = table(
         "Lines", "", "line, loading, hours at limit, congestion rent, and others",
         "Each line's totals.", rows="line or DC line", join=Join.RECOMPUTED, statistic=True,
@@ -236,6 +243,11 @@ class Solution(Summarised):
         return self.status in ("optimal", "feasible")
 
     @property
+    def has_losses(self) -> bool:
+        """Whether its schedule was solved with losses."""
+        return bool(self.losses.size)
+
+    @property
     def is_checked(self) -> bool:
         """False only for another solver's answer: see `solution_from`."""
         return self.settings.get("method") != ANOTHER_SOLVER
@@ -264,7 +276,8 @@ class Solution(Summarised):
     @derived("$/MWh", "bus")
     def congestion_prices(self) -> Table:
         """The part of each price that is due to line limits."""
-        return self.prices - self.energy_prices
+        beyond_energy = self.prices - self.energy_prices
+        return beyond_energy - self.loss_prices if self.has_losses else beyond_energy
 
     @property
     @derived("MW", "fuel")
@@ -434,12 +447,17 @@ class Solution(Summarised):
             yield "Windows", f"{len(self.windows)}; {widest}{proof}"
         if has_bound:
             gap = f" (gap {self.gap:.3%})" if self.has_schedule else ""
-            yield "Lower bound", dollars(self.bound) + gap
+            model = ", for the linearised losses" if self.settings.get("losses") else ""
+            yield "Lower bound", dollars(self.bound) + gap + model
 
     def _facts_of_tables(self) -> Iterator[Fact]:
         if self.commitment.size:
             on = self.commitment.sum(axis=1)
             yield "Units on", f"{on.min()} to {on.max()} of {self.commitment.shape[1]}"
+        if self.has_losses:
+            lost, made = self.losses.to_numpy().sum(), self.dispatch.clip(lower=0).to_numpy().sum()
+            share = f", {lost / made:.2%} of the generation" if made else ""
+            yield "Losses", f"{amount(lost * (self.step_minutes or 60) / 60)} MWh{share}"
         if self.prices.size:
             yield "Prices", summary.price_range(self.prices)
         if len(self.binding):

@@ -2,6 +2,7 @@
 
 The record has a checksum of each attribute that `==` compares, of each element. One at its default
 has none, so what a later release adds changes nothing. Nor does the order of elements, or a format.
+A result with losses also has one of each resistance.
 """
 
 import struct
@@ -32,11 +33,11 @@ class Difference(NamedTuple):
     text: str
 
 
-def record_of(instance: Instance) -> Record:
-    return records_of([instance])[0]
+def record_of(instance: Instance, has_losses: bool = False) -> Record:
+    return records_of([instance], has_losses)[0]
 
 
-def records_of(instances: Sequence[Instance]) -> list[Record]:
+def records_of(instances: Sequence[Instance], has_losses: bool = False) -> list[Record]:
     """Scenarios have most kinds of element in common, so those are recorded only once."""
     records: list[Record] = []
     for instance in instances:
@@ -48,6 +49,9 @@ def records_of(instances: Sequence[Instance]) -> list[Record]:
                 record[kind] = records[0][kind]
             else:
                 record[kind] = {"name": instance.names(kind), **_columns(elements, ["name"])}
+        if has_losses and instance.lines:
+            resistances = [_checksum(line.resistance or 0.0) for line in instance.lines]
+            record["lines"] = record["lines"] | {"resistance": resistances}
         records.append(record)
     return records
 
@@ -122,7 +126,7 @@ def differences_of_system(study: Study, plan: Solution) -> list[Difference]:
     scenario to the next."""
     days, planned = list(study.scenarios.values()), list(plan.per_scenario.values())
     uncertain = {(kind, field) for kind in KINDS for field in KINDS[kind].names_with(Role.FORECAST)}
-    for first, *others in (records_of(days), (one.record for one in planned)):
+    for first, *others in (records_of(days, plan.has_losses), (one.record for one in planned)):
         uncertain |= {found[:2] for other in others for found in _between(first, other)}
     return [found for found in _of_data(days[0], planned[0]) if found[:2] not in uncertain]
 
@@ -145,7 +149,9 @@ def _of_time(instance: Instance, solution: Solution) -> Iterator[Difference]:
 
 def _of_data(instance: Instance, solution: Solution) -> Iterator[Difference]:
     if solution.record:
-        yield from _between(solution.record, record_of(instance))
+        yield from _between(
+            solution.record, record_of(instance, "resistance" in solution.record.get("lines", {}))
+        )
     elif solution.has_schedule:
         yield from _between(*_from_tables(instance, solution))
 

@@ -76,6 +76,8 @@ def explained(before: Solution, after: Solution) -> Iterator[Fact]:
     for side, solution in (("before", before), ("after", after)):
         if cause := _what_is_lacking(solution):
             yield "Note", f'"{side}" {cause}'
+        if solution.has_losses:
+            yield "Note", f'"{side}" has losses, and its bound is for their linearisation'
         if solution.concessions:
             yield "Note", f'"{side}" is not secure without penalties, which count in its cost'
     if before.has_schedule and after.has_schedule and before.weights != after.weights:

@@ -45,7 +45,9 @@ class Settlement(Summarised):
     # fmt: on
     prices: Table = table("", "$/MWh", "bus", "The price of energy.")
     reserve_prices: Table = table("", "$/MWh", "reserve", "The price of reserve.")
-    congestion_rent: float  #: what the load pays for energy, beyond what the units earn for it
+    #: with the loss surplus, what the load pays for energy beyond what the units earn for it
+    congestion_rent: float
+    loss_surplus: float = 0.0  #: what the prices collect for losses, less the value of those
     cost: float  #: of the schedule
     bound: float  #: the Lagrangian value of these prices: no schedule costs less
     hull_at_most: float = math.nan  #: with hull prices, no other prices have a higher bound
@@ -60,6 +62,7 @@ class Settlement(Summarised):
         return cls(
             pricing=each[0].pricing,
             congestion_rent=expected_value([one.congestion_rent for one in each], weights),
+            loss_surplus=expected_value([one.loss_surplus for one in each], weights),
             cost=expected_value([one.cost for one in each], weights),
             bound=expected_value([one.bound for one in each], weights),
             notes=tuple(dict.fromkeys(note for one in each for note in one.notes)),
@@ -92,6 +95,7 @@ class Settlement(Summarised):
         totals = {
             "load pays for energy": self.load_payment,
             "less congestion rent": self.congestion_rent,
+            **({"less loss surplus": self.loss_surplus} if self.loss_surplus else {}),
             **earned,
             "units' revenue": units["revenue"],
             "less their cost": units["cost"],
@@ -132,10 +136,13 @@ class Settlement(Summarised):
         sources = "" if is_only_energy else ": " + ", ".join(listed)
         whole_cost = f"the schedule costs {dollars(self.cost)}"
         unpaid = self.uplift - units["lost opportunity"].sum()
+        surplus = f", and {dollars(self.loss_surplus)} is the loss surplus" * bool(
+            self.loss_surplus
+        )
         facts = [
             ("Pricing", f"{self.pricing}, {price_range(self.prices)}{over}"),
             ("Load pays", f"{dollars(self.load_payment)} for energy"),
-            ("Rent", f"{dollars(self.congestion_rent)} of that is for congestion"),
+            ("Rent", f"{dollars(self.congestion_rent)} of that is for congestion{surplus}"),
             ("Revenue", f"{dollars(units['revenue'].sum())}, of all units and stores{sources}"),
             ("Their cost", dollars(units["cost"].sum())),
             ("Profit", dollars(units["profit"].sum())),

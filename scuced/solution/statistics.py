@@ -3,6 +3,8 @@
 They are computed once, after the last window and the last change of prices.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from pandas import DataFrame as Table
@@ -14,7 +16,15 @@ from scuced.solution.tables import by_name, by_period, expected_table
 
 ENERGY, CHARGING, CURTAILMENT = "energy (MWh)", "charging (MWh)", "curtailment (MWh)"
 HOURS_AT_LIMIT, PEAK_LOADING, RENT = "hours at limit", "peak loading (%)", "congestion rent ($)"
-NO_AREA = "(none)"
+LOSSES, NO_AREA, ENDS = "losses (MWh)", "(none)", ("source", "target")
+
+
+class Rents(NamedTuple):
+    """What each line and DC line earns. Its loss surplus is what it earns at the prices less their
+    congestion parts: prices pay for marginal losses, which are about twice the true ones."""
+
+    congestion: Floats
+    loss_surplus: Floats
 
 
 def with_statistics(study: Study, solution: Solution) -> Solution:
@@ -120,13 +130,26 @@ def _units(
     return by_name(unit_labels(instance) | columns)
 
 
-def congestion_rents(instance: Instance, flows: Floats, prices: Floats) -> Floats:
+def rents(instance: Instance, solution: Solution, flows: Floats, prices: Floats) -> Rents:
     """Each line, and then each DC line, buys at its source and sells what arrives at its target.
     `prices` are for a MW and a period."""
-    prices, branches = np.nan_to_num(prices), instance.lines_and_dc_lines
+    branches, lines = instance.lines_and_dc_lines, slice(len(instance.lines))
     lost = np.array([0.0] * len(instance.lines) + [link.loss for link in instance.dc_lines])
-    at_source, at_target = (prices[instance.bus_numbers(branches, e)] for e in ("source", "target"))
-    return np.asarray((flows * ((1 - lost[:, None]) * at_target - at_source)).sum(axis=1))
+    sent, arrived = flows.copy(), flows * (1 - lost[:, None])
+
+    def earned(prices: Floats) -> Floats:
+        at_source, at_target = (prices[instance.bus_numbers(branches, end)] for end in ENDS)
+        return np.asarray(
+            np.nansum(arrived * at_target, axis=1) - np.nansum(sent * at_source, axis=1)
+        )
+
+    from_losses = np.zeros(len(branches))
+    if solution.has_losses:
+        half = _array(solution.losses, instance, "lines") / 2
+        sent[lines], arrived[lines] = sent[lines] + half, arrived[lines] - half
+        uncongested = _array(solution.energy_prices + solution.loss_prices, instance, "buses")
+        from_losses[lines] = earned(uncongested * instance.step_hours)[lines]
+    return Rents(earned(prices) - from_losses, from_losses)
 
 
 def _flows_and_ratings(instance: Instance, solution: Solution) -> tuple[Floats, Floats]:
@@ -159,7 +182,7 @@ def _lines(instance: Instance, solution: Solution) -> Table:
     flows, ratings = _flows_and_ratings(instance, solution)
     loading = Table(_percent(np.abs(flows), ratings).T)
     prices = _array(solution.prices, instance, "buses") * hours
-    rents = congestion_rents(instance, flows, prices).round(8) + 0.0
+    congestion, loss_surplus = np.round(rents(instance, solution, flows, prices), 8) + 0.0
     columns = {
         "line": [line.name for line in branches],
         "kind": ["AC"] * len(instance.lines) + ["DC"] * len(instance.dc_lines),
@@ -169,8 +192,12 @@ def _lines(instance: Instance, solution: Solution) -> Table:
         "mean loading (%)": loading.mean().to_numpy(),
         PEAK_LOADING: loading.max().to_numpy(),
         HOURS_AT_LIMIT: at_limit(instance, solution).sum(axis=1) * hours,
-        RENT: rents if solution.is_checked else np.nan * rents,
+        RENT: congestion if solution.is_checked else np.nan * congestion,
     }
+    if solution.has_losses:
+        of_dc_lines = instance.series(instance.dc_lines, "loss") * flows[len(instance.lines) :]
+        losses = np.vstack([_array(solution.losses, instance, "lines"), of_dc_lines])
+        columns |= {LOSSES: losses.sum(axis=1) * hours + 0.0, "loss surplus ($)": loss_surplus}
     return by_name(columns)
 
 
@@ -191,6 +218,10 @@ def _areas(instance: Instance, solution: Solution, units: Table, areas: dict[str
     weights = np.maximum(instance.load, 1e-12) * ~np.isnan(prices)  # equal, where there is no load
     total_weight = np.where(summed(weights) > 0, summed(weights), np.nan)
     net_export = of_units(ENERGY) - of_units(CHARGING) - summed(load - shed)
+    lost = np.zeros(load.shape)
+    for end in ENDS if solution.has_losses else ():
+        half = _array(solution.losses, instance, "lines") / 2
+        np.add.at(lost, instance.bus_numbers(instance.lines, end), half)
     columns = {
         "area": names.tolist(),
         "load (MWh)": summed(load),
@@ -198,7 +229,8 @@ def _areas(instance: Instance, solution: Solution, units: Table, areas: dict[str
         "generation (MWh)": of_units(ENERGY),
         CHARGING: of_units(CHARGING),
         CURTAILMENT: of_units(CURTAILMENT),
-        "net export (MWh)": net_export.round(6) + 0.0,
+        **({LOSSES: summed(lost)} if solution.has_losses else {}),
+        "net export (MWh)": (net_export - summed(lost)).round(6) + 0.0,
         "mean price ($/MWh)": summed(weights * np.nan_to_num(prices)) / total_weight,
     }
     return by_name(columns)

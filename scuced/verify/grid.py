@@ -10,6 +10,8 @@ from scuced.verify.circuit import Stage, base_case, outages_to_check, stages
 from scuced.verify.corrective import check_corrective, check_shortfalls
 from scuced.verify.schedule import TOLERANCE, Schedule
 
+LOSS_ERROR = 0.01  # as a share of a period's losses
+
 
 def check_grid(schedule: Schedule) -> None:
     instance = schedule.instance
@@ -26,6 +28,8 @@ def check_grid(schedule: Schedule) -> None:
     schedule.at_most("line limit", lines, abs(flows), normal)
     if schedule.flows is not None:
         schedule.at_most("reported flow", lines, abs(flows - schedule.flows), 0, 10 * TOLERANCE)
+    if schedule.solution.has_losses or schedule.solution.settings.get("losses"):
+        _check_losses(schedule, flows)
     _check_interfaces(schedule, flows)
     if abs(surplus).max() > TOLERANCE:
         return  # every outage would only repeat it
@@ -36,6 +40,14 @@ def check_grid(schedule: Schedule) -> None:
         tables = [table.take(stage.periods, axis=1) for table in (injection, flows, emergency)]
         check_corrective(schedule, stage, *tables)
         _check_preventive(schedule, stage, *tables)
+
+
+def _check_losses(schedule: Schedule, flows: Floats) -> None:
+    """The errors of the lines add up whatever their signs, so each loss is at the right place."""
+    instance = schedule.instance
+    true = np.nan_to_num(instance.series(instance.lines, "resistance")) * flows**2
+    error, allowed = abs(schedule.losses - true).sum(axis=0), LOSS_ERROR * abs(true).sum(axis=0)
+    schedule.at_most("losses", ["they differ from resistance × flow² by over 1%"], error, allowed)
 
 
 def _check_preventive(
@@ -79,6 +91,8 @@ def net_injection(schedule: Schedule) -> Floats:
         (instance.flexible_loads, -schedule.served),
     ):
         np.add.at(injection, instance.bus_numbers(elements), power)
+    for end in ("source", "target") if schedule.solution.has_losses else ():
+        np.add.at(injection, instance.bus_numbers(instance.lines, end), -schedule.losses / 2)
     arrived = schedule.dc_flows * (1 - instance.series(instance.dc_lines, "loss"))
     np.add.at(injection, instance.bus_numbers(instance.dc_lines, "source"), -schedule.dc_flows)
     np.add.at(injection, instance.bus_numbers(instance.dc_lines, "target"), arrived)

@@ -97,6 +97,7 @@ class Schedule:
         self.reserve = self._array("reserve", self.holders, optional=True)
         self.shed = self._array("shed", names("buses"), optional=True)
         self.overflow = self._array("overflow", names("lines"), optional=True)
+        self.losses = self._array("losses", names("lines"), optional=True)
         self.shortfall = self._array("shortfall", names("reserve_products"), optional=True)
         self.spill = self._array("spill", names("storage"), optional=True)
         self.dc_flows = self._array("dc_flows", names("dc_lines"))

@@ -34,7 +34,7 @@ def settle(
     solver: str = "highs",
 ) -> Settlement:
     """Each unit's revenue, cost, profit, make-whole payment and lost opportunity; what the load
-    pays; and the congestion rent. A unit is made whole for each operating day.
+    pays; the congestion rent; and any loss surplus. A unit is made whole for each operating day.
 
     `pricing` is "marginal", the prices with the commitment fixed, or "convex-hull", those that
     make the uplift least. The search for these ends when their bound is within a share `gap` of
@@ -73,6 +73,8 @@ def _check(instance: Any, solution: Any, pricing: Any, solver: Any) -> None:
         raise InputError(f"another solver's answer has no prices: {advice}")
     if instance.has_named_scenarios and pricing != "marginal":
         raise InputError(f"scenarios and {argument('pricing', pricing)} cannot be combined")
+    if solution.has_losses and pricing != "marginal":
+        raise InputError(f"losses and {argument('pricing', pricing)} cannot be combined")
     if lack := shortage(BYTES_PER_COLUMN * columns_per_period(instance.first) * instance.periods):
         raise InputError(f"{instance.name}: to settle it {lack}: take fewer {argument('hours')}")
     check_same_input(instance, solution)

@@ -18,10 +18,10 @@ from scuced.instance import Instance
 from scuced.methods.search import Search
 from scuced.numerics.arrays import Floats, Ints
 from scuced.pricing import Lagrangian, UnitSchedules
-from scuced.run.points import stated_point
+from scuced.run.points import network_of, stated_point
 from scuced.solution import Solution, by_period
 from scuced.solution.settlement import Settlement
-from scuced.solution.statistics import congestion_rents
+from scuced.solution.statistics import rents
 from scuced.solvers import Clock
 from scuced.verify.schedule import Schedule
 
@@ -29,7 +29,8 @@ from scuced.verify.schedule import Schedule
 def settled(
     instance: Instance, solution: Solution, pricing: str, gap: float, clock: Clock, solver: str
 ) -> Settlement:
-    problem, schedule = Problem(instance), Schedule(instance, solution)
+    schedule = Schedule(instance, solution)
+    problem = Problem(instance, network_of(schedule))
     lagrangian, notes, at_most = at_true_costs(Lagrangian(problem)), [], math.nan
     x = _whole_point(lagrangian, schedule)
     participants, bound = Participants(problem), math.inf
@@ -52,13 +53,16 @@ def settled(
     accounts = _accounts(problem, participants, x, market, lost)
     is_load = np.append(dispatchable_loads(problem), np.zeros(len(instance.storage), dtype=bool))
     hours, products = instance.step_hours, instance.names("reserve_products")
+    flows = np.vstack([problem.flows(x), schedule.dc_flows])
+    congestion, loss_surplus = rents(instance, solution, flows, market.prices)
     return Settlement(
         pricing=pricing,
         units=accounts[~is_load],
         loads=_loads(problem, x, market, accounts[is_load]),
         prices=by_period(market.prices / hours + 0.0, instance.names("buses")),
         reserve_prices=by_period(market.reserve_prices / hours + 0.0, products),
-        congestion_rent=_congestion_rent(problem, x, market),
+        congestion_rent=float(congestion.sum()),
+        loss_surplus=float(loss_surplus.sum()),
         cost=solution.cost,
         bound=float(bound),
         hull_at_most=max(at_most, float(bound)) if pricing == "convex-hull" else math.nan,
@@ -142,8 +146,3 @@ def _loads(problem: Problem, x: Floats, market: Market, dispatchable: pd.DataFra
         table["earns"] = earned.groupby(buses).sum().reindex(table.index, fill_value=0.0)
         is_shown |= table["earns"].to_numpy() != 0
     return table[is_shown]
-
-
-def _congestion_rent(problem: Problem, x: Floats, market: Market) -> float:
-    flows = np.vstack([problem.flows(x), x[problem.columns["dc flow"]]])
-    return float(congestion_rents(problem.instance, flows, market.prices).sum())

@@ -139,7 +139,7 @@ def _earned(problem: Problem, posted: _ResultPrices) -> Floats:
 def _from_constraints(problem: Problem, duals: Floats) -> Floats:
     """Without what the constraints on flows add, since the energy prices hold that already."""
     constraints = problem.constraints
-    on_flows = problem.network.shift_factors(sparse.csr_array(constraints.on_lines(duals))).T
+    on_flows = problem.network.period_factors(sparse.csr_array(constraints.on_lines(duals)))
     return constraints.earned(duals, len(problem.program.cost)) - for_energy(problem, on_flows)
 
 

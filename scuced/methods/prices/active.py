@@ -44,6 +44,9 @@ class DispatchLP:
         self.can_fall = is_free & ~_reaches(-self.x, -self.program.lower)
         self.is_curved = np.zeros(len(self.x), dtype=bool)
         self.is_curved[columns["output"][columns["curvature"] != ABSENT]] = True
+        if problem.network.has_losses:
+            injections = np.append(problem.injectors.columns, columns["shed"])
+            self.is_curved[injections[injections != ABSENT]] = True
 
 
 class ActiveSet:
@@ -135,7 +138,7 @@ class ActiveSet:
         flows = problem.network.added_flows(load)
 
         of_rows = np.zeros(len(problem.program.rows.lower) + 1)
-        of_rows[numbers["balance"]] = problem.network.island_sums(load)
+        of_rows[numbers["balance"]] = problem.network.island_sums(problem.network.delivery * load)
         for row, constraint in enumerate(problem.instance.constraints):
             if "flow" in constraint.kinds:
                 only_this = np.zeros(numbers["constraint"].shape)

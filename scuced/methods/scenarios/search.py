@@ -49,7 +49,8 @@ class ScenarioSearch(Search):
 
     def with_aggregated_scenarios(self, solve: Callable[[Search], None]) -> None:
         groups = that_can_be_averaged(self.problem.study)
-        while any(len(group) > 1 for group in groups):
+        # With losses each scenario has its own matrix, so their mean gives no bound.
+        while any(len(group) > 1 for group in groups) and not self.problem.network.has_losses:
             aggregated = _AggregatedSearch(self, groups)
             with self.steps.within("groups"), suppress(Stopped):
                 solve(aggregated)
@@ -127,7 +128,7 @@ class _AggregatedSearch(Search):
 
     def offer(self, model: LP, x: Floats) -> None:
         """It goes on for as long as its bound may well close the gap of the whole."""
-        if (incumbent := self.checked(model, x, self.cost)) is None:
+        if (incumbent := self.checked(x, model.duals, self.cost)) is None:
             return
         self.best, whole = incumbent, self.whole
         errors, size = self.aggregation_errors().sum(), max(abs(self.cost), 1e-9)

@@ -198,12 +198,15 @@ class CommitmentMaster:
         return penalties
 
     def _factors(self, limits: PricedLimits, buses: Ints) -> tuple[Floats, Floats]:
-        """What a MW at each of these buses adds to each island's balance, and to each limit."""
+        """What a MW at each of these buses adds to each island's balance in each period, and to
+        each limit."""
         network, injections = self._problem.network, self._injections[buses]
         real = np.unique(injections.indices)
         in_islands = network.island[real] == np.arange(len(self._load))[:, None]
         injections = injections[:, real].T
-        return in_islands @ injections, network.ptdf_at(limits.weights, real) @ injections
+        delivered = (in_islands * network.delivery.T[:, None, real]).reshape(-1, len(real))
+        of_limits = network.ptdf_at(limits.weights, real, limits.limits["period"]) @ injections
+        return (delivered @ injections).reshape(-1, len(self._load), len(buses)), of_limits
 
     def _without_noise(self, shares: Floats) -> Floats:
         """An interior point is never quite at a bound."""

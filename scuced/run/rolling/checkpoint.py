@@ -3,6 +3,7 @@
 A simulation has several kinds of window, and the name of each file begins with its kind.
 """
 
+import hashlib
 import os
 import re
 from collections.abc import Collection, Iterator
@@ -24,6 +25,7 @@ from scuced.verify import verify
 
 _STUDY, _PIECE = "study.json", "from-period-{:06}.json"
 _INPUT, _FORMAT = "the input", "format"  # release 0.1.0 wrote no format
+_RESISTANCES = "the resistances"
 _ENFORCED = "enforced limits"  # in the settings of a piece's file
 _OF_A_PIECE = b'{\n  "Format version": '  # how its file begins
 _FROM_AN_EARLIER_RELEASE = (
@@ -52,6 +54,7 @@ class Checkpoint:
             "--method": getattr(options.method, "__name__", str(options.method)),
             "--solver": options.solver,
             "--gap": float(options.gap),
+            **_of_losses(instance, options.losses),
             **(more or {}),
         }
         path, pieces = folder / _STUDY, _named_as_pieces(folder)
@@ -67,6 +70,8 @@ class Checkpoint:
         with located(path):
             earlier = read_json(path)
         changed = [key for key, value in study.items() if earlier.get(key) != value]
+        if "--losses" in changed:
+            changed.remove(_RESISTANCES)
         if changed == [_INPUT] and _FORMAT not in earlier and self._fits(instance):
             log.warning(_FROM_AN_EARLIER_RELEASE, folder)
             write_json(path, study | {_FORMAT: 2})
@@ -127,11 +132,19 @@ def enforced_in(saved: Piece, every: Collection[str]) -> frozenset[str]:
     return frozenset(saved.solution.settings.get(_ENFORCED, every))
 
 
+def _of_losses(instance: Instance, has_losses: bool) -> dict[str, Any]:
+    """Without losses both are None, as they are in a file that lacks them."""
+    resistances = repr([line.resistance for line in instance.lines]).encode()
+    checksum = hashlib.sha256(resistances).hexdigest()
+    return {"--losses": has_losses or None, _RESISTANCES: checksum if has_losses else None}
+
+
 def _as_it_was(key: str, earlier: dict[str, Any]) -> str:
     """The file names each option by its flag."""
     if not key.startswith("--"):
         return key
-    return f"{argument(key.removeprefix('--'))} (it was {earlier.get(key)})"
+    was = earlier.get(key)
+    return f"{argument(key.removeprefix('--'))} (it was {'not given' if was is None else was})"
 
 
 def _is_our_study(path: Path) -> bool:

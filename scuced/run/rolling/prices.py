@@ -18,7 +18,7 @@ from scuced.instance.emissions import weights_per_mw
 from scuced.methods.prices import final_prices
 from scuced.methods.search import Hint, Search
 from scuced.network import Network
-from scuced.run.points import stated_point
+from scuced.run.points import network_of, stated_point
 from scuced.run.rolling.limits import NO_LIMITS, budget_step, stands_for
 from scuced.run.rolling.state import PRICE, State
 from scuced.run.tables import tables, with_totals
@@ -48,8 +48,9 @@ def priced_as_a_whole(
         c.replace(**NO_LIMITS) if c.name in unenforced else c for c in instance.constraints
     ]
     held = instance.replace(constraints=constraints) if unenforced else instance
-    search = Search(Problem(held, network.over(held)), solver, 0.0, clock)
-    found = _dispatched(search, Schedule(instance, solution), solution.cost)
+    schedule = Schedule(instance, solution)
+    search = Search(Problem(held, network_of(schedule, network)), solver, 0.0, clock)
+    found = _dispatched(search, schedule, solution.cost)
     if not found:
         return solution
     solution = _with_prices(instance, solution, found)
@@ -68,9 +69,10 @@ def with_carried_prices(
     if not steps:
         return solution
     charged = part.replace(constraints=[*part.constraints, *steps])
-    search = Search(Problem(charged, network.over(charged)), solver, 0.0)
+    schedule = Schedule(part, solution)
+    search = Search(Problem(charged, network_of(schedule, network)), solver, 0.0)
     search.remember(hint.duals.binding)
-    found = _dispatched(search, Schedule(part, solution), -np.inf)
+    found = _dispatched(search, schedule, -np.inf)
     return _with_prices(part, solution, found) if found else solution
 
 
@@ -129,5 +131,5 @@ def _with_prices(instance: Instance, solution: Solution, found: dict[str, Any]) 
         unpriced = unpriced.assign(**{SHADOW_PRICE: 0.0, "tied": False})
         binding = pd.concat([binding, unpriced]) if len(binding) else unpriced
     binding = binding.sort_values("period", kind="stable", ignore_index=True)
-    prices = {name: found[name] for name in Solution.table_names(is_price=True)}
+    prices = {name: found[name] for name in Solution.table_names(is_price=True) if name in found}
     return solution.replace(binding=binding, **prices)

@@ -14,20 +14,21 @@ from scuced.formulation import Program
 from scuced.instance import Instance
 from scuced.instance.times import periods_in
 from scuced.messages import log
-from scuced.methods.search import Hint, Search
+from scuced.methods.search import Hint
 from scuced.network import Network
 from scuced.remote import ExecutorError
+from scuced.run.losses import new_run
 from scuced.run.rolling.budgets import BudgetPlanner
 from scuced.run.rolling.prices import with_carried_prices
 from scuced.run.rolling.state import State, StorageTargets, merged
-from scuced.run.watch import Options, Run
-from scuced.solution import Solution, relative_gap
+from scuced.run.start import hint_from
+from scuced.run.watch import Options
+from scuced.solution import Solution
 from scuced.solvers import Clock
 
 MOST_TIME_SHARES = 3  # even shares of the time left, for one window: most need far less
 MARGIN, RECENT = 1.5, 10  # a later window may need so many times the median of so many before
 TRUSTED_SHARE = 0.75  # of a look-ahead's commitment: its end was made as if nothing came after
-POOR_GAP = 0.03  # left by a time limit: such a commitment is no use as a hint
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,10 @@ class WindowSolver:
         last = self.last
         if last and last.first <= first:
             hint = _shifted_hint(last.hint, first - last.first, network, last.constraints)
-        run = Run(part, self.options, self.clock, network, hint, first if explains else None)
+        before = first if explains else None
+        run = new_run(
+            part, self.options, self.clock, network=network, hint=hint, explains_from=before
+        )
         with suppress(ExecutorError):  # it is also the run's `error`
             solution = run.finish(self._time_allowance(windows_left))
         if run.was_interrupted:
@@ -139,7 +143,7 @@ class WindowSolver:
             return self.solve(part, first, windows_left, explains, leaves_hint)
         search = run.search
         if search and search.best and leaves_hint:
-            self.last = _LastSolve(first, _hint_from(search), part.names("constraints"))
+            self.last = _LastSolve(first, hint_from(search), part.names("constraints"))
             self.shortfall_kinds = _shortfall_kinds(search.problem.program)
             self._seconds += ((run.seconds_to_schedule, time.perf_counter() - began),)
         return solution
@@ -160,19 +164,6 @@ def _shortfall_kinds(program: Program) -> list[str]:
     """The columns of `costs` that are penalties, but not for the user's constraints."""
     blocks = program.column_properties.values()
     return [block.cost_kind for block in blocks if block.slack and block.element != "constraints"]
-
-
-def _hint_from(search: Search) -> Hint:
-    """The binding limits, duals and commitment of a solve. A cut or an interface's limit is
-    numbered within its own problem, so it is left out."""
-    assert search.best
-    problem, duals = search.problem, search.duals or search.best.duals
-    own = ~problem.combined.among(duals.binding) & (duals.binding["side"] != 0)
-    duals = duals._replace(binding=duals.binding[own], of_binding=duals.of_binding[own])
-    duals = duals._replace(constraints=problem.constraints.by_period(duals.constraints))
-    plan = search.best.x[problem.columns["on"]].round()
-    is_good = search.closed or relative_gap(search.cost, search.bound) < POOR_GAP
-    return Hint(duals, plan if is_good else plan[:, :0])
 
 
 def _shifted_hint(hint: Hint, by: int, network: Network, constraints: list[str]) -> Hint:

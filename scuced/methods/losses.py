@@ -1,0 +1,170 @@
+"""The cheapest dispatch of one commitment with the true losses, by successive linear programming.
+
+    repeat
+        move the tangents of the losses, so that they are exact at the last flows
+        charge each injection for what their slopes now miss, at the last prices
+        solve the LP, in which each injection stays within a move limit of its last value
+        halve the move limit of an injection that turned back, and raise that of one that went on
+    until no move limit has a notable dual value
+    shrink the move limits until the losses no longer change
+
+Only costs, bounds and right-hand sides change, so every LP begins from the basis of the one before.
+At the end the point meets the Karush-Kuhn-Tucker conditions of the true problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from scuced.formulation import Problem
+from scuced.formulation.prices import Duals
+from scuced.formulation.program import ABSENT
+from scuced.formulation.restriction import restrict
+from scuced.methods.movable import MovableLP
+from scuced.methods.search import Search
+from scuced.network.losses import LossyNetwork
+from scuced.numerics.arrays import Floats
+from scuced.solvers import Clock
+
+LINEARISATIONS = 4  # of one dispatch. Another is needed only if the flows went far from the last.
+STEPS, LAST_STEPS = 60, 20  # towards the optimum, and then towards exact losses
+FIRST_MOVE = 0.1  # as a share of the largest injection
+TURNED_BACK, WENT_ON, STAYED, LAST = 0.5, 1.3, 0.7, 0.1  # factors on a move limit
+_ROUND_OFF = 1e-7  # MW
+
+
+class LossyDispatch(NamedTuple):
+    x: Floats
+    duals: Duals
+    is_optimal: bool  # or else it only has the right losses
+
+
+def with_true_losses(found: Search, accuracy: float, hurry: Clock) -> Search | None:
+    """A search that has the best dispatch of the other's commitment, on a problem that is
+    linearised at that dispatch. None if there is none. `accuracy` is that of the prices, as a
+    share. Once the clock `hurry` has run out, any dispatch with the right losses will do."""
+    assert found.best
+    old, x, lossless = found.problem, found.best.x, found.problem.network.lossless
+    limits = found.best.duals.binding
+    limits = limits[~old.combined.among(limits) | old.combined.are_cuts(limits)]
+    network, best = LossyNetwork(lossless, old.flows(x)), None
+    for _ in range(LINEARISATIONS):
+        problem = Problem(old.instance, network)
+        problem.combined, x = old.combined, x[: len(problem.program.cost)]  # without excess losses
+        integers = np.flatnonzero(problem.program.integer)
+        lp = MovableLP(
+            problem, *restrict(problem.program, integers, x[integers].round()), accuracy**2
+        )
+        lp.add_limits(limits, pooled=True)
+        iteration = SuccessiveLP(lp, x, accuracy)
+        dispatch = iteration.solve(hurry)
+        old, x, limits, flows = problem, iteration.x, lp.limits, problem.flows(iteration.x)
+        network = LossyNetwork(lossless, flows, iteration.network.losses(flows))
+        if dispatch:
+            best = dispatch, network
+        if (dispatch and (dispatch.is_optimal or not hurry.remaining())) or not iteration.steps:
+            break
+    if best is None:
+        return None
+    dispatch, network = best
+    exact = Search(Problem(old.instance, network), found.solver, found.gap)
+    exact.problem.combined = old.combined
+    exact.best = exact.checked(dispatch.x, lambda: dispatch.duals._replace(on_flows=None), np.inf)
+    return exact
+
+
+class SuccessiveLP:
+    """On an LP whose integers are fixed. It leaves that with the costs and the bounds of the last
+    step, until `release`."""
+
+    def __init__(self, lp: MovableLP, x: Floats, accuracy: float, first_period: int = 0) -> None:
+        """The periods before the first are past, and keep their losses."""
+        problem = lp.problem
+        assert isinstance(problem.network, LossyNetwork)
+        self._lp, self.network, self.x, self._accuracy = lp, problem.network, x, accuracy
+        self.steps, self._is_open = 0, np.arange(problem.periods) >= first_period
+        columns = np.append(problem.injectors.columns, problem.columns["shed"])
+        columns = np.unique(columns[columns != ABSENT])
+        self._columns = columns = columns[lp.lower[columns] < lp.upper[columns]]
+        self._lower, self._upper = lp.lower[columns], lp.upper[columns]
+        self._period = problem.program.period[columns]
+        self._limit = np.full(len(columns), FIRST_MOVE * np.abs(x[columns]).max(initial=1))
+        self._move = np.zeros(len(columns))
+        self._prices = np.zeros(problem.load.shape)
+        self._flows = problem.flows(x)
+
+    def solve(self, hurry: Clock) -> LossyDispatch | None:
+        """None if an LP is infeasible even without move limits, or the losses do not converge."""
+        is_optimal = False
+        while not is_optimal and self.steps < STEPS and (hurry.remaining() or not self.steps):
+            if not self._step():
+                return None
+            is_optimal = self._is_optimal()
+        for _ in range(LAST_STEPS):
+            losses = np.abs(self.network.true_losses(self._flows)).sum(axis=0)
+            if (self._errors() <= self._accuracy**2 * losses + _ROUND_OFF).all():
+                return LossyDispatch(self.x, self._duals, is_optimal)
+            self._limit *= LAST
+            if not self._step():
+                break
+        return None
+
+    def release(self) -> None:
+        self._lp.set_bounds(self._columns, self._lower, self._upper)
+
+    def _errors(self) -> Floats:
+        """Of the model's losses, in MW, summed over the lines."""
+        errors = self.network.true_losses(self._flows) - self.network.losses(self._flows)
+        return np.asarray(np.abs(errors).sum(axis=0) * self._is_open)
+
+    def _on_flows(self) -> Floats:
+        """What one more MW on each line earns, by the slope that its tangent now misses."""
+        missed_slope = 2 * self.network.resistance * (self._flows - self.network.around)
+        return -self.network.at_lines(self._prices) * missed_slope
+
+    def _step(self) -> bool:
+        lp, problem, network, flows = self._lp, self._lp.problem, self.network, self._flows
+        self._limit = np.maximum(self._limit, 3 * self._errors()[self._period] + 10 * _ROUND_OFF)
+        losses = np.where(self._is_open, network.true_losses(flows), network.losses(flows))
+        network.pass_through(flows, losses)
+        lp.set_load(problem.load)
+        on_flows = self._on_flows()
+        earned = problem.earned(network.period_factors(sparse.csr_array(on_flows.T)))
+        lp.add_to_costs(self._columns, -earned[self._columns])
+        if (x := self._solve_within_limits()) is None:
+            return False
+
+        move = (x - self.x)[self._columns]
+        self._is_held = np.abs(move) > 0.999 * self._limit
+        self._is_held &= (self._lower < x[self._columns]) & (x[self._columns] < self._upper)
+        turns = [move * self._move < 0, self._is_held]
+        self._limit *= np.select(turns, [TURNED_BACK, WENT_ON], STAYED)
+        self._duals = lp.duals()._replace(on_flows=on_flows)
+        self._prices = np.nan_to_num(self._duals.at_buses(problem))
+        self.x, self._move, self.steps = x, move, self.steps + 1
+        self._flows, self._used = problem.flows(x), on_flows
+        return True
+
+    def _solve_within_limits(self) -> Floats | None:
+        """They are widened for as long as the LP is infeasible."""
+        last = self.x[self._columns].clip(self._lower, self._upper)
+        while True:
+            lower = np.maximum(self._lower, last - self._limit)
+            upper = np.minimum(self._upper, last + self._limit)
+            self._lp.set_bounds(self._columns, lower, upper)
+            x = self._lp.solve_secure_lp(Clock()).x
+            if x is not None or ((lower == self._lower) & (upper == self._upper)).all():
+                return x
+            self._limit *= 10
+
+    def _is_optimal(self) -> bool:
+        """Whether each injection's reduced cost is right to the accuracy, at the new flows too."""
+        lp, network, prices = self._lp, self.network, np.abs(self._prices)
+        allowed = self._accuracy * np.maximum(prices.mean(axis=0), prices.mean() / 10) + 1e-6
+        held = self._columns[self._is_held]
+        reduced_costs = lp.solver.column_duals()[lp.position[held]]
+        if (np.abs(reduced_costs) > allowed[self._period[self._is_held]]).any():
+            return False
+        change = network.period_factors(sparse.csr_array((self._on_flows() - self._used).T))
+        return bool((np.abs(change) <= allowed)[:, self._is_open].all())

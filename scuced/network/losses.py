@@ -1,0 +1,179 @@
+"""The DC power flow with losses, linearised around some flows.
+
+A line loses r f², half at each end. Near the flow g, that is the tangent r g² + 2 r g (f - g). The
+losses are then loads that are linear in the flows, so the flows are still linear in the injections,
+but with other PTDFs in each period. Only a share of each injection, its *delivery factor*, reaches
+the rest of the grid.
+"""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scuced.errors import InputError
+from scuced.instance import Instance
+from scuced.network.factors import Network
+from scuced.numerics.arrays import Floats, Ints, Mask
+
+_TINY = 1e-12
+
+
+class LossyNetwork(Network):
+    """Arrays have a column for each period. An outage moves the flows as in the `lossless` network,
+    so the losses stay where they were before it.
+
+    The losses beyond the tangents are the *excess losses*. They are spread over an island's buses
+    as its other losses are, and so is any imbalance of the injections.
+    """
+
+    has_losses = True
+
+    def __init__(self, lossless: Network, around: Floats, losses: Floats | None = None) -> None:
+        """`losses` are those of the model at the flows `around`: by default, the true ones."""
+        vars(self).update(vars(lossless))
+        self._lossless, self.around = lossless, around
+        self.resistance = np.nan_to_num(self.series("lines", "resistance"))
+        self.resistance *= self.series("lines", "in_service")
+        self.slope = 2 * self.resistance * around
+        self._ends = abs(self.intact.incidence).T.tocsr() / 2  # bus × line
+        self._shift = self.shift_flow * self.series("lines", "in_service")
+        #: island × period: where the model has excess losses, and by how many MW it may miss them
+        self.has_excess = np.zeros((len(self.references), around.shape[1]), dtype=bool)
+        self.excess_tolerance = np.zeros(self.has_excess.shape)
+        self.pass_through(around, self.true_losses(around) if losses is None else losses)
+
+    @property
+    def lossless(self) -> Network:
+        return self._lossless
+
+    def with_excess(self, where: Mask, tolerance: Floats) -> "LossyNetwork":
+        network = copy.copy(self)
+        network.has_excess, network.excess_tolerance = where, tolerance
+        return network
+
+    def over(self, *instances: Instance) -> "LossyNetwork":
+        """They must have the same periods."""
+        network = LossyNetwork(
+            self.lossless.over(*instances), self.around, self.losses(self.around)
+        )
+        network._each_period = self._each_period
+        return network.with_excess(self.has_excess, self.excess_tolerance)
+
+    def part(self, instance: Instance, first: int) -> "LossyNetwork":
+        own = slice(first, first + instance.periods)
+        network = LossyNetwork(self.lossless.over(instance), self.around[:, own])
+        network._each_period = self._each_period[own]
+        return network.with_excess(self.has_excess[:, own], self.excess_tolerance[:, own])
+
+    def for_outages_of(self, instance: Instance) -> "LossyNetwork":
+        network = LossyNetwork(Network(instance), self.around)
+        return network.with_excess(self.has_excess, self.excess_tolerance)
+
+    def by_topology(self, periods: Ints | slice = slice(None)) -> list[Any]:
+        return self.lossless.by_topology(periods)
+
+    def topology_numbers(self, periods: Ints) -> Ints:
+        return self.lossless.topology_numbers(periods)
+
+    def true_losses(self, flows: Floats) -> Floats:
+        return np.asarray(self.resistance * flows**2)
+
+    def losses(self, flows: Floats) -> Floats:
+        """Those of the model, without the excess."""
+        return np.asarray(self._intercept + self.slope * flows)
+
+    def pass_through(self, flows: Floats, losses: Floats) -> None:
+        """Move the tangents up or down, so that the model has these losses at these flows."""
+        self._intercept = losses - self.slope * flows
+        self._withdrawn = self._ends @ self.losses(self._shift)
+        self._withdrawn += self.intact.incidence.T @ self._shift
+
+    def at_lines(self, by_bus: Floats) -> Floats:
+        """The mean over each line's two ends."""
+        return np.asarray(self._ends.T @ by_bus)
+
+    @cached_property
+    def _each_period(self) -> list["_LinearisedPowerFlow"]:
+        shares = self._ends @ abs(self.true_losses(self.around)) + _TINY * abs(self.load)
+        shares[self.references] += _TINY**2
+        shares /= self.island_sums(shares)[self.island]
+        return [
+            _LinearisedPowerFlow(self.at(period), self._ends, slope, own_shares)
+            for period, (slope, own_shares) in enumerate(zip(self.slope.T, shares.T))
+        ]
+
+    @cached_property
+    def delivery(self) -> Floats:
+        factors = np.column_stack([one.delivery() for one in self._each_period])
+        if (factors <= 0).any():
+            bus = self.instance.buses[factors.min(axis=1).argmin()].name
+            raise InputError(
+                f"the losses are so large that no further power from or to bus {bus} would "
+                "arrive: check the unit of the resistances"
+            )
+        return factors
+
+    def demand(self, load: Floats) -> Floats:
+        return self.island_sums(self.delivery * (load + self._withdrawn))
+
+    def flows(self, injection: Floats, periods: Ints | slice = slice(None)) -> Floats:
+        added = self._added_flows(injection - self._withdrawn[:, periods], periods)
+        return np.asarray(added + self._shift[:, periods])
+
+    def added_flows(self, injection: Floats) -> Floats:
+        return self._added_flows(injection, slice(None))
+
+    def _added_flows(self, injection: Floats, periods: Ints | slice) -> Floats:
+        numbers = np.arange(len(self._each_period))[periods].tolist()
+        flows = np.empty((len(self.source), len(numbers)))
+        for column, period in enumerate(numbers):
+            flows[:, column] = self._each_period[period].flows(injection[:, column])
+        return flows
+
+    def period_factors(self, weights: sparse.csr_array) -> Floats:
+        rows = zip(self._each_period, weights.toarray())
+        return np.column_stack([one.shift_factors(row) for one, row in rows])
+
+    def ptdf_at(self, weights: sparse.csr_array, buses: Ints, periods: Ints) -> Floats:
+        factors = np.empty((len(periods), len(buses)))
+        for period in np.unique(periods).tolist():
+            rows = np.flatnonzero(periods == period)
+            factors[rows] = (
+                self._each_period[period].shift_factors(weights[rows].toarray().T)[buses].T
+            )
+        return factors
+
+
+class _LinearisedPowerFlow:
+    """Of one period. What leaves a bus on its lines, or is lost there, is what was injected. The
+    unknowns are those of a `PowerFlow`, and then each island's excess losses."""
+
+    def __init__(
+        self, topology: Network, ends: sparse.csr_array, slope: Floats, shares: Floats
+    ) -> None:
+        from scipy.sparse.linalg import splu  # slow to import
+
+        grid, buses = topology.intact, np.arange(len(shares))
+        self._to_flows, self._angles = grid.to_flows, grid.to_flows.shape[1]
+        self._to_angles = grid.to_flows.T
+        leaving = (grid.incidence.T + ends * slope) @ grid.to_flows
+        excess = sparse.csc_array((shares, (buses, grid.island)))
+        try:
+            self._lu = splu(sparse.hstack([leaving.tocsc(), excess], format="csc"))
+        except RuntimeError:
+            raise InputError("the losses are so large that no power flow exists") from None
+
+    def flows(self, injection: Floats) -> Floats:
+        return np.asarray(self._to_flows @ self._lu.solve(injection)[: self._angles])
+
+    def delivery(self) -> Floats:
+        return self._lu.solve(1.0 * (np.arange(self._lu.shape[0]) >= self._angles), "T")
+
+    def shift_factors(self, weights: Floats) -> Floats:
+        """Bus × sum, from line × sum."""
+        right = np.zeros((self._lu.shape[0], *weights.shape[1:]))
+        right[: self._angles] = self._to_angles @ weights
+        return self._lu.solve(right, "T")
