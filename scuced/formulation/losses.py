@@ -45,6 +45,14 @@ class LossCuts:
         np.add.at(missed, self._island, network.resistance[:, periods] * distance**2)
         return missed
 
+    def unpaid(self, x: Floats, flows: Floats, prices: Floats, of_balance: Floats) -> float:
+        """The true excess losses at the prices of their buses, less what the model pays for its
+        own at the dual values of the balance."""
+        network = self._network
+        true = network.resistance * (flows - network.around) ** 2
+        paid = np.nansum(of_balance * values(x, self._excess))
+        return float(np.nansum(network.at_lines(prices) * true) - paid)
+
     def violated(
         self, x: Floats, flows: Floats, periods: Ints, tolerance: float
     ) -> dict[Hashable, Combined]:

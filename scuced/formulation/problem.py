@@ -184,7 +184,7 @@ class Problem:
         outages."""
         program = self.program
         others = program.rows_with(unit_own=False) & ~program.rows_named("balance", "total shed")
-        return not (others.any() or self.security or self.network.has_losses)
+        return not (others.any() or self.security)
 
     @cached_property
     def load_flows(self) -> Floats:
@@ -251,7 +251,7 @@ class Problem:
             return limits
         periods = np.arange(self.periods)[chosen]
         combined = self.interfaces.violated(x, flows, periods, tolerance)
-        if self.loss_cuts and corrective and not margin:
+        if self.loss_cuts and not margin:
             combined |= self.loss_cuts.violated(x, flows, periods, tolerance)
         if self.security and corrective and not margin:
             is_ready = ~np.isin(periods, limits["period"])

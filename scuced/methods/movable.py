@@ -1,12 +1,14 @@
 """An LP that stays in the solver while its load and its other right-hand sides change."""
 
 import numpy as np
+from scipy import sparse
 
 from scuced.formulation import Problem, Program, Rows
 from scuced.formulation.limits import limit_weights
 from scuced.formulation.program import ABSENT
 from scuced.methods.model import Model
 from scuced.numerics.arrays import Floats, Ints, Mask
+from scuced.solvers import Clock
 from scuced.solvers.conditioning import FOR_LP
 
 
@@ -38,6 +40,18 @@ class MovableLP(Model):
     def _move(self, rows: Ints, by: Floats) -> None:
         self._sides[:, rows] += by
         self.set_row_bounds(rows, *self._sides[:, rows])
+
+    def infeasible_periods(self) -> Mask:
+        """Those whose balance or limits cannot be met. The LP is of no further use."""
+        numbers, periods = self.program.row_blocks["balance"], np.arange(self.problem.periods)
+        rows = np.append(np.searchsorted(self._first_rows, numbers), self._limit_rows)
+        period = np.append(np.broadcast_to(periods, numbers.shape), self.limits["period"])
+        one = sparse.eye_array(self.solver.shape[0], format="csr")[rows]
+        ones, entries = np.ones(2 * len(rows)), sparse.vstack([one, -one], format="csr")
+        self.solver.set_costs(np.arange(len(self.columns)), np.zeros(len(self.columns)))
+        slacks = self.solver.add_columns(ones, 0 * ones, np.inf * ones, entries)
+        x = self.solver.solve_lp(Clock()).x
+        return np.isin(periods, periods if x is None else np.tile(period, 2)[x[slacks] > 0])
 
     def set_load(self, load: Floats) -> None:
         """It also follows any change in the network's losses."""

@@ -211,7 +211,18 @@ class Search:
             return None
         if len(self.problem.violated(x, tolerance=5 * TOLERANCE)):
             raise numerical_trouble("the solver cannot meet the line limits accurately")
-        return Incumbent(x, cost, duals())
+        incumbent = Incumbent(x, cost, duals())
+        return self._with_unpaid_losses(incumbent) if self.problem.loss_cuts else incumbent
+
+    def _with_unpaid_losses(self, incumbent: Incumbent) -> Incumbent:
+        """So that the search ends when the true cost is within the gap. It is an estimate, and
+        counts for at most half of the gap, which the model can then always close."""
+        problem, (x, cost, duals) = self.problem, incumbent
+        assert problem.loss_cuts
+        unpaid = problem.loss_cuts.unpaid(
+            x, problem.flows(x), duals.at_buses(problem), duals.balance
+        )
+        return incumbent._replace(cost=cost + float(np.clip(unpaid, 0, self.gap / 2 * abs(cost))))
 
     def keep(self, incumbent: Incumbent, cutoff: float | None = None) -> None:
         """Make it the incumbent, if it is still the best. It must come from `checked`."""

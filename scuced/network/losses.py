@@ -15,6 +15,7 @@ from scipy import sparse
 
 from scuced.errors import InputError
 from scuced.instance import Instance
+from scuced.network.cache import ArrayCache
 from scuced.network.factors import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
@@ -138,12 +139,11 @@ class LossyNetwork(Network):
         return np.column_stack([one.shift_factors(row) for one, row in rows])
 
     def ptdf_at(self, weights: sparse.csr_array, buses: Ints, periods: Ints) -> Floats:
-        factors = np.empty((len(periods), len(buses)))
-        for period in np.unique(periods).tolist():
-            rows = np.flatnonzero(periods == period)
-            factors[rows] = (
-                self._each_period[period].shift_factors(weights[rows].toarray().T)[buses].T
-            )
+        factors, ends = np.empty((len(periods), len(buses))), weights.indptr.tolist()
+        for row, period in enumerate(periods.tolist()):
+            own = slice(ends[row], ends[row + 1])
+            power_flow = self._each_period[period]
+            factors[row] = power_flow.ptdf(weights.indices[own], weights.data[own])[buses]
         return factors
 
 
@@ -158,7 +158,7 @@ class _LinearisedPowerFlow:
 
         grid, buses = topology.intact, np.arange(len(shares))
         self._to_flows, self._angles = grid.to_flows, grid.to_flows.shape[1]
-        self._to_angles = grid.to_flows.T
+        self._to_angles, self._ptdf = grid.to_flows.T, ArrayCache(share=0.02)
         leaving = (grid.incidence.T + ends * slope) @ grid.to_flows
         excess = sparse.csc_array((shares, (buses, grid.island)))
         try:
@@ -173,7 +173,16 @@ class _LinearisedPowerFlow:
         return self._lu.solve(1.0 * (np.arange(self._lu.shape[0]) >= self._angles), "T")
 
     def shift_factors(self, weights: Floats) -> Floats:
-        """Bus × sum, from line × sum."""
-        right = np.zeros((self._lu.shape[0], *weights.shape[1:]))
+        """Of one weighted sum of flows, by bus."""
+        right = np.zeros(self._lu.shape[0])
         right[: self._angles] = self._to_angles @ weights
         return self._lu.solve(right, "T")
+
+    def ptdf(self, lines: Ints, weights: Floats) -> Floats:
+        """The same, with a cache, since a limit's constraint is written many times."""
+
+        def compute(_: Ints) -> list[Floats]:
+            return [self.shift_factors(np.bincount(lines, weights, self._to_flows.shape[0]))]
+
+        key = hash(lines.tobytes() + weights.tobytes())
+        return self._ptdf.get(np.array([key]), compute)[0]

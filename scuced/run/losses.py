@@ -13,7 +13,6 @@ The true problem is not convex. So the bound is that of the last linearised mode
 import math
 import os
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ CUT_SHARE = float(
     os.environ.get("CS", 0.2)
 )  # of the gap: the share of the load that the cuts may leave unserved
 SEARCH_SHARE = float(
-    os.environ.get("SS", 0.9)
+    os.environ.get("SS", 0.95)
 )  # of the gap: the rest is for what the true losses add
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
 LINEARISED = "(the losses were linearised at the flows of the last schedule that was found)"
@@ -207,14 +206,17 @@ class LossyRun:
         """The last schedule's commitment, with the true losses. Say whether it has a dispatch."""
         assert self.search
         accuracy = float(np.clip(self._options.gap, *ACCURACY))
-        work = partial(with_true_losses, accuracy=accuracy, hurry=self._hurry)
+        each, weights = _of_each_scenario(self.search), self.study.weights.to_numpy()
+        low_cost = (
+            self._bound + self._options.gap * abs(self._bound) if len(self._rounds) > 1 else 0
+        )
         with located(self.study.name):
-            found = [one for one in map(work, _of_each_scenario(self.search)) if one]
+            found = with_true_losses(each, weights, accuracy, low_cost, self._hurry)
         self._dispatched = self.search
-        if len(found) < len(self.study.scenarios):
+        if not found:
             print("NO DISPATCH") if os.environ.get("V") else None
             return False
-        cost = float(self.study.weights.to_numpy() @ [one.cost for one in found])
+        cost = float(weights @ [one.cost for one in found])
         print("TRUE", cost, round(time.perf_counter() - self._began, 2)) if os.environ.get(
             "V"
         ) else None

@@ -16,7 +16,7 @@ from scuced.formulation.curvature import Tangents
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
 from scuced.instance import Instance
-from scuced.methods.losses import SuccessiveLP
+from scuced.methods.losses.successive import SuccessiveLP
 from scuced.methods.prices import FinalPrices
 from scuced.methods.search import Incumbent
 from scuced.network.screen import Limits, make_limits, without

@@ -44,7 +44,6 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
     """Return the root's cuts, if the MIP solver has to go on."""
     problem, settings = search.problem, search.settings
     may_decompose = settings.period_decomposition and (problem.fleet.p_min >= 0).all()
-    may_decompose = may_decompose and not problem.network.has_losses
     if may_decompose and problem.periods_are_independent:
         period_decomposition(search, threads, IndependentPeriods(search))
         may_decompose = False

@@ -75,7 +75,8 @@ class PeriodMip:
         self.limits["period"] = costs.period
         self.limits = np.unique(self.limits)
         self.best: PeriodSolution | None = None
-        self._is_pooled = True  # until it sheds load, and so needs a variable for each bus
+        # Until it sheds load, and so needs a variable for each bus. With losses it always does.
+        self._is_pooled = not self.problem.network.has_losses
         self._build()
         while self.relaxed and self._add_violated(self.relaxed):
             search.clock.check()

@@ -17,17 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scuced.formulation import Problem
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
-from scuced.formulation.restriction import restrict
 from scuced.methods.movable import MovableLP
-from scuced.methods.search import Search
 from scuced.network.losses import LossyNetwork
 from scuced.numerics.arrays import Floats
 from scuced.solvers import Clock
 
-LINEARISATIONS = 4  # of one dispatch. Another is needed only if the flows went far from the last.
 STEPS, LAST_STEPS = 60, 20  # towards the optimum, and then towards exact losses
 FIRST_MOVE = 0.1  # as a share of the largest injection
 TURNED_BACK, WENT_ON, STAYED, LAST = 0.5, 1.3, 0.7, 0.1  # factors on a move limit
@@ -38,40 +34,6 @@ class LossyDispatch(NamedTuple):
     x: Floats
     duals: Duals
     is_optimal: bool  # or else it only has the right losses
-
-
-def with_true_losses(found: Search, accuracy: float, hurry: Clock) -> Search | None:
-    """A search that has the best dispatch of the other's commitment, on a problem that is
-    linearised at that dispatch. None if there is none. `accuracy` is that of the prices, as a
-    share. Once the clock `hurry` has run out, any dispatch with the right losses will do."""
-    assert found.best
-    old, x, lossless = found.problem, found.best.x, found.problem.network.lossless
-    limits = found.best.duals.binding
-    limits = limits[~old.combined.among(limits) | old.combined.are_cuts(limits)]
-    network, best = LossyNetwork(lossless, old.flows(x)), None
-    for _ in range(LINEARISATIONS):
-        problem = Problem(old.instance, network)
-        problem.combined, x = old.combined, x[: len(problem.program.cost)]  # without excess losses
-        integers = np.flatnonzero(problem.program.integer)
-        lp = MovableLP(
-            problem, *restrict(problem.program, integers, x[integers].round()), accuracy**2
-        )
-        lp.add_limits(limits, pooled=True)
-        iteration = SuccessiveLP(lp, x, accuracy)
-        dispatch = iteration.solve(hurry)
-        old, x, limits, flows = problem, iteration.x, lp.limits, problem.flows(iteration.x)
-        network = LossyNetwork(lossless, flows, iteration.network.losses(flows))
-        if dispatch:
-            best = dispatch, network
-        if (dispatch and (dispatch.is_optimal or not hurry.remaining())) or not iteration.steps:
-            break
-    if best is None:
-        return None
-    dispatch, network = best
-    exact = Search(Problem(old.instance, network), found.solver, found.gap)
-    exact.problem.combined = old.combined
-    exact.best = exact.checked(dispatch.x, lambda: dispatch.duals._replace(on_flows=None), np.inf)
-    return exact
 
 
 class SuccessiveLP:

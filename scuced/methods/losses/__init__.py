@@ -1,0 +1,117 @@
+"""From a schedule of the linearised model to one with the true losses.
+
+    repeat
+        dispatch its commitment with the true losses: see `successive`
+        if no period then has a shortage that it did not have before, stop
+        switch as few units as will end that shortage, in those periods only
+
+A good commitment leaves little room, so even a small error in the losses can make it infeasible.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from scuced.formulation import Problem
+from scuced.formulation.restriction import restrict
+from scuced.methods.losses.successive import LossyDispatch, SuccessiveLP
+from scuced.methods.movable import MovableLP
+from scuced.methods.screening.relax_and_fix import BlockLP, BlockPeriods, solve_block
+from scuced.methods.search import Search
+from scuced.network.losses import LossyNetwork
+from scuced.numerics.arrays import Floats, Mask
+from scuced.solvers import Clock
+
+REPAIRS = 6
+LINEARISATIONS = 4  # of one dispatch. Another is needed only if the flows went far from the last.
+_NOTABLE = 1e-4  # MW
+
+
+def with_true_losses(
+    found: Sequence[Search], weights: Floats, accuracy: float, low_cost: float, hurry: Clock
+) -> list[Search]:
+    """From the search of each scenario to one whose problem is linearised at its best schedule.
+    The list is empty if no such schedule is found.
+
+    `accuracy` is that of the prices, as a share. A schedule under `low_cost` needs no repair. Once
+    the clock `hurry` has run out, any schedule with the right losses will do.
+    """
+    scenarios, best, least = [_Scenario(search) for search in found], [], math.inf
+    for _ in range(REPAIRS + 1):
+        exact = [search for one in scenarios if (search := one.dispatch(accuracy, hurry))]
+        if len(exact) == len(scenarios) and (cost := weights @ [e.cost for e in exact]) < least:
+            best, least = exact, cost
+        if least <= low_cost or (best and not hurry.remaining()):
+            break
+        short = next((one for one in scenarios if one.is_short.any()), None)
+        if short is None or (on := short.repaired()) is None:
+            break
+        for one in scenarios:
+            one.x[one.problem.statuses] = on
+    return best
+
+
+class _Scenario:
+    """`x` is its last point, and `problem` is linearised there."""
+
+    def __init__(self, found: Search) -> None:
+        assert found.best
+        self._found, old, limits = found, found.problem, found.best.duals.binding
+        self._limits = limits[~old.combined.among(limits) | old.combined.are_cuts(limits)]
+        self._linearise(old, found.best.x, None)
+        self._slacks = self._slacks_of(self.x)
+        self.is_short = np.zeros(old.periods, dtype=bool)
+
+    def _linearise(self, old: Problem, x: Floats, losses: Floats | None) -> None:
+        network = LossyNetwork(old.network.lossless, old.flows(x), losses)
+        self.problem = Problem(old.instance, network)
+        self.problem.combined = old.combined
+        self.x = x[: len(self.problem.program.cost)].copy()  # without any excess losses
+
+    def _slacks_of(self, x: Floats) -> Floats:
+        """The MW that it pays a penalty for, in each period."""
+        is_slack, period = self.problem.is_slack, self.problem.program.period
+        return np.bincount(period[is_slack], x[is_slack], self.problem.periods)
+
+    def dispatch(self, accuracy: float, hurry: Clock) -> Search | None:
+        best: Search | None = None
+        for _ in range(LINEARISATIONS):
+            problem, integers = self.problem, np.flatnonzero(self.problem.program.integer)
+            fixed = restrict(problem.program, integers, self.x[integers].round())
+            lp = MovableLP(problem, *fixed, gap=accuracy**2)
+            lp.add_limits(self._limits, pooled=True)
+            iteration = SuccessiveLP(lp, self.x, accuracy)
+            found, self._limits = iteration.solve(hurry), lp.limits
+            if not iteration.steps:
+                self.is_short = lp.infeasible_periods()
+                break
+            losses = iteration.network.losses(problem.flows(iteration.x)) if found else None
+            self._linearise(problem, iteration.x, losses)
+            self.is_short = self._slacks_of(self.x) > self._slacks + _NOTABLE
+            if found:
+                best = self._as_search(found)
+                if found.is_optimal or not hurry.remaining():
+                    break
+                self._linearise(self.problem, self.x, losses)  # since an LP changes its problem
+        return best
+
+    def _as_search(self, found: LossyDispatch) -> Search:
+        search = Search(self.problem, self._found.solver, self._found.gap)
+        search.best = search.checked(found.x, lambda: found.duals._replace(on_flows=None), math.inf)
+        return search
+
+    def repaired(self) -> Mask | None:
+        """Statuses, unit × period, that differ in the periods that are short."""
+        self._linearise(self.problem, self.x, None)
+        problem, search = self.problem, Search(self.problem, gap=self._found.gap)
+        program, periods = problem.program, problem.periods
+        kept = np.flatnonzero(program.integer & ~self.is_short[program.period])
+        restricted = restrict(program, kept, self.x[kept].round())
+        block = BlockLP(search, BlockPeriods(0, periods, periods), *restricted, self._limits)
+        x = solve_block(block, confirm_infeasible=False, target=self.x)
+        if x is None or (x[program.integer].round() == self.x[program.integer].round()).all():
+            return None
+        self._limits = block.limits
+        self._linearise(problem, x, None)
+        return x[problem.statuses] > 0.5
