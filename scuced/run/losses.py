@@ -35,7 +35,7 @@ from scuced.solution import Solution
 from scuced.solvers import Clock
 
 ROUGH_GAP = float(os.environ.get("RG", 0.05))  # of the lossless solve
-MOST_ROUNDS = 10
+MOST_ROUNDS = int(os.environ.get("MR", 10))
 CUT_SHARE = float(
     os.environ.get("CS", 0.2)
 )  # of the gap: the share of the load that the cuts may leave unserved
@@ -177,7 +177,7 @@ class LossyRun:
             found.cost,
             found.bound,
             round(time.perf_counter() - self._began, 2),
-            found.steps.round(1).iloc[:, :2].to_numpy().tolist(),
+            "",
             len(run.search.problem.combined._all),
         ) if os.environ.get("V") else None
         if found.has_schedule and (search := run.search):
