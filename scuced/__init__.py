@@ -1,6 +1,7 @@
 """Security-constrained unit commitment and economic dispatch."""
 
 from scuced import _starting  # noqa: F401  (first, so that Ctrl-C during the others is heard)
+from scuced.ac import check_ac, write_matpower
 from scuced.analysis.hedging import worth
 from scuced.analysis.redispatch import redispatch
 from scuced.analysis.settlement import settle
@@ -15,6 +16,7 @@ from scuced.run.answer import solution_from
 from scuced.run.solve import solve, solve_many
 from scuced.simulation import simulate
 from scuced.solution import Solution
+from scuced.solution.ac import ACCheck
 from scuced.solution.comparison import compare
 from scuced.solution.settlement import Settlement
 from scuced.solution.simulation import Simulation
@@ -23,6 +25,7 @@ from scuced.verify import verify
 __version__ = "0.2.0"
 
 __all__ = [
+    "ACCheck",
     "InputError",
     "Instance",
     "Scenarios",
@@ -30,6 +33,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "SolverError",
+    "check_ac",
     "compare",
     "read",
     "read_solution",
@@ -43,6 +47,7 @@ __all__ = [
     "worth",
     "write",
     "write_csv",
+    "write_matpower",
     "write_mps",
     "write_solution",
     "write_tables",

@@ -6,6 +6,7 @@ from typing import Any
 
 import scuced
 from scuced.cli import commands
+from scuced.cli.check_ac import check_ac
 from scuced.cli.simulate import simulate
 from scuced.methods import METHODS
 from scuced.run.watch import DEFAULT_GAP
@@ -14,7 +15,7 @@ from scuced.solution.settlement import PRICINGS
 from scuced.solvers import SOLVERS
 
 _EXIT_STATUS = """exit status: 0 a schedule, which may shed load or pay other penalties;
-1 verify found a violation; 2 bad input or an unusable solver; 3 infeasible;
+1 verify or check-ac found a violation; 2 bad input or an unusable solver; 3 infeasible;
 4 out of time with no schedule; 130 interrupted by Ctrl-C, outside a search"""
 _FIRST_STEPS = "scuced example demo", commands.example_command(Path("demo"))
 _EXAMPLES = {
@@ -32,6 +33,10 @@ _EXAMPLES = {
         "scuced simulate grid.m --profile forecast.csv --actual real.csv --tables result.xlsx",
     ),
     "verify": ("scuced verify grid.m result.json --profile load.csv --units units.csv",),
+    "check-ac": (
+        "scuced check-ac RTS-GMLC result.json --start 2020-07-06 --hours 24 --outages binding",
+        "scuced check-ac case.m result.json --profile load.csv --matpower peak.m --period 18",
+    ),
     "redispatch": ("scuced redispatch grid.m result.json 'loss of g3' --generator-outages",),
     "settle": ("scuced settle case.json result.json --pricing convex-hull --report page.html",),
     "convert": ("scuced convert grid.m day.json --profile load.csv",),
@@ -66,7 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(
         action: Any, reads: bool = True, takes_scenarios: bool = True
     ) -> argparse.ArgumentParser:
-        name, text = action.__name__, action.__doc__
+        name, text = action.__name__.replace("_", "-"), action.__doc__
         sub = choices.add_parser(name, help=text, description=text, **_epilog(_EXAMPLES[name]))
         sub.register("action", None, _Once)
         sub.set_defaults(action=action)
@@ -111,6 +116,7 @@ def build_parser() -> argparse.ArgumentParser:
         add("--tables", type=Path, metavar=_TABLES, help="write every table")
         add("--report", type=Path, metavar="PAGE.html", help="write a page to read")
     command(commands.verify).add_argument("result", type=Path, metavar="RESULT.json")
+    _add_check_ac_options(command(check_ac).add_argument)
     redispatch = command(commands.redispatch, takes_scenarios=False)
     redispatch.add_argument("result", type=Path, metavar="RESULT.json")
     redispatch.add_argument("outage", metavar="OUTAGE", help="its name, such as c7 or 'loss of g3'")
@@ -167,6 +173,17 @@ def _add_settle_options(add: Any) -> None:
     add("--solver", choices=SOLVERS, default="highs", help="default: highs")
     add("--gap", type=float, default=1e-9, metavar="G", help="of the hull's value (default: 1e-9)")
     add("--time-limit", type=float, metavar="S", help="then take the best hull prices so far")
+
+
+def _add_check_ac_options(add: Any) -> None:
+    add("result", type=Path, metavar="RESULT.json")
+    which = "also check after the outages that bind, after all, or after those named"
+    add("--outages", nargs="?", const="binding", metavar="binding|all|A,B", help=which)
+    unlimited = "let each unit hold its voltage set point, whatever that takes"
+    add("--no-reactive-limits", action="store_true", help=unlimited)
+    add("--tables", type=Path, metavar=_TABLES, help="write every table")
+    add("--matpower", type=Path, metavar="CASE.m", help="write one period as a MATPOWER case")
+    add("--period", type=int, metavar="N", help="that period, counted from 1")
 
 
 def _add_simulate_options(add: Any) -> None:

@@ -21,6 +21,15 @@ _flow_limit = partial(attribute, unit="MW", role=Role.RIGHT_HAND_SIDE)
 _flow_penalty = partial(
     limit_penalty, key="Flow limit penalty ($/MW)", file_default=5000.0, unit="$/MW per step",
     doc="The price of a flow beyond its limit. If negative, the limit is hard")
+# Data that only the AC check uses, and what a unit or a condenser has of it.
+ac_data = partial(attribute, descriptive=True)
+ac_setpoint = partial(
+    ac_data, None, key="Voltage set point (p.u.)", unit="p.u.",
+    doc="The voltage that it holds at its bus, in the AC check")
+ac_minimum = partial(
+    ac_data, 0.0, key="Reactive minimum (MVAr)", unit="MVAr", doc="Its minimum reactive output")
+ac_maximum = partial(
+    ac_data, 0.0, key="Reactive maximum (MVAr)", unit="MVAr", doc="Its maximum reactive output")
 # fmt: on
 
 
@@ -38,6 +47,27 @@ class Bus(Element):
         None, key="Longitude", unit="degrees", descriptive=True, doc="Positive to the east")
     latitude: float | None = attribute(
         None, key="Latitude", unit="degrees", descriptive=True, doc="Positive to the north")
+    base_kv: float = ac_data(
+        0.0, key="Base voltage (kV)", unit="kV", doc="Its nominal voltage, or 0 if not known")
+    min_voltage: float = ac_data(
+        0.95, key="Voltage minimum (p.u.)", unit="p.u.", doc="Its lowest voltage in the AC check")
+    max_voltage: float = ac_data(
+        1.05, key="Voltage maximum (p.u.)", unit="p.u.", doc="Its highest voltage in the AC check")
+    reactive_ratio: float = ac_data(
+        0.0, key="Reactive load (MVAr/MW)", unit="MVAr/MW",
+        doc="Its reactive load for each MW of the load that is served")
+    reactive_load: float = ac_data(
+        0.0, key="Fixed reactive load (MVAr)", unit="MVAr", doc="A reactive load that adds to that")
+    shunt_load: float = ac_data(
+        0.0, key="Shunt load (MW)", unit="MW",
+        doc="The part of its load that is a conductance, at a voltage of 1 p.u.")
+    shunt_reactive: float = ac_data(
+        0.0, key="Shunt reactive output (MVAr)", unit="MVAr",
+        doc="What its shunt gives at 1 p.u.: positive for a capacitor, negative for a reactor")
+    voltage_setpoint: float | None = ac_setpoint(
+        doc="That of a synchronous condenser which is not among the units, and is always on")
+    min_reactive: float = ac_minimum(doc="The minimum reactive output of that condenser")
+    max_reactive: float = ac_maximum(doc="The maximum reactive output of that condenser")
     # fmt: on
 
     label = "bus"
@@ -70,6 +100,15 @@ class Line(Element):
         doc="Per-unit resistance over the base MVA, so that it loses resistance × flow² in MW")
     in_service: Flags = attribute(
         True, key="In service?", doc="If not, the grid is without it in that period")
+    base_mva: float | None = ac_data(
+        None, key="Base power (MVA)", unit="MVA",
+        doc="The base on which its susceptance is in per unit. The AC check needs it")
+    charging: float = ac_data(
+        0.0, key="Charging (MVAr)", unit="MVAr",
+        doc="What its capacitance gives at 1 p.u., half at each end")
+    ac_tap: float = ac_data(
+        1.0, key="AC tap ratio",
+        doc="The tap ratio at its source. Its reactance is 1 / (`susceptance` × `ac_tap`)")
     # fmt: on
 
     label = "line"
@@ -114,7 +153,7 @@ def as_circuits(line: Line, sizes: Collection[float]) -> list[Line]:
 
 
 def _circuit(line: Line, share: float) -> Line:
-    in_proportion = ("susceptance", "normal_limit", "emergency_limit", "shift_flow")
+    in_proportion = ("susceptance", "normal_limit", "emergency_limit", "shift_flow", "charging")
     changes = {name: np.multiply(getattr(line, name), share) for name in in_proportion}
     resistance = None if line.resistance is None else line.resistance / share
     return line.replace(**changes, resistance=resistance)

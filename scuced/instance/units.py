@@ -12,6 +12,7 @@ import numpy as np
 
 from scuced.errors import argument
 from scuced.instance.element import REQUIRED, Element, Role, attribute
+from scuced.instance.grid import ac_data, ac_maximum, ac_minimum, ac_setpoint
 from scuced.instance.values import (
     Flags,
     Limit,
@@ -56,6 +57,9 @@ _fuel = partial(
 _emissions = partial(
     attribute, (), key="Emissions (t/MWh)", unit="t/MWh", refers_to="pollutants",
     doc="The rate on its output, by pollutant")
+_is_condenser = partial(
+    ac_data, False, key="Condenser?",
+    doc="It gives reactive power even while it is off, as a synchronous condenser does")
 # What several attributes have in common.
 _ramp = partial(attribute, math.inf, not_negative=True, may_differ=True, role=Role.TIES_PERIODS)
 _initial = partial(
@@ -178,6 +182,10 @@ class ThermalUnit(Element):
     mttr: float | None = attribute(
         None, key="Mean time to repair (h)", unit="h", not_negative=True, descriptive=True,
         heading=("mttr", "mean time to repair"), doc="The mean length of those outages")
+    voltage_setpoint: float | None = ac_setpoint()
+    min_reactive: float = ac_minimum()
+    max_reactive: float = ac_maximum()
+    is_condenser: bool = _is_condenser()
     # fmt: on
 
     label = "unit"
@@ -320,6 +328,10 @@ class ProfiledUnit(Element):
     capacity: float | None = attribute(
         None, key="Capacity (MW)", unit="MW", not_negative=True, compare=False,
         doc="Its nameplate capacity. By default, the peak of its maximum output")
+    voltage_setpoint: float | None = ac_setpoint()
+    min_reactive: float = ac_minimum()
+    max_reactive: float = ac_maximum()
+    is_condenser: bool = _is_condenser()
     # fmt: on
 
     label = "profiled unit"
@@ -398,6 +410,9 @@ class Storage(Element):
     initially_discharging: bool | None = attribute(
         None, key="Initially discharging?", may_differ=True, role=Role.INITIAL_STATE,
         doc="Whether it discharged just before period 1. If not given, either is allowed")
+    voltage_setpoint: float | None = ac_setpoint()
+    min_reactive: float = ac_minimum()
+    max_reactive: float = ac_maximum()
     # fmt: on
 
     label = "storage unit"

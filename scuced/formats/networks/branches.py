@@ -5,8 +5,8 @@ In that model, a limit on the angle across a line is a limit on its flow.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from scuced.errors import InputError, located
 from scuced.formats.system import loss_coefficient
@@ -29,6 +29,7 @@ class BranchData(NamedTuple):
     terminals: tuple[str, ...] = ()  # of a three-winding transformer, this leg's bus first
     is_in_substation: bool = False  # a switch between two of its nodes
     resistance: float | None = None  # per unit on the system's base
+    ac: Mapping[str, Any] = {}  # attributes for the AC check
 
     @property
     def has_no_impedance(self) -> bool:
@@ -74,7 +75,13 @@ def _line(name: str, branch: BranchData, shift: float, base_mva: float) -> Line:
     ends = branch.source, branch.target
     resistance = loss_coefficient(branch.resistance, base_mva)
     return Line(
-        name, *ends, susceptance, *branch.limits, shift_flow=push, resistance=resistance
+        name,
+        *ends,
+        susceptance,
+        *branch.limits,
+        shift_flow=push,
+        resistance=resistance,
+        **branch.ac,
     ).checked()
 
 

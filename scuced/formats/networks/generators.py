@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -89,6 +90,7 @@ class GeneratorData(NamedTuple):
     identifier: str = ""  # among those at its bus, if the format has one
     fuel: str | None = None
     ramps: Ramps = Ramps()
+    ac: Mapping[str, Any] = {}  # attributes for the AC check
 
 
 def is_placeholder(limit: float) -> bool:
@@ -131,6 +133,7 @@ def as_units(
             min_downtime=hours,
             quadratic_cost=curve.quadratic * hours,
             fuel=generator.fuel,
+            **generator.ac,
         )
         if any(generator.ramps) and not generator.ramps.contradict(high - low):
             unit = unit.replace(**generator.ramps.fields(low, high, hours, table.row(name)))

@@ -1,12 +1,12 @@
-"""What a DC model needs of a network file, whatever its format.
+"""What a study needs of a network file, whatever its format.
 
 Buses are named b<number>. Units, lines and DC lines are g<row>, l<row> and d<row>, counting rows
 that are out of service too, so that a name always points at a record of the file.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class BusData:
     section_of: int | None = None  # the bus of the file that switches have split it from
     longitude: float | None = None
     latitude: float | None = None
+    ac: dict[str, Any] = field(default_factory=dict)  # attributes for the AC check
 
     @property
     def name(self) -> str:
@@ -49,9 +50,7 @@ class BusData:
 
     def as_bus(self) -> Bus:
         area = None if self.area is None else str(self.area)
-        return Bus(
-            self.name, self.load, area=area, longitude=self.longitude, latitude=self.latitude
-        )
+        return Bus(self.name, self.load, area, self.longitude, self.latitude, **self.ac)
 
 
 class DCLineData(NamedTuple):

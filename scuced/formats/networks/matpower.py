@@ -11,6 +11,7 @@ from scipy import sparse
 
 from scuced.errors import InputError, located, some
 from scuced.formats.networks import columns
+from scuced.formats.networks.ac_data import Attributes, read_ac_data
 from scuced.formats.networks.branches import BranchData
 from scuced.formats.networks.generators import GeneratorData, Ramps
 from scuced.formats.networks.grid import ISOLATED, BusData, DCLineData, Grid, connected
@@ -58,9 +59,12 @@ class Case(Grid):
         if base.size != 1 or not 0 < base.item() < math.inf:
             raise InputError("mpc.baseMVA must be one positive number")
         super().__init__(source, float(base.item()))
-        self._read_buses()
-        self._read_generators()
-        self._read_branches()
+        tables = self._table("bus", 5), self._table("gen", 10), self._table("branch", 11)
+        check_size(len(tables[0]), 1)
+        ac = read_ac_data(*tables, self.base_mva)
+        self._read_buses(ac.buses)
+        self._read_generators(ac.generators)
+        self._read_branches(ac.branches)
         if "switch" in fields:
             self._read_switches()
         if "dcline" in fields:
@@ -100,20 +104,18 @@ class Case(Grid):
             raise InputError(f"{place}: bus {number:g} is not in mpc.bus")
         return self.nodes[int(number)]
 
-    def _read_buses(self) -> None:
+    def _read_buses(self, ac: list[Attributes]) -> None:
         table = self._table("bus", 5)
-        check_size(len(table), 1)
         for (number, row), cells in zip(self._rows("bus"), table.tolist()):
             with located(f"mpc.bus, row {number}"):
                 if not row["BUS_I"].is_integer():
                     raise InputError(f"bus number {row['BUS_I']:g} is not whole")
                 area, zone = _region(cells, "BUS_AREA"), _region(cells, "ZONE")
                 in_service = row["BUS_TYPE"] != ISOLATED
-                self.add_node(
-                    BusData(int(row["BUS_I"]), in_service, row["PD"], row["GS"], area, zone)
-                )
+                given = int(row["BUS_I"]), in_service, row["PD"], row["GS"], area, zone
+                self.add_node(BusData(*given, ac=ac[number - 1]))
 
-    def _read_generators(self) -> None:
+    def _read_generators(self, ac: list[Attributes]) -> None:
         rows = list(self._rows("gen"))
         costs = self._table("gencost", 4) if "gencost" in self.fields else np.zeros((0, 4))
         if len(costs) not in (0, len(rows), 2 * len(rows)):  # a second half prices reactive power
@@ -134,6 +136,7 @@ class Case(Grid):
                 cost=costs[number - 1] if len(costs) else None,
                 fuel=fuels[number - 1] or None,
                 ramps=Ramps(*np.nan_to_num(ramps[number - 1], posinf=math.inf).tolist()),
+                ac=ac[number - 1],
             )
             self.generators.append(generator)
 
@@ -141,7 +144,7 @@ class Case(Grid):
         place = f"mpc.{table}, row {number} ({row['F_BUS']:.0f} to {row['T_BUS']:.0f})"
         return place, self._node(row["F_BUS"], place), self._node(row["T_BUS"], place)
 
-    def _read_branches(self) -> None:
+    def _read_branches(self, ac: list[Attributes]) -> None:
         table = self._table("branch", 11)
         angles = table[:, columns.BRANCH["ANGMIN"] - 1 : columns.BRANCH["ANGMAX"]].tolist()
         resistances = table[:, columns.BRANCH["BR_R"] - 1].tolist()
@@ -161,6 +164,7 @@ class Case(Grid):
                 shift=row["SHIFT"],
                 angle_limits=None if has_flows_there else _angle_limits(*angles[number - 1]),
                 resistance=resistances[number - 1],
+                ac=ac[number - 1],
             )
             self.branches.append(branch)
 
@@ -170,7 +174,7 @@ class Case(Grid):
             is_closed = connected(source, target) and row["STATE"] > 0 and row["STATUS"] > 0
             ratings = (row["RATING"], 0, 0)
             branch = BranchData(place, source.name, target.name, is_closed, 0.0, ratings)
-            self.branches.append(branch)
+            self.branches.append(branch._replace(ac=source.ac and {"base_mva": self.base_mva}))
 
     def _read_dc_lines(self) -> None:
         rows = list(self._rows("dcline"))
@@ -188,6 +192,8 @@ class Case(Grid):
             self.links.append(link)
             if in_service:
                 target.shunt += row["LOSS0"]
+                if target.ac:  # that loss becomes load, but takes no reactive power
+                    target.ac["reactive_load"] -= target.ac["reactive_ratio"] * row["LOSS0"]
 
     def _read_dc_grid(self) -> None:
         """The tables of PowerModelsACDC.jl, as in PGLib's HVDC cases.

@@ -14,6 +14,7 @@ from scuced.errors import InputError
 from scuced.formats.ledger import Ledger, tell_of_unused
 from scuced.formats.system import System, areas_of, coordinates, loss_coefficient
 from scuced.formats.systems.listing import find
+from scuced.formats.systems.rts_gmlc.ac_data import BASE_MVA, ACReader
 from scuced.formats.systems.rts_gmlc.generators import UnitReader, with_initial_states
 from scuced.formats.systems.rts_gmlc.tables import Folder, TableRow, key
 from scuced.instance import Bus, DCLine, Instance, Line, Reserve
@@ -22,7 +23,6 @@ from scuced.messages import Remarks
 
 _KINDS = {"Up": SPINNING, "Down": DOWNWARD}
 _PRODUCTS, _STEP = "Reserve_Products", "Period_Resolution"
-_BASE_MVA = 100.0  # of the impedances in branch.csv
 # The arguments `start`, `hours`, `window` and `lookahead` say these.
 _OF_THE_RUN = (
     "Date_From",
@@ -57,10 +57,10 @@ def read_real_time(source: Path, name: str, days: Collection[date]) -> System:
 
 
 def _system(folder: Folder) -> System:
-    areas = defaultdict(list)
+    areas, ac = defaultdict(list), ACReader()
     for row in folder.named_rows("bus.csv"):
         areas[key(row.text("Area"))].append(row)
-    buses = [bus for rows in areas.values() for bus in _buses(folder, rows)]
+    buses = [bus for rows in areas.values() for bus in _buses(folder, rows, ac)]
     if (horizon := folder.horizon) is None:
         folder.refuse_unused_series(but=("generator", "reserve"))
         raise InputError(f"timeseries_pointers.csv: names no {folder.market} load")
@@ -71,15 +71,15 @@ def _system(folder: Folder) -> System:
         cause = f'"{_STEP}" is {seconds} s, but the series have steps of {60 * step} s'
         raise InputError(f"{settings[_STEP].place}: {cause}")
     products = _scheduled_products(folder, settings.get(_PRODUCTS))
-    fleet = UnitReader(folder, area_of, products, step / 60)
+    fleet = UnitReader(folder, area_of, products, step / 60, ac)
     paying = [store for store in fleet.storage if store.pays_to_switch]
     started = with_initial_states(folder, [*fleet.thermal, *paying], fleet.names)
     instance = Instance(
-        buses=tuple(buses),
+        buses=tuple(bus.replace(**ac.condensers.get(bus.name, {})) for bus in buses),
         units=tuple(started.get(unit.name, unit) for unit in fleet.thermal),
         profiled=tuple(fleet.profiled),
         storage=tuple(started.get(store.name, store) for store in fleet.storage),
-        lines=tuple(_line(row, area_of) for row in folder.named_rows("branch.csv", True)),
+        lines=tuple(_line(row, area_of, ac) for row in folder.named_rows("branch.csv", True)),
         dc_lines=tuple(_dc_line(row, area_of) for row in folder.named_rows("dc_branch.csv", True)),
         reserves=tuple(_reserve(folder, row) for row in products),
         periods=horizon.length,
@@ -92,7 +92,7 @@ def _system(folder: Folder) -> System:
     )
 
 
-def _buses(folder: Folder, rows: list[TableRow]) -> list[Bus]:
+def _buses(folder: Folder, rows: list[TableRow], ac: ACReader) -> list[Bus]:
     """An area's load is shared among its buses as in bus.csv."""
     area, loads = rows[0].text("Area"), np.array([[row.number("MW Load")] for row in rows])
     if (total := folder.series("Area", area, "MW Load")) is not None:
@@ -104,23 +104,25 @@ def _buses(folder: Folder, rows: list[TableRow]) -> list[Bus]:
             "bus.csv: no series is named for the load of area {}, which stays as it is", f'"{area}"'
         )
     label = key(area) if key(area).isdecimal() else area  # 1 for a spreadsheet's 1.0
-    return [_bus(row, load.squeeze()[()], label) for row, load in zip(rows, loads)]
+    return [_bus(row, load.squeeze()[()], label, ac) for row, load in zip(rows, loads)]
 
 
-def _bus(row: TableRow, load: Any, area: str) -> Bus:
+def _bus(row: TableRow, load: Any, area: str, ac: ACReader) -> Bus:
     name, load = row.bus("Bus ID"), load + row.number("MW Shunt G", 0.0)
     longitude, latitude = coordinates(row.optional_number("lng"), row.optional_number("lat"))
-    return Bus(name, load, area=area or None, longitude=longitude, latitude=latitude)
+    return Bus(name, load, area or None, longitude, latitude, **ac.of_bus(row))
 
 
-def _line(row: TableRow, buses: Collection[str]) -> Line:
+def _line(row: TableRow, buses: Collection[str], ac: ACReader) -> Line:
     reactance = row.number("X") * (row.number("Tr Ratio", 0.0) or 1.0)
     normal = row.number("Cont Rating") or np.inf
     emergency = max(row.number("STE Rating", 0.0), normal)
     ends = row.bus("From Bus", buses), row.bus("To Bus", buses)
     susceptance = 1 / reactance if reactance else np.inf
-    resistance = loss_coefficient(row.optional_number("R"), _BASE_MVA)
-    return row.becomes(Line, *ends, susceptance, normal, emergency, resistance=resistance)
+    resistance = loss_coefficient(row.optional_number("R"), BASE_MVA)
+    return row.becomes(
+        Line, *ends, susceptance, normal, emergency, resistance=resistance, **ac.of_line(row)
+    )
 
 
 def _dc_line(row: TableRow, buses: Collection[str]) -> DCLine:

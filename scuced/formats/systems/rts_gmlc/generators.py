@@ -11,6 +11,7 @@ from scuced.errors import InputError, located, quoted, some, unknown
 from scuced.formats.ledger import tell_of_unused
 from scuced.formats.system import FuelCost
 from scuced.formats.systems.listing import find
+from scuced.formats.systems.rts_gmlc.ac_data import ACReader
 from scuced.formats.systems.rts_gmlc.tables import (
     DAY_AHEAD,
     EMISSIONS,
@@ -39,10 +40,15 @@ _MOST_ROWS = 3  # of initial_status.csv
 
 class UnitReader:
     def __init__(
-        self, folder: Folder, area_of: dict[str, str], products: list[TableRow], hours: float
+        self,
+        folder: Folder,
+        area_of: dict[str, str],
+        products: list[TableRow],
+        hours: float,
+        ac: ACReader,
     ) -> None:
         self._folder, self._area_of, self._hours = folder, area_of, hours
-        self._remarks = folder.remarks
+        self._remarks, self._ac = folder.remarks, ac
         rows = folder.named_rows("gen.csv")
         self.names = [row.name for row in rows]
         self._eligible = {product.name: self._holders(product, rows) for product in products}
@@ -61,6 +67,8 @@ class UnitReader:
                 if kind not in _THERMAL:
                     message = 'gen.csv: {}: its "Unit Type" is not known, so it is thermal'
                     self._remarks.add(message, row.name)
+            else:
+                ac.add_condenser(row, row.bus("Bus ID"))
 
     def _holders(self, product: TableRow, rows: list[TableRow]) -> set[str]:
         """The names of the units that may hold it."""
@@ -102,7 +110,8 @@ class UnitReader:
     def _common(self, row: TableRow) -> dict[str, Any]:
         reserves = [name for name, holders in self._eligible.items() if row.name in holders]
         bus = row.bus("Bus ID", self._area_of)
-        return {"bus": bus, "fuel": row.text("Fuel") or None, "reserves": reserves}
+        fuel = row.text("Fuel") or None
+        return {"bus": bus, "fuel": fuel, "reserves": reserves, **self._ac.of_unit(row)}
 
     def _profiled(self, row: TableRow) -> ProfiledUnit:
         least, most = (

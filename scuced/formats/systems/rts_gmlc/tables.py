@@ -212,10 +212,13 @@ class TableRow:
             raise InputError(f'{self.place}: column "{title}" is empty')
         return default
 
-    def optional_number(self, title: str) -> float | None:
+    def optional_text(self, title: str) -> str | None:
+        """Of a column that is not among the HEADINGS. None if there is no such column."""
         keys = self._table.keys
-        text = str(self._cells[keys.index(key(title))]) if key(title) in keys else ""
-        place = f"{title} ({self.place})"
+        return str(self._cells[keys.index(key(title))]) if key(title) in keys else None
+
+    def optional_number(self, title: str) -> float | None:
+        text, place = self.optional_text(title) or "", f"{title} ({self.place})"
         return optional_number(text.replace(",", "."), place, self._table.remarks)
 
 

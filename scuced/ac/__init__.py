@@ -1,0 +1,171 @@
+"""Whether a schedule of the DC model holds in an AC power flow."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scuced.ac.cases import Case, Cases
+from scuced.ac.grid import Grid
+from scuced.ac.matpower import case_text
+from scuced.ac.power_flow import PowerFlow, newton_solver, power_flow
+from scuced.errors import InputError, argument, unknown
+from scuced.formats.output import write_bytes
+from scuced.instance import Instance, Study
+from scuced.instance.values import at
+from scuced.messages import keeping_warnings, log
+from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
+from scuced.solution.ac import OVERLOADS, POWER_FLOWS, VOLTAGES, ACCheck
+from scuced.solution.record import check_same_input
+
+VOLTAGE_TOLERANCE, FLOW_TOLERANCE = 1e-4, 1e-3  # per unit, and MVA
+
+
+def check_ac(
+    instance: Study,
+    solution: Solution,
+    outages: bool | str | Iterable[str] = False,
+    reactive_limits: bool = True,
+) -> ACCheck:
+    """Run an AC power flow for each period of a schedule, and of each of its scenarios.
+
+    `outages` adds power flows after outages. True or "binding" takes each outage in the periods in
+    which it binds. "all", a name or a list of names takes them in every period that studies them.
+    With `reactive_limits=False`, each unit holds its voltage set point, whatever that takes.
+
+    The running units share the losses that the schedule lacks, in proportion to their room. The
+    result is true if every power flow converges, and no limit is violated.
+
+    Raises InputError unless the input has AC data, which MATPOWER cases and RTS-GMLC's folder
+    give, and is the one that was solved. Raises SolverError if lightsim2grid is not installed.
+    """
+    _refuse_other_input(instance, solution)
+    if not isinstance(outages, bool | str):
+        outages = list(outages)
+    checks = {}
+    with keeping_warnings() as warnings:
+        for name, day in instance.scenarios.items():
+            cases = Cases(day, own := solution.per_scenario[name])
+            cases.grid.tell_of_assumptions()
+            checks[name] = _check(cases, _chosen(day, own, outages), reactive_limits)
+    return ACCheck.of_study(checks, warnings, instance.has_named_scenarios)
+
+
+def write_matpower(
+    instance: Instance,
+    solution: Solution,
+    period: int,
+    path: str | os.PathLike[str],
+    outage: str | None = None,
+    reactive_limits: bool = True,
+) -> None:
+    """Write one period, counted from 1, as a MATPOWER case with the answer of its AC power flow.
+
+    If that does not converge, the case has the schedule's outputs, and a warning says so.
+    """
+    _refuse_other_input(instance, solution)
+    check_case(instance, period, path := Path(path))
+    if outage is not None and outage not in instance.names("contingencies"):
+        raise unknown("contingency", outage, instance.names("contingencies"))
+    case = Cases(instance, solution).case(period - 1, outage)
+    flow = power_flow(case, reactive_limits)
+    if flow.failure:
+        log.warning("%s: has the schedule's outputs, and is not solved: %s", path, flow.failure)
+    function = re.sub(r"^(?![A-Za-z])", "case_", re.sub(r"\W", "_", path.stem, flags=re.ASCII))
+    write_bytes(path, case_text(case, flow, period - 1, function).encode())
+
+
+def check_case(study: Study, period: int, path: Path) -> None:
+    """Refuse a MATPOWER case that could not be written."""
+    if study.has_named_scenarios:
+        advice = "take the same scenario of the input and the result"
+        raise InputError(f"a MATPOWER case is of one day: in Python, {advice}")
+    if not (isinstance(period, int | np.integer) and 1 <= period <= study.first.periods):
+        raise InputError(f"{argument('period')} is from 1 to {study.first.periods}, not {period!r}")
+    if path.suffix != ".m":
+        raise InputError(f"{path}: the name of a MATPOWER case must end in .m")
+
+
+def _refuse_other_input(study: Study, solution: Solution) -> None:
+    if not (isinstance(study, Study) and isinstance(solution, Solution)):
+        raise InputError("the AC check takes an Instance, and then a Solution of it")
+    Grid(study.first)  # a format with no AC data is the first thing to say
+    if not solution.has_schedule:
+        raise InputError(f"the result has no schedule to check: its status is {solution.status}")
+    if study.scenarios.keys() != solution.per_scenario.keys():
+        raise InputError("the input and the result do not have the same scenarios")
+    check_same_input(study, solution)
+    newton_solver()
+
+
+def _chosen(
+    instance: Instance, solution: Solution, outages: bool | str | list[str]
+) -> list[tuple[int, str]]:
+    """Each power flow after an outage: its period, from 0, and the outage's name."""
+    if outages is False:
+        return []
+    if outages in (True, "binding"):
+        binding = solution.binding.reindex(columns=["outage", "period"]).dropna()
+        pairs = {(name, int(period)) for name, period in binding.to_numpy()}
+        for name, shed in solution.outage_shortfall.items():
+            pairs |= {(name, period) for period in shed.index[shed > NEGLIGIBLE_MW]}
+        if not pairs:
+            advice = f"{argument('outages', 'all')} checks them all"
+            log.warning("the result lists no outage that binds, so none is checked: %s", advice)
+        return [(period - 1, name) for name, period in sorted(pairs)]
+    studied = {outage.name: outage.studied for outage in instance.contingencies}
+    names: Any = studied if outages == "all" else [outages] if isinstance(outages, str) else outages
+    if strangers := [name for name in names if name not in studied]:
+        raise unknown("contingency", strangers[0], studied)
+    periods = range(instance.periods)
+    return [(t, name) for name in dict.fromkeys(names) for t in periods if at(studied[name], t)]
+
+
+def _check(cases: Cases, outages: list[tuple[int, str]], reactive_limits: bool) -> ACCheck:
+    grid, instance = cases.grid, cases.grid.instance
+    buses, lines = instance.names("buses"), instance.names("lines")
+    totals, voltages, overloads, intact = [], [], [], []
+    for period, outage in [*((t, None) for t in range(instance.periods)), *outages]:
+        case, label = cases.case(period, outage), (period + 1, outage)
+        flow = power_flow(case, reactive_limits)
+        magnitude = np.where(flow.voltage == 0, np.nan, np.abs(flow.voltage))
+        ends = grid.flows(flow.voltage, case.closed)
+        losses, mva = ends.real.sum(axis=0), np.abs(ends).max(axis=0)
+        totals.append((*label, *_totals(case, flow, losses.sum(), magnitude)))
+        allowed = magnitude.clip(grid.min_voltage, grid.max_voltage)
+        for row in np.flatnonzero(np.abs(magnitude - allowed) > VOLTAGE_TOLERANCE):
+            voltages.append((*label, buses[row], magnitude[row], allowed[row]))
+        for row in np.flatnonzero(mva > case.ratings + FLOW_TOLERANCE):
+            rating = case.ratings[row]
+            overloads.append((*label, lines[row], mva[row], rating, mva[row] - rating))
+        if outage is None:
+            intact.append((magnitude, ends[0].real, mva, losses))
+    return ACCheck(
+        _in_order(totals, POWER_FLOWS),
+        _in_order(voltages, VOLTAGES),
+        _in_order(overloads, OVERLOADS),
+        *(
+            by_period(np.array(by_row).T + 0.0, names)
+            for by_row, names in zip(zip(*intact), (buses, lines, lines, lines))
+        ),
+        step_minutes=instance.step_minutes,
+    )
+
+
+def _totals(case: Case, flow: PowerFlow, losses: float, magnitude: Any) -> Iterator[Any]:
+    """The columns of `power_flows` that follow the period and the outage."""
+    slack = (flow.output - case.output).sum()
+    extremes = np.fmin.reduce(magnitude), np.fmax.reduce(magnitude)
+    numbers = losses, slack, flow.lacking, *extremes, flow.at_limit
+    yield not flow.failure
+    yield from (np.nan if flow.failure else number + 0.0 for number in numbers)
+    yield flow.failure or None
+
+
+def _in_order(rows: list[Any], columns: dict[str, type]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=list(columns), dtype=object).astype(columns)
+    return table.sort_values("period", kind="stable", ignore_index=True)
