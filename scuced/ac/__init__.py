@@ -12,7 +12,7 @@ import pandas as pd
 from scuced.ac.cases import Case, Cases
 from scuced.ac.grid import Grid
 from scuced.ac.matpower import case_text
-from scuced.ac.power_flow import PowerFlow, newton_solver, power_flow
+from scuced.ac.power_flow import PowerFlow, lightsim, power_flow
 from scuced.errors import InputError, argument, unknown
 from scuced.formats.output import write_bytes
 from scuced.instance import Instance, Study
@@ -45,7 +45,7 @@ def check_ac(
     """
     _refuse_other_input(instance, solution)
     if not isinstance(outages, bool | str):
-        outages = list(outages)
+        outages = [] if outages is None else list(outages)
     checks = {}
     with keeping_warnings() as warnings:
         for name, day in instance.scenarios.items():
@@ -99,7 +99,7 @@ def _refuse_other_input(study: Study, solution: Solution) -> None:
     if study.scenarios.keys() != solution.per_scenario.keys():
         raise InputError("the input and the result do not have the same scenarios")
     check_same_input(study, solution)
-    newton_solver()
+    lightsim()
 
 
 def _chosen(
@@ -144,16 +144,12 @@ def _check(cases: Cases, outages: list[tuple[int, str]], reactive_limits: bool) 
             overloads.append((*label, lines[row], mva[row], rating, mva[row] - rating))
         if outage is None:
             intact.append((magnitude, ends[0].real, mva, losses))
-    return ACCheck(
-        _in_order(totals, POWER_FLOWS),
-        _in_order(voltages, VOLTAGES),
-        _in_order(overloads, OVERLOADS),
-        *(
-            by_period(np.array(by_row).T + 0.0, names)
-            for by_row, names in zip(zip(*intact), (buses, lines, lines, lines))
-        ),
-        step_minutes=instance.step_minutes,
-    )
+    by_name = zip(zip(*intact), (buses, lines, lines, lines))
+    magnitudes, flows, apparent, lost = (by_period(np.array(t).T + 0.0, n) for t, n in by_name)
+    listed = map(_in_order, (totals, voltages, overloads), (POWER_FLOWS, VOLTAGES, OVERLOADS))
+    power_flows, out_of_range, overloaded = listed
+    step = instance.step_minutes
+    return ACCheck(power_flows, out_of_range, overloaded, magnitudes, flows, apparent, lost, step)
 
 
 def _totals(case: Case, flow: PowerFlow, losses: float, magnitude: Any) -> Iterator[Any]:

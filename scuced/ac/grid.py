@@ -69,7 +69,7 @@ class Grid:
         """The complex power in MVA that enters each line: at its source, and at its target."""
         ends = voltage[self.source], voltage[self.target]
         currents = [a * ends[0] + b * ends[1] for a, b in (self._at_source, self._at_target)]
-        return np.where(closed, ends * np.conj(currents) * self.base, 0)
+        return np.where(closed, np.array(ends) * np.conj(currents) * self.base, 0)
 
     def nodes(self, closed: Mask | bool = True) -> Floats:
         """A number for each bus, which is the same where lines of zero impedance join them."""
@@ -119,5 +119,5 @@ def _refuse_bad_data(instance: Instance, machines: Sequence[Any]) -> None:
         (machines, column(machines, "voltage_setpoint") <= 0, "a set point must be above 0"),
     ):
         if is_bad.any():
-            names = some(elements[row].name for row in np.flatnonzero(is_bad))
+            names = some(elements[row].name for row in np.flatnonzero(is_bad).tolist())
             raise InputError(f"{instance.name}: {names}: in the AC check, {cause}")

@@ -9,8 +9,9 @@ repeat:
 until nothing changes
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,12 +23,23 @@ from scuced.numerics.graphs import islands
 from scuced.solution import NEGLIGIBLE_MW
 
 _MISMATCH = 1e-8  # per unit
-_MOST_ITERATIONS, _MOST_ROUNDS = 30, 100
-_MOST_RELEASES = 3  # of one bus from its limit, so that the loop cannot cycle
+_MOST_ITERATIONS, _MOST_ROUNDS = 30, 200
+_MOST_RELEASES = 8  # of one bus from its limit, after which the loop is taken to cycle
 
 
 class _Unsolved(Exception):
     """Its text is the cause."""
+
+
+class _Unsettled(_Unsolved):
+    def __init__(self) -> None:
+        super().__init__("no solution is found within the reactive limits of the units")
+
+
+class _State(NamedTuple):
+    voltage: Any
+    slack: float
+    side: Ints  # by bus: 1 at its reactive maximum, -1 at its minimum, and otherwise 0
 
 
 @dataclass
@@ -43,14 +55,14 @@ class PowerFlow:
     failure: str = ""
 
 
-def newton_solver() -> Any:
-    """lightsim2grid's class for Newton's method with a distributed slack."""
+def lightsim() -> Any:
+    """The solvers of lightsim2grid, which is optional."""
     try:
         from lightsim2grid import algorithm
     except ImportError:
         advice = "install it with pip install '.[ac]'"
         raise SolverError(f"the AC check needs lightsim2grid: {advice}") from None
-    return getattr(algorithm, "NR_KLU", algorithm.NR_SparseLU)
+    return algorithm
 
 
 def power_flow(case: Case, reactive_limits: bool) -> PowerFlow:
@@ -59,15 +71,15 @@ def power_flow(case: Case, reactive_limits: bool) -> PowerFlow:
     flow = PowerFlow(np.zeros(count, complex), np.zeros(count, bool), case.output.copy(), reactive)
     admittance = grid.admittance(case.closed)
     island = islands(count, grid.source[case.closed], grid.target[case.closed])
-    has_power = np.abs(case.demand.real + grid.shunt.real) > NEGLIGIBLE_MW
-    is_active = (case.high > 0) & (grid.setpoint > 0) | (np.abs(case.output) > NEGLIGIBLE_MW)
+    has_power = case.is_used.copy()
+    is_active = ((case.high > 0) & (grid.setpoint > 0)) | (np.abs(case.output) > NEGLIGIBLE_MW)
     has_power[grid.bus[case.online & is_active]] = True
     for number in np.unique(island[has_power]):
         buses = np.flatnonzero(island == number)
         try:
             _Island(case, buses, admittance[buses][:, buses], reactive_limits).solve(flow)
         except _Unsolved as error:
-            where = f" on the island of {grid.instance.buses[buses[0]].name}" * bool(island.any())
+            where = f", on the island of {grid.instance.buses[buses[0]].name}" * bool(island.any())
             flow.voltage[buses], flow.failure = np.nan, flow.failure or f"{error}{where}"
     return flow
 
@@ -85,56 +97,62 @@ class _Island:
         self.reactive_limits = reactive_limits
         self.regulates = self._by_bus(self.controls) > 0
         if not self.regulates.any():
-            raise _Unsolved("no running unit has a reactive range to hold the voltage with")
-
-        nodes, setpoints = grid.nodes(case.closed), np.ones(len(case.demand))
-        widest_first = rows[np.lexsort([self.least - self.most, ~self.controls])]
-        found, first = np.unique(nodes[grid.bus[widest_first]], return_index=True)
-        setpoints[found] = grid.setpoint[widest_first[first]]
-        self.setpoint = setpoints[nodes[buses]]
+            raise _Unsolved("no running unit can control the voltage")
+        self.setpoint = np.nan_to_num(case.setpoints()[buses], nan=1)
 
     def _by_bus(self, values: Floats) -> Floats:
         return np.bincount(self.place, values, len(self.buses))
 
     def solve(self, flow: PowerFlow) -> None:
         """Fills in its part of the power flow."""
-        case, output = self.case, self.case.output[self.machines]
-        least, most = self._by_bus(self.least), self._by_bus(self.most)
-        side = np.zeros(len(self.buses), int)  # 1 at the reactive maximum, and -1 at the minimum
-        releases, (voltage, slack) = np.zeros_like(side), self._start()
-        for _ in range(_MOST_ROUNDS):
-            is_pv, (moves, lacking) = self.regulates & (side == 0), self._shares(slack)
-            given = self._by_bus(output + moves) + 1j * np.where(side > 0, most, least)
-            voltage = self._newton(voltage, given - case.demand[self.buses], is_pv)
-            if voltage is None:
-                limited = f", with {np.count_nonzero(side)} bus(es) at a reactive limit"
-                raise _Unsolved("Newton's method does not converge" + limited * bool(side.any()))
-            made = voltage * np.conj(self.admittance @ voltage) * case.grid.base
-            made += case.demand[self.buses]
-            rest = (made - given).real.sum()
-            excess = is_pv * self.reactive_limits * (made.imag - made.imag.clip(least, most))
-            is_over = np.abs(excess) > NEGLIGIBLE_MW
-            is_past = side * (np.abs(voltage) - self.setpoint) > _MISMATCH
-            is_released = is_past & (releases < _MOST_RELEASES)
-            if not (is_over | is_released).any() and abs(rest) < NEGLIGIBLE_MW:
-                break
-            if not (is_pv & ~is_over | is_released).any():  # one bus has to remain a PV bus
-                is_over[np.where(is_pv, np.abs(excess), np.inf).argmin()] = False
-                if not is_over.any() and abs(rest) < NEGLIGIBLE_MW:
-                    raise _Unsolved("no voltage can be held within the units' reactive limits")
-            side = np.where(is_over, np.sign(excess), side * ~is_released).astype(int)
-            releases, slack = releases + is_released, slack + rest
-        else:
-            raise _Unsolved("the slack and the reactive limits do not settle")
-
-        flow.voltage[self.buses], flow.is_pv[self.buses] = voltage, is_pv
+        try:
+            state = self._settled(share=1.0)
+        except _Unsettled:  # to switch many buses at once can overshoot
+            state = self._settled(share=0.1)
+        moves, lacking = self._shares(state.slack)
+        flow.voltage[self.buses] = state.voltage
+        flow.is_pv[self.buses] = self.regulates & (state.side == 0)
         flow.output[self.machines] += moves
         # Those at one bus go equally far into their reactive ranges.
         ranges = self.controls * np.maximum(self.most - self.least, 1e-9)
         share = ranges / np.maximum(self._by_bus(ranges), 1e-9)[self.place]
-        flow.reactive[self.machines] = self.least + share * (made.imag - least)[self.place]
-        flow.at_limit += int(np.count_nonzero(side))
+        above = self._generation(state.voltage).imag - self._by_bus(self.least)
+        flow.reactive[self.machines] = self.least + share * above[self.place]
+        flow.at_limit += int(np.count_nonzero(state.side))
         flow.lacking += lacking
+
+    def _generation(self, voltage: Floats) -> Floats:
+        """What those voltages need from the machines of each bus."""
+        sent = voltage * np.conj(self.admittance @ voltage) * self.case.grid.base
+        return sent + self.case.demand[self.buses]
+
+    def _settled(self, share: float) -> _State:
+        """Each round switches that share of the buses that are beyond a limit, the worst first."""
+        least, most = self._by_bus(self.least), self._by_bus(self.most)
+        voltage, slack, side = self._start()
+        releases = np.zeros_like(side)
+        for _ in range(_MOST_ROUNDS):
+            is_pv = self.regulates & (side == 0)
+            output = self.case.output[self.machines] + self._shares(slack)[0]
+            given = self._by_bus(output) + 1j * np.where(side > 0, most, least)
+            if (voltage := self._newton(voltage, given, is_pv)) is None:
+                if side.any():
+                    raise _Unsettled
+                raise _Unsolved("Newton's method does not converge")
+            needed = self._generation(voltage)
+            rest = (needed - given).real.sum()
+            excess = is_pv * self.reactive_limits * (needed.imag - needed.imag.clip(least, most))
+            over = np.count_nonzero(np.abs(excess) > NEGLIGIBLE_MW)
+            is_released = side * (np.abs(voltage) - self.setpoint) > _MISMATCH
+            if not (over or is_released.any()) and abs(rest) < NEGLIGIBLE_MW:
+                return _State(voltage, slack, side)
+            slack, releases, side = slack + rest, releases + is_released, side * ~is_released
+            spare = np.count_nonzero(is_pv | is_released) - 1  # one has to remain a PV bus
+            if releases.max() > _MOST_RELEASES or (not spare and abs(rest) < NEGLIGIBLE_MW):
+                break
+            worst = np.argsort(-np.abs(excess))[: min(math.ceil(share * over), spare)]
+            side[worst] = np.sign(excess[worst])
+        raise _Unsettled if self.reactive_limits else _Unsolved("the slack does not converge")
 
     def _shares(self, slack: float) -> tuple[Floats, float]:
         """What each machine adds to its output, and how much of that is beyond its limits.
@@ -152,20 +170,22 @@ class _Island:
                 moves, left = moves + free * taken / free.sum(), left - taken
         return way * (moves + left * self.sizes / self.sizes.sum()), way * left
 
-    def _newton(self, start: Floats, power: Floats, is_pv: Mask) -> Any:
+    def _newton(self, start: Floats, generation: Floats, is_pv: Mask) -> Any:
         """The voltages, or None. Until the next round shares it properly, any further slack falls
         on the PV buses by their capacity."""
         pv, pq = (np.flatnonzero(kind).astype(np.int32) for kind in (is_pv, ~is_pv))
         weights = is_pv * self._by_bus(self.sizes)
         weights = weights / weights.sum()
         start = np.where(is_pv, self.setpoint * start / np.abs(start), start)
-        solver, per_unit = newton_solver()(), power / self.case.grid.base
+        per_unit = (generation - self.case.demand[self.buses]) / self.case.grid.base
+        solver = getattr(lightsim(), "NR_KLU", lightsim().NR_SparseLU)()
+        solver.set_scaling_policy(lightsim().ScalingPolicyType.MaxVoltageChange)
         solver.solve(
             self.admittance, start, per_unit, pv, weights, pv[:0], pq, _MOST_ITERATIONS, _MISMATCH
         )
         return solver.get_Vm() * np.exp(1j * solver.get_Va()) if solver.converged() else None
 
-    def _start(self) -> tuple[Floats, float]:
+    def _start(self) -> _State:
         """The voltages and the slack, from a DC power flow. The magnitudes follow the set points
         and the taps. From a flat start, Newton's method fails on large grids."""
         from scipy.sparse.linalg import spsolve  # slow to import
@@ -189,4 +209,4 @@ class _Island:
         level = spread(0 * power, np.log(grid.tap[lines]), self.regulates, np.log(self.setpoint))
         flows = (incidence @ angle - grid.shift[lines]) / np.abs(grid.impedance[lines])
         slack = grid.impedance[lines].real @ flows**2 - power.sum()
-        return np.exp(level + 1j * angle), float(slack) * grid.base
+        return _State(np.exp(level + 1j * angle), slack * grid.base, np.zeros(len(power), int))

@@ -20,14 +20,14 @@ def check_ac(given: argparse.Namespace) -> int:
         check_case(study, given.period, given.matpower)
     if given.tables:
         check_fits_a_workbook(study, given.tables)
-    outages = given.outages or False
+    outages = given.outages
     if outages and "," in outages and outages not in study.first.names("contingencies"):
         outages = [name.strip() for name in outages.split(",")]
     limits = not given.no_reactive_limits
-    check = scuced.check_ac(study, solution, outages, limits)
+    check = scuced.check_ac(study, solution, outages or False, limits)
 
     outputs, period = Outputs(), (study.first, solution, given.period)
-    outputs.write(given.tables, lambda path: scuced.write_tables(solution, path, check))  # type: ignore[arg-type]
+    outputs.write(given.tables, partial(scuced.write_tables, solution, ac=check))
     outputs.write(given.matpower, partial(scuced.write_matpower, *period, reactive_limits=limits))
     print(check)
     outputs.print_written()

@@ -120,25 +120,20 @@ class ACCheck(Summarised):
 
     def _findings(self) -> Iterator[Fact]:
         every, intact = self.power_flows, self._intact
-        for cause, rows in every[intact.reindex(every.index)["converged"].eq(False)].groupby(
-            "cause"
-        ):
+        for cause, rows in intact.groupby("cause", sort=False):
             yield "NOT SOLVED", f"{_periods(rows)}: {cause}"
         if len(rows := every[~every["converged"] & every["outage"].notna()]):
             yield "NOT SOLVED", f"{_periods(rows)}, after {some(rows['outage'].unique())}"
         if len(solved := intact[intact["converged"]]):
             energy = amount(solved[LOSSES].sum() * self.step_minutes / 60)
-            within = f"{counted(len(solved), 'period')}"
+            within = counted(len(solved), "period")
             yield "Losses", f"{_range(solved[LOSSES])} MW; {energy} MWh in {within}"
             yield "Slack", f"the units give {_range(solved[SLACK])} MW beyond the schedule"
             low, high = solved[LOWEST].min(), solved[HIGHEST].max()
             yield "Voltages", f"{low:.3f} to {high:.3f} p.u. with no outage"
         if len(rows := self._lacking):
-            most = amount(rows[LACKING].abs().max())
-            yield (
-                "NO ROOM",
-                f"{_periods(rows)}: up to {most} MW of slack is beyond the units' limits",
-            )
+            most = f"up to {amount(rows[LACKING].abs().max())} MW of slack"
+            yield "NO ROOM", f"{_periods(rows)}: {most} is beyond the limits of the units"
         if len(rows := self.voltages):
             worst = rows.loc[(rows[VOLTAGE] - rows[LIMIT]).abs().idxmax()]
             size = f"{worst['bus']} at {worst[VOLTAGE]:.3f} p.u."

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scuced.formats.networks import columns
+from scuced.instance import Bus, Line, ThermalUnit
+from scuced.instance.element import Element
 from scuced.instance.values import LARGEST
 from scuced.numerics.arrays import Floats
 
@@ -30,10 +32,7 @@ def read_ac_data(bus: Floats, gen: Floats, branch: Floats, base_mva: float) -> A
     if bus.shape[1] >= columns.BUS["VMIN"]:
         tables = _of_buses(bus), _of_generators(gen, bus), _of_branches(branch, base_mva)
         if all((np.abs(column) < LARGEST).all() for table in tables for column in table.values()):
-            buses, generators, branches = map(_rows, tables)
-            for generator in generators:
-                generator["voltage_setpoint"] = generator["voltage_setpoint"] or None
-            return ACData(buses, generators, branches)
+            return ACData(*map(_rows, tables, (Bus, ThermalUnit, Line)))
     return ACData([{}] * len(bus), [{}] * len(gen), [{}] * len(branch))
 
 
@@ -41,8 +40,14 @@ def _columns(table: Floats, numbers: dict[str, int], names: str) -> list[Floats]
     return [table[:, numbers[name] - 1] for name in names.split()]
 
 
-def _rows(table: dict[str, Floats]) -> list[Attributes]:
-    return [dict(zip(table, row)) for row in zip(*(column.tolist() for column in table.values()))]
+def _rows(table: dict[str, Floats], kind: type[Element]) -> list[Attributes]:
+    """Without the defaults, which would only slow a large case down. A 0 stands for None."""
+    rows: list[Attributes] = [{} for _ in next(iter(table.values()))]
+    for name, column in table.items():
+        given = np.flatnonzero(column != (kind.attributes()[name].default or 0))
+        for row, value in zip(given.tolist(), column[given].tolist()):
+            rows[row][name] = value
+    return rows
 
 
 def _of_buses(table: Floats) -> dict[str, Floats]:

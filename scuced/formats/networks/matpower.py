@@ -169,12 +169,13 @@ class Case(Grid):
             self.branches.append(branch)
 
     def _read_switches(self) -> None:
+        has_ac = all(branch.ac for branch in self.branches)
         for number, row in self._rows("switch"):
             place, source, target = self._ends("switch", number, row)
             is_closed = connected(source, target) and row["STATE"] > 0 and row["STATUS"] > 0
             ratings = (row["RATING"], 0, 0)
             branch = BranchData(place, source.name, target.name, is_closed, 0.0, ratings)
-            self.branches.append(branch._replace(ac=source.ac and {"base_mva": self.base_mva}))
+            self.branches.append(branch._replace(ac={"base_mva": self.base_mva} if has_ac else {}))
 
     def _read_dc_lines(self) -> None:
         rows = list(self._rows("dcline"))
@@ -192,8 +193,9 @@ class Case(Grid):
             self.links.append(link)
             if in_service:
                 target.shunt += row["LOSS0"]
-                if target.ac:  # that loss becomes load, but takes no reactive power
-                    target.ac["reactive_load"] -= target.ac["reactive_ratio"] * row["LOSS0"]
+                # That loss becomes load, but takes no reactive power.
+                if mvar := target.ac.get("reactive_ratio", 0.0) * row["LOSS0"]:
+                    target.ac["reactive_load"] = target.ac.get("reactive_load", 0.0) - mvar
 
     def _read_dc_grid(self) -> None:
         """The tables of PowerModelsACDC.jl, as in PGLib's HVDC cases.
