@@ -1,12 +1,14 @@
-"""One AC power flow. lightsim2grid does Newton's method, on each island by itself:
+"""One AC power flow. lightsim2grid does Newton's method.
 
-start from the angles of a DC power flow
-repeat:
-    solve for the voltages, with each PV bus at its set point
-    share the active power that is lacking among the units
-    a PV bus beyond its reactive limit becomes a PQ bus at that limit
-    such a bus becomes a PV bus again if its voltage has passed its set point
-until nothing changes
+On each island by itself:
+
+    start from the angles of a DC power flow
+    repeat:
+        solve for the voltages, with each PV bus at its set point
+        share the active power that is lacking among the units
+        a PV bus beyond its reactive limit becomes a PQ bus at that limit
+        such a bus becomes a PV bus again if its voltage has passed its set point
+    until nothing changes
 """
 
 import math
