@@ -25,6 +25,7 @@ from scuced.instance import Study
 from scuced.instance.scenarios import EXPECTED
 from scuced.instance.times import as_label
 from scuced.solution import Solution
+from scuced.solution.ac import ACCheck
 from scuced.solution.settlement import Settlement
 from scuced.solution.simulation import Simulation
 from scuced.solution.tables import NO_STATISTICS, Average, declarations
@@ -38,19 +39,23 @@ def write_tables(
     solution: Solution | Simulation,
     path: str | os.PathLike[str],
     settlement: Settlement | None = None,
+    ac: ACCheck | None = None,
 ) -> None:
     """Write a sheet for each table if the name ends in .xlsx, or else a folder of NAME.csv.
-    The tables of a `settlement` come after the solution's. A Simulation has its own tables, then
-    those of real time, and then those of the day-ahead market. In a folder, only the files of an
-    earlier export are replaced: any other file with the name of a table is an InputError."""
+    The tables of a `settlement` and of an `ac` check come after the solution's. A Simulation has
+    its own tables, then those of real time, and then those of the day-ahead market. In a folder,
+    only the files of an earlier export are replaced: any other file with the name of a table is an
+    InputError."""
     if not isinstance(solution, Solution | Simulation):
         raise InputError("write_tables takes a Solution, and then a path")
     path = Path(path)
     check_tables_path(path)
     if isinstance(solution, Simulation):
+        if ac is not None:
+            raise InputError("write an AC check with the solution that it is of, such as real_time")
         tables = _of_simulation(solution)
     else:
-        tables = _of_solution(solution, settlement)
+        tables = _of_solution(solution, [one for one in (settlement, ac) if one is not None])
     if _is_workbook(path):
         write_bytes(path, _workbook(tables, path))
     else:
@@ -72,13 +77,17 @@ def _of_simulation(simulation: Simulation) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _of_solution(solution: Solution, settlement: Settlement | None) -> dict[str, pd.DataFrame]:
+def _of_solution(solution: Solution, others: list[Settlement | ACCheck]) -> dict[str, pd.DataFrame]:
     facts = [*solution.facts(), *(("Warning", warning) for warning in solution.warnings)]
     facts += [] if solution.has_statistics else [("Note", NO_STATISTICS)]
-    facts += settlement.facts() if settlement else []
-    found = solution.tables() | (settlement.tables() if settlement else {})
+    facts += [fact for other in others for fact in other.facts()]
+    found = _tables_of(solution, *others)
     tables = _summary(facts) | {name: _flat(table, solution) for name, table in found.items()}
-    return _with_scenarios(tables, solution, settlement) if solution.scenarios else tables
+    return _with_scenarios(tables, solution, others) if solution.scenarios else tables
+
+
+def _tables_of(*results: Solution | Settlement | ACCheck) -> dict[str, pd.DataFrame]:
+    return {name: table for result in results for name, table in result.tables().items()}
 
 
 def _write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
@@ -102,15 +111,14 @@ def _write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
 
 
 def _with_scenarios(
-    tables: dict[str, pd.DataFrame], solution: Solution, settlement: Settlement | None
+    tables: dict[str, pd.DataFrame], solution: Solution, others: list[Settlement | ACCheck]
 ) -> dict[str, pd.DataFrame]:
     """A table has its expected values first, and then each scenario's rows under its name."""
     of_all = ["summary", *Solution.table_names(average=Average.SHARED)]
     of_all += Solution.table_names(average=Average.NONE)
     rows = {name: [(EXPECTED, table)] for name, table in tables.items() if name not in of_all}
     for scenario, own in solution.scenarios.items():
-        accounts = settlement.scenarios[scenario].tables() if settlement else {}
-        for name, table in (own.tables() | accounts).items():
+        for name, table in _tables_of(own, *(one.scenarios[scenario] for one in others)).items():
             if name not in of_all:
                 rows.setdefault(name, []).append((scenario, _flat(table, own)))
     return tables | {
@@ -159,7 +167,8 @@ def check_tables_path(path: Path, others: Iterable[Path] = ()) -> None:
 def _every_name() -> set[str]:
     of_simulation = [_SIMULATION + name for name in declarations(Simulation)]
     of_simulation += [_PLANNED + name for name in Solution.table_names()]
-    return {"summary", *Solution.table_names(), *Settlement.exported(), *of_simulation}
+    others = *Settlement.exported(), *ACCheck.exported(), *of_simulation
+    return {"summary", *Solution.table_names(), *others}
 
 
 def _is_workbook(path: Path) -> bool:

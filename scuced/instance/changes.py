@@ -133,7 +133,9 @@ def as_profiled(unit: ThermalUnit) -> ProfiledUnit:
     for pollutant, rate in unit.fuel_emissions:
         emissions[pollutant] = np.add(emissions.get(pollutant, 0.0), rate * heat_rate)
     most: Any = np.where(unit.forced_outage, 0.0, high)[()]
-    return ProfiledUnit(unit.name, unit.bus, cost[()], most, 0, unit.reserves, unit.fuel, emissions)
+    kept = "reserves fuel voltage_setpoint min_reactive max_reactive is_condenser"
+    shared = {name: getattr(unit, name) for name in kept.split()}
+    return ProfiledUnit(unit.name, unit.bus, cost[()], most, 0, emissions=emissions, **shared)
 
 
 def is_proportional(unit: ThermalUnit) -> bool:

@@ -13,6 +13,7 @@ import pandas as pd
 
 import scuced
 from scuced.instance import Instance, Study, ThermalUnit
+from scuced.instance.element import Element
 from scuced.paper.raw import packaged_case
 from scuced.paper.recipe import load_shape
 from scuced.studies.benchmark.cases import LOOSE, TIGHT
@@ -61,10 +62,16 @@ def texas(
         curtail=FARMS if curtail else None,
     )
     outages = [outage for outage in instance.contingencies if generator_outages or not outage.units]
-    # No solve uses these attributes, and the earlier release refuses a file that has them.
-    buses = [bus.replace(area=None, longitude=None, latitude=None) for bus in instance.buses]
-    lines = [line.replace(resistance=None) for line in instance.lines]
-    return instance.replace(buses=buses, lines=lines, contingencies=outages)
+    kinds = "buses", "lines", "units", "profiled"
+    plain = {kind: list(map(_for_the_earlier_release, getattr(instance, kind))) for kind in kinds}
+    return instance.replace(**plain, contingencies=outages)
+
+
+def _for_the_earlier_release(element: Element) -> Element:
+    """No lossless solve uses these attributes, and that release refuses a file that has them."""
+    declared = element.attributes().values()
+    unused = [one for one in declared if one.descriptive or one.name == "resistance"]
+    return element.replace(**{one.name: one.default for one in unused})
 
 
 def texas_with_rules(day: str, hours: int = 24) -> Instance:
