@@ -7,6 +7,7 @@ from random_instances import Draw
 
 import scuced
 from scuced.instance import HARD, Constraint
+from scuced.instance.changes import by_kind
 from scuced.instance.constraints import STATUSES, TERM_KINDS
 
 FIRST_WITH_FUEL = 2000  # from this seed on, there are fuel curves and large weights too
@@ -47,7 +48,7 @@ class _Constraints(Draw):
             ]
             or [1]
         )
-        return instance.with_generators(units).replace(emission_prices=self.some(0.3, CO2=price))
+        return instance.replace(**by_kind(units), emission_prices=self.some(0.3, CO2=price))
 
     def burning(self, unit):
         """With a fuel curve whose corners are not those of its cost."""

@@ -9,7 +9,8 @@ from grids import dense_flows, every_feature, one_bus, solved, unit
 from pytest import approx
 from random_operations import random_operations
 
-from scuced import InputError, Scenarios
+import scuced
+from scuced import InputError, Instance, Scenarios
 from scuced.instance import Bus, Constraint, Contingency, Interface, Line, ProfiledUnit, Reserve
 from scuced.instance.data import KINDS
 from scuced.studies.teaching import three_buses
@@ -93,6 +94,28 @@ def test_the_last_emitter_takes_its_price_and_its_cap_along():
     clean = instance.remove("coal")
     assert warns(clean, "its price is removed") and warns(clean, "cap: removed too")
     assert solved(clean).cost == approx(1500)
+
+
+@pytest.mark.parametrize("route", ["remove", "units", "from_tables"])
+@pytest.mark.parametrize(
+    ("gone", "cost"), [(["gt1"], 50 * 30 + 25 * 2 + 25 * 80), (["gt1", "gt2"], 8000)]
+)
+def test_a_gas_turbine_out_of_service_leaves_its_combined_cycle(route, gone, cost, tmp_path):
+    turbines = [unit(name, 0, 50, 30) for name in ("gt1", "gt2")]
+    steam = unit("steam", 0, 50, 2, gas_turbines=["gt1", "gt2"], steam_ratio=0.5)
+    plant = one_bus([100], *turbines, steam, unit("oil", 0, 100, 80))
+    plant = plant.add(Constraint("gas", {"output": {"gt1": 1, "gt2": 1}}, upper_limit=70))
+    smaller = plant.remove(*gone)
+    if route == "units":
+        scuced.write(plant, tmp_path / "plant.json")
+        table = pd.DataFrame({"unit": gone, "in service": "no"})
+        smaller = scuced.read(tmp_path / "plant.json", units=table)
+    elif route == "from_tables":
+        tables = {kind: plant.table(kind) for kind in ("buses", "units", "constraints")}
+        tables["units"]["in service"] = ~tables["units"].index.isin(gone)
+        smaller = Instance.from_tables(**tables)
+    assert smaller == plant.remove(*gone) and solved(smaller).cost == approx(cost)
+    assert warns(smaller, "steam: removed too") == (len(gone) == 2)
 
 
 def test_a_nested_reserve_leaves_its_holders_to_its_parent():

@@ -374,7 +374,7 @@ def test_a_run_resumes_with_what_it_had_used(tmp_path):
 def test_rates_that_nothing_counts_do_not_stop_a_run_from_resuming(tmp_path):
     instance = coal_and_gas()
     rolled(
-        instance.with_generators([u.replace(emissions=()) for u in instance.units]),
+        instance.replace(units=[u.replace(emissions=()) for u in instance.units]),
         1,
         0,
         checkpoint=tmp_path,

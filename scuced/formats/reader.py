@@ -27,6 +27,7 @@ from scuced.formats.tables.study import Tables
 from scuced.formats.tables.units import UnitTable
 from scuced.formats.tables.units.changes import Fuels, changed_units, curtailed
 from scuced.instance import Instance
+from scuced.instance.changes import by_kind
 from scuced.instance.checks import refuse_moved_limits
 from scuced.instance.cost_curves import Segments, as_chords
 from scuced.instance.times import Origin
@@ -181,9 +182,9 @@ class InputReader:
 
         instance, fuel_costs = system.instance, dict(system.fuel_costs)
         if table.source:
-            units = changed_units(instance, table, chords, fuel_costs)
+            units, out_of_service = changed_units(instance, table, chords, fuel_costs)
             with located(self._name):
-                instance = instance.with_generators(units)
+                instance = instance.replace(**by_kind(units)).remove(*out_of_service)
         if segments is not None and not isinstance(found, Grid):
             instance = self._with_chords(instance, chords)
         if (curtail := self._options["curtail"]) is not None:

@@ -22,6 +22,7 @@ from scuced.formats.tables.units import UnitTable
 from scuced.formats.text import extension, read_bytes
 from scuced.instance import Instance
 from scuced.instance.cost_curves import Segments
+from scuced.instance.edits import without_references
 from scuced.messages import log
 
 
@@ -120,14 +121,14 @@ def system_of_grid(
     with located(name):
         lines, interfaces = grid.lines_and_interfaces()
         units, every = grid.units(segments, step / 60, table), range(1, len(grid.generators) + 1)
-        out_of_service = {f"g{row}" for row in every} - {unit.name for unit in units}
+        gone = {"generators": {f"g{row}" for row in every} - {unit.name for unit in units}}
         instance = Instance(
             buses=tuple(b.replace(load=mw) for b, mw in zip(bare.buses, bare.load + shunts)),
             units=tuple(units),
             lines=tuple(lines),
             interfaces=tuple(interfaces),
             dc_lines=tuple(grid.dc_lines(step / 60)),
-            constraints=tuple(c.without_units(out_of_service) for c in grid.constraints),
+            constraints=tuple(without_references(c, gone) for c in grid.constraints),
             periods=1,
             step_minutes=step,
             name=grid.source,

@@ -7,6 +7,7 @@ import numpy as np
 
 from scuced.errors import InputError, argument, located
 from scuced.instance.cost_curves import Curve, Segments, between, from_polynomial
+from scuced.instance.data import KINDS
 from scuced.instance.element import refuse_unknown
 from scuced.instance.units import ProfiledUnit, ThermalUnit
 from scuced.instance.values import FLAG, LARGEST, NUMBER
@@ -29,6 +30,11 @@ WORDS = {
 }
 _COSTS = ("quadratic_cost", "marginal", "no_load")
 _OF_PROFILED = {"low": "min_power", "high": "max_power", "marginal": "cost"}
+
+
+def by_kind(units: Sequence[Generator]) -> dict[str, Any]:
+    """As the fields of an instance."""
+    return {k: [u for u in units if isinstance(u, KINDS[k])] for k in ("units", "profiled")}
 
 
 def table_columns(units: Sequence[ThermalUnit], hours: float) -> dict[str, Any]:

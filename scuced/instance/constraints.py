@@ -184,11 +184,3 @@ class Constraint(Element):
             "lower_limit": np.where(is_open, -np.inf, spans.lower[: len(is_open)]),
             "upper_limit": np.where(is_open, np.inf, spans.upper[: len(is_open)]),
         }
-
-    def without_units(self, gone: set[str]) -> Constraint:
-        of_units = [k for k, (names, _) in TERM_KINDS.items() if names in ("units", "generators")]
-        terms = {
-            kind: [(name, w) for name, w in weights if not (kind in of_units and name in gone)]
-            for kind, weights in self.terms
-        }
-        return self.replace(terms=terms)

@@ -78,18 +78,6 @@ def not_always_studied(instance: InstanceData) -> dict[str, list[str]]:
     return {_NOT_ALWAYS_STUDIED: names} if names else {}
 
 
-def without_units(outages: Sequence[Contingency], gone: Collection[str]) -> list[Contingency]:
-    """An outage of nothing but such units goes with them."""
-    kept = []
-    for outage in outages:
-        left = [name for name in outage.units if name not in gone]
-        if len(left) == len(outage.units):
-            kept.append(outage)
-        elif left or outage.lines:
-            kept.append(outage.replace(units=left))
-    return kept
-
-
 def kept_through(instance: InstanceData, changes: dict[str, Any]) -> dict[str, Any]:
     """The changes to make. The outages stay "all" unless they get a list that lacks some."""
     # A window passes its flags on, and cuts the periods of its outages as it does its lines'.

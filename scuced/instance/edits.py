@@ -11,7 +11,7 @@ from scuced.errors import InputError, quoted, some
 from scuced.instance.constraints import TERM_KINDS, Constraint
 from scuced.instance.contingencies import exempt_lines, skipped_bridges, with_every_line
 from scuced.instance.data import KINDS
-from scuced.instance.element import Element
+from scuced.instance.element import Element, Made
 from scuced.instance.grid import Contingency, Interface
 from scuced.instance.reserves import Reserve
 from scuced.messages import log
@@ -58,6 +58,8 @@ def _with_outages_of_new_lines(before: Instance, after: Instance) -> Instance:
 
 def without_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
     """What is removed counts as 0 in every sum, and leaves every outage."""
+    if not elements:
+        return instance
     gone = {
         kind: {element.name for element in elements if isinstance(element, element_type)}
         for kind, element_type in KINDS.items()
@@ -83,7 +85,7 @@ def without_elements(instance: Instance, elements: Sequence[Element]) -> Instanc
     kept: dict[str, Any] = {kind: [] for kind in KINDS}
     emptied, unmet = [], []
     for kind, element in ((k, e) for k in KINDS for e in lists[k]):
-        left = _without_references(element, gone)
+        left = without_references(element, gone)
         if left is element or not _is_empty(left):
             kept[kind].append(left)
         elif isinstance(left, Constraint | Interface) and _excludes_zero(left):
@@ -167,7 +169,7 @@ def _moved_to_the_parent(
     return {kind: list(map(moved, elements)) for kind, elements in lists.items()}
 
 
-def _without_references(element: Element, gone: Gone) -> Element:
+def without_references(element: Made, gone: Gone) -> Made:
     """The element itself, if it refers to nothing that is gone."""
     changes: dict[str, Any] = {}
     for name, attribute in element.attributes().items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located, some, unknown
-from scuced.instance.changes import Generator, curve_digest, table_columns, with_changes
+from scuced.instance.changes import Generator, by_kind, curve_digest, table_columns, with_changes
 from scuced.instance.checks import check_references, refuse_moved_limits, refuse_repeats
 from scuced.instance.constraints import Constraint
 from scuced.instance.contingencies import (
@@ -24,7 +24,6 @@ from scuced.instance.contingencies import (
     line_outages,
     not_always_studied,
     skipped_bridges,
-    without_units,
 )
 from scuced.instance.data import KINDS, InstanceData
 from scuced.instance.edits import around_maintenance, with_elements, without_elements
@@ -270,7 +269,7 @@ class Instance(InstanceData):
             new = with_changes(old, changes, self.step_hours)
             if new is None:
                 return self.remove(old)
-            return self.replace(**_by_kind([new if u is old else u for u in self.generators]))
+            return self.replace(**by_kind([new if u is old else u for u in self.generators]))
         if kind == "lines" and "reactance" in changes:
             raise InputError("a line has a susceptance, which is 1 divided by its reactance")
         refuse_unknown(changes, ["name", *old.attributes()])
@@ -322,16 +321,6 @@ class Instance(InstanceData):
         from scuced.network.tables import lodf_table  # which imports this module
 
         return lodf_table(self)
-
-    def with_generators(self, units: Sequence[Generator]) -> Instance:
-        """In place of its own. The outages and terms of those that are gone go with them."""
-        gone = set(self.names("generators")) - {unit.name for unit in units}
-        return self.replace(
-            **_by_kind(units),
-            contingencies=without_units(self.contingencies, gone),
-            **self.origin_of_outages(),
-            constraints=[constraint.without_units(gone) for constraint in self.constraints],
-        )
 
     def __getitem__(self, key: str | tuple[str, str]) -> Any:
         """An element by its name, `instance["g1"]`, or its kind too: `instance["units", "g1"]`."""
@@ -440,12 +429,6 @@ class Instance(InstanceData):
         return (
             f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr><tr>{body}</tr></table>'
         )
-
-
-def _by_kind(units: Sequence[Generator]) -> dict[str, Any]:
-    return {
-        kind: [u for u in units if isinstance(u, KINDS[kind])] for kind in ("units", "profiled")
-    }
 
 
 def _depends_on_step(kind: type[Element]) -> bool:

@@ -64,10 +64,14 @@ class Tables:
         elements: list[Element] = list(buses)
         for kind in KINDS.keys() - {"buses", "units"}:
             elements += self._elements(kind, step, one_bus)
-        elements = self._units(step, one_bus, has_prices, fuel_costs) + elements
+        units, out_of_service = self._units(step, one_bus, has_prices, fuel_costs)
+        # Other tables may name them, and their own rows may lack data.
+        stand_ins = [ThermalUnit(name, buses[0].name, (0, 1), (0, 0)) for name in out_of_service]
+        elements = units + stand_ins + elements
         lists: dict[str, Any] = {k: [e for e in elements if isinstance(e, KINDS[k])] for k in KINDS}
         periods = periods or _periods(elements) or self._noted("periods") or 1
         instance = Instance(**lists, **{"periods": periods, **self.fields, "step_minutes": step})
+        instance = instance.remove(*stand_ins)
         return System(instance, areas_of(bus for bus in buses if bus.area), fuel_costs), profile
 
     def _branches(self) -> list[str]:
@@ -117,10 +121,11 @@ class Tables:
 
     def _units(
         self, step: int, one_bus: str | None, has_prices: bool, fuel_costs: dict[str, FuelCost]
-    ) -> list[Any]:
+    ) -> tuple[list[Any], list[str]]:
+        """Those in service, and the names of the others."""
         if isinstance(source := self.by_kind.get("units", []), list):
-            return self._elements("units", step, one_bus)
-        units = []
+            return self._elements("units", step, one_bus), []
+        units, out_of_service = [], []
         with located(source_name(source, "units")):
             table = ElementTable("units", source, step)
             rest = UnitTable.of_sheet(table.rest())
@@ -135,7 +140,9 @@ class Tables:
                         place = {"bus": one_bus} if one_bus else {}
                         unit = _unit(table, fields | place, row, fuel_costs)
                         units.append(_on_step(unit, table, step))
-        return units
+                else:
+                    out_of_service.append(fields["name"])
+        return units, out_of_service
 
 
 def _on_step(element: Element, table: ElementTable, step: int) -> Element:

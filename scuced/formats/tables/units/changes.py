@@ -37,23 +37,23 @@ class FuelBurn(NamedTuple):
 
 def changed_units(
     instance: Instance, table: UnitTable, segments: Segments, fuel_costs: dict[str, FuelCost]
-) -> list[Generator]:
-    """Those that the instance has with the table applied. It brings `fuel_costs` up to date."""
-    units = list(instance.generators)
+) -> tuple[list[Generator], list[Generator]]:
+    """Its units with the table applied, and those of them that the table takes out of service.
+    It brings `fuel_costs` up to date."""
+    units, out_of_service = list(instance.generators), []
     for name in table.rows_of_other_units(instance.names("generators")):
         with located(table.place(name)):
             units.append(_new_unit(name, table.row(name), instance))
         log.warning("%s: adds the unit %s, at bus %s", table.source, name, units[-1].bus)
-    kept = []
-    for unit in units:
-        if not (row := table.row(unit.name)):
-            kept.append(unit)
-        elif row.pop("in_service", True):
+    for place, unit in enumerate(units):
+        if not (row := table.row(unit.name)).pop("in_service", True):
+            out_of_service.append(unit)
+        elif row:
             with located(table.place(unit.name)):
                 if unit.bus not in _bus_names(bus := row.pop("bus", unit.bus)):
                     raise InputError(f"unit {unit.name} is at bus {unit.bus}, not {bus}")
-                kept.append(with_row(unit, row, segments, instance.step_hours, fuel_costs))
-    return kept
+                units[place] = with_row(unit, row, segments, instance.step_hours, fuel_costs)
+    return units, out_of_service
 
 
 def with_row(
