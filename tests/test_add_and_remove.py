@@ -64,6 +64,23 @@ def test_the_outages_follow_the_maintenance_of_the_edited_grid():
     assert solved(out.resample(30)).cost == approx(solved(out).cost)
 
 
+def test_a_listed_bridge_is_still_studied_beside_a_new_line_in_maintenance():
+    spur = three_buses().add(Bus("D"), Line("CD", "C", "D", 10))
+    spur = spur.replace(contingencies=[Contingency("spur", ["CD"])])
+    for ends in ("AB", "CD"):
+        assert spur.add(Line("new", *ends, 10, in_service=[1, 0, 1]))["spur"].studied is True
+
+
+def test_a_transformer_that_becomes_the_only_path_is_skipped():
+    """Its loss always leaves its own star point behind, which does not count."""
+    legs = [Line(f"leg {bus}", bus, "star", 10) for bus in "ABC"]
+    whole = Contingency("transformer", [leg.name for leg in legs])
+    grid = three_buses().replace(contingencies=()).add(Bus("star"), *legs, whole)
+    assert grid.remove("AC").contingencies == (whole,)
+    alone = grid.remove("AC", "BC")
+    assert not alone.contingencies and alone.skipped_outages == ("leg A + leg B + leg C",)
+
+
 def test_a_removed_outage_does_not_come_back(triangle):
     instance = triangle.replace(all_generator_outages=True).add(unit("oil", 0, 9, 90, "B"))
     assert lost(instance) == ["AB", "AC", "BC", "coal", "gas", "oil"]

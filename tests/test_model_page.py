@@ -62,7 +62,7 @@ def test_every_file_and_folder_that_a_page_names_exists(page):
 
 
 # The exceptions that the page names. They are indented, so only a call imports them.
-WHEN_CALLED = r"    from scuced\.(formats\.frames|network\.tables|network\.topology) "
+WHEN_CALLED = r"    from scuced\.(formats\.frames|network\.tables) "
 
 
 def test_a_part_imports_only_from_the_parts_above_it():

@@ -10,7 +10,8 @@ from scipy import sparse
 import scuced
 from scuced import paper
 from scuced.instance import Bus, Contingency, Instance, Line
-from scuced.network import BASE_CASE, Network, cache, lodf, screen, topology
+from scuced.network import BASE_CASE, Network, cache, lodf, screen
+from scuced.numerics import graphs
 from scuced.studies.teaching import three_buses
 from scuced.verify.circuit import Circuit, Wiring
 
@@ -130,12 +131,12 @@ def test_round_off_does_not_choose_between_two_outages_that_do_equal_harm(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_bridges_are_the_lines_whose_loss_adds_an_island(seed):
     source, target = np.random.RandomState(seed).randint(0, 14, (2, 16))
-    count = topology.islands(14, source, target).max()
+    count = graphs.islands(14, source, target).max()
     expected = [
-        topology.islands(14, np.delete(source, line), np.delete(target, line)).max() > count
+        graphs.islands(14, np.delete(source, line), np.delete(target, line)).max() > count
         for line in range(16)
     ]
-    assert topology.bridges(14, source, target).tolist() == expected
+    assert graphs.bridges(14, source, target).tolist() == expected
 
 
 def test_cancelling_susceptances_are_refused():

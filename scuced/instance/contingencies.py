@@ -11,8 +11,8 @@ import numpy as np
 from scuced.errors import some
 from scuced.instance.data import InstanceData
 from scuced.instance.grid import Contingency, Line
-from scuced.instance.values import Flags, always, at, collapse
-from scuced.numerics.arrays import Mask
+from scuced.instance.topology import graph, skipped_where_they_split
+from scuced.instance.values import Flags
 from scuced.numerics.graphs import bridges
 
 ALL_OUTAGE_FLAGS = LINES, GENERATORS = "all_line_outages", "all_generator_outages"
@@ -30,42 +30,12 @@ def outage_of(*lines: str, units: tuple[str, ...] = ()) -> Contingency:
     return Contingency(name, lines, units)
 
 
-def line_outages(
-    lines: Sequence[Line], buses: Mapping[str, int]
-) -> tuple[list[Contingency], list[Contingency]]:
-    """Of the lines whose loss keeps the grid whole, and of the bridges. One of the first kind is
-    not studied while maintenance makes its line a bridge."""
-    ends = np.array([(buses[line.source], buses[line.target]) for line in lines], dtype=int)
-    ends = ends.reshape(-1, 2)
-    is_bridge = bridges(len(buses), *ends.T)
-    outages = [outage_of(line.name) for line in lines]
-    if any(line.in_service is not True for line in lines):
-        in_service = [line.in_service for line in lines]
-        count = max(len(always(flags)) for flags in in_service)
-        is_studied = np.ones((len(lines), count), dtype=bool)
-        for out, periods in periods_without(in_service, count).items():
-            left = np.delete(np.arange(len(lines)), out)
-            is_new = bridges(len(buses), *ends[left].T) & ~is_bridge[left]
-            is_studied[left[is_new, None], periods] = False
-        outages = [studied_in(outage, when) for outage, when in zip(outages, is_studied)]
+def line_outages(instance: InstanceData) -> tuple[list[Contingency], list[Contingency]]:
+    """Of the lines whose loss keeps the intact grid whole, and of the bridges."""
     groups: tuple[list[Contingency], list[Contingency]] = ([], [])
-    for outage, splits in zip(outages, is_bridge):
-        groups[int(splits)].append(outage)
+    for line, is_bridge in zip(instance.lines, bridges(*graph(instance))):
+        groups[int(is_bridge)].append(outage_of(line.name))
     return groups
-
-
-def periods_without(flags: Sequence[Flags], count: int) -> dict[tuple[int, ...], list[int]]:
-    """The `count` periods, grouped by the positions of the flags that are false in them."""
-    varying = [(place, flag) for place, flag in enumerate(flags) if flag is not True]
-    groups: dict[tuple[int, ...], list[int]] = {}
-    for period in range(count):
-        false = tuple(place for place, flag in varying if not at(flag, period))
-        groups.setdefault(false, []).append(period)
-    return groups
-
-
-def studied_in(outage: Contingency, periods: Mask) -> Contingency:
-    return outage if periods.all() else outage.replace(studied=collapse(tuple(periods.tolist())))
 
 
 def not_always_studied(instance: InstanceData) -> dict[str, list[str]]:
@@ -124,12 +94,8 @@ def _following_maintenance(
     if not (is_rewired or (before != after and not is_cut)):
         return changes
     grid = replace(instance, **changes | {"contingencies": (), GENERATORS: False})
-    studied = {c.lines: c.studied for c in line_outages(grid.lines, grid.index("buses"))[0]}
-    changes["contingencies"] = tuple(
-        c.replace(studied=studied[c.lines]) if c.lines in studied and not c.units else c
-        for c in outages
-    )
-    return changes
+    others = {c.name for c in outages if c.units or len(c.lines) != 1}
+    return changes | {"contingencies": skipped_where_they_split(grid, outages, but=others)}
 
 
 def _maintenance(lines: Sequence[Any]) -> dict[str, Flags]:
@@ -156,7 +122,7 @@ def _lacks_none(instance: InstanceData, changes: Mapping[str, Any], flag: str) -
 
 def exempt_lines(instance: InstanceData) -> list[str]:
     """Those that "all" leaves out on purpose, such as the switches of a substation."""
-    single, _ = line_outages(instance.lines, instance.index("buses"))
+    single, _ = line_outages(instance)
     covered = _lost_without_a_unit(instance.contingencies)
     return [outage.lines[0] for outage in single if outage.lines[0] not in covered]
 
@@ -165,7 +131,7 @@ def with_every_line(
     outages: Sequence[Contingency], grid: InstanceData, exempt: Collection[str]
 ) -> tuple[Contingency, ...]:
     """A list of all line outages, brought up to date with the grid. Its other outages stay."""
-    single, splitting = line_outages(grid.lines, grid.index("buses"))
+    single, splitting = line_outages(grid)
     names, is_bridge = set(grid.names("lines")), {outage.lines for outage in splitting}
     kept = [
         c for c in outages if names.issuperset(c.lines) and (c.units or c.lines not in is_bridge)
@@ -173,7 +139,7 @@ def with_every_line(
     covered = _lost_without_a_unit(kept).union(exempt)
     are_corrective = {outage.corrective for outage in outages if not outage.units} == {True}
     new = [c.replace(corrective=are_corrective) for c in single if c.lines[0] not in covered]
-    return (*kept, *new)
+    return (*kept, *skipped_where_they_split(grid, new))
 
 
 def generator_outages(instance: InstanceData, but: Sequence[Contingency] = ()) -> list[Contingency]:
@@ -188,7 +154,7 @@ def skipped_bridges(instance: InstanceData) -> tuple[str, ...]:
     studied = {name for outage in instance.contingencies for name in outage.lines}
     if not (instance.all_line_outages or studied):
         return ()
-    single, splitting = line_outages(instance.lines, instance.index("buses"))
+    single, splitting = line_outages(instance)
     if not (instance.all_line_outages or all(c.lines[0] in studied for c in single)):
         return ()
     return tuple(c.lines[0] for c in splitting if c.lines[0] not in studied)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from scuced.instance.data import KINDS
 from scuced.instance.element import Element, Made
 from scuced.instance.grid import Contingency, Interface
 from scuced.instance.reserves import Reserve
+from scuced.instance.topology import graph, skipped_where_they_split, splits_the_grid
 from scuced.messages import log
-from scuced.numerics import graphs
-from scuced.numerics.arrays import Ints
+from scuced.numerics.graphs import islands
 
 if TYPE_CHECKING:
     from scuced.instance.instance import Instance
@@ -113,16 +114,11 @@ def without_elements(instance: Instance, elements: Sequence[Element]) -> Instanc
 def around_maintenance(before: Instance, after: Instance) -> Instance:
     """Each outage is studied unless maintenance makes it split the edited grid. One whose periods
     the user chose keeps them."""
-    from scuced.network.topology import skipped_where_they_split  # which imports this module
-
     if all(line.in_service is True for line in before.lines + after.lines):
         return after
-    usual = skipped_where_they_split(
-        before, [c.replace(studied=True) for c in before.contingencies]
-    )
+    usual = skipped_where_they_split(before, before.contingencies)
     chosen = {old.name for old, one in zip(before.contingencies, usual) if old != one}
-    anew = skipped_where_they_split(after, [c.replace(studied=True) for c in after.contingencies])
-    outages = [old if old.name in chosen else new for old, new in zip(after.contingencies, anew)]
+    outages = skipped_where_they_split(after, after.contingencies, chosen | _splitting(before))
     return after.replace(contingencies=outages, **after.origin_of_outages())
 
 
@@ -210,7 +206,7 @@ def _excludes_zero(limit: Constraint | Interface) -> bool:
 
 def _without_splitting_outages(before: Instance, after: Instance) -> Instance:
     """Without the outages that would split the grid only now that it has fewer lines."""
-    if len(set(graphs.islands(*_graph(after)))) > len(set(graphs.islands(*_graph(before)))):
+    if len(set(islands(*graph(after)))) > len(set(islands(*graph(before)))):
         after = _warned(after, "the grid is now split, and each island has to balance alone")
     new = _splitting(after) - _splitting(before)
     labels = [" + ".join(c.lines + c.units) for c in after.contingencies if c.name in new]
@@ -222,21 +218,10 @@ def _without_splitting_outages(before: Instance, after: Instance) -> Instance:
     return _with_outages(after, kept, skipped + labels)
 
 
-def _graph(instance: Instance) -> tuple[int, Ints, Ints]:
-    source, target = (instance.bus_numbers(instance.lines, end) for end in ("source", "target"))
-    return len(instance.buses), source, target
-
-
 def _splitting(instance: Instance) -> set[str]:
-    """The names of the outages that split the grid."""
-    graph, index = _graph(instance), instance.index("lines")
-    is_bridge = graphs.bridges(*graph)
-
-    def splits(outage: Contingency) -> bool:
-        lost = [index[name] for name in outage.lines]
-        return bool(graphs.ties(*graph, lost) if len(lost) > 1 else is_bridge[lost].any())
-
-    return {outage.name for outage in instance.contingencies if splits(outage)}
+    """The names of the outages that split the intact grid."""
+    splits = splits_the_grid(instance, instance.contingencies)
+    return set(compress(instance.names("contingencies"), splits))
 
 
 def _with_outages(instance: Instance, outages: list[Contingency], skipped: list[str]) -> Instance:

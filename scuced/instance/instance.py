@@ -39,6 +39,7 @@ from scuced.instance.grid import Bus, odd_ratings
 from scuced.instance.resampling import resampled_fields
 from scuced.instance.reserves import products
 from scuced.instance.times import Origin, as_label, as_timestamps, regular
+from scuced.instance.topology import skipped_where_they_split
 from scuced.instance.units import ProfiledUnit, Storage
 from scuced.instance.values import SERIES, WEIGHTS, collapse
 from scuced.messages import PendingWarning, log
@@ -138,8 +139,8 @@ class Instance(InstanceData):
         return word == "all"
 
     def _list_every_outage(self) -> None:
-        outages, bridges = line_outages(self.lines, self.index("buses"))
-        object.__setattr__(self, "contingencies", tuple(outages))
+        outages, bridges = line_outages(self)
+        object.__setattr__(self, "contingencies", tuple(skipped_where_they_split(self, outages)))
         warning = SKIPPED_BRIDGES % (self.name, len(bridges))
         if bridges and warning not in self.warnings:
             log.warning(warning)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scuced.instance import Instance
-from scuced.instance.contingencies import periods_without
+from scuced.instance.topology import periods_without
 from scuced.instance.values import always
 from scuced.network.lodf import OutageGroup
 from scuced.network.power_flow import PowerFlow

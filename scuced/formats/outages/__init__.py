@@ -12,8 +12,8 @@ from scuced.formats.outages.foreign import read_con, read_contab
 from scuced.formats.text import extension, read_text
 from scuced.instance import Contingency, Instance
 from scuced.instance.contingencies import GENERATORS, LINES, generator_outages
+from scuced.instance.topology import skipped_where_they_split, splits_the_grid
 from scuced.messages import log
-from scuced.network.topology import skipped_where_they_split, splits_the_grid
 
 Choice = str | os.PathLike[str] | Iterable[str | Iterable[str]]
 # The outages, and what is lost in each of those that are skipped since they would split the grid

@@ -7,9 +7,14 @@ from typing import NamedTuple
 from scuced.errors import InputError, some
 from scuced.formats.networks.grid import Grid
 from scuced.instance import Contingency, Instance
-from scuced.instance.contingencies import SKIPPED_BRIDGES, generator_outages, outage_of
+from scuced.instance.contingencies import (
+    SKIPPED_BRIDGES,
+    generator_outages,
+    line_outages,
+    outage_of,
+)
+from scuced.instance.topology import skipped_where_they_split, splits_the_grid
 from scuced.messages import log
-from scuced.network.topology import single_outages, skipped_where_they_split, splits_the_grid
 
 
 class _Address(NamedTuple):
@@ -111,12 +116,12 @@ def every(instance: Instance, word: str, grid: Grid | None = None) -> list[Conti
     transformers = [outage_of(*legs) for legs in legs_by_star.values()]
     splits = splits_the_grid(instance, transformers) if transformers else []
     whole = [outage for outage, is_split in zip(transformers, splits) if not is_split]
-    whole = skipped_where_they_split(instance, whole)
     excluded.update(leg for outage in whole for leg in outage.lines)
     if cut := [" + ".join(c.lines) for c, is_split in zip(transformers, splits) if is_split]:
         cause = "to lose a whole transformer would split the grid, so its legs fail singly"
         log.warning("%s: %s: %s", instance.name, cause, some(cut))
-    outages, bridges = single_outages(instance)
+    outages, bridges = line_outages(instance)
     if skipped := [c for c in bridges if c.lines[0] not in excluded]:
         log.warning(SKIPPED_BRIDGES, instance.name, len(skipped))
-    return [c for c in outages if c.lines[0] not in excluded] + whole
+    singly = [c for c in outages if c.lines[0] not in excluded]
+    return skipped_where_they_split(instance, singly + whole)
