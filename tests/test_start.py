@@ -160,6 +160,11 @@ def test_a_range_of_savings_is_dotted_if_it_contains_zero():
     pyplot.close("all")
 
 
+def test_no_saving_is_drawn_between_other_periods():
+    with pytest.raises(scuced.InputError, match="not of the same periods"):
+        plots.savings(solved(day()), {"shorter": solved(day().first_periods(1))})
+
+
 def test_a_dictionary_of_instances_gives_one_of_solutions():
     solutions = scuced.solve_many({"low": day((50,) * 4), 7: day((60,) * 4)})
     assert {key: one.cost for key, one in solutions.items()} == approx({"low": 2000, 7: 2400})

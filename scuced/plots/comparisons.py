@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from scuced.errors import InputError
 from scuced.plots import style
 from scuced.solution import Solution
-from scuced.solution.comparison import compare
+from scuced.solution.comparison import refuse_incomparable
+from scuced.solution.saving import proven_saving
 
 
 def savings(before: Solution, after: Mapping[str, Solution], ax: Axes | None = None) -> Axes:
@@ -16,7 +17,9 @@ def savings(before: Solution, after: Mapping[str, Solution], ax: Axes | None = N
     proven reaches the edge."""
     if not (isinstance(after, Mapping) and after):
         raise InputError("give the changed solutions as a dictionary, by their names")
-    ranges = np.array([compare(before, solution).saving for solution in after.values()])
+    for solution in after.values():
+        refuse_incomparable(before, solution)
+    ranges = np.array([proven_saving(before, solution) for solution in after.values()])
     finite = np.append(ranges[np.isfinite(ranges)], 0)
     margin = 0.06 * (np.ptp(finite) or 1)
     edges = finite.min() - margin, finite.max() + margin

@@ -59,14 +59,13 @@ def compare(before: Solution, after: Solution) -> Comparison:
 
     Raises InputError if the two schedules are not of the same periods.
     """
+    refuse_incomparable(before, after)
     both = before, after
-    if not all(isinstance(solution, Solution) for solution in both):
-        raise InputError("compare takes two solutions")
     proof = proven_saving(*both), gap_needed(*both), tuple(explained(*both))
     if not (before.has_schedule and after.has_schedule):
         empty = Table(columns=[*_SIDES, "change"], dtype=float)
         return Comparison(empty, empty, empty, empty, empty, *proof)
-    hours = _common_step(before, after) / 60
+    hours = (before.step_minutes or after.step_minutes or 60) / 60
 
     outputs = [_outputs(solution) for solution in both]
     units = _side_by_side(*(mw.sum() * hours for mw in outputs))
@@ -85,8 +84,11 @@ def compare(before: Solution, after: Solution) -> Comparison:
     )
 
 
-def _common_step(before: Solution, after: Solution) -> int:
-    """In minutes. Raises InputError unless they have the same periods."""
+def refuse_incomparable(before: Solution, after: Solution) -> None:
+    if not (isinstance(before, Solution) and isinstance(after, Solution)):
+        raise InputError("a comparison takes two solutions")
+    if not (before.has_schedule and after.has_schedule):
+        return
     refusal = "the two solutions are not of the same periods"
     steps = [solution.step_minutes for solution in (before, after) if solution.step_minutes] or [60]
     if len(before.dispatch) != len(after.dispatch) or len(set(steps)) > 1:
@@ -97,7 +99,6 @@ def _common_step(before: Solution, after: Solution) -> int:
         if one != other:
             times = f"one has {as_label(one)} where the other has {as_label(other)}"
             raise InputError(f"{refusal}: {times}")
-    return steps[0]
 
 
 def _with_one_spelling(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
