@@ -76,6 +76,20 @@ def test_line_ends_and_the_end_of_a_dos_file(save):
     assert read_text(save("x.csv.gz", gzip.compress(b"a\r\nb\rc\n\x1a"))) == "a\nb\nc\n"
 
 
+@pytest.mark.parametrize("encoding", [*UNICODE, "cp1252"])
+def test_the_end_of_a_dos_file_in_each_encoding(save, encoding):
+    for number, text in enumerate(["unit\nLomé", *(f"{text}\n" for text in WESTERN)]):
+        assert read_text(save(f"{number}.csv", f"{text}\x1a".encode(encoding))) == text
+        assert read_text(save(f"{number}.csv", text.encode(encoding) + b"\x1a")) == text
+
+
+@pytest.mark.parametrize("encoding", UNICODE)
+@pytest.mark.parametrize("letter", "К业")
+def test_a_last_letter_that_has_the_byte_of_ctrl_z(save, encoding, letter):
+    text = f"cost,unit\n10,coal\n20,{letter}"
+    assert read_text(save("x.csv", text.encode(encoding))) == text
+
+
 @pytest.mark.parametrize(
     "content",
     [b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", b"PK\x03\x04\x14\0\0\0", random.Random(1).randbytes(5000)],

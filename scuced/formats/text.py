@@ -13,7 +13,7 @@ from scuced.messages import log
 MAX_BYTES = 256 * 2**20  # on disk and unpacked; MATPOWER's largest case has 23 MB
 MAX_PACKING = 100  # of a file that unpacks to more than that
 _BLOCK = 2**24
-_END_OF_DOS_FILE = b"\x1a"
+_END_OF_DOS_FILE = "\x1a"
 _ENCODINGS = ["ascii", "cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
 _ENCODINGS += ["utf-32", "utf-32-le", "utf-32-be"]
 _MISREAD_MARK = "ï»¿"  # of UTF-8, in a file whose other bytes are not
@@ -52,14 +52,18 @@ def read_bytes(path: Path, largest: int | None = None) -> bytes:
 
 def read_text(path: Path, largest: int | None = None) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
-    data = read_bytes(path, largest).rstrip(_END_OF_DOS_FILE)
+    data = read_bytes(path, largest)
+    size = len(data.rstrip(_END_OF_DOS_FILE.encode()))
     found = chardet.detect(
-        data, max_bytes=max(len(data), 1), include_encodings=_ENCODINGS, compat_names=False
+        data, max_bytes=max(size, 1), include_encodings=_ENCODINGS, compat_names=False
     )
     encoding = found["encoding"]
     if encoding is None:
         raise InputError("is not a text file")
     is_code_page = encoding == "cp1252"
+    # In UTF-16 and UTF-32, the byte of Ctrl-Z may also be a part of the last character.
+    width = len("..".encode(encoding)) - len(".".encode(encoding))
+    data = data[: size + -size % width]
     try:
         text = data.decode(encoding, errors="replace" if is_code_page else "strict")
     except UnicodeDecodeError as error:
@@ -70,4 +74,5 @@ def read_text(path: Path, largest: int | None = None) -> str:
     if is_code_page:
         # Numbers read the same in every code page. Only a name can come out wrong.
         log.warning("%s: is not UTF-8, so it is read as Windows-1252", path)
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip(_END_OF_DOS_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
