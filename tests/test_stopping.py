@@ -16,7 +16,11 @@ from scuced.methods import METHODS, Search
 from scuced.methods.screening import screening
 from scuced.methods.screening.root import StrengthenedRoot
 from scuced.methods.settings import Settings
+from scuced.network.lodf import OutageGroup
+from scuced.run.diagnosis import TOO_LATE, diagnose
+from scuced.solvers import Clock
 from scuced.studies.day_ahead import day_ahead, pglib_path
+from scuced.studies.teaching import three_buses
 
 
 def test_no_time_gives_no_schedule(method, solver):
@@ -157,3 +161,17 @@ def test_a_verdict_comes_first_and_a_slow_diagnosis_leaves_what_the_proof_shows(
     assert (
         solution.diagnosis[0] == "period 1: with every line in service, ab is at least 20 MW over"
     )
+
+
+def test_a_diagnosis_stops_within_a_check_of_the_outages(monkeypatch):
+    clock, batches = Clock(), []
+
+    def many_batches(group, peak, margin):
+        for batch in range(100):
+            batches.append(batch)
+            clock.stop()
+            yield group.large_moves(peak, margin + np.inf)
+
+    monkeypatch.setattr(OutageGroup, "small_moves", many_batches)
+    grid = three_buses().replace(contingencies="all").change("lines", "AC", normal_limit=1)
+    assert diagnose(grid, "highs", clock) == TOO_LATE and batches == [0]

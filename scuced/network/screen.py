@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scuced.network.factors import BASE_CASE, Network
 from scuced.network.lodf import BLOCK_ENTRIES, OutageGroup, Pairs
 from scuced.numerics.arrays import Floats, Ints
+from scuced.numerics.clock import Clock
 
 TOLERANCE = 1e-5  # MW
 _DIGITS = 8  # of an excess: of two outages that do equal harm, every CPU then names the first
@@ -113,6 +114,7 @@ def after_outages(
     room, peak = emergency - size.take(rated, axis=0), _row_maxima(size)
     margin = -_row_maxima(-(room + threshold))[among_rated]
     step = max(1, BLOCK_ENTRIES // flows.shape[1])
+    clock = Clock()  # it ends only with one that governs this thread
 
     def candidates(group: OutageGroup) -> Iterator[Pairs]:
         """The large factors come first, because their excesses may widen the margins."""
@@ -121,7 +123,9 @@ def after_outages(
 
     for group in network.outage_groups(corrective):
         for pairs in candidates(group):
+            clock.check()
             for first in range(0, len(pairs.places), step):
+                clock.check()
                 places, members, factors = (part[first : first + step] for part in pairs)
                 lines, ratings = monitored[places], emergency[among_rated[places]]
                 after = np.einsum("sk,skt->st", factors, flows[group.lost[members]])

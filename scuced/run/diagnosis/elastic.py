@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,10 @@ _ALONE: dict[str, Any] = {"bus": "bus", "reserves": (), "gas_turbines": (), "ste
 
 def least_violation(problem: Problem, solver: str, clock: Clock) -> Search:
     search = Search(problem, solver, GAP, clock)
+    context = copy_context()
+    context.run(clock.govern_this_thread)  # so that it also ends a long check of the outages
     with suppress(Stopped):
-        screening(search)
+        context.run(screening, search)
     return search
 
 
