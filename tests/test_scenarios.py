@@ -250,7 +250,7 @@ def test_settlement_is_each_scenarios_and_their_mean():
         (lambda days, _: scuced.solve(days, window=1), "scenarios and `window`"),
         (lambda days, s: scuced.settle(days, s, "convex-hull"), 'scenarios and `pricing="convex'),
         (lambda days, s: scuced.redispatch(days, s, "c1"), "redispatch is of one day"),
-        (lambda days, _: scuced.solve_many([days]), "a batch is of Instances"),
+        (lambda days, _: scuced.solve_many(days), "`solve` takes the scenarios of one"),
         (lambda days, s: scuced.worth(days["low"], s), "takes several scenarios"),
     ],
 )
@@ -292,3 +292,12 @@ def test_wecc_240_is_within_the_published_range(field):
     scenarios = scuced.read(sorted((field / "wecc240" / "3").iterdir()))
     solution, (bound, cost) = scuced.solve(scenarios, gap=2e-5), PUBLISHED[3]
     assert bound <= solution.bound <= solution.cost <= cost and scuced.verify(scenarios, solution)
+
+
+def test_a_batch_may_have_scenarios():
+    days = Scenarios({"low": town(80), "high": town(140)}, [3, 1])
+    solutions = scuced.solve_many({"both": days, "one": town(80)}, gap=0)
+    low, high = 50 * 20 + 30 * 50 + 500, 100 * 20 + 40 * 50 + 500  # with the peaker on
+    assert solutions["both"].cost == approx(0.75 * low + 0.25 * high)
+    assert list(solutions["both"].scenarios) == ["low", "high"]
+    assert solutions["one"].cost == approx(80 * 20)

@@ -172,26 +172,26 @@ def columns_per_period(instance: Instance) -> int:
 
 @overload
 def solve_many(
-    instances: Mapping[Key, Instance],
+    instances: Mapping[Key, Study],
     executor: Executor | None = None,
     on_solved: Callable[[int, Solution], None] | None = None,
     **options: Any,
 ) -> dict[Key, Solution]: ...
 @overload
 def solve_many(
-    instances: Iterable[Instance],
+    instances: Iterable[Study],
     executor: Executor | None = None,
     on_solved: Callable[[int, Solution], None] | None = None,
     **options: Any,
 ) -> list[Solution]: ...
 def solve_many(
-    instances: Iterable[Instance] | Mapping[Key, Instance],
+    instances: Iterable[Study] | Mapping[Key, Study],
     executor: Executor | None = None,
     on_solved: Callable[[int, Solution], None] | None = None,
     **options: Any,
 ) -> list[Solution] | dict[Key, Solution]:
-    """Solve each instance with `solve`'s options, and return the solutions in order. For a
-    dictionary of instances, return them with the same keys.
+    """Solve each Instance or Scenarios with `solve`'s options, and return the solutions in order.
+    For a dictionary of them, return the solutions with the same keys.
 
     They run on `executor`, or else `jobs` at a time with a thread each, by default one per core.
     A network that instances share is sent to each worker once. A time limit applies to each
@@ -200,8 +200,8 @@ def solve_many(
     if isinstance(instances, Mapping) and not isinstance(instances, Study):
         return dict(zip(instances, solve_many(instances.values(), executor, on_solved, **options)))
     instances = list(instances)
-    if not all(isinstance(one, Study) and not one.has_named_scenarios for one in instances):
-        raise InputError("a batch is of Instances: `solve` takes the scenarios of one study")
+    if not all(isinstance(one, Study) for one in instances):
+        raise InputError("a batch is a list of studies: `solve` takes the scenarios of one study")
     if executor is None:
         _check_jobs(options.get("jobs"))
         jobs, clock = options.pop("jobs", None) or os.cpu_count(), Clock()
@@ -213,10 +213,15 @@ def solve_many(
             clock.stop()  # after Ctrl-C or an error, no solve goes on unseen
             threads.shutdown(wait=False)
     networks: dict[tuple[Any, ...], int] = {}
-    tasks = []
+    tasks: list[tuple[int | None, Study]] = []
     for instance in instances:
+        if instance.has_named_scenarios:  # each has its own ratings, so they are sent whole
+            tasks.append((None, instance))
+            continue
         network = tuple(getattr(instance, kind) for kind in _NETWORK)
-        tasks.append((networks.setdefault(network, len(networks)), instance.replace(**_NETWORK)))
+        tasks.append(
+            (networks.setdefault(network, len(networks)), instance.first.replace(**_NETWORK))
+        )
     work = partial(_solve_one, **{**options, "jobs": options.get("jobs") or 1})
 
     def arrive(number: int, solution: Solution) -> None:
@@ -230,8 +235,10 @@ def solve_many(
     return Shared(executor, list, list(networks)).map(work, tasks, on_result=arrive)
 
 
-def _solve_one(networks: list[Any], number: int, rest: Instance, **options: Any) -> Solution:
-    return solve(rest.replace(**dict(zip(_NETWORK, networks[number]))), **options)
+def _solve_one(networks: list[Any], number: int | None, study: Study, **options: Any) -> Solution:
+    if number is not None:
+        study = study.first.replace(**dict(zip(_NETWORK, networks[number])))
+    return solve(study, **options)
 
 
 def check_options(
