@@ -208,6 +208,13 @@ def test_our_own_export_is_a_commitment(tmp_path, name):
         scuced.solve(later(odd, 1), commitment=tmp_path / name)
 
 
+@pytest.mark.parametrize("words", [("ON", "OFF"), ("Yes", "no "), ("WAHR", "FALSCH"), ("1", "0.0")])
+def test_a_commitment_in_words(words, save):
+    table = PLAN.map(lambda status: words[1 - status])
+    for given in (table, save("plan.csv", table.to_csv())):
+        assert scuced.solve(TOWN, commitment=given).commitment["gas"].tolist() == [0, 0, 1]
+
+
 def test_a_commitment_as_a_spreadsheet_saves_it(save):
     rows = "Plan;;\r\nTime;gas;coal\r\n01.01.2030 02:00;1,0;1\r\n01.01.2030 00:00;FALSE;1\r\n"
     plan = save("plan.csv", rows + "01.01.2030 01:00;0;1\r\n;;\r\n")

@@ -11,13 +11,14 @@ import pandas as pd
 from scuced.errors import InputError, some
 from scuced.formats.output import as_csv_cell, as_markup_text
 from scuced.formats.tables.dates import as_time, read_dates
+from scuced.formats.tables.numbers import YES_OR_NO
 from scuced.formats.tables.sheet import Rows, as_text, read_rows
 from scuced.formats.text import extension
 from scuced.instance.times import Origin, as_timestamps
 
 _NAME = "commitment"  # of its sheet, and of its file in a folder of tables
 _LABEL = re.compile(r"period|hour|time ?(stamp)?|date ?(time)?|unnamed: 0|", re.IGNORECASE)
-_STATUSES = {"true": 1, "on": 1, "false": 0, "off": 0}
+_STATUSES = YES_OR_NO | {"on": True, "off": False}
 
 
 class Statuses(NamedTuple):
@@ -60,7 +61,11 @@ def read_table(path: Path, units: Sequence[str]) -> pd.DataFrame:
 def _value(text: str) -> Any:
     if re.fullmatch(r"\d+([.,]0*)?", text):
         return int(re.split("[.,]", text)[0])
-    return _STATUSES.get(text.casefold(), text)
+    return text
+
+
+def _status(cell: Any) -> Any:
+    return _STATUSES.get(str(cell).strip().casefold(), cell)
 
 
 def statuses_of(table: pd.DataFrame, units: Sequence[str]) -> Statuses:
@@ -80,7 +85,9 @@ def statuses_of(table: pd.DataFrame, units: Sequence[str]) -> Statuses:
         raise InputError(f"has several columns of times: {some(one.name for one in times)}")
     statuses = table.set_axis(titles, axis=1).loc[:, [not label for label in is_label]]
     return Statuses(
-        statuses, numbers[-1] if numbers else None, _as_times(times[0]) if times else ()
+        statuses.map(_status),
+        numbers[-1] if numbers else None,
+        _as_times(times[0]) if times else (),
     )
 
 
