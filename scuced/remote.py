@@ -1,5 +1,6 @@
 """Tasks on any `concurrent.futures.Executor`, and the ways in which a dask cluster fails."""
 
+import math
 import pickle
 import threading
 import time
@@ -52,25 +53,34 @@ def client_of(executor: Executor | None) -> Any:
     return getattr(executor, "_client", None)
 
 
-class _WorkerMonitor:
-    """Dask waits for ever for a worker. That suits a cluster that has yet to start."""
+class _Monitored(Executor):
+    """Dask waits for ever for a worker. That suits only a cluster that has yet to start."""
 
-    def __init__(self, client: Any) -> None:
-        self._client, self._due = client, 0.0
-        self._last_seen: float | None = None
-        self._has_warned = False
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._client, self._due = executor, client_of(executor), 0.0
+        self._had_workers, self._give_up_at = False, math.inf
+
+    def submit(self, *task: Any, **keywords: Any) -> Future[Any]:
+        return self._executor.submit(*task, **keywords)
 
     def check(self) -> None:
         if (now := time.monotonic()) < self._due:
             return
-        self._due = now + POLL_SECONDS
+        is_first, self._due = not self._due, now + POLL_SECONDS
         if self._client.nthreads():
-            self._last_seen = now
-        elif self._last_seen is not None and now > self._last_seen + DESERTED_SECONDS:
-            raise ExecutorError("the dask cluster has lost all its workers")
-        elif self._last_seen is None and not self._has_warned:
+            self._had_workers, self._give_up_at = True, math.inf
+        elif self._had_workers:
+            self._give_up_at = min(self._give_up_at, now + DESERTED_SECONDS)
+            if now >= self._give_up_at:
+                raise ExecutorError("the dask cluster has lost all its workers")
+        elif is_first:
             log.warning("waiting for a worker to join the dask cluster")
-            self._has_warned = True
+
+
+def monitored(executor: Executor) -> Executor:
+    """For one solve, so that each of its windows knows whether the cluster has had workers."""
+    is_new = client_of(executor) and not isinstance(executor, _Monitored)
+    return _Monitored(executor) if is_new else executor
 
 
 class _NotHere:
@@ -85,16 +95,14 @@ class Shared:
     """
 
     def __init__(self, executor: Executor, build: Callable[..., Any], *arguments: Any) -> None:
-        self._executor, self._key = executor, uuid.uuid4().hex
+        self._executor, self._key = monitored(executor), uuid.uuid4().hex
         self._payload = pickle.dumps((build, arguments))
-        client = client_of(executor)
-        self._monitor = None
+        self._monitor = self._executor if isinstance(self._executor, _Monitored) else None
         self._on_cluster: Any = None  # what each task gets at first
-        if client:
-            self._monitor = _WorkerMonitor(client)
+        if self._monitor:
             with self._failures_in_one_line():
                 self._monitor.check()  # before a task can kill the only worker
-                self._on_cluster = client.submit(bytes, self._payload, key=self._key)
+                self._on_cluster = client_of(executor).submit(bytes, self._payload, key=self._key)
 
     @contextmanager
     def _failures_in_one_line(self) -> Iterator[None]:

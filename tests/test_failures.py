@@ -26,6 +26,12 @@ remote.DESERTED_SECONDS = 0
 cli.run()
 """
 DASK = "from dask.cli import run_cli; run_cli()"
+IN_THIS_PROCESS = {
+    "processes": False,
+    "protocol": "tcp",
+    "dashboard_address": None,
+    "host": "127.0.0.1",
+}
 
 
 @pytest.fixture
@@ -93,13 +99,10 @@ def test_a_scheduler_that_goes_away_from_a_batch(start_cluster, tmp_path):
 def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, lost):
     monkeypatch.setattr("scuced.remote.DESERTED_SECONDS", 0)
     ask, instance = BendersMaster.ask, paper.instance(39, 21, 24)
-    options = {
-        "processes": False,
-        "protocol": "tcp",
-        "dashboard_address": None,
-        "host": "127.0.0.1",
-    }
-    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster, timeout=1) as client:
+    with (
+        LocalCluster(n_workers=1, **IN_THIS_PROCESS) as cluster,
+        Client(cluster, timeout=1) as client,
+    ):
 
         def ask_after_the_loss(master, x):
             if master.search.best:
@@ -112,6 +115,27 @@ def test_a_cluster_that_goes_away_leaves_the_best_schedule(monkeypatch, caplog, 
         solution = scuced.solve(instance, "benders", executor=client.get_executor(pure=False))
     assert solution.status == "feasible" and scuced.verify(instance, solution)
     assert "best schedule so far: the dask cluster" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_rolling_run_goes_on_alone_if_the_last_worker_leaves_between_windows(monkeypatch):
+    monkeypatch.setattr("scuced.remote.DESERTED_SECONDS", 0)
+    instance, options = random_grid(1), {"method": "benders", "window": 1, "time_limit": 60}
+    expected, begin, masters = scuced.solve(instance, **options).cost, BendersMaster.__init__, []
+    with LocalCluster(n_workers=1, **IN_THIS_PROCESS) as cluster, Client(cluster) as client:
+
+        def begin_after_the_loss(master, *arguments, **keywords):
+            if masters:
+                cluster.scale(0)
+                while client.nthreads():
+                    time.sleep(0.05)
+            masters.append(master)
+            begin(master, *arguments, **keywords)
+
+        monkeypatch.setattr(BendersMaster, "__init__", begin_after_the_loss)
+        solution = scuced.solve(instance, executor=client.get_executor(pure=False), **options)
+    assert solution.cost == pytest.approx(expected)
+    assert "going on alone" in " ".join(solution.warnings)
 
 
 def test_an_unexpected_error_is_not_a_violation(cli, monkeypatch):

@@ -17,7 +17,7 @@ from scuced.methods import METHODS, Method
 from scuced.methods.search import check_gap_and_time_limit
 from scuced.numerics.blas import single_threaded
 from scuced.numerics.memory import shortage
-from scuced.remote import Shared, client_of
+from scuced.remote import Shared, client_of, monitored
 from scuced.run.commitment import Commitment, as_table, clashes, committed
 from scuced.run.rolling import WindowPlan, solve_in_windows
 from scuced.run.rolling.enforcement import BYTES_PER_COLUMN
@@ -107,7 +107,10 @@ def solve(
         "time limit (s)": None if limit == math.inf else float(limit),
         "jobs": int(jobs),
     }
-    clock, options = Clock(limit), Options(method, solver, gap, jobs, executor)
+    clock, options = (
+        Clock(limit),
+        Options(method, solver, gap, jobs, executor and monitored(executor)),
+    )
     with keeping_warnings() as heard:
         on = None if commitment is None else as_table(commitment, instance)
         similar = None if start is None else as_solution(start, instance.first)
