@@ -11,7 +11,17 @@ from random_operations import random_operations
 
 import scuced
 from scuced import InputError, Instance, Scenarios
-from scuced.instance import Bus, Constraint, Contingency, Interface, Line, ProfiledUnit, Reserve
+from scuced.instance import (
+    Bus,
+    Constraint,
+    Contingency,
+    Interface,
+    Line,
+    ProfiledUnit,
+    Reserve,
+    Storage,
+    ThermalUnit,
+)
 from scuced.instance.data import KINDS
 from scuced.studies.teaching import three_buses
 
@@ -183,14 +193,46 @@ def test_shorter_periods_cost_the_same(triangle):
     assert solved(quarters).cost == approx(solved(instance).cost)
 
 
+@pytest.mark.parametrize("minutes", [5, 30])
+def test_adding_and_resampling_give_the_same_in_either_order(minutes):
+    hourly = three_buses()
+    new = (
+        unit("oil", 10, 50, np.array([5, 25, 45]), "C", 90, ramp_up=24, emissions={"CO2": 1}),
+        ProfiledUnit("wind", "A", 3, [0, 10, 20]),
+        Storage("lake", "C", 40, 20, 20, charge_cost=2, loss=0.1),
+        Line("AC2", "A", "C", 10, 110, penalty=600, in_service=[1, 0, 1]),
+        Reserve("spin", 10, penalty=60),
+        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[12, 24, 36]),
+    )
+    short = hourly.resample(minutes).add(*new)
+    assert short == hourly.add(*new).resample(minutes)
+    assert (short["wind"].cost, short["oil"].ramp_up) == approx((minutes / 20, 0.4 * minutes))
+
+
+def test_an_element_of_an_instance_keeps_its_costs_by_the_hour():
+    quarters = one_bus([50], unit("g", 0, 99, 10)).resample(15)
+    quarters = quarters.add(ProfiledUnit("wind", "a", 8, [1, 2, 3, 6]))
+    wind = quarters["wind"]
+    assert (wind.cost, wind.max_power) == (2, (1, 2, 3, 6))
+    assert quarters.remove(wind).add(wind) == quarters
+    assert quarters.add(wind.replace(name="twin"))["twin"].cost == 2
+    hours = quarters.remove(wind).resample(60).add(wind)
+    assert hours == quarters.resample(60) and solved(hours).cost == approx(3 * 8 + 47 * 10)
+    with pytest.raises(InputError, match="has 3 values for 4 periods"):
+        quarters.add(ProfiledUnit("sun", "a", 0, [1, 2, 3]))
+    with pytest.raises(InputError, match="not convex"):
+        two_hours = one_bus([5, 5]).resample(30)
+        two_hours.add(ThermalUnit("bent", "a", (0, 1, 2), (0, [8, 9], 10)))
+
+
 def test_a_longer_period_has_the_mean_amount_and_the_tightest_rule():
     halves = three_buses().resample(30).replace(balance_penalty=[-1, 5, 5, 7, 5, 5])
     halves = halves.change("lines", "AC", normal_limit=[math.inf, 90, 80, 100, 110, 110])
     halves = halves.change("units", "gas", fixed_status=[None, False, None, None, True, True])
     halves = halves.change("units", "coal", must_run=[0, 0, 0, 1, 0, 0], emissions={"CO2": 1})
     hours = halves.add(
-        ProfiledUnit("wind", "A", 1, [0, 10, 20, 40, 5, 5]),
-        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[1, 2, 3, 4, 5, 6]),
+        ProfiledUnit("wind", "A", 2, [0, 10, 20, 40, 5, 5]),
+        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[2, 4, 6, 8, 10, 12]),
         Constraint("MW", {"output": {"coal": 1}}, lower_limit=[1, 2, 3, 4, 5, 6]),
         Constraint("MWh", {"output": {"coal": 1}}, "horizon", 500),
     ).resample(60)

@@ -1,7 +1,8 @@
 """Frozen, validated data in MW, $ and hours. Knows no file and no solver.
 
-Costs, penalties and ramps are for one period. A negative penalty makes its constraint hard. What
-may vary in time is one number, or one for each period. An element's `replace` makes a changed copy.
+Costs, penalties and ramps are for one period, but `Instance.add` takes a new element by the hour.
+A negative penalty makes its constraint hard. What may vary in time is one number, or one for each
+period. An element's `replace` makes a changed copy.
 Each attribute is declared once, on its element: see `element.Attribute`.
 """
 

@@ -14,6 +14,7 @@ from scuced.instance.contingencies import exempt_lines, skipped_bridges, with_ev
 from scuced.instance.data import KINDS
 from scuced.instance.element import Element, Made
 from scuced.instance.grid import Contingency, Interface
+from scuced.instance.resampling import resampled
 from scuced.instance.reserves import Reserve
 from scuced.instance.topology import graph, skipped_where_they_split, splits_the_grid
 from scuced.messages import log
@@ -29,6 +30,7 @@ def with_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
     for element in elements:
         if not isinstance(element, Element):
             raise InputError(f"add takes elements, such as a Storage, not {element!r:.40}")
+    elements = [resampled(e, instance.periods, instance.step_minutes) for e in elements]
     lists = {
         kind: (*getattr(instance, kind), *new)
         for kind, element_type in KINDS.items()

@@ -7,6 +7,7 @@ result's record and the manual's reference all follow from the declarations.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import MISSING, dataclass, field, fields, replace
 from enum import Flag, auto
 from functools import cache, partial
@@ -128,6 +129,8 @@ class Element:
     name: str
     label: ClassVar[str]  # what a message calls one
     checked_for: ClassVar[int] = 0  # the periods of the last instance that has checked this one
+    #: the minutes of its "per step": those of the instance that it is from, or else an hour
+    stated_for: ClassVar[int] = 60
     shared_because: ClassVar[str] = (
         "scenarios share one network, and only its ratings, loads and costs may differ"
     )
@@ -192,7 +195,14 @@ class Element:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-        return replace(self, **changes) if changes else self
+        return replace(self, **changes).taken_as_for(self.stated_for) if changes else self
+
+    def taken_as_for(self, minutes: int) -> Self:
+        """The same numbers, as stated for steps of that length."""
+        if minutes == self.stated_for:
+            return self
+        object.__setattr__(new := copy(self), "stated_for", minutes)
+        return new
 
     def on_other_step(self, ratio: float) -> Self:
         """With the same costs and ramps by the hour. `ratio` is the new step over the old."""

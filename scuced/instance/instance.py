@@ -165,6 +165,7 @@ class Instance(InstanceData):
     def _checked(self, element: Element, expected: type[Element]) -> Element:
         if not isinstance(element, expected):
             raise InputError(f"expected a {expected.__name__}, not {element!r:.40}")
+        element = element.taken_as_for(self.step_minutes)
         if element.checked_for == self.periods:  # most elements of a copy are the same objects
             return element
 
@@ -280,6 +281,8 @@ class Instance(InstanceData):
     def add(self, *elements: Element) -> Instance:
         """A copy with more elements: `instance.add(Storage("battery", "b3", 200, 50, 50))`.
 
+        A new element's costs and ramps are by the hour, and a series has a value for each hour or
+        for each period. One that is taken from an instance is converted from that one's step.
         If the loss of most lines, or of every unit, is studied, so is that of a new one.
         """
         return with_elements(self, elements)

@@ -25,30 +25,46 @@ def resampled_fields(instance: InstanceData, minutes: int) -> dict[str, Any]:
         )
         raise InputError(f"{cause}: use `first_periods` first")
 
-    def slices(series: Any) -> Floats:
-        """New period × equal slices of it, each of which lies in one old period."""
-        repeats = step // math.gcd(step, minutes)
-        return np.repeat(np.array(series, dtype=float), repeats).reshape(periods, -1)
-
-    def resampled(element: Element) -> Element:
-        changes = element.changed_series(lambda name, old: _joined(element, name, slices(old)))
-        if isinstance(element, ProfiledUnit) and "max_power" in changes:
-            changes["capacity"] = element.size
-        new = element.replace(**changes)
-        if isinstance(new, ThermalUnit) and changes.keys() & new.names_with(Role.COST_CURVE):
-            new = in_convex_order(new)
-        return new.on_other_step(minutes / step)
-
-    penalty = _joined_penalty(slices(np.broadcast_to(instance.balance_penalty, instance.periods)))
+    penalties = np.broadcast_to(instance.balance_penalty, instance.periods)
+    penalty = _joined_penalty(_slices(penalties, step, minutes))
     starts = [divmod(period * minutes, step) for period in range(periods if stamps else 0)]
     return {
-        **{kind: tuple(map(resampled, getattr(instance, kind))) for kind in KINDS},
+        **{k: [resampled(e, periods, minutes) for e in getattr(instance, k)] for k in KINDS},
         "periods": periods,
         "step_minutes": minutes,
         "balance_penalty": penalty_on_other_step(penalty, minutes / step),
         "timestamps": [stamps[old] + timedelta(minutes=later) for old, later in starts],
         "origin": instance.origin._replace(first_period=None),
     }
+
+
+def resampled(element: Element, periods: int, minutes: int) -> Element:
+    """From the step that it is stated for. A series that does not cover the horizon in such steps
+    is left as it is."""
+    if (step := element.stated_for) == minutes:
+        return element
+
+    def series(name: str, old: tuple[Any, ...]) -> tuple[Any, ...]:
+        covers = len(old) * step == periods * minutes
+        return _joined(element, name, _slices(old, step, minutes)) if covers else old
+
+    changes = element.changed_series(series)
+    if isinstance(element, ProfiledUnit) and "max_power" in changes:
+        changes["capacity"] = element.size
+    new, has_means = element.replace(**changes), step % minutes
+    if (
+        has_means
+        and isinstance(new, ThermalUnit)
+        and changes.keys() & new.names_with(Role.COST_CURVE)
+    ):
+        new = in_convex_order(new)
+    return new.on_other_step(minutes / step)
+
+
+def _slices(series: Any, step: int, minutes: int) -> Floats:
+    """New period × equal slices of it, each of which lies in one old period."""
+    width = math.gcd(step, minutes)
+    return np.repeat(np.array(series, dtype=float), step // width).reshape(-1, minutes // width)
 
 
 def _joined(element: Element, name: str, slices: Floats) -> tuple[Any, ...]:
