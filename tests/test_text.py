@@ -78,7 +78,7 @@ def test_line_ends_and_the_end_of_a_dos_file(save):
 
 @pytest.mark.parametrize("encoding", [*UNICODE, "cp1252"])
 def test_the_end_of_a_dos_file_in_each_encoding(save, encoding):
-    for number, text in enumerate(["unit\nLomé", *(f"{text}\n" for text in WESTERN)]):
+    for number, text in enumerate(["unit\nLomé", *(f"unit,cost\n{text}" for text in WESTERN)]):
         assert read_text(save(f"{number}.csv", f"{text}\x1a".encode(encoding))) == text
         assert read_text(save(f"{number}.csv", text.encode(encoding) + b"\x1a")) == text
 
