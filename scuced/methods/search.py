@@ -169,6 +169,8 @@ class Search:
         model = Model(problem, self.solver, program, rows, lazy, precision, gap=gap)
         model.add_limits(self.limits, pooled=True)
         if has_modes:
+            if problem.loss_cuts:  # or each round of them would take a MIP
+                model.solve_secure_lp(clock)
             while (x := model.solve_mip(clock, gap).x) is not None and model.add_violated(x):
                 clock.check()
         else:

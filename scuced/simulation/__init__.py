@@ -85,8 +85,8 @@ def simulate(
     are drawn by the `seed`, from each unit's `mttf` and `mttr`. With `market="copperplate"`, the
     day-ahead market ignores the network, and is then redispatched. `commitment` gives the
     day-ahead statuses, and `method`, `solver`, `gap`, `jobs` and `losses` are as in `solve`, but
-    for over 30 thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes its
-    best schedule.
+    for over 30 thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes
+    its best schedule.
 
     The folder `checkpoint` gets each day as it ends, and a run that finds days there resumes.
     Raises InputError for a bad argument, and names any difference between the two systems.

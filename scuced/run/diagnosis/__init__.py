@@ -37,7 +37,7 @@ UNLIMITED_STORAGE = {
 
 
 def diagnose(
-    instance: Instance, solver: str, clock: Clock, before: int = 0, network: Network | None = None
+    instance: Instance, solver: str, clock: Clock, before: int, network: Network
 ) -> tuple[str, ...]:
     """The smallest shortfalls and overloads that would let a schedule exist, by period. The
     corrective outages are looked at only if nothing else is at fault. `before` periods come before
@@ -47,7 +47,9 @@ def diagnose(
     )
     has_corrective = plain.contingencies != instance.contingencies
     try:
-        elastic = elastic_problem(plain, None if has_corrective else network)
+        elastic = elastic_problem(
+            plain, network.for_outages_of(plain) if has_corrective else network
+        )
         search = first = least_violation(elastic, solver, Clock(SECONDS, clock))
         if first.bound == np.inf:
             return impossible_units(instance, solver, clock, before)
@@ -95,7 +97,7 @@ def diagnose_period(
         period, period + 1, units=units, storage=storage
     )
     try:
-        causes = diagnose(alone, solver, clock, before + period, network)
+        causes = diagnose(alone, solver, clock, before + period, network.part(alone, period))
     except SolverError:  # nothing is violated, so the periods before it share the fault
         return TOO_LATE
     return causes if causes == TOO_LATE else (*causes, "(later periods may have faults too)")
