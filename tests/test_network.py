@@ -108,7 +108,9 @@ def test_no_bit_depends_on_what_is_cached_or_on_another_thread(grid):
         flows = network.flows(30 * balanced(grid, seed)[:, :2])
         limits, excess = screen(network, flows, periods=np.arange(2))
         weights = network.weights(limits["line"], limits["outage"])
-        factors = network.ptdf_at(weights, np.arange(len(grid.buses)), 0 * lines)
+        factors = network.ptdf_at(
+            weights, np.arange(len(grid.buses)), np.zeros(weights.shape[0], int)
+        )
         assert len(limits)
         return limits.tobytes(), excess.tobytes(), weights.data.tobytes(), factors.tobytes()
 

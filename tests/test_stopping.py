@@ -16,6 +16,7 @@ from scuced.methods import METHODS, Search
 from scuced.methods.screening import screening
 from scuced.methods.screening.root import StrengthenedRoot
 from scuced.methods.settings import Settings
+from scuced.network import Network
 from scuced.network.lodf import OutageGroup
 from scuced.run.diagnosis import TOO_LATE, diagnose
 from scuced.solvers import Clock
@@ -174,4 +175,4 @@ def test_a_diagnosis_stops_within_a_check_of_the_outages(monkeypatch):
 
     monkeypatch.setattr(OutageGroup, "small_moves", many_batches)
     grid = three_buses().replace(contingencies="all").change("lines", "AC", normal_limit=1)
-    assert diagnose(grid, "highs", clock) == TOO_LATE and batches == [0]
+    assert diagnose(grid, "highs", clock, 0, Network(grid)) == TOO_LATE and batches == [0]

@@ -51,8 +51,9 @@ class Problem:
         self.security = (
             Security(network.lossless, self.fleet, self.columns) if is_corrective else None
         )
-        has_excess = isinstance(network, LossyNetwork) and network.has_excess.any()
-        self.loss_cuts = LossCuts(network, self.columns) if has_excess else None
+        self.loss_cuts = None
+        if isinstance(network, LossyNetwork) and network.has_excess.any():
+            self.loss_cuts = LossCuts(network, self.columns)
 
     def _formulate(self, elastic: bool) -> None:
         """Each function adds blocks of variables and constraints, and declares their properties."""

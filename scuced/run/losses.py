@@ -192,7 +192,7 @@ class LossyRun:
         return problem.loss_cuts.shortfall(x, problem.flows(x)) < -tolerance
 
     def _dispatch(self) -> bool:
-        """Its commitment with the true losses, unless that is done. Say whether it has a dispatch."""
+        """Its commitment with the true losses, unless that is done. Say whether that succeeds."""
         if self._is_dispatched:
             return False
         gap, weights = self._options.gap, self.study.weights.to_numpy()

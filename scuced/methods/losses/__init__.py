@@ -40,7 +40,8 @@ def with_true_losses(
     scenarios, best, least = [_Scenario(search) for search in found], [], math.inf
     for _ in range(REPAIRS + 1):
         exact = [search for one in scenarios if (search := one.dispatch(accuracy, hurry))]
-        if len(exact) == len(scenarios) and (cost := weights @ [e.cost for e in exact]) < least:
+        cost = float(weights @ [e.cost for e in exact]) if len(exact) == len(found) else math.inf
+        if cost < least:
             best, least = exact, cost
         if least <= low_cost or (best and not hurry.remaining()):
             break

@@ -71,8 +71,8 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
         return search_from_root(search, strengthened())
 
     background = strengthened()
-    has_more = problem.security or problem.instance.interfaces or problem.instance.storage
-    has_more = has_more or problem.loss_cuts
+    instance = problem.instance
+    has_more = problem.security or problem.loss_cuts or instance.interfaces or instance.storage
     if has_more or estimate.value_of_others() > settings.negligible_cost * abs(search.bound):
         return search_from_root(search, background)
 
