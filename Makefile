@@ -10,6 +10,7 @@
 # make benchmark-scenarios  only its part on one commitment for many scenarios
 # make benchmark-rolling    only its part on a week and a year of RTS-GMLC
 # make benchmark-restart    only its part on solving a changed day from the solution before it
+# make benchmark-losses     only its part on solving with losses
 # make benchmark-simulation only its part on simulate, against Prescient, and notebook 20's week
 # make figures      every figure as PDF and every table as CSV, in build/figures
 # make check        ruff, mypy and the tests that are not marked slow: under 3 minutes
@@ -82,7 +83,7 @@ CONTENDERS := $(call parts,run analysis formats solution cli studies/benchmark s
 .PHONY: install reproduce reproduce-full full-runs outputs \
         benchmark benchmark-hard benchmark-ablation benchmark-security \
         benchmark-markets benchmark-scenarios benchmark-rolling benchmark-restart \
-        benchmark-simulation check test test-oldest lint \
+        benchmark-losses benchmark-simulation check test test-oldest lint \
         pytest fast-tests differential figures book lab clean $(ALL_ROWS)
 ifndef UNTIMED
 .NOTPARALLEL:  # timed runs must have the machine to themselves
@@ -171,8 +172,8 @@ $(call numbered,05 06 09): $(OTHER_RUNS)
 	@rm -rf $(@D)
 	$(STAMP)
 
-benchmark-hard benchmark-ablation benchmark-markets benchmark-scenarios benchmark-restart: \
-    $(RAW) .make/benchmark/begun
+benchmark-hard benchmark-ablation benchmark-markets benchmark-scenarios benchmark-restart \
+    benchmark-losses: $(RAW) .make/benchmark/begun
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)" $@ "$(RELEASE)"
 	$(BIN)/python -m scuced.studies.readme
 
@@ -193,7 +194,8 @@ benchmark-simulation: .venv/peers
 	$(BIN)/python -m scuced.studies.readme
 
 benchmark: .venv/peers benchmark-hard benchmark-ablation benchmark-security benchmark-markets \
-           benchmark-scenarios benchmark-rolling benchmark-restart benchmark-simulation
+           benchmark-scenarios benchmark-rolling benchmark-restart benchmark-losses \
+           benchmark-simulation
 	$(BIN)/python -m scuced.studies.benchmark $(PEER_SECONDS) $(SEED) "$(FIELD)"
 	$(EXECUTE) notebooks/10-screening.ipynb
 	$(BIN)/python -m scuced.studies.readme

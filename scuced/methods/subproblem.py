@@ -160,7 +160,8 @@ class BendersSubproblem:
 
     def _add(self, limits: Limits) -> bool:
         """Add the limits, or all those of their outages, and return whether any was new."""
-        is_cut = self.problem.combined.are_cuts(limits)
+        combined = self.problem.combined
+        is_cut = combined.among(limits) if self.problem.loss_cuts else combined.are_cuts(limits)
         is_single = is_cut | (not self.whole)
         singles = sorted(set(limits[is_single].tolist()) - self._singles)
         outages = {BASE_CASE, *limits["outage"][~is_single].tolist()} if self.whole else set()

@@ -99,7 +99,7 @@ def _losses(problem: Problem, flows: Floats, prices: Floats) -> dict[str, pd.Dat
     network, names = problem.network, problem.instance.names
     if not isinstance(network, LossyNetwork):
         return {}
-    losses, delivery = network.losses(flows), network.delivery
+    losses, delivery = network.losses(flows), LossyNetwork(network.lossless, flows).delivery
     losses[np.abs(losses) < 1e-7] = 0  # which may have the wrong sign
     marginal_losses = delivery / _load_weighted(problem, delivery) - 1
     loss_prices = _load_weighted(problem, prices) * marginal_losses + 0.0

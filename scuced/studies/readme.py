@@ -7,6 +7,7 @@ import pandas as pd
 from scuced.formats.output import write_bytes
 from scuced.studies import comparison, table, verdicts
 from scuced.studies.benchmark import (
+    losses,
     markets,
     restart,
     rolling,
@@ -16,7 +17,7 @@ from scuced.studies.benchmark import (
     uncertain,
 )
 from scuced.studies.display import markdown
-from scuced.studies.record import ROOT, describe_machine, is_stored, load_machine, load_runs
+from scuced.studies.record import ROOT, describe_machine, load_machine, load_runs
 
 README = ROOT / "README.md"
 PAGES = (README, ROOT / "notebooks/speed.md", ROOT / "notebooks/manual/reference/systems.md")
@@ -65,9 +66,9 @@ def updated(text: str) -> str:
         "benchmark": markdown(comparison.ratios(benchmark))
         + "".join(f"\n- {line}" for line in comparison.limits(benchmark))
         + "\n",
+        "simulation": _timed(simulation.PART, simulation.times(load_runs(simulation.PART))),
+        "losses": _timed(losses.PART, losses.table(load_runs(losses.PART))),
     }
-    if is_stored(simulation.PART):
-        parts["simulation"] = _timed(simulation.PART, simulation.times(load_runs(simulation.PART)))
     pattern = rf"<!-- ({'|'.join(parts)}) -->\n.*?<!-- end -->"
     return re.sub(
         pattern, lambda m: f"<!-- {m[1]} -->\n{parts[m[1]]}<!-- end -->", text, flags=re.S

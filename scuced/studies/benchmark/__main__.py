@@ -3,7 +3,7 @@
     python -m scuced.studies.benchmark SECONDS SEED [FOLDER [PART [RELEASE]]]
 
 PART is "benchmark", or that with "-hard", "-ablation", "-security", "-markets", "-scenarios",
-"-rolling" or "-restart".
+"-rolling", "-restart" or "-losses".
 SECONDS caps a run of PyPSA or Egret. The others get half, and any time limit of their own.
 FOLDER holds the field's instances. RELEASE is the git revision that "benchmark-hard" compares with.
 Each run is kept in .make/benchmark as it ends, so an interrupted benchmark resumes.
@@ -28,6 +28,7 @@ from scuced.studies.benchmark import (
     ablation,
     commands,
     hard,
+    losses,
     markets,
     restart,
     rolling,
@@ -104,7 +105,16 @@ def restart_runs(days: Iterable[tuple[str, Instance]], seed: int) -> Iterator[Me
             for contender, start in ((restart.COLD, None), (restart.WARM, solved)):
                 label = {"group": group, "case": name, "gap": TIGHT, "contender": contender}
                 key = f"{group} {name} {contender} seed {seed}"
-                yield label | _kept(key, partial(restart.timed, changed, start))
+                yield label | _kept(key, partial(restart.timed, changed, start=start))
+
+
+def loss_runs(days: Iterable[tuple[str, str, Instance]], seed: int) -> Iterator[Measurement]:
+    for group, date, day in days:
+        scuced.solve(day, gap=0.05)  # so that neither run has to load any code
+        for contender in (losses.LOSSLESS, losses.LOSSY):
+            label = {"group": group, "case": date, "gap": TIGHT, "contender": contender}
+            timed = partial(restart.timed, day, losses.CAP, losses=contender == losses.LOSSY)
+            yield label | _kept(f"{group} {date} {contender} seed {seed}", timed)
 
 
 def _input_files(case: hard.CommandCase, seed: int) -> list[Path]:
@@ -176,6 +186,10 @@ def main(cap: str, seed: str, folder: str = "", part: str = "benchmark", release
         _time_commands(part, given, int(seed), release)
     elif part == "benchmark-restart":
         _time_restarts(part, given, int(seed))
+    elif part == losses.PART:
+        days = losses.days(_available(*rolling.find_folder(given)), int(seed))
+        save_runs(part, list(loss_runs(days, int(seed))))
+        save_machine(f"{part}-machine", (), seed=int(seed))
     elif chosen := _cases_of(part, given, int(seed)):  # or else the last measurements stay
         compile_ahead()
         save_runs(part, list(runs(chosen, float(cap), int(seed))))

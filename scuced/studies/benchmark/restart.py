@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,12 +68,12 @@ def days(field: dict[str, Path], rts: Path | None, seed: int) -> Iterator[tuple[
         yield f"{GRID}, perturbed", perturbed(scuced.read(field[GRID]), seed)
 
 
-def timed(instance: Instance, start: Solution | None) -> Measurement:
+def timed(instance: Instance, cap: float = CAP, **options: Any) -> Measurement:
     """In this process, as in a notebook that has already solved the day."""
-    solution = scuced.solve(instance, gap=TIGHT, time_limit=CAP, start=start)
+    solution = scuced.solve(instance, gap=TIGHT, time_limit=cap, **options)
     status = solution.status if solution.status in FINISHED else "over time"
     answer = {"status": status, "cost": solution.cost, "bound": solution.bound}
-    return answer | {"seconds": solution.seconds, "peak MB": peak_megabytes(), "cap": CAP}
+    return answer | {"seconds": solution.seconds, "peak MB": peak_megabytes(), "cap": cap}
 
 
 def table(runs: pd.DataFrame) -> pd.DataFrame:
