@@ -302,7 +302,7 @@ def test_what_cannot_be_combined_is_named():
         scuced.solve(TOWN, "benders", losses=True, executor=pool)
     with pytest.raises(InputError, match=r"splits the grid \(cut\) and `losses` cannot"):
         scuced.solve(TOWN.add(Contingency("cut", ["ab"], corrective=True)), losses=True)
-    with pytest.raises(InputError, match="losses and .*convex-hull.* cannot"):
+    with pytest.raises(InputError, match=r"losses and .*convex-hull.* cannot"):
         scuced.settle(TOWN, with_losses(TOWN), "convex-hull")
     with pytest.raises(InputError, match='differ in line "ab", resistance'):
         scuced.simulate(TOWN, TOWN.change("lines", "ab", resistance=2 * R), losses=True)
