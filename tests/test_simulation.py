@@ -32,8 +32,8 @@ def simulated(forecast, actual, **options):
     result = scuced.simulate(forecast, actual, **{"gap": 1e-7, "jobs": 1, **options})
     verification = scuced.verify(result.actual, result.real_time)
     assert verification, verification
-    pays, rent, earned = result.totals.to_numpy()
-    assert pays - rent == approx(earned, rel=1e-6, abs=1e-2)
+    pays, *rents, earned = result.totals.to_numpy()
+    assert pays - sum(rents) == approx(earned, rel=1e-6, abs=1e-2)
     of_others = "shed load|overflow|shortfall|price-sensitive|DC lines|constraint"
     costs = result.real_time.costs
     own = costs.drop(columns=costs.filter(regex=of_others).columns).to_numpy().sum()
@@ -71,6 +71,7 @@ def test_the_fast_start_units_can_be_chosen():
     chosen = simulated(forecast, actual, fast_start=["idle"])
     assert chosen.real_time.dispatch["idle"].tolist() == approx([30, 30])
     none = simulated(forecast, actual, fast_start=[])
+    assert simulated(forecast, actual, fast_start="none").cost == none.cost
     assert none.days["shed load (MWh)"].tolist() == [60]
     assert none.prices["real-time"].tolist() == approx([10_000, 10_000])
     assert none.cost == approx(300 * 20 + 60 * 10_000)
@@ -297,6 +298,55 @@ def test_a_copperplate_market_is_redispatched():
 def test_a_market_that_is_secure_needs_no_redispatch():
     result = simulated(two_buses(200), two_buses(200), market="copperplate")
     assert result.redispatch.to_numpy() == approx(0)
+
+
+def test_a_secure_market_needs_no_redispatch_if_an_emission_cap_makes_many_schedules_equal():
+    coal = unit("coal", 50, 250, 20, emissions={"CO2": 1}, **RUNNING)
+    gas = unit("gas", 30, 100, 40, emissions={"CO2": 0.4}, **SLOW)
+    cap = Constraint("cap", {"emissions": {"CO2": 1}}, over="horizon", upper_limit=880)
+    stamps = regular(datetime(2031, 5, 1, 20), 8, 60)
+    load = [130, 160, 180, 175, 150, 120, 90, 80]
+    instance = one_bus(load, coal, gas, constraints=[cap], timestamps=stamps)
+    result = simulated(instance, instance, market="copperplate")
+    assert result.redispatch.to_numpy() == approx(0)
+    assert result.days["redispatch cost ($)"].tolist() == approx([0, 0], abs=1e-4)
+
+
+def test_the_redispatch_of_quadratic_costs_is_the_cheapest():
+    north = unit("north", 0, 200, 10)
+    south = [unit(name, 0, 100, 20, "b", quadratic_cost=q) for name, q in (("s", 0.1), ("t", 0.3))]
+    instance = two_buses(60).replace(units=[north, *south])
+    result = simulated(instance, instance, market="copperplate")
+    assert result.redispatch.to_numpy() == approx(np.outer([40, 60], [-1, 0.75, 0.25]), abs=0.05)
+
+
+def with_resistance(price):
+    """At a flow of 100 MW, the line loses 2 MW, and 4% of one more MW."""
+    units = [unit(name, 0, 100, 10, must_run=True) for name in ("north", "twin")]
+    south = unit("south", 0, 200, price, "b", must_run=True)
+    line = Line("ab", "a", "b", 10, resistance=2e-4)
+    return Instance((Bus("a"), Bus("b", (150, 150))), (*units, south), (line,))
+
+
+def test_both_markets_have_losses():
+    instance = with_resistance(price=50).change("buses", "b", load=[99, 99])
+    result = simulated(instance, instance.resample(30), losses=True)
+    assert result.days["losses (MWh)"].tolist() == approx([4], rel=1e-3)
+    assert result.cost == approx(2 * 101 * 10, rel=1e-4) == result.day_ahead.cost
+    surplus = 2 * (99 * 10 * 1.02 / 0.98 - 101 * 10)
+    assert result.totals.loc["less loss surplus"].tolist() == approx([surplus, 0, surplus], abs=0.1)
+    with pytest.raises(InputError, match='differ in line "ab", resistance'):
+        scuced.simulate(instance, instance.change("lines", "ab", resistance=1e-4), losses=True)
+
+
+def test_the_redispatch_supplies_the_losses_at_the_least_cost():
+    instance = with_resistance(price=10 * 1.02 / 0.98)  # so the cheapest flow is 100 MW
+    result = simulated(instance, instance, market="copperplate", losses=True)
+    assert not result.day_ahead.has_losses
+    day = result.days.iloc[0]
+    assert day["redispatch up (MWh)"] == approx(2 * 51, abs=1)
+    assert day["redispatch down (MWh)"] == approx(2 * 49, abs=1)
+    assert day["redispatch cost ($)"] == approx(2 * (51 * 10 * 1.02 / 0.98 - 49 * 10), abs=0.01)
 
 
 @pytest.mark.parametrize("market", ["nodal", "copperplate"])

@@ -32,8 +32,8 @@ def simulate(given: argparse.Namespace) -> int:
     if given.forced_outages not in (None, RANDOM):
         read.append(Path(given.forced_outages))
     if given.fast_start is not None:
-        names = (name.strip() for name in given.fast_start.split(","))
-        options["fast_start"] = [] if given.fast_start == "none" else list(names)
+        names = [name.strip() for name in given.fast_start.split(",")]
+        options["fast_start"] = names if len(names) > 1 else names[0]  # which may be "none"
     files = [given.out / name for name in FILES] if given.out else []
     if given.out:
         make_folder(given.out)

@@ -50,7 +50,7 @@ MOST_SMALL_FLEET = 30  # units: by default, its plans are solved as exactly as b
 LARGE_FLEET_GAP = DefaultGap(0.01)
 WIDEST_STEP_GAP = 1e-3  # of real time, whose models are small
 FAST_HOURS = 1.0  # the longest minimum times of a fast-start unit
-RANDOM = "random"
+RANDOM, NONE = "random", "none"
 
 
 def simulate(
@@ -85,8 +85,8 @@ def simulate(
     are drawn by the `seed`, from each unit's `mttf` and `mttr`. With `market="copperplate"`, the
     day-ahead market ignores the network, and is then redispatched. `commitment` gives the
     day-ahead statuses, and `method`, `solver`, `gap`, `jobs` and `losses` are as in `solve`, but
-    for over 30 thermal units the default gap is 1%. After `time_limit` seconds, a day's solve takes its
-    best schedule.
+    for over 30 thermal units the default gap is 1%. After `time_limit` seconds, a day's solve
+    takes its best schedule.
 
     The folder `checkpoint` gets each day as it ends, and a run that finds days there resumes.
     Raises InputError for a bad argument, and names any difference between the two systems.
@@ -157,7 +157,7 @@ def _check(forecast: Any, actual: Any, market: Any, lost: Any, seed: Any) -> Non
     if market not in MARKETS:
         raise InputError(f"{unknown('market', market, MARKETS)}: use {' or '.join(MARKETS)}")
     if not isinstance(lost, bool | str | os.PathLike | pd.DataFrame | None):
-        kinds = f'a table of unit, start and end, or "{RANDOM}"'
+        kinds = f'a table (a file or DataFrame) of unit, start and end, or "{RANDOM}"'
         raise InputError(f"{argument('forced_outages')} is {kinds}, not {lost!r:.40}")
     if not (isinstance(seed, Integral) and int(seed) >= 0):
         raise InputError(f"{argument('seed')} is a whole number from 0 up, not {seed!r:.40}")
@@ -186,7 +186,9 @@ def _fast_start_units(actual: Instance, names: Iterable[str] | None) -> Mask:
     if names is None:
         times = [(u.min_uptime, u.min_downtime) for u in actual.units]
         return np.array([max(both) <= FAST_HOURS + 1e-9 for both in times], dtype=bool)
-    chosen = [names] if isinstance(names, str) else list(names)
+    if isinstance(names, str):
+        names = [] if names.casefold() == NONE and names not in known else [names]
+    chosen = list(names)
     for name in chosen:
         if name not in known:
             raise InputError(f"{argument('fast_start')}: {unknown('thermal unit', name, known)}")

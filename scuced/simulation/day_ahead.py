@@ -9,31 +9,27 @@ import numpy as np
 import pandas as pd
 
 from scuced.errors import InputError, located
-from scuced.formulation import Problem
-from scuced.formulation.program import Builder
-from scuced.formulation.restriction import restrict
 from scuced.instance import Instance, Study, ThermalUnit
 from scuced.instance.data import KINDS
 from scuced.instance.element import Element
 from scuced.instance.times import period_name
 from scuced.instance.values import always
 from scuced.messages import log
-from scuced.methods.model import Model
 from scuced.network import Network
+from scuced.run.commitment import committed
 from scuced.run.losses import new_run
-from scuced.run.points import network_of, stated_point
 from scuced.run.rolling.budgets import BudgetPlanner, WindowTargets
 from scuced.run.rolling.state import State, StorageTargets, merged
 from scuced.run.watch import Options
+from scuced.simulation.nearest import nearest_dispatch
 from scuced.simulation.penalties import relaxed, with_penalties
-from scuced.solution import Solution, by_period
+from scuced.solution import Solution
+from scuced.solution.tables import expected_table
 from scuced.solvers import Clock
-from scuced.solvers.conditioning import FOR_LP
-from scuced.verify.schedule import Schedule
 
 MARKETS = ("nodal", "copperplate")
 MOST_EXTRA_HOURS = 48  # of a look-ahead, to reach a status that is given
-MOVE_COST = 1e-3  # $/MWh: it only decides between dispatches that cost the same
+SAME_COST = 1e-7  # as a share
 
 
 class Cleared(NamedTuple):
@@ -135,22 +131,25 @@ class DayAhead:
 
     def _redispatch(self, study: Study, market: Solution, first: int) -> tuple[Instance, Solution]:
         """The cheapest secure schedule in which the market's units stay on. If that pays a penalty
-        or does not exist, they may be stopped too."""
+        or does not exist, they may be stopped too. If that saves nothing, no status changes."""
         solved = study.map_scenarios(lambda instance: _kept_on(instance, market.commitment))
         solution = self._solve(solved)
         if not solution.has_schedule or solution.concessions:
             free, other = self._first_schedule(study, first)
             if other.cost < solution.cost - self._options.gap * abs(other.cost):
                 solved, solution = free, other
+        unchanged = study.map_scenarios(lambda instance: committed(instance, market.commitment))
+        if not np.array_equal(solution.commitment, market.commitment):
+            other = self._solve(unchanged)
+            if other.has_schedule and other.cost <= solution.cost + SAME_COST * abs(solution.cost):
+                solved, solution = unchanged, other
         found, cleared, solver = solution.per_scenario, market.per_scenario, self._options.solver
         nearest = [
-            _nearest_dispatch(instance, found[name], cleared[name], solver)
+            nearest_dispatch(instance, found[name], cleared[name], solver)
             for name, instance in solved.scenarios.items()
         ]
-        expected = {
-            name: sum(weight * one[name] for weight, one in zip(solved.weights, nearest))
-            for name in nearest[0]
-        }
+        weights = list(solved.weights)
+        expected = {n: expected_table([one[n] for one in nearest], weights) for n in nearest[0]}
         return solved.mean, solution.replace(**expected)
 
 
@@ -193,32 +192,3 @@ def _kept_on(instance: Instance, on: pd.DataFrame) -> Instance:
     statuses = (np.where(on[u.name], True, np.array(u.fixed_status)) for u in instance.units)
     units = [unit.replace(fixed_status=own) for unit, own in zip(instance.units, statuses)]
     return instance.replace(units=units)
-
-
-def _nearest_dispatch(
-    instance: Instance, solution: Solution, market: Solution, solver: str
-) -> dict[str, pd.DataFrame]:
-    """Of the cheapest dispatches of the solution's commitment, the one nearest to the market's.
-    Otherwise two equal units could change places, and count as a redispatch."""
-    schedule = Schedule(instance, solution)
-    problem = Problem(instance, network_of(schedule))
-    program, blocks = problem.program, problem.columns
-    columns = {
-        "dispatch": np.vstack([blocks["output"], blocks["profiled"]]),
-        **{name: blocks[name] for name in ("charge", "discharge")},
-    }
-    mw = np.vstack(list(columns.values()))
-    cleared = np.vstack([getattr(market, name).to_numpy(float).T for name in columns])
-    more, everywhere = Builder(instance.periods, len(program.cost)), np.ones(mw.shape, dtype=bool)
-    up, down = (
-        more.columns(name, everywhere, cost=MOVE_COST * instance.step_hours)
-        for name in ("moved up", "moved down")
-    )
-    more.rows("moves", everywhere, [(1, mw), (-1, up), (1, down)], cleared, cleared)
-    integers = np.flatnonzero(program.integer)
-    statuses = stated_point(problem, schedule)[integers]
-    program, rows = restrict(program.with_blocks(more.program()), integers, statuses)
-    lazy = program.rows_with(lazy=True, first_stage=False)
-    x = Model(problem, solver, program, rows, lazy, FOR_LP).solve_secure_lp(Clock()).x
-    found = {name: getattr(solution, name) for name in columns}
-    return found if x is None else {n: by_period(x[columns[n]], found[n].columns) for n in found}
