@@ -1,7 +1,7 @@
 """The inputs and outputs of a simulation: drawn outages, actual tables, folders and the command."""
 
 import shutil
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import openpyxl
@@ -30,6 +30,15 @@ def test_the_same_seed_gives_the_same_outages_whatever_else_differs():
     assert np.array_equal(one[:, 96:336].repeat(4, axis=1), other[[2, 1]])
     assert one[:, 96:336].any(axis=1).all() and not np.array_equal(one[0], one[1])
     assert not np.array_equal(one, outages.drawn(failing(1, 20, "a", "b"), seed=4)[:, 1:])
+
+
+def test_a_change_of_the_clock_does_not_move_the_outages():
+    winter, summer = (timezone(timedelta(hours=hours)) for hours in (1, 2))
+    stamps = regular(datetime(2031, 3, 29, tzinfo=winter), 24 * 20, 60)
+    stamps = [*stamps[:26], *(stamp.astimezone(summer) for stamp in stamps[26:])]
+    whole = failing(1, 20, "a").replace(timestamps=stamps)
+    later = failing(1, 18, "a").replace(timestamps=stamps[48:])
+    assert np.array_equal(outages.drawn(whole, 3)[:, 48:], outages.drawn(later, 3))
 
 
 def test_drawn_outages_have_the_stated_rate_and_length():
@@ -90,6 +99,25 @@ def test_one_table_gives_the_actual_load_and_wind(files):
     actual = scuced.read(**files)
     assert actual.step_minutes == 30 and actual.load.tolist() == [[100, 110, 120, 130]]
     assert actual["farm"].max_power == (10, 20, 30, 40)
+    assert not any("the load is" in str(warning) for warning in actual.warnings)
+
+
+def test_one_table_gives_the_load_of_each_bus_and_a_unit(example, tmp_path):
+    forecast, path = example.first_periods(2), tmp_path / "day.json"
+    scuced.write(forecast, path)
+    name, size = forecast.units[0].name, forecast.units[0].size
+    loads = dict(zip(forecast.names("buses"), forecast.load + 1))
+    table = pd.DataFrame({"hour": [1, 2], **loads, f"{name} (MW)": size - 1})
+    actual = scuced.read(path, actual=table)
+    assert actual.load == approx(forecast.load + 1) and actual[name].size == size - 1
+    assert not any("the load is" in str(warning) for warning in actual.warnings)
+
+
+def test_one_file_may_have_both_the_forecast_and_the_actual(files, save):
+    both = save("both.csv", "hour,load forecast (MW),actual load (MW)\n1,100,90\n2,120,130\n")
+    options = {"path": files["path"], "profile": both, "actual": both}
+    assert scuced.read(**options, load_column="forecast").load.tolist() == [[90, 130]]
+    assert any("same as the forecast" in str(one) for one in scuced.read(**options).warnings)
 
 
 def test_what_no_table_gives_is_as_forecast_and_maintenance_still_holds(files, save):
@@ -106,6 +134,7 @@ def test_what_no_table_gives_is_as_forecast_and_maintenance_still_holds(files, s
         ("time,MW\n2031-05-01 23:00,1\n2031-05-01 23:30,1\n", "no row for 2031-05-02 00:00"),
         ("load (MW)\n1\n2\n3\n4\n", "has 4 rows and no times, for 2 period"),
         ("hour,fram (MW)\n1,5\n2,5\n", 'is no unit or fuel .did you mean "farm"'),
+        ("hour,load (MW),wnd (MW)\n1,90,5\n2,90,5\n", 'is no unit or fuel .did you mean "wind"'),
     ],
 )
 def test_a_table_that_does_not_fit_is_named(files, save, table, message):

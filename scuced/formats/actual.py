@@ -1,9 +1,10 @@
 """What really happened: a forecast at shorter steps, with its series replaced."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import cast
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from scuced.errors import InputError, argument, located, nearest
 from scuced.formats.horizon import Horizon
-from scuced.formats.reader import AllReadOptions, InputReader, Sources, as_list
+from scuced.formats.profile import LoadTable, Profile
+from scuced.formats.reader import AllReadOptions, InputReader, Sources, _key, as_list
 from scuced.formats.sources import Input, input_name
 from scuced.formats.systems import rts_gmlc
 from scuced.formats.tables.availability import read_availability, with_availability
@@ -19,10 +21,13 @@ from scuced.formats.tables.fleet import UnitNames
 from scuced.formats.tables.headings import HeadingKind, heading, heading_kind
 from scuced.formats.tables.maintenance import with_maintenance
 from scuced.formats.tables.series import read_series
+from scuced.formats.tables.series.groups import Series
 from scuced.formats.tables.sheet import Source, source_name
 from scuced.instance import Instance
 from scuced.instance.element import Element
-from scuced.messages import keeping_warnings, log_pending
+from scuced.messages import keeping_warnings, log, log_pending
+
+MISSPELT = 0.75  # beside a load, a heading so similar to a unit's name is taken for a mistake
 
 
 def folder_with_real_time(given: Input) -> Path | None:
@@ -40,7 +45,7 @@ def read_actual(
         if sources is True:
             actual = _from_folder(forecast, given, options)
         else:
-            actual = _from_tables(forecast, InputReader(given, options), as_list(sources))
+            actual = _from_tables(forecast, _TableReader(given, options), as_list(sources))
         for source in as_list(options["maintenance"]):  # which the new series must keep too
             actual = with_maintenance(actual, source, _horizon(forecast, forecast))
         log_pending(actual.warnings)
@@ -99,16 +104,46 @@ def _from_folder(forecast: Instance, given: Input, options: AllReadOptions) -> I
     return actual.replace(**changes).remove(*(("reserves", one) for one in unscheduled))
 
 
-def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Source]) -> Instance:
+class _LoadColumns(LoadTable):
+    """A table without its series of units."""
+
+    def __init__(self, source: Source, of_units: Collection[Series]) -> None:
+        super().__init__(source)
+        self._of_units = {(one.group.name, one.heading) for one in of_units}
+
+    def series(self, buses: Collection[str]) -> list[Series]:
+        every = super().series(buses)
+        return [one for one in every if (one.group.name, one.heading) not in self._of_units]
+
+
+class _TableReader(InputReader):
+    def actual_load(self, source: Source, of_units: Collection[Series]) -> Profile:
+        """`load_column` applies, except where it asks for a forecast."""
+        given = self._options
+        terms = [] if given["load_column"] is None else str(given["load_column"]).split(",")
+        column = ",".join(term for term in terms if not _asks_for_a_forecast(term)).strip()
+        self._options = {**given, "load_column": column or None}
+        self._profiles[_key(source)] = _LoadColumns(source, of_units)
+        try:
+            return self.profile(source)
+        finally:
+            self._options = given
+
+
+def _asks_for_a_forecast(term: str) -> bool:
+    return heading_kind(term) is HeadingKind.FORECAST and not {"+", "="} & set(term)
+
+
+def _from_tables(forecast: Instance, reader: _TableReader, sources: Sequence[Source]) -> Instance:
     """A column that names a unit or a fuel is its availability, and any other is load."""
     system, profiles, available = reader.system(), [], []
     names = UnitNames(system.instance)
     for source in sources:
-        of_units, has_load = _contents(source, names)
+        of_units, has_load = _contents(source, names, system.instance)
         if of_units:
-            available.append(read_availability(source, system, of_units))
+            available.append(read_availability(source, system, list(of_units)))
         if has_load:
-            profiles.append(reader.profile(source))
+            profiles.append(reader.actual_load(source, of_units.values()))
     if len(profiles) > 1:
         raise InputError(
             f"{profiles[0].source} and {profiles[1].source}: both give the actual load"
@@ -118,23 +153,39 @@ def _from_tables(forecast: Instance, reader: InputReader, sources: Sequence[Sour
     horizon = _horizon(actual, forecast)
     for profile in profiles:
         loads = profile.loads[:, horizon.rows_of(profile.horizon, profile.source)]
+        if np.allclose(loads, actual.load, rtol=1e-9) and not available:
+            log.warning("%s: its load is the same as the forecast's", profile.source)
         actual = actual.replace(buses=[b.replace(load=mw) for b, mw in zip(actual.buses, loads)])
     return with_availability(actual, available, horizon, reader.units)
 
 
-def _contents(source: Source, names: UnitNames) -> tuple[list[str], bool]:
+def _contents(source: Source, names: UnitNames, system: Instance) -> tuple[dict[str, Series], bool]:
     """The series of a table that are of units, and whether it has others."""
     name = source_name(source, "actual")
     try:
-        titles = list(read_series(source, name, names.names).values)
+        series = read_series(source, name, names.names).series
     except InputError:  # a profile has more layouts, and its reader names any fault
-        return [], True
-    of_units = [title for title in titles if _names_a_unit(title, names)]
-    others = [title for title in titles if title not in of_units]
-    is_unclear = len(others) == 1 and heading_kind(others[0]) is not HeadingKind.LOAD
-    if is_unclear and (hint := nearest(heading(others[0])[0], names.names)):
-        raise InputError(f'{name}: "{others[0]}" is no unit or fuel{hint}: head a load "load (MW)"')
+        return {}, True
+    of_units = {title: one for title, one in series.items() if _names_a_unit(title, names)}
+    others = [title for title in series if title not in of_units]
+    with located(name):
+        _refuse_misspelt_units(others, names, system)
     return of_units, bool(others)
+
+
+def _refuse_misspelt_units(titles: list[str], names: UnitNames, system: Instance) -> None:
+    """Such a column would be taken for the load, or be left out."""
+    places = {str(name).casefold() for bus in system.buses for name in (bus.name, bus.area)}
+    known = [name.casefold() for name in names.names]
+    for title in titles:
+        said = heading(title)[0]
+        is_load = heading_kind(title) not in (HeadingKind.UNKNOWN, HeadingKind.OTHER)
+        if is_load or said.isdecimal() or {said, title.casefold()} & places:
+            continue
+        is_close = len(titles) == 1 or get_close_matches(said, known, cutoff=MISSPELT)
+        if is_close and (hint := nearest(said, names.names)):
+            advice = 'correct it, leave it out, or if it is the load, head it "load (MW)"'
+            raise InputError(f'"{title}" is no unit or fuel{hint}: {advice}')
 
 
 def _names_a_unit(title: str, names: UnitNames) -> bool:

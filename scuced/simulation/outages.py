@@ -46,10 +46,12 @@ def drawn(actual: Instance, seed: int) -> Mask:
             '"mttr": give those mean times to failure and to repair in a table of units'
         )
     if actual.timestamps:
-        first = (actual.timestamps[0].replace(tzinfo=None) - datetime.min) // timedelta(minutes=1)
+        clock_times = (stamp.replace(tzinfo=None) for stamp in actual.timestamps)
+        minutes = np.array([(one - datetime.min) // timedelta(minutes=1) for one in clock_times])
     else:
-        first = 60 * _UNDATED + ((actual.origin.first_period or 1) - 1) * actual.step_minutes
-    hours = (first + actual.step_minutes * np.arange(-1, actual.periods)) // 60
+        periods = (actual.origin.first_period or 1) - 1 + np.arange(actual.periods)
+        minutes = 60 * _UNDATED + periods * actual.step_minutes
+    hours = np.append(minutes[0] - actual.step_minutes, minutes) // 60
     is_out = np.zeros((len(actual.units), len(hours)), dtype=bool)
     for row, (name, mttf, mttr) in can_fail.items():
         is_out[row] = hours_out(name, mttf, mttr, seed, hours)

@@ -35,7 +35,7 @@ class Simulation(Summarised):
     # fmt: off
     days: Table = table(
         "", "", "both costs, shed load, surplus, curtailment, reserve shortfall, fast starts",
-        "The plan and the outcome of each day, with any redispatch.", rows="day",
+        "The plan and the outcome of each day, with any redispatch and losses.", rows="day",
     )
     units: Table = table(
         "", "$", _MONEY, "What each earns and spends. The profit includes the make-whole payment.",
@@ -54,7 +54,7 @@ class Simulation(Summarised):
         "The plan against the outcome, in each step of real time.",
     )
     forced_outages: Table = table(
-        "", "", "unit, start, end", "The outages of thermal units, as `simulate` reads them.",
+        "", "", "unit, start, end", "The full outages of thermal units, as `simulate` reads them.",
         rows="outage",
     )
     redispatch: Table = table(
@@ -104,6 +104,6 @@ class Simulation(Summarised):
             ("Shed", f"{amount(sums['shed load (MWh)'])} MWh"),
             ("Curtailed", f"{amount(sums['curtailment (MWh)'])} MWh"),
             ("Fast starts", f"{sums['fast starts']:.0f}"),
-            ("Outages", f"{len(self.forced_outages)} forced"),
-            ("Make-whole", f"{dollars(paid.sum())}, of {counted((paid > 0.005).sum(), 'unit')}"),
+            ("Outages", f"{len(self.forced_outages)} forced, of whole thermal units"),
+            ("Make-whole", f"{dollars(paid.sum())}, to {counted((paid > 0.005).sum(), 'unit')}"),
         ]
