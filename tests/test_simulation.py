@@ -268,6 +268,18 @@ def test_a_unit_is_made_whole_for_each_day():
     assert peaker["profit"].tolist() == approx([0, 50 * 800 - 300])
 
 
+def test_no_unit_is_made_whole_for_energy_that_it_could_not_deliver():
+    wind = ProfiledUnit("wind", "a", 0, (40, 40))
+    coal = unit("coal", 50, 150, 20, no_load=70, **RUNNING, **SLOW)
+    dear = unit("dear", 0, 200, 100, must_run=True)
+    forecast = one_bus([160, 160], coal, dear, profiled=[wind])
+    calm = forecast.change("profiled", "wind", max_power=[40, 0])
+    result = simulated(forecast, calm, forced_outages=outage("coal", 2, 2))
+    paid = result.units[["make-whole", "profit"]]
+    assert paid.loc["wind"].tolist() == approx([0, 80 * 20 - 40 * 100])
+    assert paid.loc["coal"].tolist() == approx([70, -120 * (100 - 20)])
+
+
 def test_reserve_is_paid_in_both_markets():
     gas = unit("gas", 0, 100, 50, must_run=True)
     forecast = one_bus([150], COAL.replace(reserves=("spin",)), gas, reserves=[Reserve("spin", 10)])

@@ -124,9 +124,12 @@ def _simulation_sections(simulation: Simulation) -> Iterator[str]:
         yield _table("Redispatch", note, tables.redispatch(simulation))
     note = "In $. Real time settles the deviations from the day-ahead quantities."
     yield _table("Payments for energy", note, simulation.totals.reset_index())
-    note = "In $, by cost. A unit is made whole for each day's loss, and its profit includes that."
+    note = (
+        "In $, by cost. The profit includes the make-whole payment, which covers each day's loss "
+        "except that on energy which the unit could not deliver."
+    )
     accounts = simulation.units.sort_values("cost", ascending=False, kind="stable")
-    yield _table("Accounts", note, accounts.reset_index())
+    yield _table("Accounts", note, accounts.map("{:z,.0f}".format).reset_index())
 
 
 def _scenario_sections(scenarios: Study, solution: Solution) -> Iterator[str]:

@@ -102,18 +102,33 @@ class Accounts:
             np.add.at(paid, [index[name] for name in holders], earned * self._actual.step_hours)
         return paid
 
+    def _own_losses(self, for_reserve: Floats) -> Floats:
+        """From buying back, above the day-ahead price, what a generator could not deliver."""
+        actual, ahead, real = self._actual, self._ahead, self._real
+        is_out, wind = actual.forced_outages.is_out, actual.series(actual.profiled, "max_power")
+        available = np.vstack([actual.curves("curve_mw")[-1] * ~is_out, wind])
+        count, buses = len(available), actual.bus_numbers(actual.generators)
+        missing = np.maximum(ahead.output[:count] - available, 0)
+        rise = np.maximum(real.prices - ahead.prices, 0)[buses]
+        on_reserve = np.maximum(-for_reserve[:count], 0) * (missing > NEGLIGIBLE_MW)
+        losses = missing * rise * actual.step_hours + on_reserve
+        return np.pad(losses, [(0, len(actual.storage)), (0, 0)])
+
     def units_by_day(self) -> pd.DataFrame:
         actual = self._actual
         paid = self._paid("output", actual.bus_numbers(actual.reserve_holders))
         columns = {f"{name} revenue": self._by_day(one) for name, one in zip(MARKETS, paid)}
+        for_reserve = self._for_reserve()
         if self._ahead.solution.reserve.size or self._real.solution.reserve.size:
-            columns["reserve revenue"] = self._by_day(self._for_reserve())
+            columns["reserve revenue"] = self._by_day(for_reserve)
         cost = self._by_day(_unit_costs(Schedule(actual, self._real.solution)))
         margin = sum(columns.values()) - cost
-        columns |= {"cost": cost, "make-whole": np.maximum(-margin, 0)}
+        not_covered = self._by_day(self._own_losses(for_reserve))
+        columns |= {"cost": cost, "make-whole": np.maximum(-margin - not_covered, 0)}
         columns["profit"] = margin + columns["make-whole"]
         rows = pd.MultiIndex.from_product([self._labels, self._holders])
-        return pd.DataFrame({name: one.T.ravel() + 0.0 for name, one in columns.items()}, rows)
+        table = pd.DataFrame({name: one.T.ravel() for name, one in columns.items()}, rows)
+        return table.round(6) + 0.0
 
     def units(self, by_day: pd.DataFrame) -> pd.DataFrame:
         """By position, since a storage unit may have a unit's name."""
