@@ -27,7 +27,12 @@ def market_prices(simulation: Simulation, ax: Axes | None = None) -> Axes:
     _both_markets(ax, simulation, dict(prices.items()))
     usual = max(prices["day-ahead"].abs().median(), 1.0)
     if prices.abs().max(axis=None) > SPIKE * max(usual, prices["day-ahead"].abs().quantile(0.95)):
-        ax.set_yscale("symlog", linthresh=10 ** len(f"{usual:.0f}"), linscale=2)
+        linear = 10 ** len(f"{usual:.0f}")
+        ax.set_yscale("symlog", linthresh=linear, linscale=2)
+        low, high = ax.get_ylim()
+        ax.set_yticks(
+            [tick for tick in sorted({*ax.get_yticks(), linear / 2}) if low <= tick <= high]
+        )
         ax.yaxis.set_major_formatter(FuncFormatter(lambda price, _: f"{price:,.0f}"))
     ax.set(ylabel=r"price (\$/MWh)")
     return ax
