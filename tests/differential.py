@@ -2,16 +2,19 @@
 
 import logging
 import math
+import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache, partial
 
 import numpy as np
+from loss_faults import faults_with_losses
 from mid_sized import mid_sized
 from plain_mip import PlainMip
 from random_constraints import FIRST_WITH_FUEL, with_constraints
 from random_instances import random_instance, untied
+from random_losses import FIRST_WITH_LOSSES, with_resistances
 from random_maintenance import FIRST_WITH_MAINTENANCE, with_lines_out
 from random_operations import random_operations, with_switching_costs
 from random_scenarios import PlainTwoStage, scenarios_of
@@ -137,16 +140,20 @@ def plain_optimum(instance):
     return min(plain.optimum(presolve) for presolve in (False, True))
 
 
-def compare(seed, solvers=("highs", "gurobi"), draw=either_kind):
-    """The optimum of a seed's instance, and the faults of the methods on it."""
-    instance = draw(seed)
-    optimum = plain_optimum(instance)
-    faults = {}
+def ways_to_solve(seed, solvers):
+    """The options of each solve of a seed's instance, with its name."""
     for solver in solvers:
         turn = seed + (solver == "gurobi")
         for name, method in (*ALL_WAYS.items(), variant(turn + 2 * (solver == "gurobi"))):
             options = {"method": method, "solver": solver, "jobs": jobs_of(method, turn)}
-            faults[f"{name} on {solver}"] = fault(instance, optimum, **options)
+            yield f"{name} on {solver}", options
+
+
+def compare(seed, solvers=("highs", "gurobi"), draw=either_kind):
+    """The optimum of a seed's instance, and the faults of the methods on it."""
+    instance = draw(seed)
+    optimum = plain_optimum(instance)
+    faults = {who: fault(instance, optimum, **way) for who, way in ways_to_solve(seed, solvers)}
     faults |= {f"relax and fix on {s}": first_schedule_fault(instance, optimum, s) for s in solvers}
     return optimum, {who: what for who, what in faults.items() if what}
 
@@ -180,19 +187,24 @@ def untied_faults(seed, solver="highs", draw=either_kind):
     return {"periods apart": what} if what else {}
 
 
-def scenario_faults(seed, solvers=("highs", "gurobi"), draw=either_kind):
-    """Scenarios of the seed's instance, under each method and route that takes them."""
-    scenarios, faults = scenarios_of(draw(seed), seed), {}
-    plain = PlainTwoStage(scenarios)
-    optimum = min(plain.optimum(presolve) for presolve in (False, True))
+def ways_for_scenarios(scenarios, seed, solvers):
+    """Each method and route that takes them, on the solvers in turn."""
     turn, ways = seed // SCENARIOS_EVERY, [(name, ALL_WAYS[name]) for name in WAYS_FOR_SCENARIOS]
     for number, (name, method) in enumerate([*ways, variant(turn)]):
         solver = solvers[(turn + number) % len(solvers)]
         if name == "extensive" or len(TwoStage(scenarios).program.rows.lower) > FEW_ROWS:
             solver = "highs"
         options = {"method": method, "solver": solver, "jobs": jobs_of(method, turn // 2)}
+        yield f"{name} on {solver}", options
+
+
+def scenario_faults(seed, solvers=("highs", "gurobi"), draw=either_kind):
+    scenarios, faults = scenarios_of(draw(seed), seed), {}
+    plain = PlainTwoStage(scenarios)
+    optimum = min(plain.optimum(presolve) for presolve in (False, True))
+    for who, options in ways_for_scenarios(scenarios, seed, solvers):
         if what := fault(scenarios, optimum, **options):
-            faults[f"scenarios of optimum {optimum}, {name} on {solver}"] = what
+            faults[f"scenarios of optimum {optimum}, {who}"] = what
     return optimum, faults
 
 
@@ -219,11 +231,37 @@ def mid_sized_faults(seed, seconds=MID_SECONDS):
     return cheapest, faults
 
 
-def compare_in_every_way(seed):
-    optimum, faults = compare(seed)
-    faults |= rolling_faults(seed)[1] | untied_faults(seed)
+def has_losses(seed):
+    return seed >= FIRST_WITH_LOSSES and seed % 13 < 5 and bool(without_constraints(seed).lines)
+
+
+def lossy(seed):
+    return with_resistances(either_kind(seed), seed)
+
+
+def lossy_faults(seed, solvers=("highs", "gurobi")):
+    """The seed's instance with losses: by every method, in windows, and in scenarios."""
+    instance = lossy(seed)
+    ways, step = dict(ways_to_solve(seed, solvers)), instance.step_hours
+    ways["windows that see all"] = {"window": step, "lookahead": instance.periods * step}
+    ways["windows"] = {"window": 2 * step, "lookahead": step}
+    optimum, faults = faults_with_losses(instance, ways)
     if seed % SCENARIOS_EVERY == 1:
-        faults |= scenario_faults(seed)[1]
+        scenarios = scenarios_of(instance, seed)
+        ways = dict(ways_for_scenarios(scenarios, seed, solvers))
+        best, found = faults_with_losses(scenarios, ways)
+        faults |= {f"scenarios of optimum {best}, {who}": what for who, what in found.items()}
+    return optimum, {f"with losses, {who}": what for who, what in faults.items()}
+
+
+def compare_in_every_way(seed):
+    if has_losses(seed):
+        optimum, faults = lossy_faults(seed)
+    else:
+        optimum, faults = compare(seed)
+        faults |= rolling_faults(seed)[1] | untied_faults(seed)
+        if seed % SCENARIOS_EVERY == 1:
+            faults |= scenario_faults(seed)[1]
     if seed % MID_EVERY == 0:
         of_mid_sized = mid_sized_faults(seed // MID_EVERY)[1]
         faults |= {f"mid-sized, {who}": what for who, what in of_mid_sized.items()}
@@ -232,9 +270,15 @@ def compare_in_every_way(seed):
     return optimum, faults
 
 
+def be_quiet():
+    """SciPy's HiGHS prints lines that no option turns off."""
+    logging.disable(logging.WARNING)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(count, first=0):
     seeds, tally = range(first, first + count), Counter()
-    with ProcessPoolExecutor(initializer=partial(logging.disable, logging.WARNING)) as pool:
+    with ProcessPoolExecutor(initializer=be_quiet) as pool:
         for seed, (optimum, faults) in zip(seeds, pool.map(compare_in_every_way, seeds)):
             tally["feasible" if optimum < math.inf else "infeasible"] += 1
             for who, what in faults.items():

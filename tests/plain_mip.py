@@ -38,6 +38,7 @@ class PlainMip:
         self.columns, self.entries, self.sides = [(0, 1, 1, False)], [], []
         self.injection, self.held = defaultdict(list), defaultdict(list)
         self.on, self.output, self.shed, self.squares = {}, {}, {}, []
+        self.served = {}
         self.runs = {}  # as `on`, which is the plan, but 0 during a forced outage
         self.named = {}  # (kind of term, name, period): a sum
         for unit in instance.units:
@@ -288,6 +289,7 @@ class PlainMip:
         for load in instance.flexible_loads:
             served = self.column(-at(load.revenue, t), 0, at(load.demand, t))
             self.injection[load.bus, t].append((-1, served))
+            self.served[load.name, t] = served
         for bus in instance.buses:
             shed = self.slack(at(instance.balance_penalty, t), max(at(bus.load, t), 0))
             self.injection[bus.name, t] += [(1, shed), (-at(bus.load, t), 0)]

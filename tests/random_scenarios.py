@@ -87,12 +87,13 @@ def with_own_state(day, random, has_own_limits):
 class PlainTwoStage(PlainMip):
     """A whole plain MIP for each scenario, and rows that make their statuses equal."""
 
-    def __init__(self, scenarios):
-        self.columns, self.entries, self.sides, self.squares, first = [], [], [], [], None
-        for instance, share in zip(scenarios.values(), scenarios.weights):
+    def __init__(self, study, model=PlainMip):
+        self.columns, self.entries, self.sides, self.squares = [], [], [], []
+        self.parts = {}  # by their first columns
+        for instance, share in zip(study.scenarios.values(), study.weights):
             units = [u.replace(quadratic_cost=share * u.quadratic_cost) for u in instance.units]
             part, left, top = (
-                PlainMip(instance.replace(units=units)),
+                model(instance.replace(units=units)),
                 len(self.columns),
                 len(self.sides),
             )
@@ -104,6 +105,7 @@ class PlainTwoStage(PlainMip):
             for weight, square, output, on in part.squares:
                 moved = [(factor, left + column) for factor, column in output]
                 self.squares.append((weight, left + square, moved, left + on))
-            first = first or part
+            self.parts[left] = part
+            self.on = self.parts[0].on
             for key, on in part.on.items() if left else ():
-                self.row([(1, left + on), (-1, first.on[key])], 0, 0)
+                self.row([(1, left + on), (-1, self.on[key])], 0, 0)
