@@ -89,8 +89,6 @@ def claim_fault(study, solution, truth):
 
 def price_fault(instance, solution):
     """Prices lie between the judge's finite differences, at the largest loads."""
-    if any(has_modes(store) for store in instance.storage):
-        return None  # the prices fix those too, and a schedule does not say the mode of an idle one
     loads = instance.series(instance.buses, "load")
     for place in np.argsort(-loads, axis=None)[: min(PRICES_CHECKED, (loads > 0).sum())]:
         number, t = np.unravel_index(place, loads.shape)
@@ -103,8 +101,3 @@ def price_fault(instance, solution):
         if not left - slack <= price <= right + slack:
             return f"WRONG: a price of {price} at {bus} in period {t + 1}, not {left} to {right}"
     return None
-
-
-def has_modes(store):
-    has_minimum = np.any(store.min_charge) or np.any(store.min_discharge)
-    return has_minimum or store.pays_to_switch or not np.all(store.simultaneous)

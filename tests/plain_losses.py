@@ -204,6 +204,14 @@ def commit(mip, solution):
         mip.row([(1, on)], *[solution.commitment[name].iloc[t]] * 2)
 
 
+def keep_idle(mip, solution):
+    """Prices fix the storage modes too, and a schedule does not say the mode of an idle store.
+    Holding it idle can only widen the range of prices."""
+    for (kind, name, t), terms in mip.named.items():
+        if kind != "flow" and getattr(solution, kind)[name].iloc[t] < 1e-7:
+            mip.row(terms, high=0)
+
+
 def objection(instance, solution):
     """Why this is not a schedule of the true model at the cost that it claims, if it is not."""
     mip, near = LossyMip(instance), 2e-5 + 1e-6 * peak_load(instance)
@@ -238,13 +246,14 @@ def slopes(instance, solution, bus, t):
     """The cost of less load and of more load, in $/MWh, with the commitment of `solution`. Nothing
     if the relaxation does not cost what `solution` does, since it then says nothing of prices."""
     load = instance.series(instance.buses, "load")[instance.index("buses")[bus]]
-    step, costs, tangents = load[t] / 100, [], None
+    step, costs, tangents, start = load[t] / 100, [], None, None
     for more in (0, -step, step):
         loads = load + more * (np.arange(instance.periods) == t)
         judge = Judge(instance.change("buses", bus, load=loads))
         judge.tangents = tangents = tangents or judge.tangents
         commit(judge.mip, solution)
-        start = judge.relaxation().solve(True)
+        keep_idle(judge.mip, solution)
+        start = start or judge.relaxation().solve(True)
         if start.x is None or not (found := judge.relaxed_dispatch(start.x)):
             return None
         costs.append(found.fun)

@@ -106,6 +106,6 @@ class PlainTwoStage(PlainMip):
                 moved = [(factor, left + column) for factor, column in output]
                 self.squares.append((weight, left + square, moved, left + on))
             self.parts[left] = part
-            self.on = self.parts[0].on
+            self.on, self.named = self.parts[0].on, self.parts[0].named
             for key, on in part.on.items() if left else ():
                 self.row([(1, left + on), (-1, self.on[key])], 0, 0)
