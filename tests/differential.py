@@ -239,10 +239,19 @@ def lossy(seed):
     return with_resistances(either_kind(seed), seed)
 
 
+def ways_with_losses(seed, solvers):
+    """Such a solve takes a few times as long, so most ways take the solvers in turn."""
+    for place, solver in enumerate(solvers):
+        for number, (who, options) in enumerate(ways_to_solve(seed, [solver])):
+            has_its_turn = (seed // 2 + number) % len(solvers) == place
+            if has_its_turn or options["method"] in ("screening", "extensive"):
+                yield who, options
+
+
 def lossy_faults(seed, solvers=("highs", "gurobi")):
     """The seed's instance with losses: by every method, in windows, and in scenarios."""
     instance = lossy(seed)
-    ways, step = dict(ways_to_solve(seed, solvers)), instance.step_hours
+    ways, step = dict(ways_with_losses(seed, solvers)), instance.step_hours
     ways["windows that see all"] = {"window": step, "lookahead": instance.periods * step}
     ways["windows"] = {"window": 2 * step, "lookahead": step}
     optimum, faults = faults_with_losses(instance, ways)
