@@ -23,9 +23,9 @@ def faults_with_losses(study, ways):
             solutions[who] = scuced.solve(
                 study, gap=GAP, time_limit=SECONDS, losses=True, **options
             )
-        except scuced.SolverError as error:
+        except Exception as error:  # so that one crash does not hide the other ways' faults
             is_too_large = "too large for its licence" in str(error)
-            faults[who] = f"{'not run' if is_too_large else 'no answer'}: {error}"
+            faults[who] = f"{'not run' if is_too_large else 'no answer'}: {error!r}"
     faults |= schedule_faults(study, solutions)
     sound = {who: solution for who, solution in solutions.items() if who not in faults}
     truth = Judge(study).bracket()
