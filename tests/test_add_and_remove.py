@@ -9,8 +9,19 @@ from grids import dense_flows, every_feature, one_bus, solved, unit
 from pytest import approx
 from random_operations import random_operations
 
-from scuced import InputError, Scenarios
-from scuced.instance import Bus, Constraint, Contingency, Interface, Line, ProfiledUnit, Reserve
+import scuced
+from scuced import InputError, Instance, Scenarios
+from scuced.instance import (
+    Bus,
+    Constraint,
+    Contingency,
+    Interface,
+    Line,
+    ProfiledUnit,
+    Reserve,
+    Storage,
+    ThermalUnit,
+)
 from scuced.instance.data import KINDS
 from scuced.studies.teaching import three_buses
 
@@ -63,6 +74,23 @@ def test_the_outages_follow_the_maintenance_of_the_edited_grid():
     assert solved(out.resample(30)).cost == approx(solved(out).cost)
 
 
+def test_a_listed_bridge_is_still_studied_beside_a_new_line_in_maintenance():
+    spur = three_buses().add(Bus("D"), Line("CD", "C", "D", 10))
+    spur = spur.replace(contingencies=[Contingency("spur", ["CD"])])
+    for ends in ("AB", "CD"):
+        assert spur.add(Line("new", *ends, 10, in_service=[1, 0, 1]))["spur"].studied is True
+
+
+def test_a_transformer_that_becomes_the_only_path_is_skipped():
+    """Its loss always leaves its own star point behind, which does not count."""
+    legs = [Line(f"leg {bus}", bus, "star", 10) for bus in "ABC"]
+    whole = Contingency("transformer", [leg.name for leg in legs])
+    grid = three_buses().replace(contingencies=()).add(Bus("star"), *legs, whole)
+    assert grid.remove("AC").contingencies == (whole,)
+    alone = grid.remove("AC", "BC")
+    assert not alone.contingencies and alone.skipped_outages == ("leg A + leg B + leg C",)
+
+
 def test_a_removed_outage_does_not_come_back(triangle):
     instance = triangle.replace(all_generator_outages=True).add(unit("oil", 0, 9, 90, "B"))
     assert lost(instance) == ["AB", "AC", "BC", "coal", "gas", "oil"]
@@ -93,6 +121,28 @@ def test_the_last_emitter_takes_its_price_and_its_cap_along():
     clean = instance.remove("coal")
     assert warns(clean, "its price is removed") and warns(clean, "cap: removed too")
     assert solved(clean).cost == approx(1500)
+
+
+@pytest.mark.parametrize("route", ["remove", "units", "from_tables"])
+@pytest.mark.parametrize(
+    ("gone", "cost"), [(["gt1"], 50 * 30 + 25 * 2 + 25 * 80), (["gt1", "gt2"], 8000)]
+)
+def test_a_gas_turbine_out_of_service_leaves_its_combined_cycle(route, gone, cost, tmp_path):
+    turbines = [unit(name, 0, 50, 30) for name in ("gt1", "gt2")]
+    steam = unit("steam", 0, 50, 2, gas_turbines=["gt1", "gt2"], steam_ratio=0.5)
+    plant = one_bus([100], *turbines, steam, unit("oil", 0, 100, 80))
+    plant = plant.add(Constraint("gas", {"output": {"gt1": 1, "gt2": 1}}, upper_limit=70))
+    smaller = plant.remove(*gone)
+    if route == "units":
+        scuced.write(plant, tmp_path / "plant.json")
+        table = pd.DataFrame({"unit": gone, "in service": "no"})
+        smaller = scuced.read(tmp_path / "plant.json", units=table)
+    elif route == "from_tables":
+        tables = {kind: plant.table(kind) for kind in ("buses", "units", "constraints")}
+        tables["units"]["in service"] = ~tables["units"].index.isin(gone)
+        smaller = Instance.from_tables(**tables)
+    assert smaller == plant.remove(*gone) and solved(smaller).cost == approx(cost)
+    assert warns(smaller, "steam: removed too") == (len(gone) == 2)
 
 
 def test_a_nested_reserve_leaves_its_holders_to_its_parent():
@@ -143,14 +193,46 @@ def test_shorter_periods_cost_the_same(triangle):
     assert solved(quarters).cost == approx(solved(instance).cost)
 
 
+@pytest.mark.parametrize("minutes", [5, 30])
+def test_adding_and_resampling_give_the_same_in_either_order(minutes):
+    hourly = three_buses()
+    new = (
+        unit("oil", 10, 50, np.array([5, 25, 45]), "C", 90, ramp_up=24, emissions={"CO2": 1}),
+        ProfiledUnit("wind", "A", 3, [0, 10, 20]),
+        Storage("lake", "C", 40, 20, 20, charge_cost=2, loss=0.1),
+        Line("AC2", "A", "C", 10, 110, penalty=600, in_service=[1, 0, 1]),
+        Reserve("spin", 10, penalty=60),
+        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[12, 24, 36]),
+    )
+    short = hourly.resample(minutes).add(*new)
+    assert short == hourly.add(*new).resample(minutes)
+    assert (short["wind"].cost, short["oil"].ramp_up) == approx((minutes / 20, 0.4 * minutes))
+
+
+def test_an_element_of_an_instance_keeps_its_costs_by_the_hour():
+    quarters = one_bus([50], unit("g", 0, 99, 10)).resample(15)
+    quarters = quarters.add(ProfiledUnit("wind", "a", 8, [1, 2, 3, 6]))
+    wind = quarters["wind"]
+    assert (wind.cost, wind.max_power) == (2, (1, 2, 3, 6))
+    assert quarters.remove(wind).add(wind) == quarters
+    assert quarters.add(wind.replace(name="twin"))["twin"].cost == 2
+    hours = quarters.remove(wind).resample(60).add(wind)
+    assert hours == quarters.resample(60) and solved(hours).cost == approx(3 * 8 + 47 * 10)
+    with pytest.raises(InputError, match="has 3 values for 4 periods"):
+        quarters.add(ProfiledUnit("sun", "a", 0, [1, 2, 3]))
+    with pytest.raises(InputError, match="not convex"):
+        two_hours = one_bus([5, 5]).resample(30)
+        two_hours.add(ThermalUnit("bent", "a", (0, 1, 2), (0, [8, 9], 10)))
+
+
 def test_a_longer_period_has_the_mean_amount_and_the_tightest_rule():
     halves = three_buses().resample(30).replace(balance_penalty=[-1, 5, 5, 7, 5, 5])
     halves = halves.change("lines", "AC", normal_limit=[math.inf, 90, 80, 100, 110, 110])
     halves = halves.change("units", "gas", fixed_status=[None, False, None, None, True, True])
     halves = halves.change("units", "coal", must_run=[0, 0, 0, 1, 0, 0], emissions={"CO2": 1})
     hours = halves.add(
-        ProfiledUnit("wind", "A", 1, [0, 10, 20, 40, 5, 5]),
-        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[1, 2, 3, 4, 5, 6]),
+        ProfiledUnit("wind", "A", 2, [0, 10, 20, 40, 5, 5]),
+        Constraint("tonnes", {"emissions": {"CO2": 1}}, upper_limit=[2, 4, 6, 8, 10, 12]),
         Constraint("MW", {"output": {"coal": 1}}, lower_limit=[1, 2, 3, 4, 5, 6]),
         Constraint("MWh", {"output": {"coal": 1}}, "horizon", 500),
     ).resample(60)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +12,13 @@ from scuced.errors import InputError, quoted, some
 from scuced.instance.constraints import TERM_KINDS, Constraint
 from scuced.instance.contingencies import exempt_lines, skipped_bridges, with_every_line
 from scuced.instance.data import KINDS
-from scuced.instance.element import Element
+from scuced.instance.element import Element, Made
 from scuced.instance.grid import Contingency, Interface
+from scuced.instance.resampling import resampled
 from scuced.instance.reserves import Reserve
+from scuced.instance.topology import graph, skipped_where_they_split, splits_the_grid
 from scuced.messages import log
-from scuced.numerics import graphs
-from scuced.numerics.arrays import Ints
+from scuced.numerics.graphs import islands
 
 if TYPE_CHECKING:
     from scuced.instance.instance import Instance
@@ -28,6 +30,7 @@ def with_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
     for element in elements:
         if not isinstance(element, Element):
             raise InputError(f"add takes elements, such as a Storage, not {element!r:.40}")
+    elements = [resampled(e, instance.periods, instance.step_minutes) for e in elements]
     lists = {
         kind: (*getattr(instance, kind), *new)
         for kind, element_type in KINDS.items()
@@ -58,6 +61,8 @@ def _with_outages_of_new_lines(before: Instance, after: Instance) -> Instance:
 
 def without_elements(instance: Instance, elements: Sequence[Element]) -> Instance:
     """What is removed counts as 0 in every sum, and leaves every outage."""
+    if not elements:
+        return instance
     gone = {
         kind: {element.name for element in elements if isinstance(element, element_type)}
         for kind, element_type in KINDS.items()
@@ -83,7 +88,7 @@ def without_elements(instance: Instance, elements: Sequence[Element]) -> Instanc
     kept: dict[str, Any] = {kind: [] for kind in KINDS}
     emptied, unmet = [], []
     for kind, element in ((k, e) for k in KINDS for e in lists[k]):
-        left = _without_references(element, gone)
+        left = without_references(element, gone)
         if left is element or not _is_empty(left):
             kept[kind].append(left)
         elif isinstance(left, Constraint | Interface) and _excludes_zero(left):
@@ -111,16 +116,11 @@ def without_elements(instance: Instance, elements: Sequence[Element]) -> Instanc
 def around_maintenance(before: Instance, after: Instance) -> Instance:
     """Each outage is studied unless maintenance makes it split the edited grid. One whose periods
     the user chose keeps them."""
-    from scuced.network.topology import skipped_where_they_split  # which imports this module
-
     if all(line.in_service is True for line in before.lines + after.lines):
         return after
-    usual = skipped_where_they_split(
-        before, [c.replace(studied=True) for c in before.contingencies]
-    )
+    usual = skipped_where_they_split(before, before.contingencies)
     chosen = {old.name for old, one in zip(before.contingencies, usual) if old != one}
-    anew = skipped_where_they_split(after, [c.replace(studied=True) for c in after.contingencies])
-    outages = [old if old.name in chosen else new for old, new in zip(after.contingencies, anew)]
+    outages = skipped_where_they_split(after, after.contingencies, chosen | _splitting(before))
     return after.replace(contingencies=outages, **after.origin_of_outages())
 
 
@@ -167,7 +167,7 @@ def _moved_to_the_parent(
     return {kind: list(map(moved, elements)) for kind, elements in lists.items()}
 
 
-def _without_references(element: Element, gone: Gone) -> Element:
+def without_references(element: Made, gone: Gone) -> Made:
     """The element itself, if it refers to nothing that is gone."""
     changes: dict[str, Any] = {}
     for name, attribute in element.attributes().items():
@@ -208,7 +208,7 @@ def _excludes_zero(limit: Constraint | Interface) -> bool:
 
 def _without_splitting_outages(before: Instance, after: Instance) -> Instance:
     """Without the outages that would split the grid only now that it has fewer lines."""
-    if len(set(graphs.islands(*_graph(after)))) > len(set(graphs.islands(*_graph(before)))):
+    if len(set(islands(*graph(after)))) > len(set(islands(*graph(before)))):
         after = _warned(after, "the grid is now split, and each island has to balance alone")
     new = _splitting(after) - _splitting(before)
     labels = [" + ".join(c.lines + c.units) for c in after.contingencies if c.name in new]
@@ -220,21 +220,10 @@ def _without_splitting_outages(before: Instance, after: Instance) -> Instance:
     return _with_outages(after, kept, skipped + labels)
 
 
-def _graph(instance: Instance) -> tuple[int, Ints, Ints]:
-    source, target = (instance.bus_numbers(instance.lines, end) for end in ("source", "target"))
-    return len(instance.buses), source, target
-
-
 def _splitting(instance: Instance) -> set[str]:
-    """The names of the outages that split the grid."""
-    graph, index = _graph(instance), instance.index("lines")
-    is_bridge = graphs.bridges(*graph)
-
-    def splits(outage: Contingency) -> bool:
-        lost = [index[name] for name in outage.lines]
-        return bool(graphs.ties(*graph, lost) if len(lost) > 1 else is_bridge[lost].any())
-
-    return {outage.name for outage in instance.contingencies if splits(outage)}
+    """The names of the outages that split the intact grid."""
+    splits = splits_the_grid(instance, instance.contingencies)
+    return set(compress(instance.names("contingencies"), splits))
 
 
 def _with_outages(instance: Instance, outages: list[Contingency], skipped: list[str]) -> Instance:

@@ -11,7 +11,6 @@ The true problem is not convex. So the bound is that of the last linearised mode
 """
 
 import math
-import os
 import time
 from typing import Any
 
@@ -21,29 +20,26 @@ import pandas as pd
 from scuced.errors import InputError, SolverError, argument, located, some
 from scuced.instance import Study
 from scuced.messages import log
+from scuced.methods import Method
 from scuced.methods.losses import with_true_losses
 from scuced.methods.scenarios.search import ScenarioSearch
 from scuced.methods.search import Hint, Search
 from scuced.network import Network
 from scuced.network.losses import LossyNetwork
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.numerics.blas import single_threaded
 from scuced.run.scenarios import ScenarioRun, together
 from scuced.run.start import hint_from
-from scuced.run.watch import Options, Run, schedule_of
+from scuced.run.watch import INTERRUPTED, STOPPED_EARLY, DefaultGap, Options, Run, schedule_of
 from scuced.solution import Solution
 from scuced.solvers import Clock
 
-ROUGH_GAP = float(os.environ.get("RG", 0.05))  # of the lossless solve
-MOST_ROUNDS = int(os.environ.get("MR", 10))
-CUT_SHARE = float(
-    os.environ.get("CS", 0.2)
-)  # of the gap: the share of the load that the cuts may leave unserved
-SEARCH_SHARE = float(
-    os.environ.get("SS", 0.95)
-)  # of the gap: the rest is for what the true losses add
+ROUGH_GAP = DefaultGap(0.05)  # of the lossless solve
+MOST_ROUNDS = 10
+SEARCH_SHARE = 0.95  # of the gap: the rest is for a repair
+CUT_SHARE = 0.2  # times the gap and the load: the excess losses that need no cut
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
-LINEARISED = "(the losses were linearised at the flows of the last schedule that was found)"
+LINEARISED = "(that is for the model with linearised losses)"
 
 
 def new_run(study: Study, options: Options, clock: Clock, **others: Any) -> "Run | LossyRun":
@@ -107,12 +103,14 @@ class LossyRun:
         self.search: Search | None = None  # the last that found a schedule
         self.error: Exception | None = None
         self.was_interrupted, self.seconds_to_schedule = False, 0.0
+        self._is_dispatched = True  # whether that schedule has been given its true losses
         self._best: list[Search] = []  # with the true losses, for each scenario
-        self._dispatched: Search | None = None
-        self._cost, self._began = math.inf, time.perf_counter()
+        self._cost, self._bound = math.inf, -math.inf
         self._rounds: list[Solution] = []  # without their tables
+        self._began = time.perf_counter()
 
     def finish(self, patience: float = math.inf) -> Solution:
+        """After `patience` seconds, any secure schedule will do."""
         self._hurry = Clock(patience, self._clock)
         with single_threaded():
             try:
@@ -120,82 +118,73 @@ class LossyRun:
             except KeyboardInterrupt:
                 if self.was_interrupted:
                     raise
-                log.warning("interrupted: returning the best schedule so far")
+                log.warning(INTERRUPTED)
                 self.was_interrupted = True
+            except SolverError as error:
+                if not self._best:
+                    raise
+                log.warning(STOPPED_EARLY, error)
+                self._is_dispatched = True
             self._clock.stop()
-            if self.search is not self._dispatched and self._rounds[-1].status != "infeasible":
-                self._dispatch()
+            self._dispatch()
             return self._solution()
 
     def _solve(self) -> None:
         gap, lossless = self._options.gap, self._lossless
-        self._round(lossless, max(gap, ROUGH_GAP), patience=0)
-        flows = self._flows() if self.search else np.zeros(lossless.normal_limit.shape)
+        self._round(lossless, "screening", max(gap, ROUGH_GAP))
+        flows = _flows_of(self._last()) if self.search else np.zeros(lossless.normal_limit.shape)
         load = lossless.island_sums(np.abs(lossless.load))
         has_excess, tolerance = np.ones(load.shape, dtype=bool), CUT_SHARE * gap * load
-        for _ in range(MOST_ROUNDS):
-            if not self._clock.remaining():
-                return
+        failures = 0  # rounds that changed nothing
+        while self._clock.remaining() and failures < 2:
+            if len(self._rounds) > MOST_ROUNDS:
+                raise SolverError("the losses do not converge")
             network = LossyNetwork(lossless, flows).with_excess(has_excess, tolerance)
-            found = self._round(network, type(gap)(SEARCH_SHARE * gap), self._hurry.remaining())
-            if not found.has_schedule:
+            found = self._round(network, self._options.method, type(gap)(SEARCH_SHARE * gap))
+            earlier_cost, dispatched = self._cost, self._dispatch()
+            if not (found.has_schedule or dispatched) or self._is_closed():
                 return
-            cost_before, exact = self._cost, self._dispatch()
-            if self._best and (self._is_closed() or found.status != "optimal"):
+            if self._best and found.status == "feasible":  # it stalled, or ran out of patience
                 return
             is_wasted = self._wastes_energy(2 * tolerance + 1e-3)
-            is_repeated = self._best and self._cost >= cost_before
-            if is_repeated and not is_wasted.any() and len(self._rounds) > 3:
-                return
+            is_better = self._cost < earlier_cost - gap / 10 * abs(self._cost)
+            failures += bool(self._best) and not (is_better or is_wasted.any())
             has_excess, tolerance = has_excess & ~is_wasted, tolerance / 4
-            flows = self._flows(self._best) if exact else self._flows()
+            flows = _flows_of(self._best if dispatched else self._last())
 
-    def _round(self, network: Network, gap: float, patience: float) -> Solution:
-        start = self._schedule() if self._best else self._start
-        explains_from = self._explains_from if network.has_losses and not self._best else None
-        options = self._options._replace(gap=gap)
-        if not network.has_losses:
-            options = options._replace(method="screening")
+    def _round(self, network: Network, method: str | Method, gap: float) -> Solution:
+        is_decisive = network.has_losses and not self._best
         run = _plain_run(
             self.study,
-            options,
+            self._options._replace(method=method, gap=gap),
             self._clock,
             network=network,
             hint=self._hint,
-            explains_from=explains_from,
-            start=start,
+            explains_from=self._explains_from if is_decisive else None,
+            start=self._schedule() if self._best else self._start,
         )
         began = time.perf_counter() - self._began
-        found = run.finish(patience, with_tables=False)
-        history = found.history.copy()
-        if len(history):
-            history["seconds"] += began
-        self._rounds.append(found.replace(history=history.assign(round=len(self._rounds))))
-        print(
-            "ROUND",
-            found.status,
-            found.cost,
-            found.bound,
-            round(time.perf_counter() - self._began, 2),
-            "",
-            len(run.search.problem.combined._all),
-        ) if os.environ.get("V") else None
+        found = run.finish(self._hurry.remaining(), with_tables=False)
+        history = found.history.assign(round=len(self._rounds))
+        history["seconds"] = history.get("seconds", 0.0) + began
+        self._rounds.append(found.replace(history=history))
+        if network.has_losses and (found.has_schedule or is_decisive):
+            self._bound = found.bound
         if found.has_schedule and (search := run.search):
-            self.search = search
+            self.search, self._is_dispatched = search, False
             self._hint = hint_from(search) if len(self.study.scenarios) == 1 else None
         if run.was_interrupted:
             self.was_interrupted = True
             self._clock.stop()
         return found
 
-    def _flows(self, searches: list[Search] | None = None) -> Floats:
-        """Of the best schedules of those searches, or else of the last."""
+    def _last(self) -> list[Search]:
+        """The last schedule that a round found, in each scenario."""
         assert self.search
-        each = searches or _of_each_scenario(self.search)
-        return np.hstack([one.problem.flows(one.best.x) for one in each if one.best])
+        return self.search.dispatches if isinstance(self.search, ScenarioSearch) else [self.search]
 
-    def _wastes_energy(self, tolerance: Floats) -> Floats:
-        """Island × period: where the last schedule has more excess losses than its flows cause."""
+    def _wastes_energy(self, tolerance: Floats) -> Mask:
+        """Island × period: where that has more excess losses than its flows cause."""
         assert self.search and self.search.best
         problem, x = self.search.problem, self.search.best.x
         if problem.loss_cuts is None:
@@ -203,38 +192,24 @@ class LossyRun:
         return problem.loss_cuts.shortfall(x, problem.flows(x)) < -tolerance
 
     def _dispatch(self) -> bool:
-        """The last schedule's commitment, with the true losses. Say whether it has a dispatch."""
-        assert self.search
-        accuracy = float(np.clip(self._options.gap, *ACCURACY))
-        each, weights = _of_each_scenario(self.search), self.study.weights.to_numpy()
-        low_cost = (
-            self._bound + self._options.gap * abs(self._bound) if len(self._rounds) > 1 else 0
-        )
-        with located(self.study.name):
-            found = with_true_losses(each, weights, accuracy, low_cost, self._hurry)
-        self._dispatched = self.search
-        if not found:
-            print("NO DISPATCH") if os.environ.get("V") else None
+        """Its commitment with the true losses, unless that is done. Say whether that succeeds."""
+        if self._is_dispatched:
             return False
-        cost = float(weights @ [one.cost for one in found])
-        print("TRUE", cost, round(time.perf_counter() - self._began, 2)) if os.environ.get(
-            "V"
-        ) else None
-        if cost < self._cost:
+        gap, weights = self._options.gap, self.study.weights.to_numpy()
+        low_cost = max(self._bound * (1 + gap), self._bound * (1 - gap))
+        accuracy = float(np.clip(gap, *ACCURACY))
+        with located(self.study.name):
+            found = with_true_losses(self._last(), weights, accuracy, low_cost, self._hurry)
+        self._is_dispatched = True
+        if found and (cost := float(weights @ [one.cost for one in found])) < self._cost:
             self._best, self._cost = found, cost
             self.seconds_to_schedule = self.seconds_to_schedule or time.perf_counter() - self._began
-        return True
-
-    @property
-    def _bound(self) -> float:
-        """The lossless solve gives none."""
-        bounds = [one.bound for one in self._rounds[1:] if one.has_schedule or not self._best]
-        return bounds[-1] if bounds else -math.inf
+        return bool(found)
 
     def _is_closed(self) -> bool:
         """A bound far above the cost shows that the model was linearised too far from it."""
-        round_off = 1e-4 + 1e-9 * abs(self._cost)
-        return abs(self._cost - self._bound) <= max(self._options.gap * abs(self._cost), round_off)
+        allowed = max(self._options.gap * abs(self._cost), 1e-4 + 1e-9 * abs(self._cost))
+        return bool(self._best) and abs(self._cost - self._bound) <= allowed
 
     def _schedule(self) -> Solution:
         status = "optimal" if self._is_closed() else "feasible"
@@ -246,25 +221,21 @@ class LossyRun:
     def _solution(self) -> Solution:
         if not self._rounds:
             return Solution("time_limit")
-        last, steps = self._rounds[-1], pd.concat([one.steps for one in self._rounds])
-        account: dict[str, Any] = {
-            "history": pd.concat([one.history for one in self._rounds], ignore_index=True),
-            "steps": steps.groupby("step", sort=False, as_index=False).sum()
-            if len(steps)
-            else steps,
-        }
+        steps = pd.concat([one.steps for one in self._rounds])
+        if len(steps):
+            steps = steps.groupby("step", sort=False, as_index=False).sum()
+        history = pd.concat([one.history for one in self._rounds], ignore_index=True)
+        account: dict[str, Any] = {"history": history, "steps": steps}
         if self._best:
             is_valid = self._is_closed() or self._bound < self._cost
             solution = self._schedule()
-            return solution.replace(
-                bound=min(self._bound, solution.cost) if is_valid else -math.inf, **account
-            )
-        if last.status == "infeasible" and len(self._rounds) > 1:
+            bound = min(self._bound, solution.cost) if is_valid else -math.inf
+            return solution.replace(bound=bound, **account)
+        if self._bound == math.inf:
+            last = self._rounds[-1]
             return last.replace(diagnosis=(*last.diagnosis, LINEARISED), **account)
-        if len(self._rounds) > MOST_ROUNDS:
-            raise SolverError("no commitment was found that has a dispatch with the true losses")
         return Solution("time_limit", bound=self._bound, **account)
 
 
-def _of_each_scenario(search: Search) -> list[Search]:
-    return search.dispatches if isinstance(search, ScenarioSearch) else [search]
+def _flows_of(scenarios: list[Search]) -> Floats:
+    return np.hstack([one.problem.flows(one.best.x) for one in scenarios if one.best])

@@ -31,6 +31,8 @@ PROGRESS_SECONDS = 5.0
 GRACE_SECONDS = 0.25  # for a solver to report its last bound
 STALL_REPORTS = 12  # of progress, before a gap can be said to have stalled
 LONG_RUN_REPORTS = 120  # from then on, the gap has to close faster
+INTERRUPTED = "interrupted: returning the best schedule so far"
+STOPPED_EARLY = "stopped early, with the best schedule so far: %s"
 _POLL_SECONDS = 0.05
 _NO_RESULT = {  # by whether the method is one of ours
     True: "numerical trouble stopped the method: try another",
@@ -101,7 +103,7 @@ class Run(threading.Thread):
                 return self._solution(with_tables)
 
     def _note_interrupt(self) -> None:
-        log.warning("interrupted: returning the best schedule so far")
+        log.warning(INTERRUPTED)
         self.was_interrupted = True
 
     def run(self) -> None:
@@ -219,7 +221,7 @@ class Run(threading.Thread):
                 return Solution("infeasible", bound=bound, diagnosis=self._diagnosis, **account)
             return Solution("time_limit", bound=bound, **account)
         if error:
-            log.warning("stopped early, with the best schedule so far: %s", error)
+            log.warning(STOPPED_EARLY, error)
         if not with_tables:
             return Solution("optimal" if closed else "feasible", best.cost, bound, **account)
         if bound > best.cost + 1e-6 * abs(best.cost) + 1e-3:
