@@ -14,7 +14,7 @@ from plain_mip import INF, PlainMip, at
 from random_scenarios import PlainTwoStage
 
 CLOSED = 1e-5  # the gap at which a bracket is the optimum
-MOST_MIPS, MOST_NODES, MOST_LPS = 12, 500, 30
+MOST_MIPS, MOST_NODES, MOST_LPS = 12, 200, 30
 WEIGHT = 100  # of a row on a loss, so that the solver's tolerance is less in MW
 INFEASIBLE = 2  # SciPy's status
 
@@ -113,6 +113,8 @@ class Judge:
                 continue
             cost, x = self.true_dispatch(relaxed)
             if (known := known._replace(cost=min(known.cost, cost))).is_closed:
+                break
+            if not found.success:  # out of nodes, and more chords would need more
                 break
             are_tangents_enough = Bracket(found.fun, relaxed.fun, True).is_closed
             if (self.corners or are_tangents_enough) and self.add_corners(relaxed.x, x):
