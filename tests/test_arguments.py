@@ -115,7 +115,11 @@ def test_a_warning_in_both_wordings(cli, save, tmp_path):
 
 def test_every_argument_of_read_has_a_flag():
     names = set(inspect.signature(scuced.read).parameters) - {"path"}
-    assert names == {*AllReadOptions.__annotations__, "scenarios"}  # which the command passes on
+    assert names == {
+        *AllReadOptions.__annotations__,
+        "scenarios",
+        "actual",
+    }  # commands pass them on
     with arguments_as_flags():
         assert set(map(argument, names)) <= flags_of(build_parser())
 

@@ -120,6 +120,13 @@ def test_the_true_losses_may_take_a_surplus():
     assert with_losses(grid).cost == approx(10 * sent_for(100))
 
 
+def test_a_dispatch_with_high_losses_is_found_if_only_that_takes_the_surplus():
+    """The DC line sends power back, so that the line carries and loses more."""
+    grid = two_buses([100], unit("g", 120, 300, 10)).add(DCLine("back", "b", "a", 200))
+    solution = with_losses(grid)
+    assert solution.cost == approx(1200) and solution.flows["ab"][1] == approx(200)
+
+
 def test_a_shortage_that_the_losses_cause_is_explained():
     solution = scuced.solve(two_buses([50, 100], unit("g", 0, 102, 20)), losses=True)
     assert solution.status == "infeasible"
@@ -300,6 +307,8 @@ def test_what_cannot_be_combined_is_named():
         ThreadPoolExecutor() as pool,
     ):
         scuced.solve(TOWN, "benders", losses=True, executor=pool)
+    with pytest.raises(InputError, match=r"would produce power in total.* of ab are negative"):
+        scuced.solve(TOWN.change("lines", "ab", resistance=-R), losses=True)
     with pytest.raises(InputError, match=r"splits the grid \(cut\) and `losses` cannot"):
         scuced.solve(TOWN.add(Contingency("cut", ["ab"], corrective=True)), losses=True)
     with pytest.raises(InputError, match=r"losses and .*convex-hull.* cannot"):

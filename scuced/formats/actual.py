@@ -12,8 +12,8 @@ import numpy as np
 
 from scuced.errors import InputError, argument, located, nearest
 from scuced.formats.horizon import Horizon
-from scuced.formats.profile import LoadTable, Profile
-from scuced.formats.reader import AllReadOptions, InputReader, Sources, _key, as_list
+from scuced.formats.profile import LoadTable
+from scuced.formats.reader import AllReadOptions, InputReader, Sources, as_list
 from scuced.formats.sources import Input, input_name
 from scuced.formats.systems import rts_gmlc
 from scuced.formats.tables.availability import read_availability, with_availability
@@ -45,7 +45,9 @@ def read_actual(
         if sources is True:
             actual = _from_folder(forecast, given, options)
         else:
-            actual = _from_tables(forecast, _TableReader(given, options), as_list(sources))
+            actual = _from_tables(
+                forecast, InputReader(given, options), as_list(sources), _load_column(options)
+            )
         for source in as_list(options["maintenance"]):  # which the new series must keep too
             actual = with_maintenance(actual, source, _horizon(forecast, forecast))
         log_pending(actual.warnings)
@@ -116,25 +118,19 @@ class _LoadColumns(LoadTable):
         return [one for one in every if (one.group.name, one.heading) not in self._of_units]
 
 
-class _TableReader(InputReader):
-    def actual_load(self, source: Source, of_units: Collection[Series]) -> Profile:
-        """`load_column` applies, except where it asks for a forecast."""
-        given = self._options
-        terms = [] if given["load_column"] is None else str(given["load_column"]).split(",")
-        column = ",".join(term for term in terms if not _asks_for_a_forecast(term)).strip()
-        self._options = {**given, "load_column": column or None}
-        self._profiles[_key(source)] = _LoadColumns(source, of_units)
-        try:
-            return self.profile(source)
-        finally:
-            self._options = given
+def _load_column(options: AllReadOptions) -> str | None:
+    """`load_column` applies to the actual too, except where it asks for a forecast."""
+    terms = [] if options["load_column"] is None else str(options["load_column"]).split(",")
+    return ",".join(term for term in terms if not _asks_for_a_forecast(term)).strip() or None
 
 
 def _asks_for_a_forecast(term: str) -> bool:
     return heading_kind(term) is HeadingKind.FORECAST and not {"+", "="} & set(term)
 
 
-def _from_tables(forecast: Instance, reader: _TableReader, sources: Sequence[Source]) -> Instance:
+def _from_tables(
+    forecast: Instance, reader: InputReader, sources: Sequence[Source], column: str | None
+) -> Instance:
     """A column that names a unit or a fuel is its availability, and any other is load."""
     system, profiles, available = reader.system(), [], []
     names = UnitNames(system.instance)
@@ -143,7 +139,7 @@ def _from_tables(forecast: Instance, reader: _TableReader, sources: Sequence[Sou
         if of_units:
             available.append(read_availability(source, system, list(of_units)))
         if has_load:
-            profiles.append(reader.actual_load(source, of_units.values()))
+            profiles.append(reader.profile(_LoadColumns(source, of_units.values()), column))
     if len(profiles) > 1:
         raise InputError(
             f"{profiles[0].source} and {profiles[1].source}: both give the actual load"

@@ -132,15 +132,10 @@ class InputReader:
             {**self._options, "profile": profile, "load_column": column}
         ).system
 
-    def profile(self, source: Source) -> Profile:
+    def profile(self, load: LoadTable, column: str | None) -> Profile:
         """Another load for the same input, which may have another step."""
-        column, has_prices = (
-            self._options["load_column"],
-            bool(as_list(self._options["fuel_prices"])),
-        )
-        found = self._open(
-            source, None if column is None else str(column), has_prices, True
-        ).profile
+        has_prices = bool(as_list(self._options["fuel_prices"]))
+        found = self._open(load, column, has_prices, any_step=True).profile
         assert found
         return found
 
@@ -154,20 +149,20 @@ class InputReader:
         has_fuel_prices = bool(as_list(options["fuel_prices"]))
         key = _key(profile), column, has_fuel_prices
         if key not in self._whole_inputs:
-            self._whole_inputs[key] = self._open(profile, column, has_fuel_prices)
+            load = None
+            if profile is not None:
+                load = self._profiles.setdefault(_key(profile), LoadTable(profile))
+            self._whole_inputs[key] = self._open(load, column, has_fuel_prices)
         return self._whole_inputs[key]
 
     def _open(
-        self, source: Source | None, column: str | None, has_prices: bool, any_step: bool = False
+        self, load: LoadTable | None, column: str | None, has_prices: bool, any_step: bool = False
     ) -> _WholeInput:
         found, segments = self._found, self._options["segments"]
         chords: Segments = "exact" if segments == "exact" else int(segments or DEFAULT_SEGMENTS)
         table = deepcopy(self.units)  # a network deletes the rows of units that are off
         if not has_prices:
             table.keep_costs_without_a_price()
-        load = None
-        if source is not None:
-            load = self._profiles.setdefault(_key(source), LoadTable(source))
         if isinstance(found, Grid):
             system, profile = system_of_grid(found, self._name, load, column, table, chords)
         elif isinstance(found, Tables):

@@ -41,8 +41,9 @@ class MovableLP(Model):
         self._sides[:, rows] += by
         self.set_row_bounds(rows, *self._sides[:, rows])
 
-    def infeasible_periods(self) -> Mask:
-        """Those whose balance or limits cannot be met. The LP is of no further use."""
+    def least_violation(self) -> tuple[Floats | None, Mask]:
+        """The point that violates the balance and the limits least, and the periods in which it
+        does. The LP is of no further use."""
         numbers, periods = self.program.row_blocks["balance"], np.arange(self.problem.periods)
         rows = np.append(np.searchsorted(self._first_rows, numbers), self._limit_rows)
         period = np.append(np.broadcast_to(periods, numbers.shape), self.limits["period"])
@@ -50,8 +51,9 @@ class MovableLP(Model):
         ones, entries = np.ones(2 * len(rows)), sparse.vstack([one, -one], format="csr")
         self.solver.set_costs(np.arange(len(self.columns)), np.zeros(len(self.columns)))
         slacks = self.solver.add_columns(ones, 0 * ones, np.inf * ones, entries)
-        x = self.solver.solve_lp(Clock()).x
-        return np.isin(periods, periods if x is None else np.tile(period, 2)[x[slacks] > 0])
+        if (x := self.solver.solve_lp(Clock()).x) is None:
+            return None, periods >= 0
+        return self.expand(x[: slacks[0]]), np.isin(periods, np.tile(period, 2)[x[slacks] > 0])
 
     def set_load(self, load: Floats) -> None:
         """It also follows any change in the network's losses."""

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scuced.errors import InputError
+from scuced.errors import InputError, some
 from scuced.instance import Instance
 from scuced.network.cache import ArrayCache
 from scuced.network.factors import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-_TINY = 1e-12
+_TINY, _NOTABLE = 1e-12, 1e-6  # as a share, and in MW
 
 
 class LossyNetwork(Network):
@@ -108,6 +108,7 @@ class LossyNetwork(Network):
 
     @cached_property
     def delivery(self) -> Floats:
+        self._refuse_negative_losses()
         factors = np.column_stack([one.delivery() for one in self._each_period])
         if (factors <= 0).any():
             bus = self.instance.buses[factors.min(axis=1).argmin()].name
@@ -116,6 +117,18 @@ class LossyNetwork(Network):
                 "arrive: check the unit of the resistances"
             )
         return factors
+
+    def _refuse_negative_losses(self) -> None:
+        """A winding of a transformer may have a negative resistance, but no grid produces power."""
+        losses = self.true_losses(self.around)
+        if (is_negative := self.island_sums(self._ends @ losses) < -_NOTABLE).any():
+            of_lines = losses[:, is_negative.any(axis=0).argmax()]
+            worst = np.argsort(of_lines)[: np.count_nonzero(of_lines < 0)]
+            names = some(self.instance.lines[line].name for line in worst)
+            raise InputError(
+                f"the lines would produce power in total, because the resistances of {names} are "
+                "negative: set those to 0, or solve without losses"
+            )
 
     def demand(self, load: Floats) -> Floats:
         return self.island_sums(self.delivery * (load + self._withdrawn))

@@ -55,7 +55,7 @@ def _schedule(day: Instance, problem: Problem, x: Floats) -> Solution:
     point = Incumbent(x, np.nan, no_duals)
     found = tables(problem, point, as_found(problem, point))
     found |= {
-        name: found[name] * np.nan for name in found.keys() & Solution.table_names(is_price=True)
+        name: found[name] * np.nan for name in Solution.table_names(is_price=True, derived=False)
     }
     found["binding"] = found["binding"].iloc[:0]
     quadratic = day.series(day.units, "quadratic_cost") * x[problem.columns["output"]] ** 2

@@ -98,7 +98,7 @@ def _losses(problem: Problem, flows: Floats, prices: Floats) -> dict[str, pd.Dat
     the bus from all the load of its island."""
     network, names = problem.network, problem.instance.names
     if not isinstance(network, LossyNetwork):
-        return {}
+        return {name: by_period(flows[:0], []) for name in ("losses", "loss_prices")}
     losses, delivery = network.losses(flows), LossyNetwork(network.lossless, flows).delivery
     losses[np.abs(losses) < 1e-7] = 0  # which may have the wrong sign
     marginal_losses = delivery / _load_weighted(problem, delivery) - 1

@@ -24,7 +24,7 @@ from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
 
 REPAIRS = 6
-LINEARISATIONS = 4  # of one dispatch. Another is needed only if the flows went far from the last.
+LINEARISATIONS = 5  # of one dispatch. Another is needed only if the flows went far from the last.
 _NOTABLE = 1e-4  # MW
 
 
@@ -85,8 +85,11 @@ class _Scenario:
             iteration = SuccessiveLP(lp, self.x, accuracy)
             found, self._limits = iteration.solve(hurry), lp.limits
             if not iteration.steps:
-                self.is_short = lp.infeasible_periods()
-                break
+                nearest, self.is_short = lp.least_violation()
+                if nearest is None or not self._has_surplus(nearest):
+                    break
+                self._linearise(problem, nearest, None)  # the true losses there are higher
+                continue
             losses = iteration.network.losses(problem.flows(iteration.x)) if found else None
             self._linearise(problem, iteration.x, losses)
             self.is_short = self._slacks_of(self.x) > self._slacks + _NOTABLE
@@ -96,6 +99,10 @@ class _Scenario:
                     break
                 self._linearise(self.problem, self.x, losses)  # since an LP changes its problem
         return best
+
+    def _has_surplus(self, x: Floats) -> bool:
+        rows, balance = self.problem.program.rows, self.problem.program.row_blocks["balance"]
+        return bool(((rows.matrix @ x - rows.upper)[balance] > _NOTABLE).any())
 
     def _as_search(self, found: LossyDispatch) -> Search:
         search = Search(self.problem, self._found.solver, self._found.gap)

@@ -131,5 +131,5 @@ def _with_prices(instance: Instance, solution: Solution, found: dict[str, Any]) 
         unpriced = unpriced.assign(**{SHADOW_PRICE: 0.0, "tied": False})
         binding = pd.concat([binding, unpriced]) if len(binding) else unpriced
     binding = binding.sort_values("period", kind="stable", ignore_index=True)
-    prices = {name: found[name] for name in Solution.table_names(is_price=True) if name in found}
+    prices = {name: found[name] for name in Solution.table_names(is_price=True)}
     return solution.replace(binding=binding, **prices)
