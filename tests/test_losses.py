@@ -112,6 +112,7 @@ def test_no_losses_are_invented_to_take_a_surplus():
     )
     stuck = scuced.solve(two_buses([100], units[0].replace(must_run=True)), losses=True)
     assert stuck.status == "infeasible" and "too high" in stuck.diagnosis[0]
+    assert stuck.diagnosis[-1] == rounds.NO_HIGHER_LOSSES
 
 
 def test_the_true_losses_may_take_a_surplus():

@@ -40,6 +40,7 @@ SEARCH_SHARE = 0.95  # of the gap: the rest is for a repair
 CUT_SHARE = 0.2  # times the gap and the load: the excess losses that need no cut
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
 LINEARISED = "(that is for the model with linearised losses)"
+NO_HIGHER_LOSSES = "(other losses could help: no schedule with those was found, but one may exist)"
 
 
 def new_run(study: Study, options: Options, clock: Clock, **others: Any) -> "Run | LossyRun":
@@ -232,8 +233,9 @@ class LossyRun:
             bound = min(self._bound, solution.cost) if is_valid else -math.inf
             return solution.replace(bound=bound, **account)
         if self._bound == math.inf:
-            last = self._rounds[-1]
-            return last.replace(diagnosis=(*last.diagnosis, LINEARISED), **account)
+            last, could_waste = self._rounds[-1], any(r.has_schedule for r in self._rounds[1:])
+            caution = NO_HIGHER_LOSSES if could_waste else LINEARISED
+            return last.replace(diagnosis=(*last.diagnosis, caution), **account)
         return Solution("time_limit", bound=self._bound, **account)
 
 
