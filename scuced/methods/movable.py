@@ -11,6 +11,8 @@ from scuced.numerics.arrays import Floats, Ints, Mask
 from scuced.solvers import Clock
 from scuced.solvers.conditioning import FOR_LP
 
+_IMBALANCE_WEIGHT = 1000.0  # so that the balance is violated only where no overload would do
+
 
 class MovableLP(Model):
     """It always uses HiGHS, which can move any side. It changes its problem too."""
@@ -48,9 +50,10 @@ class MovableLP(Model):
         rows = np.append(np.searchsorted(self._first_rows, numbers), self._limit_rows)
         period = np.append(np.broadcast_to(periods, numbers.shape), self.limits["period"])
         one = sparse.eye_array(self.solver.shape[0], format="csr")[rows]
-        ones, entries = np.ones(2 * len(rows)), sparse.vstack([one, -one], format="csr")
+        entries = sparse.vstack([one, -one], format="csr")
         self.solver.set_costs(np.arange(len(self.columns)), np.zeros(len(self.columns)))
-        slacks = self.solver.add_columns(ones, 0 * ones, np.inf * ones, entries)
+        costs = np.tile(np.where(np.arange(len(rows)) < numbers.size, _IMBALANCE_WEIGHT, 1.0), 2)
+        slacks = self.solver.add_columns(costs, 0 * costs, np.inf * costs, entries)
         if (x := self.solver.solve_lp(Clock()).x) is None:
             return None, periods >= 0
         return self.expand(x[: slacks[0]]), np.isin(periods, np.tile(period, 2)[x[slacks] > 0])

@@ -1,6 +1,6 @@
 """A solve with losses.
 
-    solve roughly without losses, for flows to linearise them at
+    solve roughly without losses, for flows to linearise them at; if congested, also with them
     repeat
         solve the linearised model, with cuts for its excess losses, which gives a bound on it
         dispatch its commitment with the true losses
@@ -34,9 +34,9 @@ from scuced.run.watch import INTERRUPTED, STOPPED_EARLY, DefaultGap, Options, Ru
 from scuced.solution import Solution
 from scuced.solvers import Clock
 
-ROUGH_GAP = DefaultGap(0.05)  # of the lossless solve
+ROUGH_GAP = DefaultGap(0.05)  # of a round that only has to find flows
 MOST_ROUNDS = 10
-SEARCH_SHARE = 0.95  # of the gap: the rest is for a repair
+SEARCH_SHARE = 0.98  # of the gap: the rest is for a repair
 CUT_SHARE = 0.2  # times the gap and the load: the excess losses that need no cut
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
 LINEARISED = "(that is for the model with linearised losses)"
@@ -141,7 +141,9 @@ class LossyRun:
             if len(self._rounds) > MOST_ROUNDS:
                 raise SolverError("the losses do not converge")
             network = LossyNetwork(lossless, flows).with_excess(has_excess, tolerance)
-            found = self._round(network, self._options.method, type(gap)(SEARCH_SHARE * gap))
+            is_rough = len(self._rounds) == 1 and self._is_congested()
+            own_gap = max(gap, ROUGH_GAP) if is_rough else type(gap)(SEARCH_SHARE * gap)
+            found = self._round(network, self._options.method, own_gap)
             earlier_cost, dispatched = self._cost, self._dispatch()
             if not (found.has_schedule or dispatched) or self._is_closed():
                 return
@@ -178,6 +180,13 @@ class LossyRun:
             self.was_interrupted = True
             self._clock.stop()
         return found
+
+    def _is_congested(self) -> bool:
+        """Then the place of the losses matters much, so the tangents must be near the optimum."""
+        if not (search := self.search):
+            return False
+        binding = sum(len(one.best.duals.binding) for one in self._last() if one.best)
+        return binding > search.settings.congestion_threshold * search.problem.periods
 
     def _last(self) -> list[Search]:
         """The last schedule that a round found, in each scenario."""

@@ -14,12 +14,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from scuced.formulation import Problem
+from scuced.formulation.problem import FEW_LIMITS
 from scuced.formulation.restriction import restrict
 from scuced.methods.losses.successive import LossyDispatch, SuccessiveLP
+from scuced.methods.model import worst_per_period
 from scuced.methods.movable import MovableLP
 from scuced.methods.screening.relax_and_fix import BlockLP, BlockPeriods, solve_block
 from scuced.methods.search import Search
 from scuced.network.losses import LossyNetwork
+from scuced.network.screen import without
 from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
 
@@ -61,6 +64,8 @@ class _Scenario:
         self._found, old, limits = found, found.problem, found.best.duals.binding
         self._limits = limits[~old.combined.among(limits) | old.combined.are_cuts(limits)]
         self._linearise(old, found.best.x, None)
+        near = self.problem.violated(self.x, margin=found.settings.binding_margin)
+        self._limits = np.append(self._limits, worst_per_period(near, FEW_LIMITS))
         self._slacks = self._slacks_of(self.x)
         self.is_short = np.zeros(old.periods, dtype=bool)
 
@@ -77,6 +82,7 @@ class _Scenario:
 
     def dispatch(self, accuracy: float, hurry: Clock) -> Search | None:
         best: Search | None = None
+        self._before = self.problem, self.x
         for _ in range(LINEARISATIONS):
             problem, integers = self.problem, np.flatnonzero(self.problem.program.integer)
             fixed = restrict(problem.program, integers, self.x[integers].round())
@@ -110,16 +116,18 @@ class _Scenario:
         return search
 
     def repaired(self) -> Mask | None:
-        """Statuses, unit × period, that differ in the periods that are short."""
-        self._linearise(self.problem, self.x, None)
+        """Statuses, unit × period, that differ in the periods that are short. They are the same if
+        it only finds more limits, which may make more periods short."""
+        self._linearise(*self._before, None)
         problem, search = self.problem, Search(self.problem, gap=self._found.gap)
         program, periods = problem.program, problem.periods
         kept = np.flatnonzero(program.integer & ~self.is_short[program.period])
         restricted = restrict(program, kept, self.x[kept].round())
         block = BlockLP(search, BlockPeriods(0, periods, periods), *restricted, self._limits)
         x = solve_block(block, confirm_infeasible=False, target=self.x)
-        if x is None or (x[program.integer].round() == self.x[program.integer].round()).all():
+        has_new_limits, self._limits = len(without(block.limits, self._limits)) > 0, block.limits
+        if x is not None and (x != self.x.round())[program.integer].any():
+            self._linearise(problem, np.where(self.is_short[program.period], x, self.x), None)
+        elif not has_new_limits:
             return None
-        self._limits = block.limits
-        self._linearise(problem, x, None)
-        return x[problem.statuses] > 0.5
+        return self.x[problem.statuses] > 0.5

@@ -13,7 +13,7 @@ from scuced.studies.display import ratio, seconds
 
 PART, CAP = "benchmark-losses", 120
 LOSSLESS, LOSSY = "lossless", "with losses"
-RTS_MONTHS, TEXAS_MONTHS = (3, 6, 9, 12), (4, 10)  # the method was tuned on other days
+RTS_MONTHS, TEXAS_MONTHS = (3, 6, 9, 12), (2, 6, 11)  # the method was tuned on other days
 
 
 def days(rts: Path | None, seed: int) -> Iterator[tuple[str, str, Instance]]:
@@ -21,7 +21,8 @@ def days(rts: Path | None, seed: int) -> Iterator[tuple[str, str, Instance]]:
     for month in RTS_MONTHS if rts else ():
         assert rts
         yield "RTS-GMLC", dates[month - 1], scuced.read(rts, start=dates[month - 1], hours=24)
-    for date in (TEXAS_DAY, *(TEXAS_DAY[:4] + dates[month - 1][4:] for month in TEXAS_MONTHS)):
+    for month in TEXAS_MONTHS:
+        date = TEXAS_DAY[:4] + dates[month - 1][4:]
         yield "ACTIVSg2000", date, texas_as_read(date, curtail=True)
 
 
@@ -30,7 +31,8 @@ def table(runs: pd.DataFrame) -> pd.DataFrame:
     for group, of_group in runs.groupby("group", sort=False):
         for day, pair in of_group.groupby("case", sort=False):
             plain, lossy = (pair.set_index("contender").loc[name] for name in (LOSSLESS, LOSSY))
-            rise = f"{lossy['cost'] / plain['cost'] - 1:.1%}"
+            share = lossy["cost"] / plain["cost"] - 1
+            rise = f"{share:.1%}" if np.isfinite(share) else "no schedule"
             rows.append([group, day, seconds(plain), seconds(lossy), ratio(lossy, plain, 1), rise])
         mean = np.exp(np.log(of_group["seconds"]).groupby(of_group["contender"]).mean())
         rows.append([group, "geometric mean", "", "", f"{mean[LOSSY] / mean[LOSSLESS]:.1f}", ""])
