@@ -342,3 +342,17 @@ def test_a_stored_result_with_losses():
     assert scuced.settle(TOWN, solution).loss_surplus == approx(
         scuced.settle(TOWN, with_losses(TOWN)).loss_surplus
     )
+
+
+def test_a_weak_line_that_the_first_rounds_overuse():
+    """Without losses, or to waste energy, they send it far more than it could ever deliver."""
+    grid = two_buses([500], unit("far", 0, 900, 20), unit("near", 0, 900, 30, "b"))
+    weak = grid.replace(
+        buses=[Bus("a", 9000), grid["b"]], units=[unit("far", 0, 9900, 20), grid["near"]]
+    )
+    assert with_losses(weak.change("lines", "ab", resistance=0.004)).flows["ab"][1] == approx(
+        50, 1e-3
+    )
+    village = two_buses([5], profiled=[ProfiledUnit("wind", "a", -30, 2000)])
+    solution = with_losses(village.change("lines", "ab", resistance=0.01))
+    assert solution.flows["ab"][1] == approx((1 - 0.9**0.5) / 0.01)

@@ -20,6 +20,7 @@ from scuced.network.factors import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
 _TINY, _NOTABLE = 1e-12, 1e-6  # as a share, and in MW
+_LARGEST_SHARE = 0.25  # of its flow, that a line loses at the point of a first tangent
 
 
 class LossyNetwork(Network):
@@ -109,14 +110,7 @@ class LossyNetwork(Network):
     @cached_property
     def delivery(self) -> Floats:
         self._refuse_negative_losses()
-        factors = np.column_stack([one.delivery() for one in self._each_period])
-        if (factors <= 0).any():
-            bus = self.instance.buses[factors.min(axis=1).argmin()].name
-            raise InputError(
-                f"the losses are so large that no further power from or to bus {bus} would "
-                "arrive: check the unit of the resistances"
-            )
-        return factors
+        return np.column_stack([one.delivery() for one in self._each_period])
 
     def _refuse_negative_losses(self) -> None:
         """A winding of a transformer may have a negative resistance, but no grid produces power."""
@@ -158,6 +152,13 @@ class LossyNetwork(Network):
             power_flow = self._each_period[period]
             factors[row] = power_flow.ptdf(weights.indices[own], weights.data[own])[buses]
         return factors
+
+
+def moderate(network: Network, flows: Floats) -> Floats:
+    """Flows for a tangent, from a model that may have sent a weak line more than it can deliver.
+    They keep every delivery factor positive, which the knapsack cuts rely on."""
+    resistance = np.abs(np.nan_to_num(network.series("lines", "resistance")))
+    return flows / np.maximum(resistance * np.abs(flows) / _LARGEST_SHARE, 1)
 
 
 class _LinearisedPowerFlow:

@@ -25,7 +25,7 @@ from scuced.methods.losses import with_true_losses
 from scuced.methods.scenarios.search import ScenarioSearch
 from scuced.methods.search import Hint, Search
 from scuced.network import Network
-from scuced.network.losses import LossyNetwork
+from scuced.network.losses import LossyNetwork, moderate
 from scuced.numerics.arrays import Floats, Mask
 from scuced.numerics.blas import single_threaded
 from scuced.run.scenarios import ScenarioRun, together
@@ -79,6 +79,17 @@ def _refuse_corrective_splits(network: Network) -> None:
     if names := [network.instance.contingencies[number].name for number in sorted(splits)]:
         cause = f"a corrective outage that splits the grid ({some(names)})"
         raise InputError(f"{cause} and {argument('losses')} cannot be combined")
+
+
+def _refuse_huge_losses(network: Network, flows: Floats) -> None:
+    """A resistance in per unit or in ohms, where 1/MW is meant, is the likely cause."""
+    losses = np.nan_to_num(network.series("lines", "resistance")) * flows**2
+    if losses.sum() > np.abs(network.load).sum() + np.abs(flows).sum():
+        worst = network.instance.lines[losses.sum(axis=1).argmax()].name
+        raise InputError(
+            f"{network.instance.name}: the lines would lose more than they carry, above all "
+            f"{worst}: check the unit of the resistances, which is 1/MW"
+        )
 
 
 class LossyRun:
@@ -135,12 +146,14 @@ class LossyRun:
         self._round(lossless, "screening", max(gap, ROUGH_GAP))
         flows = _flows_of(self._last()) if self.search else np.zeros(lossless.normal_limit.shape)
         load = lossless.island_sums(np.abs(lossless.load))
+        _refuse_huge_losses(lossless, flows)
         has_excess, tolerance = np.ones(load.shape, dtype=bool), CUT_SHARE * gap * load
         failures = 0  # rounds that changed nothing
         while self._clock.remaining() and failures < 2:
             if len(self._rounds) > MOST_ROUNDS:
                 raise SolverError("the losses do not converge")
-            network = LossyNetwork(lossless, flows).with_excess(has_excess, tolerance)
+            network = LossyNetwork(lossless, moderate(lossless, flows))
+            network = network.with_excess(has_excess, tolerance)
             is_rough = len(self._rounds) == 1 and self._is_congested()
             own_gap = max(gap, ROUGH_GAP) if is_rough else type(gap)(SEARCH_SHARE * gap)
             found = self._round(network, self._options.method, own_gap)

@@ -75,7 +75,9 @@ class Steps:
         chosen once more, with the tangents that have been moved up to them."""
         is_slack = np.flatnonzero(self.lp.problem.is_slack)
         for may_choose_again in (True, False):
-            iteration = SuccessiveLP(self.lp, x, PRICE_ACCURACY, self.lp.now)
+            iteration = SuccessiveLP(
+                self.lp, x, self.lp.problem.flows(x), PRICE_ACCURACY, self.lp.now
+            )
             found = iteration.solve(self._clock)
             iteration.release()
             is_short = found is None or ((found.x > _ZERO) & (x <= _ZERO))[is_slack].any()

@@ -21,7 +21,7 @@ from scuced.methods.model import worst_per_period
 from scuced.methods.movable import MovableLP
 from scuced.methods.screening.relax_and_fix import BlockLP, BlockPeriods, solve_block
 from scuced.methods.search import Search
-from scuced.network.losses import LossyNetwork
+from scuced.network.losses import LossyNetwork, moderate
 from scuced.network.screen import without
 from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
@@ -70,8 +70,11 @@ class _Scenario:
         self.is_short = np.zeros(old.periods, dtype=bool)
 
     def _linearise(self, old: Problem, x: Floats, losses: Floats | None) -> None:
-        network = LossyNetwork(old.network.lossless, old.flows(x), losses)
-        self.problem = Problem(old.instance, network)
+        """Without `losses`, `x` may be far from any schedule that has the true ones."""
+        self._flows = moderate(old.network, old.flows(x)) if losses is None else old.flows(x)
+        self.problem = Problem(
+            old.instance, LossyNetwork(old.network.lossless, self._flows, losses)
+        )
         self.problem.combined = old.combined
         self.x = x[: len(self.problem.program.cost)].copy()  # without any excess losses
 
@@ -88,7 +91,7 @@ class _Scenario:
             fixed = restrict(problem.program, integers, self.x[integers].round())
             lp = MovableLP(problem, *fixed, gap=accuracy**2)
             lp.add_limits(self._limits, pooled=True)
-            iteration = SuccessiveLP(lp, self.x, accuracy)
+            iteration = SuccessiveLP(lp, self.x, self._flows, accuracy)
             found, self._limits = iteration.solve(hurry), lp.limits
             if not iteration.steps:
                 nearest, self.is_short = lp.least_violation()

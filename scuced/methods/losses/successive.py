@@ -26,6 +26,7 @@ from scuced.solvers import Clock
 
 STEPS, LAST_STEPS = 60, 20  # towards the optimum, and then towards exact losses
 FIRST_MOVE = 0.1  # as a share of the largest injection
+LARGEST_CHANGE, SHORTER_STEPS = 0.1, 5  # of a marginal loss in one step, and the attempts at that
 TURNED_BACK, WENT_ON, STAYED, LAST = 0.5, 1.3, 0.7, 0.1  # factors on a move limit
 _ROUND_OFF = 1e-7  # MW
 
@@ -40,8 +41,11 @@ class SuccessiveLP:
     """On an LP whose integers are fixed. It leaves that with the costs and the bounds of the last
     step, until `release`."""
 
-    def __init__(self, lp: MovableLP, x: Floats, accuracy: float, first_period: int = 0) -> None:
-        """The periods before the first are past, and keep their losses."""
+    def __init__(
+        self, lp: MovableLP, x: Floats, flows: Floats, accuracy: float, first_period: int = 0
+    ) -> None:
+        """It begins near `x`, with the losses of those `flows`. The periods before the first
+        are past, and keep their losses."""
         problem = lp.problem
         assert isinstance(problem.network, LossyNetwork)
         self._lp, self.network, self.x, self._accuracy = lp, problem.network, x, accuracy
@@ -54,7 +58,7 @@ class SuccessiveLP:
         self._limit = np.full(len(columns), FIRST_MOVE * np.abs(x[columns]).max(initial=1))
         self._move = np.zeros(len(columns))
         self._prices = np.zeros(problem.load.shape)
-        self._flows = problem.flows(x)
+        self._flows = flows
 
     def solve(self, hurry: Clock) -> LossyDispatch | None:
         """None if an LP is infeasible even without move limits, or the losses do not converge."""
@@ -80,6 +84,13 @@ class SuccessiveLP:
         errors = self.network.true_losses(self._flows) - self.network.losses(self._flows)
         return np.asarray(np.abs(errors).sum(axis=0) * self._is_open)
 
+    def _room_for_errors(self) -> Floats:
+        """The move that a period may need to make up for them. It is less than the last move, or
+        the new errors could be as large again."""
+        last_move = np.full(len(self._is_open), 0.0 if self.steps else np.inf)
+        np.maximum.at(last_move, self._period, np.abs(self._move))
+        return np.minimum(3 * self._errors(), TURNED_BACK * last_move) + 10 * _ROUND_OFF
+
     def _on_flows(self) -> Floats:
         """What one more MW on each line earns, by the slope that its tangent now misses."""
         missed_slope = 2 * self.network.resistance * (self._flows - self.network.around)
@@ -87,14 +98,14 @@ class SuccessiveLP:
 
     def _step(self) -> bool:
         lp, problem, network, flows = self._lp, self._lp.problem, self.network, self._flows
-        self._limit = np.maximum(self._limit, 3 * self._errors()[self._period] + 10 * _ROUND_OFF)
+        self._limit = np.maximum(self._limit, self._room_for_errors()[self._period])
         losses = np.where(self._is_open, network.true_losses(flows), network.losses(flows))
         network.pass_through(flows, losses)
         lp.set_load(problem.load)
         on_flows = self._on_flows()
         earned = problem.earned(network.period_factors(sparse.csr_array(on_flows.T)))
         lp.add_to_costs(self._columns, -earned[self._columns])
-        if (x := self._solve_within_limits()) is None:
+        if (x := self._short_step()) is None:
             return False
 
         move = (x - self.x)[self._columns]
@@ -107,6 +118,18 @@ class SuccessiveLP:
         self.x, self._move, self.steps = x, move, self.steps + 1
         self._flows, self._used = problem.flows(x), on_flows
         return True
+
+    def _short_step(self) -> Floats | None:
+        """One over which no line's marginal loss changes much, or the method could diverge."""
+        for _ in range(SHORTER_STEPS):
+            if (x := self._solve_within_limits()) is None:
+                break
+            change = 2 * self.network.resistance * (self._lp.problem.flows(x) - self._flows)
+            overshoot = np.abs(change).max(axis=0)[self._period] / LARGEST_CHANGE
+            if (overshoot <= 1).all():
+                break
+            self._limit /= np.where(overshoot > 1, 2 * overshoot, 1)
+        return x
 
     def _solve_within_limits(self) -> Floats | None:
         """They are widened for as long as the LP is infeasible."""
