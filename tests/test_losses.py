@@ -318,6 +318,11 @@ def test_what_cannot_be_combined_is_named():
         scuced.simulate(TOWN, TOWN.change("lines", "ab", resistance=2 * R), losses=True)
 
 
+def test_huge_losses_give_a_warning():
+    warned = with_losses(TOWN.change("lines", "ab", resistance=4 * R)).warnings
+    assert "over a fifth of the generation" in warned[-1] and not with_losses(TOWN).warnings
+
+
 def test_a_line_with_no_resistance_is_named():
     grid = TOWN.replace(
         buses=[*TOWN.buses, Bus("c", 5)], lines=[*TOWN.lines, Line("bc", "b", "c", 1)]
@@ -331,6 +336,7 @@ def test_the_commands(tmp_path, capsys):
     assert main(["solve", day, "--losses", "--out", result]) == 0
     assert main(["verify", day, result]) == main(["redispatch", day, result, "k"]) == 0
     assert main(["settle", day, result, "--report", page, "--tables", str(tmp_path / "t")]) == 0
+    assert all(text in Path(page).read_text() for text in ("loss surplus is", "due to losses"))
     assert "is the loss surplus" in capsys.readouterr().out
     assert "Line losses (MW)" in json.loads(Path(result).read_text())
     assert {"losses.csv", "loss_prices.csv"} <= {path.name for path in (tmp_path / "t").iterdir()}

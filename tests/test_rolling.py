@@ -185,9 +185,9 @@ def test_an_infeasible_first_window_keeps_nothing():
 
 @pytest.mark.slow
 def test_one_factorisation_and_a_hint_for_each_later_window(long, monkeypatch):
-    made, hints, power_flow, run = [], [], factors.PowerFlow, windows.Run
+    made, hints, power_flow, run = [], [], factors.PowerFlow, windows.new_run
     monkeypatch.setattr(factors, "PowerFlow", lambda *a: made.append(a) or power_flow(*a))
-    monkeypatch.setattr(windows, "Run", lambda *a: hints.append(a[4]) or run(*a))
+    monkeypatch.setattr(windows, "new_run", lambda *a, **k: hints.append(k["hint"]) or run(*a, **k))
     solution = rolled(long.first_periods(96), 24, lookahead=12)
     assert len(made) == 1 and hints[0] is None
     assert all(len(hint.duals.binding) and hint.duals.balance.min() > 0 for hint in hints[1:])

@@ -76,7 +76,7 @@ def dispatch(
     """Output as a stack, `by` "fuel", "cost" or "unit". The last names the `most` largest sources.
 
     By default it goes by fuel if there is any, and else by cost if there are more sources. The line
-    is the load, with any flexible load and the losses of DC lines.
+    is the load, with any flexible load and any losses.
     """
     style.require_schedule(solution)
     ax, stack = style.axes(ax), layers(solution, by, most)
@@ -96,7 +96,8 @@ def dispatch(
     load = ax.stairs(above + below, time.edges, baseline=None, color="black", ls="-", lw=width)
     ax.set(ylabel="output (MW)", ylim=(1.05 * below.min(), 1.05 * max(above.max(), 1)))
     labels = [layer.label for layer in stack]
-    style.legend_beside(ax, [load, *handles[::-1]], ["load", *labels[::-1]])
+    label = "load and losses" if solution.has_losses else "load"
+    style.legend_beside(ax, [load, *handles[::-1]], [label, *labels[::-1]])
     return ax
 
 

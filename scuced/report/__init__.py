@@ -26,8 +26,8 @@ from scuced.solution import Solution
 from scuced.solution.record import check_same_input
 from scuced.solution.settlement import Settlement
 from scuced.solution.simulation import Simulation
-from scuced.solution.statistics import CURTAILMENT, RENT, with_statistics
-from scuced.solution.summary import dollars
+from scuced.solution.statistics import CURTAILMENT, LOSS_SURPLUS, RENT, with_statistics
+from scuced.solution.summary import dollars, price_range
 
 DURATION_CURVE_HOURS = 48
 
@@ -168,6 +168,8 @@ def _schedule_sections(instance: Instance, solution: Solution) -> Iterator[str]:
         note = "The most loaded lines, each at its worst over the base case and preventive outages."
         yield _picture("Line loading", note, partial(plots.line_loading, instance, solution), 3.6)
     note = "The cost of the last MWh served, with the commitment fixed."
+    if solution.has_losses:
+        note += f" The parts that are due to losses are {price_range(solution.loss_prices)}."
     yield _picture("Prices", note, partial(plots.prices, solution), 2.8)
     if instance.lines_and_dc_lines:
         note = "A line counts as at its limit also if it would reach it after an outage."
@@ -205,6 +207,10 @@ def _statistics_sections(instance: Instance, solution: Solution) -> Iterator[str
         rent = dollars(solution.lines[RENT].sum())
         note = "By hours at the limit, with no outage or after one. Loading is with no outage. "
         note += f"The congestion rent of all lines is {rent}."
+        if solution.has_losses:
+            surplus = dollars(solution.lines[LOSS_SURPLUS].sum())
+            note += f" Their loss surplus is {surplus}: the prices collect that much more for the "
+            note += "lost energy than it is worth."
         if count > tables.MOST_LINES:
             note += f" These are the first {tables.MOST_LINES} of {count:,}."
         yield _table("Lines", note, tables.lines(solution))
@@ -215,7 +221,9 @@ def _settlement_sections(
 ) -> Iterator[str]:
     notes = [f"In $, at {settlement.pricing} prices.", *map("Note: {}.".format, settlement.notes)]
     yield _table("Settlement", escape(" ".join(notes)), settlement.totals.reset_index())
-    note = "Make-whole is a unit's loss. Lost opportunity is how much more it could have earned."
+    note = (
+        "Make-whole covers a unit's deficit. Lost opportunity is the further profit it could make."
+    )
     height = uplift_height(len(settlement.units))
     yield _picture("Uplift", note, partial(plots.uplift, settlement), height)
     accounts = settlement.units.loc[:, :"lost opportunity"]

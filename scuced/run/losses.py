@@ -39,6 +39,7 @@ MOST_ROUNDS = 10
 SEARCH_SHARE = 0.98  # of the gap: the rest is for a repair
 CUT_SHARE = 0.2  # times the gap and the load: the excess losses that need no cut
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
+ODD_LOSSES = 0.2  # as a share of the generation
 LINEARISED = "(that is for the model with linearised losses)"
 NO_HIGHER_LOSSES = "(other losses could help: no schedule with those was found, but one may exist)"
 
@@ -62,7 +63,7 @@ def check_resistances(study: Study) -> None:
         if not any(line.resistance for line in instance.lines):
             raise InputError(
                 f"{instance.name}: no line has a resistance, so {argument('losses')} cannot be "
-                'used: give the lines one, as "Resistance (1/MW)" in an instance file'
+                "used: give the branches their R, or in Python each Line its `resistance`"
             )
     instance = study.first
     if lacking := [line.name for line in instance.lines if line.resistance is None]:
@@ -252,6 +253,9 @@ class LossyRun:
         if self._best:
             is_valid = self._is_closed() or self._bound < self._cost
             solution = self._schedule()
+            generation = solution.dispatch.clip(lower=0).to_numpy().sum()
+            if solution.losses.to_numpy().sum() > ODD_LOSSES * generation > 0:
+                log.warning("the losses are over a fifth of the generation: check the resistances")
             bound = min(self._bound, solution.cost) if is_valid else -math.inf
             return solution.replace(bound=bound, **account)
         if self._bound == math.inf:

@@ -139,9 +139,9 @@ def simulate(
                 "the forecast": _digest(forecast),
                 "the outages at the start": lost,
                 "the fast-start units": np.flatnonzero(is_fast).tolist(),
-                "--market": market,
-                "--repeat_forecast": bool(repeat_forecast),
-                "--plan_lookahead": periods_ahead * day_step / 60,
+                "market": market,
+                "repeat_forecast": bool(repeat_forecast),
+                "plan_lookahead": periods_ahead * day_step / 60,
             }
             windows = WindowPlan(24 * 60 // step, steps_ahead, actual.periods, step)
             saved = Checkpoint(checkpoint, actual, windows, options, study)

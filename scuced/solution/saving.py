@@ -76,8 +76,6 @@ def explained(before: Solution, after: Solution) -> Iterator[Fact]:
     for side, solution in (("before", before), ("after", after)):
         if cause := _what_is_lacking(solution):
             yield "Note", f'"{side}" {cause}'
-        if solution.has_losses:
-            yield "Note", f'"{side}" has losses, and its bound is for their linearisation'
         if solution.concessions:
             yield "Note", f'"{side}" is not secure without penalties, which count in its cost'
     if before.has_schedule and after.has_schedule and before.weights != after.weights:
@@ -94,6 +92,8 @@ def _in_words(before: Solution, after: Solution) -> str:
     if math.isinf(least) and least == most:
         return f'no finite amount: only "{"after" if least > 0 else "before"}" is feasible'
     proven = "proven, in expected cost" if before.scenarios or after.scenarios else "proven"
+    if before.has_losses or after.has_losses:
+        proven += ", with linearised losses"
     if most == math.inf:
         return f"at least {dollars(least)} ({proven})"
     if least == -math.inf:

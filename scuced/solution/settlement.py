@@ -129,6 +129,8 @@ class Settlement(Summarised):
             return f"{dollars(units[column].sum())}, of {(units[column] > _CENT).sum()} unit(s)"
 
         within = "" if math.isnan(self.gap) else f", within {self.gap:.4%} of the hull's value"
+        if self.loss_surplus:
+            within += ", from these prices, with the losses linearised at this schedule"
         over = f"; expected over {len(self.scenarios)} scenario(s)" if self.scenarios else ""
         parts = units.filter(like="from ").sum()
         listed = [f"{dollars(part)} {name}" for name, part in parts.items() if abs(part) > _CENT]

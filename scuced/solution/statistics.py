@@ -16,7 +16,8 @@ from scuced.solution.tables import by_name, by_period, expected_table
 
 ENERGY, CHARGING, CURTAILMENT = "energy (MWh)", "charging (MWh)", "curtailment (MWh)"
 HOURS_AT_LIMIT, PEAK_LOADING, RENT = "hours at limit", "peak loading (%)", "congestion rent ($)"
-LOSSES, NO_AREA, ENDS = "losses (MWh)", "(none)", ("source", "target")
+LOSSES, LOSS_SURPLUS = "losses (MWh)", "loss surplus ($)"
+NO_AREA, ENDS = "(none)", ("source", "target")
 
 
 class Rents(NamedTuple):
@@ -197,7 +198,7 @@ def _lines(instance: Instance, solution: Solution) -> Table:
     if solution.has_losses:
         of_dc_lines = instance.series(instance.dc_lines, "loss") * flows[len(instance.lines) :]
         losses = np.vstack([_array(solution.losses, instance, "lines"), of_dc_lines])
-        columns |= {LOSSES: losses.sum(axis=1) * hours + 0.0, "loss surplus ($)": loss_surplus}
+        columns |= {LOSSES: losses.sum(axis=1) * hours + 0.0, LOSS_SURPLUS: loss_surplus}
     return by_name(columns)
 
 

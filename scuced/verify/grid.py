@@ -47,7 +47,7 @@ def _check_losses(schedule: Schedule, flows: Floats) -> None:
     instance = schedule.instance
     true = np.nan_to_num(instance.series(instance.lines, "resistance")) * flows**2
     error, allowed = abs(schedule.losses - true).sum(axis=0), LOSS_ERROR * abs(true).sum(axis=0)
-    schedule.at_most("losses", ["they differ from resistance × flow² by over 1%"], error, allowed)
+    schedule.at_most("losses", ["their error in MW is over 1% of the true losses"], error, allowed)
 
 
 def _check_preventive(

@@ -44,7 +44,7 @@ class Checkpoint:
         more: dict[str, Any] | None = None,
     ) -> None:
         """A time limit and the number of jobs may change between runs. Nothing else may, nor any
-        of `more`, whose keys are flags or words."""
+        of `more`, whose keys are the names of options, or phrases."""
         self._folder = folder = Path(folder)
         self._can_save = True
         study = {
@@ -55,7 +55,7 @@ class Checkpoint:
             "--solver": options.solver,
             "--gap": float(options.gap),
             **_of_losses(instance, options.losses),
-            **(more or {}),
+            **{key if " " in key else f"--{key}": value for key, value in (more or {}).items()},
         }
         path, pieces = folder / _STUDY, _named_as_pieces(folder)
         others = [path] if os.path.lexists(path) else pieces
