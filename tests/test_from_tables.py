@@ -134,6 +134,33 @@ def test_the_columns_of_lines():
     assert len(Instance.from_tables(**given, contingencies="all").contingencies) == 3
 
 
+def resistance_of(columns):
+    lines = {"from": [1], "to": [2]} | {title: [value] for title, value in columns.items()}
+    return Instance.from_tables(TWO | {"bus": [1, 2]}, {2: [90]}, lines=lines)["l1"].resistance
+
+
+@pytest.mark.parametrize("neighbour", ["x", "susceptance"])
+def test_the_heading_decides_the_unit_of_a_resistance(neighbour):
+    for columns in (
+        {"r": 0.005},
+        {"R": 0.005},
+        {"Resistance (p.u.)": 0.005},
+        {"resistance (1/MW)": 5e-5},
+        {"r": 0.0025, "base_mva": 50},
+        {"resistance (1/MW)": 5e-5, "base_mva": 50},
+    ):
+        assert resistance_of({neighbour: 10} | columns) == approx(5e-5)
+    with pytest.raises(InputError, match="must be in per unit or in 1/MW"):
+        resistance_of({neighbour: 10, "R (ohm)": 3})
+
+
+def test_a_resistance_with_no_unit(caplog):
+    assert resistance_of({"susceptance": 10, "resistance": 5e-4}) == 5e-4
+    assert "is taken as 1/MW" in caplog.text
+    with pytest.raises(InputError, match="may be in per unit or in 1/MW"):
+        resistance_of({"x": 0.1, "resistance": 5e-4})
+
+
 def test_without_lines_the_buses_are_one():
     instance = Instance.from_tables(TWO | {"bus": [1, 2]}, {"t": [1, 2], 1: [10, 20], 2: [80, 100]})
     assert instance.load.tolist() == [[90, 120]]

@@ -135,7 +135,7 @@ class ElementTable:
             if not self.is_ours and self.kind in _SUMMED and loosely(fields["name"]) in _TOTALS:
                 cause = f'"{fields["name"]}" may be the sum of the other rows'
                 raise InputError(f"row {number}: {cause}: leave it out, or rename it")
-            yield number, fields
+            yield number, self._on_its_own_base(fields)
 
     def element(self, fields: dict[str, Any]) -> Any:
         if "reactance" in fields:
@@ -174,15 +174,42 @@ class ElementTable:
     def _factor(self, field: str, column: int) -> float:
         title = self.sheet.header[column]
         stated = self._meaning(title)[1]
-        if field == "resistance" and "reactance" in self._columns and _is_per_unit(stated or "pu"):
-            log.warning('column "%s" is taken as per unit, on a base of %d MVA', title, BASE_MVA)
-            return 1 / BASE_MVA
+        if field == "resistance":
+            return self._resistance_factor(title, stated)
         if field in ("name", "reactance", "susceptance"):  # in any unit that all lines share
             return 1.0
         wanted = self._attributes[field].hourly_unit
         if stated.casefold() == "mva":  # a rating, in a model with no reactive power
             stated = "MW"
         return conversion_of_column(title, "" if stated == wanted else stated, wanted)
+
+    def _is_in_per_unit(self, title: str) -> bool:
+        """Of a column of resistances. `r` is, unless it states another unit."""
+        stated = self._meaning(title)[1]
+        return _is_per_unit(stated) if stated else loosely(title) == "r"
+
+    def _resistance_factor(self, title: str, stated: str) -> float:
+        choice = 'name it "r" if it is in per unit, or "resistance (1/MW)"'
+        if self._is_in_per_unit(title):
+            base = f"{BASE_MVA} MVA" + " where base_mva is empty" * ("base_mva" in self._columns)
+            log.warning('column "%s" is taken as per unit, on a base of %s', title, base)
+            return 1 / BASE_MVA
+        if stated and stated.casefold().replace(" ", "") != "1/mw":
+            raise InputError(f'column "{title}" must be in per unit or in 1/MW: {choice}')
+        if not (stated or self.is_ours):
+            if "reactance" in self._columns:
+                raise InputError(f'column "{title}" may be in per unit or in 1/MW: {choice}')
+            log.warning('column "%s" is taken as 1/MW: name it "r" if it is in per unit', title)
+        return 1.0
+
+    def _on_its_own_base(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """A resistance in per unit is on the line's `base_mva`, if that is given."""
+        resistance, base = fields.get("resistance"), fields.get("base_mva")
+        if not (isinstance(resistance, Real) and isinstance(base, Real) and float(base) > 0):
+            return fields
+        if not self._is_in_per_unit(self.sheet.header[self._columns["resistance"]]):
+            return fields
+        return fields | {"resistance": float(resistance) * BASE_MVA / float(base)}
 
     def _value(self, field: str, cell: Any, factor: float) -> Any:
         container = self._attributes[field].type.container if field in self._attributes else None
