@@ -3,6 +3,7 @@
 import json
 import sys
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -170,14 +171,21 @@ def test_the_ieee_cases_equal_pypowers(name):
     assert_agrees(check, 1, scheduled(case, solution, 1))
 
 
+def on_the_first_line(instance, mw):
+    losses = np.zeros((len(instance.lines), instance.periods))
+    losses[0] = mw
+    return by_period(losses, instance.names("lines"))
+
+
 def with_outputs(instance, outputs):
-    """A schedule of one period with these outputs, and every unit on."""
+    """A schedule of one period with these outputs, and every unit on. Its surplus is lost."""
     names, links = instance.names("units"), instance.names("dc_lines")
     return scuced.Solution(
         "feasible",
         dispatch=by_period(np.c_[outputs], names),
         commitment=by_period(np.ones((len(names), 1)), names),
         dc_flows=by_period(np.zeros((len(links), 1)), links),
+        losses=on_the_first_line(instance, [sum(outputs) - instance.load.sum()]),
     )
 
 
@@ -265,7 +273,8 @@ def test_a_period_with_no_solution_is_reported_and_the_others_are_solved(day, so
     assert found.converged.tolist() == [True, False, False] and not found
     assert found.losses.isna().tolist() == [False, True, True]
     assert found.magnitudes.loc[2].isna().all() and found.flows.loc[3].isna().all()
-    assert "FAILED: 1 of 3 power flows converged" in str(found)
+    assert "FAILED: power flows with no solution" in str(found)
+    assert "1 of 3 converged" in str(found)
     assert "NOT SOLVED   period 2" in str(found)
 
 
@@ -297,7 +306,8 @@ def test_units_with_no_room_for_the_losses():
 
 def test_a_schedule_that_has_its_own_losses_needs_less_slack(day, solution, check):
     more = solution.dispatch.assign(g1=solution.dispatch["g1"] + [6, 0, 0])
-    found = scuced.check_ac(day, solution.replace(dispatch=more))
+    lossy = solution.replace(dispatch=more, losses=on_the_first_line(day, [6, 0, 0]))
+    found = scuced.check_ac(day, lossy)
     assert found.slack[1] == approx(check.slack[1] - 6, abs=0.01) and found.slack[1] < 0
     assert_agrees(found, 1, scheduled(source(), solution.replace(dispatch=more), 1, 0.5))
 
@@ -609,14 +619,18 @@ def test_other_formats_are_refused_by_name(solution, tmp_path):
     broken, narrow = source(), source()
     broken["gen"][0, VG], narrow["bus"] = np.nan, narrow["bus"][:, :5]
     for instance in (every_feature(), scuced.read(tmp_path), read(broken), read(narrow)):
-        with pytest.raises(InputError, match=r"no voltage and reactive data.*PSS/E RAW.*PyPSA"):
+        with pytest.raises(
+            InputError, match=r": voltage and reactive data are not read from PSS/E"
+        ):
             scuced.check_ac(instance, solution)
 
 
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda day: day.add(Line("new", "b1", "b6", 10)), "new: .* base_mva and resistance"),
+        (lambda day: day.add(Line("new", "b1", "b6", 10)), "new: .* base_mva, which is 50 for"),
+        (lambda day: day.add(Line("new", "b1", "b6", 10, base_mva=50)), "needs its resistance$"),
+        (lambda day: day.add(Line("new", "b1", "b6", 10, resistance=1e-4)), "new: .* base_mva, "),
         (lambda day: day.change("lines", "l1", base_mva=100), "share one base_mva"),
         (
             lambda day: day.change("lines", "l4", susceptance=np.inf, resistance=0),
@@ -651,7 +665,7 @@ def test_the_command(secure, cli, tmp_path):
     scuced.write(instance, day := tmp_path / "day.json")
     scuced.write_solution(solution, result := tmp_path / "result.json")
     status, printed, _ = cli("check-ac", day, result)
-    assert status == 0 and "passed: 3 of 3 power flows converged; no outage checked" in printed
+    assert status == 0 and "passed\nPower flows  3 of 3 converged; no outage checked" in printed
     book, case = tmp_path / "ac.xlsx", tmp_path / "peak.m"
     options = "--outages", "--tables", book, "--matpower", case, "--period", 3
     status, printed, _ = cli("check-ac", day, result, *options)
@@ -664,3 +678,86 @@ def test_the_command(secure, cli, tmp_path):
     status, _, errors = cli("check-ac", day, result, "--matpower", case)
     assert status == 2 and "--period" in errors
     assert "AC tap ratio" in json.loads(day.read_text())["Transmission lines"]["l4"]
+
+
+@pytest.mark.parametrize(("mw", "side"), [(-7, "below"), (7, "above")])
+def test_a_result_that_does_not_balance_is_refused(day, solution, tmp_path, mw, side):
+    dispatch = solution.dispatch.assign(g1=solution.dispatch["g1"] + [0, mw, 0])
+    edited, cause = solution.replace(dispatch=dispatch), f"period 2, the supply is 7 MW {side}"
+    with pytest.raises(InputError, match=cause):
+        scuced.check_ac(day, edited)
+    with pytest.raises(InputError, match=cause):
+        scuced.write_matpower(day, edited, 2, tmp_path / "case.m")
+
+
+def test_a_result_with_losses_balances(day):
+    check = scuced.check_ac(day, scuced.solve(day, losses=True))
+    assert (check.slack.abs() < check.losses).all()
+
+
+def test_the_warning_names_the_scenario_in_which_no_outage_binds(secure):
+    instance, _ = secure
+    low = instance.replace(buses=read(factors=[0.3] * 3).buses)
+    _, check = checked(Scenarios({"low": low, "high": instance}), outages=True)
+    (warning,) = check.warnings
+    assert "no outage binds or needs a redispatch in scenario low, so" in warning
+    assert "a redispatch, so none is checked" in checked(low, outages=True)[1].warnings[0]
+
+
+def test_the_outages_that_need_a_redispatch_are_checked():
+    instance = read(factors=[0.5, 1], contingencies="all", corrective=True)
+    instance = instance.change("lines", "l2", emergency_limit=120)
+    instance = instance.change("units", "g2", must_run=True).add(Contingency("unit", (), ("g4",)))
+    solution, check = checked(instance, outages=True)
+    moved = set()
+    for name in instance.names("contingencies"):
+        moves = scuced.redispatch(instance, solution, name).moves.abs().sum(axis=1)
+        moved |= {(period, name) for period in moves.index[moves > 1e-3]}
+    after = check.power_flows.dropna(subset="outage")
+    assert set(zip(after["period"], after["outage"])) == moved
+    assert moved == {(1, "unit"), (2, "unit"), (2, instance.contingencies[0].name)}
+
+
+def test_the_command_writes_the_state_after_the_one_outage_named(secure, cli, tmp_path):
+    instance, solution = secure
+    scuced.write(instance, day := tmp_path / "day.json")
+    scuced.write_solution(solution, result := tmp_path / "result.json")
+    one, other = instance.names("contingencies")[:2]
+    options = day, result, "--matpower", (case := tmp_path / "case.m"), "--period", 2, "--outages"
+    assert f"period 2, after the outage {one}" in cli("check-ac", *options, one)[1]
+    assert pypower_case(case)["branch"][:, CLOSED].tolist() == [0] + [1] * 6
+    assert "period 2, with no outage" in cli("check-ac", *options, f"{one},{other}")[1]
+    assert pypower_case(case)["branch"][:, CLOSED].all()
+    assert f'the outage of l1 is named "{one}"' in cli("check-ac", *options, "l1")[2]
+    assert "no outage of l7 alone" in cli("check-ac", *options, "l7")[2]
+
+
+def test_the_summary_gives_the_reason_and_the_scope(secure):
+    facts = dict(scuced.check_ac(*secure, outages=True).facts())
+    assert facts["AC check"].startswith("FAILED: ") and facts["AC check"].endswith("overloads")
+    scope = "5 of 5 converged: 3 with no outage, and 2 with one outage each; 1 outage checked"
+    assert facts["Power flows"] == scope and "AC losses" in facts and "Losses" not in facts
+
+
+@pytest.mark.parametrize(
+    ("slack", "text"),
+    [
+        ([2, 2, 2], "2.00 MW more"),
+        ([-4, -1, -2], "1.00 to 4.00 MW less"),
+        ([-4, 1, 0], "from 4.00 MW less to 1.00 MW more"),
+    ],
+)
+def test_the_slack_in_words(check, slack, text):
+    found = replace(check, power_flows=check.power_flows.assign(**{"slack (MW)": slack}))
+    assert dict(found.facts())["Slack"] == f"the units give {text} than the schedule"
+
+
+def test_units_with_no_reactive_range_are_named_as_the_cause(day, solution):
+    units = [one.replace(min_reactive=0, max_reactive=0) for one in day.units]
+    assert "QMAX = QMIN" in str(scuced.check_ac(day.replace(units=units), solution))
+
+
+@pytest.mark.parametrize("command", ["verify", "settle", "redispatch", "check-ac"])
+def test_losses_is_no_option_of_a_command_that_reads_a_result(cli, command):
+    status, _, errors = cli(command, "day.json", "result.json", "--losses")
+    assert status == 2 and "the result says whether" in errors and errors.count("\n") == 1

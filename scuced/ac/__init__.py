@@ -12,13 +12,13 @@ import pandas as pd
 from scuced.ac.cases import Case, Cases
 from scuced.ac.grid import Grid
 from scuced.ac.matpower import case_text
+from scuced.ac.outages import Chosen, binding, named, tell_if_none_binds, unknown_outage
 from scuced.ac.power_flow import PowerFlow, lightsim, power_flow
-from scuced.errors import InputError, argument, unknown
+from scuced.errors import InputError, argument
 from scuced.formats.output import write_bytes
 from scuced.instance import Instance, Study
-from scuced.instance.values import at
 from scuced.messages import keeping_warnings, log
-from scuced.solution import NEGLIGIBLE_MW, Solution, by_period
+from scuced.solution import Solution, by_period
 from scuced.solution.ac import OVERLOADS, POWER_FLOWS, VOLTAGES, ACCheck
 from scuced.solution.record import check_same_input
 
@@ -34,24 +34,31 @@ def check_ac(
     """Run an AC power flow for each period of a schedule, and of each of its scenarios.
 
     `outages` adds power flows after outages. True or "binding" takes each outage in the periods in
-    which it binds. "all", a name or a list of names takes them in every period that studies them.
+    which it binds or needs a redispatch. "all", a name or a list of names takes them in every
+    period that studies them.
     With `reactive_limits=False`, each unit holds its voltage set point, whatever that takes.
 
     The running units share the losses that the schedule lacks, in proportion to their room. The
     result is true if every power flow converges, and no limit is violated.
 
     Raises InputError unless the input has AC data, which MATPOWER cases and RTS-GMLC's folder
-    give, and is the one that was solved. Raises SolverError if lightsim2grid is not installed.
+    give, and is the one that was solved. So it does if the schedule does not meet the load in the
+    DC model. Raises SolverError if lightsim2grid is not installed.
     """
     _refuse_other_input(instance, solution)
-    if not isinstance(outages, bool | str):
-        outages = [] if outages is None else list(outages)
-    checks = {}
+    if outages is None or isinstance(outages, bool):
+        outages = "binding" if outages else []
+    names = outages if isinstance(outages, str) else list(outages)
+    checks, chosen = {}, {}
+    takes_binding = names == "binding"
     with keeping_warnings() as warnings:
         for name, day in instance.scenarios.items():
-            cases = Cases(day, own := solution.per_scenario[name])
+            cases = Cases(day, solution.per_scenario[name])
             cases.grid.tell_of_assumptions()
-            checks[name] = _check(cases, _chosen(day, own, outages), reactive_limits)
+            chosen[name] = binding(cases.schedule) if takes_binding else named(day, names)
+            checks[name] = _check(cases, chosen[name], reactive_limits)
+        if takes_binding:
+            tell_if_none_binds(chosen)
     return ACCheck.of_study(checks, warnings, instance.has_named_scenarios)
 
 
@@ -70,7 +77,7 @@ def write_matpower(
     _refuse_other_input(instance, solution)
     check_case(instance, period, path := Path(path))
     if outage is not None and outage not in instance.names("contingencies"):
-        raise unknown("contingency", outage, instance.names("contingencies"))
+        raise unknown_outage(instance, outage)
     case = Cases(instance, solution).case(period - 1, outage)
     flow = power_flow(case, reactive_limits)
     if flow.failure:
@@ -83,7 +90,7 @@ def check_case(study: Study, period: int, path: Path) -> None:
     """Refuse a MATPOWER case that could not be written."""
     if study.has_named_scenarios:
         advice = "take the same scenario of the input and the result"
-        raise InputError(f"a MATPOWER case is of one day: in Python, {advice}")
+        raise InputError(f"a MATPOWER case is of one period of one scenario: in Python, {advice}")
     if not (isinstance(period, int | np.integer) and 1 <= period <= study.first.periods):
         raise InputError(f"{argument('period')} is from 1 to {study.first.periods}, not {period!r}")
     if path.suffix != ".m":
@@ -102,30 +109,7 @@ def _refuse_other_input(study: Study, solution: Solution) -> None:
     lightsim()
 
 
-def _chosen(
-    instance: Instance, solution: Solution, outages: bool | str | list[str]
-) -> list[tuple[int, str]]:
-    """Each power flow after an outage: its period, from 0, and the outage's name."""
-    if outages is False:
-        return []
-    if outages in (True, "binding"):
-        binding = solution.binding.reindex(columns=["outage", "period"]).dropna()
-        pairs = {(name, int(period)) for name, period in binding.to_numpy()}
-        for name, shed in solution.outage_shortfall.items():
-            pairs |= {(name, period) for period in shed.index[shed > NEGLIGIBLE_MW]}
-        if not pairs:
-            advice = f"{argument('outages', 'all')} checks them all"
-            log.warning("the result lists no outage that binds, so none is checked: %s", advice)
-        return [(period - 1, name) for name, period in sorted(pairs)]
-    studied = {outage.name: outage.studied for outage in instance.contingencies}
-    names: Any = studied if outages == "all" else [outages] if isinstance(outages, str) else outages
-    if strangers := [name for name in names if name not in studied]:
-        raise unknown("contingency", strangers[0], studied)
-    periods = range(instance.periods)
-    return [(t, name) for name in dict.fromkeys(names) for t in periods if at(studied[name], t)]
-
-
-def _check(cases: Cases, outages: list[tuple[int, str]], reactive_limits: bool) -> ACCheck:
+def _check(cases: Cases, outages: Chosen, reactive_limits: bool) -> ACCheck:
     grid, instance = cases.grid, cases.grid.instance
     buses, lines = instance.names("buses"), instance.names("lines")
     totals, voltages, overloads, intact = [], [], [], []

@@ -11,7 +11,9 @@ from scuced.errors import InputError
 from scuced.instance import Instance
 from scuced.numerics.arrays import Floats, Mask
 from scuced.solution import NEGLIGIBLE_MW, Solution
-from scuced.verify.schedule import Schedule
+from scuced.verify.circuit import base_case
+from scuced.verify.grid import net_injection
+from scuced.verify.schedule import TOLERANCE, Schedule
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,10 @@ class Cases:
 
     def __init__(self, instance: Instance, solution: Solution) -> None:
         self.grid, self._instance, self._solution = Grid(instance), instance, solution
-        schedule = Schedule(instance, solution)
+        self.schedule = schedule = Schedule(instance, solution)
         if schedule.violations:
             raise InputError(f"the result cannot be checked ({schedule.violations[0]})")
+        _refuse_imbalance(schedule)
         self._per_mw = 1 + 1j * column(instance.buses, "reactive_ratio")
         closed = instance.series(instance.lines, "in_service") > 0
         normal = instance.series(instance.lines, "normal_limit")
@@ -127,3 +130,18 @@ class Cases:
             case.output[: len(self._generators)] = after.dispatch.iloc[period]
             case.demand[:] -= after.shed.iloc[period].to_numpy() * self._per_mw
         return replace(case, ratings=self._emergency[:, period])
+
+
+def _refuse_imbalance(schedule: Schedule) -> None:
+    """The slack would make up for it, and the check would pass another schedule than this one."""
+    instance = schedule.instance
+    surplus = base_case(instance, net_injection(schedule))[1]
+    if len(unbalanced := np.argwhere(np.abs(surplus.T) > TOLERANCE)):
+        period, bus = unbalanced[0]
+        mw = surplus[bus, period]
+        size = f"{abs(mw):,.6g} MW {'above' if mw > 0 else 'below'}"
+        needed = "load and losses" if schedule.solution.has_losses else "load"
+        raise InputError(
+            f"the result does not balance in the DC model: in period {period + 1}, the supply is "
+            f"{size} the {needed} on the island of {instance.buses[bus].name}"
+        )

@@ -16,10 +16,10 @@ from scuced.numerics.graphs import islands
 
 TIE_REACTANCE = 1e-6  # per unit, of a line of zero impedance
 _NO_DATA = (
-    "has no voltage and reactive data, which an AC power flow needs. They are read only from a "
+    "voltage and reactive data are not read from PSS/E RAW, IEEE CDF, PyPSA, UnitCommitment.jl, "
+    "PGLib-UC or a table of units, and an AC power flow needs them. They are read only from a "
     "MATPOWER case or RTS-GMLC's folder that has a number in each of their columns, and from an "
-    "instance file that this release converted from one. They are not read from PSS/E RAW, IEEE "
-    "CDF, PyPSA, UnitCommitment.jl, PGLib-UC or a table of units"
+    "instance file that this release converted from one"
 )
 
 
@@ -98,6 +98,14 @@ def column(elements: Sequence[Element], name: str) -> Floats:
     return np.array([getattr(element, name) for element in elements], dtype=float)
 
 
+def _are_cables(instance: Instance, lacks_base: Mask) -> Mask:
+    """The lines of a DC grid: an island with no AC data, which a DC line feeds."""
+    source, target = (instance.bus_numbers(instance.lines, end) for end in ("source", "target"))
+    island = islands(len(instance.buses), source, target)
+    fed = island[instance.bus_numbers(instance.dc_lines, "target")]
+    return np.isin(island[source], np.setdiff1d(fed, island[source[~lacks_base]]))
+
+
 def _refuse_bad_data(instance: Instance, machines: Sequence[Any]) -> None:
     lines = instance.lines
     bases = {line.base_mva for line in lines} - {None}
@@ -107,12 +115,14 @@ def _refuse_bad_data(instance: Instance, machines: Sequence[Any]) -> None:
         raise InputError(f"{instance.name}: the lines must share one base_mva, not {some(bases)}")
     is_infinite = np.isinf(column(lines, "susceptance"))
     resistance, tap = column(lines, "resistance"), column(lines, "ac_tap")
-    lacks_data = ~(column(lines, "base_mva") > 0) | (np.isnan(resistance) & ~is_infinite)
+    lacks_base = ~(column(lines, "base_mva") > 0)
     is_ideal = is_infinite & (np.nan_to_num(resistance) == 0) & (tap != 1)
     low, high = column(machines, "min_reactive"), column(machines, "max_reactive")
-    needs = "a line needs its base_mva and resistance, and the cable of a DC grid is not modelled"
+    shared = some(f"{base:g}" for base in bases)
     for elements, is_bad, cause in (
-        (lines, lacks_data, needs),
+        (lines, _are_cables(instance, lacks_base), "the cable of a DC grid is not modelled"),
+        (lines, lacks_base, f"a line needs its base_mva, which is {shared} for the others"),
+        (lines, np.isnan(resistance) & ~is_infinite, "a line needs its resistance"),
         (lines, tap <= 0, "a tap ratio must be above 0"),
         (lines, is_ideal, "a transformer of zero impedance is not modelled"),
         (machines, low > high, "the reactive minimum is above the maximum"),

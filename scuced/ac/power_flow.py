@@ -99,7 +99,9 @@ class _Island:
         self.reactive_limits = reactive_limits
         self.regulates = self._by_bus(self.controls) > 0
         if not self.regulates.any():
-            raise _Unsolved("no running unit can control the voltage")
+            is_fixed = len(rows) and (grid.max_reactive == grid.min_reactive)[rows].all()
+            why = ", since each has equal reactive limits (QMAX = QMIN)" if is_fixed else ""
+            raise _Unsolved(f"no running unit can control the voltage{why}")
         self.setpoint = np.nan_to_num(case.setpoints()[buses], nan=1)
 
     def _by_bus(self, values: Floats) -> Floats:

@@ -8,6 +8,7 @@ import scuced
 from scuced.cli import commands
 from scuced.cli.check_ac import check_ac
 from scuced.cli.simulate import simulate
+from scuced.errors import InputError
 from scuced.methods import METHODS
 from scuced.run.watch import DEFAULT_GAP
 from scuced.simulation import MARKETS
@@ -57,6 +58,13 @@ class _Once(argparse.Action):
             raise argparse.ArgumentError(self, "is given twice, and takes only one value")
         seen.add(self.dest)
         setattr(given, self.dest, value)
+
+
+class _LossesAreInTheResult(argparse.Action):
+    """Users repeat the options of `solve`, and this one is not about the input."""
+
+    def __call__(self, parser: Any, given: Any, value: Any, option: str | None = None) -> None:
+        raise InputError("leave out --losses: the result says whether it was solved with losses")
 
 
 def _epilog(examples: tuple[str, ...]) -> dict[str, Any]:
@@ -129,6 +137,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_solve_options(batch.add_argument)
     batch.add_argument("--out", type=Path, metavar="FOLDER", help="write NAME.result.json there")
     command(commands.example, reads=False).add_argument("folder", type=Path, metavar="FOLDER")
+    for name in ("verify", "settle", "redispatch", "check-ac"):
+        add = choices.choices[name].add_argument
+        add("--losses", action=_LossesAreInTheResult, nargs=0, help=argparse.SUPPRESS)
     return parser
 
 
@@ -178,12 +189,13 @@ def _add_settle_options(add: Any) -> None:
 
 def _add_check_ac_options(add: Any) -> None:
     add("result", type=Path, metavar="RESULT.json")
-    which = "also check after the outages that bind, after all, or after those named"
+    which = "also check the outages that bind or need a redispatch, all outages, or those named"
     add("--outages", nargs="?", const="binding", metavar="binding|all|A,B", help=which)
     unlimited = "let each unit hold its voltage set point, whatever that takes"
     add("--no-reactive-limits", action="store_true", help=unlimited)
     add("--tables", type=Path, metavar=_TABLES, help="write every table")
-    add("--matpower", type=Path, metavar="CASE.m", help="write one period as a MATPOWER case")
+    case = "write one period as a MATPOWER case; if --outages names one outage, after that"
+    add("--matpower", type=Path, metavar="CASE.m", help=case)
     add("--period", type=int, metavar="N", help="that period, counted from 1")
 
 

@@ -26,10 +26,22 @@ def check_ac(given: argparse.Namespace) -> int:
     limits = not given.no_reactive_limits
     check = scuced.check_ac(study, solution, outages or False, limits)
 
+    outage = _only_one(outages)
     outputs, period = Outputs(), (study.first, solution, given.period)
     outputs.write(given.tables, partial(scuced.write_tables, solution, ac=check))
-    outputs.write(given.matpower, partial(scuced.write_matpower, *period, reactive_limits=limits))
+    write_case = partial(scuced.write_matpower, *period, outage=outage, reactive_limits=limits)
+    outputs.write(given.matpower, write_case)
     print(check)
+    if given.matpower in outputs.written:
+        state = f"after the outage {outage}" if outage else "with no outage"
+        print(f"Case         period {given.period}, {state}")
     outputs.print_written()
     outputs.raise_failures()
     return 0 if check else VIOLATION
+
+
+def _only_one(outages: str | list[str] | None) -> str | None:
+    """The outage that `--outages` names, if it names exactly one."""
+    if isinstance(outages, list):
+        return outages[0] if len(set(outages)) == 1 else None
+    return None if outages in ("", "binding", "all") else outages

@@ -106,17 +106,28 @@ class ACCheck(Summarised):
 
     def facts(self) -> list[Fact]:
         """The summary, as labelled lines."""
-        every, intact = self.power_flows, self._intact
-        verdict = "passed" if self.ok else "FAILED"
-        outages = counted(every["outage"].nunique(), "outage")
-        scope = f"{len(every) - len(intact):,} of them after {outages}"
-        scope = scope if len(every) > len(intact) else "no outage checked"
-        solved = f"{every['converged'].sum():,} of {counted(len(every), 'power flow')} converged"
-        facts = [("AC check", f"{verdict}: {solved}; {scope}")]
+        faults = {
+            "power flows with no solution": not self.converged.all(),
+            "no room for the slack": len(self._lacking),
+            "voltages out of range": len(self.voltages),
+            "overloads": len(self.overloads),
+        }
+        reasons = ", ".join(fault for fault, is_found in faults.items() if is_found)
+        facts = [("AC check", f"FAILED: {reasons}" if reasons else "passed")]
+        facts += [("Power flows", self._scope())]
         for name, one in (self.scenarios or {"": self}).items():
             prefix = f"scenario {name}: " if self.scenarios else ""
             facts += [(label, prefix + text) for label, text in one._findings()]
         return facts
+
+    def _scope(self) -> str:
+        every, intact = self.power_flows, len(self._intact)
+        solved = f"{every['converged'].sum():,} of {len(every):,} converged"
+        if len(every) == intact:
+            return f"{solved}; no outage checked"
+        outages = counted(every["outage"].nunique(), "outage")
+        after = f"{len(every) - intact:,} with one outage each"
+        return f"{solved}: {intact:,} with no outage, and {after}; {outages} checked"
 
     def _findings(self) -> Iterator[Fact]:
         every, intact = self.power_flows, self._intact
@@ -127,8 +138,8 @@ class ACCheck(Summarised):
         if len(solved := intact[intact["converged"]]):
             energy = amount(solved[LOSSES].sum() * self.step_minutes / 60)
             within = counted(len(solved), "period")
-            yield "Losses", f"{_range(solved[LOSSES])} MW; {energy} MWh in {within}"
-            yield "Slack", f"the units give {_range(solved[SLACK])} MW beyond the schedule"
+            yield "AC losses", f"{_range(solved[LOSSES])} MW; {energy} MWh in {within}"
+            yield "Slack", f"the units give {_more_or_less(solved[SLACK])} than the schedule"
             low, high = solved[LOWEST].min(), solved[HIGHEST].max()
             yield "Voltages", f"{low:.3f} to {high:.3f} p.u. with no outage"
         if len(rows := self._lacking):
@@ -151,7 +162,16 @@ def _violations(rows: Table, column: str, noun: str, size: str, worst: pd.Series
 
 
 def _range(mw: pd.Series) -> str:
-    return f"{mw.min():z,.2f} to {mw.max():z,.2f}"
+    return " to ".join(dict.fromkeys(f"{end:z,.2f}" for end in (mw.min(), mw.max())))
+
+
+def _more_or_less(mw: pd.Series) -> str:
+    mw = mw.round(2)
+    if mw.min() >= 0:
+        return f"{_range(mw)} MW more"
+    if mw.max() <= 0:
+        return f"{_range(-mw)} MW less"
+    return f"from {-mw.min():,.2f} MW less to {mw.max():,.2f} MW more"
 
 
 def _periods(rows: Table) -> str:
