@@ -16,6 +16,7 @@ from test_rts_gmlc import SMALL
 
 import scuced
 from scuced import InputError, Scenarios, paper
+from scuced.cli import EXAMPLES
 from scuced.formats.documents import native
 from scuced.formats.networks import read_tables
 from scuced.instance import (
@@ -761,3 +762,13 @@ def test_units_with_no_reactive_range_are_named_as_the_cause(day, solution):
 def test_losses_is_no_option_of_a_command_that_reads_a_result(cli, command):
     status, _, errors = cli(command, "day.json", "result.json", "--losses")
     assert status == 2 and "the result says whether" in errors and errors.count("\n") == 1
+
+
+@pytest.mark.slow
+def test_the_packaged_example_has_losses_and_passes():
+    files = (EXAMPLES / name for name in ("grid.m", "load.csv", "units.csv"))
+    instance = scuced.read(*files, hours=2)
+    solution = scuced.solve(instance, losses=True)
+    check = scuced.check_ac(instance, solution)
+    assert check and check.losses.min() > 1
+    assert check.losses.sum() == approx(solution.losses.to_numpy().sum(), rel=0.15)
