@@ -41,8 +41,9 @@ def solve_directly(search: Search, model: Model) -> None:
             search.record("incumbent")
 
     model.solver.expect_no_lazy_rows()
-    # Quadratic costs and losses need further rounds. The costs' tangents get half the gap.
-    gap = search.gap / 2 if search.problem.fleet.quadratic.any() else search.gap
+    # Only quadratic costs and losses need further rounds, and half the gap for their tangents.
+    has_tangents = search.problem.fleet.quadratic.any() or search.problem.loss_cuts
+    gap = search.gap / 2 if has_tangents else search.gap
     while True:
         result = model.solve_mip(search.clock, gap, None, Callbacks(found, search.raise_bound))
         search.raise_bound(result.bound)
