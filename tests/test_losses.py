@@ -234,6 +234,7 @@ def test_the_settlement_and_the_totals_add_up(name):
     assert areas["losses (MWh)"] + areas["net export (MWh)"] == approx(lines["losses (MWh)"])
 
 
+@pytest.mark.slow
 def test_windows_resume_only_with_the_same_losses(tmp_path):
     grid, options = GRIDS["every feature"], {"window": 0.5, "lookahead": 2, "checkpoint": tmp_path}
     solution = scuced.solve(grid, losses=True, gap=1e-6, **options)
@@ -296,6 +297,19 @@ def test_a_start_and_a_time_limit():
     grid = GRIDS["every feature"]
     assert with_losses(grid, start=solved(grid)).cost == approx(with_losses(grid).cost)
     assert scuced.solve(grid, losses=True, time_limit=0).status == "time_limit"
+
+
+@pytest.mark.parametrize("step", ["with_true_losses", "schedule_of"])
+def test_ctrl_c_after_the_search_keeps_its_schedule(step, monkeypatch):
+    usual = getattr(rounds, step)
+
+    def interrupt(*_):
+        monkeypatch.setattr(rounds, step, usual)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(rounds, step, interrupt)
+    solution = scuced.solve(TOWN, losses=True)
+    assert solution.interrupted and solution.has_losses and scuced.verify(TOWN, solution)
 
 
 def test_what_cannot_be_combined_is_named():

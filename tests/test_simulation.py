@@ -214,6 +214,7 @@ def two_days(*units, load=100, **fields):
     return one_bus([load] * 48, *units, timestamps=regular(datetime(2031, 5, 1), 48, 60), **fields)
 
 
+@pytest.mark.slow
 def test_the_next_plan_knows_of_an_outage_but_not_of_its_end():
     instance = two_days(COAL, IDLE)
     lost = outage("coal", "2031-05-01 22:00", "2031-05-02 03:00")
@@ -383,6 +384,7 @@ def test_a_limit_on_energy_holds_in_real_time(over, limit):
     assert result.cost == approx((48 * 110 - 1200) * 50)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_the_same_result(tmp_path, monkeypatch, caplog):
     battery = Storage("battery", "a", 40, 20, 20, initial_level=20, charge_efficiency=0.9)
     forecast = two_days(COAL.replace(ramp_down=40), PEAKER, IDLE, storage=[battery], load=140)

@@ -47,6 +47,7 @@ def test_drawn_outages_have_the_stated_rate_and_length():
     assert is_out.sum() / (np.diff(1 * is_out) > 0).sum() == approx(50, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_simulation_has_the_drawn_outages_and_its_table_gives_them_again():
     instance = failing(1, 2, "a", "b")
     result = simulated(instance, instance, forced_outages="random", seed=3, lookahead=0)

@@ -128,6 +128,7 @@ class LossyRun:
         with single_threaded():
             try:
                 self._solve()
+                return self._solution()
             except KeyboardInterrupt:
                 if self.was_interrupted:
                     raise
@@ -138,8 +139,6 @@ class LossyRun:
                     raise
                 log.warning(STOPPED_EARLY, error)
                 self._is_dispatched = True
-            self._clock.stop()
-            self._dispatch()
             return self._solution()
 
     def _solve(self) -> None:
@@ -243,6 +242,8 @@ class LossyRun:
         return together(self.study, dict(zip(self.study.scenarios, each)))
 
     def _solution(self) -> Solution:
+        self._clock.stop()
+        self._dispatch()
         if not self._rounds:
             return Solution("time_limit")
         steps = pd.concat([one.steps for one in self._rounds])
