@@ -98,3 +98,10 @@ def test_random_instances_with_losses(seed):
     optimum, faults = lossy_faults(seed, ["highs"])
     assert optimum < math.inf
     assert not [what for what in faults.values() if what.startswith(("WRONG", "no answer"))]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3694, 3734])
+def test_losses_where_an_outage_splits_the_grid_and_prices_are_far_apart(seed):
+    """The excess losses must not be charged at a high price where they occur at a low one."""
+    assert not lossy_faults(seed, ["highs"])[1]

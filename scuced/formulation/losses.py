@@ -37,12 +37,13 @@ class LossCuts:
     def __init__(self, network: LossyNetwork, columns: dict[str, Ints]) -> None:
         self._network, self._excess = network, columns["excess losses"]
         self._island = network.island[network.source]  # of each line
+        self._resistance = network.resistance * network.excess_weights
 
     def shortfall(self, x: Floats, flows: Floats, periods: Ints | slice = slice(None)) -> Floats:
         """Island × period: by how many MW the true losses exceed those of the point `x`."""
         network, missed = self._network, -values(x, self._excess[:, periods])
         distance = flows - network.around[:, periods]
-        np.add.at(missed, self._island, network.resistance[:, periods] * distance**2)
+        np.add.at(missed, self._island, self._resistance[:, periods] * distance**2)
         return missed
 
     def unpaid(self, x: Floats, flows: Floats, prices: Floats, of_balance: Floats) -> float:
@@ -58,16 +59,14 @@ class LossCuts:
     ) -> dict[Hashable, Combined]:
         """`flows` are those of `x`, line × each of the `periods`."""
         allowed = self._network.excess_tolerance[:, periods] + tolerance
-        is_short = self._network.has_excess[:, periods] & (
-            self.shortfall(x, flows, periods) > allowed
-        )
-        places = np.argwhere(is_short).tolist()
+        is_short = self.shortfall(x, flows, periods) > allowed
+        places = np.argwhere(is_short & self._network.has_excess[:, periods]).tolist()
         cuts = [self._cut(island, int(periods[n]), flows[:, n]) for island, n in places]
         return {cut.key: cut for cut in cuts}
 
     def _cut(self, island: int, period: int, flows: Floats) -> Combined:
         around = self._network.around[:, period]
-        half_slope = self._network.resistance[:, period] * (flows - around)
+        half_slope = self._resistance[:, period] * (flows - around)
         lines = np.flatnonzero(half_slope * (self._island == island))
         rating = float(half_slope[lines] @ (flows + around)[lines])
         relief = Sum(self._excess[[island], period], np.ones(1))

@@ -19,7 +19,8 @@ from scuced.network.cache import ArrayCache
 from scuced.network.factors import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
-_TINY, _NOTABLE = 1e-12, 1e-6  # as a share, and in MW
+_TINY, _NOTABLE = 1e-7, 1e-6  # as a share, and in MW or $
+_PRICE_MARGIN = 1.25  # prices differ by less than this factor where only losses separate them
 _LARGEST_SHARE = 0.25  # of its flow, that a line loses at the point of a first tangent
 
 
@@ -45,15 +46,17 @@ class LossyNetwork(Network):
         #: island × period: where the model has excess losses, and by how many MW it may miss them
         self.has_excess = np.zeros((len(self.references), around.shape[1]), dtype=bool)
         self.excess_tolerance = np.zeros(self.has_excess.shape)
+        self.excess_weights = np.ones(around.shape)  #: how much of each line's excess counts
         self.pass_through(around, self.true_losses(around) if losses is None else losses)
 
     @property
     def lossless(self) -> Network:
         return self._lossless
 
-    def with_excess(self, where: Mask, tolerance: Floats) -> "LossyNetwork":
+    def with_excess(self, where: Mask, tolerance: Floats, weights: Floats) -> "LossyNetwork":
         network = copy.copy(self)
         network.has_excess, network.excess_tolerance = where, tolerance
+        network.excess_weights = weights
         return network
 
     def over(self, *instances: Instance) -> "LossyNetwork":
@@ -62,17 +65,19 @@ class LossyNetwork(Network):
             self.lossless.over(*instances), self.around, self.losses(self.around)
         )
         network._each_period = self._each_period
-        return network.with_excess(self.has_excess, self.excess_tolerance)
+        return network.with_excess(self.has_excess, self.excess_tolerance, self.excess_weights)
 
     def part(self, instance: Instance, first: int) -> "LossyNetwork":
         own = slice(first, first + instance.periods)
         network = LossyNetwork(self.lossless.over(instance), self.around[:, own])
         network._each_period = self._each_period[own]
-        return network.with_excess(self.has_excess[:, own], self.excess_tolerance[:, own])
+        return network.with_excess(
+            self.has_excess[:, own], self.excess_tolerance[:, own], self.excess_weights[:, own]
+        )
 
     def for_outages_of(self, instance: Instance) -> "LossyNetwork":
         network = LossyNetwork(Network(instance), self.around)
-        return network.with_excess(self.has_excess, self.excess_tolerance)
+        return network.with_excess(self.has_excess, self.excess_tolerance, self.excess_weights)
 
     def by_topology(self, periods: Ints | slice = slice(None)) -> list[Any]:
         return self.lossless.by_topology(periods)
@@ -97,14 +102,28 @@ class LossyNetwork(Network):
         """The mean over each line's two ends."""
         return np.asarray(self._ends.T @ by_bus)
 
+    def weights_at(self, prices: Floats) -> Floats:
+        """The excess is paid for at the mean price of the buses that it is spread over. Where a
+        line's own price is much lower, less of its excess counts, to keep the bound valid."""
+        prices = np.nan_to_num(prices)
+        mean = self.island_sums(self._shares * prices)[self.island[self.source]]
+        own = _PRICE_MARGIN * self.at_lines(prices)
+        return np.divide(own, mean, out=np.ones(own.shape), where=mean > _NOTABLE).clip(0, 1)
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Of each bus in its island's excess: by its losses, or with none by its load."""
+        shares = self._ends @ abs(self.true_losses(self.around))
+        for fallback in (abs(self.load), 1.0):
+            shares = np.where(self.island_sums(shares)[self.island] > _NOTABLE, shares, fallback)
+        shares[shares < _TINY * self.island_sums(shares)[self.island]] = 0
+        return np.asarray(shares / self.island_sums(shares)[self.island])
+
     @cached_property
     def _each_period(self) -> list["_LinearisedPowerFlow"]:
-        shares = self._ends @ abs(self.true_losses(self.around)) + _TINY * abs(self.load)
-        shares[self.references] += _TINY**2
-        shares /= self.island_sums(shares)[self.island]
         return [
             _LinearisedPowerFlow(self.at(period), self._ends, slope, own_shares)
-            for period, (slope, own_shares) in enumerate(zip(self.slope.T, shares.T))
+            for period, (slope, own_shares) in enumerate(zip(self.slope.T, self._shares.T))
         ]
 
     @cached_property

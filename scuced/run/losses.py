@@ -144,7 +144,9 @@ class LossyRun:
     def _solve(self) -> None:
         gap, lossless = self._options.gap, self._lossless
         self._round(lossless, "screening", max(gap, ROUGH_GAP))
-        flows = _flows_of(self._last()) if self.search else np.zeros(lossless.normal_limit.shape)
+        flows, prices = np.zeros(lossless.normal_limit.shape), np.zeros(lossless.load.shape)
+        if self.search:
+            flows, prices = _flows_and_prices(self._last())
         load = lossless.island_sums(np.abs(lossless.load))
         _refuse_huge_losses(lossless, flows)
         has_excess, tolerance = np.ones(load.shape, dtype=bool), CUT_SHARE * gap * load
@@ -153,7 +155,7 @@ class LossyRun:
             if len(self._rounds) > MOST_ROUNDS:
                 raise SolverError("the losses do not converge")
             network = LossyNetwork(lossless, moderate(lossless, flows))
-            network = network.with_excess(has_excess, tolerance)
+            network = network.with_excess(has_excess, tolerance, network.weights_at(prices))
             is_rough = len(self._rounds) == 1 and self._is_congested()
             own_gap = max(gap, ROUGH_GAP) if is_rough else type(gap)(SEARCH_SHARE * gap)
             found = self._round(network, self._options.method, own_gap)
@@ -166,7 +168,7 @@ class LossyRun:
             is_better = self._cost < earlier_cost - gap / 10 * abs(self._cost)
             failures += bool(self._best) and not (is_better or is_wasted.any())
             has_excess, tolerance = has_excess & ~is_wasted, tolerance / 4
-            flows = _flows_of(self._best if dispatched else self._last())
+            flows, prices = _flows_and_prices(self._best if dispatched else self._last())
 
     def _round(self, network: Network, method: str | Method, gap: float) -> Solution:
         is_decisive = network.has_losses and not self._best
@@ -266,5 +268,7 @@ class LossyRun:
         return Solution("time_limit", bound=self._bound, **account)
 
 
-def _flows_of(scenarios: list[Search]) -> Floats:
-    return np.hstack([one.problem.flows(one.best.x) for one in scenarios if one.best])
+def _flows_and_prices(scenarios: list[Search]) -> tuple[Floats, Floats]:
+    schedules = [(one.problem, one.best) for one in scenarios if one.best]
+    flows = np.hstack([problem.flows(best.x) for problem, best in schedules])
+    return flows, np.hstack([best.duals.at_buses(problem) for problem, best in schedules])
