@@ -20,7 +20,7 @@ from scuced.network.factors import Network
 from scuced.numerics.arrays import Floats, Ints, Mask
 
 _TINY, _NOTABLE = 1e-7, 1e-6  # as a share, and in MW or $
-_PRICE_MARGIN = 1.25  # prices differ by less than this factor where only losses separate them
+_PRICE_MARGIN = 4.0  # a line's whole excess counts unless its price is so many times too low
 _LARGEST_SHARE = 0.25  # of its flow, that a line loses at the point of a first tangent
 
 

@@ -9,11 +9,12 @@ import pandas as pd
 import scuced
 from scuced.instance import Instance
 from scuced.studies.benchmark.hard import TEXAS_DAY, rts_days, texas_as_read
+from scuced.studies.capped import FINISHED
 from scuced.studies.display import ratio, seconds
 
 PART, CAP = "benchmark-losses", 120
 LOSSLESS, LOSSY = "lossless", "with losses"
-RTS_MONTHS, TEXAS_MONTHS = (3, 6, 9, 12), (2, 6, 11)  # the method was tuned on other days
+RTS_MONTHS, TEXAS_MONTHS = (3, 6, 9, 12), (2, 6, 12)  # the method was tuned on other days
 
 
 def days(rts: Path | None, seed: int) -> Iterator[tuple[str, str, Instance]]:
@@ -35,6 +36,8 @@ def table(runs: pd.DataFrame) -> pd.DataFrame:
             rise = f"{share:.1%}" if np.isfinite(share) else "no schedule"
             rows.append([group, day, seconds(plain), seconds(lossy), ratio(lossy, plain, 1), rise])
         mean = np.exp(np.log(of_group["seconds"]).groupby(of_group["contender"]).mean())
-        rows.append([group, "geometric mean", "", "", f"{mean[LOSSY] / mean[LOSSLESS]:.1f}", ""])
+        is_known = of_group["status"].isin(FINISHED).all()
+        mean_ratio = f"{mean[LOSSY] / mean[LOSSLESS]:.1f}" if is_known else "unknown"
+        rows.append([group, "geometric mean", "", "", mean_ratio, ""])
     headings = ["System", "Day", "Lossless", "With losses", "Ratio", "Rise in cost"]
     return pd.DataFrame(rows, columns=headings)
