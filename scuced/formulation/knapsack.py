@@ -28,13 +28,13 @@ _SLACK = 1e-4  # MW: so that no cut binds at a schedule, and takes a part of its
 
 
 class Knapsack(NamedTuple):
-    """One period's. At most one of a unit's losses is taken, and only while it is on."""
+    """One period's. At most one of a unit's reductions is taken, and only while it is on."""
 
     on: Ints
     size: Floats
     switches: Ints  # starts and stops
     unit: Ints  # of each switch
-    loss: Floats
+    reduction: Floats  # of the size, by each switch
     relief: Ints
     relief_weight: Floats
     need: float
@@ -45,7 +45,7 @@ class Knapsack(NamedTuple):
 
     @property
     def entries(self) -> Floats:
-        return np.concatenate([self.size, -self.loss, self.relief_weight])
+        return np.concatenate([self.size, -self.reduction, self.relief_weight])
 
     def rounded(self, divisor: float, base: Floats) -> "Knapsack":
         """The cut from rounding how far each unit is from its `base`."""
@@ -57,8 +57,9 @@ class Knapsack(NamedTuple):
             return whole * rest + np.minimum(part, rest)
 
         off, full = rounding(-base), rounding(self.size - base)
-        loss = full[self.unit] - rounding((self.size - base)[self.unit] - self.loss)
-        return self._replace(size=full - off, loss=loss, need=float(rounding(need) - off.sum()))
+        reduction = full[self.unit] - rounding((self.size - base)[self.unit] - self.reduction)
+        rounded_need = float(rounding(need) - off.sum())
+        return self._replace(size=full - off, reduction=reduction, need=rounded_need)
 
     def deepest_cut(self, x: Floats) -> "Knapsack | None":
         """A divisor is the size of a unit that is partly on. A base is all of it, or nothing."""
@@ -79,9 +80,11 @@ class Knapsack(NamedTuple):
 
 class Knapsacks:
     def __init__(self, problem: Problem) -> None:
-        self._problem, capacities, demands = problem, _capacity_rows(problem), _demand_rows(problem)
+        self._problem, delivery = problem, _delivery(problem, "units")
+        sizes = problem.fleet.p_max * delivery
+        capacities, demands = _capacity_rows(problem, delivery), _demand_rows(problem)
         self._of_periods = [
-            _knapsack(problem, period, capacities, demands.take(np.array([period])))
+            _knapsack(problem, period, sizes, capacities, demands.take(np.array([period])))
             for period in range(problem.periods)
         ]
         self._cuts: list[Knapsack] = []
@@ -107,14 +110,14 @@ class Knapsacks:
         return Rows(matrix.tocsr(), least - _SLACK, np.full(len(sacks), np.inf))
 
 
-def _capacity_rows(problem: Problem) -> sparse.csr_array:
-    """Output + spinning reserve - maximum × on + losses ≤ 0, for each unit and then each period."""
+def _capacity_rows(problem: Problem, delivery: Floats) -> sparse.csr_array:
+    """Output + spinning reserve - maximum × on + reductions ≤ 0, by unit and then by period."""
     model = Builder(problem.periods, len(problem.program.cost))
     model.column_blocks = columns = problem.columns
     held = columns["reserve"][problem.products.kind == SPINNING]
     output.capacity(model, problem.fleet, columns["output"], held, problem.fleet.everywhere)
     rows = model.constraints().matrix[model.row_blocks["capacity"].ravel()]
-    return sparse.csr_array(sparse.diags_array(_delivery(problem, "units").ravel()) @ rows)
+    return sparse.csr_array(sparse.diags_array(delivery.ravel()) @ rows)
 
 
 def _delivery(problem: Problem, kind: str) -> Floats:
@@ -143,15 +146,16 @@ def _demand_rows(problem: Problem) -> Rows:
 
 
 def _knapsack(
-    problem: Problem, period: int, capacities: sparse.csr_array, demand: Rows
+    problem: Problem, period: int, sizes: Floats, capacities: sparse.csr_array, demand: Rows
 ) -> Knapsack:
     program, fleet = problem.program, problem.fleet
     own = capacities[period :: problem.periods].tocoo()
     is_switch = program.columns_with(switching=True)
-    is_loss = is_switch[own.col] & (own.data > 0)
-    # A unit with no minimum time may start and stop at once, so only its first loss is counted.
-    is_first = np.diff(np.append(-1, own.row[is_loss])) > 0
-    losses = np.flatnonzero(is_loss)[is_first | (fleet.min_up[own.row[is_loss], 0] > 1)]
+    is_reduction = is_switch[own.col] & (own.data > 0)
+    # A unit with no minimum time may start and stop at once, so only its first reduction counts.
+    is_first = np.diff(np.append(-1, own.row[is_reduction])) > 0
+    has_minimum_time = fleet.min_up[own.row[is_reduction], 0] > 1
+    reductions = np.flatnonzero(is_reduction)[is_first | has_minimum_time]
 
     rest = (demand.matrix - sparse.csr_array(own.sum(axis=0)[None])).tocoo()
     is_relief = problem.is_slack[rest.col]
@@ -160,10 +164,10 @@ def _knapsack(
     most = entries @ np.where(entries > 0, program.upper[columns], program.lower[columns])
     return Knapsack(
         problem.columns["on"][:, period],
-        fleet.p_max[:, period] * _delivery(problem, "units")[:, period],
-        own.col[losses],
-        own.row[losses],
-        own.data[losses],
+        sizes[:, period],
+        own.col[reductions],
+        own.row[reductions],
+        own.data[reductions],
         rest.col[is_relief],
         rest.data[is_relief].clip(min=0),
         demand.lower[0] - most,

@@ -40,7 +40,7 @@ class LossCuts:
         self._resistance = network.resistance * network.excess_weights
 
     def shortfall(self, x: Floats, flows: Floats, periods: Ints | slice = slice(None)) -> Floats:
-        """Island × period: by how many MW the true losses exceed those of the point `x`."""
+        """Island × period: the weighted excess losses that the flows cause, less those of `x`."""
         network, missed = self._network, -values(x, self._excess[:, periods])
         distance = flows - network.around[:, periods]
         np.add.at(missed, self._island, self._resistance[:, periods] * distance**2)

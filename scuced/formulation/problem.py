@@ -252,7 +252,7 @@ class Problem:
             return limits
         periods = np.arange(self.periods)[chosen]
         combined = self.interfaces.violated(x, flows, periods, tolerance)
-        if self.loss_cuts and not margin:
+        if self.loss_cuts and not margin:  # a cut has no rating to come near to
             combined |= self.loss_cuts.violated(x, flows, periods, tolerance)
         if self.security and corrective and not margin:
             is_ready = ~np.isin(periods, limits["period"])

@@ -144,10 +144,8 @@ def _from_constraints(problem: Problem, duals: Floats) -> Floats:
 
 
 def for_energy(problem: Problem, prices: Floats) -> Floats:
-    """What one unit of each column earns."""
-    (bus, sign, columns), earned = problem.injectors, np.zeros(len(problem.program.cost))
-    np.add.at(earned, columns, sign[:, None] * np.nan_to_num(prices[bus]))
-    return earned
+    """What one unit of each column earns. Nobody is paid for load that is shed."""
+    return problem.earned(np.nan_to_num(prices)) * ~problem.program.columns_named("shed")
 
 
 def for_reserve(problem: Problem, prices: Floats) -> Floats:
