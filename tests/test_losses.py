@@ -299,6 +299,43 @@ def test_a_start_and_a_time_limit():
     assert scuced.solve(grid, losses=True, time_limit=0).status == "time_limit"
 
 
+def in_rounds(monkeypatch, change):
+    """The solution, and the gap of each round. `change` alters the result of a round. Two distant
+    units share the load, so the first tangents do not close the gap."""
+    gaps, usual = [], rounds.Run.finish
+
+    def finish(run, *arguments, **keywords):
+        gaps.append(run.options.gap)
+        return change(usual(run, *arguments, **keywords), len(gaps) - 1)
+
+    monkeypatch.setattr(rounds.Run, "finish", finish)
+    monkeypatch.setattr(rounds, "CUT_SHARE", 1e6)
+    grid = two_buses([200], unit("far", 0, 300, 20), unit("near", 0, 300, 22, "b"))
+    return scuced.solve(grid, losses=True, gap=1e-4), gaps
+
+
+def test_a_round_that_is_stopped_before_it_has_a_bound_keeps_the_last_one(monkeypatch):
+    bounds = []
+
+    def stop_the_second(found, number):
+        bounds.append(found.bound)
+        return found.replace(status="feasible", bound=-np.inf) if number == 2 else found
+
+    solution, _ = in_rounds(monkeypatch, stop_the_second)
+    assert solution.status == "feasible" and len(bounds) == 3
+    assert solution.bound == bounds[1] > 0
+
+
+def test_a_congested_grid_is_searched_again_to_a_narrower_gap(monkeypatch):
+    monkeypatch.setattr(rounds.LossyRun, "_is_congested", lambda _: True)
+
+    def miss_the_gap(found, number):
+        return found.replace(bound=0.999 * found.bound) if number == 2 else found
+
+    solution, gaps = in_rounds(monkeypatch, miss_the_gap)
+    assert gaps == approx([0.05, 0.05, 0.98e-4, 0.735e-4]) and solution.status == "optimal"
+
+
 @pytest.mark.parametrize("step", ["with_true_losses", "schedule_of"])
 def test_ctrl_c_after_the_search_keeps_its_schedule(step, monkeypatch):
     usual = getattr(rounds, step)

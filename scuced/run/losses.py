@@ -7,7 +7,8 @@
         if that costs what the bound says, within the gap, stop
         linearise at the new flows, with no excess losses where the model used them to waste energy
 
-The true problem is not convex. So the bound is that of the last linearised model.
+The true problem is not convex. So the bound is that of the last linearised model, or of the one
+before it if the last round was stopped early with a lower bound.
 """
 
 import math
@@ -37,6 +38,7 @@ from scuced.solvers import Clock
 ROUGH_GAP = DefaultGap(0.05)  # of a round that only has to find flows
 MOST_ROUNDS = 10
 SEARCH_SHARE = 0.98  # of the gap: the rest is for a repair
+NARROWER = 0.75  # the factor on that share, after a repair on a congested grid has cost too much
 CUT_SHARE = 0.2  # times the gap and the load: the excess losses that need no cut
 ACCURACY = 1e-5, 1e-3  # of the prices: it is the gap, within these bounds
 ODD_LOSSES = 0.2  # as a share of the generation
@@ -150,14 +152,14 @@ class LossyRun:
         load = lossless.island_sums(np.abs(lossless.load))
         _refuse_huge_losses(lossless, flows)
         has_excess, tolerance = np.ones(load.shape, dtype=bool), CUT_SHARE * gap * load
-        failures = 0  # rounds that changed nothing
+        search_gap, failures = SEARCH_SHARE * gap, 0  # the latter are rounds that changed nothing
         while self._clock.remaining() and failures < 2:
             if len(self._rounds) > MOST_ROUNDS:
                 raise SolverError("the losses do not converge")
             network = LossyNetwork(lossless, moderate(lossless, flows))
             network = network.with_excess(has_excess, tolerance, network.weights_at(prices))
             is_rough = len(self._rounds) == 1 and self._is_congested()
-            own_gap = max(gap, ROUGH_GAP) if is_rough else type(gap)(SEARCH_SHARE * gap)
+            own_gap = max(gap, ROUGH_GAP) if is_rough else type(gap)(search_gap)
             found = self._round(network, self._options.method, own_gap)
             earlier_cost, dispatched = self._cost, self._dispatch()
             if not (found.has_schedule or dispatched) or self._is_closed():
@@ -167,7 +169,11 @@ class LossyRun:
             is_wasted = self._wastes_energy(2 * tolerance + 1e-3)
             is_better = self._cost < earlier_cost - gap / 10 * abs(self._cost)
             failures += bool(self._best) and not (is_better or is_wasted.any())
-            has_excess, tolerance = has_excess & ~is_wasted, tolerance / 4
+            has_excess = has_excess & ~is_wasted
+            if dispatched and not is_rough and self._is_congested():
+                search_gap *= NARROWER  # more cuts are slow, and do not put the excess in its place
+            else:
+                tolerance = tolerance / 4
             flows, prices = _flows_and_prices(self._best if dispatched else self._last())
 
     def _round(self, network: Network, method: str | Method, gap: float) -> Solution:
@@ -187,7 +193,9 @@ class LossyRun:
         history["seconds"] = history.get("seconds", 0.0) + began
         self._rounds.append(found.replace(history=history))
         if network.has_losses and (found.has_schedule or is_decisive):
-            self._bound = found.bound
+            was_cut_short = found.status in ("feasible", "time_limit")
+            earlier = self._bound if was_cut_short and self._bound < self._cost else -math.inf
+            self._bound = max(found.bound, earlier)
         if found.has_schedule and (search := run.search):
             self.search, self._is_dispatched = search, False
             self._hint = hint_from(search) if len(self.study.scenarios) == 1 else None
