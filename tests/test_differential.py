@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from differential import has_losses, lossy_faults
+from differential import has_losses, lossy, lossy_faults
 from grids import unit
-from loss_faults import claim_fault, price_fault
+from loss_faults import claim_fault, faults_with_losses, price_fault
 from plain_losses import Judge, objection
 from pytest import approx
 
@@ -105,3 +105,16 @@ def test_random_instances_with_losses(seed):
 def test_losses_where_an_outage_splits_the_grid_and_prices_are_far_apart(seed):
     """The excess losses must not be charged at a high price where they occur at a low one."""
     assert not lossy_faults(seed, ["highs"])[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4408, 4590])
+def test_losses_where_an_outage_leaves_a_flow_no_value_but_zero(seed):
+    assert not faults_with_losses(lossy(seed), {"screening on highs": {}})[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [4551, 4693])
+def test_the_move_limits_leave_no_trace_in_the_prices(seed):
+    instance = lossy(seed)
+    assert price_fault(instance, scuced.solve(instance, losses=True, gap=1e-4)) is None

@@ -28,6 +28,7 @@ from scuced.solvers import Clock
 
 REPAIRS = 6
 LINEARISATIONS = 5  # of one dispatch. Another is needed only if the flows went far from the last.
+NEWTON_STEPS = 25
 _NOTABLE = 1e-4  # MW
 
 
@@ -84,30 +85,62 @@ class _Scenario:
         return np.bincount(period[is_slack], x[is_slack], self.problem.periods)
 
     def dispatch(self, accuracy: float, hurry: Clock) -> Search | None:
+        self._before, self._has_moved = (self.problem, self.x), False
+        if (best := self._cheapest(accuracy, hurry)) or not self._has_moved:
+            return best
+        nearest = self._nearest(accuracy)
+        return nearest and (self._cheapest(accuracy, hurry) or nearest)
+
+    def _iteration(self, accuracy: float) -> tuple[MovableLP, SuccessiveLP]:
+        program, integers = self.problem.program, np.flatnonzero(self.problem.program.integer)
+        fixed = restrict(program, integers, self.x[integers].round())
+        lp = MovableLP(self.problem, *fixed, gap=accuracy**2)
+        lp.add_limits(self._limits, pooled=True)
+        return lp, SuccessiveLP(lp, self.x, self._flows, accuracy)
+
+    def _nearest(self, accuracy: float) -> Search | None:
+        """A dispatch with the true losses near the first, whatever it costs. The search for the
+        cheapest can diverge if the constraints leave no room, as when a flow has to be zero."""
+        self._linearise(*self._before, None)
+        for _ in range(NEWTON_STEPS):
+            lp, iteration = self._iteration(accuracy)
+            found, self._limits = iteration.least_move(), lp.limits
+            if not iteration.steps:
+                break
+            if nearest := self._go_to(lp.problem, iteration, found):
+                return nearest
+        return None
+
+    def _cheapest(self, accuracy: float, hurry: Clock) -> Search | None:
         best: Search | None = None
-        self._before = self.problem, self.x
         for _ in range(LINEARISATIONS):
-            problem, integers = self.problem, np.flatnonzero(self.problem.program.integer)
-            fixed = restrict(problem.program, integers, self.x[integers].round())
-            lp = MovableLP(problem, *fixed, gap=accuracy**2)
-            lp.add_limits(self._limits, pooled=True)
-            iteration = SuccessiveLP(lp, self.x, self._flows, accuracy)
+            problem, (lp, iteration) = self.problem, self._iteration(accuracy)
             found, self._limits = iteration.solve(hurry), lp.limits
+            self._has_moved |= iteration.steps > 0
             if not iteration.steps:
                 nearest, self.is_short = lp.least_violation()
                 if nearest is None or not self._has_surplus(nearest):
                     break
                 self._linearise(problem, nearest, None)  # the true losses there are higher
                 continue
-            losses = iteration.network.losses(problem.flows(iteration.x)) if found else None
-            self._linearise(problem, iteration.x, losses)
-            self.is_short = self._slacks_of(self.x) > self._slacks + _NOTABLE
-            if found:
-                best = self._as_search(found)
-                if found.is_optimal or not hurry.remaining():
-                    break
-                self._linearise(self.problem, self.x, losses)  # since an LP changes its problem
+            best = self._go_to(problem, iteration, found) or best
+            if found and (found.is_optimal or not hurry.remaining()):
+                break
         return best
+
+    def _go_to(
+        self, old: Problem, iteration: SuccessiveLP, found: LossyDispatch | None
+    ) -> Search | None:
+        """Linearise where the iteration ended, and give what it found there."""
+        losses = iteration.network.losses(old.flows(iteration.x)) if found else None
+        self._linearise(old, iteration.x, losses)
+        self.is_short = self._slacks_of(self.x) > self._slacks + _NOTABLE
+        if not found:
+            return None
+        search = self._as_search(found)
+        if not found.is_optimal:  # another LP follows, and it changes its problem
+            self._linearise(self.problem, self.x, losses)
+        return search
 
     def _has_surplus(self, x: Floats) -> bool:
         rows, balance = self.problem.program.rows, self.problem.program.row_blocks["balance"]

@@ -6,7 +6,7 @@
         solve the LP, in which each injection stays within a move limit of its last value
         halve the move limit of an injection that turned back, and raise that of one that went on
     until no move limit has a notable dual value
-    shrink the move limits until the losses no longer change
+    shrink the move limits until the losses no longer change, but not so far that one has a price
 
 Only costs, bounds and right-hand sides change, so every LP begins from the basis of the one before.
 At the end the point meets the Karush-Kuhn-Tucker conditions of the true problem.
@@ -17,17 +17,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from scuced.errors import SolverError
 from scuced.formulation.prices import Duals
 from scuced.formulation.program import ABSENT
 from scuced.methods.movable import MovableLP
 from scuced.network.losses import LossyNetwork
-from scuced.numerics.arrays import Floats
+from scuced.numerics.arrays import Floats, Mask
 from scuced.solvers import Clock
 
 STEPS, LAST_STEPS = 60, 20  # towards the optimum, and then towards exact losses
 FIRST_MOVE = 0.1  # as a share of the largest injection
 LARGEST_CHANGE, SHORTER_STEPS = 0.1, 5  # of a marginal loss in one step, and the attempts at that
 TURNED_BACK, WENT_ON, STAYED, LAST = 0.5, 1.3, 0.7, 0.1  # factors on a move limit
+NOTABLE_DUAL = 3  # of a move limit in the last steps, as a multiple of the prices' allowed error
 _ROUND_OFF = 1e-7  # MW
 
 
@@ -58,7 +60,7 @@ class SuccessiveLP:
         self._limit = np.full(len(columns), FIRST_MOVE * np.abs(x[columns]).max(initial=1))
         self._move = np.zeros(len(columns))
         self._prices = np.zeros(problem.load.shape)
-        self._flows = flows
+        self._flows, self._widening = flows, 10
 
     def solve(self, hurry: Clock) -> LossyDispatch | None:
         """None if an LP is infeasible even without move limits, or the losses do not converge."""
@@ -67,17 +69,30 @@ class SuccessiveLP:
             if not self._step():
                 return None
             is_optimal = self._is_optimal()
-        for _ in range(LAST_STEPS):
-            losses = np.abs(self.network.true_losses(self._flows)).sum(axis=0)
-            if (self._errors() <= self._accuracy**2 * losses + _ROUND_OFF).all():
-                return LossyDispatch(self.x, self._duals, is_optimal)
-            self._limit *= LAST
+        for step in range(LAST_STEPS):
+            # Another injection stands in for one that is held back, and would then set the prices.
+            is_too_short = self._has_dual_value(NOTABLE_DUAL)
+            is_widened = is_too_short & (is_optimal and step < LAST_STEPS / 2)
+            if self._has_true_losses() and not is_widened.any():
+                return LossyDispatch(self.x, self._duals, is_optimal and not is_too_short.any())
+            self._limit *= np.where(is_widened, 1 / LAST, LAST)
             if not self._step():
                 break
         return None
 
+    def least_move(self) -> LossyDispatch | None:
+        """One step, about as short as the constraints allow. It has no duals of any use, and is
+        None unless it has the true losses. From new tangents each time, that is Newton's method."""
+        self._limit[:], self._widening = _ROUND_OFF, 2
+        has_true_losses = self._step() and self._has_true_losses()
+        return LossyDispatch(self.x, self._duals, False) if has_true_losses else None
+
     def release(self) -> None:
         self._lp.set_bounds(self._columns, self._lower, self._upper)
+
+    def _has_true_losses(self) -> bool:
+        losses = np.abs(self.network.true_losses(self._flows)).sum(axis=0)
+        return bool((self._errors() <= self._accuracy**2 * losses + _ROUND_OFF).all())
 
     def _errors(self) -> Floats:
         """Of the model's losses, in MW, summed over the lines."""
@@ -138,18 +153,27 @@ class SuccessiveLP:
             lower = np.maximum(self._lower, last - self._limit)
             upper = np.minimum(self._upper, last + self._limit)
             self._lp.set_bounds(self._columns, lower, upper)
-            x = self._lp.solve_secure_lp(Clock()).x
+            try:
+                x = self._lp.solve_secure_lp(Clock()).x
+            except SolverError:  # the prices diverge where the dispatch has no room to move
+                return None
             if x is not None or ((lower == self._lower) & (upper == self._upper)).all():
                 return x
-            self._limit *= 10
+            self._limit *= self._widening
+
+    def _allowed_error(self) -> float:
+        """Of a price. A ramp limit or a store may carry it into the period with the lowest."""
+        prices = np.abs(self._prices[:, self._is_open]).mean(axis=0)
+        return float(self._accuracy * max(prices.min(), prices.mean() / 10) + 1e-6)
+
+    def _has_dual_value(self, times_allowed: float = 1) -> Mask:
+        """Of each move limit."""
+        reduced_costs = self._lp.solver.column_duals()[self._lp.position[self._columns]]
+        return self._is_held & (np.abs(reduced_costs) > times_allowed * self._allowed_error())
 
     def _is_optimal(self) -> bool:
         """Whether each injection's reduced cost is right to the accuracy, at the new flows too."""
-        lp, network, prices = self._lp, self.network, np.abs(self._prices)
-        allowed = self._accuracy * np.maximum(prices.mean(axis=0), prices.mean() / 10) + 1e-6
-        held = self._columns[self._is_held]
-        reduced_costs = lp.solver.column_duals()[lp.position[held]]
-        if (np.abs(reduced_costs) > allowed[self._period[self._is_held]]).any():
+        if self._has_dual_value().any():
             return False
-        change = network.period_factors(sparse.csr_array((self._on_flows() - self._used).T))
-        return bool((np.abs(change) <= allowed)[:, self._is_open].all())
+        change = self.network.period_factors(sparse.csr_array((self._on_flows() - self._used).T))
+        return bool((np.abs(change) <= self._allowed_error())[:, self._is_open].all())
