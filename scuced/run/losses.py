@@ -164,7 +164,8 @@ class LossyRun:
             earlier_cost, dispatched = self._cost, self._dispatch()
             if not (found.has_schedule or dispatched) or self._is_closed():
                 return
-            if self._best and found.status == "feasible":  # it stalled, or ran out of patience
+            has_stalled = found.status == "feasible" and found.gap > 2 * gap  # not round-off
+            if self._best and (has_stalled or not self._hurry.remaining()):
                 return
             is_wasted = self._wastes_energy(2 * tolerance + 1e-3)
             is_better = self._cost < earlier_cost - gap / 10 * abs(self._cost)

@@ -28,7 +28,7 @@ from scuced.solvers import Clock
 
 REPAIRS = 6
 LINEARISATIONS = 5  # of one dispatch. Another is needed only if the flows went far from the last.
-NEWTON_STEPS = 25
+NEWTON_STEPS = 25  # towards a flow of zero, each step only halves it
 _NOTABLE = 1e-4  # MW
 
 
@@ -85,8 +85,9 @@ class _Scenario:
         return np.bincount(period[is_slack], x[is_slack], self.problem.periods)
 
     def dispatch(self, accuracy: float, hurry: Clock) -> Search | None:
-        self._before, self._has_moved = (self.problem, self.x), False
-        if (best := self._cheapest(accuracy, hurry)) or not self._has_moved:
+        self._before = self.problem, self.x
+        self._was_feasible = False  # whether any LP had a solution
+        if (best := self._cheapest(accuracy, hurry)) or not self._was_feasible:
             return best
         nearest = self._nearest(accuracy)
         return nearest and (self._cheapest(accuracy, hurry) or nearest)
@@ -116,7 +117,7 @@ class _Scenario:
         for _ in range(LINEARISATIONS):
             problem, (lp, iteration) = self.problem, self._iteration(accuracy)
             found, self._limits = iteration.solve(hurry), lp.limits
-            self._has_moved |= iteration.steps > 0
+            self._was_feasible |= iteration.steps > 0
             if not iteration.steps:
                 nearest, self.is_short = lp.least_violation()
                 if nearest is None or not self._has_surplus(nearest):
