@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import sys
+import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import lru_cache, partial
@@ -279,6 +280,14 @@ def compare_in_every_way(seed):
     return optimum, faults
 
 
+def compare_or_report(seed):
+    """So that one crash does not hide the faults of the later seeds."""
+    try:
+        return compare_in_every_way(seed)
+    except Exception:
+        return math.nan, {"the whole seed": f"no answer: {traceback.format_exc()}"}
+
+
 def be_quiet():
     """SciPy's HiGHS prints lines that no option turns off."""
     logging.disable(logging.WARNING)
@@ -288,8 +297,8 @@ def be_quiet():
 def main(count, first=0):
     seeds, tally = range(first, first + count), Counter()
     with ProcessPoolExecutor(initializer=be_quiet) as pool:
-        for seed, (optimum, faults) in zip(seeds, pool.map(compare_in_every_way, seeds)):
-            tally["feasible" if optimum < math.inf else "infeasible"] += 1
+        for seed, (optimum, faults) in zip(seeds, pool.map(compare_or_report, seeds)):
+            tally["infeasible" if optimum == math.inf else "feasible"] += not math.isnan(optimum)
             for who, what in faults.items():
                 print(f"seed {seed}, optimum {optimum}: {who}: {what}", flush=True)
                 tally[what.split(":")[0]] += 1

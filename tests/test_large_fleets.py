@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from differential import BY_PRICES, screening_with
+from differential import BY_PRICES, compare, screening_with
 from grids import every_feature, one_bus, solved, solved_once, unit
 from mid_sized import mid_sized
 from pytest import approx
@@ -71,6 +71,10 @@ def test_a_real_shortage_is_shed_at_many_buses(no_whole_model):
     ours = solved(grid, method=BY_PRICES, gap=1e-4, jobs=1)
     assert (ours.shed > 0).sum(axis=1).min() > 20
     assert ours.cost == approx(solved(grid, method="accelerated-benders", gap=1e-4).cost, rel=2e-4)
+
+
+def test_a_master_in_which_no_injection_can_move():
+    assert not compare(6705, ["highs"])[1]
 
 
 def test_an_infeasible_instance_is_explained():

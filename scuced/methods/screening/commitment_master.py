@@ -204,9 +204,10 @@ class CommitmentMaster:
         real = np.unique(injections.indices)
         in_islands = network.island[real] == np.arange(len(self._load))[:, None]
         injections = injections[:, real].T
-        delivered = (in_islands * network.delivery.T[:, None, real]).reshape(-1, len(real))
+        shape = self._problem.periods, len(self._load), len(buses)
+        delivered = np.concatenate(in_islands * network.delivery.T[:, None, real])
         of_limits = network.ptdf_at(limits.weights, real, limits.limits["period"]) @ injections
-        return (delivered @ injections).reshape(-1, len(self._load), len(buses)), of_limits
+        return (delivered @ injections).reshape(shape), of_limits
 
     def _without_noise(self, shares: Floats) -> Floats:
         """An interior point is never quite at a bound."""
