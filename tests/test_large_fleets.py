@@ -73,6 +73,15 @@ def test_a_real_shortage_is_shed_at_many_buses(no_whole_model):
     assert ours.cost == approx(solved(grid, method="accelerated-benders", gap=1e-4).cost, rel=2e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("periods", [48, 72])
+def test_several_days_on_a_grid_that_is_not_congested_get_their_schedule_from_a_dive(periods):
+    """With 48 periods the dive on the master fails, and with more it is not tried."""
+    solution = solved(day_ahead("plain", 500, periods, seed=2020), gap=0.01)
+    found = solution.steps.query("schedules > 0")["step"]
+    assert found.tolist() == ["diving"]
+
+
 def test_a_master_in_which_no_injection_can_move():
     assert not compare(6705, ["highs"])[1]
 

@@ -28,6 +28,7 @@ class Settings:
     congestion_threshold: float = 10  # binding limits, per period
     weak_coupling_threshold: float = 0.25  # share of fractional statuses that are not time-coupled
     simplex_max_density: float = 300  # fractional units × binding limits, per period
+    master_dive_max_periods: int = 48  # with more, the master needs too many commitments for a dive
     negligible_cost: float = 1e-3  # the share of the cost that a master problem may leave out
     mip_max_nonzeros: int = 20_000  # with more, HiGHS's branch and cut is slower than our tree
 

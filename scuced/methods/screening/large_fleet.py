@@ -3,7 +3,7 @@
     if no constraint links the periods, solve them separately, for as long as that pays
     estimate the prices of energy and reserve by dual ascent, and of the limits by `dantzig_wolfe`
     if the grid is congested, and many fractional units are not time-coupled, decompose by period
-    else, if the Dantzig-Wolfe master lacks nothing important
+    else, if the master lacks nothing important, and the horizon is short or the grid congested
         dive on it, while another thread solves the relaxation with cuts
         on a congested grid branch on it too, unless that relaxation is quick and its cuts gain much
         stop if it misjudges the cost of a schedule
@@ -76,9 +76,14 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
     if has_more or estimate.value_of_others() > settings.negligible_cost * abs(search.bound):
         return search_from_root(search, background)
 
+    if problem.periods > settings.master_dive_max_periods and not is_congested:
+        return search_from_root(search, background)
+
     first_work, dives = master.work, DiveScheduler(search, root)
     if not search.best:
         dives.find_first_schedule(is_quick=True)
+    if not (search.best or is_congested):  # then a dive on exact LPs is faster than relax and fix
+        return search_from_root(search, background)
     relax_and_fix(search, root.duals)
     if not (with_cuts := background.result(dives, first_work)):
         return []
