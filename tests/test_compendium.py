@@ -137,6 +137,11 @@ def test_a_child_is_measured_or_stopped(monkeypatch):
     assert seconds(capped.measure(large, "extensive", 1e-4, cap=100)) == "out of memory"
 
 
+def test_a_rich_instance_allows_more_flow_after_an_outage():
+    lines = day_ahead("rich", 57).lines
+    assert [line.normal_limit for line in lines] == [0.9 * line.emergency_limit for line in lines]
+
+
 def test_the_benchmarks_instances_are_seeded():
     assert day_ahead("rich", 57, seed=1) == day_ahead("rich", 57, seed=1) != day_ahead("rich", 57)
     plain, rich = (Problem(day_ahead(kind, 57, periods=48)) for kind in ("plain", "rich"))

@@ -13,7 +13,7 @@ from scuced.formats.networks import read_tables
 from scuced.formats.networks.matpower import Case
 from scuced.formats.outages import with_outages
 from scuced.formats.tables.units import UnitTable
-from scuced.instance import Bus, Instance, Reserve, ThermalUnit
+from scuced.instance import Bus, Instance, Line, Reserve, ThermalUnit
 from scuced.network.topology import single_outages
 from scuced.paper.recipe import load_shape, rated_lines
 
@@ -71,9 +71,7 @@ def day_ahead(kind: str, buses: int, periods: int = 24, seed: int = 0) -> Instan
     )
     lines = rated_lines(grid, RATING_MARGIN, least=1.0)
     if rich:
-        lines = [
-            x.replace(normal_limit=0.9 * np.max(x.normal_limit), penalty=5000.0) for x in lines
-        ]
+        lines = [_with_emergency_rating(line) for line in lines]
         grid = grid.replace(balance_penalty=1000.0)
     return grid.replace(lines=lines, contingencies=single_outages(grid)[0])
 
@@ -83,6 +81,12 @@ def with_corrective_security(instance: Instance, share: float = CORRECTIVE_SHARE
     move by that share of its size."""
     units = [u.replace(corrective_limit=share * np.max(u.curve_mw[-1])) for u in instance.units]
     return with_outages(instance.replace(units=units), generators=True, corrective=True)
+
+
+def _with_emergency_rating(line: Line) -> Line:
+    """Its rating holds after an outage, and 90% of it before one. Both limits are soft."""
+    rating = np.max(line.normal_limit)
+    return line.replace(normal_limit=0.9 * rating, emergency_limit=rating, penalty=5000.0)
 
 
 def _unit(sized: ThermalUnit, rich: bool, random: np.random.RandomState) -> ThermalUnit:
