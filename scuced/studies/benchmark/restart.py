@@ -86,7 +86,7 @@ def table(runs: pd.DataFrame) -> pd.DataFrame:
                 run for _, run in pair.set_index("contender").loc[[COLD, WARM]].iterrows()
             )
             cells[str(name).capitalize()] = (
-                f"{seconds(cold)} ÷ {seconds(warm)} = {ratio(cold, warm, 1)}"
+                f"{seconds(cold)} ÷ {seconds(warm)} = {ratio(cold, warm, 1) or 'unknown'}"
             )
         mean = np.exp(np.log(of_day["seconds"]).groupby(of_day["contender"]).mean())
         columns[str(day)] = cells | {"Geometric mean": f"{mean[COLD] / mean[WARM]:.2f}"}
