@@ -3,7 +3,8 @@
     if no constraint links the periods, solve them separately, for as long as that pays
     estimate the prices of energy and reserve by dual ascent, and of the limits by `dantzig_wolfe`
     if the grid is congested, and many fractional units are not time-coupled, decompose by period
-    else, if the master lacks nothing important, and the horizon is short or the grid congested
+    else, if the Dantzig-Wolfe master lacks nothing important,
+    and the horizon is short or the grid is congested
         dive on it, while another thread solves the relaxation with cuts
         on a congested grid branch on it too, unless that relaxation is quick and its cuts gain much
         stop if it misjudges the cost of a schedule
@@ -73,10 +74,9 @@ def search_large_fleet(search: Search, threads: Threads) -> list[Rows]:
     background = strengthened()
     instance = problem.instance
     has_more = problem.security or problem.loss_cuts or instance.interfaces or instance.storage
-    if has_more or estimate.value_of_others() > settings.negligible_cost * abs(search.bound):
-        return search_from_root(search, background)
-
-    if problem.periods > settings.master_dive_max_periods and not is_congested:
+    others_matter = estimate.value_of_others() > settings.negligible_cost * abs(search.bound)
+    is_long = problem.periods > settings.master_dive_max_periods
+    if has_more or others_matter or (is_long and not is_congested):
         return search_from_root(search, background)
 
     first_work, dives = master.work, DiveScheduler(search, root)
